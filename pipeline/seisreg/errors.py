@@ -1,0 +1,9 @@
+"""The errors that seisreg raises on purpose."""
+
+
+class UserError(ValueError):
+    """A mistake in a job or its files. The message names the file, the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """A sound job that could not finish. Running it again resumes it."""

@@ -1,0 +1,68 @@
+"""Header words by name, read and written for many traces at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+
+TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
+
+# name: (first byte, counted from 1; type)
+TRACE_WORDS = {
+    "line_sequence": (1, "i4"),
+    "file_sequence": (5, "i4"),
+    "record": (9, "i4"),
+    "channel": (13, "i4"),
+    "source_point": (17, "i4"),
+    "cdp": (21, "i4"),
+    "cdp_trace": (25, "i4"),
+    "kind": (29, "i2"),
+    "offset": (37, "i4"),
+    "receiver_elevation": (41, "i4"),
+    "source_elevation": (45, "i4"),
+    "elevation_scalar": (69, "i2"),
+    "scalar": (71, "i2"),
+    "sx": (73, "i4"),
+    "sy": (77, "i4"),
+    "gx": (81, "i4"),
+    "gy": (85, "i4"),
+    "coordinate_units": (89, "i2"),
+    "delay": (109, "i2"),
+    "samples": (115, "u2"),
+    "interval": (117, "u2"),
+    "cdp_x": (181, "i4"),
+    "cdp_y": (185, "i4"),
+    "inline": (189, "i4"),
+    "crossline": (193, "i4"),
+    "time_scalar": (215, "i2"),
+    "offset_class": (233, "i2"),
+    "azimuth_class": (235, "i2"),
+    "tile": (237, "i2"),
+    "recorded": (239, "i2"),
+}
+BINARY_WORDS = {
+    "ensemble_traces": (3213, "u2"),
+    "interval": (3217, "u2"),
+    "samples": (3221, "u2"),
+    "format": (3225, "u2"),
+    "fold": (3227, "u2"),
+    "sorting": (3229, "i2"),
+    "measurement": (3255, "u2"),
+    "revision": (3501, "u2"),
+    "fixed_length": (3503, "u2"),
+    "extended_texts": (3505, "i2"),
+}
+
+
+def view(headers: Array, words: dict[str, tuple[int, str]] = TRACE_WORDS, order: str = ">") -> Array:
+    """Named, writable fields over (header, byte) uint8."""
+    offsets, formats = [byte - 1 for byte, _ in words.values()], [order + kind for _, kind in words.values()]
+    fields = np.dtype({"names": list(words), "offsets": offsets, "formats": formats, "itemsize": headers.shape[1]})
+    return headers.view(fields)[:, 0]
+
+
+def scaled(values: Array, scalar: Array) -> Array:
+    """A negative SEG-Y scalar divides, a positive one multiplies, and 0 means 1."""
+    size = np.maximum(np.abs(scalar.astype(np.float64)), 1)
+    return np.where(scalar < 0, values / size, values * size)

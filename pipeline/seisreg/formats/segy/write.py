@@ -1,0 +1,56 @@
+"""The bytes of SEG-Y output: revision 1, big-endian, IEEE floats."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, view
+from seisreg.geometry.positions import Array
+from seisreg.signal.axis import TimeAxis
+
+
+def trace_bytes(axis: TimeAxis) -> int:
+    return TRACE_HEADER_BYTES + 4 * axis.samples
+
+
+def file_header(lines: Sequence[str], axis: TimeAxis, unit: str, ensemble: int, sorting: int) -> bytes:
+    """The text header, of up to 38 lines cut to fit, and the binary header."""
+    cards = [*lines[:38], *[""] * (38 - len(lines)), "SEG Y REV1", "END TEXTUAL HEADER"]
+    plain = ("".join(c if " " <= c <= "~" else "?" for c in card) for card in cards)
+    text = "".join(f"C{number:2d} {card}"[:80].ljust(80) for number, card in enumerate(plain, 1))
+    header = np.zeros((1, FILE_HEADER_BYTES), np.uint8)
+    header[0, :TEXT_BYTES] = np.frombuffer(text.encode("cp037"), np.uint8)
+    binary = view(header, BINARY_WORDS)
+    binary["interval"], binary["samples"] = round(axis.interval * 1e6), axis.samples
+    binary["ensemble_traces"] = binary["fold"] = min(ensemble, 32767)
+    binary["format"], binary["sorting"], binary["measurement"] = 5, sorting, 2 if unit == "ft" else 1
+    binary["revision"], binary["fixed_length"] = 0x0100, 1
+    return header.tobytes()
+
+
+def set_time_words(headers: Array, axis: TimeAxis) -> None:
+    """Sample count, interval and delay; the delay takes a scalar only when whole milliseconds cannot hold it."""
+    words = view(headers)
+    words["samples"], words["interval"] = axis.samples, round(axis.interval * 1e6)
+    delay = axis.delay * 1000
+    fitting = [scale for scale in (1, 10, 100, 1000) if abs(delay * scale) <= 32767]
+    if not fitting:
+        words["delay"], words["time_scalar"] = round(delay / 10), 10
+        return
+    scale = next((scale for scale in fitting if abs(delay * scale - round(delay * scale)) < 1e-6), fitting[-1])
+    words["delay"], words["time_scalar"] = round(delay * scale), -scale if scale > 1 else 0
+
+
+def coordinate_scale(largest: float) -> int:
+    """The finest of 100, 10 and 1 at which coordinates up to this size fit four bytes."""
+    return next((scale for scale in (100, 10) if largest * scale < 2**31 - 1), 1)
+
+
+def records(headers: Array, traces: Array) -> Array:
+    """(trace, byte) as they go into the file."""
+    raw = np.empty((len(traces), TRACE_HEADER_BYTES + 4 * traces.shape[1]), np.uint8)
+    raw[:, :TRACE_HEADER_BYTES] = headers
+    raw[:, TRACE_HEADER_BYTES:].view(">f4")[...] = traces
+    return raw

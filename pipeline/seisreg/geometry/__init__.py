@@ -1,0 +1,1 @@
+"""Where traces are: positions, the bin grid, targets and the velocity field."""

@@ -1,0 +1,86 @@
+"""The RMS velocity field v(x, y, t)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Array
+
+
+@dataclass(frozen=True)
+class VelocityField:
+    """Functions of time at scattered points: linear between picks and points, constant beyond them."""
+
+    points: Array  # (function, 2)
+    times: Array  # (knot,) seconds, rising
+    values: Array  # (function, knot)
+
+    @classmethod
+    def from_picks(cls, times: Array, velocities: Array, points: Array | None = None) -> VelocityField:
+        """From picks in any order; without `points`, one function serves everywhere."""
+        places, owner = np.unique(np.zeros((len(times), 2)) if points is None else points, axis=0, return_inverse=True)
+        knots = np.unique(times)
+        if len(knots) > 2048:
+            knots = np.linspace(knots[0], knots[-1], 2048)
+        order = np.lexsort((times, owner.ravel()))
+        functions = np.split(order, np.flatnonzero(np.diff(owner.ravel()[order])) + 1)
+        return cls(places, knots, np.array([np.interp(knots, times[f], velocities[f]) for f in functions], np.float32))
+
+    def local(self, grid: Grid) -> VelocityField:
+        return replace(self, points=grid.to_local(self.points))
+
+    def at(self, points: Array, times: Array) -> Array:
+        """Velocities, (point, time) float32. A laterally constant field returns a read-only broadcast."""
+        place = np.interp(times, self.times, np.arange(len(self.times)))
+        before = place.astype(int)
+        after, share = np.minimum(before + 1, len(self.times) - 1), (place - before).astype(np.float32)
+
+        def sampled(values: Array) -> Array:
+            return (values[:, before] * (1 - share) + values[:, after] * share).astype(np.float32)
+
+        if len(self.points) == 1:
+            return np.broadcast_to(sampled(self.values), (len(points), len(times)))
+        corners, weights = self._neighbours(points)
+        used, corners = np.unique(corners, return_inverse=True)
+        functions, corners = sampled(self.values[used]), corners.reshape(weights.shape)
+        result = np.zeros((len(points), len(times)), np.float32)
+        for corner, weight in zip(corners.T, weights.T.astype(np.float32), strict=True):
+            result += weight[:, None] * functions[corner]
+        return result
+
+    @cached_property
+    def _mesh(self) -> tuple[Delaunay | None, Array]:
+        """The triangles, unless the points lie along a line, and the edges that serve points outside them."""
+        centred = self.points - self.points.mean(axis=0)
+        _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+        if spread[1] > 0.01 * spread[0]:
+            triangles = Delaunay(self.points - self.points[0])
+            return triangles, triangles.convex_hull
+        order = np.argsort(centred @ axes[0])
+        return None, np.column_stack([order[:-1], order[1:]])
+
+    def _neighbours(self, points: Array) -> tuple[Array, Array]:
+        triangles, edges = self._mesh
+        corners, weights = np.zeros((len(points), 3), np.int64), np.zeros((len(points), 3))
+        inside = np.zeros(len(points), bool)
+        if triangles is not None:
+            shifted = points - self.points[0]
+            found = triangles.find_simplex(shifted)
+            inside = found >= 0
+            transform = triangles.transform[found[inside]]
+            two = np.einsum("nij,nj->ni", transform[:, :2], shifted[inside] - transform[:, 2])
+            corners[inside], weights[inside] = triangles.simplices[found[inside]], np.c_[two, 1 - two.sum(axis=1)]
+        start, run = self.points[edges[:, 0]], self.points[edges[:, 1]] - self.points[edges[:, 0]]
+        outside = np.flatnonzero(~inside)
+        for batch in np.array_split(outside, 1 + len(outside) * len(edges) // 1_000_000):
+            away = points[batch, None] - start
+            share = ((away * run).sum(axis=2) / (run**2).sum(axis=1)).clip(0, 1)
+            nearest = ((away - share[..., None] * run) ** 2).sum(axis=2).argmin(axis=1)
+            share = share[np.arange(len(batch)), nearest]
+            corners[batch, :2], weights[batch, :2] = edges[nearest], np.c_[1 - share, share]
+        return corners, weights

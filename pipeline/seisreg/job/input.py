@@ -1,0 +1,19 @@
+"""The `input:` section."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from seisreg.formats.segy.layout import ReadOptions
+from seisreg.job.paths import Locations
+
+
+class Input(ReadOptions):
+    files: Locations = Field(min_length=1)  # paths or globs, or one survey store
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_paths(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Input) else {"files": given}

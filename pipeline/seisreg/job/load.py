@@ -1,0 +1,43 @@
+"""From a job file, or a mapping of the same form, to a checked job."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from seisreg.errors import UserError
+from seisreg.formats.tables import read_text
+from seisreg.job.schema import Job
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
+
+
+def explain(error: ValidationError) -> str:
+    """The first mistake, under the path of its key."""
+    first = error.errors(include_input=False)[0]
+    message = "is required; add it" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
+    place = ".".join(map(str, first["loc"]))
+    return f"{place}: {message}" if place else message
+
+
+def load_job(source: JobSource) -> Job:
+    if isinstance(source, Job):
+        return source
+    if isinstance(source, Mapping):
+        name, folder, content = "job", ".", dict(source)
+    else:
+        name, folder = os.fspath(source), os.path.dirname(os.path.abspath(source))
+        try:
+            content = yaml.safe_load(read_text(name))
+        except yaml.YAMLError as error:
+            raise UserError(f"{name}: not valid YAML: {' '.join(str(error).split())}") from None
+        if not isinstance(content, dict):
+            raise UserError(f"{name}: a job is a mapping with at least the keys input, method and output.")
+    try:
+        return Job.model_validate(content, context={"folder": folder})
+    except ValidationError as error:
+        raise UserError(f"{name}: {explain(error)}") from None

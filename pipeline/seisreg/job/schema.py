@@ -1,0 +1,62 @@
+"""A whole job."""
+
+from __future__ import annotations
+
+import os
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, SerializeAsAny, model_validator
+
+from seisreg.job.cluster import Cluster
+from seisreg.job.input import Input
+from seisreg.job.paths import Location
+from seisreg.job.tables import Velocity
+from seisreg.job.target import GridSettings, Polar, Target
+from seisreg.methods.protocol import Method
+from seisreg.methods.registry import method_from
+from seisreg.settings import Settings
+
+
+class Output(Settings):
+    zarr: Location
+    segy: Location | None = None
+    survey: Location  # the ingested input
+
+    @model_validator(mode="before")
+    @classmethod
+    def _beside_each_other(cls, given: Any) -> Any:
+        """A lone path is the SEG-Y file or the store, by its ending; the stores not named lie beside it."""
+        if isinstance(given, str | os.PathLike):
+            given = {"zarr" if str(given).rstrip("/").endswith(".zarr") else "segy": given}
+        if not isinstance(given, dict):
+            return given
+        if not (named := given.get("zarr") or given.get("segy")):
+            if set(given) <= set(cls.model_fields):
+                raise ValueError("name `segy`, `zarr` or both")
+            return given
+        stem = os.path.splitext(str(named).rstrip("/"))[0]
+        return {"zarr": f"{stem}.zarr", "survey": f"{stem}.survey.zarr", **given}
+
+
+class Job(Settings):
+    input: Input
+    velocity: Velocity | None = None
+    grid: GridSettings = GridSettings()
+    target: Target = Polar()
+    method: Annotated[SerializeAsAny[Method], BeforeValidator(method_from)]
+    output: Output
+    cluster: Cluster = Cluster()
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Job:
+        method = self.method
+        if method.needs_velocity and self.velocity is None:
+            raise ValueError(f"the method {method.name} needs a velocity guide; add `velocity:` with a file of picks")
+        if method.write == "removed" and not method.separates and self.target.kind != "input":
+            raise ValueError("`write: removed` needs `target: input`, or method settings that reject part of the model")
+        if method.domain != "midpoint" and self.target.kind in ("polar", "ovt"):
+            raise ValueError(
+                f"{method.name} on {method.domain} gathers cannot fill bins; use `gather: cmp`, or a target of "
+                "kind `traces` or `input`"
+            )
+        return self

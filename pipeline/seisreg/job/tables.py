@@ -1,0 +1,17 @@
+"""The parts of a job that name a table: the velocities, and a list of wanted traces."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from seisreg.job.paths import Location, Locations
+from seisreg.settings import Settings
+
+Velocity = Location
+
+
+class Traces(Settings):
+    kind: Literal["traces"]
+    positions: Locations = Field(min_length=1)

@@ -1,0 +1,94 @@
+"""The `grid:` and `target:` sections."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt
+
+from seisreg.job.tables import Traces
+from seisreg.settings import Settings
+
+MOST_VALUES = 10_000
+
+
+class Span(Settings):
+    start: float
+    stop: float  # included, if a step lands on it
+    step: PositiveFloat
+
+
+def _expanded(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return [given] if isinstance(given, int | float) else given
+    span = Span.model_validate(given)
+    count = np.floor((span.stop - span.start) / span.step + 1e-9) + 1
+    if not 1 <= count <= MOST_VALUES:
+        raise ValueError(f"start, stop and step give {max(count, 0):.0f} values; they must give 1 to {MOST_VALUES}")
+    return (span.start + span.step * np.arange(count)).tolist()
+
+
+def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is given twice")
+    return values
+
+
+def _not_negative(values: tuple[float, ...]) -> tuple[float, ...]:
+    if min(values) < 0:
+        raise ValueError("an offset is a distance; for signed offsets use `kind: ovt`")
+    return values
+
+
+Values = Annotated[
+    tuple[float, ...],
+    Field(min_length=1, max_length=MOST_VALUES),
+    BeforeValidator(_expanded),
+    AfterValidator(_distinct),
+]
+BinSize = Annotated[
+    tuple[PositiveFloat, PositiveFloat], BeforeValidator(lambda size: (size, size) if np.isscalar(size) else size)
+]
+
+
+class GridSettings(Settings):
+    """Whatever is left out is inferred from the survey."""
+
+    origin: tuple[float, float] | None = None
+    inline_azimuth: float | None = None
+    bin_size: BinSize | None = None
+    crosslines: PositiveInt | None = None
+    inlines: PositiveInt | None = None
+    inlines_grow: Literal["left", "right"] | None = None
+    first_inline: int | None = None
+    first_crossline: int | None = None
+    inline_step: PositiveInt | None = None
+    crossline_step: PositiveInt | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+class Polar(Settings):
+    kind: Literal["polar"] = "polar"
+    offsets: Annotated[Values, AfterValidator(_not_negative)] | None = None
+    azimuths: Values | None = None
+
+
+class Ovt(Settings):
+    kind: Literal["ovt"]
+    offset_x: Values
+    offset_y: Values
+
+
+class Recorded(Settings):
+    kind: Literal["input"]
+
+
+def _named(given: Any) -> Any:
+    return {"kind": given} if isinstance(given, str) else given
+
+
+Target = Annotated[Polar | Ovt | Traces | Recorded, Field(discriminator="kind"), BeforeValidator(_named)]

@@ -1,0 +1,63 @@
+"""Overlapping time windows and their spectra."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+
+
+@dataclass(frozen=True)
+class Frames:
+    """A short-time Fourier transform whose taper, used going in and coming out, has squares that sum to one.
+
+    Both directions are matrix products, so they can be limited to the frequencies that matter.
+    """
+
+    samples: int  # of a trace
+    length: int  # of a frame; even
+    overlap: int  # at most half the length
+
+    @property
+    def starts(self) -> range:
+        """The ramps of the outer frames lie outside the trace."""
+        return range(-self.overlap, self.samples, self.length - self.overlap)
+
+    def frequencies(self, interval: float) -> Array:
+        return np.fft.rfftfreq(self.length, interval)
+
+    @cached_property
+    def _analysis(self) -> Array:
+        """(time, frequency), scaled so that white noise keeps its variance."""
+        time = np.arange(self.length)
+        edge = np.minimum(time, time[::-1]) + 0.5
+        taper = np.sin(np.pi / 2 * np.minimum(edge / max(self.overlap, 0.5), 1))
+        waves = np.exp(-2j * np.pi * np.outer(time, np.arange(self.length // 2 + 1)) / self.length)
+        return (taper[:, None] * waves / np.sqrt(self.length - self.overlap)).astype(np.complex64)
+
+    def _inside(self, start: int) -> tuple[slice, slice]:
+        """The samples that a frame shares with the trace: in the trace, and in the frame."""
+        low, high = max(start, 0), min(start + self.length, self.samples)
+        return slice(low, high), slice(low - start, high - start)
+
+    def analyse(self, traces: Array, count: int | None = None) -> Array:
+        """From (trace, time) float32 to (frame, trace, frequency) complex64, for the lowest `count` frequencies."""
+        matrix = np.ascontiguousarray(self._analysis[:, :count]).view(np.float32)
+        spectra = np.empty((len(self.starts), len(traces), matrix.shape[1]), np.float32)
+        for frame, start in enumerate(self.starts):
+            in_trace, in_frame = self._inside(start)
+            np.matmul(traces[:, in_trace], matrix[in_frame], out=spectra[frame])
+        return spectra.view(np.complex64)
+
+    def synthesize(self, spectra: Array) -> Array:
+        """The inverse of `analyse`; frequencies that are left out count as zero."""
+        twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
+        matrix = np.ascontiguousarray((self._analysis * twice)[:, : spectra.shape[2]], np.complex64).view(np.float32)
+        traces = np.zeros((spectra.shape[1], self.samples), np.float32)
+        for frame, start in enumerate(self.starts):
+            in_trace, in_frame = self._inside(start)
+            traces[:, in_trace] += np.ascontiguousarray(spectra[frame]).view(np.float32) @ matrix[in_frame].T
+        return traces

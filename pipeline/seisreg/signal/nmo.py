@@ -1,0 +1,80 @@
+"""Normal moveout, t² = t0² + (offset / v(t0))², and its inverse."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array, Positions
+from seisreg.geometry.velocity import VelocityField
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.compiled import kernel
+from seisreg.signal.resample import resample
+
+LEAST_SLOPE = 0.25  # dt/dt0 below this, a stretch beyond four times, is muted
+_BATCH = 1024
+
+
+def zero_offset_axis(axis: TimeAxis, longest_offset: float, velocity: VelocityField) -> TimeAxis:
+    """The axis extended to the earliest t0 that a delayed recording can hold."""
+    earliest = np.sqrt(max(max(axis.delay, 0.0) ** 2 - (longest_offset / float(velocity.values.min())) ** 2, 0.0))
+    extra = max(int((axis.delay - earliest) / axis.interval + 1e-6), 0)
+    return TimeAxis(axis.samples + extra, axis.interval, axis.delay - extra * axis.interval)
+
+
+@kernel
+def _arrivals(zero: Array, offsets: Array, velocities: Array) -> tuple[Array, Array]:
+    """t for every t0, both in samples, and the first sample of each trace that the stretch mute spares."""
+    times = np.empty(velocities.shape, np.float32)
+    first = np.zeros(len(offsets), np.int64)
+    for row in range(len(offsets)):
+        for sample in range(len(zero)):
+            times[row, sample] = np.sqrt(zero[sample] ** 2 + (offsets[row] / velocities[row, sample]) ** 2)
+        # Only the top is muted: a kink in the velocities further down must not take all above it.
+        sample = 0
+        while sample < len(zero) - 1 and times[row, sample + 1] - times[row, sample] < LEAST_SLOPE:
+            sample += 1
+        first[row] = sample
+    return times, first
+
+
+@kernel
+def _inverted(times: Array, first: Array, start: float, count: int) -> Array:
+    """The fractional sample of t0 for each of `count` recorded samples; -1 where there is none."""
+    at = np.full((len(times), count), -1.0, np.float32)
+    for row in range(len(times)):
+        below = first[row]
+        for sample in range(count):
+            time = start + sample
+            while below < times.shape[1] - 2 and times[row, below + 1] < time:
+                below += 1
+            if below < times.shape[1] - 1 and times[row, below] - 1e-3 <= time <= times[row, below + 1] + 1e-3:
+                at[row, sample] = below + (time - times[row, below]) / (times[row, below + 1] - times[row, below])
+    return at
+
+
+def _moveout(positions: Positions, velocity: VelocityField, flat: TimeAxis) -> tuple[Array, Array]:
+    zero = (flat.times / flat.interval).astype(np.float32)
+    speeds = np.array(velocity.at(positions.midpoint, flat.times), order="C")
+    return _arrivals(zero, (positions.distance / flat.interval).astype(np.float32), speeds)
+
+
+def apply_nmo(traces: Array, positions: Positions, velocity: VelocityField, axis: TimeAxis, flat: TimeAxis) -> Array:
+    """From (trace, time) on the recorded `axis` to zero-offset time on `flat`."""
+    out = np.empty((len(traces), flat.samples), np.float32)
+    for start in range(0, len(traces), _BATCH):
+        batch = slice(start, start + _BATCH)
+        at, first = _moveout(positions[batch], velocity, flat)
+        at -= np.float32(axis.delay / axis.interval)
+        at[np.arange(flat.samples) < first[:, None]] = -1
+        out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+    return out
+
+
+def remove_nmo(traces: Array, positions: Positions, velocity: VelocityField, axis: TimeAxis, flat: TimeAxis) -> Array:
+    """The inverse of `apply_nmo`, from `flat` back to `axis`."""
+    out = np.empty((len(traces), axis.samples), np.float32)
+    for start in range(0, len(traces), _BATCH):
+        batch = slice(start, start + _BATCH)
+        at = _inverted(*_moveout(positions[batch], velocity, flat), axis.delay / axis.interval, axis.samples)
+        out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+    return out

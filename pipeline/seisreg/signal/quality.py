@@ -1,0 +1,13 @@
+"""The measure of fidelity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+
+
+def quality_db(truth: Array, estimate: Array) -> float:
+    """Q = 10 log10(Σ truth² / Σ error²)."""
+    error = max(float(np.square(truth - estimate).sum(dtype=float)), 1e-300)
+    return float(10 * np.log10(max(float(np.square(truth).sum(dtype=float)), 1e-300)) - 10 * np.log10(error))

@@ -1,0 +1,1 @@
+"""The survey store and the result store, both zarr v3."""

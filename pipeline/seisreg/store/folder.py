@@ -1,0 +1,170 @@
+"""The life of a store: claimed, filled shard by shard, finished.
+
+Until it is finished a store has no root `zarr.json`, so nothing opens it as a dataset. Its `_work` folder holds the
+key of the job that is filling it, what that job has completed, and pieces on their way.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+
+from seisreg.errors import UserError
+from seisreg.formats import storage
+from seisreg.geometry.positions import Array
+from seisreg.version import __version__
+
+FORMAT_VERSION = 1
+CHUNK_BYTES = 1 << 20
+
+
+def shard_bytes(total: float) -> float:
+    """Enough shards to share among workers, few enough files for a parallel file system."""
+    return float(max(np.clip(total / 8, 1 << 16, 1 << 25), min(total / 25_000, 4e8)))
+
+
+def row_layout(rows: int, row_bytes: int) -> tuple[int, int]:
+    """Rows in a chunk and in a shard."""
+    in_shard = max(int(shard_bytes(rows * row_bytes) // row_bytes), 1)
+    in_chunk = min(max(CHUNK_BYTES // row_bytes, 1), in_shard)
+    return in_chunk, in_shard // in_chunk * in_chunk
+
+
+@dataclass(frozen=True)
+class Folder:
+    url: str
+
+    def work(self, *parts: object) -> str:
+        return "/".join([self.url, "_work", *map(str, parts)])
+
+    def _json(self, url: str) -> dict[str, Any]:
+        try:
+            content = json.loads(storage.read(url))
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return {}
+        return content if isinstance(content, dict) else {}
+
+    def finished(self) -> dict[str, Any] | None:
+        """What a finished store says of itself."""
+        return self._json(f"{self.url}/zarr.json").get("attributes", {}).get("seisreg")
+
+    def describe(self, kind: str) -> dict[str, Any]:
+        """The same, or an error that says why this is no finished store of that kind."""
+        about = self.finished()
+        if about is None and self._json(self.work("job.json")):
+            raise UserError(f"{self.url}: this store is unfinished. Run its job again to finish it.")
+        if about is None or about["kind"] != kind:
+            raise UserError(f"{self.url}: not a seisreg {kind} store. Check the path.")
+        if about["format_version"] > FORMAT_VERSION:
+            raise UserError(f"{self.url}: written by seisreg {about['version']} in a later format. Upgrade seisreg.")
+        return about
+
+    def check(self, kind: str, key: str, overwrite: bool) -> bool:
+        """Refuse a place that this job may not write to. Returns whether the job's own store is there."""
+        found = self.finished() or self._json(self.work("job.json"))
+        if not found:
+            claim_cut_short = storage.names_in(self.url) == ["_work"] and not any(
+                not name.startswith(".") for name in storage.names_in(self.work())
+            )
+            if storage.names_in(self.url) and not claim_cut_short:
+                raise UserError(f"{self.url}: exists and is not a seisreg store. Name another output, or move it away.")
+            return False
+        if found["kind"] != kind:
+            raise UserError(f"{self.url}: is a {found['kind']} store, not a {kind} store. Name another output.")
+        if found["key"] != key and not overwrite:
+            raise UserError(
+                f"{self.url}: holds the {kind} of a different job, or of inputs that have since changed. "
+                "Name another output, or replace it with --overwrite."
+            )
+        return bool(found["key"] == key)
+
+    def claim(self, kind: str, key: str, overwrite: bool) -> None:
+        """Keep what this job has already written here, and remove what another has."""
+        if self.check(kind, key, overwrite):
+            return
+        # At every step a kill leaves a store that is known as ours, and that no job takes for its own.
+        storage.write(self.work("job.json"), json.dumps({"kind": kind, "key": "being replaced"}).encode())
+        storage.remove(f"{self.url}/zarr.json")
+        for name in set(storage.names_in(self.url)) - {"_work"}:
+            storage.remove(f"{self.url}/{name}")
+        for name in set(storage.names_in(self.work())) - {"job.json"}:
+            storage.remove(self.work(name))
+        storage.write(self.work("job.json"), json.dumps({"kind": kind, "key": key}).encode())
+
+    def mark(self, stage: str, number: int, note: Any = None) -> None:
+        """Record, after the data, that a task is complete."""
+        storage.write(self.work("done", stage, number), json.dumps(note).encode())
+
+    def marked(self, stage: str) -> set[int]:
+        return {int(name) for name in storage.names_in(self.work("done", stage)) if name.isdigit()}
+
+    def note(self, stage: str, number: int) -> Any:
+        return json.loads(storage.read(self.work("done", stage, number)))
+
+    def finish(self, kind: str, key: str, about: dict[str, Any]) -> None:
+        about = {"kind": kind, "key": key, "format_version": FORMAT_VERSION, "version": __version__, **about}
+        names = [name for name in storage.names_in(self.url) if name[0] not in "._"]
+        members = {name: self._json(f"{self.url}/{name}/zarr.json") for name in names}
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {"seisreg": about},
+            "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members},
+        }
+        # One atomic write makes the store whole; zarr's own consolidation would take two.
+        storage.write(f"{self.url}/zarr.json", json.dumps(root, indent=1).encode())
+        storage.remove(self.work())
+
+    def create(
+        self,
+        name: str,
+        dimensions: dict[str, int],
+        dtype: Any,
+        chunks: tuple[int, ...] = (),
+        shards: tuple[int, ...] = (),
+        **attributes: str,
+    ) -> zarr.Array[Any]:
+        """An empty array; `chunks` and `shards` cover the leading dimensions, and the others are whole."""
+        shape = tuple(dimensions.values())
+        with warnings.catch_warnings(action="ignore"):
+            return zarr.create_array(
+                f"{self.url}/{name}",
+                shape=shape,
+                dtype=dtype,
+                chunks=(*chunks, *shape[len(chunks) :]),
+                shards=(*shards, *shape[len(shards) :]) if shards else None,
+                # Noisy floats barely compress, and trying costs more than writing them.
+                compressors=None if np.dtype(dtype) == np.float32 else "auto",
+                chunk_key_encoding={"name": "default", "separator": "."},
+                dimension_names=list(dimensions),
+                attributes=dict(attributes),
+                overwrite=True,
+            )
+
+    def put(self, name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any) -> None:
+        """A small array, in one piece."""
+        self.create(name, dict(zip(dimensions, values.shape, strict=True)), values.dtype, **attributes)[...] = values
+
+    def array(self, name: str) -> zarr.Array[Any]:
+        return zarr.open_array(f"{self.url}/{name}", mode="r+", zarr_format=3)
+
+    def get(self, name: str, selection: Any = ...) -> Array:
+        return np.asarray(zarr.open_array(f"{self.url}/{name}", mode="r", zarr_format=3)[selection])
+
+    def rows(self, name: str, rows: Array) -> Array:
+        """Rows of an array by rising number; those that lie close together are read as one range."""
+        array = zarr.open_array(f"{self.url}/{name}", mode="r", zarr_format=3)
+        result = np.empty((len(rows), *array.shape[1:]), array.dtype)
+        # A range never crosses a shard, so no more than one is in memory beside the result.
+        apart = (np.diff(rows // array.chunks[0]) > 1) | (np.diff(rows // (array.shards or array.chunks)[0]) > 0)
+        cuts = [0, *(np.flatnonzero(apart) + 1), len(rows)] if len(rows) else []
+        for start, stop in itertools.pairwise(cuts):
+            first, last = int(rows[start]), int(rows[stop - 1])
+            result[start:stop] = np.asarray(array[first : last + 1])[rows[start:stop] - first]
+        return result

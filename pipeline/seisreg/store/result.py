@@ -1,0 +1,138 @@
+"""The result store: traces by bin, or in a list.
+
+Both forms are filled site by site. A site is a bin with all its traces, or one trace of a list.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Array
+from seisreg.geometry.targets import BinnedTarget
+from seisreg.signal.axis import TimeAxis
+from seisreg.store.folder import CHUNK_BYTES, Folder, row_layout, shard_bytes
+
+if TYPE_CHECKING:
+    import xarray
+
+COLUMN_ROWS = 1 << 14, 1 << 20  # in a chunk and a shard of what is known of a list before the run
+
+
+@dataclass(frozen=True)
+class Result:
+    folder: Folder
+    grid: Grid
+    axis: TimeAxis
+    unit: str
+    binned: BinnedTarget | None  # None for a list
+    sites: int
+    about: dict[str, Any]  # the job, what it chose, and the largest coordinate
+
+    @classmethod
+    def open(cls, url: str) -> Result:
+        folder = Folder(url)
+        about = folder.describe("result")
+        grid, binned = Grid.from_dict(about["grid"]), None
+        if target := about["binned"]:
+            binned = BinnedTarget(target["kind"], grid, tuple(target["first"]), tuple(target["second"]))
+        return cls(folder, grid, TimeAxis(**about["axis"]), about["unit"], binned, about["sites"], about)
+
+    @cached_property
+    def site_dimensions(self) -> dict[str, int]:
+        return (
+            {"inline": self.grid.inlines, "crossline": self.grid.crosslines} if self.binned else {"trace": self.sites}
+        )
+
+    @cached_property
+    def class_dimensions(self) -> dict[str, int]:
+        return dict(zip(self.binned.axes, self.binned.shape[2:], strict=True)) if self.binned else {}
+
+    @cached_property
+    def per_site(self) -> int:
+        return int(np.prod(list(self.class_dimensions.values())))
+
+    @property
+    def traces(self) -> int:
+        return self.sites * self.per_site
+
+    @cached_property
+    def _layout(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Sites in a chunk and in a shard, along each site dimension."""
+        site_bytes = 4 * self.per_site * self.axis.samples
+        if not self.binned:
+            chunk, shard = row_layout(self.sites, site_bytes)
+            return (chunk,), (shard,)
+        sites = max(shard_bytes(self.sites * site_bytes) // site_bytes, 1)
+        high = int(min(np.sqrt(sites), self.grid.inlines))
+        wide = int(min(sites // high, self.grid.crosslines))
+        chunks = -(-wide * site_bytes // CHUNK_BYTES)
+        chunk = max(wide // chunks, 1)
+        return (1, chunk), (high, wide // chunk * chunk)
+
+    @cached_property
+    def _shard_counts(self) -> tuple[int, ...]:
+        return tuple(-(-n // side) for n, side in zip(self.site_dimensions.values(), self._layout[1], strict=True))
+
+    @property
+    def shards(self) -> int:
+        return int(np.prod(self._shard_counts))
+
+    def shard_of(self, sites: Array) -> Array:
+        places = np.unravel_index(sites, tuple(self.site_dimensions.values()))
+        cells = tuple(place // side for place, side in zip(places, self._layout[1], strict=True))
+        return np.asarray(np.ravel_multi_index(cells, self._shard_counts))
+
+    def region(self, shard: int) -> tuple[slice, ...]:
+        axes = zip(
+            np.unravel_index(shard, self._shard_counts), self._layout[1], self.site_dimensions.values(), strict=True
+        )
+        return tuple(slice(int(cell) * side, min(int(cell + 1) * side, size)) for cell, side, size in axes)
+
+    def sites_in(self, region: tuple[slice, ...]) -> Array:
+        return np.asarray(np.ravel_multi_index(tuple(np.mgrid[region]), tuple(self.site_dimensions.values()))).ravel()
+
+    def create(self, volumes: dict[str, str]) -> None:
+        folder, sites, time = self.folder, self.site_dimensions, {"time": self.axis.samples}
+        chunks, shards = self._layout
+        folder.create("amplitude", {**sites, **self.class_dimensions, **time}, "f4", chunks, shards)
+        folder.create("live", {**sites, **self.class_dimensions}, "bool", shards)
+        folder.create("distance", {**sites, **self.class_dimensions}, "f4", shards, units=self.unit)
+        for name, units in volumes.items():
+            folder.create(name, {**sites, **time}, "f4", chunks, shards, unit=units)
+        folder.put("time", ("time",), self.axis.times, long_name="time in seconds")
+        if self.binned:
+            folder.put("inline", ("inline",), self.grid.inline_numbers)
+            folder.put("crossline", ("crossline",), self.grid.crossline_numbers)
+            for name, values in zip(self.binned.axes, (self.binned.first, self.binned.second), strict=True):
+                folder.put(name, (name,), np.array(values, float))
+            centres = self.binned.centres(np.arange(self.sites)).T.reshape(2, *sites.values())
+            for name, coordinate in zip("xy", centres, strict=True):
+                folder.put(name, tuple(sites), coordinate, units=self.unit)
+
+    def create_column(self, name: str, like: Array, by_shard: bool = False) -> None:
+        """A value for each trace of a list. `by_shard`: written with the amplitudes, not before the run."""
+        second = {"position": "coordinate", "header": "byte"}
+        dimensions = {"trace": self.sites, **({second[name]: like.shape[1]} if like.ndim > 1 else {})}
+        chunks, shards = self._layout if by_shard else (COLUMN_ROWS[:1], COLUMN_ROWS[1:])
+        self.folder.create(name, dimensions, like.dtype, chunks, shards)
+
+    def write(self, shard: int, name: str, values: Array) -> None:
+        """One whole shard of an array, from values by site."""
+        array, region = self.folder.array(name), self.region(shard)
+        array[region] = values.reshape(*(part.stop - part.start for part in region), *array.shape[len(region) :])
+
+    def finish(self, key: str, **about: Any) -> None:
+        binned = self.binned and {name: value for name, value in asdict(self.binned).items() if name != "grid"}
+        shape = {"grid": asdict(self.grid), "axis": asdict(self.axis), "binned": binned, "sites": self.sites}
+        self.folder.finish("result", key, {**self.about, **about, **shape, "unit": self.unit})
+
+    def dataset(self) -> xarray.Dataset:
+        import xarray  # slow to load, and the command line never needs it
+
+        dataset = xarray.open_zarr(self.folder.url)
+        return dataset.set_coords(["x", "y"]) if self.binned else dataset

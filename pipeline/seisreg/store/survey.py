@@ -1,0 +1,98 @@
+"""The survey store: recorded traces at their exact positions, sorted by tile, bin, offset class and azimuth sector."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from seisreg.formats.segy.words import TRACE_HEADER_BYTES
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Array, Positions
+from seisreg.geometry.tiles import TileIndex, Tiles
+from seisreg.signal.axis import TimeAxis
+from seisreg.store.folder import Folder, row_layout
+
+SECTOR_DEGREES = 30
+COLUMNS = {  # name: (type, dimensions after `trace`)
+    "position": ("f8", {"coordinate": 4}),  # sx, sy, gx, gy
+    "inline": ("i4", {}),
+    "crossline": ("i4", {}),
+    "offset_class": ("i2", {}),
+    "azimuth_sector": ("i2", {}),
+    "file": ("i4", {}),
+    "number": ("i8", {}),  # in that file, from 0
+    "order": ("i8", {}),  # among the live traces of all files, from 0
+}
+COLUMN_SHARDS = 16  # the columns are narrow, so one of their shards spans this many of the amplitudes'
+
+
+@dataclass(frozen=True)
+class Survey:
+    folder: Folder
+    index: TileIndex
+    axis: TimeAxis
+    unit: str
+    offset_step: float  # the width of an offset class
+    longest_offset: float
+    about: dict[str, Any]  # the files, and the traces left out by reason
+
+    @classmethod
+    def open(cls, url: str) -> Survey:
+        folder = Folder(url)
+        about = folder.describe("survey")
+        lattice, counts = about["tiles"], folder.get("tile_traces")
+        grid, shape = Grid.from_dict(lattice["grid"]), (counts.shape[1], counts.shape[0])
+        index = TileIndex(Tiles(grid, lattice["domain"], lattice["side"], tuple(lattice["first"]), shape), counts)
+        sizes = about["offset_step"], about["longest_offset"]
+        return cls(folder, index, TimeAxis(**about["axis"]), about["unit"], *sizes, about)
+
+    @property
+    def traces(self) -> int:
+        return int(self.index.starts[-1])
+
+    @property
+    def grid(self) -> Grid:
+        return self.index.tiles.grid
+
+    @property
+    def shard_rows(self) -> int:
+        return row_layout(self.traces, 4 * self.axis.samples)[1]
+
+    def positions(self, rows: Array) -> Positions:
+        return Positions.from_table(self.folder.rows("position", rows))
+
+    def amplitudes(self, rows: Array) -> Array:
+        return self.folder.rows("amplitude", rows)
+
+    def sample(self) -> tuple[Positions, Array]:
+        """Some traces' positions, and the outline of all midpoints: what a grid and a target are inferred from."""
+        return Positions.from_table(self.folder.get("sample_position")), self.folder.get("midpoint_outline")
+
+    def create(self, sample: Positions, midpoint_outline: Array) -> None:
+        folder, trace = self.folder, {"trace": self.traces}
+        chunk, shard = row_layout(self.traces, 4 * self.axis.samples)
+        folder.create("amplitude", {**trace, "time": self.axis.samples}, "f4", (chunk,), (shard,))
+        folder.create("header", {**trace, "byte": TRACE_HEADER_BYTES}, "u1", (chunk,), (shard,))
+        for name, (kind, more) in COLUMNS.items():
+            folder.create(name, {**trace, **more}, kind, (COLUMN_SHARDS * chunk,), (COLUMN_SHARDS * shard,))
+        folder.put("time", ("time",), self.axis.times, long_name="time in seconds")
+        folder.put("tile_traces", ("tile_y", "tile_x"), self.index.counts)
+        folder.put("sample_position", ("sampled_trace", "coordinate"), sample.table)
+        folder.put("midpoint_outline", ("corner", "xy"), midpoint_outline)
+
+    def classes(self, positions: Positions) -> dict[str, Array]:
+        """The four indices of each trace, in the order in which they sort it within its tile."""
+        inline, crossline = self.grid.numbers(positions.key(self.index.tiles.domain))
+        return {
+            "inline": inline,
+            "crossline": crossline,
+            "offset_class": np.minimum(positions.distance // self.offset_step, 32767),
+            "azimuth_sector": positions.azimuth // SECTOR_DEGREES,
+        }
+
+    def finish(self, key: str) -> None:
+        about = {"tiles": asdict(self.index.tiles), "axis": asdict(self.axis), "unit": self.unit}
+        sizes = {"offset_step": self.offset_step, "longest_offset": self.longest_offset}
+        self.folder.finish("survey", key, {**self.about, **about, **sizes})
