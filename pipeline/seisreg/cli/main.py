@@ -1,0 +1,48 @@
+"""The `seisreg` command: exit 0 on success, 2 for a user's mistake, 1 for anything else."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from seisreg.cli import demo, qc, scan, stages
+from seisreg.errors import RunError, UserError
+from seisreg.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (*demo.COMMANDS, *scan.COMMANDS, *qc.COMMANDS, *stages.COMMANDS):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"seisreg {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
+) -> None:
+    """Regularize and interpolate seismic surveys."""
+
+
+class _Console(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: while progress bars are drawn, sys.stderr prints above them.
+        print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    log = logging.getLogger("seisreg")
+    log.addHandler(_Console())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        app()
+    except (UserError, RunError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UserError | PermissionError | NotADirectoryError) else 1)

@@ -1,0 +1,3 @@
+"""`seisreg init` and `seisreg qc`."""
+
+COMMANDS = ()

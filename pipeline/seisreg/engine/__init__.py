@@ -1,0 +1,1 @@
+"""The stages of a job on Dask: scan, ingest, reconstruct, export."""

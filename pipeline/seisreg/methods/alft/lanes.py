@@ -1,0 +1,107 @@
+"""Eight complex numbers as one SIMD value in numba kernels.
+
+The loops over traces are too short and too wide for the auto-vectorizer, which leaves them at a tenth of the core's
+rate. These few operations state the vectors outright; LLVM maps them to AVX-512, AVX2 or NEON registers. Addresses
+count float32 items from the start of a contiguous array, and are not checked.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 16  # float32 lanes: real and imaginary parts alternate
+_FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
+_FAST = ("contract",)
+_operation: Any = intrinsic  # callers leave out the first argument, which a type checker cannot know
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        super().__init__(manager, lanes, ir.VectorType(_FLOAT, WIDTH))
+
+
+def _shuffled(builder: Any, vector: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    item = builder.gep(builder.bitcast(data, _FLOAT.as_pointer()), [arguments[1]])
+    return builder.bitcast(item, ir.VectorType(_FLOAT, count).as_pointer())
+
+
+def _loader(picks: list[int]) -> Any:
+    def typer(typing: Any, array: Any, at: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature, arguments, max(picks) + 1)
+            return _shuffled(builder, builder.load(address, align=4), picks)
+
+        return _LANES(array, types.intp), generate
+
+    return _operation(typer)
+
+
+load = _loader(list(range(WIDTH)))  # eight complex numbers
+load_reals = _loader([lane // 2 for lane in range(WIDTH)])  # eight reals, each to scale one complex number
+repeat_real = _loader([0] * WIDTH)
+repeat_complex = _loader([0, 1] * (WIDTH // 2))
+
+
+@_operation
+def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, WIDTH), align=4)
+
+    return types.void(array, types.intp, _LANES), generate
+
+
+@_operation
+def zero(typing: Any) -> Any:
+    return _LANES(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, WIDTH), [0.0] * WIDTH)
+
+
+def _lane_by_lane(instruction: str) -> Any:
+    def typer(typing: Any, left: Any, right: Any) -> Any:
+        return _LANES(_LANES, _LANES), lambda _, builder, __, pair: getattr(builder, instruction)(*pair, flags=_FAST)
+
+    return _operation(typer)
+
+
+add, subtract, multiply = (_lane_by_lane(instruction) for instruction in ("fadd", "fsub", "fmul"))
+
+
+@_operation
+def times_i(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        swapped = _shuffled(builder, arguments[0], [lane ^ 1 for lane in range(WIDTH)])
+        return builder.fmul(swapped, ir.Constant(swapped.type, [-1.0, 1.0] * (WIDTH // 2)), flags=_FAST)
+
+    return _LANES(_LANES), generate
+
+
+@_operation
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the eight complex numbers, as (real, imaginary)."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        while (half := vector.type.count // 2) > 1:
+            halves = (_shuffled(builder, vector, list(range(start, start + half))) for start in (0, half))
+            vector = builder.fadd(*halves)
+        parts = [builder.extract_element(vector, _INDEX(lane)) for lane in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(types.float32, 2)(_LANES), generate

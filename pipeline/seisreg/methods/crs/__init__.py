@@ -1,0 +1,3 @@
+"""Interpolation along common-reflection surfaces."""
+
+METHODS = ()

@@ -1,0 +1,3 @@
+"""Radon transforms of shot, receiver and CMP gathers."""
+
+METHODS = ()

@@ -1,0 +1,23 @@
+"""Every method, by the name that a job gives it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from seisreg.methods import alft, crs, radon
+from seisreg.methods.protocol import Method
+from seisreg.settings import suggestion
+
+_CLASSES: tuple[type[Method], ...] = (*alft.METHODS, *crs.METHODS, *radon.METHODS)
+METHODS: dict[str, type[Method]] = {method.model_fields["name"].default: method for method in _CLASSES}
+
+
+def method_from(given: Any) -> Method:
+    """From a name, a mapping with `name` and settings, or a method."""
+    if isinstance(given, Method):
+        return given
+    settings = given if isinstance(given, dict) else {"name": given}
+    name = settings.get("name")
+    if not isinstance(name, str) or name not in METHODS:
+        raise ValueError(f"unknown method name {name!r}; {suggestion(name, METHODS)}")
+    return METHODS[name].model_validate(settings)

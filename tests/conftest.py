@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public files."""
+    if not os.environ.get("SEISREG_TEST_DATA"):
+        pytest.skip("SEISREG_TEST_DATA does not name the folder of public data")
+    return Path(os.environ["SEISREG_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real scheduler and worker, in threads of this process."""
+    options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
