@@ -6,68 +6,193 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from seisreg.geometry.grid import Grid
+from seisreg.geometry.numbering import numbered_grid
 from seisreg.geometry.positions import Array, Positions
+from seisreg.geometry.stations import (
+    SLANT,
+    Neighbours,
+    bearing_of,
+    distinct,
+    line_bearing,
+    peg,
+    round_figure,
+    simplest,
+    turned,
+)
+
+__all__ = ["infer_grid", "infer_polar", "own_numbering", "round_figure"]
+
+OVERHANG = 0.2  # of a bin: midpoints no further than this beyond the edge do not earn a line of their own
+FEATHERING = 0.015  # the share by which the drift of towed cables may shorten a measured spacing
+_PLACING = {"origin", "inline_azimuth", "bin_size"}
 
 
-def round_figure(value: float) -> float:
-    """The nearest spacing that a survey designer would have chosen."""
-    decade = 10.0 ** np.floor(np.log10(value))
-    choices = decade * np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6.25, 7.5, 10])
-    return float(choices[np.abs(np.log(choices / value)).argmin()])
+def infer_grid(sample: Positions, midpoint_outline: Array, lines: Array | None = None, **given: Any) -> Grid:
+    """Complete the `given` fields of a grid from a sample of the traces and the outline of all midpoints.
+
+    `lines` holds the inline, crossline, CDP x and CDP y words of the sample. Where they describe a grid it is used,
+    unless `given` places another.
+    """
+    if given.keys() >= _PLACING:
+        grid = Grid(**{"crosslines": 1, "inlines": 1, **given})
+    elif not given.keys() & {*_PLACING, "inlines_grow", "inline_step", "crossline_step"} and (
+        own := own_numbering(sample, midpoint_outline, lines)
+    ):
+        grid = _from_line(own, **{name: given[name] for name in ("first_inline", "first_crossline") if name in given})
+    else:
+        grid = _from_stations(sample, midpoint_outline, given)
+    if "origin" in given:
+        crosslines, inlines = np.maximum(_span(grid, midpoint_outline, OVERHANG)[1] + 1, 1).tolist()
+        grid = replace(grid, crosslines=crosslines, inlines=inlines)
+    return replace(grid, **{name: given[name] for name in ("crosslines", "inlines") if name in given})
 
 
-def _neighbour_steps(fixed: Array, moving: Array) -> Array:
-    """Vectors from each `moving` station to the nearest one that shares its `fixed` station."""
-    gather = np.unique(fixed, axis=0, return_inverse=True)[1].ravel()
-    apart = 4 * np.ptp(moving) + 1
-    points = np.unique(np.column_stack([gather * apart, moving]), axis=0)
-    if len(points) < 2:
-        return np.empty((0, 2))
-    steps = points[cKDTree(points).query(points, 2)[1][:, 1]] - points
-    return steps[steps[:, 0] == 0, 1:]
+def own_numbering(sample: Positions, midpoint_outline: Array, lines: Array | None) -> Grid | None:
+    """The grid of the file's own line numbers, over the whole survey, if it has such numbers."""
+    if lines is None or not np.ptp(lines[:, :2], axis=0).any():
+        return None
+    grid = numbered_grid(sample.midpoint, lines, _from_stations(sample, midpoint_outline, {}))
+    if grid is None:
+        return None
+    low, high = _span(grid, midpoint_outline, 0.05)
+    single = np.ptp(lines[:, 1::-1], axis=0) == 0  # a crooked line keeps its one number
+    low[single] = high[single] = 0
+    crosslines, inlines = (high + 1).tolist()
+    first = (low * [grid.crossline_step, grid.inline_step] + [grid.first_crossline, grid.first_inline]).tolist()
+    return _from_line(replace(grid, crosslines=crosslines, inlines=inlines), first[1], first[0])
 
 
-def _bearing(vectors: Array) -> float:
+def _from_line(grid: Grid, first_inline: int | None = None, first_crossline: int | None = None) -> Grid:
+    """The same bins under the same numbers, starting at other ones."""
+    inline = grid.first_inline if first_inline is None else first_inline
+    crossline = grid.first_crossline if first_crossline is None else first_crossline
+    return replace(
+        grid,
+        origin=tuple(grid.locate(np.array(inline), np.array(crossline)).round(3).tolist()),
+        first_inline=inline,
+        first_crossline=crossline,
+        inlines=max(grid.inlines - (inline - grid.first_inline) // grid.inline_step, 1),
+        crosslines=max(grid.crosslines - (crossline - grid.first_crossline) // grid.crossline_step, 1),
+    )
+
+
+def _span(grid: Grid, points: Array, overhang: float) -> tuple[Array, Array]:
+    """The lowest and highest bin that the points need."""
+    bins = grid.to_bins(points)
+    low = np.floor(bins.min(axis=0) + 0.5 + overhang).astype(int)
+    return low, np.maximum(np.floor(bins.max(axis=0) + 0.5 - overhang).astype(int), low)
+
+
+def _from_stations(sample: Positions, midpoint_outline: Array, given: dict[str, Any]) -> Grid:
+    """Inlines along the receiver lines, and bins of half the station spacing, centred where midpoints cluster."""
+    bearing, sizes, pegged = _design(sample, midpoint_outline)
+    if abs((given.get("inline_azimuth", bearing) - bearing) % 180 - 90) < 45:
+        sizes = sizes[1], sizes[0]
+    fields = {"origin": tuple(midpoint_outline.mean(axis=0).tolist()), "inline_azimuth": bearing, "bin_size": sizes}
+    grid = Grid(**{**fields, **given, "crosslines": 1, "inlines": 1})
+    if "origin" in given:
+        return grid
+    grid = replace(grid, origin=tuple(grid.from_bins(_centre(grid, sample, midpoint_outline, pegged)).tolist()))
+    low, high = _span(grid, midpoint_outline, OVERHANG)
+    crosslines, inlines = (high - low + 1).tolist()
+    return replace(grid, origin=tuple(grid.from_bins(low).round(3).tolist()), crosslines=crosslines, inlines=inlines)
+
+
+def _design(sample: Positions, midpoint_outline: Array) -> tuple[float, tuple[float, float], bool]:
+    """The bearing, the bin size, and whether the spread stood still on its pegs."""
+    spread, shots = Neighbours.of(sample.receiver, sample.source), Neighbours.of(sample.source)
+    if spread.step > 3 * shots.step and (dense := Neighbours.of(sample.source, sample.receiver)).step < spread.step / 3:
+        # Nodes under a carpet of shots, or a receiver gather: the ends change roles.
+        sample, spread, shots = sample.swapped(), dense, Neighbours.of(sample.receiver)
+    if np.isinf(spread.step):
+        return _design_without_gathers(sample, midpoint_outline)
+    sources = distinct(sample.source)
+    pegged = len(sources) < 20 or Neighbours.of(sample.receiver).step > spread.step / 4
+    if (rough := spread.direction()) is None:
+        bearing = _longest_side(midpoint_outline)
+    elif pegged:
+        bearing = line_bearing(distinct(sample.receiver), rough, spread.step, spread)
+    else:  # towed cables feather, but the boat keeps its line
+        bearing = line_bearing(sources, rough, 1.5 * shots.step, shots)
+    bearing = round(bearing, 3) % 180
+    along, slack = spread.spacing(bearing), 0 if pegged else FEATHERING
+    size = simplest(along.value, along.error + slack * along.value) / 2 if along else round_figure(spread.step / 2)
+    if not any((found := ends.spacing(bearing - 90)) and found.share > 0.3 for ends in (spread, shots)):
+        return bearing, (size, _line_width(turned(midpoint_outline, bearing)[:, 1], size)), pegged
+    spacings = spread.spacing(bearing - 90), shots.spacing(bearing - 90, SLANT)
+    across = min((found for found in spacings if found and found.share > 0.3), key=lambda found: found.value)
+    error = across.error + slack * across.value
+    square = rough is None or abs(across.value - 2 * size) < 2 * error
+    return bearing, (size, size if square else simplest(across.value, error) / 2), pegged
+
+
+def _design_without_gathers(sample: Positions, midpoint_outline: Array) -> tuple[float, tuple[float, float], bool]:
+    """No station is used twice: a CMP gather, a stack or common-offset section, or traces moved one by one."""
+    extent = float(np.ptp(midpoint_outline, axis=0).max())
+    if extent <= 0.1 * sample.distance.max():
+        size = round_figure(max(2 * extent, 1.0))
+        return round(_mean_bearing(sample.offset), 3), (size, size), False
+    midpoints = distinct(sample.midpoint.round(2))
+    steps = np.hypot(*Neighbours.of(midpoints).nearest.T)
+    if len(steps) and np.ptp(np.percentile(steps, [25, 75])) < 0.2 * np.median(steps):
+        # Regular midpoints: those of a single shot into receivers twice as far apart.
+        shot = np.broadcast_to(midpoints[0], midpoints.shape)
+        return *_design(Positions(shot, 2 * midpoints - shot), midpoint_outline)[:2], False
+    bearing = round(_longest_side(midpoint_outline), 3)
+    length, width = np.ptp(turned(midpoint_outline, bearing), axis=0)
+    bins = max(len(sample) / 4, 1)
+    size = round_figure(max(np.sqrt(length * width / bins), length / bins, 1e-3))
+    return bearing, (size, size), False
+
+
+def _line_width(across: Array, size: float) -> float:
+    """A 2D line is one inline, in bins wide enough for its scatter, unless it is so crooked that it needs a swath."""
+    needed = max(int(np.ceil(np.ptp(across) / size - 2 * OVERHANG)), 1)
+    return size * needed if needed <= 16 else size
+
+
+def _centre(grid: Grid, sample: Positions, midpoint_outline: Array, pegged: bool) -> Array:
+    """The bin coordinates that ought to be the centre of a bin."""
+    corners, midpoints = grid.to_bins(midpoint_outline), grid.to_bins(sample.midpoint)
+    ends = [grid.to_bins(distinct(end)) for end in (sample.source, sample.receiver)] if pegged else []
+    # Where nothing clusters, the fewest bins that span the survey share the margin equally.
+    count = np.maximum(np.ceil(np.ptp(corners, axis=0) - 2 * OVERHANG), 1)
+    centre = (corners.min(axis=0) + corners.max(axis=0) - count + 1) / 2
+    for axis in np.flatnonzero(count > 1):
+        pegs = [found for end in ends if (found := peg(end[:, axis], 2, multiples=32)) is not None]
+        found = sum(pegs) / 2 if len(pegs) == 2 else peg(midpoints[:, axis], 1)
+        centre[axis] = centre[axis] if found is None else found
+    return centre
+
+
+def _longest_side(corners: Array) -> float:
+    """The bearing of the longer side of the smallest rectangle around an outline."""
+    sides = bearing_of(corners - np.roll(corners, 1, axis=0))
+    extents = np.array([np.ptp(turned(corners, bearing), axis=0) for bearing in sides])
+    best = (extents + 1e-6 * extents.max()).prod(axis=1).argmin()
+    return float((sides[best] + 90 * extents[best].argmax()) % 180)
+
+
+def _mean_bearing(vectors: Array) -> float:
     """The mean direction of vectors whose sign means nothing, from 0 to 180 degrees."""
     return float(np.degrees(np.angle(((vectors[:, 1] + 1j * vectors[:, 0]) ** 2).sum()) / 2) % 180)
-
-
-def infer_grid(sample: Positions, midpoint_outline: Array, **given: Any) -> Grid:
-    """Complete the `given` fields of a grid from a sample of the traces and the outline of all midpoints."""
-    steps = _neighbour_steps(sample.source, sample.receiver)
-    if len(steps) < len(sample) / 2:
-        steps = _neighbour_steps(sample.receiver, sample.source)
-    if len(steps) >= max(len(sample) / 2, 1):
-        lengths = np.hypot(*steps.T)
-        bearing, size = _bearing(steps / lengths[:, None]), round_figure(np.median(lengths) / 2)
-    else:  # no station is used twice: a CMP gather, or traces that were moved one by one
-        spread = np.ptp(midpoint_outline, axis=0).max()
-        gather = spread <= 0.1 * sample.distance.max()
-        bearing = _bearing(sample.offset)
-        size = round_figure(max(2 * spread, 1.0) if gather else max(spread / np.sqrt(len(sample) / 4), 1e-3))
-    fields = {"inline_azimuth": round(bearing, 2), "bin_size": (size, size), **given}
-    grid = Grid(**{"origin": tuple(midpoint_outline[0].tolist()), "crosslines": 1, "inlines": 1, **fields})
-    bins = grid.to_bins(midpoint_outline)
-    if "origin" not in given:
-        count = np.floor(np.ptp(bins, axis=0) + 0.5) + 1
-        first = (bins.min(axis=0) + bins.max(axis=0) - count + 1) / 2
-        grid = replace(grid, origin=tuple(grid.from_bins(first).round(3).tolist()))
-        bins = grid.to_bins(midpoint_outline)
-    crosslines, inlines = np.maximum(np.floor(bins.max(axis=0) + 0.5) + 1, 1).astype(int).tolist()
-    return replace(grid, crosslines=given.get("crosslines", crosslines), inlines=given.get("inlines", inlines))
 
 
 def infer_polar(sample: Positions, fold: float) -> tuple[list[float], list[float]]:
     """Offsets and azimuths that give a bin about as many traces as were recorded in it."""
     vectors = sample.offset[:, 1] + 1j * sample.offset[:, 0]
-    narrow = np.abs((vectors**2).sum()) >= 0.8 * (np.abs(vectors) ** 2).sum()
-    sectors = 1 if narrow else 4 if fold < 24 else 6
-    azimuths = [round(_bearing(sample.offset), 1)] if narrow else ((np.arange(sectors) + 0.5) * 180 / sectors).tolist()
+    if np.abs((vectors**2).sum()) >= 0.8 * (np.abs(vectors) ** 2).sum():
+        bearing = _mean_bearing(sample.offset)
+        astern = np.mean(turned(sample.offset, bearing)[:, 0] < 0) > 0.75  # an end-on spread keeps its side
+        azimuths = [round(bearing + 180 * bool(astern), 1) % 360]
+    else:
+        sectors = 4 if fold < 24 else 6
+        azimuths = ((np.arange(sectors) + 0.5) * 180 / sectors).tolist()
     near, far = np.percentile(sample.distance, [0.5, 99.5])
     if far - near < 1e-3 * far + 1e-6:
         return [round(float(far), 2)], azimuths
-    step = round_figure((far - near) / max(fold / sectors, 4))
-    return ((np.arange(near // step, far // step + 1) + 0.5) * step).tolist(), azimuths
+    step = round_figure((far - near) / max(fold / len(azimuths), 4))
+    classes = np.arange(np.floor(near / step + 0.25), max(np.ceil(far / step - 0.25), np.floor(near / step + 0.25) + 1))
+    return ((classes + 0.5) * step).round(6).tolist(), azimuths

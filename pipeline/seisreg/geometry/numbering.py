@@ -1,0 +1,82 @@
+"""The grid on which a file's own inline and crossline numbers were assigned."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Array
+from seisreg.geometry.stations import simplest
+
+
+def numbered_grid(midpoints: Array, lines: Array, guess: Grid) -> Grid | None:
+    """One bin of that grid; None if the numbers are absent, or describe no rectangular grid under these midpoints.
+
+    `lines` has the columns inline, crossline, CDP x and CDP y. `guess` supplies what a single line cannot show.
+    """
+    numbered = lines[:, :2].any(axis=1)
+    if numbered.mean() < 0.5:
+        return None
+    midpoints, numbers, centres = midpoints[numbered], lines[numbered, 1::-1].astype(np.int64), lines[numbered, 2:]
+    first = numbers.min(axis=0)
+    steps = np.maximum(np.gcd.reduce(numbers - first), 1)
+    cells = (numbers - first) // steps
+    if not cells.any():
+        return None
+    # CDP coordinates are often the bin centres themselves; as often they are absent, or in another frame.
+    for places in (centres, midpoints):
+        grid = _fitted(cells, places, guess)
+        if grid and np.mean(np.abs(grid.to_bins(midpoints) - cells)[:, cells.any(axis=0)] < 0.75) > 0.95:
+            (crossline, inline), (crossline_step, inline_step) = first.tolist(), steps.tolist()
+            grid = replace(grid, first_inline=inline, inline_step=inline_step)
+            return replace(grid, first_crossline=crossline, crossline_step=crossline_step)
+    return None
+
+
+def _fitted(cells: Array, places: Array, guess: Grid) -> Grid | None:
+    """Least squares for place = origin + column · u + row · v, with u and v then made square to each other."""
+    varies = cells.max(axis=0) > 0
+    design, centred = np.column_stack([np.ones(len(cells)), cells[:, varies]]), places - places[0]
+    kept = np.ones(len(cells), bool)
+    for _ in range(3):  # a few wrong numbers must not pull the fit
+        solution, _, rank, _ = np.linalg.lstsq(design[kept], centred[kept])
+        miss = np.hypot(*(design @ solution - centred).T)
+        kept = miss <= 4 * np.median(miss) + 1e-6
+    axes = np.zeros(2, complex)  # u and v, as east + i north
+    axes[varies] = solution[1:] @ [1, 1j]
+    if rank < design.shape[1] or np.abs(axes[varies]).min() < 1e-3:
+        return None
+    for axis in axes[varies]:
+        solution += np.outer(_centring(design, (centred - design @ solution) @ [1, 1j], axis), [axis.real, axis.imag])
+    axes[varies] = solution[1:] @ [1, 1j]
+    left = (axes[1] * axes[0].conjugate()).imag >= 0
+    spread = cells[kept].std(axis=0)
+    along = (axes * [1, -1j if left else 1j] * np.abs(axes) * spread**2).sum()
+    errors = 3 * np.median(miss) / np.maximum(spread * np.sqrt(kept.sum()), 1e-9) + 0.01 / (spread + 1)
+    sizes = [simplest(abs(axes[n]), errors[n]) if varies[n] else guess.bin_size[1] for n in (0, 1)]
+    bearing = round(float(90 - np.degrees(np.angle(along))), 4) % 360
+    grid = Grid(tuple(places[0].tolist()), bearing, (sizes[0], sizes[1]), 1, 1, "left" if left else "right")
+    shift = np.percentile((grid.to_bins(places) - cells)[kept], [0.1, 99.9], axis=0).mean(axis=0)
+    return replace(grid, origin=tuple(grid.from_bins(shift).tolist()))
+
+
+def _centring(design: Array, misses: Array, axis: complex) -> Array:
+    """The correction, in bins along one axis, that makes the worst miss least.
+
+    Bin edges fix a grid better than means do, since midpoints may crowd to one side of their bins.
+    """
+    from scipy.optimize import linprog  # slow to load, and most field files have no numbers
+
+    misses = (misses / axis).real
+    rows = np.flatnonzero(np.abs(misses) < 0.7)
+    rows = rows[np.argsort(misses[rows])]
+    rows = np.union1d(rows[:1000], rows[-1000:])
+    if len(rows) < 100 or np.abs(misses[rows]).max() < 0.01:
+        return np.zeros(design.shape[1])
+    sides = np.vstack([design[rows], -design[rows]])
+    bounds = [(-0.5 / reach, 0.5 / reach) for reach in design.max(axis=0)] + [(0, 1)]
+    cost = np.eye(len(bounds))[-1]
+    best = linprog(cost, np.c_[sides, -np.ones(len(sides))], np.r_[misses[rows], -misses[rows]], bounds=bounds)
+    return best.x[:-1]

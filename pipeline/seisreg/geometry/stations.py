@@ -1,0 +1,178 @@
+"""The spacing, direction and phase of stations that were meant to lie on lines, measured through their scatter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from seisreg.geometry.positions import Array
+
+PROBES = 400  # stations whose neighbours are looked up
+SLANT = 0.45  # a step at up to about 66 degrees to a direction still samples it
+MOST_STATIONS = 4000  # in a search over bearings
+
+
+def round_figure(value: float) -> float:
+    """The nearest spacing that a survey designer would have chosen."""
+    decade = 10.0 ** np.floor(np.log10(value))
+    choices = decade * np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6.25, 7.5, 10])
+    return float(choices[np.abs(np.log(choices / value)).argmin()])
+
+
+def simplest(value: float, error: float) -> float:
+    """The roundest number within `error` of a measured spacing."""
+    units = 10.0 ** np.floor(np.log10(value)) * np.array([0.5, 0.25, 0.625, 1 / 3, 0.1, 0.05, 0.025, 0.01, 0.001])
+    choices = [round_figure(value), *(np.rint(value / units) * units)]
+    return round(float(next((choice for choice in choices if abs(choice - value) <= error), value)), 6)
+
+
+def turned(vectors: Array, bearing: float) -> Array:
+    """Map vectors as components along a compass bearing and to its left."""
+    east, north = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+    return vectors @ np.array([[east, -north], [north, east]])
+
+
+def bearing_of(vectors: Array) -> Array:
+    """From 0 to 180 degrees, for vectors whose sign means nothing."""
+    return np.degrees(np.arctan2(vectors[..., 0], vectors[..., 1])) % 180
+
+
+@dataclass(frozen=True)
+class Spacing:
+    value: float
+    error: float
+    share: float  # of the stations that have a neighbour in this direction
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """For some stations, the vectors to the others of the same gather, nearest first."""
+
+    vectors: list[Array]
+
+    @classmethod
+    def of(cls, stations: Array, gathers: Array | None = None) -> Neighbours:
+        """Stations belong to one gather where their rows of `gathers` are equal; without it, all do."""
+        table = distinct(np.hstack([np.zeros_like(stations) if gathers is None else gathers, stations]))
+        owner = np.cumsum(np.diff(table[:, :2], axis=0, prepend=np.inf).any(axis=1))
+        vectors = []
+        for probe in np.random.default_rng(0).permutation(len(table))[:PROBES]:
+            start, stop = np.searchsorted(owner, [owner[probe], owner[probe] + 1])
+            away = table[start:stop, 2:] - table[probe, 2:]
+            lengths = np.einsum("ij,ij->i", away, away)
+            near = np.argpartition(lengths, min(len(away) - 1, 1000))[:1000]
+            vectors.append(away[near[np.argsort(lengths[near])[1:]]])
+        return cls(vectors)
+
+    @property
+    def nearest(self) -> Array:
+        """The step from each station to its nearest neighbour, where it has one."""
+        return np.array([away[0] for away in self.vectors if len(away)]).reshape(-1, 2)
+
+    @property
+    def step(self) -> float:
+        """The typical length of that step; infinite if most stations are alone."""
+        nearest = self.nearest
+        return float(np.median(np.hypot(*nearest.T))) if 2 * len(nearest) >= len(self.vectors) else np.inf
+
+    def direction(self) -> float | None:
+        """The commonest bearing of a step, to a few degrees; None if the stations lie on no lines."""
+        trials = np.arange(180.0)
+        apart = (bearing_of(self.nearest) - trials[:, None] + 90) % 180 - 90
+        best = np.exp(-0.5 * (apart / 10) ** 2).sum(axis=1).argmax()
+        near = apart[best][np.abs(apart[best]) < 20]
+        return float(trials[best] + np.median(near)) if len(near) >= 0.4 * apart.shape[1] else None
+
+    def spacing(self, bearing: float, cone: float = 1.0) -> Spacing | None:
+        """The advance to the next station ahead: the nearest whose advance exceeds `cone` times its sidestep."""
+        found = []
+        for away in self.vectors:
+            ahead, aside = turned(away, bearing).T
+            found += ahead[ahead > cone * np.abs(aside)][:1].tolist()
+        if not found:
+            return None
+        # Missing stations leave multiples of the spacing, so climb to the first mode from below.
+        gaps = np.array(found)
+        value = np.percentile(gaps, 15, method="nearest")
+        for _ in range(20):
+            single = gaps[np.abs(gaps - value) < value / 2]
+            value = single.mean()
+        error = 3 * single.std() / np.sqrt(len(single)) + 0.003 * value
+        return Spacing(float(value), float(error), len(gaps) / len(self.vectors))
+
+
+def distinct(table: Array) -> Array:
+    """Its different rows, sorted."""
+    table = table[np.lexsort(table.T[::-1])]
+    return table[np.diff(table, axis=0, prepend=np.inf).any(axis=1)]
+
+
+def line_bearing(stations: Array, rough: float, step: float, neighbours: Neighbours) -> float:
+    """The bearing, within 12 degrees of `rough`, of the lines on which stations about `step` apart lie.
+
+    Seen end on, lines are sharpest. Lines wander, though, and where stations also stand abreast from line to line,
+    those rows give the bearing better.
+    """
+    stations = stations - np.median(stations, axis=0)
+    stations = stations[np.argsort(np.hypot(*stations.T))[:MOST_STATIONS]]
+    bearing = rough
+    for reach in (12, 0.4, 0.02):
+        trials = bearing + np.linspace(-reach, reach, 121 if reach > 1 else 41)
+        sharpness = [_sharpness(stations, trial, step / 4) for trial in trials]
+        bearing = float(trials[np.argmax(sharpness)])
+    local = turned(stations, bearing)
+    if local[:, 1].std() < step:  # one line: regression places it exactly
+        return (
+            bearing - float(np.degrees(np.arctan(np.polyfit(local[:, 0], local[:, 1], 1)[0])))
+            if len(local) > 2
+            else rough
+        )
+    if not (spacing := neighbours.spacing(bearing, SLANT)):
+        return bearing
+    # Of sources that fire in turn, the nearest ahead may be the second or third.
+    coherence, tilt = max(_rows(local, spacing.value / parts) for parts in (1, 2, 3))
+    significant = coherence > max(0.25, 3.5 / np.sqrt(len(stations)))
+    # Stations staggered from line to line form rows too, but not square to the lines.
+    if significant and _sharpness(stations, bearing - tilt, step / 4) > 0.75 * max(sharpness):
+        return bearing - tilt
+    return bearing
+
+
+def _sharpness(stations: Array, bearing: float, width: float) -> float:
+    """The energy of the stations' density across a bearing, each station blurred to `width`."""
+    across = turned(stations, bearing)[:, 1]
+    cell = max(width / 2, np.ptp(across) / 1e5)
+    whole, part = np.divmod((across - across.min()) / cell + 10, 1)
+    cells, size = whole.astype(int), int(whole.max()) + 12
+    density = np.bincount(cells, 1 - part, size) + np.bincount(cells + 1, part, size)
+    return float(np.square(gaussian_filter1d(density, 2.0)).sum())
+
+
+def _rows(local: Array, period: float) -> tuple[float, float]:
+    """The peak of |mean exp(i k·r)| near k = (2π / period, 0), and the angle of that k to the left, in degrees."""
+    local = local[np.argsort(np.hypot(*local.T))[:1500]]
+    x, y = local[np.hypot(*local.T) <= max(300 * period, np.hypot(*local[0]))].T * (2 * np.pi / period)
+    peak, reach = np.array([1.0, 0.0]), np.array([0.04, 0.035])
+    for counts in (np.ceil(reach * [np.ptp(x), np.ptp(y)]).astype(int) + 3, (20, 20)):
+        kx, ky = (mid + np.linspace(-far, far, 2 * n + 1) for mid, far, n in zip(peak, reach, counts, strict=True))
+        power = np.abs(np.exp(1j * np.outer(kx, x)) @ np.exp(1j * np.outer(y, ky))) / len(x)
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        peak, reach = np.array([kx[row], ky[column]]), reach / counts
+    return float(power.max()), float(np.degrees(np.arctan2(peak[1], peak[0])))
+
+
+def peg(coordinates: Array, spacing: float, multiples: int = 1) -> float | None:
+    """Where one of the evenly spaced pegs lies about which these coordinates cluster; None if they do not.
+
+    Lines that wander by more than half the spacing still cluster at their own interval, one of its `multiples`.
+    """
+    coordinates = coordinates[:: len(coordinates) // 20_000 + 1]
+    periods = spacing * np.arange(1, np.clip(np.ptp(coordinates) / (1.5 * spacing), 1, multiples) + 0.5)
+    means = np.exp(2j * np.pi * coordinates / periods[:, None]).mean(axis=1)
+    means[1:][np.abs(means[1:]) < 0.45] = 0  # lines show clearly; less is chance, or the ends of the survey
+    best = np.abs(means).argmax()
+    if abs(means[best]) < np.clip(2.5 / np.sqrt(len(coordinates)), 0.1, 0.8):
+        return None
+    return float(np.angle(means[best]) * periods[best] / (2 * np.pi))
