@@ -2,47 +2,140 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+import contextlib
+import dataclasses
+import json
+import signal
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from seisreg.errors import RunError, UserError
+
 if TYPE_CHECKING:
+    from seisreg.job.cluster import Cluster
     from seisreg.job.schema import Job
 
 JobFile = Annotated[str, typer.Argument(metavar="JOB", help="The job file.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Local workers, in place of the job's cluster.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler, in place of the job's cluster.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output of a different job.")]
+Report = Annotated[str | None, typer.Option(metavar="FILE", help="Save Dask's performance report, a web page.")]
 
 
-def job_on(path: str, workers: int | None) -> Job:
+def _cluster_for(cluster: Cluster, workers: int | None, scheduler: str | None, report: str | None = None) -> Cluster:
+    """What the flags ask for, with those of the job's settings that still have a meaning."""
+    from pydantic import ValidationError
+
+    from seisreg.formats.storage import resolve
+    from seisreg.job.cluster import Certificates, Cluster
+    from seisreg.job.load import explain
+
+    if workers and scheduler:
+        raise UserError("--workers starts a cluster and --scheduler joins one. Give one of them.")
+    if workers or scheduler:
+        given: dict[str, Any] = {"performance_report": cluster.performance_report}
+        given["memory"] = None if cluster.core_memory is None else int(cluster.core_memory)
+        if scheduler:
+            given |= {"scheduler": scheduler, "tls": cluster.tls if isinstance(cluster.tls, Certificates) else None}
+        else:
+            given |= {"workers": workers, "dashboard": cluster.dashboard, "tls": cluster.tls}
+        try:
+            cluster = Cluster.model_validate(given)
+        except ValidationError as error:
+            raise UserError(f"--{explain(error)}") from None
+    return cluster.model_copy(update={"performance_report": resolve(report, ".")}) if report else cluster
+
+
+def job_on(path: str, workers: int | None, scheduler: str | None = None, report: str | None = None) -> Job:
     """The job, on the cluster that the flags ask for."""
-    from seisreg.job.cluster import Cluster
     from seisreg.job.load import load_job
 
     job = load_job(path)
-    return job.model_copy(update={"cluster": Cluster(workers=workers)}) if workers else job
+    return job.model_copy(update={"cluster": _cluster_for(job.cluster, workers, scheduler, report)})
 
 
-def run(job: JobFile, workers: Workers = None, overwrite: Overwrite = False) -> None:
+@contextlib.contextmanager
+def stoppable() -> Iterator[None]:
+    """Take a queue's SIGTERM and a closed terminal as Ctrl-C is taken, so that batch jobs are cancelled."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup has its way
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise RunError("Stopped. What was finished is kept: run the same command again to resume.") from None
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def run(
+    job: JobFile,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    performance_report: Report = None,
+) -> None:
     """Ingest, reconstruct and export. Running a job again resumes it."""
     from seisreg.engine.pipeline import run_job
 
-    run_job(job_on(job, workers), overwrite=overwrite)
+    with stoppable():
+        run_job(job_on(job, workers, scheduler, performance_report), overwrite=overwrite)
 
 
-def ingest(job: JobFile, workers: Workers = None, overwrite: Overwrite = False) -> None:
+def plan(
+    job: JobFile,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the survey store of other input.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say what a job will cost, from a few timed windows. Ingests, and writes no result."""
+    from dask.utils import format_bytes, format_time
+
+    from seisreg.engine.pipeline import forecast_job
+
+    with stoppable():
+        found = forecast_job(job_on(job, workers, scheduler), overwrite=overwrite)
+    lines = {
+        "Windows": f"{found.windows:,}, {found.windows_timed} timed",
+        "Traces": f"{found.recorded_traces:,} in, {found.output_traces:,} out",
+        "Survey store": format_bytes(found.survey_bytes),
+        "Result store": format_bytes(found.result_bytes),
+        "SEG-Y output": format_bytes(found.segy_bytes) if found.segy_bytes else "none",
+        "Files": f"{found.files:,} in the two stores",
+        "Memory a worker": format_bytes(found.worker_memory_bytes),
+        "Core-hours": f"{found.core_hours:,.0f}" if found.core_hours >= 100 else f"{found.core_hours:.3g}",
+        "Time": f"{format_time(3600 * found.hours)} on {found.cores:,} core{'s' * (found.cores > 1)}",
+    }
+    text = "\n".join(f"{name:17}{value}" for name, value in lines.items())
+    print(json.dumps(dataclasses.asdict(found), indent=1) if as_json else text)
+
+
+def ingest(job: JobFile, workers: Workers = None, scheduler: Scheduler = None, overwrite: Overwrite = False) -> None:
     """Write a job's input to its survey store."""
     from seisreg.engine.pipeline import ingest_job
 
-    print(ingest_job(job_on(job, workers), overwrite=overwrite).folder.url)
+    with stoppable():
+        print(ingest_job(job_on(job, workers, scheduler), overwrite=overwrite).folder.url)
 
 
-def export(store: str, file: str, overwrite: Overwrite = False) -> None:
+def export(
+    store: str, file: str, workers: Workers = None, scheduler: Scheduler = None, overwrite: Overwrite = False
+) -> None:
     """Write a finished result store as SEG-Y."""
     from seisreg.engine.pipeline import export_store
     from seisreg.formats.storage import resolve
+    from seisreg.job.cluster import Cluster
 
-    export_store(resolve(store, "."), resolve(file, "."), overwrite=overwrite)
+    cluster = _cluster_for(Cluster(), workers, scheduler) if workers or scheduler else None
+    with stoppable():
+        export_store(resolve(store, "."), resolve(file, "."), overwrite=overwrite, cluster=cluster)
 
 
-COMMANDS = (ingest, run, export)
+COMMANDS = (plan, ingest, run, export)

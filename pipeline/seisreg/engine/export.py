@@ -1,20 +1,53 @@
-"""From the result store to SEG-Y: parts written in parallel, under the final name only when all are there."""
+"""From the result store to SEG-Y: sections written in parallel, under the final name only when all are there.
+
+Until then they lie in a folder beside the file, from which a later run goes on. On a file system they are written in
+place into one file, and marked as done. On object storage each is an object, and the objects are joined.
+"""
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from distributed import Client
 
 from seisreg.engine.headers import signature
-from seisreg.engine.ordering import Part, output_files
-from seisreg.engine.tasks import each
+from seisreg.engine.ordering import OutputFile, Part, output_files
+from seisreg.engine.tasks import Task, execute
 from seisreg.errors import UserError
 from seisreg.formats import storage
-from seisreg.formats.segy.words import FILE_HEADER_BYTES, TEXT_BYTES
+from seisreg.formats.segy.words import TEXT_BYTES
 from seisreg.formats.segy.write import records, trace_bytes
 from seisreg.store.result import Result
+
+SECTION_BYTES = 6 << 20  # S3 joins no smaller objects than 5 MiB,
+MOST_SECTIONS = 9000  # and no more than 10,000
+
+
+@dataclass(frozen=True)
+class Section:
+    """Neighbouring parts of a file: the work of one task."""
+
+    url: str
+    folder: str  # named after all that decides the file's bytes and its sections
+    number: int
+    header: bytes
+    parts: tuple[Part, ...]
+
+    def __str__(self) -> str:
+        return f"traces {self.parts[0].first + 1} to {self.parts[-1].first + self.parts[-1].count} of {self.url}"
+
+
+@dataclass(frozen=True)
+class Assembly:
+    url: str
+    folder: str
+    sections: int
+
+    def __str__(self) -> str:
+        return self.url
 
 
 def check_destination(url: str, key: str, overwrite: bool) -> bool:
@@ -23,28 +56,77 @@ def check_destination(url: str, key: str, overwrite: bool) -> bool:
         return False
     if storage.filesystem(url).isdir(url):
         raise UserError(f"{url}: is a folder. Name a file for the SEG-Y output.")
-    ours = signature(key) in storage.read(url, 0, TEXT_BYTES).decode("cp037")
+    ours = bool(storage.size(url)) and signature(key) in storage.read(url, 0, TEXT_BYTES).decode("cp037")
     if not ours and not overwrite:
         raise UserError(f"{url}: exists and is not this job's result. Name another, or replace it with --overwrite.")
     return ours
 
 
+def _unfinished(url: str) -> str:
+    return f"{url}.seisreg-partial"
+
+
 def export(client: Client, result: Result, url: str, overwrite: bool) -> None:
-    for output in output_files(client, result, url):
-        size = FILE_HEADER_BYTES + output.traces * trace_bytes(result.axis)
-        if check_destination(output.url, result.about["key"], overwrite) and storage.size(output.url) == size:
-            continue
-        partial = Path(f"{output.url}.partial")
-        partial.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(output.header)
-            file.truncate(size)
-        each(client, "export", _write_part, (result, partial), output.parts)
-        os.replace(partial, output.url)
+    outputs, stride = output_files(client, result, url), trace_bytes(result.axis)
+    ours = [check_destination(output.url, result.about["key"], overwrite) for output in outputs]
+    assemblies: dict[str, Assembly] = {}
+    sections: list[Section] = []
+    for output, exists in zip(outputs, ours, strict=True):
+        if exists and storage.size(output.url) == len(output.header) + output.traces * stride:
+            storage.remove(_unfinished(output.url))
+        else:
+            assemblies[output.url], missing = _begin(output, stride)
+            sections += missing
+    left = Counter(section.url for section in sections)
+
+    def finished(task: Task, _: None) -> Iterator[Task]:
+        left[task.item.url] -= 1
+        if not left[task.item.url] and task.stage == "export":
+            yield Task("assemble", _assemble, assemblies[task.item.url])
+
+    tasks = [Task("assemble", _assemble, assembly) for url, assembly in assemblies.items() if not left[url]]
+    tasks += [Task("export", _write_section, section) for section in sections]
+    execute(client, result, tasks, {"export": len(sections), "assemble": len(assemblies)}, finished)
+    for assembly in assemblies.values():
+        storage.remove(_unfinished(assembly.url))
 
 
-def _write_part(shared: tuple[Result, Path], part: Part) -> None:
-    result, path = shared
-    with path.open("r+b") as file:
-        file.seek(FILE_HEADER_BYTES + part.first * trace_bytes(result.axis))
-        file.write(records(*part.load(result)).data)
+def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
+    """Keep what an earlier run has written of this very file. Returns the sections that are missing."""
+    least = max(SECTION_BYTES // stride + 1, output.traces // MOST_SECTIONS + 1)
+    groups: list[list[Part]] = []
+    for part in output.parts:
+        if not groups or part.first - groups[-1][0].first >= least:
+            groups.append([])
+        groups[-1].append(part)
+    name = hashlib.sha256(output.header + str([group[0].first for group in groups]).encode()).hexdigest()[:32]
+    for other in set(storage.names_in(_unfinished(output.url))) - {name}:
+        storage.remove(f"{_unfinished(output.url)}/{other}")
+    folder = f"{_unfinished(output.url)}/{name}"
+    if storage.is_local(folder) and not storage.exists(f"{folder}/file"):
+        storage.remove(folder)
+        storage.write(f"{folder}/file", output.header)
+    done = set(storage.names_in(folder))
+    missing = [
+        Section(output.url, folder, number, output.header, tuple(group))
+        for number, group in enumerate(groups)
+        if str(number) not in done
+    ]
+    return Assembly(output.url, folder, len(groups)), missing
+
+
+def _write_section(result: Result, section: Section) -> None:
+    blocks = (records(*part.load(result)).reshape(-1).data for part in section.parts)
+    if storage.is_local(section.folder):
+        offset = len(section.header) + section.parts[0].first * trace_bytes(result.axis)
+        storage.write_at(f"{section.folder}/file", offset, blocks)
+        storage.write(f"{section.folder}/{section.number}", lasting=False)
+    else:
+        storage.write(f"{section.folder}/{section.number}", b"" if section.number else section.header, *blocks)
+
+
+def _assemble(_: Result, assembly: Assembly) -> None:
+    if not storage.is_local(assembly.url):
+        storage.join(assembly.url, [f"{assembly.folder}/{number}" for number in range(assembly.sections)])
+    elif storage.exists(file := f"{assembly.folder}/file") or not storage.exists(assembly.url):
+        storage.rename(file, assembly.url)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+import os
 
+from dask.utils import format_bytes
 from distributed import Client
 
 from seisreg.engine.cluster import connect
 from seisreg.engine.export import check_destination, export
+from seisreg.engine.forecast import Forecast, forecast
 from seisreg.engine.ingest import ingest
 from seisreg.engine.plan import Plan, make_plan
 from seisreg.engine.prepare import Prepared, prepare, refuse_overlap
 from seisreg.engine.reconstruct import reconstruct
+from seisreg.engine.workers import check_access, holding, survey_files
+from seisreg.formats import storage
 from seisreg.job.cluster import Cluster
 from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
@@ -28,23 +34,37 @@ def _threads_suffice(prepared: Prepared) -> bool:
 
 
 def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Result:
-    prepared, folder = prepare(job, overwrite), Folder(job.output.zarr)
-    finished = folder.check("result", prepared.result_key, overwrite) and folder.finished()
-    if job.output.segy:
-        check_destination(job.output.segy, prepared.result_key, overwrite)
-    with connect(job.cluster, client, in_process or _threads_suffice(prepared)) as client:
-        if finished:
+    prepared, folder, segy = prepare(job, overwrite), Folder(job.output.zarr), job.output.segy
+    key = prepared.result_key
+
+    def finished() -> bool:
+        return folder.check("result", key, overwrite) and bool(folder.finished())
+
+    with contextlib.ExitStack() as stack:
+        # Whatever can be refused is refused before a cluster is started, or a queue waited for.
+        exported = not segy or check_destination(segy, key, overwrite)
+        folder.check("result", key, overwrite)
+        leases = [stack.enter_context(holding(url)) for url in (folder.url, segy) if url]
+        nothing_left = finished() and exported
+        cluster = Cluster() if nothing_left else job.cluster
+        client = stack.enter_context(connect(cluster, client, in_process or nothing_left or _threads_suffice(prepared)))
+        check_access(client, [] if finished() else survey_files(prepared), leases)
+        if finished():
             log.info("%s is this job's finished result", folder.url)
+            folder.tidy()
         else:
-            plan, columns = make_plan(prepared, ingest(client, prepared))
-            _report_plan(plan)
-            reconstruct(client, plan, columns, prepared.result_key, overwrite)
+            survey = ingest(client, prepared)
+            with holding(survey.folder.url, reading=True):
+                plan, columns = make_plan(prepared, survey)
+                _report_plan(plan)
+                _warn_of_room(plan, segy)
+                reconstruct(client, plan, columns, key, overwrite, job.cluster.core_memory)
         result = Result.open(folder.url)
         for name, (least, median, greatest) in result.about["chosen"].items():
             log.info("Chosen %s: %.3g%s", name, median, f" ({least:.3g} to {greatest:.3g})" * (least < greatest))
-        if job.output.segy:
-            export(client, result, job.output.segy, overwrite)
-    log.info("Wrote %d traces to %s", result.traces, " and ".join(filter(None, [folder.url, job.output.segy])))
+        if segy:
+            export(client, result, segy, overwrite)
+    log.info("Wrote %d traces to %s", result.traces, " and ".join(filter(None, [folder.url, segy])))
     return result
 
 
@@ -54,14 +74,50 @@ def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, 
         return ingest(client, prepared)
 
 
+def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False) -> Forecast:
+    """Ingests, as the run would have to, and leaves the result's place alone."""
+    prepared = prepare(job, overwrite)
+    with connect(job.cluster, client) as client:
+        check_access(client, survey_files(prepared))
+        plan = make_plan(prepared, ingest(client, prepared))[0]
+        _report_plan(plan)
+        return forecast(client, plan, job)
+
+
 def export_store(
-    store: str, url: str, client: Client | None = None, overwrite: bool = False, in_process: bool = False
+    store: str,
+    url: str,
+    client: Client | None = None,
+    overwrite: bool = False,
+    in_process: bool = False,
+    cluster: Cluster | None = None,
 ) -> None:
     result = Result.open(store)
     refuse_overlap([store, *result.about["inputs"]], [url])
     check_destination(url, result.about["key"], overwrite)
-    with connect(Cluster(), client, in_process or result.traces * result.axis.samples < SMALL_SURVEY) as client:
+    small = cluster is None and result.traces * result.axis.samples < SMALL_SURVEY
+    with (
+        holding(store, reading=True),
+        holding(url) as lease,
+        connect(cluster or Cluster(), client, in_process or small) as client,
+    ):
+        check_access(client, [f"{store}/zarr.json"], [lease])
         export(client, result, url, overwrite)
+
+
+def _warn_of_room(plan: Plan, segy: str | None) -> None:
+    """Only a warning: a file system may compress, and room may be made before it is needed."""
+    result = plan.result
+    if storage.exists(result.folder.work()):
+        return
+    places = list(filter(None, [result.folder.url, segy]))
+    together = len({os.path.dirname(url) for url in places}) == 1
+    needed = 4 * result.traces * result.axis.samples * (len(places) if together else 1)
+    for url in places[:1] if together else places:
+        if (free := storage.free_bytes(url)) < needed:
+            log.warning(
+                "%s: the output needs %s there, and %s is free", url, format_bytes(needed), format_bytes(int(free))
+            )
 
 
 def _report_plan(plan: Plan) -> None:
@@ -70,5 +126,3 @@ def _report_plan(plan: Plan) -> None:
     if target := result.binned:
         for name, values in zip(target.axes, (target.first, target.second), strict=True):
             log.info("Target %s: %d from %g to %g", name, len(values), values[0], values[-1])
-    (wide, high), overlaps = plan.tiling.box(0)[1] - plan.tiling.box(0)[0], [axis.overlap for axis in plan.tiling.axes]
-    log.info("Windows: %d of about %.0f x %.0f bins, overlapping by %g x %g", len(plan.tiling), wide, high, *overlaps)

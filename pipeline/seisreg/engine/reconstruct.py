@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,33 @@ from distributed import Client
 
 from seisreg.engine.merge import COPIED_COLUMNS, MergeWork, merge_shard
 from seisreg.engine.plan import Plan
+from seisreg.engine.sizing import fitting_size, refuse_oversize, report_windows, retiled
 from seisreg.engine.tasks import Task, each, execute
 from seisreg.engine.window import WindowWork, find_unreachable, run_window
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.geometry.positions import Array
+from seisreg.store.folder import Folder
 
 log = logging.getLogger(__name__)
 
 
-def reconstruct(client: Client, plan: Plan, columns: dict[str, Array], key: str, overwrite: bool) -> None:
-    """Fill the result store, or what is missing of it."""
-    result, folder, stage = plan.result, plan.result.folder, plan.method.name
-    folder.claim("result", key, overwrite)
-    if not folder.marked("create"):
+def reconstruct(
+    client: Client, plan: Plan, columns: dict[str, Array], key: str, overwrite: bool, core_memory: float | None = None
+) -> None:
+    """Fill the result store, or what is missing of it. With `core_memory`, windows are made to fit it."""
+    store, folder, stage = plan.result.folder, Folder(plan.result.folder.url, key), plan.method.name
+    resumed = store.check("result", key, overwrite) and folder.marked("create")
+    # Pieces and shards are sums over the windows that the job began with, whatever cluster it is on now.
+    size = folder.note("create", 0)["size"] if resumed else fitting_size(plan, core_memory)
+    plan = replace(retiled(plan, size), result=replace(plan.result, folder=folder))
+    result = plan.result
+    report_windows(plan)
+    refuse_oversize(client, plan, core_memory, bool(resumed))
+    if not resumed:
+        store.claim("result", key, overwrite)
         _create(client, plan, columns)
+        folder.mark("create", 0, {"size": size})
     done = folder.marked("merge")
     needs: dict[int, list[int]] = {shard: [] for shard in range(result.shards) if shard not in done}
     feeds: dict[int, tuple[int, ...]] = {}
@@ -60,7 +73,6 @@ def _create(client: Client, plan: Plan, columns: dict[str, Array]) -> None:
         result.create_column(name, plan.survey.folder.get(name, slice(1)), by_shard=True)
     if plan.method.within_gathers and not plan.in_place:
         _refuse_unreachable(client, plan)
-    result.folder.mark("create", 0)
 
 
 def _refuse_unreachable(client: Client, plan: Plan) -> None:

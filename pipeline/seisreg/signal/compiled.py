@@ -1,22 +1,76 @@
-"""How every kernel is compiled: serial, without the GIL, and cached on disk where that is possible."""
+"""How every kernel is compiled: serial, without the GIL, and cached on a local disk where that is possible."""
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import psutil
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorize; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+SHARED_FILE_SYSTEMS = (
+    "nfs",
+    "lustre",
+    "gpfs",
+    "beegfs",
+    "panfs",
+    "ceph",
+    "cifs",
+    "smb",
+    "wekafs",
+    "afs",
+    "dvs",
+    "fuse",
+)
+
+
+def _is_shared(folder: Path) -> bool:
+    mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
+    return bool(mounts) and max(reversed(mounts), key=lambda m: len(m.mountpoint)).fstype.startswith(
+        SHARED_FILE_SYSTEMS
+    )
+
+
+@functools.cache
+def cache_folder(package: Path) -> str | None:
+    """Where kernels are kept: "" for beside their source, None for nowhere.
+
+    numba's cache is not safe for many machines to write at once, so on a shared or read-only installation each machine
+    has one of its own.
+    """
+    if os.access(package, os.W_OK) and not _is_shared(package):
+        return ""
+    with contextlib.suppress(OSError, AttributeError):
+        folder = Path(tempfile.gettempdir(), f"seisreg-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+        # The cache holds code, so a folder that anyone else could have filled is not used.
+        private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
+        if private and not _is_shared(folder.resolve()):
+            return str(folder)
+    return None
 
 
 def kernel(function: Function) -> Function:
+    config: Any = numba.config
+    given = config.CACHE_DIR  # NUMBA_CACHE_DIR
+    folder = given or cache_folder(Path(__file__).resolve().parent)
     compiled: Any
+    config.CACHE_DIR = folder or ""
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the installation nor the home folder can be written
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere can be written to
         compiled = numba.njit(**_OPTIONS)(function)
+    finally:
+        config.CACHE_DIR = given
     return compiled

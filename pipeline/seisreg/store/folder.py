@@ -6,6 +6,8 @@ key of the job that is filling it, what that job has completed, and pieces on th
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
 import itertools
 import json
 import warnings
@@ -14,6 +16,8 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.core.buffer import Buffer
+from zarr.storage import LocalStore
 
 from seisreg.errors import UserError
 from seisreg.formats import storage
@@ -36,12 +40,23 @@ def row_layout(rows: int, row_bytes: int) -> tuple[int, int]:
     return in_chunk, in_shard // in_chunk * in_chunk
 
 
+class _Lasting(LocalStore):
+    """Its files are on the disk before a write returns, so that no mark of completion outlives its data."""
+
+    async def set(self, key: str, value: Buffer) -> None:
+        await asyncio.to_thread(storage.write, str(self.root / key), value.as_numpy_array().data)
+
+
 @dataclass(frozen=True)
 class Folder:
     url: str
+    owner: str = ""  # gives a job a work folder of its own, where a late task of the job before cannot reach
 
     def work(self, *parts: object) -> str:
-        return "/".join([self.url, "_work", *map(str, parts)])
+        return "/".join([self.url, "_work", *filter(None, [self.owner]), *map(str, parts)])
+
+    def _store(self, name: str) -> LocalStore | str:
+        return _Lasting(f"{self.url}/{name}") if storage.is_local(self.url) else f"{self.url}/{name}"
 
     def _json(self, url: str) -> dict[str, Any]:
         try:
@@ -111,6 +126,10 @@ class Folder:
         about = {"kind": kind, "key": key, "format_version": FORMAT_VERSION, "version": __version__, **about}
         names = [name for name in storage.names_in(self.url) if name[0] not in "._"]
         members = {name: self._json(f"{self.url}/{name}/zarr.json") for name in names}
+        for name in names if storage.is_local(self.url) else ():
+            for file in storage.names_in(f"{self.url}/{name}"):
+                if file.endswith(".partial"):  # of a writer that was killed
+                    storage.remove(f"{self.url}/{name}/{file}")
         root = {
             "zarr_format": 3,
             "node_type": "group",
@@ -119,7 +138,12 @@ class Folder:
         }
         # One atomic write makes the store whole; zarr's own consolidation would take two.
         storage.write(f"{self.url}/zarr.json", json.dumps(root, indent=1).encode())
-        storage.remove(self.work())
+        self.tidy()
+
+    def tidy(self) -> None:
+        """Remove the work folder of a finished store."""
+        with contextlib.suppress(OSError):  # a worker that was given up for lost may still be writing to it
+            storage.remove(Folder(self.url).work())
 
     def create(
         self,
@@ -134,7 +158,7 @@ class Folder:
         shape = tuple(dimensions.values())
         with warnings.catch_warnings(action="ignore"):
             return zarr.create_array(
-                f"{self.url}/{name}",
+                self._store(name),
                 shape=shape,
                 dtype=dtype,
                 chunks=(*chunks, *shape[len(chunks) :]),
@@ -152,7 +176,7 @@ class Folder:
         self.create(name, dict(zip(dimensions, values.shape, strict=True)), values.dtype, **attributes)[...] = values
 
     def array(self, name: str) -> zarr.Array[Any]:
-        return zarr.open_array(f"{self.url}/{name}", mode="r+", zarr_format=3)
+        return zarr.open_array(self._store(name), mode="r+", zarr_format=3)
 
     def get(self, name: str, selection: Any = ...) -> Array:
         return np.asarray(zarr.open_array(f"{self.url}/{name}", mode="r", zarr_format=3)[selection])

@@ -14,7 +14,7 @@ def save(url: str, arrays: dict[str, Array]) -> None:
     buffer = io.BytesIO()
     for array in (np.array(list(arrays), str), *arrays.values()):
         np.save(buffer, array, allow_pickle=False)
-    storage.write(url, buffer.getbuffer())
+    storage.write(url, buffer.getbuffer(), lasting=False)
 
 
 def load(url: str) -> dict[str, Array]:

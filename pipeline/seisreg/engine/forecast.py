@@ -1,0 +1,125 @@
+"""What a job will cost, from a few of its windows timed on its own workers: the answer of `seisreg plan`."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+from distributed import Client
+
+from seisreg.engine.plan import Plan
+from seisreg.engine.sizing import fitting_size, merge_bytes, refuse_oversize, report_windows, retiled, window_traces
+from seisreg.engine.tasks import each
+from seisreg.engine.window import WindowWork, estimate_window
+from seisreg.formats import storage
+from seisreg.formats.segy.words import FILE_HEADER_BYTES
+from seisreg.formats.segy.write import trace_bytes
+from seisreg.geometry.positions import Array
+from seisreg.job.schema import Job
+from seisreg.store.folder import Folder
+
+FEWEST_SAMPLES, MOST_SAMPLES = 6, 48
+START_SECONDS = 2.0  # of a process
+TASK_SECONDS = 0.005  # of the client, the scheduler and a worker together
+WRITING_RATE = 1e8  # bytes of result a core-second, through pieces, merge and export
+_warmed: set[str] = set()  # the methods that this process has run
+
+
+@dataclass(frozen=True)
+class Forecast:
+    windows: int
+    windows_timed: int
+    recorded_traces: int
+    output_traces: int
+    survey_bytes: int
+    result_bytes: int
+    segy_bytes: int
+    files: int  # in both stores
+    worker_memory_bytes: int
+    core_hours: float  # of the run that is left after the ingest
+    cores: int
+    hours: float  # on those cores
+
+
+def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
+    plan = retiled(plan, fitting_size(plan, job.cluster.core_memory))
+    report_windows(plan)
+    refuse_oversize(client, plan, job.cluster.core_memory)
+    result, counts = plan.result, window_traces(plan)
+    sizes = counts.sum(axis=1) * counts.all(axis=1)
+    timed = _stratified(sizes)
+    largest = [] if not timed or sizes[timed].max() == sizes.max() else [int(sizes.argmax())]  # for its memory
+    works = [WindowWork(n, (), plan.tiling.name(n)) for n in timed + largest]
+    seconds, peaks = np.array(each(client, "sample", _measure, plan, works)).reshape(-1, 2).T
+    # Each window stands for an equal share of all traces, unless every one was timed.
+    rates = seconds[: len(timed)] / sizes[timed]
+    solving = seconds.sum() if len(timed) == np.count_nonzero(sizes) else rates.mean() * sizes.sum()
+    on_queue = job.cluster.walltime is not None
+    cores = job.cluster.job_range[1] * job.cluster.cores if on_queue else max(sum(client.nthreads().values()), 1)
+    volumes = len(plan.method.volumes)
+    result_bytes = 4 * result.axis.samples * (result.traces + volumes * result.sites) + 5 * result.traces
+    total = solving + TASK_SECONDS * (len(sizes) + result.shards) + result_bytes / WRITING_RATE
+    total += START_SECONDS * (cores + 1)
+    survey_files, survey_bytes = _contents(plan.survey.folder)
+    arrays = 3 + volumes + 3 * plan.in_place
+    return Forecast(
+        windows=len(sizes),
+        windows_timed=len(works),
+        recorded_traces=plan.survey.traces,
+        output_traces=result.traces,
+        survey_bytes=survey_bytes,
+        result_bytes=result_bytes,
+        segy_bytes=FILE_HEADER_BYTES + result.traces * trace_bytes(result.axis) if job.output.segy else 0,
+        files=survey_files + arrays * (result.shards + 1) + (15 if result.binned else 7),
+        worker_memory_bytes=int(peaks.max(initial=0) + merge_bytes(plan)),
+        core_hours=float(total / 3600),
+        cores=cores,
+        hours=float(max(total / cores, seconds.max(initial=0)) / 3600),
+    )
+
+
+def _stratified(sizes: Array) -> list[int]:
+    """The middle window of each equal share of all traces, with the windows ranked by size."""
+    ranked = np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]
+    count = int(np.clip(len(ranked) // 100, FEWEST_SAMPLES, MOST_SAMPLES))
+    if len(ranked) <= count:
+        return ranked.tolist()
+    return ranked[np.searchsorted(np.cumsum(sizes[ranked]), (np.arange(count) + 0.5) / count * sizes.sum())].tolist()
+
+
+def _contents(folder: Folder) -> tuple[int, int]:
+    """Files and bytes."""
+    found = storage.filesystem(folder.url).find(folder.url, detail=True)
+    return len(found), sum(entry["size"] for entry in found.values())
+
+
+@contextlib.contextmanager
+def _memory_readings() -> Iterator[list[int]]:
+    process, over = psutil.Process(), threading.Event()
+    readings = [process.memory_info().rss]
+
+    def watch() -> None:
+        while not over.wait(0.01):
+            readings.append(process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield readings
+    finally:
+        over.set()
+
+
+def _measure(plan: Plan, work: WindowWork) -> tuple[float, int]:
+    """The core-seconds of a window, and the peak memory of its worker."""
+    with _memory_readings() as readings:
+        if (method := repr(plan.method)) not in _warmed:
+            estimate_window(plan, work.number)  # loads the kernels, or compiles them
+            _warmed.add(method)
+        start = time.thread_time()
+        estimate_window(plan, work.number)
+        return time.thread_time() - start, max(readings)

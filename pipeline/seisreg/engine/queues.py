@@ -1,0 +1,132 @@
+"""A batch queue: the script of a job, which dask-jobqueue writes, and the commands that submit, list and cancel it."""
+
+from __future__ import annotations
+
+import getpass
+import os
+import re
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import dask
+
+from seisreg.errors import UserError
+from seisreg.job.cluster import Cluster, queue_job_class
+
+LISTINGS = {  # each line begins with the number of a job that has not ended
+    "slurm": ["squeue", "--noheader", "--all", "--format=%i %T, %R", "--user"],
+    "pbs": ["qstat", "-u"],
+    "lsf": ["bjobs", "-u"],
+    "sge": ["qstat", "-u"],
+}
+COMMAND_SECONDS = 120
+
+
+class Refused(Exception):
+    """A command of the queue failed. The message is what it said."""
+
+
+def lifetime(walltime: float) -> tuple[float, float]:
+    """When a worker retires, and by how much that varies. The margin covers the job's start and its last window."""
+    margin = min(max(walltime / 10, 60), 600, walltime / 2)
+    return walltime - margin, margin / 8
+
+
+def job_script(settings: Cluster, scheduler: str, name: str, tls: dict[str, str], environment: dict[str, str]) -> str:
+    """The script of one job, whose workers take this name, followed by a number if there are several."""
+    kind, options = settings.kind, dict(settings.model_extra or {})
+
+    def chosen(key: str) -> Any:
+        """What the user has set, in the job file or else in Dask's own configuration."""
+        return options.get(key) or dask.config.get(f"jobqueue.{options.get('config_name', kind)}.{key}", None)
+
+    def lines(key: str) -> list[str]:
+        given = chosen(key) or []
+        return [str(line) for line in given] if isinstance(given, list) else [str(given)]
+
+    job_class, (life, stagger) = queue_job_class(kind), lifetime(settings.seconds)
+    arguments = ["--lifetime", f"{life:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
+    arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    arguments += [word for part, path in tls.items() for word in (f"--tls-{part}", shlex.quote(path))]
+    prologue = [f"cd {shlex.quote(os.getcwd())}", *(f"export {key}={value}" for key, value in environment.items())]
+    directives = lines("job_extra_directives")
+    if kind == "lsf":
+        directives.insert(0, "-o %J.out")  # it would be sent by mail otherwise
+    if kind == "sge" and settings.cores > 1 and not any("-pe " in line for line in directives):
+        raise UserError(
+            "cluster: SGE gives a job one core unless it names a parallel environment. "
+            f'Add that of your site, as in job_extra_directives: ["-pe smp {settings.cores}"].'
+        )
+    if folder := chosen("local_directory"):  # $VARIABLES are for the node to fill in; the rest is text
+        options["local_directory"] = '"' + re.sub(r'["`\\]|\$(?!\w|\{\w+\})', r"\\\g<0>", str(folder)) + '"'
+    options |= {
+        "processes": options.get("processes", settings.cores),
+        "job_name": options.get("job_name", "seisreg"),
+        "python": chosen("python") or shlex.quote(sys.executable),
+        "job_extra_directives": directives,
+        "job_script_prologue": prologue + lines("job_script_prologue"),
+        "worker_extra_args": arguments + lines("worker_extra_args"),
+        "walltime": _walltime(kind, settings.seconds),
+        "memory": f"{int(settings.memory or 0)}B",
+        "protocol": "tls" if tls else None,
+    }
+    try:
+        job = job_class(
+            scheduler, name, cores=settings.cores, queue=settings.queue, interface=settings.interface, **options
+        )
+    except (TypeError, ValueError, ZeroDivisionError) as error:
+        raise UserError(f"cluster: dask-jobqueue does not accept these options ({error}). Correct them.") from None
+    return str(job.job_script())
+
+
+def _walltime(kind: str, seconds: int) -> str:
+    if kind == "lsf":  # which counts hours and minutes
+        return "{:02d}:{:02d}".format(*divmod(-(-seconds // 60), 60))
+    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+
+
+def _command(words: Sequence[str], folder: Path | None = None, given: str = "") -> str:
+    try:
+        # In a session of its own, a Ctrl-C meant for the run does not cut a cancellation short.
+        done = subprocess.run(
+            words, input=given, cwd=folder, capture_output=True, text=True, errors="replace",
+            timeout=COMMAND_SECONDS, start_new_session=True,
+        )  # fmt: skip
+    except FileNotFoundError:
+        raise Refused(f"there is no {words[0]} command here; run the job on a login node, or load its module") from None
+    except subprocess.TimeoutExpired:
+        raise Refused(f"{words[0]} gave no answer in {COMMAND_SECONDS} s") from None
+    if done.returncode:
+        raise Refused(" ".join((done.stderr or done.stdout).split()) or f"{words[0]} exited with {done.returncode}")
+    return done.stdout
+
+
+def submit(kind: str, script: Path) -> str:
+    """Returns the job's number. Its output goes to the folder of the script, which is where it is submitted from."""
+    job_class = queue_job_class(kind)
+    words = shlex.split(job_class.submit_command)
+    if kind == "lsf":  # bsub reads directives only from standard input
+        answer = _command(words, script.parent, script.read_text())
+    else:
+        answer = _command([*words, script.name], script.parent)
+    # The last line that has a number: sites print notices before it.
+    for line in reversed(answer.splitlines()):
+        if found := re.search(job_class.job_id_regexp, line):
+            return found["job_id"]
+    raise Refused(f"{words[0]} gave no job number: {answer.strip()!r}")
+
+
+def listing(kind: str) -> dict[str, str]:
+    """What the queue says of each of this user's jobs, by number."""
+    lines = (
+        re.match(r"\s*(\d+)\S*\s+(.*)", line) for line in _command([*LISTINGS[kind], getpass.getuser()]).splitlines()
+    )
+    return {line[1]: " ".join(line[2].split()) for line in lines if line}
+
+
+def cancel(kind: str, numbers: Sequence[str]) -> None:
+    _command([*shlex.split(queue_job_class(kind).cancel_command), *numbers])
