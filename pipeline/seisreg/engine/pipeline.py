@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+from collections.abc import Iterator
 
 from dask.utils import format_bytes
 from distributed import Client
@@ -68,18 +69,27 @@ def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_
     return result
 
 
+@contextlib.contextmanager
+def ingested(
+    prepared: Prepared, client: Client | None = None, in_process: bool = False
+) -> Iterator[tuple[Client, Survey]]:
+    """The job's cluster, and its survey store, which no other run can replace while the block lasts."""
+    with connect(prepared.job.cluster, client, in_process or _threads_suffice(prepared)) as client:
+        survey = ingest(client, prepared)
+        with holding(survey.folder.url, reading=True):
+            yield client, survey
+
+
 def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Survey:
-    prepared = prepare(job, overwrite)
-    with connect(job.cluster, client, in_process or _threads_suffice(prepared)) as client:
-        return ingest(client, prepared)
+    with ingested(prepare(job, overwrite), client, in_process) as (_, survey):
+        return survey
 
 
-def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False) -> Forecast:
+def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Forecast:
     """Ingests, as the run would have to, and leaves the result's place alone."""
     prepared = prepare(job, overwrite)
-    with connect(job.cluster, client) as client:
-        check_access(client, survey_files(prepared))
-        plan = make_plan(prepared, ingest(client, prepared))[0]
+    with ingested(prepared, client, in_process) as (client, survey):
+        plan = make_plan(prepared, survey)[0]
         _report_plan(plan)
         return forecast(client, plan, job)
 

@@ -54,8 +54,13 @@ def _read(url: str) -> dict[str, Any] | None:
         return None
 
 
+def _is_near(lease: dict[str, Any]) -> bool:
+    """Whether its process would be seen from here."""
+    return bool(lease["machine"] == _machine() and lease["user"] == psutil.Process().username())
+
+
 def _alive(url: str, lease: dict[str, Any]) -> bool:
-    if lease["machine"] == _machine() and lease["user"] == psutil.Process().username():
+    if _is_near(lease):
         started = _started(lease["process"])
         return started is not None and abs(started - lease["started"]) < 2
     log.info("A run on %s has a lease on this output; waiting to see whether it is alive", lease["host"])
@@ -136,7 +141,7 @@ class Lease:
             url = f"{self.folder}/{name}"
             if url == self.url or name.startswith(".") or not (lease := _read(url)):
                 continue
-            if self.reading and lease["reading"]:
+            if self.reading and lease["reading"] and (not _is_near(lease) or _alive(url, lease)):
                 continue
             if _alive(url, lease):
                 return lease
