@@ -15,7 +15,7 @@ import numpy as np
 from distributed import Client
 
 from seisreg.engine.prepare import Prepared
-from seisreg.engine.scan import Block, Findings, check_findings, combine, common_axis, scan_block, split_blocks
+from seisreg.engine.scan import Block, Findings, check_findings, combine, common_axis, scan_block, scan_survey, split_blocks
 from seisreg.engine.tasks import each
 from seisreg.errors import UserError
 from seisreg.formats import storage
@@ -51,9 +51,9 @@ def ingest(client: Client, prepared: Prepared) -> Survey:
         folder.claim("survey", prepared.survey_key, prepared.overwrite)
     if not folder.finished():
         blocks = split_blocks(layouts)
-        parts = each(client, "scan", _scan, folder, blocks)
-        findings = combine(parts)
         try:
+            parts = scan_survey(blocks, lambda some: each(client, "scan", _scan, folder, some))
+            findings = combine(parts)
             check_findings(layouts, findings)
             survey, tables = _sort_tables(client, prepared, blocks, parts, findings)
         except UserError:

@@ -51,8 +51,10 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
     else:
         survey, layouts = Folder(job.output.survey), read_layouts(job.input)
         sources = [layout.url for layout in layouts]
-        options = job.input.model_dump(mode="json", exclude={"files"}, exclude_defaults=True)
-        survey_key = _digest(_contents(sources), options, job.grid.given, job.method.domain)
+        options = job.input.model_dump(mode="json", exclude={"files", "sps"}, exclude_defaults=True)
+        sps = list(layouts[0].sps)
+        survey_key = _digest(_contents(sources), _contents(sps), options, job.grid.given, job.method.domain)
+        sources += sps
     picks = read_picks(job.velocity) if job.velocity else None
     listed = job.target.positions if job.target.kind == "traces" else ()
     wanted = read_wanted(listed) if listed else None

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-import glob
+import logging
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisreg.errors import UserError
-from seisreg.formats import storage
+from seisreg.formats.limits import MOST_SAMPLES
+from seisreg.formats.segy.doubts import Doubt, clues, position_doubts, unplaced
 from seisreg.formats.segy.layout import Layout, read_layout
-from seisreg.formats.segy.read import read_records
+from seisreg.formats.segy.options import remedy
+from seisreg.formats.segy.read import Records, batches
+from seisreg.formats.segy.words import is_auxiliary
+from seisreg.formats.sps import cached_sps
+from seisreg.formats.text import find_files
+from seisreg.geometry.fence import fence_around, outside
 from seisreg.geometry.positions import Array, Positions, outline
 from seisreg.job.input import Input
 from seisreg.signal.axis import TimeAxis
 
+log = logging.getLogger(__name__)
 BLOCK_BYTES = 1 << 26
 SAMPLED_TRACES = 200_000
+SAMPLED_BLOCKS = 50  # at most, so that each run of neighbours is long
+MOST_AXIS_GROWTH = 8  # of the longest trace, by differing delays
+FAR, PADDING, UNRELATED = "far off the survey", "at (0, 0)", "not in the SPS relations"
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,10 @@ class Block:
     layout: Layout
     start: int
     stop: int
-    share: float  # of its live traces, to be returned as a sample
+    share: float  # of its live traces, to be returned as clues
+    run: int = 0  # neighbouring live traces, to be returned as a sample
+    fence: Array | None = None  # known once all blocks have been seen
+    origin_is_padding: bool = False
 
     def __str__(self) -> str:
         return f"traces {self.start + 1} to {self.stop} of {self.layout.url}"
@@ -45,31 +58,37 @@ class Findings:
     peak: float
     longest_offset: float
     delays: Array  # the earliest and latest of the live traces
+    end: float  # the time of their last sample
     outlines: dict[str, Array]  # of the midpoints, sources and receivers
-    sample: Array  # sx, sy, gx, gy
-
-
-def find_files(patterns: Sequence[str]) -> list[str]:
-    urls: list[str] = []
-    for pattern in patterns:
-        files = storage.filesystem(pattern)
-        found = [pattern] if files.exists(pattern) else sorted(files.glob(pattern)) if glob.has_magic(pattern) else []
-        if not found:
-            raise UserError(f"{pattern}: no such file. Check the path; a relative one starts at the job file.")
-        urls += [url if storage.is_local(pattern) else files.unstrip_protocol(url) for url in found]
-    return list(dict.fromkeys(urls))
+    sample: Array  # sx, sy, gx, gy of runs of neighbours, which show the station spacing
+    lines: Array  # inline, crossline, cdp_x, cdp_y of the same traces
+    clues: Array  # positions and header words of scattered traces, which show the whole survey
+    unplaced: int  # live traces at (0, 0)
+    has_elevations: bool
 
 
 def read_layouts(settings: Input) -> list[Layout]:
-    urls = find_files(settings.files)
-    for url in urls:
-        if storage.filesystem(url).isdir(url):
-            raise UserError(f"{url}: is a folder. Name the files in it, as in {url}/*.sgy.")
-    layouts = [read_layout(url, settings) for url in urls]
+    sps = tuple(find_files(settings.sps))
+    if sps and (cause := cached_sps(sps).ambiguity()):
+        raise UserError(f"{', '.join(sps)}: the {cause}, so traces cannot find their stations. Renumber the records.")
+    layouts = [replace(read_layout(url, settings), sps=sps) for url in find_files(settings.files)]
+    usual = _usual(layouts, lambda layout: layout.unit)
     for layout in layouts:
-        if (layout.interval, layout.unit) != (layouts[0].interval, layouts[0].unit):
-            raise UserError(f"{layout.url}: its interval or unit differs from {urls[0]}. Convert it, or leave it out.")
+        if layout.unit != usual.unit:
+            raise UserError(
+                f"{layout.url}: its lengths are in {layout.unit}, and those of {usual.url} in {usual.unit}. "
+                f"Convert it, or if a header is wrong set {remedy('unit', usual.unit)}."
+            )
     return layouts
+
+
+def _usual(layouts: Sequence[Layout], quality: Callable[[Layout], object]) -> Layout:
+    """The first file with the quality that most traces have."""
+    traces = Counter[object]()
+    for layout in layouts:
+        traces[quality(layout)] += layout.traces
+    most = traces.most_common(1)[0][0]
+    return next(layout for layout in layouts if quality(layout) == most)
 
 
 def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
@@ -79,37 +98,115 @@ def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
         step = max(BLOCK_BYTES // layout.stride, 1)
         for start in range(0, layout.traces, step):
             blocks.append(Block(len(blocks), file, layout, start, min(start + step, layout.traces), share))
+    sampled = set(np.linspace(0, len(blocks) - 1, SAMPLED_BLOCKS).round().astype(int).tolist())
+    share = SAMPLED_TRACES / sum(blocks[number].stop - blocks[number].start for number in sampled)
+    for number in sampled:
+        blocks[number] = replace(blocks[number], run=int(np.ceil(share * (blocks[number].stop - blocks[number].start))))
     return blocks
 
 
 def scan_block(block: Block) -> tuple[Findings, Array, Positions]:
     """The findings, and the numbers and positions of the live traces."""
-    numbers = np.arange(block.start, block.stop)
-    records = read_records(block.layout, numbers)
-    samples, kind, positions = records.samples(), records.words["kind"], records.positions()
-    peaks = np.maximum(samples.max(axis=1), -samples.min(axis=1))
-    reasons = {
-        "dead": (kind == 2) | (kind == 3),
-        "auxiliary": (kind >= 4) & (kind <= 10),
-        "not finite": ~np.isfinite(peaks),
-        "all zero": peaks == 0,
-    }
+    findings, numbers, records = scan_records(block)
+    return findings, numbers, records.positions()
+
+
+def scan_records(block: Block) -> tuple[Findings, Array, Records]:
+    """The findings, and the numbers and headers of the live traces."""
+    layout, numbers = block.layout, np.arange(block.start, block.stop)
+    headers, peaks = np.empty((len(numbers), layout.header_bytes), np.uint8), np.empty(len(numbers), np.float32)
+    for rows, batch in batches(layout, numbers):
+        samples = batch.samples()
+        headers[rows], peaks[rows] = batch.raw[:, : layout.header_bytes], np.abs(samples, out=samples).max(axis=1)
+    records = Records(layout, headers)
+    _check_lengths(block, records)
+    kind, positions = records.word("kind"), records.positions()
+    reasons = {"dead": (kind == 2) | (kind == 3), "auxiliary": is_auxiliary(kind)}
+    reasons |= {"not finite": ~np.isfinite(peaks), "all zero": peaks == 0, **_misplaced(block, positions)}
     live, left_out = np.ones(len(numbers), bool), Counter[str]()
     for reason, found in reasons.items():
         left_out[reason] = int((found & live).sum())
         live &= ~found
-    positions, delays = positions[live], records.delays()[live]
+    if not live.all():
+        records, positions, numbers = Records(layout, headers[live]), positions[live], numbers[live]
+    _check_intervals(records, numbers)
+    delays, sampled = records.delays(), int(np.ceil(block.share * len(positions)))
+    scattered = np.sort(np.random.default_rng(block.number).permutation(len(positions))[: max(sampled, 4)])
     findings = Findings(
         live=len(positions),
         left_out=+left_out,
         peak=float(peaks[live].max(initial=0)),
         longest_offset=float(positions.distance.max(initial=0)),
         delays=np.array([delays.min(), delays.max()] if len(delays) else []),
+        end=float(delays.max(initial=-np.inf)) + (layout.samples - 1) * layout.interval,
         outlines={name: outline(getattr(positions, name)) for name in ("midpoint", "source", "receiver")},
-        # A run of neighbours shows the station spacing, which scattered traces would not.
-        sample=positions[: int(np.ceil(block.share * len(positions)))].table,
+        sample=positions[: block.run].table,
+        lines=Records(layout, records.raw[: block.run]).lines(),
+        clues=clues(Records(layout, records.raw[scattered]), block.file),
+        unplaced=int(unplaced(positions).sum()),
+        has_elevations=bool(records.elevations().any()),
     )
-    return findings, numbers[live], positions
+    return findings, numbers, records
+
+
+def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:
+    if block.fence is None:
+        return {}
+    padding = unplaced(positions) & (block.origin_is_padding | positions.table.any(axis=1))
+    far = outside(block.fence, positions.source) | outside(block.fence, positions.receiver)
+    return {UNRELATED if block.layout.sps else PADDING: padding, FAR: far}
+
+
+def _check_lengths(block: Block, records: Records) -> None:
+    """Uneven traces can add up to the size of even ones. Then what follows the first odd one is no header."""
+    layout, counts, intervals = block.layout, records.words["samples"], records.words["interval"]
+    if layout.runs or layout.options.samples:
+        return
+    odd = counts != layout.samples
+    lost = ~odd[:-2] & odd[1:-1] & odd[2:] & (counts[1:-1] > 0) & (intervals[2:] != intervals[1:-1])
+    if lost.any():
+        trace = lost.argmax() + 1
+        raise UserError(
+            f"{layout.url}: trace {block.start + trace + 1} has {counts[trace]} samples, and those before it "
+            f"{layout.samples}. To pad all to the longest with zeros, set {remedy('pad_traces', True)}. "
+            f"If its header is wrong, set {remedy('samples', layout.samples)}."
+        )
+
+
+def _check_intervals(records: Records, numbers: Array) -> None:
+    layout, stated = records.layout, records.words["interval"]
+    odd = (stated > 0) & (np.abs(stated - layout.interval * 1e6) >= 1)
+    if odd.any() and not layout.options.interval_ms:
+        raise UserError(
+            f"{layout.url}: trace {numbers[odd][0] + 1} has an interval of {stated[odd][0] / 1000:g} ms, and the file "
+            f"{layout.interval * 1000:g} ms. Move such traces to a file of their own, or if their headers are wrong "
+            f"set {remedy('interval_ms', f'{layout.interval * 1000:g}')}."
+        )
+
+
+def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[Findings]]) -> list[Findings]:
+    """The findings of each block, without padding and strays. `scan` maps blocks to findings, anywhere it likes.
+
+    What is far off the survey shows only when all of it has been seen, so blocks that hold strays are scanned twice.
+    """
+    parts, options = scan(blocks), blocks[0].layout.options
+    seen = Positions.from_table(np.concatenate([part.clues["position"] for part in parts]))
+    placed = seen[~unplaced(seen)]
+    if options.from_offsets or not len(placed):
+        return parts
+    fence = fence_around(placed[:0] if options.keep_far_traces else placed)
+    # In local coordinates a trace may really lie at the origin: at a station or a midpoint of others, or alone.
+    in_use = any((~ends.any(axis=1)).any() for ends in (placed.source, placed.receiver, placed.midpoint))
+    alone = sum(part.unplaced for part in parts) == 1 and not placed.distance.any()
+    padding = bool(blocks[0].layout.sps) or outside(fence, np.zeros((1, 2)))[0] or not (in_use or alone)
+    again = [
+        replace(block, fence=fence, origin_is_padding=padding)
+        for block, part in zip(blocks, parts, strict=True)
+        if (part.unplaced and padding) or any(outside(fence, points).any() for points in part.outlines.values())
+    ]
+    for block, part in zip(again, scan(again) if again else [], strict=True):
+        parts[block.number] = part
+    return parts
 
 
 def combine(parts: Sequence[Findings]) -> Findings:
@@ -120,21 +217,76 @@ def combine(parts: Sequence[Findings]) -> Findings:
         peak=max(part.peak for part in parts),
         longest_offset=max(part.longest_offset for part in parts),
         delays=np.array([delays.min(), delays.max()] if len(delays) else [0.0, 0.0]),
+        end=max(part.end for part in parts),
         outlines={name: outline(np.vstack([part.outlines[name] for part in parts])) for name in parts[0].outlines},
         sample=np.vstack([part.sample for part in parts]),
+        lines=np.vstack([part.lines for part in parts]),
+        clues=np.concatenate([part.clues for part in parts]),
+        unplaced=sum(part.unplaced for part in parts),
+        has_elevations=any(part.has_elevations for part in parts),
     )
 
 
 def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
-    """The axis that holds every live trace whole."""
-    (earliest, latest), interval = findings.delays.tolist(), layouts[0].interval
-    extra = int(np.ceil((latest - earliest) / interval - 1e-6))
-    return TimeAxis(max(layout.samples for layout in layouts) + extra, interval, earliest)
+    """The axis that holds every live trace whole, at the interval that most have."""
+    usual, earliest = _usual(layouts, lambda layout: layout.interval), float(findings.delays[0])
+    if not findings.live:
+        return TimeAxis(usual.samples, usual.interval)
+    return TimeAxis(int(np.ceil((findings.end - earliest) / usual.interval - 1e-6)) + 1, usual.interval, earliest)
+
+
+def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
+    """All that is wrong or doubtful about the survey."""
+    doubts = [Doubt(text) for layout in layouts for text in layout.doubts] + _time_doubts(layouts, findings)
+    name, options = layouts[0].url + " and the other files" * (len(layouts) > 1), layouts[0].options
+    if not findings.live:
+        counts = ", ".join(f"{count} {reason}" for reason, count in findings.left_out.items())
+        cure = "If bytes 29-30 hold no trace ids, move `kind` in `words` to bytes that are 0."
+        return [*doubts, Doubt(f"{name}: no live traces ({counts}). Check the data. {cure}", stops=True)]
+    ends = np.searchsorted(findings.clues["file"], np.arange(len(layouts) + 1))
+    for layout, start, stop in zip(layouts, ends, ends[1:], strict=False):
+        doubts += position_doubts(layout, findings.clues[start:stop])
+    if options.from_offsets and not options.gather_spacing and np.ptp(findings.clues["gather"]):
+        text = f"{name}: holds several gathers, and offsets do not say how far apart. Set "
+        doubts.append(Doubt(f"{text}{remedy('gather_spacing', 'N')}: the length from one number to the next.", True))
+    if far := findings.left_out[FAR]:
+        text = f"{name}: {far} traces lie {FAR} and are left out. If they belong, set "
+        doubts.append(Doubt(f"{text}{remedy('keep_far_traces', True)}."))
+    if lost := findings.left_out[PADDING] + findings.left_out[UNRELATED]:
+        cure = "Check that the SPS relations are complete." if layouts[0].sps else "Check that they are only padding."
+        doubts.append(Doubt(f"{name}: {lost} traces with samples have no position and are left out. {cure}"))
+    return doubts
+
+
+def _time_doubts(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
+    axis, usual = common_axis(layouts, findings), _usual(layouts, lambda layout: (layout.samples, layout.interval))
+    doubts = [
+        Doubt(
+            f"{layout.url}: has {layout.samples} samples at {layout.interval * 1000:g} ms, unlike the {usual.samples} "
+            f"at {usual.interval * 1000:g} ms of {usual.url}. All are padded or resampled to {axis.samples} at "
+            f"{axis.interval * 1000:g} ms. If a header is wrong, set `interval_ms`."
+        )
+        for layout in layouts
+        if (layout.samples, layout.interval) != (usual.samples, usual.interval)
+    ]
+    earliest, latest = findings.delays * 1000
+    most = min(MOST_AXIS_GROWTH * max(layout.samples for layout in layouts), MOST_SAMPLES)
+    if axis.samples > most or max(-earliest, latest) > 327_670:
+        text = (
+            f"{usual.url}: with delays from {earliest:g} to {latest:g} ms, one time axis would need {axis.samples:,} "
+            f"samples, where {most:,} are allowed. If the delay words are junk, set {remedy('delay_ms', 0)}."
+        )
+        doubts.append(Doubt(text, stops=True))
+    return doubts
 
 
 def check_findings(layouts: Sequence[Layout], findings: Findings) -> None:
-    """Refuse a survey that cannot be regularized."""
-    if not findings.live:
-        raise UserError(f"{layouts[0].url}: no live traces ({dict(findings.left_out)}). Check the trace id words.")
-    if not any(points.any() for points in findings.outlines.values()):
-        raise UserError(f"{layouts[0].url}: no coordinates at bytes 73-88. Apply the geometry to the headers first.")
+    """Refuse a survey that cannot be regularized, and warn of what is doubtful in one that can."""
+    doubts = doubts_about(layouts, findings)
+    for doubt in doubts:
+        if doubt.stops:
+            raise UserError(doubt.text)
+    for doubt in doubts[:20]:
+        log.warning("%s", doubt.text)
+    if len(doubts) > 20:
+        log.warning("%d more doubts; `seisreg scan` lists them all.", len(doubts) - 20)

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from seisreg.errors import UserError
 from seisreg.formats.tables import read_text
+from seisreg.job.input import Input
 from seisreg.job.schema import Job
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
@@ -41,3 +42,11 @@ def load_job(source: JobSource) -> Job:
         return Job.model_validate(content, context={"folder": folder})
     except ValidationError as error:
         raise UserError(f"{name}: {explain(error)}") from None
+
+
+def load_input(files: Any, overrides: Mapping[str, Any]) -> Input:
+    """An `input:` section by itself."""
+    try:
+        return Input.model_validate({"files": files, **overrides})
+    except ValidationError as error:
+        raise UserError(explain(error)) from None

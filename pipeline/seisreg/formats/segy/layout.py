@@ -1,56 +1,298 @@
-"""Where the traces of a file are, checked before any is read."""
+"""Where the traces of a SEG-Y or SU file are, checked against the file before any is read."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisreg.errors import UserError
 from seisreg.formats import storage
-from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, view
-from seisreg.settings import Settings
+from seisreg.formats.limits import MOST_EXTRA_HEADERS, MOST_SAMPLES, MOST_TEXT_HEADERS
+from seisreg.formats.segy.framing import Framing, Run, commonest, decode_text, segy_frames, walk
+from seisreg.formats.segy.options import WORD_TYPES, ReadOptions, remedy
+from seisreg.formats.segy.samples import FIXED_POINT, IBM, IEEE, SAMPLE_FORMATS, likely_float_format
+from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, TRACE_HEADER_BYTES, TRACE_WORDS, view
 
-SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1"}
-
-
-class ReadOptions(Settings):
-    """What a job says about files whose headers are wrong or silent."""
-
-    unit: Literal["m", "ft"] | None = None
+AGREEING = 0.75  # of the probed headers: one damaged header does not overturn a layout
 
 
 @dataclass(frozen=True)
-class Layout:
-    url: str
-    order: str  # ">" or "<"
-    format: int
-    samples: int
-    interval: float  # seconds
-    start: int  # the byte at which the first trace starts
-    stride: int  # bytes a trace
+class Layout(Framing):
+    kind: str  # "segy" or "su"
     traces: int
+    interval: float  # seconds
     unit: str
+    options: ReadOptions
+    runs: tuple[Run, ...] = ()  # only where traces differ in length; `samples` is then the longest
+    doubts: tuple[str, ...] = ()
+    sps: tuple[str, ...] = ()  # the files that give the positions
+
+    def place(self, name: str) -> tuple[int, str]:
+        """The first byte and the type of a header word."""
+        byte, kind = TRACE_WORDS[name]
+        moved = self.options.words.get(name)
+        return (moved.byte, WORD_TYPES[moved.type] if moved.type else kind) if moved else (byte, kind)
 
 
 def read_layout(url: str, options: ReadOptions) -> Layout:
     size = storage.size(url)
-    if size < FILE_HEADER_BYTES + TRACE_HEADER_BYTES:
-        raise UserError(f"{url}: {size} bytes is too short for SEG-Y with a trace. Check that the file is whole.")
-    head = np.frombuffer(storage.read(url, 0, FILE_HEADER_BYTES), np.uint8)[None]
-    order = next((order for order in "><" if view(head, BINARY_WORDS, order)["format"][0] in SAMPLE_TYPES), None)
-    if order is None:
-        raise UserError(f"{url}: bytes 3225-3226 name no known sample format. Check that the file is SEG-Y.")
-    binary = view(head, BINARY_WORDS, order)[0]
-    start = FILE_HEADER_BYTES + TEXT_BYTES * max(int(binary["extended_texts"]), 0)
-    samples, code = int(binary["samples"]), int(binary["format"])
-    stride = TRACE_HEADER_BYTES + samples * np.dtype(SAMPLE_TYPES[code]).itemsize
-    traces, spare = divmod(size - start, stride)
-    if spare or traces < 1 or not samples or not binary["interval"]:
+    if size < TRACE_HEADER_BYTES + 1:
+        raise UserError(f"{url}: {size} bytes is too short for a trace. Check that the file is whole.")
+    head = np.frombuffer(storage.read(url, 0, min(size, FILE_HEADER_BYTES)).ljust(FILE_HEADER_BYTES, b"\0"), np.uint8)
+    orders = {None: "><", "big": ">", "little": "<"}[options.byte_order]
+    su = [] if options.file_format == "segy" else _su_framings(url, size, head, orders, options)
+    binaries = {order: view(head[None], BINARY_WORDS, order)[0] for order in orders}
+    known = [order for order in orders if binaries[order]["format"] in (*SAMPLE_FORMATS, FIXED_POINT)]
+    texted = size >= FILE_HEADER_BYTES and decode_text(head[:3200].tobytes()) is not None
+    # The samples of an SU file can pass for a format word; SEG-Y does not pass for a row of like SU headers.
+    sure_su = any(framing.whole > 2 and framing.agreement() == 1 for framing in su)
+    if options.file_format == "su" or (su and not texted and (sure_su or not known)):
+        return _settled(url, su, None, options)
+    if not known and options.sample_format and size >= FILE_HEADER_BYTES:
+        known = list(orders)
+    if not known:
+        if (texted and not decode_text(head[3200:].tobytes())) or options.file_format:
+            raise UserError(
+                f"{url}: bytes 3225-3226 name no sample format. If the file is SEG-Y, set "
+                f"{remedy('sample_format', 'ibm')}, or ieee, or the format's code."
+            )
         raise UserError(
-            f"{url}: {samples} samples at {binary['interval']} microseconds do not fit the file's size. "
-            "Check that the file is whole and its binary header right."
+            f"{url}: is neither SEG-Y (bytes 3225-3226 name no sample format) nor SU (its first header gives no "
+            f"trace length that fits). Check the file, unpack it if it is compressed, or set `file_format`."
         )
-    unit = options.unit or ("ft" if binary["measurement"] == 2 else "m")
-    return Layout(url, order, code, samples, int(binary["interval"]) / 1e6, start, stride, traces, unit)
+    framings = {order: _segy_framings(url, size, order, binaries[order], options) for order in known}
+    order = max(known, key=lambda order: any(not f.spare and f.agreement() >= AGREEING for f in framings[order]))
+    return _settled(url, framings[order], binaries[order], options)
+
+
+def _su_framings(url: str, size: int, head: np.ndarray, orders: str, options: ReadOptions) -> list[Framing]:
+    framings = []
+    for order in orders:
+        samples = options.samples or int(view(head[None], order=order)["samples"][0])
+        framing = Framing(url, order, options.sample_format or IEEE, 0, size, TRACE_HEADER_BYTES, samples)
+        if samples and framing.whole:
+            framings.append(framing)
+    if decode_text(head[:TRACE_HEADER_BYTES].tobytes()) and not options.file_format:
+        return []
+    if len(framings) == 2 and framings[0].samples == framings[1].samples:
+        # The count reads alike both ways (257, 514, ...). In the right order the other words are the smaller numbers.
+        header = head[:72]
+        sizes = [np.log1p(np.abs(header.view(f"{order}i4").astype(float))).sum() for order in orders]
+        spreads = [np.std(_probed_bits(framing) >> 23 & 0xFF) for framing in framings]
+        return [framings[int(np.argmin(sizes if spreads[0] == spreads[1] else spreads))]]
+    if options.file_format:
+        return framings
+    return [framing for framing in framings if not framing.spare or _continues(framing)]
+
+
+def _continues(framing: Framing) -> bool:
+    """Whether a second header with the same interval follows the first trace."""
+    second = framing.start + framing.stride
+    if second + TRACE_HEADER_BYTES > framing.end:
+        return False
+    words = framing.words_at([framing.start, second])
+    return bool(words["interval"][0] == words["interval"][1] and words["samples"].all())
+
+
+def _segy_framings(url: str, size: int, order: str, binary: np.void, options: ReadOptions) -> list[Framing]:
+    code = options.sample_format or int(binary["format"])
+    if code == FIXED_POINT:
+        raise UserError(
+            f"{url}: sample format 4, fixed point with gain, is obsolete and is not read. Convert the file, or if the "
+            f"format word is wrong set {remedy('sample_format', 'ibm')}."
+        )
+    if size < FILE_HEADER_BYTES + TRACE_HEADER_BYTES:
+        raise UserError(f"{url}: holds no traces after its file headers. Check that the file is whole.")
+    framings = []
+    for start, end, header_bytes in segy_frames(url, size, binary):
+        bare = Framing(url, order, code, start, end, header_bytes, 0)
+        stated = int(binary["samples"]), int(binary["long_samples"]), int(bare.words_at([start])["samples"][0])
+        for samples in dict.fromkeys([options.samples] if options.samples else stated):
+            if samples and start + bare.length(samples) <= end:
+                framings.append(replace(bare, samples=samples))
+    return framings
+
+
+def _settled(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> Layout:
+    framing, traces, runs, doubts = _choose(url, framings, binary, options)
+    if framing.samples > MOST_SAMPLES:
+        raise UserError(f"{url}: {framing.samples:,} samples a trace is over the limit of {MOST_SAMPLES:,}. Cut them.")
+    words = framing.words_at([byte for _, byte, _ in runs[:9]] or framing.probed())
+    if not runs and not options.samples and framing.agreement() < AGREEING:
+        doubts.append(
+            f"{url}: its trace headers look like junk, so only the binary header gives the time axis. "
+            f"If that is right, set {remedy('samples', framing.samples)} and `interval_ms`."
+        )
+        words, interval = words[:1], _interval(url, 0, binary, options)
+        stated = {"samples": framing.samples, "interval_ms": 1000 * interval, "delay_ms": options.delay_ms or 0.0}
+        options = options.model_copy(update=stated)
+    feet = binary is not None and binary["measurement"] == 2
+    if not runs and not options.sample_format:
+        doubts += _float_doubts(framing)
+    layout = Layout(
+        **vars(framing),
+        kind="su" if binary is None else "segy",
+        traces=traces,
+        interval=_interval(url, commonest(words["interval"]), binary, options),
+        unit=options.unit or ("ft" if feet else "m"),
+        options=options,
+        runs=runs,
+        doubts=tuple(doubts),
+    )
+    for name in options.words:
+        byte, kind = layout.place(name)
+        if byte - 1 + np.dtype(kind).itemsize > layout.header_bytes:
+            raise UserError(
+                f"{url}: `words` puts {name} at byte {byte}, but a trace has {layout.header_bytes} bytes of header. "
+                "Give the word's first byte, counted from 1."
+            )
+    return layout
+
+
+def _choose(
+    url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions
+) -> tuple[Framing, int, tuple[Run, ...], list[str]]:
+    """The framing that the file bears out, its count of traces, its runs if they are uneven, and any doubts."""
+    agreement = {framing: 1.0 if options.samples else framing.agreement() for framing in framings}
+    fitting = [framing for framing in framings if not framing.spare and agreement[framing] >= AGREEING]
+    if fitting:
+        best = max(fitting, key=lambda framing: (agreement[framing], _states_itself(framing)))
+        rivals = {framing.samples for framing in fitting if replace(framing, samples=best.samples) == best}
+        if len(rivals) > 1:
+            raise UserError(
+                f"{url}: its headers state both {' and '.join(map(str, sorted(rivals)))} samples a trace, and both "
+                f"fit its size. Set {remedy('samples', min(rivals))}, or the other."
+            )
+        # One long trace, or a few, can fit by chance where a cut file of many does not.
+        cut = any(f.spare and agreement[f] == 1 and _states_itself(f) and f.whole > 1 for f in framings)
+        uneven = options.pad_traces and not options.samples and _states_itself(best)
+        if (_states_itself(best) or not cut) and not uneven and (agreement[best] == 1 or not _uneven(best)):
+            return best, best.whole, (), _count_doubts(best, binary, options)
+    for framing in framings if not options.samples else ():
+        if _states_itself(framing) and _uneven(framing):
+            return _padded(framing, options)
+    for framing in sorted(framings, key=lambda framing: (bool(framing.spare), not _states_itself(framing))):
+        if agreement[framing] >= AGREEING and not framing.spare and _states_itself(framing):
+            return framing, framing.whole, (), []
+        if agreement[framing] >= AGREEING and framing.spare:
+            return framing, framing.whole, (), [_truncated(framing, framing.whole, framing.spare, options)]
+    for framing in framings if binary is not None else ():
+        if not framing.spare and binary is not None and framing.samples == binary["samples"]:
+            if better := _evident_count(framing):
+                raise UserError(
+                    f"{url}: its binary header says {framing.samples} samples a trace, but its trace headers lie "
+                    f"{better} samples apart. Set {remedy('samples', better)}."
+                )
+            if len({other.samples for other in framings}) == 1:
+                return framing, framing.whole, (), []
+    raise _no_fit(url, framings, binary)
+
+
+def _evident_count(framing: Framing) -> int | None:
+    """The smallest count of samples, stated nowhere, at which like headers recur to the end of the file."""
+    counts = np.arange(1, MOST_SAMPLES + 1)
+    strides = framing.header_bytes + counts * SAMPLE_FORMATS[framing.format][1]
+    tried = (replace(framing, samples=int(count)) for count in counts[(framing.end - framing.start) % strides == 0])
+    return next((other.samples for other in tried if other.whole > 2 and other.agreement() == 1), None)
+
+
+def _states_itself(framing: Framing) -> bool:
+    return bool(framing.words_at([framing.start])["samples"][0] == framing.samples)
+
+
+def _uneven(framing: Framing) -> bool:
+    """Whether a trace of another length follows the first run, with a sound header after it or the file's end."""
+    runs = list(itertools.islice(walk(framing), 2))
+    if len(runs) < 2:
+        return False
+    (_, byte, samples), count = runs[1]
+    after = byte + count * framing.length(samples)
+    starts = [framing.start, byte, *([after] if after + TRACE_HEADER_BYTES <= framing.end else [])]
+    words = framing.words_at(starts)
+    return bool((words["interval"] == words["interval"][0]).all() and words["samples"].all())
+
+
+def _padded(framing: Framing, options: ReadOptions) -> tuple[Framing, int, tuple[Run, ...], list[str]]:
+    found = list(itertools.islice(walk(framing), None if options.pad_traces else 2))
+    number, _, samples = found[1][0]
+    fault = f"{framing.url}: trace {number + 1} has {samples} samples, and those before it {framing.samples}."
+    if not options.pad_traces:
+        raise UserError(f"{fault} To pad all to the longest with zeros, set {remedy('pad_traces', True)}.")
+    (number, byte, samples), count = found[-1]
+    runs, spare = tuple(run for run, _ in found), framing.end - byte - count * framing.length(samples)
+    longest = replace(framing, samples=max(run[2] for run in runs))
+    doubts = [f"{fault} All are padded to {longest.samples}."]
+    return longest, number + count, runs, doubts + ([_truncated(longest, number + count, spare, options)] if spare else [])
+
+
+def _truncated(framing: Framing, traces: int, spare: int, options: ReadOptions) -> str:
+    fault = f"{framing.url}: is truncated {spare} bytes into trace {traces + 1}, at {framing.samples} samples a trace."
+    if not options.allow_truncated:
+        raise UserError(
+            f"{fault} Copy the file again, or keep its {traces} whole traces with {remedy('allow_truncated', True)}. "
+            "If it is whole, set `samples` or `sample_format` to what it really holds."
+        )
+    return f"{fault} Its {traces} whole traces are kept."
+
+
+def _no_fit(url: str, framings: list[Framing], binary: np.void | None) -> UserError:
+    counts = {framing.samples for framing in framings}
+    if binary is not None:
+        counts |= {int(binary["samples"])} - {0}
+        for name, limit in (("extended_texts", MOST_TEXT_HEADERS), ("extra_headers", MOST_EXTRA_HEADERS)):
+            if binary[name] > limit:
+                return UserError(
+                    f"{url}: its traces cannot be found, and byte {BINARY_WORDS[name][0]} counts {binary[name]} "
+                    f"{name.replace('_', ' ')}, over the limit of {limit:,}. Correct the binary header."
+                )
+    stated = " or ".join(map(str, sorted(counts)))
+    fault = f"traces of {stated} samples, as its headers say, do not fit it" if counts else "no sample count fits it"
+    return UserError(f"{url}: {fault}. Check that the file is whole, or set {remedy('samples', 'N')}.")
+
+
+def _count_doubts(framing: Framing, binary: np.void | None, options: ReadOptions) -> list[str]:
+    if binary is None or options.samples:
+        return []
+    stated = {"binary header": binary["samples"], "first trace header": framing.words_at([framing.start])["samples"][0]}
+    return [
+        f"{framing.url}: the {place} says {count} samples a trace, but {framing.samples} fit the file and are read. "
+        f"To confirm that, set {remedy('samples', framing.samples)}."
+        for place, count in stated.items()
+        if count not in (0, framing.samples)
+    ]
+
+
+def _interval(url: str, in_traces: int, binary: np.void | None, options: ReadOptions) -> float:
+    if options.interval_ms:
+        return options.interval_ms / 1000
+    stated = {in_traces, 0 if binary is None else int(binary["interval"])} - {0}
+    exact = 0.0 if binary is None else float(binary["exact_interval"])
+    if 1 <= exact <= 65535 and all(abs(exact - whole) < 1 for whole in stated):
+        return exact / 1e6
+    if len(stated) == 1:
+        return stated.pop() / 1e6
+    fault = "no header states the sample interval"
+    if stated:
+        (other,) = stated - {in_traces}
+        fault = f"the binary header gives an interval of {other / 1000:g} ms and the traces {in_traces / 1000:g} ms"
+    raise UserError(f"{url}: {fault}. Set {remedy('interval_ms', 'N')}.")
+
+
+def _probed_bits(framing: Framing) -> np.ndarray:
+    starts = [start + framing.header_bytes for start in framing.probed()]
+    raw = np.empty((len(starts), (framing.stride - framing.header_bytes) // 4 * 4), np.uint8)
+    storage.read_into(raw.reshape(-1).data, framing.url, starts, [raw.shape[1]] * len(starts))
+    return raw.view(f"{framing.order}u4").ravel()
+
+
+def _float_doubts(framing: Framing) -> list[str]:
+    likely = likely_float_format(_probed_bits(framing)) if framing.format in (IBM, IEEE) else None
+    if likely in (None, framing.format):
+        return []
+    seen, said = ("ibm", "ieee") if likely == IBM else ("ieee", "ibm")
+    return [
+        f"{framing.url}: its samples are read as {said.upper()} floats, as labelled, but their bit patterns are those "
+        f"of {seen.upper()} floats. Set {remedy('sample_format', seen)}, or {said} to confirm the label."
+    ]

@@ -36,6 +36,9 @@ TRACE_WORDS = {
     "inline": (189, "i4"),
     "crossline": (193, "i4"),
     "time_scalar": (215, "i2"),
+    "source_line": (221, "i4"),
+    "receiver_line": (225, "i4"),
+    "receiver_point": (229, "i4"),
     "offset_class": (233, "i2"),
     "azimuth_class": (235, "i2"),
     "tile": (237, "i2"),
@@ -49,9 +52,23 @@ BINARY_WORDS = {
     "fold": (3227, "u2"),
     "sorting": (3229, "i2"),
     "measurement": (3255, "u2"),
+    "long_samples": (3269, "u4"),
+    "exact_interval": (3273, "f8"),
+    "byte_order": (3297, "u4"),
     "revision": (3501, "u2"),
     "fixed_length": (3503, "u2"),
     "extended_texts": (3505, "i2"),
+    "extra_headers": (3507, "u2"),  # revision 2.1
+    "extra_headers_2_0": (3507, "u4"),
+    "traces": (3513, "u8"),
+    "first_trace": (3521, "u8"),
+    "trailers": (3529, "i4"),
+}
+# The sizes of all words of a trace header, in order. Revision 2 may put a name in the last eight bytes.
+_SHARED_SIZES = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46
+WORD_SIZES = {
+    "segy": [*_SHARED_SIZES, 4, 4, 4, 4, 4, 2, 2, 4, 2, 2, 2, 2, 2, 2, 2, 2, 4, 2, 2, 4, 4],
+    "su": _SHARED_SIZES + [4] * 7 + [2] * 16,
 }
 
 
@@ -66,3 +83,12 @@ def scaled(values: Array, scalar: Array) -> Array:
     """A negative SEG-Y scalar divides, a positive one multiplies, and 0 means 1."""
     size = np.maximum(np.abs(scalar.astype(np.float64)), 1)
     return np.where(scalar < 0, values / size, values * size)
+
+
+def is_standard_scalar(scalar: Array) -> Array:
+    return np.isin(np.abs(scalar.astype(np.float64)), (0, 1, 10, 100, 1000, 10_000))
+
+
+def is_auxiliary(kind: Array) -> Array:
+    """By the trace id: time breaks, upholes, sweeps, signatures and the vibrator's own channels."""
+    return ((kind >= 4) & (kind <= 10)) | ((kind >= 18) & (kind <= 22))

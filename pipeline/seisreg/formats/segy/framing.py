@@ -1,0 +1,152 @@
+"""Ways in which a file might divide into traces, and the evidence for each."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisreg.errors import UserError
+from seisreg.formats import storage
+from seisreg.formats.limits import MOST_EXTRA_HEADERS, MOST_LENGTH_CHANGES, MOST_TEXT_HEADERS
+from seisreg.formats.segy.samples import SAMPLE_FORMATS
+from seisreg.formats.segy.words import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, view
+from seisreg.geometry.positions import Array
+
+PROBED_TRACES = 9
+Run = tuple[int, int, int]  # neighbouring traces of one length: the number of the first, its byte, their samples
+
+
+@dataclass(frozen=True)
+class Framing:
+    url: str
+    order: str  # ">" or "<"
+    format: int
+    start: int  # the byte at which the first trace starts
+    end: int  # and at which the last should end
+    header_bytes: int  # of each trace, with the extra headers of revision 2
+    samples: int
+
+    def length(self, samples: int) -> int:
+        """The bytes of a trace with so many samples."""
+        return self.header_bytes + samples * SAMPLE_FORMATS[self.format][1]
+
+    @property
+    def stride(self) -> int:
+        return self.length(self.samples)
+
+    @property
+    def whole(self) -> int:
+        return (self.end - self.start) // self.stride
+
+    @property
+    def spare(self) -> int:
+        return (self.end - self.start) % self.stride
+
+    def words_at(self, starts: list[int]) -> Array:
+        raw = np.empty((len(starts), TRACE_HEADER_BYTES), np.uint8)
+        storage.read_into(raw.reshape(-1).data, self.url, starts, [TRACE_HEADER_BYTES] * len(starts))
+        return view(raw, order=self.order)
+
+    def probed(self) -> list[int]:
+        """Where the first few traces start, and some spread as far as the last."""
+        numbers = {*range(min(self.whole, 3)), *np.linspace(0, self.whole - 1, PROBED_TRACES).astype(int).tolist()}
+        return [self.start + number * self.stride for number in sorted(numbers)]
+
+    def agreement(self) -> float:
+        """The share of probed headers that state the first one's length and interval, or this framing's length.
+
+        Bytes taken for a header at the wrong stride do neither.
+        """
+        words = self.words_at(self.probed())
+        same = (words["samples"] == words["samples"][0]) & (words["interval"] == words["interval"][0])
+        return float(np.mean(same | (words["samples"] == self.samples)))
+
+
+def decode_text(block: bytes) -> str | None:
+    """ASCII or EBCDIC text, or None for bytes that are neither."""
+    for encoding in ("latin-1", "cp037"):
+        text = block.decode(encoding)
+        if len(re.findall(r"[ -?A-~\r\n]", text)) > 0.9 * len(block):
+            return text
+    return None
+
+
+def _text_blocks(url: str, starts: range) -> Iterator[bytes]:
+    for start in starts[: MOST_TEXT_HEADERS + 1]:
+        yield storage.read(url, start, start + TEXT_BYTES)
+
+
+def _count_text(url: str, starts: range) -> int:
+    return sum(1 for _ in itertools.takewhile(decode_text, _text_blocks(url, starts)))
+
+
+def _starts(url: str, size: int, binary: np.void) -> list[int]:
+    """Where the traces may start, the likeliest first."""
+    blocks, stated = range(FILE_HEADER_BYTES, size - TEXT_BYTES, TEXT_BYTES), int(binary["extended_texts"])
+    counts = [stated] if 0 <= stated <= MOST_TEXT_HEADERS else []
+    if stated == -1:
+        for count, block in enumerate(_text_blocks(url, blocks), 1):
+            if any("((seg:endtext))" in block.decode(code).lower().replace(" ", "") for code in ("latin-1", "cp037")):
+                counts.append(count)
+                break
+    counts.append(_count_text(url, blocks))
+    if min(counts) > MOST_TEXT_HEADERS:
+        raise UserError(f"{url}: more than {MOST_TEXT_HEADERS:,} extended text headers. Check that it is SEG-Y.")
+    starts = [FILE_HEADER_BYTES + TEXT_BYTES * count for count in counts]
+    starts.insert(0 if _is_revision_2(binary) else len(starts), int(binary["first_trace"]))
+    return [start for start in dict.fromkeys(starts) if FILE_HEADER_BYTES <= start <= size - TRACE_HEADER_BYTES]
+
+
+def _is_revision_2(binary: np.void) -> bool:
+    return 2 in divmod(int(binary["revision"]), 256)  # writers disagree on which byte is the major number
+
+
+def segy_frames(url: str, size: int, binary: np.void) -> Iterator[tuple[int, int, int]]:
+    """The start and end of the traces and the bytes of their headers, the likeliest first.
+
+    The words of revision 2 may be junk in an older file, and the revision word may be wrong: each is tried both ways.
+    """
+    extras = [int(binary[name]) for name in ("extra_headers", "extra_headers_2_0")]
+    extras = [count for count in extras if 0 < count <= MOST_EXTRA_HEADERS]
+    trailers = [int(binary["trailers"])] if 0 < binary["trailers"] <= MOST_TEXT_HEADERS else []
+    found = _count_text(url, range(size - TEXT_BYTES, FILE_HEADER_BYTES, -TEXT_BYTES))
+    if _is_revision_2(binary):
+        extras, trailers = [*extras, 0], [*trailers, found, 0]
+    else:
+        extras, trailers = [0, *extras], [found, 0, *trailers]
+    for start, extra, trailer in itertools.product(
+        _starts(url, size, binary), *(dict.fromkeys(counts) for counts in (extras, trailers))
+    ):
+        yield start, size - TEXT_BYTES * trailer, TRACE_HEADER_BYTES * (1 + extra)
+
+
+def commonest(values: Array) -> int:
+    """Of the values that are not 0; 0 if there are none."""
+    return next((value for value, _ in Counter(values.tolist()).most_common() if value), 0)
+
+
+def walk(framing: Framing) -> Iterator[tuple[Run, int]]:
+    """Follow the sample count of each trace header to the next. Yields each run with its count of whole traces."""
+    number, byte = 0, framing.start
+    for _ in range(MOST_LENGTH_CHANGES):
+        if byte + framing.header_bytes > framing.end:
+            return
+        samples = int(framing.words_at([byte])["samples"][0])
+        stride, count, batch = framing.length(samples), 0, 4
+        room = (framing.end - byte) // stride
+        if not samples or not room:
+            return
+        while count < room:
+            starts = [byte + stride * trace for trace in range(count, min(count + batch, room))]
+            same = framing.words_at(starts)["samples"] == samples
+            count, batch = count + int(np.append(same, False).argmin()), min(4 * batch, 4096)
+            if not same.all():
+                break
+        yield (number, byte, samples), count
+        number, byte = number + count, byte + count * stride
+    raise UserError(f"{framing.url}: the trace length changes over {MOST_LENGTH_CHANGES:,} times. Pad the traces first.")

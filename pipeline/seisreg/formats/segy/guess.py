@@ -1,0 +1,82 @@
+"""Where a vendor may have put the words that seisreg needs, judged by their values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.formats.segy.options import WORD_TYPES
+from seisreg.formats.segy.read import Records
+from seisreg.formats.segy.samples import from_ibm
+from seisreg.formats.segy.words import TRACE_HEADER_BYTES, TRACE_WORDS, view
+from seisreg.geometry.positions import Array
+
+Place = tuple[int, str]  # the first byte, and a type as a job names it
+
+
+def _values(records: Records, byte: int, kind: str) -> Array:
+    values = view(records.raw, {"word": (byte, WORD_TYPES[kind])}, records.layout.order)["word"]
+    with np.errstate(invalid="ignore"):
+        return (from_ibm(values) if kind == "ibm32" else values).astype(np.float64)
+
+
+def _point_pairs(records: Records) -> dict[Place, Array]:
+    """Neighbouring words that could be an x and a y, as complex numbers."""
+    pairs = {}
+    for kind, size in (("int32", 4), ("float32", 4), ("ibm32", 4), ("float64", 8)):
+        for byte in range(1, TRACE_HEADER_BYTES - 2 * size + 2, 2):
+            sizes = np.abs(both := np.array([_values(records, first, kind) for first in (byte, byte + size)]))
+            if ((sizes == 0) | ((sizes > 1e-3) & (sizes < 2**31))).all() and sizes.any(axis=1).all():
+                pairs[byte, kind] = both[0] + 1j * both[1]
+    return pairs
+
+
+def _setting(places: dict[str, Place]) -> dict[str, dict[str, object]]:
+    return {name: {"byte": byte, "type": kind} for name, (byte, kind) in places.items()}
+
+
+def likely_coordinates(records: Records) -> dict[str, dict[str, object]]:
+    """Two points whose distance follows the offset word; without one, the first two that look like map positions."""
+    pairs, offset, found = _point_pairs(records), np.abs(records.word("offset")), []
+    for first, a in pairs.items():
+        for second, b in pairs.items():
+            if second[1] != first[1] or second[0] < first[0] + 8 or not (distance := np.abs(a - b)).any():
+                continue
+            if len(np.unique(offset)) > 2:
+                misfit = np.median(np.abs(distance * offset.sum() / distance.sum() - offset)) / offset.mean()
+                found += [(round(misfit, 3), first, second)] if misfit < 0.02 else []
+            elif min(np.median(np.abs(part)) for part in (a.real, a.imag)) > max(1e4, 5 * np.median(distance)):
+                found += [(first[0] % 4 != 1, first, second)] if np.ptp(distance) else []
+    if not found:
+        return {}
+    _, *ends = min(found, key=lambda guess: (guess[0], guess[1][0] % 4 != 1, list(pairs).index(guess[1])))
+    if np.sum(np.diff(pairs[ends[0]]) == 0) < np.sum(np.diff(pairs[ends[1]]) == 0) and ends[0][0] != 73:
+        ends.reverse()  # field data come shot by shot
+    size = np.dtype(WORD_TYPES[ends[0][1]]).itemsize
+    places = [(byte + step, kind) for byte, kind in ends for step in (0, size)]
+    return _setting(dict(zip(("sx", "sy", "gx", "gy"), places, strict=True)))
+
+
+def likely_line_numbers(records: Records) -> list[int]:
+    """The bytes of words that count bins: linear in the midpoint, to within rounding."""
+    midpoint = records.positions().midpoint
+    plane = np.column_stack([midpoint - midpoint.mean(axis=0), np.ones(len(midpoint))])
+    taken = {TRACE_WORDS[name][0] for name in ("offset", "cdp_x", "cdp_y")} | set(range(41, 121))
+    taken |= {records.layout.place(name)[0] for name in ("sx", "sy", "gx", "gy")}
+    found = []
+    for byte in sorted(set(range(9, TRACE_HEADER_BYTES, 4)) - taken):
+        values = _values(records, byte, "int32")
+        if len(steps := np.diff(np.unique(values))) >= 3 and np.ptp(values) < 1e5:
+            misfit = values - plane @ np.linalg.lstsq(plane, values)[0]
+            found += [byte] if np.percentile(np.abs(misfit), 95) < 0.65 * steps.min() else []
+    return found
+
+
+def word_ranges(records: Records) -> dict[str, dict[str, float]]:
+    """The byte and the range of each word that is in use."""
+    names = [name for name, (byte, _) in TRACE_WORDS.items() if byte < 221]
+    values = {name: records.word(name) for name in names}
+    return {
+        name: {"byte": records.layout.place(name)[0], "least": float(word.min()), "greatest": float(word.max())}
+        for name, word in values.items()
+        if word.any()
+    }

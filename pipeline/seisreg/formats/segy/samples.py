@@ -1,0 +1,62 @@
+"""Sample formats, and how IBM and IEEE floats are told apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+
+IBM, FIXED_POINT, IEEE = 1, 4, 5
+SAMPLE_FORMATS = {  # code: (kind, bytes, name)
+    1: ("u", 4, "IBM float"),
+    2: ("i", 4, "32-bit integer"),
+    3: ("i", 2, "16-bit integer"),
+    5: ("f", 4, "IEEE float"),
+    6: ("f", 8, "IEEE double"),
+    7: ("i", 3, "24-bit integer"),
+    8: ("i", 1, "8-bit integer"),
+    9: ("i", 8, "64-bit integer"),
+    10: ("u", 4, "unsigned 32-bit integer"),
+    11: ("u", 2, "unsigned 16-bit integer"),
+    12: ("u", 8, "unsigned 64-bit integer"),
+    15: ("u", 3, "unsigned 24-bit integer"),
+    16: ("u", 1, "unsigned 8-bit integer"),
+}
+
+with np.errstate(over="ignore"):
+    # What a unit of the 24-bit fraction is worth, by the byte that holds sign and exponent.
+    _IBM_UNIT = np.outer([1, -1], 16.0 ** (np.arange(128) - 70)).ravel().astype(np.float32)
+
+
+def from_ibm(bits: Array) -> Array:
+    """Exact, also for fractions that are not normalized. What float32 cannot hold comes out not finite."""
+    bits = bits.astype(np.uint32)
+    units = _IBM_UNIT.take(bits >> 24)
+    bits &= 0xFFFFFF
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.multiply(units, bits.view(np.int32), out=units, dtype=np.float32)
+
+
+def decode(raw: Array, code: int, order: str) -> Array:
+    """(trace, time) float32 from (trace, byte)."""
+    kind, size, _ = SAMPLE_FORMATS[code]
+    if size == 3:
+        wide = np.zeros((len(raw), raw.shape[1] // 3, 4), np.uint8)
+        wide[..., :3] = raw.reshape(*wide.shape[:2], 3)[..., :: 1 if order == ">" else -1]
+        return (wide.view(f">{kind}4")[..., 0] >> 8).astype(np.float32)
+    values = raw.view(f"{order}{kind}{size}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return from_ibm(values) if code == IBM else values.astype(np.float32)
+
+
+def likely_float_format(bits: Array) -> int | None:
+    """IBM or IEEE, if these 32-bit samples say so.
+
+    An IBM fraction starts with a hexadecimal digit other than 0. Those four bits are 0 in about one IEEE float in 12.
+    """
+    bits = np.unique(bits[bits & 0xFFFFFF != 0] & 0x7FFFFFFF)
+    _, by_exponent = np.unique(bits >> 24, return_counts=True)
+    if len(bits) < 200 or by_exponent.max() > 0.95 * len(bits):
+        return None
+    share = np.mean(bits & 0xF00000 == 0)
+    return IBM if share == 0 else IEEE if 0.03 < share < 0.2 else None

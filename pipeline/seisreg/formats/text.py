@@ -1,0 +1,68 @@
+"""Text files as editors, spreadsheets and Windows save them."""
+
+from __future__ import annotations
+
+import codecs
+import glob
+from collections.abc import Sequence
+
+from seisreg.errors import UserError
+from seisreg.formats import storage
+from seisreg.formats.limits import MOST_TABLE_BYTES
+
+_MARKS = {  # UTF-32 first: one of its marks starts with one of UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_PACKED = {b"PK\3\4": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
+
+
+def find_files(patterns: Sequence[str]) -> list[str]:
+    """The files that paths and globs name, each once."""
+    urls: list[str] = []
+    for pattern in patterns:
+        files = storage.filesystem(pattern)
+        found = [pattern] if files.exists(pattern) else sorted(files.glob(pattern)) if glob.has_magic(pattern) else []
+        if not found:
+            raise UserError(f"{pattern}: no such file. Check the path; a relative one starts at the job file.")
+        urls += [url if storage.is_local(pattern) else files.unstrip_protocol(url) for url in found]
+    for url in urls:
+        if storage.filesystem(url).isdir(url):
+            raise UserError(f"{url}: is a folder. Name the files in it, as in {url}/*.sgy.")
+    return list(dict.fromkeys(urls))
+
+
+def _encoding(head: bytes) -> str:
+    if marked := next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    even, odd = (head[first:200:2].count(0) / max(len(head[first:200:2]), 1) for first in (0, 1))
+    return "utf-16-be" if even > 0.9 > 0.1 > odd else "utf-16-le" if odd > 0.9 > 0.1 > even else "utf-8-sig"
+
+
+def peek(url: str) -> str | None:
+    """The start of a text file; None for SEG-Y, SU and other binary files."""
+    try:
+        head = storage.read(url, 0, min(storage.size(url), 1 << 14))
+    except OSError as error:
+        raise UserError(f"{url}: cannot be read ({error.strerror or 'no such file'}). Check the path.") from None
+    for mark, what in _PACKED.items():
+        if head.startswith(mark):
+            raise UserError(f"{url}: is {what}, not text. Unpack it, or save the sheet as CSV.")
+    text = head.decode(_encoding(head), "replace")
+    return None if "\0" in text.rstrip("\0") else text
+
+
+def read_text(url: str, most_bytes: int = MOST_TABLE_BYTES) -> str:
+    """With every line ending in a line feed. Each byte that is not of the encoding becomes U+FFFD.
+
+    No code page is guessed: numbers and column names are ASCII in all of them.
+    """
+    if peek(url) is None:
+        raise UserError(f"{url}: is not a text file. Check the path.")
+    if (size := storage.size(url)) > most_bytes:
+        raise UserError(f"{url}: {size:,} bytes is over the limit of {most_bytes:,}. Check that it is the right file.")
+    content = storage.read(url, 0, size)
+    text = content.decode(_encoding(content[:200]), "replace").rstrip("\0\x1a").lstrip("\ufeff")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
