@@ -56,7 +56,9 @@ def with_input_flags(command: Callable[..., None]) -> Callable[..., None]:
     for key, (kind, placeholder, text) in _FLAGS.items():
         option = typer.Option(f"--{key.replace('_', '-')}", metavar=placeholder or None, help=text)
         default, annotation = False if kind is bool else None, Annotated[kind, option]
-        parameters.append(inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation))
+        parameters.append(
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        )
     vars(flagged)["__signature__"] = inspect.Signature(parameters)
     flagged.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return flagged

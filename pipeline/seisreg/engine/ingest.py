@@ -15,7 +15,16 @@ import numpy as np
 from distributed import Client
 
 from seisreg.engine.prepare import Prepared
-from seisreg.engine.scan import Block, Findings, check_findings, combine, common_axis, scan_block, scan_survey, split_blocks
+from seisreg.engine.scan import (
+    Block,
+    Findings,
+    check_findings,
+    combine,
+    common_axis,
+    scan_block,
+    scan_survey,
+    split_blocks,
+)
 from seisreg.engine.tasks import each
 from seisreg.errors import UserError
 from seisreg.formats import storage
@@ -83,7 +92,8 @@ def _sort_tables(
 ) -> tuple[Survey, list[tuple[Array, Array]]]:
     """The survey as it will be, and for each block its tiles with the row at which each starts in its table."""
     job, layouts = prepared.job, prepared.layouts
-    grid = infer_grid(Positions.from_table(findings.sample), findings.outlines["midpoint"], **job.grid.given)
+    sample = Positions.from_table(findings.sample)
+    grid = infer_grid(sample, findings.outlines["midpoint"], findings.lines, **job.grid.given)
     tiles = Tiles.covering(grid, job.method.domain, findings.outlines[job.method.domain])
     before = np.cumsum([0] + [part.live for part in parts])
     tables = each(client, "sort", _sort, (prepared.survey, tiles, before), blocks)

@@ -110,7 +110,9 @@ def _geometry(findings: Findings) -> dict[str, Any]:
     return {
         "extents": {name: {"x": _span(ends[:, 0]), "y": _span(ends[:, 1])} for name, ends in findings.outlines.items()},
         "offsets": {"least": least, "median": median, "greatest": round(findings.longest_offset, 3)},
-        "azimuths": {f"{30 * sector}-{30 * sector + 30}": round(float(share), 4) for sector, share in enumerate(shares)},
+        "azimuths": {
+            f"{30 * sector}-{30 * sector + 30}": round(float(share), 4) for sector, share in enumerate(shares)
+        },
     }
 
 

@@ -77,7 +77,7 @@ def _no_positions(layout: Layout, seen: Array) -> str:
     if layout.sps:
         return (
             f"{layout.url}: no SPS relation has its record and channel numbers (bytes {layout.place('record')[0]} and "
-            f"{layout.place('channel')[0]}). Check the SPS files, or give the bytes of `record` and `channel` in `words`."
+            f"{layout.place('channel')[0]}). Check the SPS files, or move `record` and `channel` in `words`."
         )
     if layout.options.from_offsets:
         return f"{layout.url}: its offset word is 0 throughout. Give the byte of `offset` in `words`."

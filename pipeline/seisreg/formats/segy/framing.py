@@ -149,4 +149,6 @@ def walk(framing: Framing) -> Iterator[tuple[Run, int]]:
                 break
         yield (number, byte, samples), count
         number, byte = number + count, byte + count * stride
-    raise UserError(f"{framing.url}: the trace length changes over {MOST_LENGTH_CHANGES:,} times. Pad the traces first.")
+    raise UserError(
+        f"{framing.url}: the trace length changes over {MOST_LENGTH_CHANGES:,} times. Pad the traces first."
+    )

@@ -21,9 +21,11 @@ def _values(records: Records, byte: int, kind: str) -> Array:
 
 def _point_pairs(records: Records) -> dict[Place, Array]:
     """Neighbouring words that could be an x and a y, as complex numbers."""
-    pairs = {}
+    pairs, offset = {}, records.layout.place("offset")[0]
     for kind, size in (("int32", 4), ("float32", 4), ("ibm32", 4), ("float64", 8)):
         for byte in range(1, TRACE_HEADER_BYTES - 2 * size + 2, 2):
+            if byte - 4 < offset < byte + 2 * size:
+                continue
             sizes = np.abs(both := np.array([_values(records, first, kind) for first in (byte, byte + size)]))
             if ((sizes == 0) | ((sizes > 1e-3) & (sizes < 2**31))).all() and sizes.any(axis=1).all():
                 pairs[byte, kind] = both[0] + 1j * both[1]
@@ -42,7 +44,8 @@ def likely_coordinates(records: Records) -> dict[str, dict[str, object]]:
             if second[1] != first[1] or second[0] < first[0] + 8 or not (distance := np.abs(a - b)).any():
                 continue
             if len(np.unique(offset)) > 2:
-                misfit = np.median(np.abs(distance * offset.sum() / distance.sum() - offset)) / offset.mean()
+                scale = 10 ** np.round(np.log10(offset.sum() / distance.sum())).clip(-4, 4)
+                misfit = np.median(np.abs(distance * scale - offset)) / offset.mean()
                 found += [(round(misfit, 3), first, second)] if misfit < 0.02 else []
             elif min(np.median(np.abs(part)) for part in (a.real, a.imag)) > max(1e4, 5 * np.median(distance)):
                 found += [(first[0] % 4 != 1, first, second)] if np.ptp(distance) else []

@@ -224,7 +224,12 @@ def _padded(framing: Framing, options: ReadOptions) -> tuple[Framing, int, tuple
     runs, spare = tuple(run for run, _ in found), framing.end - byte - count * framing.length(samples)
     longest = replace(framing, samples=max(run[2] for run in runs))
     doubts = [f"{fault} All are padded to {longest.samples}."]
-    return longest, number + count, runs, doubts + ([_truncated(longest, number + count, spare, options)] if spare else [])
+    return (
+        longest,
+        number + count,
+        runs,
+        doubts + ([_truncated(longest, number + count, spare, options)] if spare else []),
+    )
 
 
 def _truncated(framing: Framing, traces: int, spare: int, options: ReadOptions) -> str:

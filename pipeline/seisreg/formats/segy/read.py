@@ -168,7 +168,7 @@ def read_records(layout: Layout, numbers: Array) -> Records:
 def _read_uneven(layout: Layout, numbers: Array) -> Records:
     runs = np.array(layout.runs)
     first, byte, samples = runs[np.searchsorted(runs[:, 0], numbers, side="right") - 1].T
-    lengths = layout.length(samples)
+    lengths = layout.header_bytes + samples * (layout.length(1) - layout.header_bytes)
     packed, raw = np.empty(lengths.sum(), np.uint8), np.zeros((len(numbers), layout.stride), np.uint8)
     storage.read_into(packed.data, layout.url, (byte + (numbers - first) * lengths).tolist(), lengths.tolist())
     raw[np.arange(layout.stride) < lengths[:, None]] = packed
