@@ -1,3 +1,5 @@
-"""Interpolation along common-reflection surfaces."""
+"""Interpolation along common-reflection surfaces, after Zhao et al."""
 
-METHODS = ()
+from seisreg.methods.crs.settings import Crs
+
+METHODS = (Crs,)

@@ -1,0 +1,75 @@
+"""A window's recorded traces, laid out for the kernels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+from seisreg.methods.alft.lanes import WIDTH
+from seisreg.methods.crs.convolution import convolved
+from seisreg.methods.crs.lattice import Binned
+from seisreg.methods.crs.surfaces import HOP
+from seisreg.methods.protocol import Window
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.compiled import kernel
+from seisreg.signal.resample import SINC, STEPS, TAPS
+
+PAD = 2 * WIDTH  # zeros at each end of a trace, so that a block may lie wholly beyond it
+PHASE_BITS = 7
+PHASES = 1 << PHASE_BITS  # shifts are rounded to this part of a sample, which keeps the table in the first cache
+_SINC = np.ascontiguousarray(SINC[: -1 : STEPS // PHASES])
+
+
+@dataclass(frozen=True)
+class Recording:
+    binned: Binned
+    padded: Array  # (trace, PAD + time + PAD) float32, in the order of `binned`
+    axis: TimeAxis
+    peak: float  # the unit of `padded`, so that squares stay within single precision
+
+    @classmethod
+    def of(cls, window: Window) -> Recording:
+        binned, traces = Binned.of(window.recorded, window.bin_size), np.ascontiguousarray(window.traces, np.float32)
+        peak = max(float(traces.max()), -float(traces.min()), 1e-37)
+        padded = np.empty((len(traces), traces.shape[1] + 2 * PAD), np.float32)
+        _fill(padded, traces, binned.order, np.float32(1 / peak))
+        return cls(binned, padded, window.axis, peak)
+
+    @property
+    def traces(self) -> Array:
+        return self.padded[:, PAD:-PAD]
+
+    @property
+    def start(self) -> float:
+        """The time of the first sample, in samples."""
+        return self.axis.delay / self.axis.interval
+
+
+def pad(traces: Array) -> Array:
+    return np.pad(traces, ((0, 0), (PAD, PAD)))
+
+
+@kernel
+def _fill(padded: Array, traces: Array, order: Array, scale: np.float32) -> None:
+    for row in range(len(order)):
+        for sample in range(PAD):
+            padded[row, sample] = padded[row, PAD + traces.shape[1] + sample] = 0
+        source, target = traces[order[row]], padded[row, PAD:]
+        for sample in range(len(source)):
+            value = source[sample] * scale
+            target[sample] = value if abs(value) > np.float32(1e-12) else np.float32(0)  # subnormal products are slow
+
+
+@kernel
+def tick(sample: np.float32, length: int) -> np.int32:
+    """Where `block` finds the block centred on this fractional sample of a trace, whose padded length is given."""
+    first = min(max(np.float32(0), sample + np.float32(PAD - HOP - TAPS // 2 + 1)), np.float32(length - 2 * WIDTH))
+    return np.int32(first * np.float32(PHASES) + np.float32(0.5))
+
+
+@kernel
+def block(padded: Array, row: int, tick: int) -> object:
+    """WIDTH samples of a trace, by the windowed sinc, as SIMD lanes. The centre is lane HOP."""
+    return convolved(padded, row * padded.shape[1] + (tick >> PHASE_BITS), _SINC, (tick & PHASES - 1) * TAPS)

@@ -1,0 +1,90 @@
+"""The settings of `crs`, and the apertures and windows that follow from them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat
+
+from seisreg.methods.protocol import Estimate, Method, Sampling, Window, WindowShape
+
+LEAST_HALO = 6  # bins: the reach of the structure tensors
+WINDOW_SAMPLES = 40_000_000
+OVERLAP = 2
+VOLUMES = {
+    "stack": "amplitude",
+    "coherence": "1",
+    **dict.fromkeys(("a_x", "a_y"), "s / length"),
+    **dict.fromkeys(("b_xx", "b_xy", "b_yy", "c_xx", "c_xy", "c_yy"), "s2 / length2"),
+}
+
+
+@dataclass(frozen=True)
+class Aperture:
+    midpoint: tuple[int, int]  # bins on each side of the wanted trace's, along and across inlines
+    filled: int  # it widens until the super-gather holds this many traces
+    offset: tuple[float, float]  # the least and the greatest length of the difference of offset vectors
+    enough: int  # the offset aperture widens from the least until it holds this many traces
+    most: int  # of those, the nearest are kept
+    reciprocity: bool
+
+
+def _both_ways(given: Any) -> Any:
+    return (given, given) if isinstance(given, int | float) else given
+
+
+def _rising(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] > limits[1] or not limits[1]:
+        raise ValueError("give the minimum and then a positive maximum, as lengths, such as [50, 250]")
+    return limits
+
+
+Bins = Annotated[int, Field(ge=0, le=100)]
+
+
+class Crs(Method):
+    name: Literal["crs"] = "crs"
+    summation: Literal["weighted", "average"] = "weighted"
+    midpoint_aperture: Annotated[tuple[Bins, Bins], BeforeValidator(_both_ways)] | None = None
+    offset_aperture: Annotated[tuple[NonNegativeFloat, NonNegativeFloat], AfterValidator(_rising)] | None = None
+    attributes: bool = False
+
+    needs_velocity: ClassVar[bool] = True
+
+    @property
+    def wants_nmo(self) -> bool:
+        return False
+
+    @property
+    def volumes(self) -> dict[str, str]:
+        return dict(VOLUMES) if self.attributes else {}
+
+    @property
+    def aperture(self) -> Aperture:
+        if self.summation == "average":
+            filled, enough, most = 192, 15, 256
+        else:
+            most = 64 if self.quality == "high" else 32
+            filled, enough = 24 * most, 10 * most
+        midpoint, filled = (self.midpoint_aperture, 0) if self.midpoint_aperture else ((2, 2), filled)
+        return Aperture(midpoint, filled, self.offset_aperture or (0.0, math.inf), enough, most, self.reciprocity)
+
+    def window_shape(self, sampling: Sampling) -> WindowShape:
+        aperture, narrow = self.aperture, min(sampling.bins)
+        needed = aperture.filled / sampling.fold  # bins in a super-gather
+        reach = min(max(math.sqrt(needed), needed / narrow) / 2, 48 if narrow < 8 else 16)
+        along, across = (math.ceil(max(LEAST_HALO, reach, given)) for given in aperture.midpoint)
+        # A target seldom has fewer than twenty traces a bin, whatever was recorded.
+        area = WINDOW_SAMPLES / (max(sampling.fold, 20) * sampling.axis.samples)
+        side = int(np.clip(math.sqrt(area) - along - across, 16, 64))
+        length = int(np.clip(area / narrow - 2 * max(along, across), side, 256)) if narrow < side else side
+        size = (length, side) if sampling.bins[0] >= sampling.bins[1] else (side, length)
+        return WindowShape(size, (OVERLAP, OVERLAP), (along, across))
+
+    def reconstruct(self, window: Window) -> Estimate:
+        from seisreg.methods.crs.solver import solve
+
+        return solve(window, self)

@@ -1,0 +1,64 @@
+"""One window from recorded to wanted traces, in the paper's order: stack, attributes, super-gathers, sums."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array, Positions
+from seisreg.methods.crs.calibration import Calibration, calibrate, filter_traces, first_variogram
+from seisreg.methods.crs.crossing import second_dip
+from seisreg.methods.crs.gathers import equal_weights, select
+from seisreg.methods.crs.kriging import kriging_weights
+from seisreg.methods.crs.recording import Recording
+from seisreg.methods.crs.refinement import blurred, refine
+from seisreg.methods.crs.settings import Crs
+from seisreg.methods.crs.stack import cmp_stack
+from seisreg.methods.crs.summation import sum_along
+from seisreg.methods.crs.surfaces import Surfaces
+from seisreg.methods.crs.tensors import dominant_period, tensor_surfaces
+from seisreg.methods.crs.volumes import volumes_at
+from seisreg.methods.protocol import Estimate, Window
+
+REPORTED = ("midpoint_range", "offset_range", "azimuth_range", "nugget")
+
+
+def solve(window: Window, settings: Crs) -> Estimate:
+    wanted, velocity, high = window.wanted, window.velocity, settings.quality == "high"
+    assert velocity is not None
+    recording = Recording.of(window)
+    stack = cmp_stack(recording, velocity)
+    period = dominant_period(stack.amplitude)
+    surfaces = estimated = tensor_surfaces(stack, velocity, period)
+    if high:
+        estimated = refine(surfaces, recording, period)
+        surfaces = blurred(estimated)
+    found, members, weights = _stencils(surfaces, recording, wanted, settings)
+    traces = sum_along(surfaces, recording, wanted, members, weights)
+    if high:
+        traces += second_dip(estimated, recording, velocity, period).missed(surfaces, wanted, members, weights)
+    if found.gain is not None:
+        # The gain was learnt from traces left out; it does not hold for the share that a coincident trace brings.
+        filter_traces(traces, found.gain, (1 - weights.max(axis=1)).clip(0, 1))
+    traces *= np.float32(recording.peak)
+    chosen = {name: getattr(found.variogram, name) for name in REPORTED if settings.summation == "weighted"}
+    chosen["unfilled_share"] = float(np.mean(members[:, 0] < 0))
+    if not settings.attributes:
+        return Estimate(traces, chosen)
+    sites = wanted.midpoint[:: window.per_site]
+    return Estimate(traces, chosen, volumes_at(sites, window.axis.samples, stack, recording.peak, estimated))
+
+
+def _stencils(
+    surfaces: Surfaces, recording: Recording, wanted: Positions, settings: Crs
+) -> tuple[Calibration, Array, Array]:
+    """What the data tell, the recorded traces that make each wanted one, and their weights."""
+    binned, aperture, weighted = recording.binned, settings.aperture, settings.summation == "weighted"
+    found = Calibration(first_variogram(binned, settings.reciprocity), None)
+    if weighted:
+        found = calibrate(surfaces, recording, wanted, aperture)
+    known, asked = found.variogram.coordinates(binned.positions), found.variogram.coordinates(wanted)
+    members = select(binned, known, wanted, asked, aperture)
+    if not weighted:
+        return found, members, equal_weights(members)
+    nuggets = np.full(len(known), found.variogram.nugget, np.float32)
+    return found, members, kriging_weights(known, asked, members, nuggets)

@@ -1,0 +1,96 @@
+"""The CMP stack along the velocity guide, at the centre of every bin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
+
+from seisreg.geometry.positions import Array
+from seisreg.geometry.velocity import VelocityField
+from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, repeat_real, store
+from seisreg.methods.crs.kriging import AXES, kriging_weights
+from seisreg.methods.crs.lattice import Lattice
+from seisreg.methods.crs.recording import PAD, Recording, block, tick
+from seisreg.methods.crs.surfaces import HOP
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.compiled import kernel
+from seisreg.signal.nmo import LEAST_SLOPE, zero_offset_axis
+
+KNOT = 4  # moveout is exact at every so many samples, and blended between them
+NEIGHBOURS = 12
+NUGGET = 0.002
+
+
+@dataclass(frozen=True)
+class Stack:
+    lattice: Lattice
+    axis: TimeAxis  # of zero-offset time
+    amplitude: Array  # (bin, time) float32, in the recording's unit
+    trust: Array  # (bin,): near 1 where traces were recorded, falling towards 0 inside a hole
+
+
+@kernel
+def _stacked(padded: Array, start: float, offsets: Array, starts: Array, zero: Array, velocities: Array) -> Array:
+    """Sums (bin, knot, WIDTH) of the blocks around knots of zero-offset time. Times are in samples.
+
+    A block weighs less the more NMO stretches it.
+    """
+    knots, length = len(zero), padded.shape[1]
+    sums = np.zeros((len(velocities), knots, WIDTH), np.float32)
+    ticks, weights, fold = np.empty(knots, np.int32), np.empty(knots, np.float32), np.empty(knots, np.float32)
+    for cell in range(len(sums)):
+        fold[:] = 1e-6
+        for row in range(starts[cell], starts[cell + 1]):
+            for knot in range(knots):
+                lateral = offsets[row] / velocities[cell, knot]
+                time = np.sqrt(zero[knot] * zero[knot] + lateral * lateral)
+                slope, sample = zero[knot] / max(time, np.float32(1e-6)), time - np.float32(start)
+                live = (slope >= np.float32(LEAST_SLOPE)) & (sample > -KNOT) & (sample < length - 2 * PAD + KNOT)
+                ticks[knot], weights[knot] = tick(sample, length), (slope * slope) ** 2 * np.float32(live)
+                fold[knot] += weights[knot]
+            for knot in range(knots):
+                at, value = (cell * knots + knot) * WIDTH, block(padded, row, ticks[knot])
+                store(sums, at, add(load(sums, at), multiply(repeat_real(weights, knot), value)))
+        for knot in range(knots):
+            for lane in range(WIDTH):
+                sums[cell, knot, lane] /= fold[knot]
+    return sums
+
+
+def _bin_means(recording: Recording, flat: TimeAxis, velocity: VelocityField) -> Array:
+    binned = recording.binned
+    times = flat.delay + flat.interval * np.arange(0, flat.samples + KNOT, KNOT)
+    offsets, zero = ((values / flat.interval).astype(np.float32) for values in (binned.positions.distance, times))
+    velocities = np.array(velocity.at(binned.lattice.centres, times), order="C")
+    sums = _stacked(recording.padded, recording.start, offsets, binned.starts, zero, velocities)
+    late = np.arange(KNOT, dtype=np.float32) / KNOT
+    means = sums[:, :-1, HOP : HOP + KNOT] * (1 - late) + sums[:, 1:, HOP - KNOT : HOP] * late
+    return means.reshape(len(sums), -1)[:, : flat.samples]
+
+
+def cmp_stack(recording: Recording, velocity: VelocityField) -> Stack:
+    """A bin's mean trace lies at the centroid of its midpoints. Kriging from there centres it, and fills empty bins."""
+    binned, lattice, positions = recording.binned, recording.binned.lattice, recording.binned.positions
+    flat = zero_offset_axis(recording.axis, float(positions.distance.max()), velocity)
+    means = _bin_means(recording, flat, velocity)
+    fold = np.diff(binned.starts)
+    live = np.flatnonzero(fold)
+    centroids = np.add.reduceat(positions.midpoint, binned.starts[live]) / fold[live, None]
+    tree, size = cKDTree(centroids), min(NEIGHBOURS, len(live))
+    # The scale is that of the acquisition, which may be much coarser than the bins.
+    scale = max(np.median(tree.query(centroids, [min(5, size)])[0]), lattice.spacing.min())
+    distances, members = tree.query(lattice.centres, np.arange(size) + 1)
+    known, asked = (
+        np.pad((points - lattice.origin) / (3 * scale), ((0, 0), (0, AXES - 2))).astype(np.float32)
+        for points in (centroids, lattice.centres)
+    )
+    nuggets = (NUGGET * np.median(fold[live]) / fold[live]).astype(np.float32)
+    weights = kriging_weights(known, asked, members.astype(np.int32), nuggets)
+    spread = csr_array(
+        (weights.ravel(), live[members].ravel(), np.arange(len(lattice) + 1) * size), (len(lattice),) * 2
+    )
+    trust = (fold[live[members[:, 0]]] / np.median(fold[live])).clip(0, 1) / (1 + (distances[:, 0] / scale * 1.5) ** 6)
+    return Stack(lattice, flat, spread @ means, trust.astype(np.float32))

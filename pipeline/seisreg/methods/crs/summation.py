@@ -1,0 +1,131 @@
+"""Sums of recorded traces along the surfaces.
+
+A wanted trace is built of half-overlapping tapered blocks. Within a block each recorded trace is shifted as a whole,
+so a wavelet is never stretched, and a block is a few SIMD operations.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array, Positions
+from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, repeat_real, store
+from seisreg.methods.crs.recording import Recording, block, tick
+from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
+from seisreg.signal.compiled import kernel
+
+# The lattice point of each wanted trace, the places of the points, θ, strength and t0
+Model = tuple[Array, Array, Array, Array, Array]
+
+
+@kernel
+def _passing(model: Model, places: Array, wanted: int, start: float, out: Array) -> None:
+    """out[:TERMS, block] = θ of the surfaces that pass through each block of the wanted trace, by their strength."""
+    cells, centres, theta, strength, t0 = model
+    cell, blocks = cells[wanted], out.shape[1]
+    phi = terms(places, wanted, centres[cell, 0], centres[cell, 1])
+    out[:] = 0
+    for node in range(len(t0)):
+        square = t0[node] * t0[node]
+        for term in range(TERMS):
+            square += theta[cell, term, node] * phi[term]
+        place = (np.sqrt(max(square, np.float32(0))) - np.float32(start)) / np.float32(HOP)
+        place = min(max(np.float32(0), place), np.float32(blocks - 1))
+        before = min(int(place), blocks - 2)
+        late = place - np.float32(before)
+        early, late = strength[cell, node] * (np.float32(1) - late), strength[cell, node] * late
+        for term in range(TERMS):
+            out[term, before] += early * theta[cell, term, node]
+            out[term, before + 1] += late * theta[cell, term, node]
+        out[TERMS, before] += early
+        out[TERMS, before + 1] += late
+    # A block that no surface reaches, such as one before the direct wave, takes the surface of the next below.
+    for at in range(blocks - 1, -1, -1):
+        for term in range(TERMS):
+            if out[TERMS, at] > 0:
+                out[term, at] /= out[TERMS, at]
+            else:
+                out[term, at] = out[term, at + 1] if at + 1 < blocks else theta[cell, term, len(t0) - 1]
+
+
+@kernel
+def _arrival(theta: Array, at: int, time: float, own: tuple[float, ...], other: tuple[float, ...]) -> float:
+    """When the surface that passes one trace at this time passes another: t'² = t² + θ·(φ' - φ)."""
+    square = time * time
+    for term in range(TERMS):
+        square += theta[term, at] * (other[term] - own[term])
+    return np.sqrt(max(square, np.float32(0)))  # type: ignore[call-overload]
+
+
+@kernel
+def _summed(
+    padded: Array,
+    start: float,
+    known: Array,
+    asked: Array,
+    members: Array,
+    weights: Array,
+    model: Model,
+    event: Model,
+    modelled: bool,
+    out: Array,
+) -> None:
+    """If `modelled`, `padded` holds the wanted traces, and each member is its wanted trace moved along `event`."""
+    length, size = padded.shape[1], members.shape[1]
+    blocks = (out.shape[1] - 1) // HOP + 2
+    rounded = -(-blocks // WIDTH) * WIDTH
+    theta, event_theta = np.empty((TERMS + 1, rounded), np.float32), np.empty((TERMS + 1, rounded), np.float32)
+    middles, times = np.empty(rounded, np.float32), np.empty(rounded, np.float32)
+    origins, ticks = np.empty(rounded, np.float32), np.empty(rounded, np.int32)
+    sums, trace = np.empty((blocks, WIDTH), np.float32), np.empty((blocks, HOP), np.float32)
+    joined = trace.reshape(-1)
+    for at in range(rounded):
+        middles[at] = at * HOP
+        times[at] = origins[at] = abs(at * HOP + start)
+    for wanted in range(len(asked)):
+        x, y = model[1][model[0][wanted], 0], model[1][model[0][wanted], 1]
+        _passing(model, asked, wanted, start, theta)
+        if modelled:
+            _passing(event, asked, wanted, start, event_theta)
+        own = terms(asked, wanted, x, y)
+        sums[:] = 0
+        for slot in range(size):
+            member = members[wanted, slot]
+            if member < 0:
+                break
+            other = terms(known, member, x, y)
+            for at in range(rounded if modelled else 0):
+                origins[at] = _arrival(event_theta, at, times[at], own, other)
+            for at in range(rounded):
+                ticks[at] = tick(middles[at] + (_arrival(theta, at, times[at], own, other) - origins[at]), length)
+            row, weight = wanted if modelled else member, repeat_real(weights, wanted * size + slot)
+            for at in range(blocks):
+                store(sums, at * WIDTH, add(load(sums, at * WIDTH), multiply(weight, block(padded, row, ticks[at]))))
+        for at in range(blocks - 1):
+            for lane in range(HOP):
+                early, late = sums[at, HOP + lane], sums[at + 1, lane]
+                trace[at, lane] = early + np.float32(lane / HOP) * (late - early)
+        for sample in range(out.shape[1]):
+            out[wanted, sample] = joined[sample]
+
+
+def sum_along(
+    surfaces: Surfaces,
+    recording: Recording,
+    wanted: Positions,
+    members: Array,
+    weights: Array,
+    event: Surfaces | None = None,
+) -> Array:
+    """(wanted, time) float32, from the rows `members` of the recording, (wanted, member), and their weights.
+
+    With `event`, surfaces on the same lattice, the recording's traces are that event at the wanted positions, and
+    the result is what the sum makes of it.
+    """
+    lattice = surfaces.lattice
+    out = np.empty((len(wanted), recording.axis.samples), np.float32)
+    ends = places(recording.binned.positions, lattice), places(wanted, lattice)
+    owners = lattice.nearest(wanted.midpoint), (lattice.centres - lattice.origin).astype(np.float32)
+    first, second = ((*owners, each.parameters, each.strength, each.zero) for each in (surfaces, event or surfaces))
+    _summed(recording.padded, recording.start, *ends, members, weights, first, second, event is not None, out)
+    return out
