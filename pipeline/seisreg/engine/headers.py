@@ -6,8 +6,9 @@ import textwrap
 
 import numpy as np
 
-from seisreg.formats.segy.words import TRACE_HEADER_BYTES, view
-from seisreg.formats.segy.write import coordinate_scale, set_time_words
+from seisreg.engine.stations import ENDS, elevations
+from seisreg.formats.segy.words import ELEVATIONS, TRACE_HEADER_BYTES, view
+from seisreg.formats.segy.write import coordinate_scale, mend_time_words, set_time_words
 from seisreg.geometry.positions import Array, Positions
 from seisreg.store.result import Result
 
@@ -34,12 +35,16 @@ def text_lines(result: Result) -> list[str]:
     locations = [
         "HEADER WORD BYTES: TRACE NUMBER 1-4 AND 5-8, CDP 21-24, TRACE IN CDP 25-28",
         "  TRACE ID 29-30 (1 LIVE, 2 DEAD), OFFSET 37-40, ELEVATIONS 41-48",
-        "  COORDINATE SCALAR 71-72, SOURCE X Y 73-80, RECEIVER X Y 81-88",
+        "  THEIR SCALAR 69-70, COORDINATE SCALAR 71-72, SOURCE 73-80, RECEIVER 81-88",
         "  DELAY 109-110 (SCALAR 215-216), SAMPLES 115-116, INTERVAL 117-118",
         "  CDP X Y 181-188, INLINE 189-192, CROSSLINE 193-196",
         "  OFFSET (OR OFFSET X) CLASS 233-234, AZIMUTH (OR OFFSET Y) CLASS 235-236",
         "  TILE NUMBER 237-238; CLASSES AND TILES COUNT FROM 1",
     ]
+    if "record" in about["words"]:
+        locations.append("  FIELD RECORD 9-12, CHANNEL 13-16, SOURCE POINT 17-20")
+    if "source_line" in about["words"]:
+        locations.append("  SOURCE LINE 221-224, RECEIVER LINE 225-228, RECEIVER POINT 229-232")
     return [
         f"REGULARIZED BY SEISREG {about['version']}",
         signature(about["key"]),
@@ -64,8 +69,12 @@ def new_headers(result: Result, positions: Positions, live: Array, first: int, g
     column, row = np.floor(grid.to_bins(midpoint) + 0.5).T
     on_grid = (column >= 0) & (column < grid.crosslines) & (row >= 0) & (row < grid.inlines)
     words["cdp"] = np.where(on_grid, row * grid.crosslines + column + 1, 0)
-    for name, values in given.items():
-        words[name] = values
+    for name in given.keys() - set(ELEVATIONS):
+        words[name] = given[name]
+    for name, end in zip(ELEVATIONS, ENDS, strict=True):
+        heights = given[name] if name in given else elevations(result, end, getattr(positions, end))
+        words[name] = np.rint(100 * heights.astype(float)).clip(-(2**31), 2**31 - 1)
+    words["elevation_scalar"] = -100
     set_time_words(headers, result.axis)
     return headers
 
@@ -73,5 +82,5 @@ def new_headers(result: Result, positions: Positions, live: Array, first: int, g
 def kept_headers(result: Result, headers: Array, live: Array) -> Array:
     """The input's own headers, changed only where they would be wrong."""
     view(headers)["kind"][~live] = 2
-    set_time_words(headers, result.axis)
+    mend_time_words(headers, result.axis)
     return headers

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import Client
 
+from seisreg.engine.extent import refuse_given_grid, refuse_large_grid
 from seisreg.engine.prepare import Prepared
 from seisreg.engine.scan import (
     Block,
@@ -26,10 +27,11 @@ from seisreg.engine.scan import (
     split_blocks,
 )
 from seisreg.engine.tasks import each
+from seisreg.engine.workers import check_access, holding, survey_files
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.read import read_records
+from seisreg.formats.segy.read import batches
 from seisreg.formats.segy.words import TRACE_HEADER_BYTES
 from seisreg.geometry.inference import infer_grid, round_figure
 from seisreg.geometry.positions import Array, Positions
@@ -39,7 +41,10 @@ from seisreg.store.folder import Folder
 from seisreg.store.survey import COLUMN_SHARDS, Survey
 
 log = logging.getLogger(__name__)
-_ROW = np.dtype([("tile", "i8"), ("position", "f8", 4), ("file", "i4"), ("number", "i8"), ("order", "i8")])
+_ROW = np.dtype(
+    [("tile", "i8"), ("position", "f8", 4), ("elevation", "f4", 2), ("file", "i4"), ("number", "i8"), ("order", "i8")]
+)
+_COPIED = ("position", "elevation", "file", "number", "order")
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,16 @@ class Shard:
 
 def ingest(client: Client, prepared: Prepared) -> Survey:
     """Fill the survey store, or what is missing of it."""
+    folder = prepared.survey
+    ready = not prepared.layouts or (
+        folder.check("survey", prepared.survey_key, prepared.overwrite) and folder.finished()
+    )
+    with holding(folder.url, reading=bool(ready)) as lease:
+        check_access(client, survey_files(prepared), [lease])
+        return _ingest(client, prepared)
+
+
+def _ingest(client: Client, prepared: Prepared) -> Survey:
     folder, layouts = prepared.survey, prepared.layouts
     if layouts:
         folder.claim("survey", prepared.survey_key, prepared.overwrite)
@@ -69,7 +84,8 @@ def ingest(client: Client, prepared: Prepared) -> Survey:
             storage.remove(folder.url)  # nothing worth resuming, and the corrected job should need no --overwrite
             raise
         if not folder.marked("create"):
-            survey.create(Positions.from_table(findings.sample), findings.outlines["midpoint"])
+            sample = Positions.from_table(findings.sample)
+            survey.create(sample, findings.lines, findings.numbering, findings.outlines["midpoint"])
             folder.mark("create", 0)
         wide = _unfinished(survey, "index", COLUMN_SHARDS * survey.shard_rows)
         each(client, "index", _index, survey, [_with_sources(shard, survey, tables) for shard in wide])
@@ -82,8 +98,9 @@ def ingest(client: Client, prepared: Prepared) -> Survey:
 
 
 def _scan(folder: Folder, block: Block) -> Findings:
-    findings, numbers, positions = scan_block(block)
-    pieces.save(folder.work("scanned", block.number), {"numbers": numbers, "positions": positions.table})
+    findings, numbers, records = scan_block(block)
+    table = {"numbers": numbers, "positions": records.positions().table, "elevations": records.elevations()}
+    pieces.save(folder.work("scanned", block.number), table)
     return findings
 
 
@@ -93,7 +110,9 @@ def _sort_tables(
     """The survey as it will be, and for each block its tiles with the row at which each starts in its table."""
     job, layouts = prepared.job, prepared.layouts
     sample = Positions.from_table(findings.sample)
+    refuse_given_grid(job, layouts[0].samples, findings.outlines["midpoint"])
     grid = infer_grid(sample, findings.outlines["midpoint"], findings.lines, **job.grid.given)
+    refuse_large_grid(job, grid.inlines, grid.crosslines, layouts[0].samples)
     tiles = Tiles.covering(grid, job.method.domain, findings.outlines[job.method.domain])
     before = np.cumsum([0] + [part.live for part in parts])
     tables = each(client, "sort", _sort, (prepared.survey, tiles, before), blocks)
@@ -103,6 +122,7 @@ def _sort_tables(
     about = {
         "files": [layout.url for layout in layouts],
         "left_out": dict(findings.left_out),
+        "has_elevations": findings.has_elevations,
         "job": {"input": job.input.model_dump(mode="json"), "grid": job.grid.given},
     }
     axis, longest = common_axis(layouts, findings), findings.longest_offset
@@ -115,10 +135,10 @@ def _sort(shared: tuple[Folder, Tiles, Array], block: Block) -> tuple[Array, Arr
     scanned = pieces.load(folder.work("scanned", block.number))
     table = np.zeros(len(scanned["numbers"]), _ROW)
     table["tile"], table["position"] = tiles.number(Positions.from_table(scanned["positions"])), scanned["positions"]
-    table["file"], table["number"] = block.file, scanned["numbers"]
+    table["file"], table["number"], table["elevation"] = block.file, scanned["numbers"], scanned["elevations"]
     table["order"] = before[block.number] + np.arange(len(table))
     table = table[np.argsort(table["tile"], kind="stable")]
-    storage.write(folder.work("sorted", block.number), table.tobytes())
+    storage.write(folder.work("sorted", block.number), table.tobytes(), lasting=False)
     numbers, starts = np.unique(table["tile"], return_index=True)
     return numbers.astype(np.int32), np.append(starts, len(table)).astype(np.int32)
 
@@ -149,7 +169,7 @@ def _index(survey: Survey, shard: Shard) -> None:
     classes = survey.classes(Positions.from_table(table["position"]))
     skip = shard.start - survey.index.starts[_tile_span(survey, shard)[0]]
     rows = np.lexsort((table["order"], *reversed(classes.values()), table["tile"]))[skip:][: shard.stop - shard.start]
-    for name, values in {**classes, **{name: table[name] for name in ("position", "file", "number", "order")}}.items():
+    for name, values in {**classes, **{name: table[name] for name in _COPIED}}.items():
         folder.array(name)[shard.start : shard.stop] = values[rows]
     folder.mark("index", shard.number)
 
@@ -163,8 +183,8 @@ def _copy(shared: tuple[Survey, list[Layout]], shard: Shard) -> None:
     for file in np.unique(files):
         here = np.flatnonzero(files == file)
         here = here[np.argsort(numbers[here])]
-        records = read_records(layouts[file], numbers[here])
-        traces[here], headers[here] = records.aligned(survey.axis), records.headers()
+        for part, records in batches(layouts[file], numbers[here]):
+            traces[here[part]], headers[here[part]] = records.aligned(survey.axis), records.headers()
     folder.array("amplitude")[rows] = traces
     folder.array("header")[rows] = headers
     folder.mark("copy", shard.number)

@@ -16,7 +16,7 @@ from seisreg.engine.scan import (
     common_axis,
     doubts_about,
     read_layouts,
-    scan_records,
+    scan_block,
     scan_survey,
     split_blocks,
 )
@@ -38,7 +38,7 @@ INSPECTED_TRACES = 400
 
 
 def _findings(_: None, block: Block) -> Findings:
-    return scan_records(block)[0]
+    return scan_block(block)[0]
 
 
 def _scan(layouts: list[Layout], client: Client | None, in_process: bool) -> Findings:

@@ -8,14 +8,19 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from seisreg.engine.extent import refuse_given_grid
 from seisreg.engine.scan import read_layouts
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.formats.segy.layout import Layout
+from seisreg.formats.text import find_files
 from seisreg.formats.velocities import Picks, read_picks
 from seisreg.formats.wanted import Wanted, read_wanted
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.velocity import VelocityField
 from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
+from seisreg.store.survey import Survey
 from seisreg.version import __version__
 
 
@@ -31,6 +36,13 @@ class Prepared:
     result_key: str  # likewise for the result
     inputs: list[str]
 
+    def velocity(self, grid: Grid, survey: Survey) -> VelocityField | None:
+        """In map coordinates. An inferred grid has numbers of its own, by which no pick can have been placed."""
+        if not self.picks:
+            return None
+        given = "origin" in (self.job.grid.given or survey.about["job"]["grid"])
+        return self.picks.field(grid, survey.numbering() if self.picks.placed_by != "map" else None, given)
+
 
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
@@ -45,19 +57,25 @@ def _contents(urls: list[str]) -> list[str]:
 
 def prepare(job: Job, overwrite: bool = False) -> Prepared:
     first = Folder(job.input.files[0])
+    options = job.input.model_dump(mode="json", exclude={"files", "sps"}, exclude_defaults=True)
     if len(job.input.files) == 1 and (first.finished() or storage.exists(first.work())):
-        survey, layouts, survey_key = first, [], first.describe("survey")["key"]
-        sources = [first.url]
+        about = first.describe("survey")
+        survey, layouts, survey_key = first, [], about["key"]
+        sources, unit, samples = [first.url], about["unit"], about["axis"]["samples"]
+        if options or job.input.sps:
+            raise UserError(f"{first.url}: is already ingested, so `input` takes no settings. Remove them.")
     else:
         survey, layouts = Folder(job.output.survey), read_layouts(job.input)
-        sources = [layout.url for layout in layouts]
-        options = job.input.model_dump(mode="json", exclude={"files", "sps"}, exclude_defaults=True)
+        sources, unit, samples = [layout.url for layout in layouts], layouts[0].unit, layouts[0].samples
         sps = list(layouts[0].sps)
         survey_key = _digest(_contents(sources), _contents(sps), options, job.grid.given, job.method.domain)
         sources += sps
-    picks = read_picks(job.velocity) if job.velocity else None
-    listed = job.target.positions if job.target.kind == "traces" else ()
-    wanted = read_wanted(listed) if listed else None
+    refuse_given_grid(job, samples)
+    picks = read_picks(job.velocity, unit) if job.velocity else None
+    listed, wanted = [], None
+    if job.target.kind == "traces":
+        listed = find_files(job.target.positions)
+        wanted = read_wanted(tuple(listed), unit, job.target.headers)
     tables = [*listed, *filter(None, [job.velocity])]
     places: Any = {"input": True, "velocity": True, "output": True, "cluster": True, "target": {"positions"}}
     settings = job.model_dump(mode="json", exclude=places)

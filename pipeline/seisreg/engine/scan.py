@@ -66,6 +66,12 @@ class Findings:
     unplaced: int  # live traces at (0, 0)
     has_elevations: bool
 
+    @property
+    def numbering(self) -> Array:
+        """The CDP, inline and crossline words of the scattered traces, and their midpoints."""
+        words = [self.clues[name] for name in ("cdp", "inline", "crossline")]
+        return np.column_stack([*words, Positions.from_table(self.clues["position"]).midpoint])
+
 
 def read_layouts(settings: Input) -> list[Layout]:
     sps = tuple(find_files(settings.sps))
@@ -105,13 +111,7 @@ def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
     return blocks
 
 
-def scan_block(block: Block) -> tuple[Findings, Array, Positions]:
-    """The findings, and the numbers and positions of the live traces."""
-    findings, numbers, records = scan_records(block)
-    return findings, numbers, records.positions()
-
-
-def scan_records(block: Block) -> tuple[Findings, Array, Records]:
+def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     """The findings, and the numbers and headers of the live traces."""
     layout, numbers = block.layout, np.arange(block.start, block.stop)
     headers, peaks = np.empty((len(numbers), layout.header_bytes), np.uint8), np.empty(len(numbers), np.float32)

@@ -1,4 +1,4 @@
-"""Wanted positions from a file."""
+"""Wanted positions from tables, from SPS files, or from the trace headers of SEG-Y."""
 
 from __future__ import annotations
 
@@ -6,8 +6,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from seisreg.formats.tables import read_table
+from seisreg.errors import UserError
+from seisreg.formats.limits import LARGEST_COORDINATE, MOST_WANTED_TRACES
+from seisreg.formats.segy.doubts import clues, position_doubts, unplaced
+from seisreg.formats.segy.layout import Layout, read_layout
+from seisreg.formats.segy.options import ReadOptions
+from seisreg.formats.segy.read import COORDINATES, Records, batches
+from seisreg.formats.segy.words import ELEVATIONS, is_auxiliary
+from seisreg.formats.sps import looks_like_sps, read_sps
+from seisreg.formats.tables import in_survey_unit, read_table
+from seisreg.formats.text import peek
 from seisreg.geometry.positions import Array, Positions
+
+NAMES = {
+    "sx": ("sourcex", "srcx", "soux", "shotx"),
+    "sy": ("sourcey", "srcy", "souy", "shoty"),
+    "gx": ("receiverx", "recx", "rx", "groupx"),
+    "gy": ("receivery", "recy", "ry", "groupy"),
+    "record": ("ffid", "fldr"),
+    "channel": ("chan", "tracf"),
+}
+NUMBERS = ("record", "channel", "source_point")
 
 
 @dataclass(frozen=True)
@@ -16,7 +35,102 @@ class Wanted:
     words: dict[str, Array] = field(default_factory=dict)  # trace header words that come with them, by name
 
 
-def read_wanted(urls: tuple[str, ...]) -> Wanted:
-    columns = ("sx", "sy", "gx", "gy")
-    tables = [read_table(url, columns) for url in urls]
-    return Wanted(Positions.from_table(np.vstack([np.column_stack([t[name] for name in columns]) for t in tables])))
+def read_wanted(urls: tuple[str, ...], unit: str = "m", options: ReadOptions | None = None) -> Wanted:
+    """The traces of all files, in order. Each file is known by its content. `options` are for SEG-Y and SU."""
+    heads = {url: peek(url) for url in urls}
+    sps = tuple(url for url, head in heads.items() if head and looks_like_sps(head))
+    parts, count = [], 0
+    for url, head in heads.items():
+        if url in sps[1:]:
+            continue
+        if head is None:
+            parts.append(_from_headers(url, unit, options or ReadOptions(), count))
+        else:
+            parts.append(_from_sps(sps, count) if url in sps else _from_table(url, unit))
+        _check_count(url, count := count + len(parts[-1].positions))
+    return _joined(parts)
+
+
+def _joined(parts: list[Wanted]) -> Wanted:
+    if len(parts) == 1:
+        return parts[0]
+    shared = [name for name in parts[0].words if all(name in part.words for part in parts)]
+    words = {name: np.concatenate([part.words[name] for part in parts]) for name in shared}
+    return Wanted(Positions.from_table(np.vstack([part.positions.table for part in parts])), words)
+
+
+def _check_count(url: str, count: int) -> None:
+    if count > MOST_WANTED_TRACES:
+        raise UserError(
+            f"{url}: {count:,} wanted traces are over the limit of {MOST_WANTED_TRACES:,} for a list. "
+            "Split them among several jobs, or use a target of kind `polar` or `ovt`."
+        )
+
+
+def _whole(numbers: Array) -> Array:
+    return np.rint(numbers).clip(-(2**31), 2**31 - 1).astype(np.int32)
+
+
+def _from_table(url: str, unit: str) -> Wanted:
+    table = read_table(url, NAMES, COORDINATES)
+    positions = np.column_stack([in_survey_unit(url, table, name, unit) for name in COORDINATES])
+    if (largest := np.abs(positions).max()) > LARGEST_COORDINATE:
+        raise UserError(f"{url}: a coordinate of {largest:g} is on no map. Give them in {unit}, without a scalar.")
+    words = {name: _whole(table.columns[name]) for name in NUMBERS if name in table.columns}
+    return Wanted(Positions.from_table(positions), words)
+
+
+def _from_sps(urls: tuple[str, ...], before: int) -> Wanted:
+    sps = read_sps(urls)
+    _check_count(urls[0], before + int(sps.channels.sum()))
+    relation, channel, receiver = sps.expand()
+    source = sps.source[relation]
+    # A design has no field records yet: its shots are numbered as they come.
+    record = np.cumsum(np.diff(sps.source, prepend=-1) != 0) if (sps.record < 0).any() else sps.record
+    words = {"record": _whole(record)[relation], "channel": channel.astype(np.int32)}
+    for end, stations, rows in (("source", sps.sources, source), ("receiver", sps.receivers, receiver)):
+        words[f"{end}_line"], words[f"{end}_point"] = (_whole(stations[:, column])[rows] for column in (3, 4))
+        if stations[:, 2].any():
+            words[f"{end}_elevation"] = stations[:, 2].astype(np.float32)[rows]
+    return Wanted(Positions(sps.sources[source, :2], sps.receivers[receiver, :2]), words)
+
+
+def _from_headers(url: str, unit: str, options: ReadOptions, before: int) -> Wanted:
+    """Dead and empty traces count: a file of them is the usual way to ask for positions."""
+    try:
+        # Only headers are read, so no interval is needed.
+        layout = read_layout(url, options.model_copy(update={"interval_ms": 1.0}))
+        if layout.unit == "ft" != unit:
+            raise UserError(f"{url}: its lengths are in feet, and the input's in metres. Convert it, or set `unit`.")
+        _check_count(url, before + layout.traces)
+        wanted = _read_headers(layout)
+    except UserError as error:
+        raise UserError(f"{error} For this file, settings go under `target.headers`.") from None
+    return Wanted(wanted.positions, {name: values for name, values in wanted.words.items() if values.any()})
+
+
+def _read_headers(layout: Layout) -> Wanted:
+    parts, seen, stride = [], [], layout.traces // 10_000 + 1
+    for _, records in batches(layout, np.arange(layout.traces)):
+        records = Records(layout, records.raw[~is_auxiliary(records.word("kind")), : layout.header_bytes])
+        words = {name: _whole(records.word(name)) for name in NUMBERS}
+        words |= dict(zip(ELEVATIONS, records.elevations().astype(np.float32).T, strict=True))
+        parts.append(Wanted(records.positions(), words))
+        seen.append(clues(Records(layout, records.raw[::stride])))
+    wanted, found = _joined(parts), np.concatenate(seen)
+    if not len(found):
+        raise UserError(f"{layout.url}: holds only auxiliary traces. Check its trace ids.")
+    for doubt in position_doubts(layout, found):
+        if doubt.stops:
+            raise UserError(doubt.text)
+    if layout.options.from_offsets and not layout.options.gather_spacing and np.ptp(found["gather"]):
+        raise UserError(
+            f"{layout.url}: holds several gathers, and offsets do not say how far apart. Set `gather_spacing`."
+        )
+    blank = unplaced(wanted.positions)
+    others = wanted.positions[~blank]
+    # Where the origin lies among the other positions, it is one of them and not padding.
+    ends = np.vstack([others.source, others.receiver])
+    if not blank.any() or ((ends.min(axis=0) <= 0) & (ends.max(axis=0) >= 0)).all():
+        return wanted
+    return Wanted(others, {name: values[~blank] for name, values in wanted.words.items()})

@@ -6,12 +6,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
 from seisreg.errors import UserError
-from seisreg.formats.tables import read_text
 from seisreg.job.input import Input
+from seisreg.job.parsing import read_yaml
 from seisreg.job.schema import Job
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
@@ -32,10 +31,7 @@ def load_job(source: JobSource) -> Job:
         name, folder, content = "job", ".", dict(source)
     else:
         name, folder = os.fspath(source), os.path.dirname(os.path.abspath(source))
-        try:
-            content = yaml.safe_load(read_text(name))
-        except yaml.YAMLError as error:
-            raise UserError(f"{name}: not valid YAML: {' '.join(str(error).split())}") from None
+        content = read_yaml(name)
         if not isinstance(content, dict):
             raise UserError(f"{name}: a job is a mapping with at least the keys input, method and output.")
     try:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from seisreg.formats.segy.options import ReadOptions
 from seisreg.job.paths import Location, Locations
 from seisreg.settings import Settings
 
@@ -14,4 +15,5 @@ Velocity = Location
 
 class Traces(Settings):
     kind: Literal["traces"]
-    positions: Locations = Field(min_length=1)
+    positions: Locations = Field(min_length=1)  # tables, SPS, SEG-Y or SU; paths or globs
+    headers: ReadOptions | None = None  # for SEG-Y and SU among them

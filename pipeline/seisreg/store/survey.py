@@ -17,6 +17,7 @@ from seisreg.store.folder import Folder, row_layout
 SECTOR_DEGREES = 30
 COLUMNS = {  # name: (type, dimensions after `trace`)
     "position": ("f8", {"coordinate": 4}),  # sx, sy, gx, gy
+    "elevation": ("f4", {"end": 2}),  # of the source and the receiver
     "inline": ("i4", {}),
     "crossline": ("i4", {}),
     "offset_class": ("i2", {}),
@@ -36,7 +37,7 @@ class Survey:
     unit: str
     offset_step: float  # the width of an offset class
     longest_offset: float
-    about: dict[str, Any]  # the files, and the traces left out by reason
+    about: dict[str, Any]  # the files, the traces left out by reason, and whether there are elevations
 
     @classmethod
     def open(cls, url: str) -> Survey:
@@ -70,7 +71,15 @@ class Survey:
         """Some traces' positions, and the outline of all midpoints: what a grid and a target are inferred from."""
         return Positions.from_table(self.folder.get("sample_position")), self.folder.get("midpoint_outline")
 
-    def create(self, sample: Positions, midpoint_outline: Array) -> None:
+    def sample_lines(self) -> Array:
+        """The inline, crossline, CDP x and CDP y words of the traces of `sample`."""
+        return self.folder.get("sample_lines")
+
+    def numbering(self) -> Array:
+        """The CDP, inline and crossline words and the midpoint x and y of traces from all over the survey."""
+        return self.folder.get("numbering")
+
+    def create(self, sample: Positions, lines: Array, numbering: Array, midpoint_outline: Array) -> None:
         folder, trace = self.folder, {"trace": self.traces}
         chunk, shard = row_layout(self.traces, 4 * self.axis.samples)
         folder.create("amplitude", {**trace, "time": self.axis.samples}, "f4", (chunk,), (shard,))
@@ -80,6 +89,8 @@ class Survey:
         folder.put("time", ("time",), self.axis.times, long_name="time in seconds")
         folder.put("tile_traces", ("tile_y", "tile_x"), self.index.counts)
         folder.put("sample_position", ("sampled_trace", "coordinate"), sample.table)
+        folder.put("sample_lines", ("sampled_trace", "line_word"), lines)
+        folder.put("numbering", ("scattered_trace", "number_or_xy"), numbering)
         folder.put("midpoint_outline", ("corner", "xy"), midpoint_outline)
 
     def classes(self, positions: Positions) -> dict[str, Array]:

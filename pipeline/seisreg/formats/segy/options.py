@@ -60,16 +60,16 @@ class ReadOptions(Settings):
     file_format: Literal["segy", "su"] | None = None
     byte_order: Literal["big", "little"] | None = None
     sample_format: Annotated[int, BeforeValidator(_format_code)] | None = None
-    samples: int | None = Field(None, ge=1, le=MOST_SAMPLES)
-    interval_ms: float | None = Field(None, ge=0.001, le=65.535)
-    delay_ms: float | None = Field(None, ge=-327_670, le=327_670)
+    samples: int | None = Field(default=None, ge=1, le=MOST_SAMPLES)
+    interval_ms: float | None = Field(default=None, ge=0.001, le=65.535)
+    delay_ms: float | None = Field(default=None, ge=-327_670, le=327_670)
     allow_truncated: bool = False
     pad_traces: bool = False
     unit: Literal["m", "ft"] | None = None
     words: Annotated[dict[str, Word], AfterValidator(_known_words)] = Field(default_factory=dict)
-    coordinate_scalar: float | None = Field(None, ge=-1e9, le=1e9)
+    coordinate_scalar: float | None = Field(default=None, ge=-1e9, le=1e9)
     geometry: Literal["coordinates", "offsets", "shot_offsets"] | None = None
-    gather_spacing: float | None = Field(None, gt=0, le=1e6)
+    gather_spacing: float | None = Field(default=None, gt=0, le=1e6)
     keep_far_traces: bool = False
 
     @property

@@ -11,7 +11,7 @@ from seisreg.formats import storage
 from seisreg.formats.limits import LARGEST_COORDINATE
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.samples import decode, from_ibm
-from seisreg.formats.segy.words import TRACE_HEADER_BYTES, WORD_SIZES, is_standard_scalar, scaled, view
+from seisreg.formats.segy.words import ELEVATIONS, TRACE_HEADER_BYTES, WORD_SIZES, is_standard_scalar, scaled, view
 from seisreg.formats.sps import cached_sps
 from seisreg.geometry.positions import Array, Positions
 from seisreg.signal.axis import TimeAxis
@@ -110,7 +110,7 @@ class Records:
             return self._stations()[:, [2, 5]]
         scalar = self.word("elevation_scalar")
         scalar = np.where(is_standard_scalar(scalar), scalar, 1)
-        return np.column_stack([self._measure(name, scalar) for name in ("source_elevation", "receiver_elevation")])
+        return np.column_stack([self._measure(name, scalar) for name in ELEVATIONS])
 
     def delays(self) -> Array:
         """Seconds. Before revision 1 the bytes of the time scalar were free, so only a power of ten counts."""

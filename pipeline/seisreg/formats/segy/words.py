@@ -44,6 +44,7 @@ TRACE_WORDS = {
     "tile": (237, "i2"),
     "recorded": (239, "i2"),
 }
+ELEVATIONS = ("source_elevation", "receiver_elevation")
 BINARY_WORDS = {
     "ensemble_traces": (3213, "u2"),
     "interval": (3217, "u2"),

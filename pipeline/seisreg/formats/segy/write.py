@@ -6,7 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES, view
+from seisreg.formats.segy.words import (
+    BINARY_WORDS,
+    FILE_HEADER_BYTES,
+    TEXT_BYTES,
+    TRACE_HEADER_BYTES,
+    is_standard_scalar,
+    scaled,
+    view,
+)
 from seisreg.geometry.positions import Array
 from seisreg.signal.axis import TimeAxis
 
@@ -27,6 +35,8 @@ def file_header(lines: Sequence[str], axis: TimeAxis, unit: str, ensemble: int, 
     binary["ensemble_traces"] = binary["fold"] = min(ensemble, 32767)
     binary["format"], binary["sorting"], binary["measurement"] = 5, sorting, 2 if unit == "ft" else 1
     binary["revision"], binary["fixed_length"] = 0x0100, 1
+    if abs(axis.interval * 1e6 - binary["interval"][0]) > 1e-6:  # only revision 2 holds a fraction of a microsecond
+        binary["revision"], binary["exact_interval"], binary["byte_order"] = 0x0200, axis.interval * 1e6, 0x01020304
     return header.tobytes()
 
 
@@ -41,6 +51,17 @@ def set_time_words(headers: Array, axis: TimeAxis) -> None:
         return
     scale = next((scale for scale in fitting if abs(delay * scale - round(delay * scale)) < 1e-6), fitting[-1])
     words["delay"], words["time_scalar"] = round(delay * scale), -scale if scale > 1 else 0
+
+
+def mend_time_words(headers: Array, axis: TimeAxis) -> None:
+    """The same for recorded headers. Their time scalar also scales statics and mutes, so it stays if it can."""
+    words, delay = view(headers), axis.delay * 1000
+    scalar = words["time_scalar"].copy()
+    in_steps = np.rint(delay / scaled(np.ones(len(words)), scalar))
+    fits = (np.abs(scaled(in_steps, scalar) - delay) < 1e-6) & (np.abs(in_steps) <= 32767)
+    fits &= is_standard_scalar(scalar) | (delay == 0)
+    set_time_words(headers, axis)
+    words["delay"][fits], words["time_scalar"][fits] = in_steps[fits], scalar[fits]
 
 
 def coordinate_scale(largest: float) -> int:
