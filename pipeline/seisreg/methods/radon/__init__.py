@@ -1,3 +1,5 @@
 """Radon transforms of shot, receiver and CMP gathers."""
 
-METHODS = ()
+from seisreg.methods.radon.settings import RadonLinear, RadonLocal, RadonParabolic, RadonStolt
+
+METHODS = (RadonLinear, RadonParabolic, RadonStolt, RadonLocal)

@@ -1,0 +1,137 @@
+"""Each method's way from the traces of a line, or of a whole gather, to a model of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from seisreg.geometry.positions import Array
+from seisreg.methods.radon import patches
+from seisreg.methods.radon.band import Band, Coarse
+from seisreg.methods.radon.dips import slope_range, typical_step
+from seisreg.methods.radon.fx import FxRadon
+from seisreg.methods.radon.hyperbolas import find_pairs
+from seisreg.methods.radon.local import LocalRadon, Modes, deconvolve
+from seisreg.methods.radon.settings import FrequencyDomain, OneAxis, RadonLocal, RadonStolt
+from seisreg.methods.radon.stolt import ApexGrid, Stolt
+from seisreg.signal.axis import TimeAxis
+
+MOST_SLOPES = 1200
+MOST_MODES = 81
+
+
+@dataclass(frozen=True)
+class Fit:
+    predict: Callable[[Array, Array], Array]  # traces at coordinates, from the terms of the model that a mask selects
+    kept: Array  # the mask of the job's region
+    chosen: dict[str, float]
+    interpolate: Callable[[Array, Array], Array] | None = None  # (part, coordinates), if better than `predict`
+
+
+def _scan(method: OneAxis, found: Callable[[], tuple[float, float]]) -> tuple[float, float]:
+    """The range of p or q: the job's, or that of the data, widened to pass each end of the job's region."""
+    if method.scan:
+        return method.scan[0] / method.unit, method.scan[1] / method.unit
+    low, high = found()
+    if method.region:
+        ends = np.array([end for end in method.region.spans[method.model_axes[0]] if end is not None]) / method.unit
+        # An end far beyond the data, as in [100, 9999], is as good as open.
+        ends, margin = ends[(ends > 2 * low - high) & (ends < 2 * high - low)], 0.1 * (high - low)
+        low, high = min([low, *(ends - margin)]), max([high, *(ends + margin)])
+    return low, high
+
+
+def _one_axis(method: OneAxis, predict: Callable[[Array, Array], Array], p: Array, longest: float) -> Fit:
+    name = method.model_axes[0]
+    unit = 1000 * longest**2 if method.curved and not method.reference_offset else method.unit
+    chosen = {f"least_{name}": p[0] * unit, f"greatest_{name}": p[-1] * unit}
+    return Fit(predict, method.kept(**{name: p * method.unit}), chosen)
+
+
+def fit_fx(method: FrequencyDomain, traces: Array, x: Array, axis: TimeAxis, band: Band) -> Fit:
+    power = 2 if method.curved else 1
+    u = x**power
+    # Residual moveout is a parabola only roughly, and its far end, which the short stacks see least, strays most.
+    low, high = _scan(method, lambda: slope_range(traces, u, axis.interval, band, 0.7 if method.curved else 0.2))
+
+    def interpolate(part: Array, at: Array) -> Array:
+        common = axis.interval, band, (low, high)
+        width = patches.best_width(part, u, *common) if method.quality == "high" else patches.WIDTH
+        return patches.interpolate(part, u, at**power, *common, width)
+
+    # Patches follow events that bend, but only the whole line is long enough to tell their moveouts apart.
+    if method.solver == "sparse" and not method.separates:
+        return _one_axis(method, lambda at, _: interpolate(traces, at), np.array([low, high]), x[-1])
+    # One cycle of the highest frequency across the line from one p to the next: any coarser, and the model aliases.
+    p = np.linspace(low, high, min(int(1.1 * (high - low) * np.ptp(u) * band.highest) + 8, MOST_SLOPES))
+    coarse = Coarse.up_to(band.highest, axis)
+    samples, interval = coarse.axis.samples, coarse.axis.interval
+    size = 2 * fft.next_fast_len((samples + int(min((high - low) * np.ptp(u) / interval, 2 * samples))) // 2 + 4)
+    frequencies = fft.rfftfreq(size, interval)
+    operator, spectra = FxRadon(frequencies, p, u), fft.rfft(coarse.down(traces), size).T
+    if method.solver == "sparse":
+        model = operator.sparse(spectra, 300 if method.quality == "high" else 120)
+    elif method.solver == "least-squares":
+        model = operator.least_squares(spectra, method.white_noise or 0.01)
+    else:
+        model = operator.stack(spectra) * operator.rho()
+
+    def predict(at: Array, terms: Array) -> Array:
+        return coarse.up(fft.irfft(FxRadon(frequencies, p, at**power).forward(model * terms).T, size)[:, :samples])
+
+    fit = _one_axis(method, predict, p, x[-1])
+    return replace(fit, interpolate=interpolate) if method.solver == "sparse" else fit
+
+
+def fit_local(method: RadonLocal, traces: Array, x: Array, axis: TimeAxis, band: Band) -> Fit:
+    step = max(typical_step(x), np.ptp(x) / (4 * len(x)))  # a few far traces must not ask for countless nodes
+    # From end to end of the taper: a parabola's lies outside its traces, and a bell is zero at the next ones.
+    aperture = step * (((method.aperture or 21) - 1) * 4 / 3 if method.curved else (method.aperture or 7) + 1)
+
+    def found() -> tuple[float, float]:
+        low, high = slope_range(traces, x, axis.interval, band)
+        steepest = max(-low, high) / (0.5 * aperture)
+        return (-steepest, steepest) if method.curved else (low, high)
+
+    low, high = _scan(method, found)
+    lever = aperture**2 / 4 if method.curved else aperture / 2
+    p = np.linspace(low, high, int(np.clip(1.1 * (high - low) * lever * band.highest + 1, 7, MOST_MODES)))
+    coarse = Coarse.up_to(band.highest, axis)
+    spacing = step if method.curved else aperture / 4
+    modes = Modes.design(p, method.curved, aperture, spacing, x, coarse.axis, band)
+    passes = 0 if method.solver == "least-squares" else 8 if method.quality == "high" else 4
+    period = round(1 / (band.dominant * coarse.axis.interval))
+    model = deconvolve(LocalRadon(modes, x), coarse.down(traces), passes, period, method.curved)
+
+    def predict(at: Array, terms: Array) -> Array:
+        # The convolution is periodic: what lies beyond the reach of the operators must not see the other end.
+        reached = (at > x[0] - aperture / 2) & (at < x[-1] + aperture / 2)
+        return coarse.up(LocalRadon(modes, at).forward(model * terms.reshape(-1, 1, 1))) * reached[:, None]
+
+    return _one_axis(method, predict, p, aperture / 2)
+
+
+def fit_stolt(
+    method: RadonStolt, traces: Array, x: Array, axis: TimeAxis, band: Band, steepest: float, reach: Array
+) -> Fit:
+    """`x` is (trace, axis). The apexes cover the coordinates `reach`, and no event is steeper than `steepest`."""
+    high = method.quality == "high"
+    shifts = method.shifts_ms and [shift / 1000 for shift in method.shifts_ms]
+    pairs = find_pairs(traces, x, axis, band, steepest, method.velocities, shifts, 10 if high else 6)
+    coarse = Coarse.up_to(band.highest, axis)
+    slowness = min(1 / pairs[:, 0].min(), 1.2 * steepest)
+    # Only the steepest dips at the very top of the band, which hold next to nothing, lie beyond this grid.
+    grid = ApexGrid.around(reach, 0.6 / (band.highest * slowness), axis.times[-1] / slowness)
+    operator = Stolt(grid, pairs, x, coarse.axis, band)
+
+    model = operator.invert(coarse.down(traces), 250 if high else 70)
+
+    def predict(at: Array, terms: Array) -> Array:
+        selected = model * terms.reshape(-1, *[1] * (model.ndim - 1))
+        return coarse.up(Stolt(grid, pairs, at, coarse.axis, band).forward(selected))
+
+    chosen = {"pairs": len(pairs), "main_velocity": pairs[0, 0], "main_shift_ms": 1000 * pairs[0, 1]}
+    return Fit(predict, method.kept(velocity=pairs[:, 0], shift_ms=1000 * pairs[:, 1]), chosen)

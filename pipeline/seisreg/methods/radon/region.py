@@ -1,0 +1,45 @@
+"""The part of a Radon model that a job keeps or rejects."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from seisreg.geometry.positions import Array
+from seisreg.settings import Settings
+
+
+def _rising(span: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    low, high = span
+    if low is None and high is None:
+        raise ValueError("give at least one end of the range")
+    if low is not None and high is not None and low >= high:
+        raise ValueError("give the lower end of the range first")
+    return span
+
+
+Span = Annotated[tuple[float | None, float | None], AfterValidator(_rising)]
+
+
+class Region(Settings):
+    """Where all the given ranges hold. An end of None is open."""
+
+    slowness: Span | None = None  # milliseconds for each unit of length, away from the gather's station
+    moveout_ms: Span | None = None  # at the method's reference offset
+    velocity: Span | None = None
+    shift_ms: Span | None = None
+
+    @property
+    def spans(self) -> dict[str, tuple[float | None, float | None]]:
+        return {name: span for name, span in self if span}
+
+    def holds(self, **values: Array) -> Array:
+        inside = np.array(True)
+        for name, (low, high) in self.spans.items():
+            if low is not None:
+                inside = inside & (values[name] >= low)
+            if high is not None:
+                inside = inside & (values[name] <= high)
+        return inside
