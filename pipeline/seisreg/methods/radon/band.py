@@ -11,6 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from seisreg.geometry.positions import Array
 from seisreg.signal.axis import TimeAxis
 
+_FLOOR = 0.15  # the quantile of the spectrum that is taken for white noise
+
 
 @dataclass(frozen=True)
 class Band:
@@ -26,12 +28,17 @@ class Band:
         frequencies = fft.rfftfreq(size, interval)
         power = np.square(np.abs(fft.rfft(traces - traces.mean(axis=1, keepdims=True), size))).mean(axis=0, dtype=float)
         power = np.maximum(uniform_filter1d(power, size // 100 | 1), 0) + 1e-30
-        signal = np.maximum(power - 2 * np.quantile(power, 0.15), 0)
+        signal = np.maximum(power - 2 * np.quantile(power, _FLOOR), 0)
         if signal.sum() < 0.05 * power.sum():
             signal = power
         below = np.cumsum(signal) / signal.sum()
         dominant, highest = np.maximum(frequencies[np.searchsorted(below, [0.5, share])], frequencies[2])
         return cls(frequencies, np.sqrt(power / power.max()), float(dominant), float(highest))
+
+    @property
+    def noise(self) -> float:
+        """The floor of the power spectrum, as a share of its peak."""
+        return float(np.quantile(self.amplitude, _FLOOR) ** 2)
 
     def wavelet(self, frequencies: Array) -> Array:
         """A zero-phase spectrum halfway between white and the data's: it shapes a model without shutting any out."""

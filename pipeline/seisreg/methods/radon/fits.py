@@ -104,7 +104,7 @@ def fit_local(method: RadonLocal, traces: Array, x: Array, axis: TimeAxis, band:
     modes = Modes.design(p, method.curved, aperture, spacing, x, coarse.axis, band)
     passes = 0 if method.solver == "least-squares" else 8 if method.quality == "high" else 4
     period = round(1 / (band.dominant * coarse.axis.interval))
-    model = deconvolve(LocalRadon(modes, x), coarse.down(traces), passes, period, method.curved)
+    model = deconvolve(LocalRadon(modes, x), coarse.down(traces), passes, period, band.noise, method.curved)
 
     def predict(at: Array, terms: Array) -> Array:
         # The convolution is periodic: what lies beyond the reach of the operators must not see the other end.

@@ -15,7 +15,7 @@ from seisreg.methods.radon.nufft import Nufft
 from seisreg.methods.radon.solvers import conjugate_gradients
 from seisreg.signal.axis import TimeAxis
 
-DAMPING = 0.01
+LEAST_DAMPING = 0.01
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,13 @@ class LocalRadon:
         return fft.irfft(fft.ifft(filters, axis=1, norm="forward", overwrite_x=True), modes.size)
 
 
-def deconvolve(operator: LocalRadon, traces: Array, passes: int, period: int, curved: bool) -> Array:
+def deconvolve(operator: LocalRadon, traces: Array, passes: int, period: int, noise: float, curved: bool) -> Array:
     """The filters by least squares, then `passes` times more with the last one's local power as the prior.
 
-    `period` is the dominant one, in samples.
+    `period` is the dominant one, in samples, and `noise` the share of noise in the strongest frequency's power.
     """
-    model = conjugate_gradients(operator, traces, 8 if passes else 40, DAMPING)
+    damping = LEAST_DAMPING + noise
+    model = conjugate_gradients(operator, traces, 8 if passes else 40, damping)
     for _ in range(passes):
         power = uniform_filter1d(np.square(model), int(1.5 * period) | 1, mode="wrap")
         prior = np.maximum(power, 0) / (power.max() + 1e-30) + 1e-12
@@ -91,5 +92,5 @@ def deconvolve(operator: LocalRadon, traces: Array, passes: int, period: int, cu
             # A parabola has one apex, for which places compete too.
             prior = correlate1d(prior, [0.12, 0.76, 0.12], axis=1, mode="wrap")
             prior /= np.sqrt(prior.sum(axis=0))
-        model = conjugate_gradients(operator, traces, 20 if curved else 14, DAMPING, prior)
+        model = conjugate_gradients(operator, traces, 20 if curved else 14, damping, prior)
     return model
