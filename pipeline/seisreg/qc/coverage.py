@@ -1,0 +1,118 @@
+"""Where traces are, before and after: counts on a map of bounded size, and by offset and azimuth."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from distributed import Client
+
+from seisreg.engine.plan import Plan
+from seisreg.engine.tasks import Task, execute
+from seisreg.engine.window import WindowWork
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Array, Positions, nearest_distance
+from seisreg.qc.sampling import owners, spread_windows
+
+MOST_CELLS = 300  # along a side of a map
+ROSE = 24, 12  # sectors and rings
+DISTANCES = np.concatenate([[0], np.geomspace(1e-2, 1e5, 281)])  # the edges of their histogram
+PREVIEWED_WINDOWS = 64
+ROWS = 1 << 20  # of the survey, in a task
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Maps are (y, x), in cells of `side` bins."""
+
+    side: tuple[int, int]
+    fold: Array  # live traces a bin
+    distance: Array  # the mean, to the nearest recorded trace; NaN where there is none
+    distances: Array  # their histogram
+    rose: Array  # live traces by (sector, ring)
+    reach: float  # the offset at the rim of the rose
+
+
+@dataclass(frozen=True)
+class _Counts:
+    cells: Array
+    sums: Array  # (3, cell): live traces, traces with a distance, and the sum of those distances
+    distances: Array
+    rose: Array
+
+
+def _lattice(grid: Grid) -> tuple[Array, Array]:
+    """Bins in a cell, and cells in the map, as (x, y)."""
+    bins = np.array([grid.crosslines, grid.inlines])
+    side = -(-bins // MOST_CELLS)
+    return side, -(-bins // side)
+
+
+def _reach(plan: Plan) -> float:
+    wanted = np.hypot(*plan.result.binned.vectors.T).max() if plan.result.binned else 0.0
+    return 1.001 * max(plan.survey.longest_offset, float(wanted), 1e-3)
+
+
+def _count(plan: Plan, positions: Positions, live: Array, distance: Array) -> _Counts:
+    grid, (side, shape) = plan.result.grid, _lattice(plan.result.grid)
+    bins = np.floor(grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
+    on_grid = ((bins >= 0) & (bins < [grid.crosslines, grid.inlines])).all(axis=1)
+    cells, member = np.unique(bins[on_grid] // side @ [1, shape[0]], return_inverse=True)
+    known = np.isfinite(distance)
+    sums = [np.bincount(member, values[on_grid], len(cells)) for values in (live, known, np.where(known, distance, 0))]
+    shown = positions[live & on_grid]
+    # Sectors are centred on round bearings, where designed targets lie.
+    rose = np.histogram2d((shown.azimuth + 180 / ROSE[0]) % 360, shown.distance, ROSE, [(0, 360), (0, _reach(plan))])
+    return _Counts(cells, np.array(sums), np.histogram(distance[known], DISTANCES)[0], rose[0])
+
+
+def _recorded(plan: Plan, start: int) -> _Counts:
+    positions = plan.survey.positions(np.arange(start, min(start + ROWS, plan.survey.traces)))
+    return _count(plan, positions, np.ones(len(positions), bool), np.full(len(positions), np.inf))
+
+
+def _written(plan: Plan, shard: int) -> _Counts:
+    result, region = plan.result, plan.result.region(shard)
+    if result.binned:
+        positions = result.binned.positions(result.sites_in(region))
+    else:
+        positions = Positions.from_table(result.folder.get("position", region))
+    return _count(plan, positions, *(result.folder.get(name, region).ravel() for name in ("live", "distance")))
+
+
+def _previewed(plan: Plan, work: WindowWork) -> _Counts:
+    wanted, recorded = plan.wanted(work.number)[2], plan.recorded(work.number)[1]
+    wanted = wanted[owners(plan, wanted) == work.number]
+    distance = nearest_distance(recorded, wanted, plan.method.reciprocity)
+    return _count(plan, wanted, np.isfinite(distance), distance)
+
+
+def _added(client: Client, plan: Plan, count: Callable[[Plan, Any], _Counts], items: Sequence[Any]) -> Coverage:
+    grid, (side, shape) = plan.result.grid, _lattice(plan.result.grid)
+    sums, distances, rose = np.zeros((3, shape.prod())), np.zeros(len(DISTANCES) - 1), np.zeros(ROSE)
+
+    def add(_: Task, counts: _Counts) -> None:
+        sums[:, counts.cells] += counts.sums
+        distances[:] += counts.distances
+        rose[:] += counts.rose
+
+    execute(client, plan, (Task("coverage", count, item) for item in items), {"coverage": len(items)}, add)
+    live, known, total = sums.reshape(3, *shape[::-1])
+    bins = np.outer(np.bincount(np.arange(grid.inlines) // side[1]), np.bincount(np.arange(grid.crosslines) // side[0]))
+    mean = np.where(known > 0, total / np.maximum(known, 1), np.nan)
+    return Coverage((int(side[0]), int(side[1])), live / bins, mean, distances, rose, _reach(plan))
+
+
+def recorded_coverage(client: Client, plan: Plan) -> Coverage:
+    return _added(client, plan, _recorded, range(0, plan.survey.traces, ROWS))
+
+
+def output_coverage(client: Client, plan: Plan, finished: bool) -> Coverage:
+    """Of the whole result; or before a run, of the traces wanted in a sample of the windows."""
+    if finished:
+        return _added(client, plan, _written, range(plan.result.shards))
+    windows = itertools.islice(spread_windows(plan), PREVIEWED_WINDOWS)
+    return _added(client, plan, _previewed, [WindowWork(n, (), plan.tiling.name(n)) for n in windows])

@@ -1,0 +1,79 @@
+"""The parts that the plots share: seismic panels on one scale, and axes in line numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Array
+from seisreg.signal.axis import TimeAxis
+
+WIDTH = 11.5  # inches
+EMPTY = "#e9dfc7"  # where there is no trace
+MAIN, SECOND, MUTED = "#1b64a8", "#d1620a", "#777777"
+Extent = tuple[float, float, float, float]
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(WIDTH, height), layout="compressed")
+
+
+def line_extent(grid: Grid, first: Sequence[int], bins: Sequence[int]) -> Extent:
+    """The edges of so many bins (x, y) from the `first`, in crossline and inline numbers."""
+    left, low = np.array(first) - 0.5
+    x = grid.first_crossline + grid.crossline_step * np.array([left, left + bins[0]])
+    y = grid.first_inline + grid.inline_step * np.array([low, low + bins[1]])
+    return x[0], x[1], y[0], y[1]
+
+
+def time_extent(axis: TimeAxis) -> tuple[float, float]:
+    """The bottom and the top of a panel."""
+    return axis.times[-1] + axis.interval / 2, axis.delay - axis.interval / 2
+
+
+def label_lines(plot: Axes, grid: Grid, extent: Extent) -> None:
+    """Map axes, true to scale unless that would leave a sliver."""
+    aspect = (grid.bin_size[1] / grid.inline_step) / (grid.bin_size[0] / grid.crossline_step)
+    shape = aspect * (extent[3] - extent[2]) / (extent[1] - extent[0])
+    plot.set(xlabel="Crossline", ylabel="Inline", aspect=aspect if 0.25 < shape < 2.5 else "auto")
+    for axis in (plot.xaxis, plot.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def clip_of(values: Array) -> float:
+    """The amplitude that one in a hundred of the samples exceeds, mutes and silence aside."""
+    sizes = np.abs(values[np.isfinite(values)])
+    sizes = sizes[sizes > 1e-4 * sizes.max(initial=0)]
+    return float(np.percentile(sizes, 99)) if len(sizes) else 1.0
+
+
+def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent, as_map: bool = False) -> list[Axes]:
+    """Images side by side under one clip, taken from the first that is not blank. Sections are (trace, time)."""
+    plots = list(figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0])
+    clip = clip_of(next((values for values in panels.values() if np.nan_to_num(values).any()), np.ones(1)))
+    style: dict[str, Any] = {"vmin": -clip, "vmax": clip, "extent": extent, "aspect": "auto"}
+    style |= {"cmap": colormaps["RdBu_r" if as_map else "gray_r"].with_extremes(bad=EMPTY)}
+    for plot, (title, values) in zip(plots, panels.items(), strict=True):
+        shown = values if as_map else values.T
+        smoothing = "antialiased" if len(shown) > 600 else "nearest"
+        image = plot.imshow(shown, origin="lower" if as_map else "upper", interpolation=smoothing, **style)
+        plot.set_title(title)
+    figure.colorbar(image, ax=plots, label="Amplitude", shrink=0.8, pad=0.01, extend="both")
+    if not as_map:
+        plots[0].set_ylabel("Time (s)")
+    return plots
+
+
+def label_columns(plots: Sequence[Axes], values: Array, name: str) -> None:
+    """Name some of the traces of panels whose columns are not evenly spaced."""
+    ticks = np.unique(np.linspace(0, len(values) - 1, 11)[1::2].round().astype(int))
+    for plot in plots:
+        plot.set_xticks(ticks, [f"{value:.0f}" for value in values[ticks]])
+        plot.set_xlabel(name)

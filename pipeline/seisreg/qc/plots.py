@@ -1,0 +1,238 @@
+"""Every plot of the report. A function returns None where the job gives it nothing to show."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from seisreg.geometry.positions import Array
+from seisreg.qc.coverage import DISTANCES, ROSE
+from seisreg.qc.evidence import Evidence
+from seisreg.qc.misfit import Misfit
+from seisreg.qc.panels import (
+    EMPTY,
+    MAIN,
+    MUTED,
+    SECOND,
+    label_columns,
+    label_lines,
+    line_extent,
+    new_figure,
+    show_panels,
+    time_extent,
+)
+from seisreg.qc.sections import Pair
+
+
+def draw_all(evidence: Evidence) -> dict[str, Figure]:
+    drawers = scores, comparison, holdout, leakage, fold, rose, distance, gathers, stacks, time_slices, spectra
+    return {draw.__name__: figure for draw in drawers if (figure := draw(evidence))}
+
+
+def scores(evidence: Evidence) -> Figure:
+    figure, found = new_figure(6.2), evidence.scores
+    plots = figure.subplot_mosaic("ooaaff;tttppp")
+    names = {"by_offset": f"Offset ({found['unit']})", "by_azimuth": "Azimuth (degrees from north)"}
+    names |= {"by_frequency": "Frequency (Hz)", "by_time": "Time (s)"}
+    for key, (name, title) in zip("oaft", names.items(), strict=True):
+        centres = [(row["from"] + row["to"]) / 2 for row in found[name]]
+        for column, colour, text in (
+            ("q_db", MAIN, found["method"]),
+            ("inverse_distance_q_db", MUTED, "inverse distance"),
+        ):
+            plots[key].plot(centres, [row[column] for row in found[name]], "o-", color=colour, ms=3.5, label=text)
+        plots[key].set(xlabel=title, ylabel="Q (dB)")
+        plots[key].axhline(0, color="black", lw=0.6)
+        plots[key].grid(alpha=0.3)
+    plots["a"].set(xlim=(0, 360), xticks=range(0, 361, 90))
+    figure.legend(*plots["o"].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+    grid, places = evidence.plan.result.grid, found["by_place"]
+    extent = line_extent(grid, (0, 0), (grid.crosslines, grid.inlines))
+    x, y, q = (np.array([place[name] for place in places]) for name in ("crossline", "inline", "q_db"))
+    dots = plots["p"].scatter(x, y, c=q, s=260, marker="s", vmin=q.min() - 3, vmax=q.max() + 10, cmap="Blues", ec=MUTED)
+    for place in places:
+        plots["p"].text(place["crossline"], place["inline"], f"{place['q_db']:.0f}", ha="center", va="center", size=8)
+    plots["p"].update_datalim([extent[::2], extent[1::2]])
+    plots["p"].autoscale_view()
+    label_lines(plots["p"], grid, extent)
+    plots["p"].set_aspect("auto")
+    figure.colorbar(dots, label="Q (dB) of each tested window")
+    return figure
+
+
+def comparison(evidence: Evidence) -> Figure | None:
+    if not evidence.ranking:
+        return None
+    figure = new_figure(3.4)
+    plot = figure.subplots()
+    for row in evidence.ranking:
+        place = row["core_hours"], row["holdout_q_db"]
+        plot.plot(*place, "o", color=MAIN)
+        plot.annotate(row["method"], place, xytext=(6, 4), textcoords="offset points", parse_math=False)
+    plot.axhline(evidence.baseline.q_db, color=MUTED, ls="--", label="inverse distance")
+    plot.margins(y=0.15)
+    most = max(row["core_hours"] for row in evidence.ranking)
+    plot.set(xlabel="Core-hours for the whole job", ylabel="Hold-out Q (dB)", xlim=(0, 1.3 * most))
+    plot.legend(frameon=False, loc="lower right")
+    plot.grid(alpha=0.3)
+    return figure
+
+
+def holdout(evidence: Evidence) -> Figure | None:
+    return _example(evidence, evidence.holdout, "Withheld", "Predicted blind")
+
+
+def leakage(evidence: Evidence) -> Figure | None:
+    return _example(evidence, evidence.leakage, "Recorded", "Rebuilt from the output")
+
+
+def _example(evidence: Evidence, misfit: Misfit | None, first: str, second: str) -> Figure | None:
+    if not misfit or not (example := misfit.example):
+        return None
+    figure, result = new_figure(5), evidence.plan.result
+    panels = {first: example.recorded, second: example.estimated, "Difference": example.recorded - example.estimated}
+    plots = show_panels(figure, panels, (-0.5, len(example.offsets) - 0.5, *time_extent(result.axis)))
+    label_columns(plots, example.offsets, f"Offset ({result.unit})")
+    return figure
+
+
+def _after(evidence: Evidence) -> str:
+    return "After" if evidence.finished else "Wanted"
+
+
+def _map(evidence: Evidence, plot: Axes, values: Array, top: float, name: str, colours: str) -> None:
+    """A map, or for a single inline a curve."""
+    grid, side = evidence.plan.result.grid, evidence.before.side
+    extent = line_extent(grid, (0, 0), (side[0] * values.shape[1], side[1] * values.shape[0]))
+    if len(values) == 1:
+        plot.stairs(np.nan_to_num(values[0]), np.linspace(*extent[:2], values.shape[1] + 1), fill=True, color=MAIN)
+        plot.set(xlabel="Crossline", ylabel=name, ylim=(0, 1.1 * top))
+        plot.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        return
+    shades = colormaps[colours].with_extremes(bad=EMPTY)
+    image = plot.imshow(values, shades, vmin=0, vmax=top, origin="lower", extent=extent, interpolation="nearest")
+    label_lines(plot, grid, extent)
+    plot.figure.colorbar(image, label=name, shrink=0.85)
+
+
+def _top(*maps: Array) -> float:
+    """The end of a colour scale that a few extreme cells do not stretch."""
+    return max([float(np.percentile(values[values > 0], 99.5)) for values in maps if (values > 0).any()] or [1.0])
+
+
+def fold(evidence: Evidence) -> Figure:
+    figure, folds = new_figure(4.4), {"Before": evidence.before.fold, _after(evidence): evidence.after.fold}
+    for plot, (title, values) in zip(figure.subplots(1, 2), folds.items(), strict=True):
+        _map(evidence, plot, np.where(values > 0, values, np.nan), _top(*folds.values()), "Traces a bin", "viridis")
+        plot.set_title(title)
+    return figure
+
+
+def rose(evidence: Evidence) -> Figure:
+    figure, unit = new_figure(4.6), evidence.plan.result.unit
+    sides = {"Before": evidence.before, _after(evidence): evidence.after}
+    plots = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
+    for plot, (title, coverage) in zip(plots, sides.items(), strict=True):
+        angles, rings = (
+            (np.arange(ROSE[0] + 1) - 0.5) * 2 * np.pi / ROSE[0],
+            np.linspace(0, coverage.reach, ROSE[1] + 1),
+        )
+        counts = np.where(coverage.rose > 0, coverage.rose, np.nan).T
+        mesh = plot.pcolormesh(angles, rings, counts, vmin=0, vmax=max(coverage.rose.max(), 1))
+        plot.set(theta_zero_location="N", theta_direction=-1, title=title, facecolor=EMPTY, ylim=(0, coverage.reach))
+        ticks = [tick for tick in MaxNLocator(3).tick_values(0, coverage.reach) if 0 < tick <= coverage.reach]
+        box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
+        plot.set_rgrids(ticks, [f"{tick:g} {unit}" for tick in ticks], angle=-22.5, size=8, bbox=box, ha="center")
+        figure.colorbar(mesh, label="Traces", shrink=0.8, pad=0.08)
+    return figure
+
+
+def distance(evidence: Evidence) -> Figure | None:
+    coverage, name = evidence.after, f"Distance to the nearest recorded trace ({evidence.plan.result.unit})"
+    if not coverage.distances[1:].any():
+        return None
+    figure = new_figure(4.4)
+    left, right = figure.subplots(1, 2)
+    _map(evidence, left, coverage.distance, _top(coverage.distance), name, "YlOrRd")
+    left.set_title("Mean in each bin")
+    share = np.append(0, 100 * np.cumsum(coverage.distances) / coverage.distances.sum())
+    right.plot(DISTANCES, share, color=MAIN)
+    reach = 1.05 * DISTANCES[np.searchsorted(share, 99.9)]
+    right.set(xlabel=name, ylabel="Output traces no further than this (%)", xlim=(0, reach), ylim=(0, 101))
+    right.grid(alpha=0.3)
+    return figure
+
+
+def _panels(pair: Pair) -> dict[str, Array]:
+    if pair.after is None:
+        return {"Before": pair.before}
+    return {"Before": pair.before, "After": pair.after, "Difference": pair.after - pair.before}
+
+
+def _moveout(evidence: Evidence) -> str:
+    return "after NMO" if evidence.plan.velocity else "without NMO"
+
+
+def gathers(evidence: Evidence) -> Figure | None:
+    if not (gather := evidence.sections.gather):
+        return None
+    figure, result, panels = new_figure(5.2), evidence.plan.result, _panels(gather.traces)
+    if "Difference" in panels and np.isnan(panels["Difference"]).all():  # no position is on both sides
+        panels = {"Before": gather.traces.before, "After": panels["After"]}
+        panels["Both"] = np.where(np.isnan(panels["After"]), panels["Before"], panels["After"])
+    plots = show_panels(figure, panels, (-0.5, len(gather.offsets) - 0.5, *time_extent(result.axis)))
+    if gather.crosslines is not None and np.ptp(gather.crosslines):
+        label_columns(plots, gather.crosslines, "Crossline; offset classes within each")
+    else:
+        label_columns(plots, gather.offsets, f"Offset ({result.unit})")
+    figure.suptitle(f"Inline {gather.inline}, {_moveout(evidence)}")
+    return figure
+
+
+def stacks(evidence: Evidence) -> Figure | None:
+    sections, result = evidence.sections, evidence.plan.result
+    high, wide, _ = sections.stack.before.shape
+    if wide < 2:
+        return None
+    figure, row = new_figure(5.2), high // 2
+    extent = (*line_extent(result.grid, sections.first, (wide, high))[:2], *time_extent(result.axis))
+    for plot in show_panels(figure, {name: cube[row] for name, cube in _panels(sections.stack).items()}, extent):
+        plot.set_xlabel("Crossline")
+        plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    figure.suptitle(f"Stack of inline {result.grid.inline_numbers[sections.first[1] + row]}, {_moveout(evidence)}")
+    return figure
+
+
+def time_slices(evidence: Evidence) -> Figure | None:
+    sections, result = evidence.sections, evidence.plan.result
+    high, wide, _ = sections.stack.before.shape
+    if min(high, wide) < 2:
+        return None
+    figure, extent = new_figure(4.4), line_extent(result.grid, sections.first, (wide, high))
+    sample = np.nansum(np.abs(sections.stack.before), axis=(0, 1)).argmax()
+    panels = {name: cube[..., sample] for name, cube in _panels(sections.stack).items()}
+    for plot in show_panels(figure, panels, extent, as_map=True):
+        label_lines(plot, result.grid, extent)
+        plot.label_outer()
+    figure.suptitle(f"Stack at {result.axis.times[sample]:.3f} s, where it is strongest")
+    return figure
+
+
+def spectra(evidence: Evidence) -> Figure:
+    figure, axis, power = new_figure(3.6), evidence.plan.result.axis, evidence.sections.power
+    withheld, error = evidence.holdout.by_frequency
+    left = {"Before": (power.before, MUTED), "After": (power.after, MAIN)}
+    right = {"Withheld": (withheld, MUTED), "Error of the prediction": (error, SECOND)}
+    for plot, curves in zip(figure.subplots(1, 2, sharey=True), (left, right), strict=True):
+        peak = max(next(iter(curves.values()))[0].max(), 1e-300)  # type: ignore[union-attr]
+        for name, (values, colour) in curves.items():
+            if values is not None:
+                level = 10 * np.log10(np.maximum(values / peak, 1e-12))
+                plot.plot(np.fft.rfftfreq(axis.samples, axis.interval), level, color=colour, label=name, lw=1.2)
+        plot.set(xlabel="Frequency (Hz)", ylabel="Mean power (dB)", xlim=(0, 0.5 / axis.interval), ylim=(-70, 8))
+        plot.legend(frameon=False)
+        plot.grid(alpha=0.3)
+    return figure

@@ -1,0 +1,156 @@
+"""`report.html`: one file, without scripts or links to anything outside it."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from seisreg.errors import UserError
+from seisreg.formats import storage
+from seisreg.qc.evidence import Evidence
+from seisreg.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OPENING = (
+    '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<meta name="generator" content="seisreg">\n'
+)
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1d2329; background: white; max-width: 1150px; margin: 0 auto;
+  padding: 1rem 1.5rem 4rem; }
+h1 { margin-bottom: 0; overflow-wrap: anywhere; }
+h2 { border-top: 1px solid #d5dade; padding-top: 1rem; margin: 2rem 0 0; }
+p { max-width: 55rem; } nav a { margin-right: 1rem; color: #1b64a8; display: inline-block; }
+img { width: 100%; height: auto; } section { break-inside: avoid; }
+.cards { display: flex; flex-wrap: wrap; gap: 1rem; margin: 1.5rem 0; }
+.cards div { flex: 1 1 14rem; background: #f1f4f7; border-radius: 6px; padding: .8rem 1.1rem; }
+.cards b { display: block; font-size: 2rem; } .cards small { color: #4d5761; }
+.note { border-left: 4px solid #d1620a; padding-left: .8rem; }
+table { border-collapse: collapse; margin: 1rem 0; } td { overflow-wrap: anywhere; }
+th, td { text-align: left; vertical-align: top; padding: .25rem 1.5rem .25rem 0; border-bottom: 1px solid #e3e7ea; }
+pre { background: #f1f4f7; padding: 1rem; white-space: pre-wrap; overflow-wrap: anywhere; font-size: .85rem; }
+"""
+CAPTIONS = {
+    "scores": (
+        "Blind scores",
+        "Q is the energy of the withheld traces over that of the error: 20 dB is an error of a tenth in amplitude. "
+        "Noise cannot be predicted and counts as error, so Q cannot much exceed the data's signal-to-noise ratio.",
+    ),
+    "comparison": ("Comparison", "Every method predicts the same withheld traces, in its own windows."),
+    "holdout": (
+        "Withheld traces",
+        "From one window, by offset, on one amplitude scale. Events in the difference are signal that was missed.",
+    ),
+    "leakage": (
+        "Leakage",
+        "Recorded traces rebuilt from the output alone. The difference is what the output does not carry: it should "
+        "look like noise. A target too coarse for the data leaves events here.",
+    ),
+    "fold": ("Fold", "Live traces in each bin. Beige is empty."),
+    "rose": ("Offsets and azimuths", "Traces by offset, and by compass bearing from source to receiver."),
+    "distance": (
+        "Distance to the nearest trace",
+        "How far the source and receiver of each output trace lie from those of a recorded one. Trust falls with it.",
+    ),
+    "gathers": (
+        "Gathers",
+        "Beige is no trace. Where the target has classes, a recorded trace is shown in the nearest one, so the "
+        "difference includes what moving it there got wrong.",
+    ),
+    "stacks": (
+        "Stacks",
+        "The mean of each bin, within the output's range of offsets. Their changed mix leaves a faint difference.",
+    ),
+    "time_slices": ("Time slices", "A footprint of the acquisition lines should move from Before to Difference."),
+    "spectra": ("Spectra", "Left: the stacked area's traces, before stacking. Right: the withheld traces."),
+}
+
+
+def check_report_place(url: str, overwrite: bool) -> None:
+    """An earlier report is replaced; any other file only on request."""
+    if not storage.exists(url):
+        return
+    if storage.filesystem(url).isdir(url):
+        raise UserError(f"{url}: is a folder. Name a file for the report.")
+    if storage.read(url, 0, len(OPENING)) == OPENING.encode():
+        return
+    if not overwrite or not url.lower().endswith((".html", ".htm")):
+        remedy = ", or replace it with --overwrite" * url.lower().endswith((".html", ".htm"))
+        raise UserError(f"{url}: exists and is not a seisreg report. Name another with --report{remedy}.")
+
+
+def page(evidence: Evidence, figures: dict[str, Figure]) -> str:
+    title = escape(f"QC of {evidence.job.output.zarr.rpartition('/')[2]}")
+    headings = {name: CAPTIONS[name][0] for name in figures} | {"settings": "Settings"}
+    parts = [
+        OPENING + '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<link rel="icon" href="data:,">\n<title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>',
+        f"<h1>{title}</h1>",
+        _cards(evidence.scores),
+        *(f'<p class="note">{escape(note)}</p>' for note in evidence.notes),
+        "<nav>" + "".join(f'<a href="#{name}">{heading}</a>' for name, heading in headings.items()) + "</nav>",
+        *(_section(evidence, name, figure) for name, figure in figures.items()),
+        f'<section id="settings"><h2>Settings</h2>{_settings(evidence)}</section>',
+        "</body>\n</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _cards(scores: dict[str, Any]) -> str:
+    what = "traces of whole shots" if scores["withhold"] == "shots" else "traces"
+    tested = f"{scores['withheld_traces']:,} {what} in {scores['windows_tested']} of {scores['windows']:,} windows"
+    cards = {
+        "holdout_q_db": (f"Blind Q of {scores['method']}", tested),
+        "inverse_distance_q_db": ("Blind Q of inverse distance", "the same traces, by plain interpolation"),
+        "leakage_q_db": ("Leakage Q", "recorded traces, rebuilt from the output"),
+    }
+    shown = (
+        f'<div>{escape(name)}<b id="{key}">{scores[key]:.1f} dB</b><small>{escape(remark)}</small></div>'
+        for key, (name, remark) in cards.items()
+        if scores[key] is not None
+    )
+    return f'<div class="cards">{"".join(shown)}</div>'
+
+
+def _section(evidence: Evidence, name: str, figure: Figure) -> str:
+    (heading, caption), picture, table = CAPTIONS[name], io.BytesIO(), ""
+    figure.savefig(picture, format="png", dpi=120)
+    if name in ("fold", "rose", "distance") and not evidence.finished:
+        caption += " Before a run, the wanted traces of a large survey are shown for a sample of its windows."
+    if name == "comparison":
+        rows = [(row["method"], f"{row['holdout_q_db']:.1f}", f"{row['core_hours']:g}") for row in evidence.ranking]
+        table = _table(rows, ("Method", "Blind Q (dB)", "Core-hours"))
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    image = f'<img src="{source}" alt="Plot: {heading}">'
+    return f'<section id="{name}"><h2>{heading}</h2><p>{escape(caption)}</p>{table}{image}</section>'
+
+
+def _table(rows: Iterable[Sequence[str]], heads: Sequence[str] = ()) -> str:
+    lines = [f"<tr>{''.join(f'<th>{head}</th>' for head in heads)}</tr>"] if heads else []
+    lines += [f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows]
+    return f"<table>{''.join(lines)}</table>"
+
+
+def _settings(evidence: Evidence) -> str:
+    survey, result = evidence.plan.survey, evidence.plan.result
+    left_out = ", ".join(f"{count:,} {reason}" for reason, count in survey.about["left_out"].items()) or "none"
+    axis, classes = result.axis, result.binned
+    rows = {
+        "Recorded": f"{survey.traces:,} live traces; left out: {left_out}",
+        "Output": f"{result.traces:,} traces of {axis.samples} samples at {1000 * axis.interval:g} ms",
+        "Grid": f"{result.grid} (lengths in {result.unit})",
+    }
+    for name, values in zip(classes.axes, (classes.first, classes.second), strict=True) if classes else ():
+        rows[f"Target {name}"] = ", ".join(f"{value:g}" for value in values)
+    for name, (least, median, greatest) in (evidence.chosen or {}).items():
+        rows[f"Chosen {name}"] = f"{median:.3g}" + f" ({least:.3g} to {greatest:.3g})" * (least < greatest)
+    rows |= {"QC": f"--withhold {evidence.withhold} --seed {evidence.seed}", "Version": f"seisreg {__version__}"}
+    job = evidence.job.model_dump(mode="json", exclude={"cluster"}, exclude_none=True)
+    text = yaml.safe_dump(job, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    return f"{_table(rows.items())}<pre>{escape(text)}</pre>"

@@ -1,0 +1,195 @@
+"""Hold-out and leakage scores, against methods whose errors are known."""
+
+import json
+from typing import Literal
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+import seisreg
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Positions
+from seisreg.job.load import load_job
+from seisreg.methods.protocol import Estimate
+from seisreg.qc import coverage
+from seisreg.qc.baseline import InverseDistance
+from seisreg.qc.public import assess
+from seisreg.qc.rivals import label, rival_jobs
+from seisreg.synthetic.acquisition import land_geometry
+from seisreg.synthetic.files import write_survey
+from tests.support import AXIS, GRID, Oracle, command, save_job, signature_traces, small_job
+
+# No midpoint lies on the edge of a bin, or outside the grid.
+RECORDED = land_geometry(1, side=298, line=150, longest_offset=600).mapped(lambda points: points.round() + 0.25)
+LOCAL = Grid.from_dict(GRID).to_local
+TARGET = {"kind": "polar", "offsets": [150, 400], "azimuths": [30, 120]}
+
+
+class Flawed(Oracle):
+    """A tenth too weak, or where `where` says, a half."""
+
+    where: Literal["nowhere", "far", "late", "north", "east"] = "nowhere"
+
+    def reconstruct(self, window):
+        wanted = window.wanted
+        bad = {
+            "nowhere": False,
+            "far": (wanted.distance > 400)[:, None],
+            "late": window.axis.times > 0.4,
+            "north": (wanted.offset[:, 1] > 0)[:, None],
+            "east": (wanted.midpoint[:, 0] > 137.5)[:, None],
+        }[self.where]
+        return Estimate((signature_traces(wanted, window.axis.samples) * np.where(bad, 0.5, 0.9)).astype("f4"))
+
+
+class WithinShots(Oracle):
+    """Right if it sees another trace of the wanted one's shot, and silent if not."""
+
+    def reconstruct(self, window):
+        seen = cKDTree(window.recorded.source).query(window.wanted.source)[0] < 1
+        return Estimate(signature_traces(window.wanted, window.axis.samples) * seen[:, None])
+
+
+def job_of(folder, method, positions=RECORDED, traces=None, **changes):
+    traces = signature_traces(positions.mapped(LOCAL), AXIS.samples) if traces is None else traces
+    write_survey(folder / "in.sgy", positions, traces, AXIS)
+    job = {"input": folder / "in.sgy", "grid": GRID, "target": TARGET, "method": method}
+    return job | {"output": folder / "out.zarr", **changes}
+
+
+def test_a_known_error_is_scored_in_every_class(tmp_path, client):
+    scores = assess(job_of(tmp_path, Flawed()), client, windows=99).scores
+    assert scores["holdout_q_db"] == 20
+    assert scores["withheld_traces"] == round(len(RECORDED) / 10)
+    for name in ("by_offset", "by_azimuth", "by_frequency", "by_time", "by_place"):
+        assert {row["q_db"] for row in scores[name]} == {20}
+    assert sum(place["traces"] for place in scores["by_place"]) == scores["withheld_traces"]
+    assert scores["leakage_q_db"] is None
+    assert not (tmp_path / "out.zarr").exists()
+
+
+@pytest.mark.parametrize(
+    ("where", "name", "bad", "good"),
+    [
+        ("far", "by_offset", lambda row: row["from"] > 400, lambda row: row["to"] < 400),
+        ("late", "by_time", lambda row: row["from"] > 0.4, lambda row: row["to"] < 0.4),
+        ("north", "by_azimuth", lambda row: row["to"] <= 90, lambda row: 90 <= row["from"] < 270),
+        ("east", "by_place", lambda row: row["crossline"] > 6, lambda row: row["crossline"] <= 6),
+    ],
+)
+def test_an_error_is_found_where_it_is(tmp_path, client, where, name, bad, good):
+    rows = assess(job_of(tmp_path, Flawed(where=where, size=(8, 8))), client).scores[name]
+    assert {row["q_db"] for row in rows if bad(row)} == {6.02}
+    assert {row["q_db"] for row in rows if good(row)} == {20}
+
+
+@pytest.mark.parametrize("withhold", ["traces", "shots"])
+@pytest.mark.parametrize("twin", ["duplicate", "reciprocal"])
+def test_noise_cannot_be_predicted_even_from_its_twins(tmp_path, client, withhold, twin):
+    noise = np.random.default_rng(0).standard_normal((len(RECORDED), AXIS.samples), np.float32)
+    twins = (RECORDED if twin == "duplicate" else RECORDED.swapped()).table + 0.2
+    both = Positions.from_table(np.vstack([RECORDED.table, twins]))
+    scores = assess(
+        job_of(tmp_path, InverseDistance(), both, np.vstack([noise, noise])), client, withhold=withhold
+    ).scores
+    assert -3 < scores["holdout_q_db"] < 0
+
+
+def test_whole_shots_are_withheld_whole(tmp_path, client):
+    job = job_of(tmp_path, WithinShots(size=(20, 20)))
+    assert assess(job, client, withhold="shots").scores["holdout_q_db"] == 0
+    assert assess(job, client).scores["holdout_q_db"] > 12
+
+
+def test_few_windows_are_tested_and_they_are_spread(tmp_path, client):
+    survey = land_geometry(1, side=1500, line=150, longest_offset=400)
+    job = job_of(tmp_path, Flawed(size=(14, 14)), survey, grid={"inline_azimuth": 90, "bin_size": 25})
+    first, again, other = (assess(job, client, seed=seed, windows=6).scores for seed in (0, 0, 1))
+    assert (first["windows_tested"], first["windows"]) == (6, 25)
+    assert min(np.ptp([place[name] for place in first["by_place"]]) for name in "xy") > 800
+    assert first == again != other
+
+
+def test_leakage_measures_the_output_and_only_this_jobs(tmp_path, client):
+    job = job_of(tmp_path, Flawed(), target="input")
+    seisreg.run(job, client)
+    assert assess(job, client).scores["leakage_q_db"] == 20
+    changed = assess(job | {"method": Flawed(where="far")}, client).scores
+    assert changed["leakage_q_db"] is None
+    assert "another job's" in changed["notes"][0]
+
+
+def test_noise_leaks_from_a_binned_output_and_a_constant_does_not(tmp_path, client):
+    noise = np.random.default_rng(0).standard_normal((len(RECORDED), AXIS.samples), np.float32)
+    found = []
+    for traces in (noise, np.ones_like(noise)):
+        job = job_of(tmp_path, InverseDistance(), traces=traces)
+        seisreg.run(job, client, overwrite=True)
+        found.append(assess(job, client).scores["leakage_q_db"])
+    assert found[0] < 3 and found[1] > 100
+
+
+@pytest.mark.parametrize("cells", [300, 4])
+def test_maps_count_every_trace(tmp_path, client, monkeypatch, cells):
+    monkeypatch.setattr(coverage, "MOST_CELLS", cells)
+    monkeypatch.setattr(coverage, "ROWS", 300)
+    job, side = job_of(tmp_path, Oracle(halo=(30.0, 30.0))), min(cells, 12)
+    before_run = assess(job, client)._evidence
+    result = seisreg.run(job, client)
+    after_run = assess(job, client)._evidence
+    counts = np.histogram2d(*RECORDED.midpoint.T[::-1], side, [(-150, 150)] * 2)[0]
+    np.testing.assert_allclose(after_run.before.fold, counts / (12 / side) ** 2)
+    assert after_run.before.rose.sum() == len(RECORDED)
+    distance = result["distance"].values.reshape(side, 12 // side, side, -1).mean(axis=(1, 3))
+    for evidence in (before_run, after_run):
+        assert (evidence.after.fold == 4).all()
+        np.testing.assert_allclose(evidence.after.distance, distance, rtol=1e-5)
+
+
+def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
+    job = job_of(tmp_path, Oracle())
+    result = seisreg.run(job, client)
+    stack = assess(job, client)._evidence.sections.stack
+    np.testing.assert_allclose(stack.after, result["amplitude"].mean(["offset", "azimuth"]), rtol=1e-5)
+    here = (np.abs(RECORDED.midpoint - [-12.5, 37.5]) < 12.5).all(axis=1) & (np.abs(RECORDED.distance - 275) <= 125)
+    expected = signature_traces(RECORDED[here].mapped(LOCAL), AXIS.samples).mean(axis=0)
+    np.testing.assert_allclose(stack.before[7, 5], expected, rtol=1e-5)
+
+
+def test_the_command_ranks_methods_on_the_same_traces(tmp_path):
+    job = save_job(tmp_path, small_job(tmp_path))
+    done = command("qc", job, "--json", "--compare", "crs,alft6d")
+    assert done.returncode == 0, done.stderr
+    scores = json.loads(done.stdout)
+    assert scores["holdout_q_db"] > scores["inverse_distance_q_db"] + 3
+    ranks = {row["method"]: row for row in scores["comparison"]}
+    assert ranks["alft6d"]["holdout_q_db"] == scores["holdout_q_db"] != ranks["crs"]["holdout_q_db"]
+    assert scores["comparison"][0]["holdout_q_db"] > scores["comparison"][1]["holdout_q_db"]
+    assert all(row["core_hours"] > 0 for row in ranks.values())
+    assert scores["report"] == str(tmp_path / "report.html")
+    assert 'id="comparison"' in (tmp_path / "report.html").read_text()
+
+
+def test_rivals_take_settings():
+    job = load_job({"input": "in.sgy", "method": {"name": "alft6d", "reciprocity": False}, "output": "out.sgy"})
+    labels = [label(rival.method) for rival in rival_jobs(job, "alft6d:high, alft5d:reciprocity=true,alft5d,alft5d")]
+    assert labels == ["alft6d:quality=high:reciprocity=false", "alft5d", "alft5d:reciprocity=false"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"compare": "alft7d"}, "--compare alft7d: unknown method"),
+        ({"compare": "alft6d:qualty=high"}, "did you mean 'quality'"),
+        ({"compare": "alft6d:quality=["}, "--compare"),
+        ({"compare": "crs"}, "needs a velocity"),
+        ({"withhold": "lines"}, "`traces` or `shots`"),
+        ({"windows": 0}, "at least 1"),
+        ({"withhold": "shots"}, "single shot"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, client, options, message):
+    shot = RECORDED[(RECORDED.source == RECORDED.source[500]).all(axis=1)]
+    with pytest.raises(seisreg.UserError, match=message):
+        assess(job_of(tmp_path, Oracle(), shot), client, **options)
