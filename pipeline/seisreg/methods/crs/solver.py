@@ -12,7 +12,7 @@ from seisreg.methods.crs.kriging import kriging_weights
 from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.refinement import blurred, refine
 from seisreg.methods.crs.settings import Crs
-from seisreg.methods.crs.stack import cmp_stack
+from seisreg.methods.crs.stack import bin_means
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces
 from seisreg.methods.crs.tensors import dominant_period, tensor_surfaces
@@ -26,7 +26,8 @@ def solve(window: Window, settings: Crs) -> Estimate:
     wanted, velocity, high = window.wanted, window.velocity, settings.quality == "high"
     assert velocity is not None
     recording = Recording.of(window)
-    stack = cmp_stack(recording, velocity)
+    means = bin_means(recording, velocity)
+    stack = means.stack()
     period = dominant_period(stack.amplitude)
     surfaces = estimated = tensor_surfaces(stack, velocity, period)
     if high:
@@ -45,7 +46,9 @@ def solve(window: Window, settings: Crs) -> Estimate:
     if not settings.attributes:
         return Estimate(traces, chosen)
     sites = wanted.midpoint[:: window.per_site]
-    return Estimate(traces, chosen, volumes_at(sites, window.axis.samples, stack, recording.peak, estimated))
+    return Estimate(
+        traces, chosen, volumes_at(sites, window.axis.samples, means.stack(surfaces), recording.peak, estimated)
+    )
 
 
 def _stencils(

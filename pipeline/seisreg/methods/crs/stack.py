@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
-from seisreg.geometry.positions import Array
+from seisreg.geometry.positions import Array, Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.methods.crs.kriging import AXES, kriging_weights
-from seisreg.methods.crs.lattice import Lattice
-from seisreg.methods.crs.recording import PAD, Recording, block, tick
-from seisreg.methods.crs.surfaces import HOP
+from seisreg.methods.crs.lattice import Binned, Lattice
+from seisreg.methods.crs.recording import PAD, Recording, block, pad, tick
+from seisreg.methods.crs.summation import sum_along
+from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, node_axis
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
 from seisreg.signal.nmo import LEAST_SLOPE, zero_offset_axis
@@ -30,6 +30,28 @@ class Stack:
     axis: TimeAxis  # of zero-offset time
     amplitude: Array  # (bin, time) float32, in the recording's unit
     trust: Array  # (bin,): near 1 where traces were recorded, falling towards 0 inside a hole
+
+
+@dataclass(frozen=True)
+class BinMeans:
+    """The mean trace of each live bin, which lies at the centroid of its midpoints, and weights that centre them."""
+
+    lattice: Lattice
+    means: Recording
+    members: Array
+    weights: Array
+    trust: Array
+
+    def stack(self, surfaces: Surfaces | None = None) -> Stack:
+        """At the centres of all bins, the empty ones too: along the surfaces, or before they are known, level."""
+        if surfaces is None:
+            nodes = node_axis(self.means.axis)
+            ones = np.ones((1, nodes.samples), np.float32)
+            one = Lattice(self.lattice.origin, self.lattice.spacing, 1, 1)
+            surfaces = Surfaces(one, nodes, np.zeros((1, TERMS, nodes.samples), np.float32), ones, ones)
+        centres = Positions(self.lattice.centres, self.lattice.centres)
+        amplitude = sum_along(surfaces, self.means, centres, self.members, self.weights)
+        return Stack(self.lattice, self.means.axis, amplitude, self.trust)
 
 
 @kernel
@@ -60,7 +82,7 @@ def _stacked(padded: Array, start: float, offsets: Array, starts: Array, zero: A
     return sums
 
 
-def _bin_means(recording: Recording, flat: TimeAxis, velocity: VelocityField) -> Array:
+def _moved_out(recording: Recording, flat: TimeAxis, velocity: VelocityField) -> Array:
     binned = recording.binned
     times = flat.delay + flat.interval * np.arange(0, flat.samples + KNOT, KNOT)
     offsets, zero = ((values / flat.interval).astype(np.float32) for values in (binned.positions.distance, times))
@@ -71,11 +93,9 @@ def _bin_means(recording: Recording, flat: TimeAxis, velocity: VelocityField) ->
     return means.reshape(len(sums), -1)[:, : flat.samples]
 
 
-def cmp_stack(recording: Recording, velocity: VelocityField) -> Stack:
-    """A bin's mean trace lies at the centroid of its midpoints. Kriging from there centres it, and fills empty bins."""
+def bin_means(recording: Recording, velocity: VelocityField) -> BinMeans:
     binned, lattice, positions = recording.binned, recording.binned.lattice, recording.binned.positions
     flat = zero_offset_axis(recording.axis, float(positions.distance.max()), velocity)
-    means = _bin_means(recording, flat, velocity)
     fold = np.diff(binned.starts)
     live = np.flatnonzero(fold)
     centroids = np.add.reduceat(positions.midpoint, binned.starts[live]) / fold[live, None]
@@ -89,8 +109,7 @@ def cmp_stack(recording: Recording, velocity: VelocityField) -> Stack:
     )
     nuggets = (NUGGET * np.median(fold[live]) / fold[live]).astype(np.float32)
     weights = kriging_weights(known, asked, members.astype(np.int32), nuggets)
-    spread = csr_array(
-        (weights.ravel(), live[members].ravel(), np.arange(len(lattice) + 1) * size), (len(lattice),) * 2
-    )
+    placed = Binned(lattice, Positions(centroids, centroids), live, np.r_[0, np.cumsum(fold > 0)])
+    means = Recording(placed, pad(_moved_out(recording, flat, velocity)[live]), flat, recording.peak)
     trust = (fold[live[members[:, 0]]] / np.median(fold[live])).clip(0, 1) / (1 + (distances[:, 0] / scale * 1.5) ** 6)
-    return Stack(lattice, flat, spread @ means, trust.astype(np.float32))
+    return BinMeans(lattice, means, members.astype(np.int32), weights, trust.astype(np.float32))

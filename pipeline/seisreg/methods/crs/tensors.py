@@ -23,7 +23,7 @@ _SPLINES = {2: ([1, 26, 66, 26, 1], [-5, -50, 0, 50, 5]), 1: ([20, 80, 20], [-60
 _PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of the axes t, x, y
 RADIUS = 2.0  # of the neighbourhood, in bins, as a standard deviation
 DURATION = 0.35  # likewise, in dominant periods
-FLOOR = 1e-4
+FLOOR = 1e-4  # of a bin's mean energy: anything much weaker is taken as level
 
 
 def dominant_period(traces: Array) -> float:
@@ -87,7 +87,8 @@ def _gradient_products(stack: Stack, period: float) -> Array:
     reach = int(np.ceil(2.5 * duration / HOP)) * HOP
     window = np.exp(-0.5 * (np.arange(-reach, reach) / duration) ** 2).astype(np.float32)
     products = _products(gradient.reshape(3, len(stack.lattice), -1), window, node_axis(stack.axis).samples)
-    trust = np.outer(trust_y, trust_x) * (smooth_y @ stack.trust.reshape(shape[:2]) @ smooth_x.T) ** 2
+    # A gradient that touches an empty bin is biased, so it counts only where there is no other.
+    trust = np.outer(trust_y, trust_x) * ((smooth_y @ stack.trust.reshape(shape[:2]) @ smooth_x.T) ** 16 + 1e-6)
     products = products.reshape(len(_PAIRS), *shape) * trust[..., None]
     products[np.abs(products) < 1e-20] = 0  # subnormal numbers are slow
     return products
@@ -99,12 +100,11 @@ def _moment_filters(count: int, radius: float) -> Array:
     return (np.exp(-0.5 * lag**2) * (np.abs(lag) < 5) * lag ** np.arange(3)[:, None, None]).astype(np.float32)
 
 
-def _coherence(tensor: list[Array], axes: int, scale: float) -> Array:
+def _coherence(tensor: list[Array], floor: Array, axes: int, scale: float) -> Array:
     """(n·Σλ² / (Σλ)² - 1) / (n - 1) of the gradient tensor's n eigenvalues, with time multiplied by `scale`."""
     tt, tx, ty, xx, xy, yy = tensor
     tt, tx, ty = tt * scale**2, tx * scale, ty * scale
-    trace = tt + xx + yy
-    trace += 1e-6 * trace.mean() + 1e-30
+    trace = tt + xx + yy + floor
     squares = sum(count * (part / trace) ** 2 for count, part in ((1, tt), (1, xx), (1, yy), (2, tx), (2, ty), (2, xy)))
     return np.clip((axes * squares - 1) / (axes - 1), 0, 1)
 
@@ -120,7 +120,8 @@ def tensor_surfaces(stack: Stack, velocity: VelocityField, period: float) -> Sur
         return (across[y] @ (along[x] @ products[pair]).reshape(lattice.rows, -1)).ravel()
 
     tensor = [moment(pair) for pair in range(len(_PAIRS))]
-    energy = tensor[0] + FLOOR * tensor[0].mean() + 1e-20
+    floor = np.repeat(FLOOR * tensor[0].reshape(len(lattice), -1).mean(axis=1) + 1e-20, nodes.samples)
+    energy = tensor[0] + floor
     # The unknowns are Ax, Ay, Kxx, Kxy and Kyy, for lengths in radii.
     u, v, uu, uv, vv = (moment(0, *powers) for powers in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2)))
     system = np.zeros((6, 5, len(energy)), np.float32)
@@ -136,7 +137,8 @@ def tensor_surfaces(stack: Stack, velocity: VelocityField, period: float) -> Sur
     solution = solve_each(system).reshape(5, len(lattice), -1) * stack.axis.interval
     unit = (radii * lattice.spacing).astype(np.float32)[:, None, None]
     curvature = solution[2:] / (unit[[0, 0, 1]] * unit[[0, 1, 1]]) * nodes.times.astype(np.float32)
-    coherence = _coherence(tensor, max(1 + (lattice.rows > 1) + (lattice.columns > 1), 2), max(period / 10, 1))
+    axes = max(1 + (lattice.rows > 1) + (lattice.columns > 1), 2)
+    coherence = _coherence(tensor, floor, axes, max(period / 10, 1))
     c = 4 / velocity.at(lattice.centres, nodes.times) ** 2
     theta = parameters_of(nodes, solution[:2] / unit, curvature, np.stack([c, np.zeros_like(c), c]))
     return Surfaces(lattice, nodes, theta, *(part.reshape(len(lattice), -1) for part in (energy, coherence)))
