@@ -44,20 +44,22 @@ class Frames:
         return slice(low, high), slice(low - start, high - start)
 
     def analyse(self, traces: Array, count: int | None = None) -> Array:
-        """From (trace, time) float32 to (frame, trace, frequency) complex64, for the lowest `count` frequencies."""
-        matrix = np.ascontiguousarray(self._analysis[:, :count]).view(np.float32)
-        spectra = np.empty((len(self.starts), len(traces), matrix.shape[1]), np.float32)
-        for frame, start in enumerate(self.starts):
+        """From (trace, time) float32 to (frame, frequency, trace) complex64, for the lowest `count` frequencies."""
+        waves = self._analysis[:, :count].T
+        matrix, count = np.vstack([waves.real, waves.imag]), len(waves)
+        spectra = np.empty((len(self.starts), count, len(traces)), np.complex64)
+        for spectrum, start in zip(spectra, self.starts, strict=True):
             in_trace, in_frame = self._inside(start)
-            np.matmul(traces[:, in_trace], matrix[in_frame], out=spectra[frame])
-        return spectra.view(np.complex64)
+            spectrum.real, spectrum.imag = np.split(matrix[:, in_frame] @ traces[:, in_trace].T, 2)
+        return spectra
 
-    def synthesize(self, spectra: Array) -> Array:
-        """The inverse of `analyse`; frequencies that are left out count as zero."""
+    def synthesize(self, spectra: Array, gain: float = 1.0) -> Array:
+        """The inverse of `analyse`, times `gain`; frequencies that are left out count as zero."""
         twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
-        matrix = np.ascontiguousarray((self._analysis * twice)[:, : spectra.shape[2]], np.complex64).view(np.float32)
-        traces = np.zeros((spectra.shape[1], self.samples), np.float32)
-        for frame, start in enumerate(self.starts):
+        waves = (self._analysis * twice * gain)[:, : spectra.shape[1]]
+        matrix = np.hstack([waves.real, waves.imag]).astype(np.float32)
+        traces = np.zeros((self.samples, spectra.shape[2]), np.float32)
+        for spectrum, start in zip(spectra, self.starts, strict=True):
             in_trace, in_frame = self._inside(start)
-            traces[:, in_trace] += np.ascontiguousarray(spectra[frame]).view(np.float32) @ matrix[in_frame].T
-        return traces
+            traces[in_trace] += matrix[in_frame] @ np.vstack([spectrum.real, spectrum.imag])
+        return np.ascontiguousarray(traces.T)

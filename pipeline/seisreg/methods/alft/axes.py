@@ -10,6 +10,7 @@ import numpy as np
 from seisreg.geometry.positions import Array, Positions
 
 Space = Literal["elliptic", "polar", "cartesian"]
+FEW_FOR_AZIMUTH = 64  # a CMP gather of no more traces cannot resolve azimuth beside offset
 _FLAT = 0.01  # an axis with less than this share of the largest extent of its kind has none
 
 
@@ -36,6 +37,21 @@ class Axes:
     spans: Array  # (2 + compressed,) relative to the longest of the same kind; 0 where an axis has dropped out
     is_offset: Array  # (2 + compressed,) whether the axis derives from the offset vector
     to_physical: Array  # (2 + compressed, 2 + offset coordinates): cycles across each axis to cycles a unit
+    moveout: Array  # (2 + compressed,) how each offset axis grows with h², on average over the traces
+    place: Array  # (trace, dimension) free of the redundancy of (q, r, s), for integration weights
+    curved: bool  # whether the offset axes are quadratic
+    even: bool  # whether traces are the same at minus their compressed coordinates
+
+    def wanted_offsets(self, recorded: int) -> tuple[Array, Array]:
+        """The distinct compressed coordinates of the wanted traces, few for a binned target, and each trace's."""
+        wanted = self.compressed[recorded:]
+        _, first, owner = np.unique(np.rint(wanted * 1e5) @ 2e5 ** np.arange(wanted.shape[1]), True, True)
+        return wanted[first], owner
+
+    @property
+    def extents(self) -> Array:
+        """Of each axis, in its own unit."""
+        return (self.spans > 0) / (np.linalg.norm(self.to_physical, axis=1) + 1e-300)
 
 
 def _principal(values: Array, scale: float = 0.0) -> tuple[Array, Array]:
@@ -57,23 +73,37 @@ def make_axes(recorded: Positions, wanted: Positions, space: Space, reciprocity:
         major = np.linalg.eigh(offset.T @ offset)[1][:, -1]
         offset = offset if _follows(offset, x) else offset * np.where(offset @ major < 0, -1, 1)[:, None]
     features = offset_coordinates(offset, space, reciprocity)
-    rotation, q = _principal(features, 0.1 * float(np.abs(features).max()))
-    if space != "elliptic" and _follows(offset, x):  # one shot or receiver gather: offset repeats the midpoint
+    # With reciprocity the 5D model is even in (hx, hy): cosines alone then serve, at half the rank.
+    even = reciprocity and space == "cartesian" and x.shape[1] == 2
+    rotation, q = _principal(np.vstack([features, -features]) if even else features, 0.1 * np.abs(features).max())
+    q = q[: len(features)]
+    if (
+        space != "elliptic" and x.shape[1] and _follows(offset, x)
+    ):  # one shot or receiver gather: offset repeats the midpoint
         rotation, q = rotation[:, :0], q[:, :0]
     values = np.hstack([x, q])
-    extents = np.ptp(values, axis=0)
     is_offset = np.arange(values.shape[1]) >= x.shape[1]
+    low, high = values.min(axis=0), values.max(axis=0)
+    if even:
+        high = np.where(is_offset, np.maximum(high, -low), high)
+        low = np.where(is_offset, -high, low)
+    extents = high - low
     spans = extents / np.where(is_offset, extents[is_offset].max(initial=0), extents[~is_offset].max(initial=0))
-    values = (values - (values.max(axis=0) + values.min(axis=0)) / 2) / extents
+    values = (values - (high + low) / 2) / extents
     to_physical = np.zeros((len(extents), 2 + features.shape[1]))
     to_physical[~is_offset, :2], to_physical[is_offset, 2:] = turn.T, rotation.T
     to_physical /= extents[:, None]
+    square = (offset**2).sum(axis=1) - (offset**2).sum(axis=1).mean()
+    moveout = is_offset * (square @ values) / (square @ square + 1e-300)
+    place = (values * spans)[:, : x.shape[1] + 2]
+    if space == "elliptic" and len(extents) > x.shape[1] + 1:
+        place = np.column_stack([place[:, : x.shape[1]], features[:, 1:] / (2 * features[:, 0].max())])
     # Offset axes move to the node grid when there is room for all of them, or nothing else is there.
     gridded = min(len(extents), 2) if len(extents) <= 2 or not x.shape[1] else x.shape[1]
     missing = [gridded] * (2 - gridded)
     values = np.insert(values, missing, 0, axis=1)
-    described = (np.insert(array, missing, 0, axis=0) for array in (spans, is_offset, to_physical))
-    return Axes(values[:, :2], values[:, 2:], *described)
+    described = (np.insert(array, missing, 0, axis=0) for array in (spans, is_offset, to_physical, moveout))
+    return Axes(values[:, :2], values[:, 2:], *described, place, space == "elliptic", even)
 
 
 def _follows(values: Array, x: Array) -> bool:
@@ -81,3 +111,30 @@ def _follows(values: Array, x: Array) -> bool:
     design = np.column_stack([np.ones(len(x)), x - x.mean(axis=0)])
     misfit = values - design @ np.linalg.lstsq(design, values)[0]
     return bool(np.abs(misfit).max() <= _FLAT * np.ptp(values, axis=0).max())
+
+
+@dataclass(frozen=True)
+class Line:
+    """The one coordinate of a gather along a line: its midpoint, or in a CMP gather its offset."""
+
+    recorded: Array
+    wanted: Array
+    offset: Array  # of the recorded traces
+
+
+def make_line(recorded: Positions, wanted: Positions, reciprocity: bool) -> Line | None:
+    """None, unless the recorded traces vary in one way only."""
+    reach = max(recorded.distance.max(), wanted.distance.max())
+    turn, x = _principal(recorded.midpoint, 3 * reach)
+    if x.shape[1]:
+        # A crooked spread is still a line, as long as it does not run beside itself.
+        order = np.argsort(x[:, 0])
+        steps = np.diff(recorded.table[order], axis=0)
+        if np.linalg.norm(steps, axis=1).sum() > 1.3 * 2 * np.ptp(x[:, 0]):
+            return None
+        return Line(recorded.midpoint @ turn[:, 0], wanted.midpoint @ turn[:, 0], recorded.distance)
+    spread, directions = np.linalg.eigh(recorded.offset.T @ recorded.offset)
+    if spread[0] > 0.02 * spread[1] and len(recorded) > FEW_FOR_AZIMUTH:
+        return None
+    signs = [1 if reciprocity else np.where(p.offset @ directions[:, 1] < 0, -1, 1) for p in (recorded, wanted)]
+    return Line(signs[0] * recorded.distance, signs[1] * wanted.distance, recorded.distance)

@@ -84,10 +84,11 @@ def _harmonics(compressed: Array, terms: Array) -> Array:
     return harmonics.reshape(len(phase), -1)
 
 
-def _expansion(sampled: Array, terms: Array, loss: float) -> Array:
+def _expansion(sampled: Array, terms: Array, loss: float, even: bool) -> Array:
     """The leading eigenvectors of the terms' overlaps. (q, r, s) lie on a cone, so few are needed."""
     harmonics = _harmonics(sampled, terms)
     count = harmonics.shape[1]
+    harmonics[:, len(terms) :] *= not even
     if count > 1.25 * MOST_RANK:  # a randomized range finder spares the large eigenproblem
         probe = np.random.default_rng(0).standard_normal((len(harmonics), MOST_RANK + 8), np.float32)
         frame = scipy.linalg.qr(harmonics.T @ probe, mode="economic", check_finite=False)[0]
@@ -97,12 +98,12 @@ def _expansion(sampled: Array, terms: Array, loss: float) -> Array:
     values, vectors = scipy.linalg.eigh(reduced.T @ reduced, check_finite=False, driver="evd")
     rank = min(int((np.cumsum(values) > loss * values.sum()).sum()), MOST_RANK)
     expansion = np.zeros((-(-rank // 8) * 8, count), np.float32)
-    leading = vectors[:, ::-1][:, : len(expansion)]
+    leading = vectors[:, values > 1e-6 * values[-1]][:, ::-1][:, : len(expansion)]
     expansion[: leading.shape[1]] = (frame @ leading).T
     return expansion
 
 
-def make_operator(gridded_reach: Array, compressed_reach: Array, sampled: Array, loss: float) -> Operator:
+def make_operator(gridded_reach: Array, compressed_reach: Array, sampled: Array, loss: float, even: bool) -> Operator:
     """Reaches are in steps. `sampled` compressed positions stand for recorded and wanted ones alike.
 
     `loss` is the share of the terms' energy that the basis may leave out.
@@ -110,4 +111,6 @@ def make_operator(gridded_reach: Array, compressed_reach: Array, sampled: Array,
     mx, my = np.floor(gridded_reach).astype(int).tolist()
     nx, ny = (int(np.ceil(2 * NODE_OVERSAMPLING * STEP * modes)) for modes in (mx, my))
     terms = half_grid(compressed_reach)
-    return Operator((mx, my), (nx, ny), Waves(_waves(my, ny), _waves(mx, nx)), terms, _expansion(sampled, terms, loss))
+    return Operator(
+        (mx, my), (nx, ny), Waves(_waves(my, ny), _waves(mx, nx)), terms, _expansion(sampled, terms, loss, even)
+    )

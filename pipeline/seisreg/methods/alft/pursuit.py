@@ -17,12 +17,17 @@ from seisreg.methods.alft.transform import Workspace, analyse, expand, synthesiz
 from seisreg.methods.alft.wavenumbers import cell_energies
 from seisreg.signal.compiled import kernel
 
+# A cell is weighed by its share of the strongest cell's power, raised to a greed that falls from pass to pass. Early
+# picks carry most of the energy and must not go to leakage; late ones are small, and many at once converge faster.
+FIRST_GREED, LAST_GREED, GREED_DECAY = 3.5, 0.7, 0.7
+
 
 class Rules(NamedTuple):
     passes: int  # at most
     cells: int  # picked from in one pass
-    greed: float  # a cell's peak is weighed by (its power / the strongest's) to this power
-    significance: float  # a coefficient counts only by what its power exceeds this multiple of a random residual's
+    significance: float  # stop when no coefficient has this many times the power that a random residual would give
+    shrinkage: float  # a coefficient counts only by what its power exceeds this multiple of the same
+    compact: bool  # whether an event falls on a few neighbouring terms of a cell, or spreads over many
     least_gain: float  # stop when a pass removes less than this share of the residual
 
 
@@ -74,31 +79,37 @@ def _strongest(scores: Array, cells: Array) -> int:
 
 
 @kernel
-def _pick(coefficients: Array, favour: Array, threshold: float, greed: float) -> bool:
+def _pick(coefficients: Array, favour: Array, term_favour: Array, leakage: float, greed: float, rules: Rules) -> bool:
     """Turn a transform into picks, in place. Returns whether any is significant."""
     count, terms = len(favour), coefficients.shape[1]
     power, peaks = np.empty((count, terms), np.float32), np.empty(count, np.float32)
-    strongest = np.float32(0)
+    strongest, threshold = np.float32(0), np.float32(rules.shrinkage * leakage)
     for c in range(count):
         real, imaginary, row = coefficients[2 * c], coefficients[2 * c + 1], power[c]
         for j in range(terms):
-            row[j] = real[j] * real[j] + imaginary[j] * imaginary[j]
+            row[j] = (real[j] * real[j] + imaginary[j] * imaginary[j]) * term_favour[j]
         bits, highest = row.view(np.int32), np.int32(0)  # as integers, the search for the peak vectorizes
         for j in range(terms):
             highest = max(highest, bits[j])
         peaks.view(np.int32)[c] = highest
-        if peaks[c] > threshold:
-            strongest = max(strongest, peaks[c] * favour[c])
-    if not strongest:
+        strongest = max(strongest, peaks[c] * favour[c])
+    if not peaks.max() > rules.significance * leakage:
         return False
     for c in range(count):
         real, imaginary, row = coefficients[2 * c], coefficients[2 * c + 1], power[c]
-        scale, inverse = np.float32((peaks[c] * favour[c] / strongest) ** greed), np.float32(1 / (peaks[c] + 1e-30))
-        least = max(np.float32(threshold), np.float32(0.03) * peaks[c], np.float32(1e-30))
+        scale, inverse = (
+            np.float32((max(peaks[c] * favour[c] / strongest, 1e-3)) ** greed),
+            np.float32(1 / (peaks[c] + 1e-30)),
+        )
+        least = max(threshold, np.float32(0.1 if rules.compact else 0.01) * peaks[c], np.float32(1e-30))
         for j in range(terms):
             # The fourth power of the share keeps the peak and the neighbours that an event between terms needs.
-            share = row[j] * inverse
-            weight = scale * (share * share) ** 2 * (np.float32(1) - np.float32(threshold) / row[j])
+            share = max(row[j], least) * inverse
+            weight = (
+                scale
+                * ((share * share) ** 2 if rules.compact else share)
+                * (np.float32(1) - threshold / max(row[j], least))
+            )
             weight = weight if row[j] > least else np.float32(0)
             real[j] *= weight
             imaginary[j] *= weight
@@ -107,11 +118,18 @@ def _pick(coefficients: Array, favour: Array, threshold: float, greed: float) ->
 
 @kernel
 def pursue(
-    work: Workspace, stencil: Stencil, weights: Array, residual: Array, prior: Array, rules: Rules, enough: float
+    work: Workspace,
+    stencil: Stencil,
+    weights: Array,
+    residual: Array,
+    prior: Array,
+    term_prior: Array,
+    rules: Rules,
+    enough: float,
 ) -> tuple[Array, Array, int]:
     """Reduce `residual` in place, until its weighted energy is below `enough` or nothing stands out of it.
 
-    `weights` sum to one, and `prior` (Ky, Kx) says how far each cell is favoured.
+    `weights` sum to one. `prior` (Ky, Kx) and `term_prior` say how far each cell and each term is favoured.
     Returns the model's cells, their coefficients, and the number of passes.
     """
     terms, count = work.expansion.shape[1], len(residual)
@@ -134,7 +152,7 @@ def pursue(
             favour[c] = prior.flat[chosen[c]]
         expand(work, chosen, picked)
         leakage = np.vdot(weighted, weighted).real
-        if not _pick(picked, favour[:size], rules.significance * leakage, rules.greed):
+        if not _pick(picked, favour[:size], term_prior, leakage, LAST_GREED + FIRST_GREED * GREED_DECAY**done, rules):
             break
         synthesize(work, stencil, chosen, picked, shape)
         for earlier in range(done):

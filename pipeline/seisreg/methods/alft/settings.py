@@ -1,26 +1,108 @@
-"""The settings of `alft6d` and `alft5d`."""
+"""The settings of `alft6d` and `alft5d`. Whatever is left out is taken from each window's data."""
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
+from seisreg.geometry.positions import Array
+from seisreg.methods.alft.axes import Space
 from seisreg.methods.protocol import Estimate, Method, Sampling, Window, WindowShape
 
+WINDOW_TRACES = 8000  # enough to resolve five axes, and few enough that a slice stays in a core's cache
 
-class Alft6d(Method):
-    name: Literal["alft6d"] = "alft6d"
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("give the lower limit and then a higher one")
+    return pair
+
+
+def _repeated(count: int) -> BeforeValidator:
+    return BeforeValidator(lambda given: (given,) * count if isinstance(given, int | float) else given)
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+Side = Annotated[int, Field(ge=4, le=256)]
+
+
+class Alft(Method):
+    band_hz: Range | None = None
+    max_dip: PositiveFloat | None = None  # ms a length unit
+    noise: Annotated[float, Field(ge=0, lt=1)] | None = None  # its RMS, as a share of the data's
+    tolerance_db: Annotated[float, Field(gt=0, le=80)] | None = None  # stop this far below a frame's strongest slice
+    passes: Annotated[int, Field(ge=1, le=200)] | None = None
+    window_bins: Annotated[tuple[Side, Side], _repeated(2)] | None = None
+    window_ms: PositiveFloat | None = None
+    offset_windows: Annotated[int, Field(ge=1, le=16)] | None = None
+    antialias: bool = True
+    attenuate_below: Annotated[float, Field(gt=0, lt=1)] | None = None  # a share of a slice's strongest coefficient
+    reject_dip: Range | None = None
+
+    @property
+    def space(self) -> Space:
+        return "elliptic"
+
+    @property
+    def moveout_range(self) -> tuple[float, float, float] | None:
+        return None
+
+    @property
+    def rejected_moveout(self) -> tuple[float, float] | None:
+        return None
+
+    @property
+    def separates(self) -> bool:
+        return bool(self.attenuate_below or self.reject_dip or self.rejected_moveout)
+
+    def in_band(self, hertz: Array) -> Array:
+        """Which of a frame's evenly spaced frequencies the band needs: one beyond each limit, for the taper's blur."""
+        low, high = self.band_hz or (0, np.inf)
+        spacing = hertz[min(1, len(hertz) - 1)]
+        return (hertz >= low - spacing) & (hertz <= high + spacing)
 
     def window_shape(self, sampling: Sampling) -> WindowShape:
-        side = int(np.clip(np.sqrt(7000 / sampling.fold), 8, 24))
-        return WindowShape((side, side), (4, 4), (1, 1))
+        if self.window_bins:
+            wide, high = self.window_bins
+        elif min(sampling.bins) <= 2:  # a line: the same number of traces takes more bins
+            wide = high = int(np.clip(WINDOW_TRACES / 4 / sampling.fold, 24, 256))
+        else:
+            wide = high = int(np.clip(np.sqrt(WINDOW_TRACES / sampling.fold), 8, 24))
+        overlap = max(wide // 5, 2), max(high // 5, 2)
+        # A line's midpoints scatter across it, and sparse data needs its neighbours.
+        halo = float(np.clip(2 / np.sqrt(sampling.fold), 1, 8))
+        return WindowShape((wide, high), overlap, (halo, halo))
 
     def reconstruct(self, window: Window) -> Estimate:
-        from seisreg.methods.alft.solver import solve
+        from seisreg.methods.alft.solver import solve  # numba takes a moment to load
 
-        return solve(window, "elliptic", self.reciprocity)
+        return solve(self, window)
 
 
-class Alft5d(Alft6d):
-    name: Literal["alft5d"] = "alft5d"  # type: ignore[assignment]
+class Alft6d(Alft):
+    """Equation 2: (Kx, Ky, Q, R, S). Moveouts are in ms at an offset of 1000 length units."""
+
+    name: Literal["alft6d"] = "alft6d"
+    max_moveout: Annotated[tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat], _repeated(3)] | None = None
+    reject_moveout: Range | None = None
+
+    @property
+    def moveout_range(self) -> tuple[float, float, float] | None:
+        return self.max_moveout
+
+    @property
+    def rejected_moveout(self) -> tuple[float, float] | None:
+        return self.reject_moveout
+
+
+class Alft5d(Alft):
+    """Equation 1: (Kx, Ky, Kh, Kθ), or the same on the offset's components."""
+
+    name: Literal["alft5d"] = "alft5d"
+    offset_axes: Literal["cartesian", "polar"] = "cartesian"
+
+    @property
+    def space(self) -> Space:
+        return self.offset_axes

@@ -3,43 +3,45 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.fft
 
-from seisreg.methods.alft.axes import Space, make_axes
-from seisreg.methods.alft.operator import make_operator
-from seisreg.methods.alft.pursuit import Rules, pursue
-from seisreg.methods.alft.transform import synthesize, workspace
-from seisreg.methods.alft.weights import integration_weights
+from seisreg.geometry.positions import Array
+from seisreg.methods.alft.axes import make_line
+from seisreg.methods.alft.line import solve_line
+from seisreg.methods.alft.settings import Alft
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.frames import Frames
 
+# The length of a time frame in periods of the dominant frequency, and the share of it that overlaps the next.
+FRAME, LINE_FRAME = (4.0, 0.35), (7.0, 0.5)
 
-def solve(window: Window, space: Space, reciprocity: bool) -> Estimate:
-    count = len(window.recorded)
-    axes = make_axes(window.recorded, window.wanted, space, reciprocity)
-    frames = Frames(window.axis.samples, 64, 32)
-    spectra = frames.analyse(window.traces / np.abs(window.traces).max().clip(1e-30))
-    weights = integration_weights(np.hstack([axes.gridded, axes.compressed[:, :2]])[:count])
-    energy = (np.abs(spectra) ** 2).mean(axis=1)
-    enough = 3e-4 * np.maximum(energy.max(axis=1), 1e-3 * energy.max())
-    out = np.zeros((len(spectra), len(window.wanted), spectra.shape[2]), np.complex64)
-    for low, high in (0, 4), (4, 7), (7, 11), (11, 17), (17, 33):
-        reach = np.minimum(
-            axes.spans * high * np.where(axes.is_offset, 0.35, 1.6) + 2 * (axes.spans > 0),
-            np.where(np.arange(len(axes.spans)) < 2, 30, 6),
-        )
-        operator = make_operator(reach[:2], reach[2:], axes.compressed[:: len(axes.compressed) // 600 + 1], 1e-3)
-        stencil, order = operator.stencil(axes.gridded[:count], axes.compressed[:count], np.arange(count))
-        target, places = operator.stencil(axes.gridded[count:], axes.compressed[count:], np.arange(len(window.wanted)))
-        work = workspace(operator, stencil, target)
-        prior = np.ones((2 * operator.modes[1] + 1, 2 * operator.modes[0] + 1), np.float32)
-        values = np.empty(len(places), np.complex64)
-        for f in range(low, high):
-            for frame in np.flatnonzero(energy[:, f] > enough):
-                rules = Rules(12, 100, 0.75, 6.0, 0.01)
-                cells, model, _ = pursue(
-                    work, stencil, weights[order], spectra[frame, order, f], prior, rules, float(enough[frame])
-                )
-                if len(cells):
-                    synthesize(work, target, cells, model, values)
-                    out[frame, places, f] = values
-    return Estimate(frames.synthesize(out) * np.abs(window.traces).max())
+
+def choose_frames(settings: Alft, traces: Array, interval: float, periods: float, overlap: float) -> Frames:
+    if settings.window_ms:
+        length = settings.window_ms / 1000 / interval
+    else:
+        power = (np.abs(scipy.fft.rfft(traces[:: len(traces) // 200 + 1])) ** 2).mean(axis=0, dtype=float)
+        # Squaring what stands above the median keeps a floor of white noise from raising the mean frequency.
+        peaks = np.maximum(power - np.median(power), 0) ** 2
+        length = periods * traces.shape[1] / max(peaks @ np.arange(len(peaks)) / (peaks.sum() + 1e-300), 1)
+    length = int(np.clip(8 * round(min(length, 2 * traces.shape[1]) / 8), 16, 1024))
+    return Frames(traces.shape[1], length, int(length * overlap))
+
+
+def solve(settings: Alft, window: Window) -> Estimate:
+    interval, peak = window.axis.interval, max(window.traces.max(), -window.traces.min())
+    if not peak:
+        return Estimate(np.zeros((len(window.wanted), window.axis.samples), np.float32))
+    traces = window.traces / peak  # powers of any amplitude then fit float32
+    line = make_line(window.recorded, window.wanted, settings.reciprocity)
+    frames = choose_frames(settings, traces, interval, *(LINE_FRAME if line else FRAME))
+    duration, spectra = frames.length * interval, frames.analyse(traces)
+    if line:
+        result, chosen = solve_line(settings, line, spectra, duration)
+    else:
+        from seisreg.methods.alft.offsets import Problem  # a single gather need not wait for numba
+        from seisreg.methods.alft.trial import solve_adaptively
+
+        result, chosen = solve_adaptively(Problem(settings, window.recorded, window.wanted, spectra, duration))
+    used = int(np.flatnonzero(result.any(axis=(0, 2))).max(initial=0)) + 1
+    return Estimate(frames.synthesize(result[:, :used], peak), {"window_ms": 1000 * duration, **chosen})

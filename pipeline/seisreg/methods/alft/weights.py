@@ -7,21 +7,26 @@ from scipy.spatial import cKDTree
 
 from seisreg.geometry.positions import Array
 
-NEIGHBOURS = 4
-MOST_RATIO = 3.0  # beyond this, a lone trace's noise costs more than its weight gains
+NEIGHBOURS = 5
+CEILING = 0.3  # of the mean volume
+
+
+def cell_volumes(points: Array) -> Array:
+    """Estimated Voronoi volumes of (trace, dimension) points, up to a factor.
+
+    A cell's volume goes with that of the ball that reaches its nearest neighbours, on average. Traces at one position
+    share their cell.
+    """
+    _, first, owner, repeats = np.unique(points @ np.e ** np.arange(points.shape[1]), True, True, True)
+    volumes = np.ones(len(first))
+    if len(first) > NEIGHBOURS:
+        radii = cKDTree(points[first], balanced_tree=False).query(points[first], NEIGHBOURS + 1, eps=0.5)[0]
+        volumes = radii[:, 1:].mean(axis=1) ** points.shape[1]
+    return (volumes / repeats)[owner]
 
 
 def integration_weights(points: Array) -> Array:
-    """Estimated Voronoi volumes of (trace, dimension) points, as float32 that sum to one.
-
-    A cell's volume goes with the volumes of the balls that reach its nearest neighbours. Traces at one position share
-    their cell.
-    """
-    places, owner, repeats = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    volumes = np.ones(len(places))
-    if len(places) > NEIGHBOURS and points.shape[1]:
-        radii = cKDTree(places, balanced_tree=False).query(places, NEIGHBOURS + 1, eps=0.2)[0][:, 1:]
-        volumes = radii.mean(axis=1) ** points.shape[1]
-        volumes = np.clip(volumes / np.median(volumes), 1 / MOST_RATIO, MOST_RATIO)
-    weights = (volumes / repeats)[owner.ravel()]
+    """float32 that sum to one. Crowded traces count for less; lone ones for no more, since that raises leakage."""
+    volumes = cell_volumes(points)
+    weights = np.minimum(volumes, CEILING * np.minimum(volumes, np.percentile(volumes, 95)).mean())
     return (weights / weights.sum()).astype(np.float32)

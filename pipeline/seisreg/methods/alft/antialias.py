@@ -1,0 +1,78 @@
+"""Interpolation beyond aliasing: a wavenumber is favoured by the energy found along its dip at lower frequencies."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.fft
+
+from seisreg.geometry.positions import Array
+from seisreg.methods.alft.operator import Operator
+
+MEMORY = 0.8  # of the pooled power, from one frequency to the next
+FLOOR = 1e-3  # the favour of a dip that was never seen, so that a new event can still be picked
+LEAST_STRENGTH, MOST_STRENGTH = 0.2, 1.0
+SMALLNESS, FAMILIARITY = 0.3, 0.15
+
+
+class Sidelobes:
+    """How strongly the sampling of the gridded axes copies a wavenumber to others."""
+
+    _CELLS = 256
+
+    def __init__(self, gridded: Array) -> None:
+        cells = ((gridded + 0.5) * (self._CELLS - 1) + 0.5).astype(int)
+        fold = np.bincount(cells[:, 1] * 2 * self._CELLS + cells[:, 0], minlength=2 * self._CELLS**2)
+        spectrum = scipy.fft.rfft(fold.reshape(self._CELLS, -1).astype(np.float32))[:, :128]
+        power = np.abs(scipy.fft.fft(spectrum, 2 * self._CELLS, axis=0)) ** 2 / len(gridded) ** 2
+        self.power = np.maximum(power[:128], power[:-129:-1])  # by (|Ky|, |Kx|) in steps
+        self.power[:4, :4] = 0  # the main lobe
+
+    def within(self, modes: tuple[int, int]) -> float:
+        """The highest that joins two cells of a model of this size: 1 for regular sampling that aliases."""
+        return float(self.power[: 2 * modes[1] + 1, : 2 * modes[0] + 1].max())
+
+
+def _stretch(old: int, new: int, ratio: float) -> Array:
+    """Moves power to where the same dip lies at `ratio` times the frequency, and blurs it by what that leaves open."""
+    moved = (np.arange(old) - old // 2) * ratio
+    width = 0.7 * ratio + 0.02 * np.abs(moved)
+    matrix = np.exp(-0.5 * (((np.arange(new) - new // 2)[:, None] - moved) / width) ** 2) / width
+    return (matrix * (matrix > 1e-6) / np.sqrt(2 * np.pi)).astype(np.float32)
+
+
+class Memory:
+    """The model power of each time frame, by cell and by term, carried up in frequency.
+
+    Frequencies are counted in samples of the spectrum.
+    """
+
+    def __init__(self, frames: int, spans: Array) -> None:
+        self.spans, self.frequency = spans, 0
+        self.by_cell = np.zeros((frames, 1, 1), np.float32)
+        self.by_term, self.terms = np.zeros((frames, 1), np.float32), np.zeros((1, len(spans)))
+
+    def advance(self, frequency: int, operator: Operator) -> None:
+        ratio, self.frequency = frequency / self.frequency if self.frequency else 1.0, frequency
+        along_y, along_x = (_stretch(self.by_cell.shape[a], 2 * operator.modes[2 - a] + 1, ratio) for a in (1, 2))
+        self.by_cell = MEMORY * along_y @ self.by_cell @ along_x.T
+        moved, self.terms = self.terms * ratio, np.vstack([operator.terms, -operator.terms])
+        square = (moved**2).sum(axis=1)[:, None] + (self.terms**2).sum(axis=1) - 2 * moved @ self.terms.T
+        blur = np.exp(-np.minimum(square.astype(np.float32) / 2, 30)) / (2 * np.pi) ** (len(self.spans) / 2)
+        self.by_term = MEMORY * self.by_term @ blur
+
+    def cell_favour(self, sidelobe: float) -> Array:
+        """(frame, Ky, Kx). A strong prior costs fidelity on irregular sampling, and is needed only on regular."""
+        strength = LEAST_STRENGTH + (MOST_STRENGTH - LEAST_STRENGTH) * sidelobe**2
+        share = self.by_cell / (self.by_cell.max(axis=(1, 2), keepdims=True) + 1e-30)
+        return (share + np.float32(FLOOR)) ** np.float32(strength)
+
+    def term_favour(self) -> Array:
+        """(frame, term). Where the sampling cannot tell two moveouts apart, the smaller and the familiar one wins."""
+        size = ((self.terms / (self.spans * (0.3 * self.frequency + 1))) ** 2).sum(axis=1)
+        seen = self.by_term + 0.3 * self.by_term.mean(axis=0) + 1e-20
+        share = seen / seen.max(axis=1, keepdims=True) + 0.01
+        return ((1 + size) ** -SMALLNESS * share**FAMILIARITY).astype(np.float32)
+
+    def remember(self, frame: int, cells: Array, by_cell: Array, by_term: Array) -> None:
+        self.by_cell[frame].reshape(-1)[cells] += by_cell
+        self.by_term[frame] += by_term

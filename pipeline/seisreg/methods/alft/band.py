@@ -1,0 +1,95 @@
+"""The slices of a few neighbouring frequencies, which share one operator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+from seisreg.methods.alft.axes import Axes
+from seisreg.methods.alft.operator import STEP, Operator
+from seisreg.methods.alft.pursuit import Rules, inner, pursue
+from seisreg.methods.alft.refit import refit
+from seisreg.methods.alft.transform import synthesize, workspace
+
+SIGNIFICANCE, SHRINKAGE = 0.95, 0.6  # as shares of the highest coefficient that chance would give
+LEAST_GAIN = 0.004
+DAMPING = 3.0  # of the refit, in units of the residual's power in one coefficient
+BLUR = 0.3
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance_db: float
+    passes: int
+    cells: int
+    basis_loss: float
+    refits: tuple[float, ...] = ()  # for each, the exponent that turns the model's power into its prior
+    refit_steps: int = 0
+    refit_below: float = 1.0  # only where the picks leave less than this share of the energy
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The model of one slice."""
+
+    cells: Array
+    model: Array  # (2 cells, terms), as in `transform`
+    misfit: float  # the weighted energy left
+    passes: int
+
+
+def power_of(model: Array) -> Array:
+    """(cell, term)"""
+    return model[::2] ** 2 + model[1::2] ** 2
+
+
+class Band:
+    def __init__(self, operator: Operator, axes: Axes, weights: Array, effort: Effort) -> None:
+        count = len(weights)
+        self.operator, self.axes, self.effort = operator, axes, effort
+        self.recorded, self.order = operator.stencil(axes.gridded[:count], axes.compressed[:count], np.arange(count))
+        self.wanted, self.places = operator.stencil(axes.gridded[count:], *axes.wanted_offsets(count))
+        self.work = workspace(operator, self.recorded, self.wanted)
+        self.weights = weights[self.order]
+        self.shape = 2 * operator.modes[1] + 1, 2 * operator.modes[0] + 1
+        unknowns = self.shape[0] * self.shape[1] / 4 * min(len(operator.expansion), 2 * len(operator.terms) - 1)
+        chance = float(np.log(unknowns + 2))  # the highest of that many random powers, over their mean
+        self.rules = Rules(
+            effort.passes, effort.cells, SIGNIFICANCE * chance, SHRINKAGE * chance, axes.curved, LEAST_GAIN
+        )
+
+    def fit(self, values: Array, energy: float, enough: float, cell_favour: Array, term_favour: Array) -> Fit:
+        size = np.float32(np.sqrt(energy))  # at unit size, no power is so small that it slows the arithmetic
+        data = values.take(self.order) * (1 / size)
+        residual, given = data.copy(), (self.work, self.recorded, self.weights)
+        cells, model, passes = pursue(*given, residual, cell_favour, term_favour, self.rules, enough / energy)
+        misfit = inner(self.weights, residual, residual)
+        for exponent in self.effort.refits if len(cells) and misfit < self.effort.refit_below else ():
+            noise = inner(self.weights, residual, residual) * (self.weights @ self.weights)
+            prior = _prior(power_of(model), exponent)
+            model, residual = refit(*given, data, cells, prior, DAMPING * float(noise), self.effort.refit_steps)
+        return Fit(cells, model * size, energy * float(inner(self.weights, residual, residual)), passes)
+
+    def evaluate(self, cells: Array, model: Array, out: Array) -> None:
+        values = np.empty_like(out)
+        synthesize(self.work, self.wanted, cells, model, values)
+        out[self.places] = values
+
+    def dip_and_moveout(self, cells: Array, hertz: float) -> tuple[Array, Array]:
+        """Of each coefficient, (cell, term): ms a length unit, and ms at an offset of 1000."""
+        operator, axes = self.operator, self.axes
+        by_cell = np.column_stack(np.divmod(cells, self.shape[1])[::-1]) - operator.modes
+        by_term = np.vstack([operator.terms, -operator.terms])
+        delay = -STEP / max(hertz, 1e-3)  # seconds across the window, for one step
+        linear = axes.to_physical[:, :2] if axes.curved or axes.to_physical[:, :2].any() else axes.to_physical[:, 2:]
+        dip = np.linalg.norm((by_cell @ linear[:2])[:, None] + by_term @ linear[2:], axis=2) * -delay * 1e3
+        return dip, np.add.outer(by_cell @ axes.moveout[:2], by_term @ axes.moveout[2:]) * delay * 1e9
+
+
+def _prior(power: Array, exponent: float) -> Array:
+    """The model's power, flattened by the exponent, and blurred by lending each cell the terms of the others."""
+    prior = (power / power.max()) ** np.float32(exponent) + np.float32(1e-7)
+    prior += BLUR * np.outer(prior.sum(axis=1), prior.sum(axis=0) / prior.sum())
+    return np.repeat(prior * (power.sum() / prior.sum()), 2, axis=0)

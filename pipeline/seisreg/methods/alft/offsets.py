@@ -1,0 +1,70 @@
+"""Windows in offset, for moveout that one model grid cannot follow: no NMO, a poor velocity, surface waves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from seisreg.geometry.positions import Array, Positions
+from seisreg.methods.alft.axes import make_axes
+from seisreg.methods.alft.settings import Alft
+from seisreg.methods.alft.sweep import Sweep
+from seisreg.signal.tapers import Partition
+
+OVERLAP, HALO = 0.3, 0.15  # of a tile's side
+
+
+@dataclass(frozen=True)
+class Problem:
+    settings: Alft
+    recorded: Positions
+    wanted: Positions
+    spectra: Array  # (frame, frequency, recorded)
+    duration: float
+
+
+def _flipped(positions: Positions, which: Array) -> Positions:
+    return Positions.around(positions.midpoint, np.where(which[:, None], -positions.offset, positions.offset))
+
+
+def _tiles(problem: Problem, count: int) -> Iterator[tuple[Array, Positions, Positions, Array]]:
+    """Squares in the plane of offset vectors, `count` to the longest offset.
+
+    Yields the rows and positions of the recorded traces in each, the wanted positions, and its taper at them.
+    """
+    recorded, wanted, rows = problem.recorded, problem.wanted, np.arange(len(problem.recorded))
+    axes = np.linalg.eigh(recorded.offset.T @ recorded.offset)[1]
+    if problem.settings.reciprocity:  # half of the plane then serves, with each trace in it twice over
+        wanted, rows = _flipped(wanted, wanted.offset @ axes[:, 1] < 0), np.tile(rows, 2)
+        recorded = _flipped(recorded[rows], np.arange(len(rows)) >= len(recorded))
+    known, asked, side = recorded.offset @ axes, wanted.offset @ axes, recorded.distance.max() / count
+    low, high = (
+        np.clip(limit, known.min(axis=0), known.max(axis=0)) for limit in (asked.min(axis=0), asked.max(axis=0))
+    )
+    parts = [Partition.even(*ends, (1 + OVERLAP) * side + 1e-6, OVERLAP * side) for ends in zip(low, high, strict=True)]
+    for i, j in product(*(range(len(part)) for part in parts)):
+        taper = parts[0].taper(i, asked[:, 0]) * parts[1].taper(j, asked[:, 1])
+        box = np.array([parts[0].span(i), parts[1].span(j)])
+        half = np.maximum(np.ptp(box, axis=1), side) / 2 + HALO * side
+        inside = (np.abs(known - box.mean(axis=1)) <= half).all(axis=1)
+        if taper.any() and inside.any():
+            yield rows[inside], recorded[inside], wanted[taper > 0], taper
+
+
+def solve_tiled(problem: Problem, count: int) -> tuple[Array, dict[str, float]]:
+    """Returns (frame, frequency, wanted), and what was chosen."""
+    settings = problem.settings
+    if count == 1:
+        axes = make_axes(problem.recorded, problem.wanted, settings.space, settings.reciprocity)
+        return Sweep(settings, axes, problem.spectra, problem.duration).run()
+    result, reports = np.zeros((*problem.spectra.shape[:2], len(problem.wanted)), np.complex64), []
+    for rows, recorded, wanted, taper in _tiles(problem, count):
+        axes = make_axes(recorded, wanted, settings.space, reciprocity=False)
+        values, chosen = Sweep(settings, axes, problem.spectra.take(rows, axis=2), problem.duration).run()
+        result[..., taper > 0] += values * taper[taper > 0].astype(np.float32)
+        reports.append(chosen)
+    names = {name: None for report in reports for name in report}
+    return result, {name: float(np.median([report[name] for report in reports if name in report])) for name in names}
