@@ -94,4 +94,4 @@ def test_a_single_gather_before_and_after_its_run(tmp_path, client, kind):
     after = assess(job, client).figures()
     assert "leakage" in after and "time_slices" not in after
     both = after["gathers"].axes[2].images[0].get_array()
-    assert both.shape[1] >= 30 and not np.ma.is_masked(both)
+    assert np.unique(both, axis=1).shape[1] >= 30 and not np.ma.is_masked(both)

@@ -1,6 +1,6 @@
 """Hold-out and leakage scores, against methods whose errors are known."""
 
-import json
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -157,18 +157,13 @@ def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
     np.testing.assert_allclose(stack.before[7, 5], expected, rtol=1e-5)
 
 
-def test_the_command_ranks_methods_on_the_same_traces(tmp_path):
-    job = save_job(tmp_path, small_job(tmp_path))
-    done = command("qc", job, "--json", "--compare", "crs,alft6d")
-    assert done.returncode == 0, done.stderr
-    scores = json.loads(done.stdout)
-    assert scores["holdout_q_db"] > scores["inverse_distance_q_db"] + 3
-    ranks = {row["method"]: row for row in scores["comparison"]}
-    assert ranks["alft6d"]["holdout_q_db"] == scores["holdout_q_db"] != ranks["crs"]["holdout_q_db"]
-    assert scores["comparison"][0]["holdout_q_db"] > scores["comparison"][1]["holdout_q_db"]
-    assert all(row["core_hours"] > 0 for row in ranks.values())
-    assert scores["report"] == str(tmp_path / "report.html")
-    assert 'id="comparison"' in (tmp_path / "report.html").read_text()
+def test_a_rival_with_other_windows_is_scored_on_the_same_traces(tmp_path, client):
+    job = small_job(tmp_path)
+    own = assess(job | {"method": "crs"}, client, windows=99)
+    ranked = assess(job | {"method": Oracle()}, client, windows=99, compare="crs")
+    assert own.scores["windows"] != ranked.scores["windows"]
+    assert ranked.scores["comparison"][0]["holdout_q_db"] == own.scores["holdout_q_db"]
+    assert 'id="comparison"' in Path(ranked.write_report()).read_text()
 
 
 def test_rivals_take_settings():

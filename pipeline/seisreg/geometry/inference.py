@@ -70,12 +70,18 @@ def _from_line(grid: Grid, first_inline: int | None = None, first_crossline: int
     crossline = grid.first_crossline if first_crossline is None else first_crossline
     return replace(
         grid,
-        origin=tuple(grid.locate(np.array(inline), np.array(crossline)).round(3).tolist()),
+        origin=_origin(grid.locate(np.array(inline), np.array(crossline))),
         first_inline=inline,
         first_crossline=crossline,
         inlines=max(grid.inlines - (inline - grid.first_inline) // grid.inline_step, 1),
         crosslines=max(grid.crosslines - (crossline - grid.first_crossline) // grid.crossline_step, 1),
     )
+
+
+def _origin(point: Array) -> tuple[float, float]:
+    """To the millimetre, and without a negative zero."""
+    east, north = (point.round(3) + 0.0).tolist()
+    return east, north
 
 
 def _span(grid: Grid, points: Array, overhang: float) -> tuple[Array, Array]:
@@ -97,7 +103,7 @@ def _from_stations(sample: Positions, midpoint_outline: Array, given: dict[str, 
     grid = replace(grid, origin=tuple(grid.from_bins(_centre(grid, sample, midpoint_outline, pegged)).tolist()))
     low, high = _span(grid, midpoint_outline, OVERHANG)
     crosslines, inlines = (high - low + 1).tolist()
-    return replace(grid, origin=tuple(grid.from_bins(low).round(3).tolist()), crosslines=crosslines, inlines=inlines)
+    return replace(grid, origin=_origin(grid.from_bins(low)), crosslines=crosslines, inlines=inlines)
 
 
 def _design(sample: Positions, midpoint_outline: Array) -> tuple[float, tuple[float, float], bool]:
@@ -148,9 +154,9 @@ def _design_without_gathers(sample: Positions, midpoint_outline: Array) -> tuple
 
 
 def _line_width(across: Array, size: float) -> float:
-    """A 2D line is one inline, in bins wide enough for its scatter, unless it is so crooked that it needs a swath."""
+    """A 2D line is one inline, in bins wide enough for its scatter, or if it is very crooked, a few."""
     needed = max(int(np.ceil(np.ptp(across) / size - 2 * OVERHANG)), 1)
-    return size * needed if needed <= 16 else size
+    return size * (needed if needed <= 16 else -(-needed // 8))
 
 
 def _centre(grid: Grid, sample: Positions, midpoint_outline: Array, pegged: bool) -> Array:

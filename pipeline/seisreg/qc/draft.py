@@ -102,7 +102,7 @@ def _from(folder: str, url: str) -> str:
 
 
 def _input(settings: Input, velocity: str | None, folder: str) -> str:
-    keys = settings.model_dump(mode="json", exclude_defaults=True)
+    keys: dict[str, Any] = {"files": [], **settings.model_dump(mode="json", exclude_defaults=True)}
     for name in keys.keys() & {"files", "sps"}:
         paths = [_from(folder, url) for url in keys[name]]
         keys[name] = paths if len(paths) > 1 else paths[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,11 @@ class Example:
     recorded: Array
     estimated: Array
 
+    @classmethod
+    def of(cls, offsets: Array, recorded: Array, estimated: Array) -> Example:
+        rows = np.argsort(offsets, kind="stable")[:: -(-len(offsets) // SHOWN_TRACES)]
+        return cls(offsets[rows], recorded[rows], estimated[rows])
+
 
 @dataclass(frozen=True)
 class Misfit:
@@ -41,18 +46,18 @@ class Misfit:
     def of(cls, positions: Positions, recorded: Array, estimated: Array, shown: bool = False) -> Misfit:
         pair = np.stack([recorded, recorded - estimated]).astype(float)
         energy, spectra = pair**2, np.abs(np.fft.rfft(pair)) ** 2
-        rows = np.argsort(positions.distance, kind="stable")[:: -(-len(positions) // SHOWN_TRACES)]
-        example = Example(positions.distance[rows], recorded[rows], estimated[rows]) if shown else None
+        example = Example.of(positions.distance, recorded, estimated) if shown else None
         return cls(positions, energy.sum(axis=2), energy.sum(axis=1), spectra.sum(axis=1), example)
 
     @classmethod
     def total(cls, parts: Sequence[Misfit]) -> Misfit:
+        shown = [astuple(part.example) for part in parts if part.example]
         return cls(
             Positions.from_table(np.vstack([part.positions.table for part in parts])),
             np.hstack([part.by_trace for part in parts]),
             np.sum([part.by_time for part in parts], axis=0),
             np.sum([part.by_frequency for part in parts], axis=0),
-            next((part.example for part in parts if part.example), None),
+            Example.of(*map(np.concatenate, zip(*shown, strict=True))) if shown else None,
         )
 
     @property

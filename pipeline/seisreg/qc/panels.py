@@ -61,7 +61,8 @@ def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent, as_map
     style: dict[str, Any] = {"vmin": -clip, "vmax": clip, "extent": extent, "aspect": "auto"}
     style |= {"cmap": colormaps["RdBu_r" if as_map else "gray_r"].with_extremes(bad=EMPTY)}
     for plot, (title, values) in zip(plots, panels.items(), strict=True):
-        shown = values if as_map else values.T
+        # Long traces must be smoothed to fit; repeating each keeps that from blending it with its neighbours.
+        shown = values if as_map else np.repeat(values.T, max(400 // len(values), 1), axis=1)
         smoothing = "antialiased" if len(shown) > 600 else "nearest"
         image = plot.imshow(shown, origin="lower" if as_map else "upper", interpolation=smoothing, **style)
         plot.set_title(title)

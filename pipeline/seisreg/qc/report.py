@@ -45,7 +45,7 @@ CAPTIONS = {
     "comparison": ("Comparison", "Every method predicts the same withheld traces, in its own windows."),
     "holdout": (
         "Withheld traces",
-        "From one window, by offset, on one amplitude scale. Events in the difference are signal that was missed.",
+        "Some of them, by offset, on one amplitude scale. Events in the difference are signal that was missed.",
     ),
     "leakage": (
         "Leakage",

@@ -13,7 +13,7 @@ from seisreg.engine.window import WindowWork, as_window
 from seisreg.geometry.positions import Array, Positions
 from seisreg.methods.protocol import Method
 from seisreg.methods.wrap import apply_method
-from seisreg.qc.misfit import Misfit
+from seisreg.qc.misfit import SHOWN_TRACES, Misfit
 from seisreg.qc.reading import joined, output_in, recorded_in
 from seisreg.qc.sampling import Withheld, core, owners
 
@@ -46,19 +46,21 @@ def _works(plan: Plan, windows: Sequence[int]) -> list[WindowWork]:
 def hold_out(client: Client, plan: Plan, methods: Sequence[Method], withheld: Withheld) -> list[Misfit]:
     """For each method, the misfit of all withheld traces, each predicted in the plan's window that owns it."""
     windows, counts = np.unique(owners(plan, withheld.positions), return_counts=True)
-    shared = plan, methods, withheld, int(windows[counts.argmax()])
+    fullest = np.argsort(-counts, kind="stable")
+    shown = windows[fullest[: np.searchsorted(np.cumsum(counts[fullest]), SHOWN_TRACES / 2) + 1]].tolist()
+    shared = plan, methods, withheld, shown
     parts = each(client, "hold-out", _hold_out, shared, _works(plan, windows.tolist()))
     return [Misfit.total(misfits) for misfits in zip(*parts, strict=True)]
 
 
-def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, int], work: WindowWork) -> list[Misfit]:
+def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, list[int]], work: WindowWork) -> list[Misfit]:
     plan, methods, withheld, shown = shared
     rows, recorded = plan.recorded(work.number)
     seen, here = ~withheld.hides(recorded), owners(plan, withheld.positions) == work.number
     known, wanted = recorded[seen], withheld.positions[here]
     traces, truth = plan.survey.amplitudes(rows[seen]), plan.survey.amplitudes(withheld.rows[here])
     return [
-        Misfit.of(wanted, truth, predict(plan, method, known, traces, wanted), work.number == shown)
+        Misfit.of(wanted, truth, predict(plan, method, known, traces, wanted), work.number in shown)
         for method in methods
     ]
 
