@@ -46,6 +46,14 @@ def test_reject_leaves_what_the_model_cannot_explain_and_keep_does_not():
     assert quality_db(primaries, kept) > quality_db(primaries + noise, kept) + 3
 
 
+def test_a_mute_stays_and_does_not_turn_primaries_into_multiples():
+    primaries, multiples = scenes.primaries_and_multiples(1, OFFSETS)
+    live = scenes.AXIS.times > (OFFSETS[:, None] - 600) / 2200
+    kept = run(DEMULTIPLE, (primaries + multiples) * live, cmp(OFFSETS))
+    assert not kept[~live].any()
+    assert quality_db(primaries * live, kept) > 20
+
+
 @pytest.mark.parametrize("name", ["radon-local", "radon-linear"])
 def test_aliased_ground_roll_goes_on_both_sides_of_the_shot(name):
     x = 20.0 * np.arange(-40, 41)

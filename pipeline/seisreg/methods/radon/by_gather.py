@@ -15,6 +15,7 @@ from seisreg.methods.radon.dips import slope_range
 from seisreg.methods.radon.fits import Fit, fit_fx, fit_local, fit_stolt
 from seisreg.methods.radon.gathers import gather_numbers, members
 from seisreg.methods.radon.lines import Line, by_distance, lines_of
+from seisreg.methods.radon.mutes import live_samples
 from seisreg.methods.radon.settings import FrequencyDomain, Radon, RadonLocal, RadonStolt
 from seisreg.methods.radon.stolt import ApexGrid, apex_samples
 from seisreg.signal.axis import TimeAxis
@@ -60,6 +61,7 @@ def _written(method: Radon, fit: Fit, line: Line, traces: Array, twin: Array) ->
         part = fit.predict(line.recorded, terms)
     else:
         part = traces[line.rows] - fit.predict(line.recorded, ~terms)
+    part *= live_samples(traces[line.rows])
     place = np.full(len(traces) + 1, -1)
     place[line.rows] = np.arange(len(line.rows))
     result, new = part[place[twin]], place[twin] < 0

@@ -15,6 +15,7 @@ from seisreg.methods.radon.dips import slope_range, typical_step
 from seisreg.methods.radon.fx import FxRadon
 from seisreg.methods.radon.hyperbolas import find_pairs
 from seisreg.methods.radon.local import LocalRadon, Modes, deconvolve
+from seisreg.methods.radon.mutes import continued_flat
 from seisreg.methods.radon.settings import FrequencyDomain, OneAxis, RadonLocal, RadonStolt
 from seisreg.methods.radon.stolt import ApexGrid, Stolt
 from seisreg.signal.axis import TimeAxis
@@ -71,6 +72,8 @@ def fit_fx(method: FrequencyDomain, traces: Array, x: Array, axis: TimeAxis, ban
     samples, interval = coarse.axis.samples, coarse.axis.interval
     size = 2 * fft.next_fast_len((samples + int(min((high - low) * np.ptp(u) / interval, 2 * samples))) // 2 + 4)
     frequencies = fft.rfftfreq(size, interval)
+    if method.curved:
+        traces = continued_flat(traces, 1 / (band.dominant * axis.interval))
     operator, spectra = FxRadon(frequencies, p, u), fft.rfft(coarse.down(traces), size).T
     if method.solver == "sparse":
         model = operator.sparse(spectra, 300 if method.quality == "high" else 120)

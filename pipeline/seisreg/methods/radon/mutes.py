@@ -1,0 +1,27 @@
+"""Muted samples, which are not measurements of zero."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.geometry.positions import Array
+
+_ABRUPT = 0.05  # of a trace's RMS: a start this loud is the edge of a mute, and not the silence before an event
+
+
+def live_samples(traces: Array) -> Array:
+    """From the first sample of each trace that is not zero to its last."""
+    live = traces != 0
+    return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
+
+
+def continued_flat(traces: Array, period: float) -> Array:
+    """Traces in order of offset, with each top mute filled from the trace before. `period` is in samples.
+
+    A flat event that stops at a mute would otherwise need every curvature to explain its end.
+    """
+    filled, reach = traces.copy(), max(int(period / 4), 2)
+    for row, first in enumerate((traces != 0).argmax(axis=1)):
+        if row and np.abs(traces[row, first : first + reach]).max() > _ABRUPT * traces[row, first:].std():
+            filled[row, :first] = filled[row - 1, :first]
+    return filled
