@@ -12,6 +12,7 @@ method:
   reference_offset: 3000      # in the survey's unit; about the longest offset
   reject:
     moveout_ms: [80, null]    # at that offset, from 80 ms on; just beyond the least flat primary
+    time_ms: [1000, null]     # after NMO; start just above the first multiple, and what is earlier stays as it is
   write: kept                 # the input less the modelled multiples; `removed` writes those multiples
 
 output: primaries.sgy

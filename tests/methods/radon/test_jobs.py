@@ -59,6 +59,7 @@ def test_the_multiple_workflow_flattens_a_field_gather(tmp_path, client, data):
     file = data / "gathers" / "gom_cdp_nmo.su"
     job = workflow("multiple-removal", reference_offset=16000) | {"input": {"files": str(file), "unit": "ft"}}
     del job["velocity"]
+    job["method"]["reject"]["time_ms"] = [3600, None]
     positions, kept = run_job(tmp_path, job, client)
     with segyio.su.open(file, ignore_geometry=True) as su:
         before, offsets = su.trace.raw[:], np.abs(su.attributes(segyio.su.offset)[:])
@@ -69,8 +70,8 @@ def test_the_multiple_workflow_flattens_a_field_gather(tmp_path, client, data):
 
     above, below = np.s_[:, 450:850], np.s_[:, 950:1600]  # the first multiple of the sea floor, at 3.7 s
     assert semblance(kept[below]) > 2 * semblance(before[below])
-    assert quality_db(before[above], kept[above]) > 10
-    assert quality_db(before[above].mean(axis=0), kept[above].mean(axis=0)) > 18
+    np.testing.assert_allclose(kept[above], before[above], atol=1e-5 * np.abs(before).max())
+    assert quality_db(before[below].mean(axis=0), kept[below].mean(axis=0)) > 3  # the flat energy stays
 
 
 def test_the_ground_roll_workflow(tmp_path, client):

@@ -46,6 +46,14 @@ def test_reject_leaves_what_the_model_cannot_explain_and_keep_does_not():
     assert quality_db(primaries, kept) > quality_db(primaries + noise, kept) + 3
 
 
+@pytest.mark.parametrize("solver", ["sparse", "least-squares"])
+def test_a_cut_can_be_limited_in_time(solver):
+    early, late = (event(time + 0.15 * (OFFSETS / 2460) ** 2) for time in (0.3, 1.0))
+    method = DEMULTIPLE | {"solver": solver, "reject": {"moveout_ms": [50, None], "time_ms": [800, None]}}
+    assert quality_db(early, run(method, early + late, cmp(OFFSETS))) > 15
+    assert quality_db(early[1::4], run(method, early + late, cmp(OFFSETS), cmp(OFFSETS[1::4] + 1))) > 15
+
+
 def test_a_mute_stays_and_does_not_turn_primaries_into_multiples():
     primaries, multiples = scenes.primaries_and_multiples(1, OFFSETS)
     live = scenes.AXIS.times > (OFFSETS[:, None] - 600) / 2200

@@ -42,32 +42,33 @@ def reconstruct(method: Radon, window: Window) -> Estimate:
         distance, twin = cKDTree(recorded[rows]).query(wanted[sites])
         twin[distance > SAME_PLACE] = -1
         for line, fit in _fits(method, traces, recorded[rows], wanted[sites], window.axis):
-            result[sites[line.sites]] = peak * _written(method, fit, line, traces, twin[line.sites])
+            result[sites[line.sites]] = peak * _written(method, fit, line, traces, twin[line.sites], window.axis)
             for name, value in fit.chosen.items():
                 chosen[name].append(value)
     return Estimate(result, {name: float(np.median(values)) for name, values in chosen.items()})
 
 
-def _written(method: Radon, fit: Fit, line: Line, traces: Array, twin: Array) -> Array:
+def _written(method: Radon, fit: Fit, line: Line, traces: Array, twin: Array, axis: TimeAxis) -> Array:
     """The kept or the removed part. `twin` is the recorded trace at each wanted place, or -1.
 
     What the job's region names is modelled. The other part, where a trace was recorded, is all the rest of that trace.
     """
-    keeping = method.write == "kept"
-    terms = fit.kept if keeping else ~fit.kept
     if method.region is None:
-        return fit.predict(line.wanted, terms)
-    if keeping == (method.keep is not None):
-        part = fit.predict(line.recorded, terms)
-    else:
-        part = traces[line.rows] - fit.predict(line.recorded, ~terms)
+        return fit.predict(line.wanted, fit.kept)
+    terms, gate = fit.kept if method.keep else ~fit.kept, method.region.gate(axis.times)
+    named = (method.write == "kept") == (method.keep is not None)
+    part = gate * fit.predict(line.recorded, terms)
+    if not named:
+        part = traces[line.rows] - part
     part *= live_samples(traces[line.rows])
     place = np.full(len(traces) + 1, -1)
     place[line.rows] = np.arange(len(line.rows))
     result, new = part[place[twin]], place[twin] < 0
-    if new.any():
-        at = line.wanted[new]
-        result[new] = fit.interpolate(part, at) if fit.interpolate else fit.predict(at, terms)
+    if new.any() and fit.interpolate:
+        result[new] = fit.interpolate(part, line.wanted[new])
+    elif new.any():
+        part = gate * fit.predict(line.wanted[new], terms)
+        result[new] = part if named else fit.predict(line.wanted[new], np.array(True)) - part
     return result
 
 

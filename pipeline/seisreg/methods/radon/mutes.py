@@ -20,8 +20,10 @@ def continued_flat(traces: Array, period: float) -> Array:
 
     A flat event that stops at a mute would otherwise need every curvature to explain its end.
     """
-    filled, reach = traces.copy(), max(int(period / 4), 2)
-    for row, first in enumerate((traces != 0).argmax(axis=1)):
-        if row and np.abs(traces[row, first : first + reach]).max() > _ABRUPT * traces[row, first:].std():
-            filled[row, :first] = filled[row - 1, :first]
+    firsts, filled = (traces != 0).argmax(axis=1), traces.copy()
+    starts = np.minimum(firsts[:, None] + np.arange(max(int(period / 4), 2)), traces.shape[1] - 1)
+    abrupt = np.abs(np.take_along_axis(traces, starts, axis=1)).max(axis=1) > _ABRUPT * traces.std(axis=1)
+    if abrupt[firsts > 0].sum() > 0.1 * len(traces):
+        for row in range(1, len(traces)):
+            filled[row, : firsts[row]] = filled[row - 1, : firsts[row]]
     return filled

@@ -10,6 +10,8 @@ from pydantic import AfterValidator
 from seisreg.geometry.positions import Array
 from seisreg.settings import Settings
 
+_FADE_MS = 50
+
 
 def _rising(span: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
     low, high = span
@@ -30,10 +32,20 @@ class Region(Settings):
     moveout_ms: Span | None = None  # at the method's reference offset
     velocity: Span | None = None
     shift_ms: Span | None = None
+    time_ms: Span | None = None  # of the traces that the method sees, so after NMO where that applies
 
     @property
     def spans(self) -> dict[str, tuple[float | None, float | None]]:
-        return {name: span for name, span in self if span}
+        """The ranges on the axes of the model."""
+        return {name: span for name, span in self if span and name != "time_ms"}
+
+    def gate(self, times: Array) -> Array:
+        """One within `time_ms`, fading to zero outside it. `times` are seconds."""
+        low, high = self.time_ms or (None, None)
+        outside = np.maximum(
+            (-np.inf if low is None else low) - 1000 * times, 1000 * times - (np.inf if high is None else high)
+        )
+        return (np.sin(np.pi / 2 * np.clip(1 - outside / _FADE_MS, 0, 1)) ** 2).astype(np.float32)
 
     def holds(self, **values: Array) -> Array:
         inside = np.array(True)
