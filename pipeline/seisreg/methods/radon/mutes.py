@@ -7,6 +7,7 @@ import numpy as np
 from seisreg.geometry.positions import Array
 
 _ABRUPT = 0.05  # of a trace's RMS: a start this loud is the edge of a mute, and not the silence before an event
+_STACKED = 12  # traces: enough that what is not flat cancels
 
 
 def live_samples(traces: Array) -> Array:
@@ -16,7 +17,7 @@ def live_samples(traces: Array) -> Array:
 
 
 def continued_flat(traces: Array, period: float) -> Array:
-    """Traces in order of offset, with each top mute filled from the trace before. `period` is in samples.
+    """Traces in order of offset, with each top mute filled by the mean of those before. `period` is in samples.
 
     A flat event that stops at a mute would otherwise need every curvature to explain its end.
     """
@@ -25,5 +26,5 @@ def continued_flat(traces: Array, period: float) -> Array:
     abrupt = np.abs(np.take_along_axis(traces, starts, axis=1)).max(axis=1) > _ABRUPT * traces.std(axis=1)
     if abrupt[firsts > 0].sum() > 0.1 * len(traces):
         for row in range(1, len(traces)):
-            filled[row, : firsts[row]] = filled[row - 1, : firsts[row]]
+            filled[row, : firsts[row]] = filled[max(row - _STACKED, 0) : row, : firsts[row]].mean(axis=0)
     return filled
