@@ -1,22 +1,26 @@
 """Fidelity and CPU time of `crs` against `alft6d`, on a split-spread marine survey with a coverage hole.
 
-Both run in memory with their own windows, NMO and blending; reading and writing files costs them the same.
+Both run in memory with their own windows, NMO and blending, on the survey's natural bins. Finding the grid, and reading
+and writing files, cost them the same and are left out.
 """
 
 import argparse
 import time
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import seisreg
+from seisreg.geometry.grid import Grid
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import guide_velocity, layered_earth, model_traces
 from seisreg.synthetic.marine import marine_geometry
-from tests.methods.crs.models import centres, planes
+from tests.methods.crs.models import BINS, centres, planes
 
 AXIS = TimeAxis(376, 0.004)
+GRID = Grid((0.0, 0.0), 90.0, BINS, 1, 1)
 METHODS = {
     "alft6d": {"name": "alft6d"},
     "crs": {"name": "crs"},
@@ -46,5 +50,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with threadpool_limits(1), mock.patch("seisreg.engine.in_memory.infer_grid", return_value=GRID):
         main()

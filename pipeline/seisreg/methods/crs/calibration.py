@@ -20,6 +20,7 @@ from seisreg.methods.crs.surfaces import Surfaces
 
 PROBES = 128
 WORTHWHILE = 0.15  # the least share of the error that a filter must remove
+NEGLIGIBLE = 3e-4  # likewise, of the signal
 # Natural logarithms of the factors on the three ranges and the nugget. The last follows the valley in which
 # longer ranges make up for less noise.
 _MOVES = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 3], [1, 1, 1, -2]], float)
@@ -57,7 +58,8 @@ def _gain(truth: Array, predicted: Array, weights: Array) -> Array | None:
     before, after = (np.square(np.abs(wanted - factor * got)).sum() for factor in (1, gain))
     # A probe's own noise is part of its misfit, and no filter removes that.
     passed = np.square(weights).sum(axis=1).mean()
-    return gain if before - after > WORTHWHILE * before * passed / (1 + passed) else None
+    least = max(WORTHWHILE * before * passed / (1 + passed), NEGLIGIBLE * np.square(np.abs(wanted)).sum())
+    return gain if before - after > least else None
 
 
 def filter_traces(traces: Array, gain: Array, shares: Array) -> None:

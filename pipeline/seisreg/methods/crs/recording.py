@@ -28,14 +28,15 @@ class Recording:
     padded: Array  # (trace, PAD + time + PAD) float32, in the order of `binned`
     axis: TimeAxis
     peak: float  # the unit of `padded`, so that squares stay within single precision
+    hop: int = HOP  # samples between the blocks of a sum, from WIDTH / 2 to nearly WIDTH
 
     @classmethod
-    def of(cls, window: Window) -> Recording:
+    def of(cls, window: Window, hop: int = HOP) -> Recording:
         binned, traces = Binned.of(window.recorded, window.bin_size), np.ascontiguousarray(window.traces, np.float32)
         peak = max(float(traces.max()), -float(traces.min()), 1e-37)
         padded = np.empty((len(traces), traces.shape[1] + 2 * PAD), np.float32)
         _fill(padded, traces, binned.order, np.float32(1 / peak))
-        return cls(binned, padded, window.axis, peak)
+        return cls(binned, padded, window.axis, peak, hop)
 
     @property
     def traces(self) -> Array:

@@ -19,13 +19,14 @@ from seisreg.methods.crs.tensors import dominant_period, tensor_surfaces
 from seisreg.methods.crs.volumes import volumes_at
 from seisreg.methods.protocol import Estimate, Window
 
+FINE_HOP, COARSE_HOP = 8, 12  # blocks that overlap less are a third cheaper, and follow changes of dip less closely
 REPORTED = ("midpoint_range", "offset_range", "azimuth_range", "nugget")
 
 
 def solve(window: Window, settings: Crs) -> Estimate:
     wanted, velocity, high = window.wanted, window.velocity, settings.quality == "high"
     assert velocity is not None
-    recording = Recording.of(window)
+    recording = Recording.of(window, FINE_HOP if high else COARSE_HOP)
     means = bin_means(recording, velocity)
     stack = means.stack()
     period = dominant_period(stack.amplitude)

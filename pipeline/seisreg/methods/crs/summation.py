@@ -1,6 +1,6 @@
 """Sums of recorded traces along the surfaces.
 
-A wanted trace is built of half-overlapping tapered blocks. Within a block each recorded trace is shifted as a whole,
+A wanted trace is built of overlapping tapered blocks. Within a block each recorded trace is shifted as a whole,
 so a wavelet is never stretched, and a block is a few SIMD operations.
 """
 
@@ -14,12 +14,14 @@ from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
 from seisreg.signal.compiled import kernel
 
+PATCH = 8  # bins
+
 # The lattice point of each wanted trace, the places of the points, θ, strength and t0
 Model = tuple[Array, Array, Array, Array, Array]
 
 
 @kernel
-def _passing(model: Model, places: Array, wanted: int, start: float, out: Array) -> None:
+def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, out: Array) -> None:
     """out[:TERMS, block] = θ of the surfaces that pass through each block of the wanted trace, by their strength."""
     cells, centres, theta, strength, t0 = model
     cell, blocks = cells[wanted], out.shape[1]
@@ -29,7 +31,7 @@ def _passing(model: Model, places: Array, wanted: int, start: float, out: Array)
         square = t0[node] * t0[node]
         for term in range(TERMS):
             square += theta[cell, term, node] * phi[term]
-        place = (np.sqrt(max(square, np.float32(0))) - np.float32(start)) / np.float32(HOP)
+        place = (np.sqrt(max(square, np.float32(0))) - np.float32(start)) / np.float32(hop)
         place = min(max(np.float32(0), place), np.float32(blocks - 1))
         before = min(int(place), blocks - 2)
         late = place - np.float32(before)
@@ -41,11 +43,13 @@ def _passing(model: Model, places: Array, wanted: int, start: float, out: Array)
         out[TERMS, before + 1] += late
     # A block that no surface reaches, such as one before the direct wave, takes the surface of the next below.
     for at in range(blocks - 1, -1, -1):
-        for term in range(TERMS):
-            if out[TERMS, at] > 0:
-                out[term, at] /= out[TERMS, at]
-            else:
-                out[term, at] = out[term, at + 1] if at + 1 < blocks else theta[cell, term, len(t0) - 1]
+        if out[TERMS, at] <= 0:
+            for term in range(TERMS + 1):
+                last = theta[cell, term, len(t0) - 1] if term < TERMS else np.float32(1)
+                out[term, at] = out[term, at + 1] if at + 1 < blocks else last
+    for term in range(TERMS):
+        for at in range(blocks):
+            out[term, at] /= out[TERMS, at]
 
 
 @kernel
@@ -61,8 +65,10 @@ def _arrival(theta: Array, at: int, time: float, own: tuple[float, ...], other: 
 def _summed(
     padded: Array,
     start: float,
+    hop: int,
     known: Array,
     asked: Array,
+    order: Array,
     members: Array,
     weights: Array,
     model: Model,
@@ -72,21 +78,23 @@ def _summed(
 ) -> None:
     """If `modelled`, `padded` holds the wanted traces, and each member is its wanted trace moved along `event`."""
     length, size = padded.shape[1], members.shape[1]
-    blocks = (out.shape[1] - 1) // HOP + 2
+    blocks, fade = (out.shape[1] + HOP - 2) // hop + 1, WIDTH - hop
     rounded = -(-blocks // WIDTH) * WIDTH
     theta, event_theta = np.empty((TERMS + 1, rounded), np.float32), np.empty((TERMS + 1, rounded), np.float32)
     middles, times = np.empty(rounded, np.float32), np.empty(rounded, np.float32)
     origins, ticks = np.empty(rounded, np.float32), np.empty(rounded, np.int32)
-    sums, trace = np.empty((blocks, WIDTH), np.float32), np.empty((blocks, HOP), np.float32)
-    joined = trace.reshape(-1)
+    sums, trace = np.empty((blocks, WIDTH), np.float32), np.empty(blocks * hop + WIDTH, np.float32)
+    taper = np.empty(WIDTH, np.float32)
+    for lane in range(WIDTH):
+        taper[lane] = min(lane / fade, 1, (WIDTH - lane) / fade)
     for at in range(rounded):
-        middles[at] = at * HOP
-        times[at] = origins[at] = abs(at * HOP + start)
-    for wanted in range(len(asked)):
+        middles[at] = at * hop
+        times[at] = origins[at] = abs(at * hop + start)
+    for wanted in order:
         x, y = model[1][model[0][wanted], 0], model[1][model[0][wanted], 1]
-        _passing(model, asked, wanted, start, theta)
+        _passing(model, asked, wanted, start, hop, theta)
         if modelled:
-            _passing(event, asked, wanted, start, event_theta)
+            _passing(event, asked, wanted, start, hop, event_theta)
         own = terms(asked, wanted, x, y)
         sums[:] = 0
         for slot in range(size):
@@ -101,12 +109,11 @@ def _summed(
             row, weight = wanted if modelled else member, repeat_real(weights, wanted * size + slot)
             for at in range(blocks):
                 store(sums, at * WIDTH, add(load(sums, at * WIDTH), multiply(weight, block(padded, row, ticks[at]))))
-        for at in range(blocks - 1):
-            for lane in range(HOP):
-                early, late = sums[at, HOP + lane], sums[at + 1, lane]
-                trace[at, lane] = early + np.float32(lane / HOP) * (late - early)
+        trace[:] = 0
+        for at in range(blocks):
+            store(trace, at * hop, add(load(trace, at * hop), multiply(load(sums, at * WIDTH), load(taper, 0))))
         for sample in range(out.shape[1]):
-            out[wanted, sample] = joined[sample]
+            out[wanted, sample] = trace[HOP + sample]
 
 
 def sum_along(
@@ -127,5 +134,20 @@ def sum_along(
     ends = places(recording.binned.positions, lattice), places(wanted, lattice)
     owners = lattice.nearest(wanted.midpoint), (lattice.centres - lattice.origin).astype(np.float32)
     first, second = ((*owners, each.parameters, each.strength, each.zero) for each in (surfaces, event or surfaces))
-    _summed(recording.padded, recording.start, *ends, members, weights, first, second, event is not None, out)
+    # Like offsets in a small patch share most of their members, which then stay in the cache.
+    patches = recording.binned.lattice.bins(wanted.midpoint) // PATCH
+    order = np.lexsort((np.rint(wanted.distance), *patches.T))
+    _summed(
+        recording.padded,
+        recording.start,
+        recording.hop,
+        *ends,
+        order,
+        members,
+        weights,
+        first,
+        second,
+        event is not None,
+        out,
+    )
     return out
