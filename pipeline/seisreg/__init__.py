@@ -9,9 +9,21 @@ from seisreg.errors import RunError, UserError
 from seisreg.version import __version__
 
 if TYPE_CHECKING:
-    from seisreg.api import export, ingest, reconstruct, run, scan
+    from seisreg.api import assess, export, ingest, init, plan, reconstruct, run, scan
 
-__all__ = ["RunError", "UserError", "__version__", "export", "ingest", "reconstruct", "run", "scan"]
+__all__ = [
+    "RunError",
+    "UserError",
+    "__version__",
+    "assess",
+    "export",
+    "ingest",
+    "init",
+    "plan",
+    "reconstruct",
+    "run",
+    "scan",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,22 +15,28 @@ from pydantic import ValidationError
 
 from seisreg.engine.in_memory import reconstruct_arrays
 from seisreg.engine.inventory import take_inventory
-from seisreg.engine.pipeline import export_store, ingest_job, run_job
+from seisreg.engine.pipeline import export_store, forecast_job, ingest_job, run_job
 from seisreg.errors import UserError
 from seisreg.formats.storage import resolve
 from seisreg.geometry.positions import Array, Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.job.input import Input
-from seisreg.job.load import JobSource, explain, load_job
+from seisreg.job.load import JobSource, explain, load_input, load_job
 from seisreg.methods.registry import method_from
+from seisreg.qc.public import assess, init
 from seisreg.signal.axis import TimeAxis
 
+__all__ = ["assess", "export", "ingest", "init", "plan", "reconstruct", "run", "scan"]
 Path = str | os.PathLike[str]
 
 
 def run(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> xarray.Dataset:
     """Ingest, reconstruct and export a job file, or a mapping of the same form. Resumes. Returns the result, lazily."""
     return run_job(load_job(job), client, overwrite, in_process=True).dataset()
+
+
+def plan(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> dict[str, Any]:
+    """What a job will cost, as `seisreg plan --json` prints it. Ingests, and writes no result."""
+    return asdict(forecast_job(load_job(job), client, overwrite, in_process=True))
 
 
 def ingest(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> xarray.Dataset:
@@ -44,11 +51,7 @@ def export(store: Path, file: Path, client: Client | None = None, *, overwrite: 
 
 def scan(files: Path | Sequence[Path], client: Client | None = None, **overrides: Any) -> dict[str, Any]:
     """What is in the files, as `seisreg scan --json` prints it. `overrides` are the keys of a job's `input:`."""
-    try:
-        settings = Input.model_validate({"files": files, **overrides})
-    except ValidationError as error:
-        raise UserError(explain(error)) from None
-    return take_inventory(settings, client, in_process=True)
+    return take_inventory(load_input(files, overrides), client, in_process=True)
 
 
 def reconstruct(

@@ -12,6 +12,8 @@ from seisreg.engine.plan import Plan
 from seisreg.engine.tiling import Blend
 from seisreg.engine.window import piece_url
 from seisreg.formats import storage
+from seisreg.geometry.polygon import inside_polygon
+from seisreg.geometry.positions import Array
 from seisreg.store import pieces
 
 COPIED_COLUMNS = ("position", "order", "header")  # from the survey, where the target is the input
@@ -33,6 +35,16 @@ def merge_shard(plan: Plan, work: MergeWork) -> None:
     storage.remove(folder.work("pieces", work.shard))
 
 
+def _live(plan: Plan, sites: Array, distance: Array) -> Array:
+    """(site, trace of it): near enough to a recorded trace, and with its midpoint inside the outline."""
+    live = np.isfinite(distance) & (distance <= (plan.live.max_distance or np.inf))
+    if plan.boundary is not None:
+        binned = plan.result.binned
+        midpoints = binned.centres(sites) if binned else plan.listed_positions(sites).midpoint
+        live &= inside_polygon(plan.boundary, midpoints)[:, None]
+    return live
+
+
 def _merge(plan: Plan, work: MergeWork) -> dict[str, float]:
     """Write the shard. Returns the median of what the method chose in its windows."""
     result = plan.result
@@ -50,7 +62,9 @@ def _merge(plan: Plan, work: MergeWork) -> dict[str, float]:
         distance[at] = np.minimum(distance[at], piece["distance"])
         for name, value in json.loads(str(piece["chosen"])).items():
             chosen[name].append(value)
-    for name, values in {**blend.means, "distance": distance, "live": np.isfinite(distance)}.items():
+    live = _live(plan, sites, distance)
+    blend.means["amplitude"].reshape(*live.shape, samples)[~live] = 0
+    for name, values in {**blend.means, "distance": distance, "live": live}.items():
         result.write(work.shard, name, values)
     for name in COPIED_COLUMNS if plan.in_place else ():
         result.write(work.shard, name, plan.survey.folder.rows(name, sites))

@@ -60,6 +60,16 @@ class Grid:
         column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
         return self.first_inline + row * self.inline_step, self.first_crossline + column * self.crossline_step
 
+    def cdp_numbers(self, points: Array) -> Array:
+        """Bins counted from 1 along inlines; 0 off the grid."""
+        column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
+        on_grid = (column >= 0) & (column < self.crosslines) & (row >= 0) & (row < self.inlines)
+        return np.where(on_grid, row * self.crosslines + column + 1, 0)
+
+    @property
+    def corner_bins(self) -> Array:
+        return np.array([[x, y] for x in (0, self.crosslines - 1) for y in (0, self.inlines - 1)])
+
     def locate(self, inline: Array, crossline: Array) -> Array:
         """The map positions of inline and crossline numbers."""
         column = (crossline - self.first_crossline) / self.crossline_step

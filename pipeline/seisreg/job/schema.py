@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
 from seisreg.job.cluster import Cluster
+from seisreg.job.controls import Area, Live, Nmo
 from seisreg.job.input import Input
 from seisreg.job.paths import Location
 from seisreg.job.tables import Velocity
@@ -21,6 +22,8 @@ class Output(Settings):
     zarr: Location
     segy: Location | None = None
     survey: Location  # the ingested input
+    sort: Literal["cmp", "offset", "tile"] = "cmp"
+    keep_recorded: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -44,6 +47,9 @@ class Job(Settings):
     grid: GridSettings = GridSettings()
     target: Target = Polar()
     method: Annotated[SerializeAsAny[Method], BeforeValidator(method_from)]
+    area: Area = Area()
+    nmo: Nmo = Nmo()
+    live: Live = Live()
     output: Output
     cluster: Cluster = Cluster()
 
@@ -58,5 +64,18 @@ class Job(Settings):
             raise ValueError(
                 f"{method.name} on {method.domain} gathers cannot fill bins; use `gather: cmp`, or a target of "
                 "kind `traces` or `input`"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _controls_agree(self) -> Job:
+        output, changes_nmo = self.output, self.nmo.left_on != self.nmo.in_input
+        if changes_nmo and self.velocity is None:
+            raise ValueError("nmo: applying or removing NMO needs `velocity:`")
+        if output.sort != "cmp" and self.target.kind not in ("polar", "ovt"):
+            raise ValueError(f"output: `sort: {output.sort}` needs a target of kind `polar` or `ovt`")
+        if output.keep_recorded and (output.sort != "cmp" or changes_nmo or self.target.kind == "input"):
+            raise ValueError(
+                "output: `keep_recorded` needs `sort: cmp`, a target other than `input`, and the same NMO in and out"
             )
         return self

@@ -87,8 +87,14 @@ class Recorded(Settings):
     kind: Literal["input"]
 
 
+class Infill(Settings):
+    kind: Literal["infill"]
+    lines: Literal["source", "receiver"] = "source"
+    factor: int = Field(2, ge=2, le=16)  # by which the interval between lines is divided
+
+
 def _named(given: Any) -> Any:
     return {"kind": given} if isinstance(given, str) else given
 
 
-Target = Annotated[Polar | Ovt | Traces | Recorded, Field(discriminator="kind"), BeforeValidator(_named)]
+Target = Annotated[Polar | Ovt | Traces | Recorded | Infill, Field(discriminator="kind"), BeforeValidator(_named)]

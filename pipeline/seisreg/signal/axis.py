@@ -18,3 +18,13 @@ class TimeAxis:
     @property
     def times(self) -> Array:
         return self.delay + self.interval * np.arange(self.samples)
+
+    def between(self, start: float, stop: float) -> TimeAxis:
+        """The samples from one time to another, both included."""
+        first = max(int(np.ceil((start - self.delay) / self.interval - 1e-6)), 0)
+        last = min(int(np.floor((stop - self.delay) / self.interval + 1e-6)), self.samples - 1)
+        return TimeAxis(max(last - first + 1, 0), self.interval, self.delay + first * self.interval)
+
+    def place_of(self, part: TimeAxis) -> slice:
+        first = round((part.delay - self.delay) / self.interval)
+        return slice(first, first + part.samples)

@@ -99,7 +99,10 @@ class Result:
     def create(self, volumes: dict[str, str]) -> None:
         folder, sites, time = self.folder, self.site_dimensions, {"time": self.axis.samples}
         chunks, shards = self._layout
-        folder.create("amplitude", {**sites, **self.class_dimensions, **time}, "f4", chunks, shards)
+        # Chunks are cut the way that export will read them: by bin, or by class.
+        by_class = {"cmp": (), "offset": (1,), "tile": (1, 1)}[self.about["job"]["output"]["sort"]]
+        inner = (*shards, *by_class) if by_class else chunks
+        folder.create("amplitude", {**sites, **self.class_dimensions, **time}, "f4", inner, shards)
         folder.create("live", {**sites, **self.class_dimensions}, "bool", shards)
         folder.create("distance", {**sites, **self.class_dimensions}, "f4", shards, units=self.unit)
         for name, units in volumes.items():

@@ -48,7 +48,7 @@ class Memory:
 
     def __init__(self, frames: int, spans: Array) -> None:
         self.spans, self.frequency = spans, 0
-        self.by_cell = np.zeros((frames, 1, 1), np.float32)
+        self.by_cell: Array = np.zeros((frames, 1, 1), np.float32)
         self.by_term, self.terms = np.zeros((frames, 1), np.float32), np.zeros((1, len(spans)))
 
     def advance(self, frequency: int, operator: Operator) -> None:

@@ -102,8 +102,10 @@ def make_axes(recorded: Positions, wanted: Positions, space: Space, reciprocity:
     gridded = min(len(extents), 2) if len(extents) <= 2 or not x.shape[1] else x.shape[1]
     missing = [gridded] * (2 - gridded)
     values = np.insert(values, missing, 0, axis=1)
-    described = (np.insert(array, missing, 0, axis=0) for array in (spans, is_offset, to_physical, moveout))
-    return Axes(values[:, :2], values[:, 2:], *described, place, space == "elliptic", even)
+    spans, is_offset, to_physical, moveout = (
+        np.insert(array, missing, 0, axis=0) for array in (spans, is_offset, to_physical, moveout)
+    )
+    return Axes(values[:, :2], values[:, 2:], spans, is_offset, to_physical, moveout, place, space == "elliptic", even)
 
 
 def _follows(values: Array, x: Array) -> bool:

@@ -16,7 +16,7 @@ from seisreg.methods.alft.transform import synthesize, workspace
 SIGNIFICANCE, SHRINKAGE = 0.95, 0.6  # as shares of the highest coefficient that chance would give
 LEAST_GAIN = 0.004
 DAMPING = 3.0  # of the refit, in units of the residual's power in one coefficient
-BLUR = 0.3
+BLUR = 0.1
 
 
 @dataclass(frozen=True)

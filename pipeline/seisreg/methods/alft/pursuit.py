@@ -151,7 +151,7 @@ def pursue(
         for c in range(size):
             favour[c] = prior.flat[chosen[c]]
         expand(work, chosen, picked)
-        leakage = np.vdot(weighted, weighted).real
+        leakage = float(np.vdot(weighted, weighted).real)
         if not _pick(picked, favour[:size], term_prior, leakage, LAST_GREED + FIRST_GREED * GREED_DECAY**done, rules):
             break
         synthesize(work, stencil, chosen, picked, shape)

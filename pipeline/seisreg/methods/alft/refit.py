@@ -49,7 +49,7 @@ def refit(
             d[i] = p[i] * dual_direction[i]
             curvature += d[i] * dual_direction[i]
         synthesize(work, stencil, cells, direction, shape)
-        step = size / (inner(weights, shape, shape) + penalty * curvature)
+        step = float(size / (inner(weights, shape, shape) + penalty * curvature))
         add_scaled(model.reshape(-1), step, d)
         add_scaled(dual, step, dual_direction)
         add_scaled(residual, -step, shape)

@@ -22,7 +22,7 @@ EFFORTS = {
     "sparse": Effort(
         tolerance_db=40, passes=12, cells=100, basis_loss=2e-4, refits=(0.9,), refit_steps=20, refit_below=0.01
     ),
-    "high": Effort(tolerance_db=46, passes=30, cells=150, basis_loss=5e-5, refits=(0.6,), refit_steps=30),
+    "high": Effort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=60),
 }
 FEW_TRACES = 1500  # with fewer, the refit costs little and is needed most, so standard quality has it too
 BAND_RATIO = 1.4
@@ -102,7 +102,7 @@ class Sweep:
             cell_favour, term_favour = memory.cell_favour(aliasing), memory.term_favour()
             if not settings.antialias:
                 cell_favour.fill(1)
-            for frame in np.flatnonzero(self.active[:, frequency]):
+            for frame in np.flatnonzero(self.active[:, frequency]).tolist():
                 at = frame, frequency
                 fit = band.fit(
                     self.spectra[at], self.energy[at], self.enough[frame], cell_favour[frame], term_favour[frame]

@@ -1,0 +1,109 @@
+"""New source or receiver lines between the recorded ones, each station with the spread of its recorded neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from seisreg.geometry.positions import Array, Positions
+
+
+@dataclass(frozen=True)
+class Stations:
+    places: Array  # (station, 2)
+    line: Array  # counted from 1, recorded and new lines alike
+    point: Array  # counted from 1 along the lines
+    parents: Array  # (station, 2) the nearest recorded station on either side
+
+
+def _frame(stations: Array) -> tuple[Array, float]:
+    """Unit vectors along and across the lines, and a first estimate of the station interval."""
+    steps = stations[cKDTree(stations).query(stations, 2)[1][:, 1]] - stations
+    phasors, interval = steps @ [1, 1j], float(np.median(np.hypot(*steps.T)))
+    angle, centred = np.angle(((phasors / np.abs(phasors)) ** 2).sum()) / 2, stations - stations.mean(axis=0)
+    some = centred[:: len(centred) // 20_000 + 1]
+
+    def crowding(trial: float) -> float:
+        across = some @ [-np.sin(trial), np.cos(trial)] / interval
+        return sum(float((np.bincount((across - across.min() + shift).astype(int)) ** 2.0).sum()) for shift in (0, 0.5))
+
+    for half_width in (0.15, 0.01):  # long lines need the bearing better than neighbours give it
+        angle = max(angle + half_width * np.array(sorted(np.linspace(-1, 1, 61), key=abs)), key=crowding)
+    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]), interval
+
+
+def _lines(across: Array, interval: float) -> list[Array]:
+    """The stations of each line. Stray stations between lines belong to none."""
+    order = np.argsort(across)
+    groups = np.split(order, np.flatnonzero(np.diff(across[order]) > 0.7 * interval) + 1)
+    return [group for group in groups if len(group) >= 0.15 * max(map(len, groups))]
+
+
+def _pegs(along: Array, guess: float) -> tuple[float, float]:
+    """The interval and the phase of the even spacing that the stations keep best. Skids make the guess too short."""
+    along = along[:: len(along) // 5000 + 1]
+    trials = 1 / np.linspace(1.1 / guess, 0.65 / guess, min(int(20 * np.ptp(along) / guess) + 50, 20_000))
+    sums = np.array([np.exp(2j * np.pi * along / trial).sum() for trial in trials])
+    best = np.abs(sums).argmax()
+    return float(trials[best]), float(np.angle(sums[best]) / (2 * np.pi) * trials[best])
+
+
+def _between_stations(stations: Array, along: Array, factor: int) -> Stations:
+    """On a single line, the gaps are those between stations."""
+    order = np.argsort(along)
+    gaps = np.diff(along[order])
+    steps = factor * np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int)
+    numbers = np.concatenate([[1], 1 + np.cumsum(steps)])
+    point = np.setdiff1d(np.arange(1, numbers[-1]), numbers)
+    places = np.column_stack([np.interp(point, numbers, axis) for axis in stations[order].T])
+    after = np.searchsorted(numbers, point)
+    return Stations(places, np.ones(len(point), int), point, order[np.column_stack([after - 1, after])])
+
+
+def new_stations(stations: Array, factor: int) -> Stations:
+    """Divide each gap between lines by `factor`; a gap where lines are missing gets as many more."""
+    frame, guess = _frame(stations)
+    centre = stations.mean(axis=0)
+    along, across = frame @ (stations - centre).T
+    lines = _lines(across, guess)
+    if len(lines) == 1:
+        return _between_stations(stations, along, factor)
+    interval, phase = _pegs(along, guess)
+    pegs = np.rint((along - phase) / interval).astype(int)
+    levels = np.array([np.median(across[line]) for line in lines])
+    usual, number, made = np.median(np.diff(levels)), 1, []
+    for first, second, low, high in zip(lines, lines[1:], levels, levels[1:], strict=False):
+        steps = factor * max(round((high - low) / usual), 1)
+        points = np.arange(max(pegs[first].min(), pegs[second].min()), min(pegs[first].max(), pegs[second].max()) + 1)
+        for step in range(1, steps):
+            local = np.column_stack(
+                [phase + interval * points, np.full(len(points), low + (high - low) * step / steps)]
+            )
+            places = local @ frame + centre
+            parents = np.column_stack([line[cKDTree(stations[line]).query(places)[1]] for line in (first, second)])
+            made.append((places, np.full(len(points), number + step), points - pegs.min() + 1, parents))
+        number += steps
+    return Stations(*(np.concatenate(column) for column in zip(*made, strict=True)))
+
+
+def infill(recorded: Positions, factor: int) -> tuple[Positions, dict[str, Array]]:
+    """New sources, and for each trace its `line`, `point`, `station` and the number of its `partner`, all from 1.
+
+    For new receivers, swap the ends going in and coming out. Needs two or more distinct sources.
+    """
+    (sources, source), (receivers, receiver) = (
+        np.unique(end @ [1, 1j], return_inverse=True) for end in (recorded.source, recorded.receiver)
+    )
+    sources, receivers = (np.column_stack([end.real, end.imag]) for end in (sources, receivers))
+    new, order = new_stations(sources, factor), np.argsort(source, kind="stable")
+    spreads, longest = np.split(receiver[order], np.cumsum(np.bincount(source))[:-1]), recorded.distance.max()
+    partners = []
+    for place, parents in zip(new.places, new.parents, strict=True):
+        spread = np.union1d(*(spreads[parent] for parent in parents))
+        partners.append(spread[np.hypot(*(receivers[spread] - place).T) <= longest])
+    station = np.repeat(np.arange(len(partners)), [len(spread) for spread in partners])
+    partner = np.concatenate([np.empty(0, int), *partners])
+    numbers = {"line": new.line[station], "point": new.point[station], "station": station + 1, "partner": partner + 1}
+    return Positions(new.places[station], receivers[partner]), numbers
