@@ -158,19 +158,23 @@ def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:
 
 
 def _check_lengths(block: Block, records: Records) -> None:
-    """Uneven traces can add up to the size of even ones. Then what follows the first odd one is no header."""
-    layout, counts, intervals = block.layout, records.words["samples"], records.words["interval"]
+    """Uneven traces can add up to the size of even ones. Then a header lies where an odd count says that it does."""
+    layout, counts = block.layout, records.words["samples"]
     if layout.runs or layout.options.samples:
         return
-    odd = counts != layout.samples
-    lost = ~odd[:-2] & odd[1:-1] & odd[2:] & (counts[1:-1] > 0) & (intervals[2:] != intervals[1:-1])
-    if lost.any():
-        trace = lost.argmax() + 1
-        raise UserError(
-            f"{layout.url}: trace {block.start + trace + 1} has {counts[trace]} samples, and those before it "
-            f"{layout.samples}. To pad all to the longest with zeros, set {remedy('pad_traces', True)}. "
-            f"If its header is wrong, set {remedy('samples', layout.samples)}."
-        )
+    odd = (counts[:-1] == layout.samples) & (counts[1:] != layout.samples) & (counts[1:] > 0)
+    for row in np.flatnonzero(odd)[:4].tolist():
+        trace, count = block.start + row + 1, int(counts[row + 1])
+        after = layout.start + trace * layout.stride + layout.length(count)
+        if after + layout.header_bytes > layout.end:
+            continue
+        (following,) = layout.words_at([after])
+        if following["samples"] and following["interval"] == records.words["interval"][row]:
+            raise UserError(
+                f"{layout.url}: trace {trace + 1} has {count} samples, and those before it {layout.samples}. "
+                f"To pad all to the longest with zeros, set {remedy('pad_traces', True)}. "
+                f"If its header is wrong, set {remedy('samples', layout.samples)}."
+            )
 
 
 def _check_intervals(records: Records, numbers: Array) -> None:
@@ -199,10 +203,13 @@ def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[
     in_use = any((~ends.any(axis=1)).any() for ends in (placed.source, placed.receiver, placed.midpoint))
     alone = sum(part.unplaced for part in parts) == 1 and not placed.distance.any()
     padding = bool(blocks[0].layout.sps) or outside(fence, np.zeros((1, 2)))[0] or not (in_use or alone)
+    # A file with no position at all is no padding: it stays, to be named.
+    with_positions = {block.file for block, part in zip(blocks, parts, strict=True) if part.live > part.unplaced}
     again = [
         replace(block, fence=fence, origin_is_padding=padding)
         for block, part in zip(blocks, parts, strict=True)
-        if (part.unplaced and padding) or any(outside(fence, points).any() for points in part.outlines.values())
+        if block.file in with_positions
+        and ((part.unplaced and padding) or any(outside(fence, points).any() for points in part.outlines.values()))
     ]
     for block, part in zip(again, scan(again) if again else [], strict=True):
         parts[block.number] = part

@@ -19,7 +19,7 @@ from seisreg.geometry.positions import Array
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 200
-COMMENTS = ("#", "//", "!")
+COMMENTS = ("#", "//", "!", "```")
 UNITS = {  # as written, without punctuation: as named here
     **{"ms": "ms", "msec": "ms", "s": "s", "sec": "s", "seconds": "s", "milliseconds": "ms"},
     **{"m": "m", "ft": "ft", "feet": "ft", "km": "km", "deg": "degrees"},
@@ -75,6 +75,11 @@ def _find_heading(url: str, text: str, names: Mapping[str, tuple[str, ...]], req
     raise UserError(f"{url}: no row names the columns {', '.join(required)}. Add such a row above the numbers.")
 
 
+def _is_failed_formula(row: list[str]) -> bool:
+    """#N/A, #VALUE! or #### beside numbers is a spreadsheet's error, and no remark."""
+    return bool(re.fullmatch(r"#[^\sa-z\d][^\sa-z]*", row[0].strip())) and any(cell[-1:].isdigit() for cell in row[1:])
+
+
 def _rows(url: str, lines: Iterator[str], heading: _Heading) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and its cells in the columns that were asked for."""
     if heading.delimiter == " ":
@@ -86,7 +91,7 @@ def _rows(url: str, lines: Iterator[str], heading: _Heading) -> Iterator[tuple[i
     titles = [_plain(heading.cells[place]) for place in places]
     for number, row in rows:
         whole = "".join(row).strip()
-        if not whole.strip("-=_\ufeff") or whole.startswith(COMMENTS):
+        if not whole.strip("-=_\ufeff") or (whole.startswith(COMMENTS) and not _is_failed_formula(row)):
             continue
         short = len(row) < width if heading.delimiter == " " else len(row) <= max(places)
         if short or "".join(row[width:]).strip():
@@ -123,8 +128,8 @@ def _decimal_mark(url: str, cells: list[str], lines: list[int], delimiter: str) 
 def _slow_values(url: str, lines: Iterator[str], heading: _Heading) -> tuple[Array, dict[str, str]]:
     numbers, cells, units, names = list[int](), list[str](), heading.units, list(heading.places)
     for number, row in _rows(url, lines, heading):
-        if not numbers and all(_plain(cell) in UNITS or not cell for cell in row):  # a row of units
-            units = {name: UNITS[_plain(cell)] for name, cell in zip(names, row, strict=True) if cell} | units
+        if not numbers and any(row) and all(_plain(cell) in (*UNITS, "") for cell in row):  # a row of units
+            units = {name: UNITS[_plain(cell)] for name, cell in zip(names, row, strict=True) if _plain(cell)} | units
             continue
         numbers.append(number)
         cells += [_ungrouped(cell) for cell in row]

@@ -51,7 +51,7 @@ def peek(url: str) -> str | None:
         if head.startswith(mark):
             raise UserError(f"{url}: is {what}, not text. Unpack it, or save the sheet as CSV.")
     text = head.decode(_encoding(head), "replace")
-    return None if "\0" in text.rstrip("\0") else text
+    return None if text.rstrip("\0").count("\0") > 20 else text
 
 
 def read_text(url: str, most_bytes: int = MOST_TABLE_BYTES) -> str:
@@ -65,4 +65,4 @@ def read_text(url: str, most_bytes: int = MOST_TABLE_BYTES) -> str:
         raise UserError(f"{url}: {size:,} bytes is over the limit of {most_bytes:,}. Check that it is the right file.")
     content = storage.read(url, 0, size)
     text = content.decode(_encoding(content[:200]), "replace").rstrip("\0\x1a").lstrip("\ufeff")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", " ").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

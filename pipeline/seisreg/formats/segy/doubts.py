@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seisreg.formats.limits import LARGEST_COORDINATE
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records
@@ -55,10 +56,13 @@ def position_doubts(layout: Layout, seen: Array) -> list[Doubt]:
             f"If they are lengths after all, set {remedy('unit', 'm')}, or ft."
         )
         return [Doubt(text, stops=True)]
+    if not options.geometry and (doubts := _offset_doubts(layout, placed)):
+        return doubts
+    if (largest := np.abs(placed["position"]).max()) > LARGEST_COORDINATE:
+        text = f"{url}: a coordinate of {largest:g} is on no map. Set {remedy('coordinate_scalar', 'N')}, or `words`."
+        return [Doubt(text, stops=True)]
     if options.geometry:
         return []
-    if doubts := _offset_doubts(layout, placed):
-        return doubts
     positions, doubts = Positions.from_table(placed["position"]), []
     if 0 < positions.distance.max() < 0.2 and np.abs(positions.table).max() <= 360:
         text = (

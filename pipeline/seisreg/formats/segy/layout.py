@@ -158,7 +158,8 @@ def _choose(
     agreement = {framing: 1.0 if options.samples else framing.agreement() for framing in framings}
     fitting = [framing for framing in framings if not framing.spare and agreement[framing] >= AGREEING]
     if fitting:
-        best = max(fitting, key=lambda framing: (agreement[framing], _states_itself(framing)))
+        # A text header that is announced and missing can cover whole traces: headers that prove themselves prevail.
+        best = max(fitting, key=lambda framing: (agreement[framing], _states_itself(framing) * framing.whole))
         rivals = {framing.samples for framing in fitting if replace(framing, samples=best.samples) == best}
         if len(rivals) > 1:
             raise UserError(

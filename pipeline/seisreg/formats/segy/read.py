@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisreg.formats import storage
-from seisreg.formats.limits import LARGEST_COORDINATE
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.samples import decode, from_ibm
 from seisreg.formats.segy.words import ELEVATIONS, TRACE_HEADER_BYTES, WORD_SIZES, is_standard_scalar, scaled, view
@@ -74,7 +73,7 @@ class Records:
             table[:, 2] = table[:, 0] + offset
         else:
             table = self._extended(self.coordinates(*COORDINATES))
-        return Positions.from_table(table.clip(-LARGEST_COORDINATE, LARGEST_COORDINATE))
+        return Positions.from_table(table.clip(-1e14, 1e14))  # junk beyond that would overflow later sums
 
     def coordinates(self, *names: str) -> Array:
         """(trace, name): words to which the coordinate scalar applies."""
