@@ -42,9 +42,7 @@ def packed(size, words, order, row=0, first=1):
     return bytes(block)
 
 
-def segy(
-    path, traces=TRACES, positions=POSITIONS, *, order=">", code=5, words=None, binary=None, su=False, **parts
-):
+def segy(path, traces=TRACES, positions=POSITIONS, *, order=">", code=5, words=None, binary=None, su=False, **parts):
     """`words` and `binary` are {byte: (struct code, value or values)}. `parts`: text, extended, extra, trailer."""
     positions = positions[: len(traces)]
     offsets = np.hypot(*(positions[:, 2:] - positions[:, :2]).T)

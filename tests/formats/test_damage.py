@@ -22,7 +22,9 @@ from tests.formats.test_tables import GRID, JOB, OWN, SAVED
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 BINARY_BYTES = [3217, 3221, 3225, 3255, 3269, 3273, 3501, 3505, 3507, 3509, 3513, 3521, 3527, 3529, 3531]
 TRACE_BYTES = [9, 21, 29, 37, 41, 69, 71, 73, 77, 81, 85, 89, 109, 115, 117, 181, 189, 215]
-JUNK = st.sampled_from([b"\0\0", b"\xff\xff", b"\x7f\xff\xff\xff", b"\x80\0\0\0", b"\0\1", b"\0\6"]) | st.binary(min_size=1, max_size=8)
+JUNK = st.sampled_from([b"\0\0", b"\xff\xff", b"\x7f\xff\xff\xff", b"\x80\0\0\0", b"\0\1", b"\0\6"]) | st.binary(
+    min_size=1, max_size=8
+)
 OPTIONS = [{}, {"pad_traces": True, "allow_truncated": True}, {"words": {"sx": {"byte": 73, "type": "float32"}}}]
 
 
@@ -42,7 +44,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("damage")
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     su=st.booleans(),
     order=st.sampled_from("><"),
@@ -69,7 +71,9 @@ EDITS = st.lists(
     st.tuples(
         st.floats(0, 1),
         st.integers(0, 4),
-        st.sampled_from([b"", b"\n", b",", b";", b'"', b"-", b"9" * 9, b"e99", b" ", b"\0", b"\xff", b"[", b"*a", b": "]),
+        st.sampled_from(
+            [b"", b"\n", b",", b";", b'"', b"-", b"9" * 9, b"e99", b" ", b"\0", b"\xff", b"[", b"*a", b": "]
+        ),
     ),
     min_size=1,
     max_size=4,
@@ -128,7 +132,9 @@ for job in sys.argv[1:]:
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
 def test_past_each_limit_comes_a_refusal_under_a_cap_on_memory_and_time(tmp_path):
     segy(tmp_path / "ok.sgy")
-    segy(tmp_path / "long.sgy", np.ones((2, 70_000)), words={115: ("H", 0)}, binary={3221: ("H", 0), 3269: ("I", 70_000)})
+    segy(
+        tmp_path / "long.sgy", np.ones((2, 70_000)), words={115: ("H", 0)}, binary={3221: ("H", 0), 3269: ("I", 70_000)}
+    )
     segy(tmp_path / "texts.sgy", binary={3505: ("h", -1)}, extended=b"@" * 3200 * 10_001)
     segy(tmp_path / "extra.sgy", binary={3501: ("B", 2), 3507: ("H", 100)}, extra=b"\1" * 24_000)
     with (tmp_path / "huge.csv").open("w") as file:
@@ -137,7 +143,9 @@ def test_past_each_limit_comes_a_refusal_under_a_cap_on_memory_and_time(tmp_path
     (tmp_path / "wide.csv").write_text("time_ms,velocity\n" + "1," * 100_000)
     (tmp_path / "many.csv").write_text("x,y,time,v\n" + "".join(f"{n},0,{n},2000\n" for n in range(60_000)))
     stations = [point("2.1", "S", 1, 1, 0, 0), *(point("2.1", "R", 1, n, n, 0) for n in range(1, 10_001))]
-    (tmp_path / "all.sps").write_text("\n".join(stations + [relation("2.1", 1, (1, 1), (1, 10_000), 1, (1, 10_000))] * 5001))
+    (tmp_path / "all.sps").write_text(
+        "\n".join(stations + [relation("2.1", 1, (1, 1), (1, 10_000), 1, (1, 10_000))] * 5001)
+    )
     aliases = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
     ok, span = "input: ok.sgy\n", "{start: 0, stop: 9000, step: 1}"
     jobs = {

@@ -37,7 +37,9 @@ def test_the_input_s_headers_and_order_come_back(tmp_path, client, order):
     random = np.random.default_rng(1)
     free = [*range(1, 29, 4), *range(41, 69, 4), *range(181, 201, 4), 205, 225]
     noise = {byte: ("i", random.integers(1, 2**31, 24)) for byte in free}
-    noise |= {byte: ("h", random.integers(1, 2**15, 24)) for byte in (*range(91, 109, 2), *range(119, 181, 2), 211, 219)}
+    noise |= {
+        byte: ("h", random.integers(1, 2**15, 24)) for byte in (*range(91, 109, 2), *range(119, 181, 2), 211, 219)
+    }
     kept = {**noise, 109: ("h", -120), 215: ("h", -10), 29: ("h", [2] + [1] * 23)}
     positions = random.permutation(POSITIONS)
     segy(tmp_path / "in.sgy", positions=positions, order=order, code=1, words=kept, binary={3255: ("H", 2)})

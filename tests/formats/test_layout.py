@@ -129,7 +129,9 @@ def test_obspy_files_give_their_known_samples(data):
     answers = sorted(data.glob("formats/obspy/*.npy"))
     assert len(answers) == 7
     for answer in answers:
-        for file in filter(lambda file: file.exists(), (answer.with_suffix(""), answer.with_name(answer.stem.replace(".sgy", ".su")))):
+        for file in filter(
+            lambda file: file.exists(), (answer.with_suffix(""), answer.with_name(answer.stem.replace(".sgy", ".su")))
+        ):
             np.testing.assert_array_equal(read(file).samples(), np.load(answer).reshape(1, -1), file.name)
 
 

@@ -48,7 +48,9 @@ def test_either_witness_can_be_chosen_when_they_disagree(path):
     positions = read(path, geometry="offsets", gather_spacing=12.5).positions()
     np.testing.assert_array_equal(positions.offset, np.column_stack([stated, 0 * stated]))
     np.testing.assert_array_equal(positions.midpoint[:, 0], 12.5 * (7 + SHOT))
-    np.testing.assert_array_equal(read(path, geometry="shot_offsets").positions().table[:, [0, 2]].T, [0 * stated, stated])
+    np.testing.assert_array_equal(
+        read(path, geometry="shot_offsets").positions().table[:, [0, 2]].T, [0 * stated, stated]
+    )
 
 
 def test_angles_are_refused(path):
@@ -102,7 +104,9 @@ def test_delays_are_aligned_on_one_axis(path):
     delays, scalars = np.resize([-8, 40, 12], 24), np.resize([0, -10, 1], 24)
     found = scan(segy(path, words={109: ("h", delays), 215: ("h", scalars)}))
     assert (found["delay_ms"], found["samples"]) == (-8, 105)
-    expected = [np.pad(trace, (first, 5 - first)) for trace, first in zip(TRACES, np.resize([0, 3, 5], 24), strict=True)]
+    expected = [
+        np.pad(trace, (first, 5 - first)) for trace, first in zip(TRACES, np.resize([0, 3, 5], 24), strict=True)
+    ]
     np.testing.assert_array_equal(read(path).aligned(TimeAxis(105, 0.004, -0.008)), expected)
     assert "`delay_ms: 0`" in doubts(scan(segy(path, words={109: ("h", [30_000] + [0] * 23)})), stopping=True)
     assert scan(path, delay_ms=0)["samples"] == 100

@@ -57,7 +57,10 @@ def test_sps_as_geometry(tmp_path, revision):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda text: text.replace("R     20.00    104.00", "H"), r"a\.xps: line 3 names receiver line 20.00, point 104"),
+        (
+            lambda text: text.replace("R     20.00    104.00", "H"),
+            r"a\.xps: line 3 names receiver line 20.00, point 104",
+        ),
         (lambda text: text.replace("R     20.00    102.00", "H"), r"a\.xps: line 3 spreads 4 channels over 3"),
         (lambda text: text.replace("R     20.00    102.00", "R     20.00    103.00"), r"a\.rps: .* repeats a receiver"),
         (lambda text: text.replace("500080.0", "5000BO.0"), r"a\.sps: line 4 has '5000BO.0' for the easting"),

@@ -179,7 +179,9 @@ def _choose(
             return framing, framing.whole, (), []
         if agreement[framing] >= AGREEING and framing.spare:
             return framing, framing.whole, (), [_truncated(framing, framing.whole, framing.spare, options)]
-    for framing in framings if binary is not None else ():
+    if binary is not None:
+        _refuse_header_counts(url, binary)
+    for framing in framings:
         if not framing.spare and binary is not None and framing.samples == binary["samples"]:
             if better := _evident_count(framing):
                 raise UserError(
@@ -189,6 +191,16 @@ def _choose(
             if len({other.samples for other in framings}) == 1:
                 return framing, framing.whole, (), []
     raise _no_fit(url, framings, binary)
+
+
+def _refuse_header_counts(url: str, binary: np.void) -> None:
+    """Asked only when no traces are found: in a file that can be read without them, such counts are junk."""
+    for name, limit in (("extended_texts", MOST_TEXT_HEADERS), ("extra_headers", MOST_EXTRA_HEADERS)):
+        if binary[name] > limit:
+            raise UserError(
+                f"{url}: its traces cannot be found, and byte {BINARY_WORDS[name][0]} counts {binary[name]} "
+                f"{name.replace('_', ' ')}, over the limit of {limit:,}. Correct the binary header."
+            )
 
 
 def _evident_count(framing: Framing) -> int | None:
@@ -247,12 +259,6 @@ def _no_fit(url: str, framings: list[Framing], binary: np.void | None) -> UserEr
     counts = {framing.samples for framing in framings}
     if binary is not None:
         counts |= {int(binary["samples"])} - {0}
-        for name, limit in (("extended_texts", MOST_TEXT_HEADERS), ("extra_headers", MOST_EXTRA_HEADERS)):
-            if binary[name] > limit:
-                return UserError(
-                    f"{url}: its traces cannot be found, and byte {BINARY_WORDS[name][0]} counts {binary[name]} "
-                    f"{name.replace('_', ' ')}, over the limit of {limit:,}. Correct the binary header."
-                )
     stated = " or ".join(map(str, sorted(counts)))
     fault = f"traces of {stated} samples, as its headers say, do not fit it" if counts else "no sample count fits it"
     return UserError(f"{url}: {fault}. Check that the file is whole, or set {remedy('samples', 'N')}.")
