@@ -136,3 +136,23 @@ def test_the_sps_workflow(tmp_path, client):
     (tmp_path / "stacking.vel").write_text("TIME=0 VEL=1500\n")
     seisreg.run(workflow("sps.yaml", tmp_path).model_copy(update={"method": Oracle()}), client)
     np.testing.assert_array_equal(read_segy(tmp_path / "preplot.sgy")[0].receiver[:, 0], [500_251, 500_252])
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "recorded"),
+    [
+        ("su-marine-cmp.yaml", 92, slice(None, None, -2)),
+        ("su-land-cmp.yaml", 24, slice(None)),
+        ("su-crooked-shot.yaml", 32, slice(None)),  # the whole shot takes a minute
+    ],
+)
+def test_the_public_gathers_come_back_from_their_workflows(tmp_path, data, client, name, channels, recorded):
+    settings = workflow(name, tmp_path)
+    path = Path(settings.input.files[0])
+    original = read(data / "gathers" / path.name)
+    original.raw[:channels].tofile(path)
+    seisreg.run(settings, client)
+    positions, traces = read_segy(settings.output.segy)
+    np.testing.assert_allclose(positions.distance[recorded], np.abs(original.word("offset")[:channels]), atol=1.5)
+    pairs = zip(original.samples()[:channels], traces[recorded], strict=True)
+    assert np.median([np.corrcoef(*pair)[0, 1] for pair in pairs]) > 0.95
