@@ -156,3 +156,9 @@ def test_the_public_gathers_come_back_from_their_workflows(tmp_path, data, clien
     np.testing.assert_allclose(positions.distance[recorded], np.abs(original.word("offset")[:channels]), atol=1.5)
     pairs = zip(original.samples()[:channels], traces[recorded], strict=True)
     assert np.median([np.corrcoef(*pair)[0, 1] for pair in pairs]) > 0.95
+
+
+def test_an_interval_finer_than_whole_microseconds_is_kept(tmp_path, client):
+    segy(tmp_path / "in.sgy", words={117: ("H", 62)}, binary={3217: ("H", 62), 3273: ("d", 62.5), 3501: ("B", 2)})
+    seisreg.run(job(tmp_path), client)
+    assert read(tmp_path / "out.sgy").layout.interval == pytest.approx(62.5e-6)
