@@ -9,7 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 
-from distributed import Client, wait
+from distributed import Client
 
 from seisreg.engine.prepare import Prepared
 from seisreg.engine.tasks import TICK_SECONDS, Load, tick, watched
@@ -34,7 +34,7 @@ def await_worker(client: Client, announce: bool) -> None:
             log.info("Waiting for a worker to join the scheduler")
             next_line = time.monotonic() + 60
         with contextlib.suppress(TimeoutError):
-            wait(first, timeout=TICK_SECONDS)
+            first.exception(timeout=TICK_SECONDS)
 
 
 def check_versions(client: Client) -> None:

@@ -79,7 +79,7 @@ def names_in(url: str) -> list[str]:
 
 
 def read(url: str, start: int | None = None, stop: int | None = None) -> bytes:
-    return bytes(filesystem(url).cat_file(url, start, stop))
+    return bytes(filesystem(url).cat_file(url, start=start, end=stop))
 
 
 def read_into(buffer: memoryview, url: str, starts: Sequence[int], lengths: Sequence[int]) -> None:

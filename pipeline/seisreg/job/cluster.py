@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
+import signal
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ByteSize, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
@@ -26,8 +27,12 @@ _NOT_PASSED = {"self", "name", "scheduler", "security", "protocol", "extra", "jo
 
 def queue_job_class(kind: str) -> Any:
     """The class of dask-jobqueue that writes this queue's scripts."""
+    interrupt = signal.getsignal(signal.SIGINT)
     import dask_jobqueue
 
+    # Importing it makes Ctrl-C a silent exit with status 0, which a script would take for a finished job.
+    if signal.getsignal(signal.SIGINT) is not interrupt:
+        signal.signal(signal.SIGINT, interrupt)
     return getattr(dask_jobqueue, f"{kind.upper()}Cluster").job_cls
 
 
