@@ -48,7 +48,7 @@ class Cloud:
     def tls(self):
         return {
             part: str(self.home / "tls" / name)
-            for part, name in dict(ca="ca.crt", cert="tls.crt", key="tls.key").items()
+            for part, name in {"ca": "ca.crt", "cert": "tls.crt", "key": "tls.key"}.items()
         }
 
     def service(self, name, *more, env=None):
@@ -127,7 +127,7 @@ def test_the_workflow_from_object_storage_to_object_storage(cloud, client, tmp_p
     job = yaml.safe_load((ROOT / "workflows/cloud.yaml").read_text())
     job |= {"grid": small["grid"], "target": target, "method": {"name": "steered", "size": [9, 9]}}
     words = "run", save_job(home, job), "--scheduler", cloud.address
-    # 15 MB in three sections. The first run is killed when they are written, and not yet joined.
+    # 15 MB in two sections. The first run is killed when they are written, and not yet joined.
     sections = "from seisreg.engine import ordering, export; ordering.PART_BYTES = 1 << 21"
     die = (
         "export.Task = lambda stage, *a, t=export.Task: t(stage, *a) if stage == 'export' else os.kill(os.getpid(), 9)"
@@ -135,7 +135,7 @@ def test_the_workflow_from_object_storage_to_object_storage(cloud, client, tmp_p
     with cloud.worker() as first, cloud.worker():
         output = finish(home, *words, setup=f"import os; {sections}; {die}", env=cloud.env, code=-9)
         keys = [entry.key for entry in bucket.objects.all()]
-        assert "regular/land.sgy" not in keys and sum("seisreg-partial" in key for key in keys) == 3
+        assert "regular/land.sgy" not in keys and sum("seisreg-partial" in key for key in keys) == 2
         resumed = finish(home, *words, setup=sections, env=cloud.env)
         logs = [path.read_text() for path in cloud.home.glob("*/*.log")]
     assert first.startswith("tls://")

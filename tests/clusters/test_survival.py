@@ -12,6 +12,7 @@ import pytest
 import xarray
 
 import seisreg
+from seisreg.engine.tasks import watched
 from seisreg.formats import storage
 from tests.clusters import rig
 from tests.clusters.rig import calls, finish, held, in_python, samples, start, steered_job, until
@@ -246,3 +247,16 @@ def test_every_file_is_on_the_disk_before_it_has_its_name(tmp_path, client, monk
     seisreg.run(job, client)
     assert not early
     assert {str(path) for path in tmp_path.glob("regular*/**/c.*")} | {job["output"]["segy"]} < set(named)
+
+
+def test_an_input_that_changes_during_the_ingest_is_refused(tmp_path, client):
+    job = in_python(steered_job(tmp_path))
+
+    def touch_it(load):
+        if (tmp_path / "regular.survey.zarr/amplitude").exists():
+            with open(job["input"], "r+b") as file:
+                file.write(b"C")
+
+    with watched(touch_it), pytest.raises(seisreg.UserError, match="changed while it was being read"):
+        seisreg.run(job, client)
+    assert not list(tmp_path.glob("regular*"))

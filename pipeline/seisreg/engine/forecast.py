@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import threading
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from time import thread_time
 
 import numpy as np
 import psutil
@@ -120,6 +120,6 @@ def _measure(plan: Plan, work: WindowWork) -> tuple[float, int]:
         if (method := repr(plan.method)) not in _warmed:
             estimate_window(plan, work.number)  # loads the kernels, or compiles them
             _warmed.add(method)
-        start = time.thread_time()
+        start = thread_time()
         estimate_window(plan, work.number)
-        return time.thread_time() - start, max(readings)
+        return thread_time() - start, max(readings)

@@ -38,6 +38,7 @@ from seisreg.geometry.positions import Array, Positions
 from seisreg.geometry.tiles import TileIndex, Tiles
 from seisreg.store import pieces
 from seisreg.store.folder import Folder
+from seisreg.store.raw import RawArray
 from seisreg.store.survey import COLUMN_SHARDS, Survey
 
 log = logging.getLogger(__name__)
@@ -74,14 +75,15 @@ def _ingest(client: Client, prepared: Prepared) -> Survey:
     if layouts:
         folder.claim("survey", prepared.survey_key, prepared.overwrite)
     if not folder.finished():
-        blocks = split_blocks(layouts)
+        blocks, stamps = split_blocks(layouts), [storage.stamp(layout.url) for layout in layouts]
         try:
             parts = scan_survey(blocks, lambda some: each(client, "scan", _scan, folder, some))
             findings = combine(parts)
             check_findings(layouts, findings)
             survey, tables = _sort_tables(client, prepared, blocks, parts, findings)
         except UserError:
-            storage.remove(folder.url)  # nothing worth resuming, and the corrected job should need no --overwrite
+            if not folder.marked("create"):  # nothing worth resuming, and the corrected job should need no --overwrite
+                storage.remove(folder.url)
             raise
         if not folder.marked("create"):
             sample = Positions.from_table(findings.sample)
@@ -90,11 +92,21 @@ def _ingest(client: Client, prepared: Prepared) -> Survey:
         wide = _unfinished(survey, "index", COLUMN_SHARDS * survey.shard_rows)
         each(client, "index", _index, survey, [_with_sources(shard, survey, tables) for shard in wide])
         each(client, "ingest", _copy, (survey, layouts), _unfinished(survey, "copy", survey.shard_rows))
+        _refuse_changed(folder, layouts, stamps)
         survey.finish(prepared.survey_key)
+    elif layouts:
+        folder.tidy()
     survey = Survey.open(folder.url)
     left_out = ", ".join(f"{count} {reason}" for reason, count in survey.about["left_out"].items()) or "none"
     log.info("Survey: %d live traces of %d samples; left out: %s", survey.traces, survey.axis.samples, left_out)
     return survey
+
+
+def _refuse_changed(folder: Folder, layouts: list[Layout], stamps: list[str]) -> None:
+    for layout, stamp in zip(layouts, stamps, strict=True):
+        if storage.stamp(layout.url) != stamp:
+            storage.remove(folder.url)  # its shards may be of both versions
+            raise UserError(f"{layout.url}: changed while it was being read. Run the job again once it is complete.")
 
 
 def _scan(folder: Folder, block: Block) -> Findings:
@@ -185,6 +197,8 @@ def _copy(shared: tuple[Survey, list[Layout]], shard: Shard) -> None:
         here = here[np.argsort(numbers[here])]
         for part, records in batches(layouts[file], numbers[here]):
             traces[here[part]], headers[here[part]] = records.aligned(survey.axis), records.headers()
-    folder.array("amplitude")[rows] = traces
+    amplitudes = RawArray.open(f"{folder.url}/amplitude")
+    assert amplitudes
+    amplitudes.write(shard.number, traces)
     folder.array("header")[rows] = headers
     folder.mark("copy", shard.number)

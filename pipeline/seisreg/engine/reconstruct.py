@@ -14,6 +14,7 @@ from distributed import Client
 from seisreg.engine.merge import COPIED_COLUMNS, MergeWork, merge_shard
 from seisreg.engine.plan import Plan
 from seisreg.engine.sizing import fitting_size, refuse_oversize, report_windows, retiled
+from seisreg.engine.stations import write_stations
 from seisreg.engine.tasks import Task, each, execute
 from seisreg.engine.window import WindowWork, find_unreachable, run_window
 from seisreg.errors import UserError
@@ -66,6 +67,7 @@ def reconstruct(
 def _create(client: Client, plan: Plan, columns: dict[str, Array]) -> None:
     result = plan.result
     result.create(plan.method.volumes)
+    write_stations(client, plan.survey, result)
     for name, values in columns.items():
         result.create_column(name, values)
         result.folder.array(name)[...] = values

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import functools
+import itertools
 import pickle
 import queue
 import time
@@ -29,6 +30,7 @@ from seisreg.version import __version__
 
 RETRIES = 2
 TICK_SECONDS = 1.0
+BUNDLES_A_SECOND = 100  # well within what one scheduler can pass
 CARRIED_BYTES = 1 << 15  # a smaller shared value travels with each task
 
 
@@ -77,23 +79,26 @@ def _one_thread() -> None:
 _unpacked = functools.lru_cache(maxsize=2)(pickle.loads)
 
 
-def _call(version: str, shared: bytes, work: bytes) -> Any:
+def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]:
+    """The results of some tasks, and the seconds that each took."""
     # Packed as bytes, the arguments are not searched for Dask's keys, and the scheduler never loads the numerics.
     if version != __version__:
         raise UserError(f"A worker that joined has seisreg {__version__}, not {version}. Install the same everywhere.")
     _one_thread()
-    function, item = pickle.loads(work)
-    return function(_unpacked(shared), item)
+    value, calls, start = _unpacked(shared), pickle.loads(bundle), time.perf_counter()
+    return [function(value, item) for function, item in calls], (time.perf_counter() - start) / len(calls)
 
 
 class _Sweep:
-    """The tasks that are with Dask, and those still to go."""
+    """The tasks that are with Dask, and those still to go. Tasks too quick for the scheduler go in bundles."""
 
-    def __init__(self, client: Client, shared: Any, tasks: Iterable[Task]) -> None:
-        self.client, self.waiting, self.room = client, iter(tasks), 0
+    def __init__(self, client: Client, shared: Any, tasks: Iterable[Task], stage: str, count: int) -> None:
+        self.client, self.waiting, self.threads = client, iter(tasks), 0
+        self.stage, self.unsent = stage, count
         self.urgent, self.suspects = deque[Task](), deque[Task]()
         self.alone: Task | None = None
-        self.running: dict[Future[Any], Task] = {}
+        self.seconds = deque[float](maxlen=20)  # of the latest tasks
+        self.running: dict[Future[Any], list[Task]] = {}
         self.completed = as_completed(loop=client.loop)
         self.shared: Any = dumps(shared)
         if len(self.shared) > CARRIED_BYTES:
@@ -103,17 +108,28 @@ class _Sweep:
     def top_up(self) -> None:
         if self.suspects and not self.running:
             self.alone = self.suspects.popleft()
-            self._submit(self.alone, 0)
-        while len(self.running) < self.room and not self.suspects and not self.alone:
-            priority = int(bool(self.urgent))
-            if (task := self.urgent.popleft() if self.urgent else next(self.waiting, None)) is None:
+            self._submit([self.alone], 0)
+        room = 2 * self.threads + 16
+        while len(self.running) < room and not self.suspects and not self.alone:
+            if self.urgent:
+                self._submit([self.urgent.popleft()], 1)
+            elif bundle := list(itertools.islice(self.waiting, self._bundle_size(room))):
+                self.unsent -= len(bundle)
+                self._submit(bundle, 0)
+            else:
                 return
-            self._submit(task, priority)
 
-    def _submit(self, task: Task, priority: int) -> None:
-        key, work = f"{task.stage}-{uuid.uuid4().hex}", dumps((task.function, task.item))
+    def _bundle_size(self, room: int) -> int:
+        """Enough for the scheduler to keep up, and smaller towards the end, so that the workers finish together."""
+        if not self.seconds:
+            return 1
+        wanted = max(self.threads / BUNDLES_A_SECOND, 0.1) * len(self.seconds) / max(sum(self.seconds), 1e-6)
+        return max(min(int(wanted), self.unsent // (2 * room), 50), 1)
+
+    def _submit(self, bundle: list[Task], priority: int) -> None:
+        key, work = f"{bundle[0].stage}-{uuid.uuid4().hex}", dumps([(task.function, task.item) for task in bundle])
         future = self.client.submit(_call, __version__, self.shared, work, key=key, retries=RETRIES, priority=priority)
-        self.running[future] = task
+        self.running[future] = bundle
         self.completed.add(future)
 
     def collect(self) -> list[tuple[Task, Any]]:
@@ -124,22 +140,30 @@ class _Sweep:
             return []
         while not self.completed.queue.empty():
             futures.append(self.completed.queue.get())
-        results = []
+        results: list[tuple[Task, Any]] = []
         for future in futures:
-            task = self.running.pop(future)
+            bundle = self.running.pop(future)
             try:
-                results.append((task, future.result()))
-            except KilledWorker as error:
-                # Dask blames every task that a dying worker held. The one at fault also kills it when run alone.
-                if task is self.alone:
-                    raise _explained(task, error) from None
-                self.suspects.append(task)
+                values, seconds = future.result()
             except Exception as error:
-                raise _explained(task, error) from error
+                self._failed(bundle, error)
+            else:
+                results += zip(bundle, values, strict=True)
+                if bundle[0].stage == self.stage:
+                    self.seconds.append(seconds)
             finally:
                 future.release()
             self.alone = None
         return results
+
+    def _failed(self, bundle: list[Task], error: Exception) -> None:
+        if len(bundle) > 1:
+            self.urgent += bundle  # one by one, to learn which it was
+        elif isinstance(error, KilledWorker) and bundle[0] is not self.alone:
+            # Dask blames every task that a dying worker held. The one at fault also kills it when run alone.
+            self.suspects += bundle
+        else:
+            raise _explained(bundle[0], error) from error
 
 
 def _explained(task: Task, error: Exception) -> Exception:
@@ -162,12 +186,12 @@ def execute(
     finished: Callable[[Task, Any], Iterable[Task] | None] = lambda task, result: None,
 ) -> None:
     """Run tasks in order. `finished` hears of each result, and may return tasks that then go ahead of the rest."""
-    done, done_before, next_tick = Counter[str](), 0, 0.0
-    with span(next(iter(totals))), progress(totals) as advance:
-        sweep = _Sweep(client, shared, tasks)
+    done, done_before, next_tick, first = Counter[str](), 0, 0.0, next(iter(totals))
+    with span(first), progress(totals) as advance:
+        sweep = _Sweep(client, shared, tasks, first, totals[first])
 
         def show() -> None:
-            sent = Counter(task.stage for task in sweep.running.values())
+            sent = Counter(bundle[0].stage for bundle in sweep.running.values())
             publish(
                 client, {stage: (done[stage], total - done[stage] - sent[stage]) for stage, total in totals.items()}
             )
@@ -176,7 +200,7 @@ def execute(
             while True:
                 if due := time.monotonic() >= next_tick:
                     tick(Load(sum(totals.values()) - done.total(), done.total() > done_before))
-                    sweep.room = 4 * _threads(client) + 16
+                    sweep.threads = _threads(client)
                     done_before, next_tick = done.total(), time.monotonic() + TICK_SECONDS
                 sweep.top_up()
                 if not sweep.running:

@@ -22,6 +22,7 @@ from zarr.storage import LocalStore
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.geometry.positions import Array
+from seisreg.store.raw import RawArray
 from seisreg.version import __version__
 
 FORMAT_VERSION = 1
@@ -164,7 +165,7 @@ class Folder:
                 chunks=(*chunks, *shape[len(chunks) :]),
                 shards=(*shards, *shape[len(shards) :]) if shards else None,
                 # Noisy floats barely compress, and trying costs more than writing them.
-                compressors=None if np.dtype(dtype) == np.float32 else "auto",
+                compressors=None if np.dtype(dtype).kind == "f" else "auto",
                 chunk_key_encoding={"name": "default", "separator": "."},
                 dimension_names=list(dimensions),
                 attributes=dict(attributes),
@@ -179,10 +180,19 @@ class Folder:
         return zarr.open_array(self._store(name), mode="r+", zarr_format=3)
 
     def get(self, name: str, selection: Any = ...) -> Array:
+        region = selection if isinstance(selection, tuple) else (selection,)
+        if all(isinstance(part, slice) for part in region) and (
+            raw := RawArray.open(f"{self.url}/{name}", len(region))
+        ):
+            spans = [np.arange(*part.indices(size)) for part, size in zip(region, raw.shape, strict=False)]
+            sites = np.array(np.meshgrid(*spans, indexing="ij"))
+            return raw.read(sites.reshape(len(spans), -1)).reshape(*sites.shape[1:], *raw.shape[len(spans) :])
         return np.asarray(zarr.open_array(f"{self.url}/{name}", mode="r", zarr_format=3)[selection])
 
     def rows(self, name: str, rows: Array) -> Array:
         """Rows of an array by rising number; those that lie close together are read as one range."""
+        if raw := RawArray.open(f"{self.url}/{name}"):
+            return raw.read(rows[None])
         array = zarr.open_array(f"{self.url}/{name}", mode="r", zarr_format=3)
         result = np.empty((len(rows), *array.shape[1:]), array.dtype)
         # A range never crosses a shard, so no more than one is in memory beside the result.

@@ -1,0 +1,93 @@
+"""Direct access to the uncompressed, sharded arrays that hold the bulk of a store.
+
+A shard of zarr v3 is its chunks, and then a table of where each lies. With no compression a site has a known place in
+its chunk, so exactly the wanted bytes go from the file into the result. zarr would read whole chunks, and copy them.
+"""
+
+from __future__ import annotations
+
+import itertools
+import json
+from dataclasses import dataclass
+
+import numpy as np
+from numcodecs.checksum32 import CRC32C
+
+from seisreg.formats import storage
+from seisreg.geometry.positions import Array
+
+ABSENT = np.iinfo(np.uint64).max  # the place of a chunk of zeros
+_LITTLE = {"name": "bytes", "configuration": {"endian": "little"}}
+_CODEC = {"codecs": [_LITTLE], "index_codecs": [_LITTLE, {"name": "crc32c"}], "index_location": "end"}
+
+
+@dataclass(frozen=True)
+class RawArray:
+    url: str
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    chunk: tuple[int, ...]
+    shard: tuple[int, ...]
+
+    @classmethod
+    def open(cls, url: str, leading: int = 1) -> RawArray | None:
+        """None, unless it is such an array, and cut along no more than its `leading` dimensions."""
+        about = json.loads(storage.read(f"{url}/zarr.json"))
+        codec = dict(about["codecs"][0].get("configuration", {}))
+        shape, chunk = tuple(about["shape"]), tuple(codec.pop("chunk_shape", ()))
+        shard = tuple(about["chunk_grid"]["configuration"]["chunk_shape"])
+        plain = len(about["codecs"]) == 1 and codec == _CODEC and about["fill_value"] == 0
+        dotted = about["chunk_key_encoding"] == {"name": "default", "configuration": {"separator": "."}}
+        if not (plain and dotted and shape[leading:] == chunk[leading:] == shard[leading:]):
+            return None
+        return cls(url, np.dtype(about["data_type"]).newbyteorder("<"), shape, chunk[:leading], shard[:leading])
+
+    def _file(self, cell: list[int]) -> str:
+        return ".".join([f"{self.url}/c", *map(str, cell), *"0" * (len(self.shape) - len(cell))])
+
+    def _starts(self, file: str) -> Array:
+        """The byte at which each chunk of a shard begins."""
+        chunks = int(np.prod(np.floor_divide(self.shard, self.chunk)))
+        try:
+            table = storage.read(file, -(16 * chunks + 4))
+        except FileNotFoundError:
+            return np.full(chunks, ABSENT)
+        try:
+            return np.frombuffer(CRC32C(location="end").decode(table), "<u8")[::2]
+        except (RuntimeError, ValueError):
+            raise OSError(f"{file} is damaged; remove its store, and run the job again") from None
+
+    def read(self, sites: Array) -> Array:
+        """The values at these indices, (leading dimension, site). Neighbours in a shard are one read."""
+        values = np.zeros((sites.shape[1], *self.shape[len(sites) :]), self.dtype)
+        if not values.size:
+            return values
+        chunk, shard, size = np.array(self.chunk)[:, None], np.array(self.shard)[:, None], values[:1].nbytes
+        cells, within = np.divmod(sites, shard)
+        chunks = np.ravel_multi_index(tuple(within // chunk), (shard // chunk)[:, 0])
+        offsets = size * np.ravel_multi_index(tuple(within % chunk), self.chunk)
+        tables: dict[str, Array] = {}
+        for low, high in itertools.pairwise([0, *(np.flatnonzero(np.diff(cells).any(axis=0)) + 1), len(values)]):
+            if (file := self._file(cells[:, low].tolist())) not in tables:
+                tables[file] = self._starts(file)
+            starts = tables[file][chunks[low:high]]
+            if not (there := starts != ABSENT).any():
+                continue
+            places = starts[there].astype(np.int64) + offsets[low:high][there]
+            runs = np.flatnonzero(np.diff(places, prepend=places[0]) != size)
+            found = values[low:high] if there.all() else values[low:high][there]
+            lengths = size * np.diff(runs, append=len(places))
+            storage.read_into(found.reshape(-1).view(np.uint8).data, file, places[runs].tolist(), lengths.tolist())
+            if not there.all():
+                values[low:high][there] = found
+        return values
+
+    def write(self, number: int, rows: Array) -> None:
+        """One whole shard of an array that is cut along its first dimension."""
+        (chunk,), (shard,) = self.chunk, self.shard
+        data = np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8)
+        used, size = -(-len(rows) // chunk), chunk * len(data) // len(rows)
+        table = np.full((shard // chunk, 2), ABSENT, "<u8")
+        table[:used, 0], table[:used, 1] = size * np.arange(used), size
+        padding, checked = bytes(used * size - len(data)), bytes(CRC32C(location="end").encode(table.tobytes()))
+        storage.write(self._file([number]), data.data, padding, checked)

@@ -1,0 +1,97 @@
+"""Ingest and export against a plain copy of the file, and a survey that is larger than the workers' memory."""
+
+import argparse
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import seisreg
+from seisreg.engine.cluster import connect
+from seisreg.formats.segy.words import FILE_HEADER_BYTES, TRACE_HEADER_BYTES
+from seisreg.job.cluster import Cluster
+from seisreg.signal.axis import TimeAxis
+from seisreg.synthetic.acquisition import land_geometry
+from seisreg.synthetic.files import write_survey
+from tests.benchmarks.watch import watch
+from tests.support import save_job
+
+AXIS, FOLD, MEMORY = TimeAxis(1500, 0.004), 19, 600_000_000
+
+
+def noise_job(folder, size):
+    """A land survey in shot order, of about this many bytes, to as many output traces."""
+    folder.mkdir()
+    bins = round(np.sqrt(size / (TRACE_HEADER_BYTES + 4 * AXIS.samples) / FOLD))
+    recorded, path = land_geometry(1, side=25 * bins), folder / "survey.sgy"
+    noise = np.random.default_rng(0).standard_normal((5000, AXIS.samples), np.float32)
+    with path.open("wb") as file:
+        for start in range(0, len(recorded), len(noise)):
+            some = recorded[start : start + len(noise)]
+            write_survey(folder / "part.sgy", some, noise[: len(some)], AXIS)
+            file.write((folder / "part.sgy").read_bytes()[FILE_HEADER_BYTES * bool(start) :])
+    grid = {"origin": [-12.5 * (bins - 1)] * 2, "inline_azimuth": 90, "bin_size": [25, 25]}
+    azimuths = np.linspace(0, 180, round(len(recorded) / bins**2), endpoint=False).tolist()
+    return {
+        "input": str(path),
+        "grid": grid | {"crosslines": bins, "inlines": bins},
+        "target": {"kind": "polar", "offsets": [500], "azimuths": azimuths},
+        "method": "alft6d",
+        "output": str(folder / "regular.zarr"),
+    }
+
+
+def timed(function, *arguments):
+    os.sync()
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+def copy_times(path):
+    """Seconds for a copy, and for one that has reached the disk as every file of seisreg has."""
+    copy = path.with_suffix(".copy")
+    seconds = timed(shutil.copyfile, path, copy)
+    start = time.perf_counter()
+    with copy.open("r+b") as file:
+        os.fsync(file.fileno())
+    flushed = seconds + time.perf_counter() - start
+    copy.unlink()
+    return seconds, flushed
+
+
+def report(stage, seconds, path):
+    plain, flushed = np.median([copy_times(path) for _ in range(3)], axis=0)
+    print(
+        f"{stage}: {path.stat().st_size / 1e9:.2f} GB in {seconds:.1f} s; {seconds / flushed:.2f} times a copy flushed "
+        f"to the disk ({flushed:.1f} s), {seconds / plain:.2f} times one left in memory ({plain:.1f} s) (at most 3)"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--gigabytes", type=float, default=2.0)
+    size = parser.parse_args().gigabytes * 1e9
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "survey")
+        job = noise_job(folder, size)
+        with connect(Cluster(workers=2)) as client:
+            # The clock starts with the workers up and their libraries loaded.
+            seisreg.ingest(noise_job(Path(scratch, "warm"), 2e7), client)
+            report("ingest", timed(seisreg.ingest, job, client), folder / "survey.sgy")
+            shutil.rmtree(folder / "regular.survey.zarr")
+            limited = {"method": {"name": "steered", "size": [16, 16]}, "cluster": {"workers": 2, "memory": MEMORY}}
+            cost = watch("run", save_job(folder, job | limited))
+            print(
+                f"a whole run on two workers limited to {MEMORY / 1e9} GB each: finished in {cost.wall:.1f} s; "
+                f"the larger reached {cost.worker_peak / 1e9:.2f} GB"
+            )
+            seconds = timed(seisreg.export, folder / "regular.zarr", folder / "regular.sgy", client)
+            report("export", seconds, folder / "regular.sgy")
+
+
+if __name__ == "__main__":
+    main()
