@@ -162,3 +162,25 @@ def test_an_interval_finer_than_whole_microseconds_is_kept(tmp_path, client):
     segy(tmp_path / "in.sgy", words={117: ("H", 62)}, binary={3217: ("H", 62), 3273: ("d", 62.5), 3501: ("B", 2)})
     seisreg.run(job(tmp_path), client)
     assert read(tmp_path / "out.sgy").layout.interval == pytest.approx(62.5e-6)
+
+
+def test_side_files_are_checked_early_and_never_written_over(tmp_path):
+    segy(tmp_path / "in.sgy"), segy(tmp_path / "out-002.sgy")
+    output = {"segy": tmp_path / "out.sgy", "sort": "offset"}
+    with pytest.raises(UserError, match=r"out-002\.sgy: writing here"):
+        prepare(load_job(job(tmp_path, input=tmp_path / "*.sgy", target="polar", output=output)))
+    outline, keys = tmp_path / "outline.csv", set()
+    for corners in ("0,0\n9,0\n0,9", "0,0\n8,0\n0,9"):
+        outline.write_text(f"x,y\n{corners}")
+        keys.add(prepare(load_job(job(tmp_path, live={"outline": outline}))).result_key)
+    assert len(keys) == 2
+    outline.write_text("x,y\n0,0\n9,0")
+    with pytest.raises(UserError, match="no area"):
+        prepare(load_job(job(tmp_path, live={"outline": outline})))
+
+
+def test_a_default_that_is_written_out_is_the_same_job(tmp_path):
+    segy(tmp_path / "in.sgy")
+    methods = ["alft6d", {"name": "alft6d", "quality": "standard"}, {"name": "alft6d", "quality": "high"}, "alft5d"]
+    keys = [prepare(load_job(job(tmp_path, method=method))).result_key for method in methods]
+    assert keys[0] == keys[1] and len(set(keys)) == 3

@@ -3,6 +3,7 @@ import pytest
 import segyio
 
 from seisreg.errors import UserError
+from seisreg.formats.segy.samples import from_ibm
 from tests.formats.craft import POSITIONS, TEXT, TRACES, doubts, read, scan, segy
 
 REVISION_2 = {3501: ("B", 2)}
@@ -179,3 +180,8 @@ def test_little_endian_headers_are_turned_word_by_word(data):
     # Every word of these two has its own value. Writers differ on the words in bytes 219-224 and 233-240.
     big, little = (read(folder / name, samples=4, interval_ms=4) for name in ("increment.sgy", "increment-lsb.sgy"))
     np.testing.assert_array_equal(little.headers()[0, np.r_[:218, 224:232]], big.headers()[0, np.r_[:218, 224:232]])
+
+
+def test_ibm_fractions_that_are_not_normalized():
+    bits = np.array([0x41010000, 0x40000000, 0xC276A000, 0x00000001])
+    np.testing.assert_array_equal(from_ibm(bits), [0.0625, 0, -118.625, 0])

@@ -29,6 +29,8 @@ def text_lines(result: Result) -> list[str]:
         f"GRID {result.grid}, inlines grow to the {result.grid.inlines_grow}",
         f"TARGET {job['target']['kind']}, lengths in {result.unit}",
     ]
+    if job["nmo"]["in_input"] if job["nmo"]["in_output"] is None else job["nmo"]["in_output"]:
+        described.append("NMO IS APPLIED")
     if result.binned:
         for name, values in zip(result.binned.axes, (result.binned.first, result.binned.second), strict=True):
             described.append(f"{len(values)} {name.upper()} CLASSES {' '.join(f'{value:g}' for value in values)}")
@@ -43,7 +45,7 @@ def text_lines(result: Result) -> list[str]:
     ]
     if "record" in about["words"]:
         locations.append("  FIELD RECORD 9-12, CHANNEL 13-16, SOURCE POINT 17-20")
-    if "source_line" in about["words"]:
+    if {"source_line", "receiver_line"} & set(about["words"]):
         locations.append("  SOURCE LINE 221-224, RECEIVER LINE 225-228, RECEIVER POINT 229-232")
     return [
         f"REGULARIZED BY SEISREG {about['version']}",
@@ -66,9 +68,6 @@ def new_headers(result: Result, positions: Positions, live: Array, first: int, g
     for name, values in zip(("sx", "sy", "gx", "gy", "cdp_x", "cdp_y"), coordinates.T, strict=True):
         words[name] = values
     words["inline"], words["crossline"] = grid.numbers(midpoint)
-    column, row = np.floor(grid.to_bins(midpoint) + 0.5).T
-    on_grid = (column >= 0) & (column < grid.crosslines) & (row >= 0) & (row < grid.inlines)
-    words["cdp"] = np.where(on_grid, row * grid.crosslines + column + 1, 0)
     for name in given.keys() - set(ELEVATIONS):
         words[name] = given[name]
     for name, end in zip(ELEVATIONS, ENDS, strict=True):

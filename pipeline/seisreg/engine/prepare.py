@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from seisreg.engine.extent import refuse_given_grid
 from seisreg.engine.scan import read_layouts
 from seisreg.errors import UserError
 from seisreg.formats import storage
+from seisreg.formats.outline import read_outline
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.text import find_files
 from seisreg.formats.velocities import Picks, read_picks
@@ -76,16 +78,30 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
     if job.target.kind == "traces":
         listed = find_files(job.target.positions)
         wanted = read_wanted(tuple(listed), unit, job.target.headers)
-    tables = [*listed, *filter(None, [job.velocity])]
+    if job.live.outline:
+        read_outline(job.live.outline, unit)
+    tables = [*listed, *filter(None, [job.velocity, job.live.outline])]
     places: Any = {"input": True, "velocity": True, "output": True, "cluster": True, "target": {"positions"}}
-    settings = job.model_dump(mode="json", exclude=places)
-    result_key = _digest(survey_key, settings, _contents(tables), __version__)
+    # Without defaults, so that the settings part of the key stays the same when the schema gains a setting.
+    settings = job.model_dump(mode="json", exclude={**places, "live": {"outline"}}, exclude_defaults=True)
+    settings = {section: values for section, values in settings.items() if values}
+    result_key = _digest(survey_key, job.method.name, job.target.kind, settings, _contents(tables), __version__)
     prepared = Prepared(job, overwrite, layouts, survey, picks, wanted, survey_key, result_key, sources + tables)
     outputs = [job.output.zarr, *filter(None, [job.output.segy]), *([survey.url] if layouts else [])]
     refuse_overlap(prepared.inputs, outputs)
+    if job.output.segy and job.output.sort != "cmp":
+        _refuse_numbered(prepared.inputs, job.output.segy)
     if layouts:
         survey.check("survey", survey_key, overwrite)
     return prepared
+
+
+def _refuse_numbered(inputs: list[str], url: str) -> None:
+    """Sorted by class, the output is the files STEM-001.EXT, STEM-002.EXT and so on."""
+    stem, ending = os.path.splitext(url)
+    for name in inputs:
+        if number := re.search(rf"-\d{{3,}}{re.escape(ending)}$", name):
+            refuse_overlap([name], [stem + number[0]])
 
 
 def _within(inner: str, outer: str) -> bool:

@@ -29,7 +29,10 @@ with np.errstate(over="ignore"):
 
 
 def from_ibm(bits: Array) -> Array:
-    """Exact, also for fractions that are not normalized. What float32 cannot hold comes out not finite."""
+    """Exact. What float32 cannot hold comes out not finite.
+
+    segyio 1.9.14 misreads fractions that are not normalized, which field files have: 0x41010000 is 0.0625, not 0.53125.
+    """
     bits = bits.astype(np.uint32)
     units = _IBM_UNIT.take(bits >> 24)
     bits &= 0xFFFFFF
