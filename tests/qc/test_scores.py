@@ -18,7 +18,7 @@ from seisreg.qc.public import assess
 from seisreg.qc.rivals import label, rival_jobs
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import write_survey
-from tests.support import AXIS, GRID, Oracle, command, save_job, signature_traces, small_job
+from tests.support import AXIS, GRID, Oracle, signature_traces, small_job
 
 # No midpoint lies on the edge of a bin, or outside the grid.
 RECORDED = land_geometry(1, side=298, line=150, longest_offset=600).mapped(lambda points: points.round() + 0.25)
@@ -49,6 +49,11 @@ class WithinShots(Oracle):
     def reconstruct(self, window):
         seen = cKDTree(window.recorded.source).query(window.wanted.source)[0] < 1
         return Estimate(signature_traces(window.wanted, window.axis.samples) * seen[:, None])
+
+
+class OnlyToBins(Oracle):
+    def reconstruct(self, window):
+        return Estimate(np.full((len(window.wanted), window.axis.samples), window.per_site > 1, "f4"))
 
 
 def job_of(folder, method, positions=RECORDED, traces=None, **changes):
@@ -128,6 +133,13 @@ def test_noise_leaks_from_a_binned_output_and_a_constant_does_not(tmp_path, clie
         seisreg.run(job, client, overwrite=True)
         found.append(assess(job, client).scores["leakage_q_db"])
     assert found[0] < 3 and found[1] > 100
+
+
+def test_a_poor_way_back_is_not_blamed_on_the_output(tmp_path, client):
+    job = job_of(tmp_path, OnlyToBins(), traces=np.ones((len(RECORDED), AXIS.samples), "f4"))
+    seisreg.run(job, client)
+    scores = assess(job, client).scores
+    assert scores["holdout_q_db"] == 0 and scores["leakage_q_db"] > 100
 
 
 @pytest.mark.parametrize("cells", [300, 4])

@@ -50,7 +50,7 @@ CAPTIONS = {
     "leakage": (
         "Leakage",
         "Recorded traces rebuilt from the output alone. The difference is what the output does not carry: it should "
-        "look like noise. A target too coarse for the data leaves events here.",
+        "look like noise. The way back has an error of its own, which grows as the target gets coarser.",
     ),
     "fold": ("Fold", "Live traces in each bin. Beige is empty."),
     "rose": ("Offsets and azimuths", "Traces by offset, and by compass bearing from source to receiver."),

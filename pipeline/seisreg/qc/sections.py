@@ -80,10 +80,9 @@ def _stacked(plan: Plan, box: Array, output: bool, offsets: Array) -> tuple[Arra
         traces_read += len(traces)
         cells = (plan.result.grid.to_bins(positions.midpoint) - box[0]).astype(int).clip(0, [wide - 1, high - 1])
         flat = flattened(plan, positions, traces)
-        unmuted = flattened(plan, positions, np.ones_like(traces)) != 0
-        for cell, trace, counted in zip(cells @ [1, wide], flat, unmuted, strict=True):
+        for cell, trace in zip(cells @ [1, wide], flat, strict=True):
             sums[cell] += trace
-            counts[cell] += counted
+            counts[cell] += trace != 0
             filled[cell] = True
     stack = np.where(filled[:, None], sums / np.maximum(counts, 1), np.float32(np.nan))
     return stack.reshape(high, wide, samples), power / max(traces_read, 1)

@@ -13,6 +13,7 @@ from seisreg.engine.window import WindowWork, as_window
 from seisreg.geometry.positions import Array, Positions
 from seisreg.methods.protocol import Method
 from seisreg.methods.wrap import apply_method
+from seisreg.qc.baseline import InverseDistance
 from seisreg.qc.misfit import SHOWN_TRACES, Misfit
 from seisreg.qc.reading import joined, output_in, recorded_in
 from seisreg.qc.sampling import Withheld, core, owners
@@ -86,7 +87,11 @@ def _leakage(plan: Plan, work: WindowWork) -> Misfit | None:
     if not len(rows):
         return None
     rows = np.sort(np.random.default_rng(0).permutation(rows)[:RETURNED_TRACES])
-    return Misfit.of(recorded[rows], truth[rows], predict(plan, plan.method, known, traces, recorded[rows]), shown=True)
+    recorded, truth = recorded[rows], truth[rows]
+    # Whatever any way back recovers is in the output. A few regular azimuths can alias a transform, but not a mean.
+    ways = plan.method, InverseDistance(reciprocity=plan.method.reciprocity)
+    misfits = (Misfit.of(recorded, truth, predict(plan, way, known, traces, recorded), shown=True) for way in ways)
+    return max(misfits, key=lambda misfit: misfit.q_db)
 
 
 def within_offsets(positions: Positions, shortest: float, longest: float) -> Array:
