@@ -17,7 +17,7 @@ target:
 method:
   name: crs
   attributes: true              # also keep the stack, A, B, C and coherence in the result store
-  # quality: high               # corrects the guide and adds a second dip, at about ten times the cost
+  # quality: high               # corrects the guide and adds a second dip, and is much slower
   # To do just as the paper does:
   # summation: average
   # midpoint_aperture: [2, 2]   # bins on each side

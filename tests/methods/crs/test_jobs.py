@@ -69,6 +69,17 @@ def test_small_windows_leave_no_seams(monkeypatch):
     assert min(quality_db(truth[column::36], found[column::36]) for column in range(36)) > 35
 
 
+def test_a_long_line_at_any_bearing():
+    shot, spread = (values.ravel() for values in np.meshgrid(np.arange(-2500, 2500, 25.0), np.arange(50, 450, 25.0)))
+    line, lost = Positions(np.outer(shot, (0.6, 0.8)), np.outer(shot + spread, (0.6, 0.8))), shot % 200 < 50
+    events = [Dome(radius=20_000)]
+    traces, truth = (model_traces(events, line[rows], AXIS) for rows in (~lost, lost))
+    ends = line.table[~lost], line.table[lost]
+    assert (
+        quality_db(truth, seisreg.reconstruct(traces, *ends, interval=0.004, method="crs", velocity=[[0, SPEED]])) > 35
+    )
+
+
 def test_without_a_velocity_the_error_says_what_to_add(tmp_path):
     with pytest.raises(UserError, match="needs a velocity guide; add `velocity:`"):
         load_job(support.small_job(tmp_path, method="crs", velocity=None))

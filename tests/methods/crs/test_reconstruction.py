@@ -51,7 +51,7 @@ def test_high_quality_makes_up_for_a_wrong_guide():
 def test_the_second_dip_helps_where_events_cross(monkeypatch):
     window = window_of(CROSSING, LAND, planes(centres(8, 8, (25, 25)), [(300, 200)]), bins=(25, 25))
     both = score(CROSSING, window, quality="high")
-    monkeypatch.setattr(crossing, "CHANCE", np.inf)
+    monkeypatch.setattr(crossing, "LEAST_SEMBLANCE", np.inf)
     assert both - 2 > score(CROSSING, window, quality="high")
 
 

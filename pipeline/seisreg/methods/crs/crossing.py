@@ -18,15 +18,17 @@ from seisreg.methods.crs.calibration import first_variogram
 from seisreg.methods.crs.gathers import equal_weights, select
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.recording import Recording, pad
-from seisreg.methods.crs.refinement import CHANCE, REACH, TRACES, best_of, climb
+from seisreg.methods.crs.refinement import CHANCE, TRACES, best_of, climb
 from seisreg.methods.crs.semblance import super_gathers
 from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces
 
 STEEPEST, SLOPES = 0.8, 4  # the sine of the steepest dip scanned, and the trials from flat to there
-SCAN_TRACES, SCAN_REACH = 64, 2.0  # a small aperture, which tolerates so coarse a scan
+SCAN_TRACES, SCAN_REACH = 80, 3.0  # a small aperture, which tolerates so coarse a scan
 STACKED = 32
+# What is left of the first event beside a hole can pass for a second one, but not this well over this many bins.
+LEAST_SEMBLANCE, REACH = 0.35, 5.0
 
 
 @dataclass(frozen=True)
@@ -81,5 +83,5 @@ def second_dip(first: Surfaces, recording: Recording, velocity: VelocityField, p
         theta[batch] = best_of(gathers, _planes(first.zero, slowness[batch], axes))
     for batch, gathers in super_gathers(first, remainder, period, TRACES, REACH):
         theta[batch], semblance[batch], strength[batch] = climb(gathers, theta[batch], period)
-        found[batch] = semblance[batch] * gathers.members.shape[1] > CHANCE
+        found[batch] = semblance[batch] > max(LEAST_SEMBLANCE, CHANCE / gathers.members.shape[1])
     return SecondDip(Surfaces(first.lattice, first.axis, theta, strength + 1e-12, semblance), found, remainder)
