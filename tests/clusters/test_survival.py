@@ -260,3 +260,21 @@ def test_an_input_that_changes_during_the_ingest_is_refused(tmp_path, client):
     with watched(touch_it), pytest.raises(seisreg.UserError, match="changed while it was being read"):
         seisreg.run(job, client)
     assert not list(tmp_path.glob("regular*"))
+
+
+def test_another_order_only_exports_again_and_spares_other_files(tmp_path, client):
+    job = in_python(steered_job(tmp_path))
+    seisreg.run(job, client)
+    before, size = calls(tmp_path), (tmp_path / "regular.sgy").stat().st_size
+    seisreg.run(job | {"output": job["output"] | {"keep_recorded": True}}, client)
+    assert (tmp_path / "regular.sgy").stat().st_size > size
+    by_offset = job | {"output": job["output"] | {"sort": "offset"}}
+    (tmp_path / "regular-002.sgy").write_text("mine")
+    with pytest.raises(seisreg.UserError, match=r"regular-002\.sgy: exists"):
+        seisreg.run(by_offset, client)
+    seisreg.run(by_offset, client, overwrite=True)
+    assert [path.stat().st_size for path in tmp_path.glob("regular-*.sgy")] == [3600 + (size - 3600) // 2] * 2
+    assert calls(tmp_path) == before
+    os.rename(job["input"], source := tmp_path / "regular-001.sgy")
+    with pytest.raises(seisreg.UserError, match="would replace or change the input"):
+        seisreg.run(by_offset | {"input": source}, client, overwrite=True)

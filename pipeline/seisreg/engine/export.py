@@ -7,6 +7,8 @@ place into one file, and marked as done. On object storage each is an object, an
 from __future__ import annotations
 
 import hashlib
+import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from distributed import Client
 
 from seisreg.engine.headers import signature
 from seisreg.engine.ordering import OutputFile, Part, output_files
+from seisreg.engine.prepare import refuse_overlap
 from seisreg.engine.tasks import Task, execute
 from seisreg.errors import UserError
 from seisreg.formats import storage
@@ -50,7 +53,7 @@ class Assembly:
         return self.url
 
 
-def check_destination(url: str, key: str, overwrite: bool) -> bool:
+def _check_destination(url: str, key: str, overwrite: bool) -> bool:
     """Refuse a place that this job may not write to. Returns whether the job's own file is there."""
     if not storage.exists(url):
         return False
@@ -62,17 +65,32 @@ def check_destination(url: str, key: str, overwrite: bool) -> bool:
     return ours
 
 
+def check_destinations(url: str, sort: str, key: str, overwrite: bool, inputs: list[str]) -> bool:
+    """The same for every file that an export in this order may write, before their number is known."""
+    if sort == "cmp":
+        return _check_destination(url, key, overwrite)
+    folder, name = url.rsplit("/", 1)
+    numbered = re.compile(r"-\d{3,}".join(map(re.escape, os.path.splitext(name))))
+    found = [f"{folder}/{name}" for name in storage.names_in(folder or "/") if numbered.fullmatch(name)]
+    for file in found:
+        refuse_overlap(inputs, [file])
+        _check_destination(file, key, overwrite)
+    return False  # some may be missing
+
+
 def _unfinished(url: str) -> str:
     return f"{url}.seisreg-partial"
 
 
-def export(client: Client, result: Result, url: str, overwrite: bool) -> None:
+def export(client: Client, result: Result, url: str, overwrite: bool) -> list[str]:
+    """Write the files that are missing or out of date. Returns the names of all."""
     outputs, stride = output_files(client, result, url), trace_bytes(result.axis)
-    ours = [check_destination(output.url, result.about["key"], overwrite) for output in outputs]
+    ours = [_check_destination(output.url, result.about["key"], overwrite) for output in outputs]
     assemblies: dict[str, Assembly] = {}
     sections: list[Section] = []
     for output, exists in zip(outputs, ours, strict=True):
-        if exists and storage.size(output.url) == len(output.header) + output.traces * stride:
+        whole = exists and storage.size(output.url) == len(output.header) + output.traces * stride
+        if whole and storage.read(output.url, 0, len(output.header)) == output.header:
             storage.remove(_unfinished(output.url))
         else:
             assemblies[output.url], missing = _begin(output, stride)
@@ -89,6 +107,7 @@ def export(client: Client, result: Result, url: str, overwrite: bool) -> None:
     execute(client, result, tasks, {"export": len(sections), "assemble": len(assemblies)}, finished)
     for assembly in assemblies.values():
         storage.remove(_unfinished(assembly.url))
+    return [output.url for output in outputs]
 
 
 def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import thread_time
 
 import numpy as np
@@ -15,7 +15,7 @@ from distributed import Client
 from seisreg.engine.plan import Plan
 from seisreg.engine.sizing import fitting_size, merge_bytes, refuse_oversize, report_windows, retiled, window_traces
 from seisreg.engine.tasks import each
-from seisreg.engine.window import WindowWork, estimate_window
+from seisreg.engine.window import estimate_window
 from seisreg.formats import storage
 from seisreg.formats.segy.words import FILE_HEADER_BYTES
 from seisreg.formats.segy.write import trace_bytes
@@ -46,6 +46,20 @@ class Forecast:
     hours: float  # on those cores
 
 
+@dataclass(frozen=True)
+class _Sample:
+    number: int
+    name: str
+    listed: Array | None  # its own part of a list of wanted positions, which no store holds yet
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def _listed(plan: Plan, window: int) -> Array | None:
+    return None if plan.preview is None else plan.preview[plan.candidate_sites(window)]
+
+
 def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
     plan = retiled(plan, fitting_size(plan, job.cluster.core_memory))
     report_windows(plan)
@@ -54,8 +68,8 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
     sizes = counts.sum(axis=1) * counts.all(axis=1)
     timed = _stratified(sizes)
     largest = [] if not timed or sizes[timed].max() == sizes.max() else [int(sizes.argmax())]  # for its memory
-    works = [WindowWork(n, (), plan.tiling.name(n)) for n in timed + largest]
-    seconds, peaks = np.array(each(client, "sample", _measure, plan, works)).reshape(-1, 2).T
+    works = [_Sample(n, plan.tiling.name(n), _listed(plan, n)) for n in timed + largest]
+    seconds, peaks = np.array(each(client, "sample", _measure, replace(plan, preview=None), works)).reshape(-1, 2).T
     # Each window stands for an equal share of all traces, unless every one was timed.
     rates = seconds[: len(timed)] / sizes[timed]
     solving = seconds.sum() if len(timed) == np.count_nonzero(sizes) else rates.mean() * sizes.sum()
@@ -114,8 +128,12 @@ def _memory_readings() -> Iterator[list[int]]:
         over.set()
 
 
-def _measure(plan: Plan, work: WindowWork) -> tuple[float, int]:
+def _measure(plan: Plan, work: _Sample) -> tuple[float, int]:
     """The core-seconds of a window, and the peak memory of its worker."""
+    if work.listed is not None:
+        preview = np.zeros((plan.result.sites, 4))  # takes no memory where it is not written to
+        preview[plan.candidate_sites(work.number)] = work.listed
+        plan = replace(plan, preview=preview)
     with _memory_readings() as readings:
         if (method := repr(plan.method)) not in _warmed:
             estimate_window(plan, work.number)  # loads the kernels, or compiles them

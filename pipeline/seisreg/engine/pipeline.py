@@ -6,12 +6,13 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dask.utils import format_bytes
 from distributed import Client
 
 from seisreg.engine.cluster import connect
-from seisreg.engine.export import check_destination, export
+from seisreg.engine.export import check_destinations, export
 from seisreg.engine.forecast import Forecast, forecast
 from seisreg.engine.ingest import ingest
 from seisreg.engine.plan import Plan, make_plan
@@ -43,7 +44,7 @@ def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_
 
     with contextlib.ExitStack() as stack:
         # Whatever can be refused is refused before a cluster is started, or a queue waited for.
-        exported = not segy or check_destination(segy, key, overwrite)
+        exported = not segy or check_destinations(segy, job.output.sort, key, overwrite, prepared.inputs)
         folder.check("result", key, overwrite)
         leases = [stack.enter_context(holding(url)) for url in (folder.url, segy) if url]
         nothing_left = finished() and exported
@@ -63,9 +64,11 @@ def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_
         result = Result.open(folder.url)
         for name, (least, median, greatest) in result.about["chosen"].items():
             log.info("Chosen %s: %.3g%s", name, median, f" ({least:.3g} to {greatest:.3g})" * (least < greatest))
-        if segy:
-            export(client, result, segy, overwrite)
-    log.info("Wrote %d traces to %s", result.traces, " and ".join(filter(None, [folder.url, segy])))
+        # How the traces go out is no part of the store, and may have changed since it was made.
+        about = {**result.about, "job": {**result.about["job"], "output": job.output.model_dump(mode="json")}}
+        files = export(client, replace(result, about=about), segy, overwrite) if segy else []
+    names = [f"{len(files)} files, {files[0]} to {files[-1]}"] if len(files) > 1 else files
+    log.info("Wrote %d traces to %s", result.traces, " and ".join([folder.url, *names]))
     return result
 
 
@@ -89,9 +92,9 @@ def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False
     """Ingests, as the run would have to, and leaves the result's place alone."""
     prepared = prepare(job, overwrite)
     with ingested(prepared, client, in_process) as (client, survey):
-        plan = make_plan(prepared, survey)[0]
+        plan, columns = make_plan(prepared, survey)
         _report_plan(plan)
-        return forecast(client, plan, job)
+        return forecast(client, replace(plan, preview=columns.get("position")), job)
 
 
 def export_store(
@@ -104,7 +107,9 @@ def export_store(
 ) -> None:
     result = Result.open(store)
     refuse_overlap([store, *result.about["inputs"]], [url])
-    check_destination(url, result.about["key"], overwrite)
+    check_destinations(
+        url, result.about["job"]["output"]["sort"], result.about["key"], overwrite, result.about["inputs"]
+    )
     small = cluster is None and result.traces * result.axis.samples < SMALL_SURVEY
     with (
         holding(store, reading=True),

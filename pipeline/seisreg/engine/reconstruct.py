@@ -80,7 +80,9 @@ def _create(client: Client, plan: Plan, columns: dict[str, Array]) -> None:
 def _refuse_unreachable(client: Client, plan: Plan) -> None:
     works = [WindowWork(n, (), plan.tiling.name(n)) for n in range(len(plan.tiling)) if len(plan.candidate_sites(n))]
     found = [(count, first) for count, first in each(client, "check", find_unreachable, plan, works) if count]
-    if found:
+    if found and plan.result.binned:
+        log.warning("Some bins hold no recorded trace. %s works within a gather, so they stay dead", plan.method.name)
+    elif found:
         storage.remove(plan.result.folder.url)  # it is empty, and the corrected job should need no --overwrite
         sx, sy, gx, gy = found[0][1][0]
         raise UserError(

@@ -32,7 +32,7 @@ def window_bytes(plan: Plan) -> float:
     """What the largest window is expected to need."""
     counts = window_traces(plan)
     largest = np.argsort(counts.sum(axis=1) * counts.all(axis=1))[-3:].tolist()
-    return max(_bytes_for(plan, len(plan.recorded(n)[0]) + len(plan.wanted(n)[2])) for n in largest)
+    return max(_bytes_for(plan, len(plan.recorded(n)[0]) + int(counts[n, 1])) for n in largest)
 
 
 def _bytes_for(plan: Plan, traces: int) -> float:
