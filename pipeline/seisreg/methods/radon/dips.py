@@ -42,7 +42,7 @@ def slope_range(traces: Array, u: Array, interval: float, band: Band, margin: fl
     Each stack sums over all frequencies, where aliases do not line up, so the range holds beyond aliasing.
     """
     frames, frequencies = frames_for(traces.shape[1], interval, band, 10)
-    spectra = frames.analyse(traces, len(frequencies)).transpose(2, 1, 0)
+    spectra = frames.analyse(traces, len(frequencies)).transpose(1, 2, 0)
     size = min(GROUP, len(u))
     starts = np.unique(np.linspace(0, len(u) - size, min(2 * len(u) // size, MOST_GROUPS)).astype(int))
     spans = u[starts + size - 1] - u[starts]

@@ -26,7 +26,7 @@ def interpolate(
 ) -> Array:
     """Traces at the `wanted` coordinates, from patches of about `width` traces. `u` rises."""
     frames, frequencies = frames_for(traces.shape[1], interval, band, FRAME_PERIODS)
-    spectra = frames.analyse(traces, len(frequencies)).transpose(2, 1, 0)
+    spectra = frames.analyse(traces, len(frequencies)).transpose(1, 2, 0)
     result = np.zeros((len(frequencies), len(wanted), spectra.shape[2]), np.complex64)
     patches = Partition.even(0, len(u) - 1, width, width // 2)
     rank = np.interp(wanted, u, np.arange(len(u)))
@@ -40,7 +40,7 @@ def interpolate(
         p = np.linspace(*slopes, min(int((slopes[1] - slopes[0]) * reach * band.highest) + 5, MOST_SLOPES))
         known, asked = (phasors(frequencies[:, None, None] * np.outer(x - centre, p)) for x in (u[rows], wanted[sites]))
         result[:, sites] += taper[sites, None] * (asked @ high_resolution(known, spectra[:, rows]))
-    return frames.synthesize(result.transpose(2, 1, 0))
+    return frames.synthesize(result.transpose(2, 0, 1))
 
 
 def best_width(traces: Array, u: Array, interval: float, band: Band, slopes: tuple[float, float]) -> int:
