@@ -32,7 +32,9 @@ METHODS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--crosslines", type=int, default=48)
-    columns = parser.parse_args().crosslines
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest run of each method counts")
+    arguments = parser.parse_args()
+    columns = arguments.crosslines
     earth, recorded = layered_earth(1, hti=0), marine_geometry(1, length=12.5 * columns)
     wanted = planes(centres(columns - 1, 31), [(offset, 0) for offset in range(-900, 901, 200)])
     traces, truth = (model_traces(earth, positions, AXIS) for positions in (recorded, wanted))
@@ -42,9 +44,11 @@ def main():
     seconds = {}
     for name, method in METHODS.items():
         seisreg.reconstruct(traces[near], recorded.table[near], recorded.table[near][:9], method=method, **options)
-        start = time.process_time()
-        found = seisreg.reconstruct(traces, recorded.table, wanted.table, method=method, **options)
-        seconds[name] = time.process_time() - start
+        seconds[name] = np.inf
+        for _ in range(arguments.repeats):
+            start = time.process_time()
+            found = seisreg.reconstruct(traces, recorded.table, wanted.table, method=method, **options)
+            seconds[name] = min(seconds[name], time.process_time() - start)
         print(f"{name:13} Q {quality_db(truth, found):5.1f} dB  {seconds[name]:6.2f} s CPU", flush=True)
     print(f"crs is {seconds['alft6d'] / seconds['crs']:.1f} times faster than alft6d (the aim is 5)")
 
