@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import seisreg
+from seisreg import assess
 from seisreg.geometry.positions import Positions
-from seisreg.qc.public import assess
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry

@@ -6,10 +6,10 @@ import segyio
 import yaml
 
 import seisreg
+from seisreg import init
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.job.load import load_job
-from seisreg.qc.public import init
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import guide_table, write_survey
@@ -49,8 +49,10 @@ def test_the_job_is_what_a_run_would_infer_and_its_alternatives_are_valid(tmp_pa
     for axis in ("x", "y", "offset", "azimuth"):
         np.testing.assert_array_equal(spelled[axis], bare[axis])
     text = (tmp_path / "job.yaml").read_text()
-    others = [line[2:] for line in text.splitlines() if line.startswith(("# target:", "# cluster:", "# velocity:"))]
-    assert len(others) == 4
+    others = [
+        line[2:] for line in text.splitlines() if line.startswith(("# target:", "# cluster:", "# area:", "# velocity:"))
+    ]
+    assert len(others) == 5
     for line in others:
         load_job(yaml.safe_load(text) | yaml.safe_load(line))
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import seisreg
+from seisreg import assess
 from seisreg.geometry.positions import Positions
 from seisreg.qc.baseline import InverseDistance
-from seisreg.qc.public import assess
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import write_survey
 from tests.support import AXIS, EARTH, small_job

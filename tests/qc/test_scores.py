@@ -8,13 +8,13 @@ import pytest
 from scipy.spatial import cKDTree
 
 import seisreg
+from seisreg import assess
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.job.load import load_job
 from seisreg.methods.protocol import Estimate
 from seisreg.qc import coverage
 from seisreg.qc.baseline import InverseDistance
-from seisreg.qc.public import assess
 from seisreg.qc.rivals import label, rival_jobs
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import write_survey
@@ -167,6 +167,27 @@ def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
     here = (np.abs(RECORDED.midpoint - [-12.5, 37.5]) < 12.5).all(axis=1) & (np.abs(RECORDED.distance - 275) <= 125)
     expected = signature_traces(RECORDED[here].mapped(LOCAL), AXIS.samples).mean(axis=0)
     np.testing.assert_allclose(stack.before[7, 5], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "controls",
+    [
+        {"nmo": {"in_output": True}},
+        {"area": {"time_ms": [400, 700], "inlines": [2, 11]}},
+        {"area": {"inlines": [2, 11]}, "target": "input"},
+        {"live": {"outline": "outline.csv"}},
+    ],
+)
+def test_controls_do_not_spoil_the_scores(tmp_path, client, monkeypatch, controls):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "outline.csv").write_text("x,y\n-200,-200\n0,-200\n0,200\n-200,200\n")
+    job = small_job(tmp_path, method=InverseDistance(), output="out.zarr")
+    seisreg.run(job | controls, client)
+    found = assess(job | controls, client)
+    assert found.scores["holdout_q_db"] == pytest.approx(assess(job, client).scores["holdout_q_db"], abs=2)
+    assert found.scores["leakage_q_db"] > found.scores["holdout_q_db"] - 3 > 10
+    stack = found._evidence.sections.stack
+    assert np.nanmean((stack.after - stack.before) ** 2) < 0.1 * np.nanmean(stack.before**2)
 
 
 def test_a_rival_with_other_windows_is_scored_on_the_same_traces(tmp_path, client):

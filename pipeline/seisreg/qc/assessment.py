@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
 
 from distributed import Client
@@ -16,7 +16,6 @@ from seisreg.engine.sizing import fitting_size, retiled
 from seisreg.engine.tasks import each
 from seisreg.errors import UserError
 from seisreg.formats import storage
-from seisreg.geometry.positions import Array
 from seisreg.job.schema import Job
 from seisreg.qc.baseline import InverseDistance
 from seisreg.qc.coverage import output_coverage, recorded_coverage
@@ -27,7 +26,6 @@ from seisreg.qc.rivals import Rivals, label, rival_jobs
 from seisreg.qc.sampling import Withheld, Withhold, choose
 from seisreg.qc.sections import make_sections
 from seisreg.qc.trials import hold_out, leakage
-from seisreg.store.folder import Folder
 from seisreg.store.survey import Survey
 
 if TYPE_CHECKING:
@@ -123,22 +121,10 @@ def _check_options(jobs: list[Job], withhold: str, windows: int | None, seed: in
             )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Unwritten(Folder):
-    """Serves the positions of a listed target, which its store holds only once a run has begun."""
-
-    positions: Array
-
-    def rows(self, name: str, rows: Array) -> Array:
-        return self.positions[rows] if name == "position" else super().rows(name, rows)
-
-
 def _plan(prepared: Prepared, survey: Survey, job: Job) -> Plan:
     """With the windows that a run of the job would have."""
     plan, columns = make_plan(replace(prepared, job=job), survey)
-    if "position" in columns:
-        folder = _Unwritten(plan.result.folder.url, positions=columns["position"])
-        plan = replace(plan, result=replace(plan.result, folder=folder))
+    plan = replace(plan, preview=columns.get("position"))
     return retiled(plan, fitting_size(plan, job.cluster.core_memory))
 
 

@@ -20,7 +20,7 @@ from seisreg.formats import storage
 from seisreg.formats.velocities import read_picks
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.inference import infer_grid, infer_polar, own_numbering
-from seisreg.geometry.positions import Positions
+from seisreg.geometry.positions import Array, Positions
 from seisreg.geometry.stations import round_figure
 from seisreg.geometry.tiles import TileIndex, Tiles
 from seisreg.job.input import Input
@@ -31,7 +31,7 @@ GRID_REMARKS = {
     "origin": "map position of the centre of the first bin",
     "inline_azimuth": "compass bearing along an inline, towards higher crosslines",
     "bin_size": "between crosslines, between inlines",
-    "crosslines": "how many; fewer make a quick trial",
+    "crosslines": "how many",
     "inlines": "",
     "inlines_grow": "the side of that bearing on which inline numbers rise",
     "first_inline": "",
@@ -75,6 +75,12 @@ def write_job(
         _target(sample, fold),
         f"method:\n{_line('name', 'alft6d', ', '.join(METHODS))}\n{_line('quality', 'standard', 'or high: slower')}",
         _output(folder),
+        _line(
+            "area",
+            {"inlines": _middle(grid.inline_numbers), "crosslines": _middle(grid.crossline_numbers)},
+            "a quick trial",
+            "# ",
+        ),
         "# cluster: {kind: local, workers: 2}    # absent: this machine, one worker a core",
     )
     storage.write(path, ("\n\n".join(sections) + "\n").encode())
@@ -131,6 +137,10 @@ def _fold(grid: Grid, sample: Positions, findings: Findings) -> float:
         return TileIndex.of(Tiles.covering(grid, "midpoint", corners), sample).fold
     padded = grid.to_bins(corners)[:, None] + np.array([[-0.5, -0.5], [-0.5, 0.5], [0.5, -0.5], [0.5, 0.5]])
     return findings.live / float(ConvexHull(padded.reshape(-1, 2)).volume)
+
+
+def _middle(numbers: Array) -> list[int]:
+    return numbers[max(len(numbers) // 2 - 16, 0) :][:32][[0, -1]].tolist()
 
 
 def _span(values: list[float]) -> Any:

@@ -75,6 +75,9 @@ def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent, as_map
 def label_columns(plots: Sequence[Axes], values: Array, name: str) -> None:
     """Name some of the traces of panels whose columns are not evenly spaced."""
     ticks = np.unique(np.linspace(0, len(values) - 1, 11)[1::2].round().astype(int))
+    names, firsts, counts = np.unique(values, return_index=True, return_counts=True)
+    if len(names) <= 8 and (np.diff(values) >= 0).all():  # a few groups: name each in its middle
+        ticks = firsts + counts // 2
     for plot in plots:
         plot.set_xticks(ticks, [f"{value:.0f}" for value in values[ticks]])
         plot.set_xlabel(name)

@@ -24,14 +24,14 @@ def recorded_in(plan: Plan, box: Array, domain: Domain) -> Iterator[Batch]:
     for rows in _row_batches(plan, plan.survey.index, box, domain):
         positions = plan.survey.positions(rows)
         if (kept := inside(plan, positions, box, domain)).any():
-            yield positions[kept], plan.survey.amplitudes(rows[kept])
+            yield positions[kept], plan.traces(rows[kept], positions[kept])
 
 
 def output_in(plan: Plan, box: Array, domain: Domain) -> Iterator[Batch]:
     """The live traces of a finished result."""
     for positions, traces in _listed_in(plan, box, domain) if plan.listed else _binned_in(plan, box):
         if len(positions):
-            yield positions, traces
+            yield positions, unflattened(plan, positions, traces) if plan.nmo.left_on else traces
 
 
 def joined(batches: Iterable[Batch], samples: int) -> Batch:
@@ -47,6 +47,15 @@ def flattened(plan: Plan, positions: Positions, traces: Array) -> Array:
 
     axis = plan.result.axis
     return apply_nmo(traces, positions.mapped(plan.result.grid.to_local), plan.velocity, axis, axis)
+
+
+def unflattened(plan: Plan, positions: Positions, traces: Array) -> Array:
+    if plan.velocity is None:
+        return traces
+    from seisreg.signal.nmo import remove_nmo
+
+    axis = plan.result.axis
+    return remove_nmo(traces, positions.mapped(plan.result.grid.to_local), plan.velocity, axis, axis)
 
 
 def _row_batches(plan: Plan, index: TileIndex, box: Array, domain: Domain) -> Iterator[Array]:

@@ -152,5 +152,7 @@ def _settings(evidence: Evidence) -> str:
         rows[f"Chosen {name}"] = f"{median:.3g}" + f" ({least:.3g} to {greatest:.3g})" * (least < greatest)
     rows |= {"QC": f"--withhold {evidence.withhold} --seed {evidence.seed}", "Version": f"seisreg {__version__}"}
     job = evidence.job.model_dump(mode="json", exclude={"cluster"}, exclude_none=True)
-    text = yaml.safe_dump(job, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    job["input"] = evidence.job.input.model_dump(mode="json", exclude_defaults=True)
+    job = {name: section for name, section in job.items() if section}
+    text = yaml.safe_dump(job, sort_keys=False, default_flow_style=None, allow_unicode=True, width=80)
     return f"{_table(rows.items())}<pre>{escape(text)}</pre>"

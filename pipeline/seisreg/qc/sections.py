@@ -59,8 +59,9 @@ def make_sections(shared: tuple[Plan, bool], window: int) -> Sections:
 def _area(plan: Plan, middle: Array) -> Array:
     grid, samples = plan.result.grid, plan.result.axis.samples
     whole = np.array([grid.crosslines, grid.inlines])
-    fold = max(plan.survey.traces / whole.prod(), plan.result.traces / whole.prod(), 1)
-    fold = max(fold, plan.sampling.fold) if plan.method.domain == "midpoint" else fold
+    spread = plan.survey.traces / (plan.survey.grid.crosslines * plan.survey.grid.inlines)
+    recorded = plan.sampling.fold if plan.survey.index.tiles.domain == "midpoint" else spread
+    fold = max(recorded, plan.result.traces / whole.prod(), 1)
     bins = max(min(MOST_SAMPLES / fold, MOST_STACK_SAMPLES) / samples, 1)
     high = int(min(np.sqrt(bins), grid.inlines))
     size = np.array([int(min(bins / high, grid.crosslines)), high])

@@ -6,30 +6,36 @@ from collections.abc import Sequence
 
 import numpy as np
 from distributed import Client
+from scipy.spatial import cKDTree
 
 from seisreg.engine.plan import Plan
 from seisreg.engine.tasks import each
-from seisreg.engine.window import WindowWork, as_window
-from seisreg.geometry.positions import Array, Positions
+from seisreg.engine.window import WindowWork, _working_axis, as_window
+from seisreg.geometry.positions import Array, Positions, nearest_distance
 from seisreg.methods.protocol import Method
 from seisreg.methods.wrap import apply_method
 from seisreg.qc.baseline import InverseDistance
 from seisreg.qc.misfit import SHOWN_TRACES, Misfit
-from seisreg.qc.reading import joined, output_in, recorded_in
+from seisreg.qc.reading import flattened, joined, output_in, recorded_in, unflattened
 from seisreg.qc.sampling import Withheld, core, owners
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.mute import restore_mute
 
 RETURNED_TRACES = 1500  # in a window of the leakage test
 
 
-def predict(plan: Plan, method: Method, known: Positions, traces: Array, wanted: Positions) -> Array:
-    """What a run would give at the wanted positions; zeros where the method cannot reach."""
-    estimated = np.zeros((len(wanted), traces.shape[1]), np.float32)
-    if reached := _reached(plan, method, known, wanted).tolist():
-        window = as_window(plan, traces, known, wanted[np.array(reached)])
-        estimated[reached] = apply_method(method.model_copy(update={"write": "kept"}), window).traces
-    if not np.isfinite(estimated).all():
-        raise FloatingPointError(f"{method.name} gave samples that are not finite")
-    return estimated
+def predict(plan: Plan, method: Method, known: Positions, traces: Array, wanted: Positions, axis: TimeAxis) -> Array:
+    """What a run would give at the wanted positions, from traces on this axis; zeros where the method cannot reach."""
+    estimated = np.zeros((len(wanted), axis.samples), np.float32)
+    if len(reached := _reached(plan, method, known, wanted)):
+        window = as_window(plan, traces, known, wanted[reached], axis=axis)
+        found = apply_method(method.model_copy(update={"write": "kept"}), window).traces
+        if not np.isfinite(found).all():
+            raise FloatingPointError(f"{method.name} gave samples that are not finite")
+        if plan.live.restore_mute:
+            restore_mute(traces, window.recorded, found, window.wanted, None)
+        estimated[reached] = found
+    return estimated[:, axis.place_of(plan.result.axis)]
 
 
 def _reached(plan: Plan, method: Method, known: Positions, wanted: Positions) -> Array:
@@ -59,11 +65,10 @@ def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, list[int]], work: 
     rows, recorded = plan.recorded(work.number)
     seen, here = ~withheld.hides(recorded), owners(plan, withheld.positions) == work.number
     known, wanted = recorded[seen], withheld.positions[here]
-    traces, truth = plan.survey.amplitudes(rows[seen]), plan.survey.amplitudes(withheld.rows[here])
-    return [
-        Misfit.of(wanted, truth, predict(plan, method, known, traces, wanted), work.number in shown)
-        for method in methods
-    ]
+    axis = _working_axis(plan, max(recorded.distance.max(initial=0), wanted.distance.max()))
+    traces, truth = plan.traces(rows[seen], known, axis), plan.traces(withheld.rows[here], wanted)
+    estimates = (predict(plan, method, known, traces, wanted, axis) for method in methods)
+    return [Misfit.of(wanted, truth, estimated, work.number in shown) for estimated in estimates]
 
 
 def leakage(client: Client, plan: Plan, windows: Sequence[int]) -> Misfit | None:
@@ -73,25 +78,29 @@ def leakage(client: Client, plan: Plan, windows: Sequence[int]) -> Misfit | None
 
 
 def _leakage(plan: Plan, work: WindowWork) -> Misfit | None:
-    domain, samples, box = plan.method.domain, plan.result.axis.samples, core(plan.tiling, work.number)
-    recorded, truth = joined(recorded_in(plan, box, domain), samples)
-    known, traces = joined(
-        output_in(plan, box if plan.in_place else plan.tiling.box(work.number, True), domain), samples
-    )
-    if not len(known):
+    domain, axis, grid = plan.method.domain, plan.result.axis, plan.result.grid
+    recorded, truth = joined(recorded_in(plan, core(plan.tiling, work.number), domain), axis.samples)
+    known, traces = joined(output_in(plan, plan.tiling.box(work.number, with_halo=True), domain), axis.samples)
+    if not len(known) or not len(recorded):
         return None
-    if plan.in_place and len(known) == len(recorded):  # the output is there already
-        return Misfit.of(recorded, truth, traces, shown=True)
-    rows = _reached(plan, plan.method, known, recorded)
-    rows = rows[within_offsets(recorded[rows], known.distance.min(), known.distance.max())]
+    ways: list[Method]
+    if plan.result.about["job"]["target"]["kind"] == "input":  # the output is there already, and is only looked up
+        covered, ways = nearest_distance(known, recorded, False) == 0, []
+    else:
+        beside = cKDTree(grid.to_bins(known.midpoint)).query(grid.to_bins(recorded.midpoint), p=np.inf)[0] <= 1
+        covered = beside & within_offsets(recorded, known.distance.min(), known.distance.max())
+        # Whatever any way back recovers is in the output. A few regular azimuths can alias a transform, but no mean.
+        ways = [plan.method, InverseDistance(reciprocity=plan.method.reciprocity)]
+    rows = np.intersect1d(np.flatnonzero(covered), _reached(plan, plan.method, known, recorded))
     if not len(rows):
         return None
     rows = np.sort(np.random.default_rng(0).permutation(rows)[:RETURNED_TRACES])
     recorded, truth = recorded[rows], truth[rows]
-    # Whatever any way back recovers is in the output. A few regular azimuths can alias a transform, but not a mean.
-    ways = plan.method, InverseDistance(reciprocity=plan.method.reciprocity)
-    misfits = (Misfit.of(recorded, truth, predict(plan, way, known, traces, recorded), shown=True) for way in ways)
-    return max(misfits, key=lambda misfit: misfit.q_db)
+    if plan.nmo.left_on:  # what NMO moves off the output's time axis was given up on purpose
+        truth = unflattened(plan, recorded, flattened(plan, recorded, truth))
+    estimates = [predict(plan, way, known, traces, recorded, axis) for way in ways]
+    estimates = estimates or [traces[cKDTree(known.table).query(recorded.table)[1]]]
+    return max((Misfit.of(recorded, truth, found, shown=True) for found in estimates), key=lambda misfit: misfit.q_db)
 
 
 def within_offsets(positions: Positions, shortest: float, longest: float) -> Array:
