@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from distributed import Client
+from scipy.spatial import cKDTree
 
 from seisreg.engine.tasks import Task, execute
 from seisreg.geometry.positions import Array
@@ -50,10 +51,17 @@ def _height(surface: VelocityField, points: Array) -> Array:
 
 
 def _pooled(sources: Array, receivers: Array) -> tuple[Array, Array]:
-    """On land both kinds stand on one ground, and each fills the other's gaps. Guns and streamers do not."""
-    probes = sources[:: len(sources) // 1000 + 1]
-    apart = np.median(np.abs(_height(_surface(receivers), probes[:, :2]) - probes[:, 2]))
-    if apart > 0.5 * receivers[:, 2].std():
+    """On land both kinds stand on one ground, and each fills the other's gaps. Guns and streamers do not.
+
+    They share a ground if a source differs from its nearest receiver by no more than the receivers' relief explains.
+    """
+    if len(receivers) < 2:
+        return sources, receivers
+    tree = cKDTree(receivers[:, :2])
+    spacing, neighbour = (found[:, 1] for found in tree.query(receivers[:, :2], 2))
+    slope = np.mean(np.abs(receivers[neighbour, 2] - receivers[:, 2])) / spacing.mean()
+    distance, nearest = tree.query(sources[:, :2])
+    if np.median(np.abs(receivers[nearest, 2] - sources[:, 2]) - 3 * slope * (distance + spacing.mean())) > 0:
         return sources, receivers
 
     def joined(own: Array, other: Array) -> Array:

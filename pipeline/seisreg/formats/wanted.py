@@ -68,7 +68,9 @@ def _check_count(url: str, count: int) -> None:
 
 
 def _whole(numbers: Array) -> Array:
-    return np.rint(numbers).clip(-(2**31), 2**31 - 1).astype(np.int32)
+    """In two bytes where they fit, since a list may hold tens of millions."""
+    small = np.abs(numbers).max(initial=0) < 2**15 - 1
+    return np.rint(numbers).clip(-(2**31), 2**31 - 1).astype(np.int16 if small else np.int32)
 
 
 def _from_table(url: str, unit: str) -> Wanted:
@@ -87,7 +89,7 @@ def _from_sps(urls: tuple[str, ...], before: int) -> Wanted:
     source = sps.source[relation]
     # A design has no field records yet: its shots are numbered as they come.
     record = np.cumsum(np.diff(sps.source, prepend=-1) != 0) if (sps.record < 0).any() else sps.record
-    words = {"record": _whole(record)[relation], "channel": channel.astype(np.int32)}
+    words = {"record": _whole(record)[relation], "channel": _whole(channel)}
     for end, stations, rows in (("source", sps.sources, source), ("receiver", sps.receivers, receiver)):
         words[f"{end}_line"], words[f"{end}_point"] = (_whole(stations[:, column])[rows] for column in (3, 4))
         if stations[:, 2].any():

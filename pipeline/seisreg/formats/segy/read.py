@@ -47,7 +47,14 @@ class Records:
         return self.word(name) if moved and "int" not in (moved.type or "int") else scaled(self.word(name), scalar)
 
     def headers(self) -> Array:
-        """(trace, 240) bytes, big-endian."""
+        """(trace, 240) bytes, big-endian. A scalar that the job corrects is corrected here too."""
+        headers, options = self._big_endian(), self.layout.options
+        scalar, moved = options.coordinate_scalar, options.words.keys() & {*COORDINATES, "scalar"}
+        if scalar is not None and not moved and scalar == round(scalar) and abs(scalar) <= 32767:
+            view(headers)["scalar"] = scalar
+        return headers
+
+    def _big_endian(self) -> Array:
         layout = self.layout
         if layout.order == ">":
             return self.raw[:, :TRACE_HEADER_BYTES].copy()
