@@ -65,7 +65,8 @@ def _count(plan: Plan, positions: Positions, live: Array, distance: Array) -> _C
     sums = [np.bincount(member, values[on_grid], len(cells)) for values in (live, known, np.where(known, distance, 0))]
     shown = positions[live & on_grid]
     # Sectors are centred on round bearings, where designed targets lie.
-    rose = np.histogram2d((shown.azimuth + 180 / ROSE[0]) % 360, shown.distance, ROSE, [(0, 360), (0, _reach(plan))])
+    bearings = (shown.azimuth.round(4) + 180 / ROSE[0]) % 360  # unrounded, a class on an edge would be split
+    rose = np.histogram2d(bearings, shown.distance, ROSE, [(0, 360), (0, _reach(plan))])
     return _Counts(cells, np.array(sums), np.histogram(distance[known], DISTANCES)[0], rose[0])
 
 

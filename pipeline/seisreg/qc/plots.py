@@ -103,7 +103,7 @@ def _after(evidence: Evidence) -> str:
     return "After" if evidence.finished else "Wanted"
 
 
-def _map(evidence: Evidence, plot: Axes, values: Array, top: float, name: str, colours: str) -> None:
+def _map(evidence: Evidence, plot: Axes, values: Array, top: float, name: str, colours: str, low: float = 0) -> None:
     """A map, or for a single inline a curve."""
     grid, side = evidence.plan.result.grid, evidence.before.side
     extent = line_extent(grid, (0, 0), (side[0] * values.shape[1], side[1] * values.shape[0]))
@@ -113,7 +113,7 @@ def _map(evidence: Evidence, plot: Axes, values: Array, top: float, name: str, c
         plot.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         return
     shades = colormaps[colours].with_extremes(bad=EMPTY)
-    image = plot.imshow(values, shades, vmin=0, vmax=top, origin="lower", extent=extent, interpolation="nearest")
+    image = plot.imshow(values, shades, vmin=low, vmax=top, origin="lower", extent=extent, interpolation="nearest")
     label_lines(plot, grid, extent)
     plot.figure.colorbar(image, label=name, shrink=0.85)
 
@@ -156,7 +156,8 @@ def distance(evidence: Evidence) -> Figure | None:
         return None
     figure = new_figure(4.4)
     left, right = figure.subplots(1, 2)
-    _map(evidence, left, coverage.distance, _top(coverage.distance), name, "YlOrRd")
+    top = _top(coverage.distance)
+    _map(evidence, left, coverage.distance, top, name, "YlOrRd", np.nanmin(coverage.distance, initial=0.8 * top))
     left.set_title("Mean in each bin")
     share = np.append(0, 100 * np.cumsum(coverage.distances) / coverage.distances.sum())
     right.plot(DISTANCES, share, color=MAIN)
