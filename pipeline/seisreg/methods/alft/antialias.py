@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.fft
 
 from seisreg.geometry.positions import Array
 from seisreg.methods.alft.operator import Operator
@@ -11,25 +10,7 @@ from seisreg.methods.alft.operator import Operator
 MEMORY = 0.8  # of the pooled power, from one frequency to the next
 FLOOR = 1e-3  # the favour of a dip that was never seen, so that a new event can still be picked
 LEAST_STRENGTH, MOST_STRENGTH = 0.2, 1.0
-SMALLNESS, FAMILIARITY = 0.3, 0.15
-
-
-class Sidelobes:
-    """How strongly the sampling of the gridded axes copies a wavenumber to others."""
-
-    _CELLS = 256
-
-    def __init__(self, gridded: Array) -> None:
-        cells = ((gridded + 0.5) * (self._CELLS - 1) + 0.5).astype(int)
-        fold = np.bincount(cells[:, 1] * 2 * self._CELLS + cells[:, 0], minlength=2 * self._CELLS**2)
-        spectrum = scipy.fft.rfft(fold.reshape(self._CELLS, -1).astype(np.float32))[:, :128]
-        power = np.abs(scipy.fft.fft(spectrum, 2 * self._CELLS, axis=0)) ** 2 / len(gridded) ** 2
-        self.power = np.maximum(power[:128], power[:-129:-1])  # by (|Ky|, |Kx|) in steps
-        self.power[:4, :4] = 0  # the main lobe
-
-    def within(self, modes: tuple[int, int]) -> float:
-        """The highest that joins two cells of a model of this size: 1 for regular sampling that aliases."""
-        return float(self.power[: 2 * modes[1] + 1, : 2 * modes[0] + 1].max())
+SMALLNESS, FAMILIARITY = 0.35, 0.15
 
 
 def _stretch(old: int, new: int, ratio: float) -> Array:

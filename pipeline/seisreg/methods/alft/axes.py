@@ -34,10 +34,11 @@ class Axes:
 
     gridded: Array  # (trace, 2); a column of zeros where an axis has dropped out
     compressed: Array  # (trace, 0 to 3)
-    spans: Array  # (2 + compressed,) relative to the longest of the same kind; 0 where an axis has dropped out
+    spans: Array  # (2 + compressed,) the reach that each needs, beside others of its kind; 0 if it has dropped out
     is_offset: Array  # (2 + compressed,) whether the axis derives from the offset vector
     to_physical: Array  # (2 + compressed, 2 + offset coordinates): cycles across each axis to cycles a unit
     moveout: Array  # (2 + compressed,) how each offset axis grows with h², on average over the traces
+    gain_terms: Array  # (trace, term) smooth functions of the offset vector, for the last correction of a slice
     place: Array  # (trace, dimension) free of the redundancy of (q, r, s), for integration weights
     curved: bool  # whether the offset axes are quadratic
     even: bool  # whether traces are the same at minus their compressed coordinates
@@ -93,6 +94,11 @@ def make_axes(recorded: Positions, wanted: Positions, space: Space, reciprocity:
     to_physical = np.zeros((len(extents), 2 + features.shape[1]))
     to_physical[~is_offset, :2], to_physical[is_offset, 2:] = turn.T, rotation.T
     to_physical /= extents[:, None]
+    if space == "elliptic" and is_offset.any():  # velocity errors and multiples make Q larger than R and S
+        leaning = spans[is_offset] * (1 + np.abs(rotation[0]))
+        reaches = np.concatenate([spans[~is_offset], leaning / leaning.max()])
+    else:
+        reaches = spans
     square = (offset**2).sum(axis=1) - (offset**2).sum(axis=1).mean()
     moveout = is_offset * (square @ values) / (square @ square + 1e-300)
     place = (values * spans)[:, : x.shape[1] + 2]
@@ -103,9 +109,28 @@ def make_axes(recorded: Positions, wanted: Positions, space: Space, reciprocity:
     missing = [gridded] * (2 - gridded)
     values = np.insert(values, missing, 0, axis=1)
     spans, is_offset, to_physical, moveout = (
-        np.insert(array, missing, 0, axis=0) for array in (spans, is_offset, to_physical, moveout)
+        np.insert(array, missing, 0, axis=0) for array in (reaches, is_offset, to_physical, moveout)
     )
-    return Axes(values[:, :2], values[:, 2:], spans, is_offset, to_physical, moveout, place, space == "elliptic", even)
+    return Axes(
+        values[:, :2],
+        values[:, 2:],
+        spans,
+        is_offset,
+        to_physical,
+        moveout,
+        _gain_terms(offset, len(recorded)),
+        place,
+        space == "elliptic",
+        even,
+    )
+
+
+def _gain_terms(offset: Array, recorded: int) -> Array:
+    """1, q, q², q³, r and s, held level beyond the longest recorded offset."""
+    length = np.hypot(*offset.T)
+    scaled = offset / np.maximum(length, length[:recorded].max() + 1e-9)[:, None]
+    q, r, s = offset_coordinates(scaled, "elliptic", True).T
+    return np.column_stack([np.ones(len(q)), 2 * q - 1, (2 * q - 1) ** 2, (2 * q - 1) ** 3, r, s]).astype(np.float32)
 
 
 def _follows(values: Array, x: Array) -> bool:

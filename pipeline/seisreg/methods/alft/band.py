@@ -17,6 +17,7 @@ SIGNIFICANCE, SHRINKAGE = 0.95, 0.6  # as shares of the highest coefficient that
 LEAST_GAIN = 0.004
 DAMPING = 3.0  # of the refit, in units of the residual's power in one coefficient
 BLUR = 0.1
+CLEAN = 0.02  # a slice with more of its energy left than this gets no gain: it would bring back noise
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Fit:
     model: Array  # (2 cells, terms), as in `transform`
     misfit: float  # the weighted energy left
     passes: int
+    gain: Array  # of `Axes.gain_terms`, as rows of real and imaginary parts
 
 
 def power_of(model: Array) -> Array:
@@ -53,6 +55,8 @@ class Band:
         self.wanted, self.places = operator.stencil(axes.gridded[count:], *axes.wanted_offsets(count))
         self.work = workspace(operator, self.recorded, self.wanted)
         self.weights = weights[self.order]
+        self.known_terms = np.ascontiguousarray(axes.gain_terms[self.order].T)
+        self.asked_terms = axes.gain_terms[count:][self.places]
         self.shape = 2 * operator.modes[1] + 1, 2 * operator.modes[0] + 1
         unknowns = self.shape[0] * self.shape[1] / 4 * min(len(operator.expansion), 2 * len(operator.terms) - 1)
         chance = float(np.log(unknowns + 2))  # the highest of that many random powers, over their mean
@@ -70,12 +74,21 @@ class Band:
             noise = inner(self.weights, residual, residual) * (self.weights @ self.weights)
             prior = _prior(power_of(model), exponent)
             model, residual = refit(*given, data, cells, prior, DAMPING * float(noise), self.effort.refit_steps)
-        return Fit(cells, model * size, energy * float(inner(self.weights, residual, residual)), passes)
+        misfit = inner(self.weights, residual, residual)
+        gain = self._gain(data - residual, residual) if misfit < CLEAN else np.zeros((len(self.known_terms), 2), "f4")
+        return Fit(cells, model * size, energy * float(misfit), passes, gain)
 
-    def evaluate(self, cells: Array, model: Array, out: Array) -> None:
+    def _gain(self, fitted: Array, residual: Array) -> Array:
+        """What the picks leave is small but leans with offset, and would bias AVO: fit it as a gain on the model."""
+        weighted = fitted.conj() * self.weights
+        normal = (self.known_terms * (weighted * fitted).real) @ self.known_terms.T
+        right = self.known_terms @ (weighted * residual).view(np.float32).reshape(-1, 2)
+        return np.linalg.solve(normal + np.eye(len(normal), dtype=np.float32) * 1e-4, right)
+
+    def evaluate(self, fit: Fit, model: Array, out: Array) -> None:
         values = np.empty_like(out)
-        synthesize(self.work, self.wanted, cells, model, values)
-        out[self.places] = values
+        synthesize(self.work, self.wanted, fit.cells, model, values)
+        out[self.places] = values + values * (self.asked_terms @ fit.gain).view(np.complex64)[:, 0]
 
     def dip_and_moveout(self, cells: Array, hertz: float) -> tuple[Array, Array]:
         """Of each coefficient, (cell, term): ms a length unit, and ms at an offset of 1000."""

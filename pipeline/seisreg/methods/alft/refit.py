@@ -37,7 +37,7 @@ def refit(
         weigh(weights, residual, weighted)
         analyse(work, stencil, weighted)
         expand(work, cells, gradient)
-        size, curvature = np.float32(0), np.float32(0)
+        size, curvature, descent = np.float32(0), np.float32(0), np.float32(0)
         for i in range(len(p)):
             g[i] -= penalty * dual[i]
             size += p[i] * g[i] * g[i]
@@ -48,8 +48,9 @@ def refit(
             dual_direction[i] = g[i] + carried * dual_direction[i]
             d[i] = p[i] * dual_direction[i]
             curvature += d[i] * dual_direction[i]
+            descent += d[i] * g[i]  # equal to `size` in exact arithmetic; in float32 only this keeps steps downhill
         synthesize(work, stencil, cells, direction, shape)
-        step = float(size / (inner(weights, shape, shape) + penalty * curvature))
+        step = float(descent / (inner(weights, shape, shape) + penalty * curvature))
         add_scaled(model.reshape(-1), step, d)
         add_scaled(dual, step, dual_direction)
         add_scaled(residual, -step, shape)

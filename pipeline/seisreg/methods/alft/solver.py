@@ -9,11 +9,13 @@ from seisreg.geometry.positions import Array
 from seisreg.methods.alft.axes import make_line
 from seisreg.methods.alft.line import solve_line
 from seisreg.methods.alft.settings import Alft
+from seisreg.methods.alft.sidelobes import is_coarse_and_regular
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.frames import Frames
 
 # The length of a time frame in periods of the dominant frequency, and the share of it that overlaps the next.
-FRAME, LINE_FRAME = (4.0, 0.35), (7.0, 0.5)
+# Following dips through aliasing takes frequencies that lie closer together, and so longer frames.
+FRAME, ALIASED_FRAME = (4.0, 0.35), (7.0, 0.5)
 
 
 def choose_frames(settings: Alft, traces: Array, interval: float, periods: float, overlap: float) -> Frames:
@@ -34,7 +36,8 @@ def solve(settings: Alft, window: Window) -> Estimate:
         return Estimate(np.zeros((len(window.wanted), window.axis.samples), np.float32))
     traces = window.traces / peak  # powers of any amplitude then fit float32
     line = make_line(window.recorded, window.wanted, settings.reciprocity)
-    frames = choose_frames(settings, traces, interval, *(LINE_FRAME if line else FRAME))
+    aliased = line is not None or is_coarse_and_regular(window.recorded.midpoint)
+    frames = choose_frames(settings, traces, interval, *(ALIASED_FRAME if aliased else FRAME))
     duration, spectra = frames.length * interval, frames.analyse(traces)
     if line:
         result, chosen = solve_line(settings, line, spectra, duration)

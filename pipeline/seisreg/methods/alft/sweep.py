@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from seisreg.geometry.positions import Array
-from seisreg.methods.alft.antialias import Memory, Sidelobes
+from seisreg.methods.alft.antialias import Memory
 from seisreg.methods.alft.axes import Axes
 from seisreg.methods.alft.band import Band, Effort, power_of
 from seisreg.methods.alft.denoise import gains
 from seisreg.methods.alft.operator import make_operator
 from seisreg.methods.alft.reach import Reach
 from seisreg.methods.alft.settings import Alft
+from seisreg.methods.alft.sidelobes import Sidelobes
 from seisreg.methods.alft.weights import integration_weights
 
 EFFORTS = {
@@ -120,5 +121,5 @@ class Sweep:
                     dip, moveout = band.dip_and_moveout(fit.cells, frequency / self.duration)
                     factors = gains(settings, power.ravel(), dip.ravel(), moveout.ravel()).reshape(power.shape)
                     model = model * np.repeat(factors, 2, axis=0)
-                band.evaluate(fit.cells, model, self.result[at])
+                band.evaluate(fit, model, self.result[at])
         return cell_power, term_power, moment / (cell_power.sum() + 1e-300)

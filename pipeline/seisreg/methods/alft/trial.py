@@ -46,8 +46,10 @@ def _best_count(problem: Problem) -> tuple[int, float]:
         recorded=problem.recorded[kept],
         spectra=spectra.take(kept, axis=2),
     )
+    spread = np.linalg.eigvalsh(trial.recorded.offset.T @ trial.recorded.offset)
+    width = np.sqrt(max(spread[0], 0) / (spread[1] + 1e-30))  # 1 for all azimuths, 0 for a line
     best, least, gain, total = 1, np.inf, 1.0, np.vdot(truth, truth).real
-    for count in (1, *(count for count in COUNTS if len(kept) >= LEAST_TRACES * count**2)):
+    for count in (1, *(count for count in COUNTS if len(kept) >= LEAST_TRACES * count * max(width * count, 1))):
         parts = [held] if count == 1 else groups
         guess = np.concatenate([solve_tiled(replace(trial, wanted=problem.recorded[p]), count)[0] for p in parts], 2)
         match, size = np.vdot(guess, truth).real, np.vdot(guess, guess).real + 1e-30

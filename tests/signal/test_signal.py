@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from seisreg.geometry.positions import Positions
+from seisreg.geometry.velocity import VelocityField
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.frames import Frames
+from seisreg.signal.mute import restore_mute
+from seisreg.signal.nmo import apply_nmo, remove_nmo, zero_offset_axis
+from seisreg.signal.quality import quality_db
+from seisreg.signal.resample import resample
+from seisreg.signal.tapers import Partition
+from seisreg.synthetic.earth import Reflector, model_traces, ricker
+
+
+def gather(offsets):
+    return Positions.around(np.zeros((len(offsets), 2)), np.outer(offsets, [1.0, 0]))
+
+
+@given(st.floats(1, 60), st.floats(1, 30), st.floats(0, 0.9))
+def test_tapers_sum_to_one_and_stay_in_their_windows(length, size, share):
+    partition, at = Partition.even(0, length, size, round(share * size, 3)), np.linspace(0, length, 101)
+    tapers = np.array([partition.taper(window, at) for window in range(len(partition))])
+    np.testing.assert_allclose(tapers.sum(axis=0), 1, atol=1e-9)
+    for window, taper in enumerate(tapers):
+        low, high = partition.span(window)
+        assert taper.min() >= 0 and not taper[(at < low - 1e-9) | (at > high + 1e-9)].any()
+
+
+@given(st.integers(1, 150), st.integers(2, 32), st.floats(0, 1))
+def test_frames_give_the_traces_back(samples, half, share):
+    frames, traces = Frames(samples, 2 * half, int(share * half)), np.random.default_rng(0).random((3, samples), "f4")
+    np.testing.assert_allclose(frames.synthesize(frames.analyse(traces)), traces, atol=1e-5)
+
+
+def test_resampling_matches_the_analytic_wavelet():
+    at = np.random.default_rng(0).uniform(30, 70, (1, 500)).astype("f4")
+    trace = ricker((np.arange(100) - 50) * 0.004, 30).astype("f4")[None]
+    assert quality_db(ricker((at - 50) * 0.004, 30), resample(trace, at)) > 48
+
+
+@pytest.mark.parametrize("delay", [0.0, -0.1, 0.62])
+def test_nmo_flattens_a_hyperbola_and_comes_off_again(delay):
+    axis, positions = TimeAxis(300, 0.004, delay), gather(np.linspace(900, 1400, 11))
+    velocity = VelocityField.from_picks(np.array([0.0]), np.array([2000.0]))
+    traces, flat = (
+        model_traces([Reflector(t0=0.5, velocity=2000)], positions, axis),
+        zero_offset_axis(axis, 1400, velocity),
+    )
+    corrected = apply_nmo(traces, positions, velocity, axis, flat)
+    np.testing.assert_allclose(flat.times[corrected.argmax(axis=1)], 0.5, atol=0.0021)
+    assert quality_db(traces, remove_nmo(corrected, positions, velocity, axis, flat)) > 45
+
+
+def test_a_mute_that_rises_with_offset_is_carried_to_new_traces():
+    recorded, wanted = gather(np.arange(100, 2001, 100.0)), gather(np.array([20.0, 450, 1250, 2300]))
+    traces = (np.arange(300) >= recorded.distance[:, None] / 10).astype("f4")
+    traces[:, 280:] = 0
+    estimate = np.ones((4, 300), "f4")
+    restore_mute(traces, recorded, estimate, wanted, None)
+    assert estimate.argmax(axis=1).tolist()[:3] == [2, 45, 125]
+    assert estimate[3].argmax() <= 230
+    assert estimate[:, 279].all() and not estimate[:, 280:].any()
