@@ -75,7 +75,11 @@ class Band:
             prior = _prior(power_of(model), exponent)
             model, residual = refit(*given, data, cells, prior, DAMPING * float(noise), self.effort.refit_steps)
         misfit = inner(self.weights, residual, residual)
-        gain = self._gain(data - residual, residual) if misfit < CLEAN else np.zeros((len(self.known_terms), 2), "f4")
+        gain = (
+            self._gain(data - residual, residual)
+            if misfit < max(CLEAN, enough / energy)
+            else np.zeros((len(self.known_terms), 2), "f4")
+        )
         return Fit(cells, model * size, energy * float(misfit), passes, gain)
 
     def _gain(self, fitted: Array, residual: Array) -> Array:
@@ -89,6 +93,15 @@ class Band:
         values = np.empty_like(out)
         synthesize(self.work, self.wanted, fit.cells, model, values)
         out[self.places] = values + values * (self.asked_terms @ fit.gain).view(np.complex64)[:, 0]
+
+    def local_power(self, cells: Array, power: Array) -> Array:
+        """Summed over each coefficient's neighbours, so that the flanks of a strong event do not count as weak."""
+        terms = np.vstack([self.operator.terms, -self.operator.terms])
+        by_cell, by_term = (
+            np.exp(-np.minimum(((steps[:, None] - steps) ** 2).sum(axis=2) / 2.5, 30))
+            for steps in (np.column_stack(np.divmod(cells, self.shape[1])), terms)
+        )
+        return by_cell @ power @ by_term
 
     def dip_and_moveout(self, cells: Array, hertz: float) -> tuple[Array, Array]:
         """Of each coefficient, (cell, term): ms a length unit, and ms at an offset of 1000."""

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numba
 
 from seisreg.geometry.positions import Array
-from seisreg.methods.alft.lanes import (
+from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import (
     WIDTH,
     add,
     load,
@@ -23,7 +24,6 @@ from seisreg.methods.alft.lanes import (
     total,
     zero,
 )
-from seisreg.signal.compiled import kernel
 
 SUPPORT = 4
 

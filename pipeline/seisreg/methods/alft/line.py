@@ -9,7 +9,7 @@ curved events go to short windows, and noisy or straight ones to long ones.
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from seisreg.geometry.positions import Array
 from seisreg.methods.alft.axes import Line
@@ -59,7 +59,9 @@ def _fit(
             # What cannot be predicted is taken for noise, and so fades from the output.
             noise = np.maximum(noise, np.minimum(missed, 1.5) ** 3)
     if settings.separates:
-        model *= gains(settings, np.abs(model) ** 2, 1e3 * np.abs(dips), 1e9 * dips * moveout)
+        model *= gains(
+            settings, gaussian_filter1d(np.abs(model) ** 2, 2.0, axis=2), 1e3 * np.abs(dips), 1e9 * dips * moveout
+        )
     return model @ asked * np.sqrt(energy), left_out * np.sqrt(energy)
 
 

@@ -26,6 +26,7 @@ EFFORTS = {
     "high": Effort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=60),
 }
 FEW_TRACES = 1500  # with fewer, the refit costs little and is needed most, so standard quality has it too
+TAIL = 0.1  # slices down to this share of the tolerance still get a pass or two, which keeps the wavelet sharp
 BAND_RATIO = 1.4
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
 
@@ -35,6 +36,11 @@ def _bands(low: int, high: int) -> Iterator[range]:
         stop = min(max(low + 2, 3, round(low * BAND_RATIO)), high)
         yield range(low, stop)
         low = stop
+
+
+def _some(rows: Array, count: int) -> Array:
+    """At random, since a stride would fall in step with regular input and see one azimuth."""
+    return rows[np.random.default_rng(0).permutation(len(rows))[:count]]
 
 
 def _effort(settings: Alft, traces: int) -> Effort:
@@ -57,8 +63,11 @@ class Sweep:
         )
         self.loudness = np.maximum(self.energy.max(axis=1), QUIET * self.energy.max())[:, None] + 1e-30
         self.tolerance = 10 ** (-self.effort.tolerance_db / 10)
-        self.enough = np.maximum(self.tolerance * self.loudness[:, 0], (settings.noise or 0) ** 2 * self.energy.mean())
-        self.active = (self.energy > self.enough[:, None]) & settings.in_band(np.arange(frequencies) / duration)
+        floor = (settings.noise or 0) ** 2 * self.energy.mean()
+        self.enough = np.maximum(np.minimum(self.tolerance * self.loudness, 0.3 * self.energy), floor)
+        self.active = (self.energy > np.maximum(TAIL * self.tolerance * self.loudness, floor)) & settings.in_band(
+            np.arange(frequencies) / duration
+        )
         self.reach, self.memory = Reach(settings, axes, duration), Memory(frames, axes.spans[2:])
         self.result = np.zeros((frames, frequencies, len(axes.gridded) - count), np.complex64)
         self.left, self.passes = self.energy.copy(), np.zeros(self.energy.shape)
@@ -67,7 +76,7 @@ class Sweep:
         """Returns (frame, frequency, wanted), and what was chosen on the way."""
         count, axes, chosen, strongest = len(self.weights), self.axes, {}, 0.0
         offsets = axes.wanted_offsets(count)[0]
-        sampled = np.vstack([axes.compressed[: count : count // 400 + 1], offsets[:: len(offsets) // 100 + 1]])
+        sampled = np.vstack([_some(axes.compressed[:count], 400), _some(offsets, 100)])
         sidelobes, level = Sidelobes(axes.gridded[:count]), (self.energy / self.loudness * self.active).sum(axis=0)
         live = np.flatnonzero(level)
         for run in _bands(live[0], live[-1] + 1) if len(live) else ():
@@ -106,7 +115,7 @@ class Sweep:
             for frame in np.flatnonzero(self.active[:, frequency]).tolist():
                 at = frame, frequency
                 fit = band.fit(
-                    self.spectra[at], self.energy[at], self.enough[frame], cell_favour[frame], term_favour[frame]
+                    self.spectra[at], self.energy[at], self.enough[at], cell_favour[frame], term_favour[frame]
                 )
                 self.left[at], self.passes[at] = fit.misfit, fit.passes
                 if not fit.passes:
@@ -119,7 +128,9 @@ class Sweep:
                 moment += frequency * by_cell.sum()
                 if settings.separates:
                     dip, moveout = band.dip_and_moveout(fit.cells, frequency / self.duration)
-                    factors = gains(settings, power.ravel(), dip.ravel(), moveout.ravel()).reshape(power.shape)
+                    factors = gains(
+                        settings, band.local_power(fit.cells, power).ravel(), dip.ravel(), moveout.ravel()
+                    ).reshape(power.shape)
                     model = model * np.repeat(factors, 2, axis=0)
                 band.evaluate(fit, model, self.result[at])
         return cell_power, term_power, moment / (cell_power.sum() + 1e-300)

@@ -12,10 +12,10 @@ import numpy as np
 
 from seisreg.geometry.positions import Array
 from seisreg.methods.alft.gridding import Stencil, collect, spread
-from seisreg.methods.alft.lanes import WIDTH
 from seisreg.methods.alft.operator import Operator
 from seisreg.methods.alft.wavenumbers import Waves, from_table, read_cells, to_table, write_cells
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH
 
 
 class Workspace(NamedTuple):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.geometry.positions import Array
-from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, store, subtract, times_i, total, zero
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, add, load, multiply, store, subtract, times_i, total, zero
 
 
 class Waves(NamedTuple):

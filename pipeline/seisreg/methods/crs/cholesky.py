@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.geometry.positions import Array
-from seisreg.methods.alft.lanes import WIDTH, load, multiply, store, subtract
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, load, multiply, store, subtract
 
 
 @kernel

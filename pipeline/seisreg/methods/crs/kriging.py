@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisreg.geometry.positions import Array, Positions
-from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, store, subtract, zero
 from seisreg.methods.crs.cholesky import solve_lanes
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, add, load, multiply, store, subtract, zero
 
 AXES = 5  # two of midpoint, three of offset
 LEAST_NUGGET = 1e-5  # keeps coincident traces solvable in single precision

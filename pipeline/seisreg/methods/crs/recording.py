@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisreg.geometry.positions import Array
-from seisreg.methods.alft.lanes import WIDTH
-from seisreg.methods.crs.convolution import convolved
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.surfaces import HOP
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, convolved
 from seisreg.signal.resample import SINC, STEPS, TAPS
 
 PAD = 2 * WIDTH  # zeros at each end of a trace, so that a block may lie wholly beyond it

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from seisreg.geometry.positions import Array
-from seisreg.methods.alft.lanes import WIDTH, add, multiply, store, zero
 from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, add, multiply, store, zero
 
 BATCH = 16  # points, whose traces then stay in the cache from trial to trial
 

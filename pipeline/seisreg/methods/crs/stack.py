@@ -9,7 +9,6 @@ from scipy.spatial import cKDTree
 
 from seisreg.geometry.positions import Array, Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.methods.crs.kriging import AXES, kriging_weights
 from seisreg.methods.crs.lattice import Binned, Lattice
 from seisreg.methods.crs.recording import PAD, Recording, block, pad, tick
@@ -17,6 +16,7 @@ from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, node_axis
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.signal.nmo import LEAST_SLOPE, zero_offset_axis
 
 KNOT = 4  # moveout is exact at every so many samples, and blended between them

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.geometry.positions import Array, Positions
-from seisreg.methods.alft.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, add, load, multiply, repeat_real, store
 
 PATCH = 8  # bins
 

@@ -1,4 +1,4 @@
-"""Eight complex numbers as one SIMD value in numba kernels.
+"""Sixteen floats, or eight complex numbers, as one SIMD value in numba kernels.
 
 The loops over traces are too short and too wide for the auto-vectorizer, which leaves them at a tenth of the core's
 rate. These few operations state the vectors outright; LLVM maps them to AVX-512, AVX2 or NEON registers. Addresses
@@ -13,7 +13,9 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 16  # float32 lanes: real and imaginary parts alternate
+from seisreg.signal.resample import TAPS
+
+WIDTH = 16  # float32 lanes; of complex numbers, real and imaginary parts alternate
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 _FAST = ("contract",)
 _operation: Any = intrinsic  # callers leave out the first argument, which a type checker cannot know
@@ -105,3 +107,26 @@ def total(typing: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(types.float32, 2)(_LANES), generate
+
+
+@_operation
+def convolved(typing: Any, samples: Any, at: Any, table: Any, row: Any) -> Any:
+    """Lane i is Σk table[row + k] · samples[at + i + k]. Reads 2 · WIDTH samples.
+
+    Sliding within registers is faster than a load for each tap, every one of which would straddle two cache lines.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = builder.load(_address(context, builder, signature, arguments, 2 * WIDTH), align=4)
+        data = context.make_array(signature.args[2])(context, builder, arguments[2]).data
+        first = builder.gep(data, [arguments[3]])
+        total = None
+        for tap in range(TAPS):
+            weight = builder.load(builder.gep(first, [ir.IntType(32)(tap)]))
+            one = builder.insert_element(ir.Constant(ir.VectorType(weight.type, 1), None), weight, ir.IntType(32)(0))
+            pair = _shuffled(builder, one, [0] * WIDTH), _shuffled(builder, run, list(range(tap, tap + WIDTH)))
+            product = builder.fmul(*pair, flags=("contract",))
+            total = product if total is None else builder.fadd(total, product, flags=("contract",))
+        return total
+
+    return _LANES(samples, types.intp, table, types.intp), generate
