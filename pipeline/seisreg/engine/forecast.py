@@ -24,7 +24,7 @@ from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
 
 FEWEST_SAMPLES, MOST_SAMPLES = 6, 48
-START_SECONDS = 2.0  # of a process
+START_SECONDS = 3.0  # of a process, to load its libraries and kernels
 TASK_SECONDS = 0.005  # of the client, the scheduler and a worker together
 WRITING_RATE = 1e8  # bytes of result a core-second, through pieces, merge and export
 _warmed: set[str] = set()  # the methods that this process has run

@@ -31,7 +31,7 @@ CHUNK_BYTES = 1 << 20
 
 def shard_bytes(total: float) -> float:
     """Enough shards to share among workers, few enough files for a parallel file system."""
-    return float(max(np.clip(total / 8, 1 << 16, 1 << 25), min(total / 25_000, 4e8)))
+    return float(max(np.clip(total / 8, 1 << 16, 1 << 25), min(total / 18_000, 5.6e8)))
 
 
 def row_layout(rows: int, row_bytes: int) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Array, Positions
 from seisreg.geometry.tiles import TileIndex, Tiles
 from seisreg.signal.axis import TimeAxis
-from seisreg.store.folder import Folder, row_layout
+from seisreg.store.folder import CHUNK_BYTES, Folder, row_layout
 
 SECTOR_DEGREES = 30
 COLUMNS = {  # name: (type, dimensions after `trace`)
@@ -83,7 +83,8 @@ class Survey:
         folder, trace = self.folder, {"trace": self.traces}
         chunk, shard = row_layout(self.traces, 4 * self.axis.samples)
         folder.create("amplitude", {**trace, "time": self.axis.samples}, "f4", (chunk,), (shard,))
-        folder.create("header", {**trace, "byte": TRACE_HEADER_BYTES}, "u1", (chunk,), (shard,))
+        header_chunk = shard if shard * TRACE_HEADER_BYTES < 4 * CHUNK_BYTES else chunk
+        folder.create("header", {**trace, "byte": TRACE_HEADER_BYTES}, "u1", (header_chunk,), (shard,))
         for name, (kind, more) in COLUMNS.items():
             folder.create(name, {**trace, **more}, kind, (COLUMN_SHARDS * chunk,), (COLUMN_SHARDS * shard,))
         folder.put("time", ("time",), self.axis.times, long_name="time in seconds")
