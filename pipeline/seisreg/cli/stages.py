@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import dataclasses
+import gc
 import json
 import signal
 from collections.abc import Iterator
@@ -50,6 +52,17 @@ def _cluster_for(cluster: Cluster, workers: int | None, scheduler: str | None, r
     return cluster.model_copy(update={"performance_report": resolve(report, ".")}) if report else cluster
 
 
+def _pipeline() -> Any:
+    """The engine. Searching its libraries for garbage, as they load and at the exit, would cost a small job a second."""
+    gc.disable()
+    from seisreg.engine import pipeline
+
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
+    return pipeline
+
+
 def job_on(path: str, workers: int | None, scheduler: str | None = None, report: str | None = None) -> Job:
     """The job, on the cluster that the flags ask for."""
     from seisreg.job.load import load_job
@@ -82,10 +95,8 @@ def run(
     performance_report: Report = None,
 ) -> None:
     """Ingest, reconstruct and export. Running a job again resumes it."""
-    from seisreg.engine.pipeline import run_job
-
     with stoppable():
-        run_job(job_on(job, workers, scheduler, performance_report), overwrite=overwrite)
+        _pipeline().run_job(job_on(job, workers, scheduler, performance_report), overwrite=overwrite)
 
 
 def plan(
@@ -98,10 +109,8 @@ def plan(
     """Say what a job will cost, from a few timed windows. Ingests, and writes no result."""
     from dask.utils import format_bytes, format_time
 
-    from seisreg.engine.pipeline import forecast_job
-
     with stoppable():
-        found = forecast_job(job_on(job, workers, scheduler), overwrite=overwrite)
+        found = _pipeline().forecast_job(job_on(job, workers, scheduler), overwrite=overwrite)
     lines = {
         "Windows": f"{found.windows:,}, {found.windows_timed} timed",
         "Traces": f"{found.recorded_traces:,} in, {found.output_traces:,} out",
@@ -119,23 +128,20 @@ def plan(
 
 def ingest(job: JobFile, workers: Workers = None, scheduler: Scheduler = None, overwrite: Overwrite = False) -> None:
     """Write a job's input to its survey store."""
-    from seisreg.engine.pipeline import ingest_job
-
     with stoppable():
-        print(ingest_job(job_on(job, workers, scheduler), overwrite=overwrite).folder.url)
+        print(_pipeline().ingest_job(job_on(job, workers, scheduler), overwrite=overwrite).folder.url)
 
 
 def export(
     store: str, file: str, workers: Workers = None, scheduler: Scheduler = None, overwrite: Overwrite = False
 ) -> None:
     """Write a finished result store as SEG-Y."""
-    from seisreg.engine.pipeline import export_store
     from seisreg.formats.storage import resolve
     from seisreg.job.cluster import Cluster
 
     cluster = _cluster_for(Cluster(), workers, scheduler) if workers or scheduler else None
     with stoppable():
-        export_store(resolve(store, "."), resolve(file, "."), overwrite=overwrite, cluster=cluster)
+        _pipeline().export_store(resolve(store, "."), resolve(file, "."), overwrite=overwrite, cluster=cluster)
 
 
 COMMANDS = (plan, ingest, run, export)

@@ -134,10 +134,32 @@ def _measure(plan: Plan, work: _Sample) -> tuple[float, int]:
         preview = np.zeros((plan.result.sites, 4))  # takes no memory where it is not written to
         preview[plan.candidate_sites(work.number)] = work.listed
         plan = replace(plan, preview=preview)
+    first = repr(plan.method) not in _warmed
     with _memory_readings() as readings:
-        if (method := repr(plan.method)) not in _warmed:
-            estimate_window(plan, work.number)  # loads the kernels, or compiles them
-            _warmed.add(method)
+        seconds = _solving_seconds(plan, work.number)
+        if first and seconds < START_SECONDS:  # much of it may have gone on imports
+            seconds = _solving_seconds(plan, work.number)
+    _warmed.add(repr(plan.method))
+    return seconds, max(readings)
+
+
+def _solving_seconds(plan: Plan, window: int) -> float:
+    """Without the time in which numba loads kernels or compiles them, which a run spends only once."""
+    from numba.core import event
+
+    thread, starts, compiling = threading.get_ident(), [], []
+
+    class Compiler(event.Listener):
+        def on_start(self, _: object) -> None:
+            if threading.get_ident() == thread:
+                starts.append(thread_time())
+
+        def on_end(self, _: object) -> None:
+            if threading.get_ident() == thread:
+                spent = thread_time() - starts.pop()
+                compiling.append(0.0 if starts else spent)  # the lock is taken again by those who hold it
+
+    with event.install_listener("numba:compiler_lock", Compiler()):
         start = thread_time()
-        estimate_window(plan, work.number)
-        return thread_time() - start, max(readings)
+        estimate_window(plan, window)
+        return thread_time() - start - sum(compiling)

@@ -91,10 +91,12 @@ def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, 
 def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Forecast:
     """Ingests, as the run would have to, and leaves the result's place alone."""
     prepared = prepare(job, overwrite)
-    with ingested(prepared, client, in_process) as (client, survey):
+    with ingested(replace(prepared, wanted=None), client, in_process) as (client, survey):
         plan, columns = make_plan(prepared, survey)
+        plan = replace(plan, preview=columns.get("position"))
+        del prepared, columns  # a list of millions of traces, twice
         _report_plan(plan)
-        return forecast(client, replace(plan, preview=columns.get("position")), job)
+        return forecast(client, plan, job)
 
 
 def export_store(
