@@ -53,7 +53,7 @@ def _cluster_for(cluster: Cluster, workers: int | None, scheduler: str | None, r
 
 
 def _pipeline() -> Any:
-    """The engine. Searching its libraries for garbage, as they load and at the exit, would cost a small job a second."""
+    """The engine. Searching its libraries for garbage, as they load and at the exit, costs a small job a second."""
     gc.disable()
     from seisreg.engine import pipeline
 
