@@ -98,6 +98,7 @@ def test_each_class_gets_a_file_without_computing_again(client, tmp_path, sort, 
 @pytest.mark.parametrize("target", [{"kind": "polar", "offsets": [200], "azimuths": [0, 90]}, {"kind": "infill"}])
 def test_recorded_traces_are_kept_beside_the_new_ones(client, tmp_path, target):
     job, path = small_job(tmp_path, method=Oracle(), target=target), tmp_path / "regular.sgy"
+    job["grid"] = {**job["grid"], "origin": [-150, -150], "inlines": 13, "crosslines": 13}
     result = seisreg.run({**job, "output": {**job["output"], "keep_recorded": True}}, client)
     (recorded, original), (positions, traces) = read_segy(tmp_path / "survey.sgy"), read_segy(path)
     flagged = word(path, 237) & 1 == 1

@@ -59,7 +59,8 @@ def test_both_stores_open_in_plain_xarray(finished):
     positions, traces = read_segy(finished[0] / "survey.sgy")
     np.testing.assert_array_equal(survey.amplitude, traces[survey.number])
     np.testing.assert_allclose(survey.position, positions.table[survey.number])
-    np.testing.assert_array_equal(survey.inline, np.floor((survey.position[:, 1] + survey.position[:, 3]) / 50 + 7))
+    north = (survey.position[:, 1] + survey.position[:, 3]) / 2
+    assert float(np.abs(north - (25 * survey.inline - 162.5)).max()) < 12.5001
 
 
 def test_the_stages_run_alone(finished, tmp_path):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from seisreg.geometry.positions import Array, Positions, outline
 from seisreg.geometry.tiles import Ranges, TileIndex, Tiles, rows_of
 from seisreg.geometry.velocity import VelocityField
 from seisreg.job.controls import Live, Nmo
-from seisreg.methods.protocol import Method, Sampling
+from seisreg.job.schema import Job
+from seisreg.methods.protocol import Method, Sampling, WindowShape
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.folder import Folder
 from seisreg.store.result import Result
@@ -137,7 +138,7 @@ def make_plan(prepared: Prepared, survey: Survey) -> tuple[Plan, dict[str, Array
     velocity = field.local(grid) if (field := prepared.velocity(whole, survey)) else None
     fold = survey.index.fold * float(np.prod(grid.bin_size) / np.prod(survey.grid.bin_size))
     sampling = Sampling(fold, grid.bin_size, Tiling.extent(bins), survey.longest_offset, axis, velocity)
-    tiling, in_place = Tiling.covering(grid, bins, method.window_shape(sampling)), not (binned or wanted)
+    tiling, in_place = Tiling.covering(grid, bins, _window_shape(prepared.job, sampling)), not (binned or wanted)
     boundary = read_outline(job.live.outline, survey.unit) if job.live.outline else None
     if (
         boundary is not None
@@ -147,6 +148,15 @@ def make_plan(prepared: Prepared, survey: Survey) -> tuple[Plan, dict[str, Array
     return Plan(
         survey, result, method, tiling, velocity, listed, in_place, sampling, job.nmo, job.live, boundary
     ), columns
+
+
+def _window_shape(job: Job, sampling: Sampling) -> WindowShape:
+    """A trial area smaller than a window still reads a window's worth of traces, as the full run would."""
+    shape = job.method.window_shape(sampling)
+    if not (job.area.inlines or job.area.crosslines) or not any(shape.overlap):
+        return shape
+    wide, high = shape.halo + np.maximum(np.subtract(shape.size, sampling.bins), 0) / 2
+    return replace(shape, halo=(wide, high))
 
 
 def _sorted(grid: Grid, method: Method, wanted: Listed) -> tuple[TileIndex, dict[str, Array]]:

@@ -42,7 +42,7 @@ def as_window(
     return Window(traces, *ends, axis or plan.result.axis, grid.bin_size, plan.velocity, per_site)
 
 
-def _working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
+def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
     """A time range is read with a margin, so that its ends look as they would in a full run."""
     first, last = plan.result.axis.times[[0, -1]]
     if plan.velocity:  # an event that one trace has within the range, another has this much earlier or later
@@ -57,7 +57,7 @@ def estimate_window(plan: Plan, number: int) -> tuple[dict[str, Array], dict[str
     rows, recorded = plan.recorded(number)
     if not len(sites) or not len(rows):
         return {"sites": sites[:0]}, {}
-    method, axis = plan.method, _working_axis(plan, max(recorded.distance.max(), wanted.distance.max()))
+    method, axis = plan.method, working_axis(plan, max(recorded.distance.max(), wanted.distance.max()))
     window = as_window(plan, plan.traces(rows, recorded, axis), recorded, wanted, plan.result.per_site, axis)
     own = None if (own_rows := plan.own_rows(sites)) is None else np.searchsorted(rows, own_rows)
     estimate = apply_method(method, window, own)

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.engine.plan import Plan
 from seisreg.engine.tasks import each
-from seisreg.engine.window import WindowWork, _working_axis, as_window
+from seisreg.engine.window import WindowWork, as_window, working_axis
 from seisreg.geometry.positions import Array, Positions, nearest_distance
 from seisreg.methods.protocol import Method
 from seisreg.methods.wrap import apply_method
@@ -65,7 +65,7 @@ def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, list[int]], work: 
     rows, recorded = plan.recorded(work.number)
     seen, here = ~withheld.hides(recorded), owners(plan, withheld.positions) == work.number
     known, wanted = recorded[seen], withheld.positions[here]
-    axis = _working_axis(plan, max(recorded.distance.max(initial=0), wanted.distance.max()))
+    axis = working_axis(plan, max(recorded.distance.max(initial=0), wanted.distance.max()))
     traces, truth = plan.traces(rows[seen], known, axis), plan.traces(withheld.rows[here], wanted)
     estimates = (predict(plan, method, known, traces, wanted, axis) for method in methods)
     return [Misfit.of(wanted, truth, estimated, work.number in shown) for estimated in estimates]

@@ -92,7 +92,7 @@ def test_staged_picks_find_what_the_plain_alft_finds():
     plain = plain_alft(scene.matrix, weights, data, picks=40)
     favour = np.ones(scene.shape, np.float32), np.ones(scene.terms, np.float32)
     rules, residual = Rules(30, 50, 4.0, 3.0, True, 0.0), data.copy()
-    cells, rows, _ = pursue(scene.work, scene.stencil, weights, residual, *favour, rules, 1e-5)
+    cells, rows, _ = pursue(scene.work, scene.stencil, weights.repeat(2), residual, *favour, rules, 1e-5)
     staged = np.zeros((len(scene.cells), scene.terms), complex)
     staged[cells] = rows[::2] + 1j * rows[1::2]
     assert np.abs(staged).argmax() == np.abs(plain).argmax() == np.abs(truth).argmax()
@@ -104,7 +104,7 @@ def test_refit_solves_the_weighted_least_squares_problem():
     scene = Scene((3, 2), (2,), count=80)
     power = scene.random.uniform(0, 1, (len(scene.cells), scene.terms)).astype(np.float32)
     data, prior = scene.noise(80), np.repeat(power, 2, axis=0)
-    rows, _ = refit(scene.work, scene.stencil, scene.weights, data, scene.cells, prior, 0.5, 80)
+    rows, _ = refit(scene.work, scene.stencil, scene.weights.repeat(2), data, scene.cells, prior, 0.5, 80)
     lifted = power.reshape(-1, 1) * scene.matrix.conj().T
     expected = lifted @ np.linalg.solve(scene.matrix @ lifted + 0.5 * np.diag(1 / scene.weights), data)
     assert misfit((rows[::2] + 1j * rows[1::2]).ravel(), expected) < 0.03

@@ -18,6 +18,9 @@ from seisreg.formats.segy.words import (
 from seisreg.geometry.positions import Array
 from seisreg.signal.axis import TimeAxis
 
+# The code pages of EBCDIC disagree on these characters.
+_INVARIANT = str.maketrans("[]!|^", "()./ ")
+
 
 def trace_bytes(axis: TimeAxis) -> int:
     return TRACE_HEADER_BYTES + 4 * axis.samples
@@ -26,7 +29,7 @@ def trace_bytes(axis: TimeAxis) -> int:
 def file_header(lines: Sequence[str], axis: TimeAxis, unit: str, ensemble: int, sorting: int) -> bytes:
     """The text header, of up to 38 lines cut to fit, and the binary header."""
     cards = [*lines[:38], *[""] * (38 - len(lines)), "SEG Y REV1", "END TEXTUAL HEADER"]
-    plain = ("".join(c if " " <= c <= "~" else "?" for c in card) for card in cards)
+    plain = ("".join(c if " " <= c <= "~" else "?" for c in card.translate(_INVARIANT)) for card in cards)
     text = "".join(f"C{number:2d} {card}"[:80].ljust(80) for number, card in enumerate(plain, 1))
     header = np.zeros((1, FILE_HEADER_BYTES), np.uint8)
     header[0, :TEXT_BYTES] = np.frombuffer(text.encode("cp037"), np.uint8)

@@ -55,6 +55,7 @@ class Band:
         self.wanted, self.places = operator.stencil(axes.gridded[count:], *axes.wanted_offsets(count))
         self.work = workspace(operator, self.recorded, self.wanted)
         self.weights = weights[self.order]
+        self.doubled = np.repeat(self.weights, 2)
         self.known_terms = np.ascontiguousarray(axes.gain_terms[self.order].T)
         self.asked_terms = axes.gain_terms[count:][self.places]
         self.shape = 2 * operator.modes[1] + 1, 2 * operator.modes[0] + 1
@@ -67,14 +68,14 @@ class Band:
     def fit(self, values: Array, energy: float, enough: float, cell_favour: Array, term_favour: Array) -> Fit:
         size = np.float32(np.sqrt(energy))  # at unit size, no power is so small that it slows the arithmetic
         data = values.take(self.order) * (1 / size)
-        residual, given = data.copy(), (self.work, self.recorded, self.weights)
+        residual, given = data.copy(), (self.work, self.recorded, self.doubled)
         cells, model, passes = pursue(*given, residual, cell_favour, term_favour, self.rules, enough / energy)
-        misfit = inner(self.weights, residual, residual)
+        misfit = inner(self.doubled, residual, residual)
         for exponent in self.effort.refits if len(cells) and misfit < self.effort.refit_below else ():
-            noise = inner(self.weights, residual, residual) * (self.weights @ self.weights)
+            noise = inner(self.doubled, residual, residual) * (self.weights @ self.weights)
             prior = _prior(power_of(model), exponent)
             model, residual = refit(*given, data, cells, prior, DAMPING * float(noise), self.effort.refit_steps)
-        misfit = inner(self.weights, residual, residual)
+        misfit = inner(self.doubled, residual, residual)
         gain = (
             self._gain(data - residual, residual)
             if misfit < max(CLEAN, enough / energy)

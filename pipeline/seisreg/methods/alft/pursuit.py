@@ -33,11 +33,11 @@ class Rules(NamedTuple):
 
 @kernel
 def inner(weights: Array, left: Array, right: Array) -> np.float32:
-    """Re Σ w conj(left) right."""
+    """Re Σ w conj(left) right. Here as everywhere, each weight is given twice: for the real and imaginary part."""
     a, b = left.view(np.float32), right.view(np.float32)
     result = np.float32(0)
     for n in range(len(weights)):
-        result += weights[n] * (a[2 * n] * b[2 * n] + a[2 * n + 1] * b[2 * n + 1])
+        result += weights[n] * a[n] * b[n]
     return result
 
 
@@ -53,12 +53,12 @@ def add_scaled(target: Array, scale: float, source: Array) -> None:
 def weigh(weights: Array, values: Array, out: Array) -> None:
     a, b = values.view(np.float32), out.view(np.float32)
     for n in range(len(weights)):
-        b[2 * n], b[2 * n + 1] = weights[n] * a[2 * n], weights[n] * a[2 * n + 1]
+        b[n] = weights[n] * a[n]
 
 
 @kernel
-def _strongest(scores: Array, cells: Array) -> int:
-    """Fill `cells` with the highest scores' indices, to within a histogram class. Returns how many."""
+def _strongest(scores: Array, cells: Array, octaves: float) -> int:
+    """Fill `cells` with the highest scores' indices, down to so many octaves below the top. Returns how many."""
     # The bits of a positive float rise with its logarithm: 8 classes to an octave.
     classes, counts = scores.view(np.int32), np.zeros(2048, np.int32)
     for cell in range(len(scores)):
@@ -66,8 +66,8 @@ def _strongest(scores: Array, cells: Array) -> int:
     level = 2047
     while level and not counts[level]:
         level -= 1
-    taken = counts[level]
-    while level > 1 and taken + counts[level - 1] <= len(cells):
+    taken, lowest = counts[level], max(level - 8 * octaves, 1)
+    while level > lowest and taken + counts[level - 1] <= len(cells):
         level -= 1
         taken += counts[level]
     taken = 0
@@ -83,6 +83,7 @@ def _pick(coefficients: Array, favour: Array, term_favour: Array, leakage: float
     """Turn a transform into picks, in place. Returns whether any is significant."""
     count, terms = len(favour), coefficients.shape[1]
     power, peaks = np.empty((count, terms), np.float32), np.empty(count, np.float32)
+    compact = rules.compact
     strongest, threshold = np.float32(0), np.float32(rules.shrinkage * leakage)
     for c in range(count):
         real, imaginary, row = coefficients[2 * c], coefficients[2 * c + 1], power[c]
@@ -101,14 +102,12 @@ def _pick(coefficients: Array, favour: Array, term_favour: Array, leakage: float
             np.float32((max(peaks[c] * favour[c] / strongest, 1e-3)) ** greed),
             np.float32(1 / (peaks[c] + 1e-30)),
         )
-        least = max(threshold, np.float32(0.1 if rules.compact else 0.01) * peaks[c], np.float32(1e-30))
+        least = max(threshold, np.float32(0.1 if compact else 0.01) * peaks[c], np.float32(1e-30))
         for j in range(terms):
             # The fourth power of the share keeps the peak and the neighbours that an event between terms needs.
             share = max(row[j], least) * inverse
             weight = (
-                scale
-                * ((share * share) ** 2 if rules.compact else share)
-                * (np.float32(1) - threshold / max(row[j], least))
+                scale * ((share * share) ** 2 if compact else share) * (np.float32(1) - threshold / max(row[j], least))
             )
             weight = weight if row[j] > least else np.float32(0)
             real[j] *= weight
@@ -129,12 +128,12 @@ def pursue(
 ) -> tuple[Array, Array, int]:
     """Reduce `residual` in place, until its weighted energy is below `enough` or nothing stands out of it.
 
-    `weights` sum to one. `prior` (Ky, Kx) and `term_prior` say how far each cell and each term is favoured.
+    `weights` sum to one, before they are doubled. `prior` (Ky, Kx) and `term_prior` say how far each cell and each term is favoured.
     Returns the model's cells, their coefficients, and the number of passes.
     """
     terms, count = work.expansion.shape[1], len(residual)
     cells, sizes = np.empty((rules.passes, rules.cells), np.int64), np.empty(rules.passes, np.int64)
-    picks = np.empty((rules.passes, 2 * rules.cells, terms), np.float32)
+    picks = np.empty((2 * rules.passes * rules.cells, terms), np.float32)  # filled without gaps, pass after pass
     shapes = np.empty((rules.passes, count), np.complex64)  # each pass's picks at the traces, made orthogonal
     norms, steps, overlaps = np.empty(rules.passes), np.empty(rules.passes), np.empty((rules.passes, rules.passes))
     weighted, energies = np.empty(count, np.complex64), np.empty(prior.shape, np.float32)
@@ -146,13 +145,14 @@ def pursue(
         cell_energies(work.table, energies)
         for cell in range(len(scores)):
             scores[cell] *= prior.flat[cell]
-        size = sizes[done] = _strongest(scores, cells[done])
-        chosen, picked, shape = cells[done, :size], picks[done, : 2 * size], shapes[done]
+        greed = LAST_GREED + FIRST_GREED * GREED_DECAY**done
+        size = sizes[done] = _strongest(scores, cells[done], 1 + 5 / greed)  # weaker cells would get no weight
+        chosen, picked, shape = cells[done, :size], picks[2 * sizes[:done].sum() :][: 2 * size], shapes[done]
         for c in range(size):
             favour[c] = prior.flat[chosen[c]]
         expand(work, chosen, picked)
         leakage = float(np.vdot(weighted, weighted).real)
-        if not _pick(picked, favour[:size], term_prior, leakage, LAST_GREED + FIRST_GREED * GREED_DECAY**done, rules):
+        if not _pick(picked, favour[:size], term_prior, leakage, greed, rules):
             break
         synthesize(work, stencil, chosen, picked, shape)
         for earlier in range(done):
@@ -181,9 +181,11 @@ def _summed(cells: Array, sizes: Array, picks: Array, steps: Array, all_cells: i
             if slots[cell] < 0:
                 slots[cell], used[count] = count, cell
                 count += 1
-    model = np.zeros((2 * count, picks.shape[2]), np.float32)
+    model = np.zeros((2 * count, picks.shape[1]), np.float32)
+    row = 0
     for stage in range(len(sizes)):
         for c in range(sizes[stage]):
             for part in range(2):
-                add_scaled(model[2 * slots[cells[stage, c]] + part], steps[stage], picks[stage, 2 * c + part])
+                add_scaled(model[2 * slots[cells[stage, c]] + part], steps[stage], picks[row + part])
+            row += 2
     return used[:count], model

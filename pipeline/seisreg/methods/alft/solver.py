@@ -22,7 +22,9 @@ def choose_frames(settings: Alft, traces: Array, interval: float, periods: float
     if settings.window_ms:
         length = settings.window_ms / 1000 / interval
     else:
-        power = (np.abs(scipy.fft.rfft(traces[np.random.default_rng(0).permutation(len(traces))[:200]])) ** 2).mean(axis=0, dtype=float)
+        power = (np.abs(scipy.fft.rfft(traces[np.random.default_rng(0).permutation(len(traces))[:200]])) ** 2).mean(
+            axis=0, dtype=float
+        )
         # Squaring what stands above the median keeps a floor of white noise from raising the mean frequency.
         peaks = np.maximum(power - np.median(power), 0) ** 2
         length = periods * traces.shape[1] / max(peaks @ np.arange(len(peaks)) / (peaks.sum() + 1e-300), 1)
