@@ -237,3 +237,19 @@ def test_an_address_with_credentials_is_refused_without_repeating_them(url, tmp_
         with pytest.raises(seisreg.UserError, match="may not hold credentials") as refusal:
             attempt()
         assert "secret" not in str(refusal.value)
+
+
+def test_the_loss_of_the_scheduler_ends_the_run_with_one_message(cloud, tmp_path):
+    doomed = Cloud(cloud.home, cloud.keyless, free_port())
+    job = save_job(tmp_path, steered_job(tmp_path, cluster={"scheduler": doomed.address, "tls": cloud.tls}))
+    (tmp_path / "controls/hold").touch()
+    with doomed.service("seisreg-scheduler") as scheduler:
+        scheduler.says("Scheduler at")
+        with rig.start(tmp_path, "run", job) as run:
+            run.says("Waiting for a worker")
+            with doomed.service("worker", "--no-nanny"):
+                until(lambda: rig.held(tmp_path), run)
+                scheduler.process.kill()
+                output = run.ends(1)
+    assert output.endswith("Error: The connection to the scheduler was lost. Run the job again to resume.\n"), output
+    assert "Traceback" not in output

@@ -15,6 +15,7 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +32,7 @@ from seisreg.version import __version__
 RETRIES = 2
 TICK_SECONDS = 1.0
 BUNDLES_A_SECOND = 100  # well within what one scheduler can pass
+LOST = "The connection to the scheduler was lost. Run the job again to resume."
 CARRIED_BYTES = 1 << 15  # a smaller shared value travels with each task
 
 
@@ -157,6 +159,8 @@ class _Sweep:
         return results
 
     def _failed(self, bundle: list[Task], error: Exception) -> None:
+        if isinstance(error, CancelledError):
+            raise RunError(LOST) from error
         if len(bundle) > 1:
             self.urgent += bundle  # one by one, to learn which it was
         elif isinstance(error, KilledWorker) and bundle[0] is not self.alone:
@@ -219,9 +223,10 @@ def execute(
 
 
 def _threads(client: Client) -> int:
-    if client.status != "running":
-        raise RunError("The connection to the scheduler was lost. Run the job again to resume.")
-    return sum(client.nthreads().values())
+    with contextlib.suppress(OSError):
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    raise RunError(LOST)
 
 
 def each(
