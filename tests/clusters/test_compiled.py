@@ -1,9 +1,13 @@
 """Where kernels are cached."""
 
 import os
+import re
+import subprocess
+import sys
 import tempfile
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from seisreg.signal import compiled
@@ -25,7 +29,7 @@ def installed(tmp_path, monkeypatch):
 
 
 def test_a_shared_installation_keeps_its_kernels_on_the_node(installed, tmp_path):
-    assert compiled.cache_folder(installed("xfs")) == ""
+    assert compiled.cache_folder(installed("xfs")) == str(tmp_path / "xfs/__pycache__")
     assert compiled.cache_folder(installed("lustre")) == str(tmp_path / f"seisreg-kernels-{os.getuid()}")
 
 
@@ -41,3 +45,38 @@ def test_a_kernel_runs_with_its_cache_elsewhere_or_with_none(tmp_path, monkeypat
     monkeypatch.setattr(compiled, "cache_folder", lambda package: str(tmp_path) if cached else None)
     assert compiled.kernel(lambda x: 2 * x)(21) == 42
     assert bool(list(tmp_path.rglob("*.nbc"))) == cached
+
+
+def test_a_kernel_holds_its_own_copy_of_those_that_it_calls(monkeypatch):
+    """Or its sums would come in one order when it has just been compiled, and in another when loaded from the cache."""
+    monkeypatch.setattr(compiled.numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(compiled, "cache_folder", lambda package: None)
+
+    @compiled.kernel
+    def moments(values):
+        first = second = third = 0.0
+        for n in range(len(values)):
+            first += values[n]
+        for n in range(len(values)):
+            second += (values[n] - first) ** 2
+        for n in range(len(values)):
+            third += (values[n] - first) ** 3 / second
+        return third
+
+    @compiled.kernel
+    def caller(values):
+        return moments(values) + moments(values[1:])
+
+    assert caller(np.arange(99.0)) == pytest.approx(moments(np.arange(99.0)) + moments(np.arange(1.0, 99)))
+    assert not re.search(r"call [^\n]*@[^\n(]*7moments", caller.inspect_llvm(caller.signatures[0]))
+
+
+def test_a_change_to_a_called_kernel_reaches_its_cached_caller(tmp_path):
+    head = "from seisreg.signal.compiled import kernel\n"
+    (tmp_path / "caller.py").write_text(f"{head}from called import called\ncaller = kernel(lambda: called())")
+    command = [sys.executable, "-B", "-c", "from caller import caller; print(caller())"]
+    for answer in 1, 2:
+        (tmp_path / "called.py").write_text(f"{head}called = kernel(lambda: {answer})")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == answer
+    assert list(tmp_path.rglob("caller*.nbc"))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import hashlib
+import inspect
 import os
 import stat
 import tempfile
@@ -18,20 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorize; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+# A kernel that another calls exists twice, alone and in its caller, with its sums in different orders. Which is called
+# depends on what the process has compiled and what it has loaded, unless the caller holds it inline.
+_OPTIONS["forceinline"] = True
 SHARED_FILE_SYSTEMS = (
-    "nfs",
-    "lustre",
-    "gpfs",
-    "beegfs",
-    "panfs",
-    "ceph",
-    "cifs",
-    "smb",
-    "wekafs",
-    "afs",
-    "dvs",
-    "fuse",
-)
+    "nfs", "lustre", "gpfs", "beegfs", "panfs", "ceph", "cifs", "smb", "wekafs", "afs", "dvs", "fuse"
+)  # fmt: skip
 
 
 def _is_shared(folder: Path) -> bool:
@@ -43,13 +37,13 @@ def _is_shared(folder: Path) -> bool:
 
 @functools.cache
 def cache_folder(package: Path) -> str | None:
-    """Where kernels are kept: "" for beside their source, None for nowhere.
+    """Where kernels are kept, or None for nowhere.
 
     numba's cache is not safe for many machines to write at once, so on a shared or read-only installation each machine
     has one of its own.
     """
     if os.access(package, os.W_OK) and not _is_shared(package):
-        return ""
+        return str(package / "__pycache__")
     with contextlib.suppress(OSError, AttributeError):
         folder = Path(tempfile.gettempdir(), f"seisreg-kernels-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
@@ -61,12 +55,23 @@ def cache_folder(package: Path) -> str | None:
     return None
 
 
+@functools.cache
+def _edition(*folders: Path) -> str:
+    """A name that changes with any source in these folders.
+
+    numba watches only the file that defines a kernel, and would keep its old copies of those that it calls.
+    """
+    sources = (file.read_bytes() for folder in folders for file in sorted(folder.glob("*.py")))
+    return "kernels-" + hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
 def kernel(function: Function) -> Function:
+    """A kernel may call those of its own folder and of `signal`."""
     config: Any = numba.config
-    given = config.CACHE_DIR  # NUMBA_CACHE_DIR
-    folder = given or cache_folder(Path(__file__).resolve().parent)
+    given, signal = config.CACHE_DIR, Path(__file__).resolve().parent  # NUMBA_CACHE_DIR
+    folder = given or cache_folder(signal)
     compiled: Any
-    config.CACHE_DIR = folder or ""
+    config.CACHE_DIR = os.path.join(folder, _edition(signal, Path(inspect.getfile(function)).parent)) if folder else ""
     try:
         compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     except RuntimeError:  # nowhere can be written to

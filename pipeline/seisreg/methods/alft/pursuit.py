@@ -128,8 +128,8 @@ def pursue(
 ) -> tuple[Array, Array, int]:
     """Reduce `residual` in place, until its weighted energy is below `enough` or nothing stands out of it.
 
-    `weights` sum to one, before they are doubled. `prior` (Ky, Kx) and `term_prior` say how far each cell and each term is favoured.
-    Returns the model's cells, their coefficients, and the number of passes.
+    `weights` sum to one, before they are doubled. `prior` (Ky, Kx) and `term_prior` say how far each cell and each
+    term is favoured. Returns the model's cells, their coefficients, and the number of passes.
     """
     terms, count = work.expansion.shape[1], len(residual)
     cells, sizes = np.empty((rules.passes, rules.cells), np.int64), np.empty(rules.passes, np.int64)
