@@ -38,10 +38,11 @@ def main():
         extent = 0, len(OFFSETS), AXIS.times[-1] + 0.002, -0.002
         flat = apply_nmo(gather, wanted, guide, AXIS, AXIS)
         axes.imshow(flat.T, "RdBu_r", vmin=-0.8, vmax=0.8, aspect="auto", extent=extent, interpolation="nearest")
-        axes.set(title=title, ylim=(0.7, 0.5), xlabel="Offset (m); azimuth 0 to 170° in each")
+        axes.set(title=title, ylim=(0.7, 0.5))
         axes.set_xticks(np.arange(len(OFFSETS)) + 0.5, OFFSETS)
         print(title)
     figure.axes[0].set_ylabel("Time after NMO (s)")
+    figure.supxlabel("Offset (m), with azimuths from 0 to 170° in each", fontsize="medium")
     figure.savefig(parser.parse_args().picture, dpi=90)
 
 

@@ -1,0 +1,46 @@
+"""Stores of every format, as `write_specimens` packed them, must open whole and give what they gave then."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import seisreg
+from seisreg.store.folder import FORMAT_VERSION
+from tests.support import Oracle, read_segy
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stores(request, tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name(f"format-{request.param}.zip")) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("kind", ["polar", "input", "infill"])
+def test_a_result_exports_the_same_traces_and_headers(stores, client, kind):
+    seisreg.export(stores / f"{kind}.zarr", stores / "again.sgy", client)
+    assert (stores / "again.sgy").read_bytes()[3200:] == (stores / f"{kind}.sgy").read_bytes()[3200:]
+    result, traces = xarray.open_zarr(stores / f"{kind}.zarr").load(), read_segy(stores / "again.sgy")[1]
+    order = result["order"].values if "order" in result else slice(None)
+    assert traces.any()
+    np.testing.assert_array_equal(result["amplitude"].values.reshape(traces.shape), traces[order])
+
+
+def test_a_survey_opens_and_serves_as_input(stores, client):
+    positions, traces = read_segy(stores / "survey.sgy")
+    survey = xarray.open_zarr(stores / "survey.zarr").load()
+    np.testing.assert_array_equal(survey["amplitude"], traces[survey["order"]])
+    np.testing.assert_allclose(survey["position"], positions.table[survey["order"]])
+    job = {"input": stores / "survey.zarr", "target": "input", "method": Oracle(), "output": stores / "new.sgy"}
+    seisreg.run(job, client)
+    np.testing.assert_array_equal(read_segy(stores / "new.sgy")[0].table, positions.table)
+
+
+def test_a_store_of_a_later_format_is_refused(stores, client):
+    root = stores / "polar.zarr/zarr.json"
+    root.write_text(root.read_text().replace('"format_version": ', '"format_version": 99'))
+    with pytest.raises(seisreg.UserError, match="Upgrade seisreg"):
+        seisreg.export(stores / "polar.zarr", stores / "again.sgy", client)
