@@ -14,6 +14,8 @@ from seisreg.methods.alft.pursuit import add_scaled, inner, weigh
 from seisreg.methods.alft.transform import Workspace, analyse, expand, synthesize
 from seisreg.signal.compiled import kernel
 
+SETTLED = 1e-3  # a step that gains less than this share of the misfit is the last; on noisy data that comes early
+
 
 @kernel
 def refit(
@@ -54,4 +56,6 @@ def refit(
         add_scaled(model.reshape(-1), step, d)
         add_scaled(dual, step, dual_direction)
         add_scaled(residual, -step, shape)
+        if step * descent < SETTLED * inner(weights, residual, residual):
+            break
     return model, residual

@@ -11,7 +11,8 @@ from seisreg.geometry.positions import Array
 from seisreg.methods.alft.axes import Space
 from seisreg.methods.protocol import Estimate, Method, Sampling, Window, WindowShape
 
-WINDOW_TRACES = 8000  # enough to resolve five axes, and few enough that a slice stays in a core's cache
+WINDOW_TRACES = 5000  # enough to resolve five axes; over a wider area, events curve too much to stay sparse
+LINE_TRACES = 2000
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -66,8 +67,8 @@ class Alft(Method):
     def window_shape(self, sampling: Sampling) -> WindowShape:
         if self.window_bins:
             wide, high = self.window_bins
-        elif min(sampling.bins) <= 2:  # a line: the same number of traces takes more bins
-            wide = high = int(np.clip(WINDOW_TRACES / 4 / sampling.fold, 24, 256))
+        elif min(sampling.bins) <= 2:  # a line
+            wide = high = int(np.clip(LINE_TRACES / sampling.fold, 24, 256))
         else:
             wide = high = int(np.clip(np.sqrt(WINDOW_TRACES / sampling.fold), 8, 24))
         overlap = max(wide // 5, 2), max(high // 5, 2)

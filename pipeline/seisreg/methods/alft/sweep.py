@@ -23,7 +23,7 @@ EFFORTS = {
     "sparse": Effort(
         tolerance_db=40, passes=12, cells=100, basis_loss=2e-4, refits=(0.9,), refit_steps=20, refit_below=0.01
     ),
-    "high": Effort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=60),
+    "high": Effort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=45),
 }
 FEW_TRACES = 1500  # with fewer, the refit costs little and is needed most, so standard quality has it too
 TAIL = 0.1  # slices down to this share of the tolerance still get a pass or two, which keeps the wavelet sharp
