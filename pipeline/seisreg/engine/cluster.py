@@ -13,6 +13,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Scheduler, Security, SpecCluster, span
+from distributed.utils import silence_logging_cmgr
 from threadpoolctl import threadpool_limits
 
 from seisreg.engine import dashboard
@@ -85,6 +86,7 @@ def _join(settings: Cluster, stack: contextlib.ExitStack) -> Client:
     address, security = (settings.scheduler or "").rstrip("/"), _security(settings)
     if "://" not in address:
         address = f"{'tls' if settings.tls else 'tcp'}://{address}"
+    stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # a lost scheduler is reported once, by us
     try:
         client = stack.enter_context(Client(address, security=security, set_as_default=False))
     except (OSError, TypeError, RuntimeError, ValueError) as error:
