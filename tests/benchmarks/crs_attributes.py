@@ -64,9 +64,9 @@ def errors(surfaces):
     at = np.arange(len(times)), np.rint(times / surfaces.axis.interval).astype(int)
     found = surfaces.attributes(surfaces.parameters)[:2]
     inner = (np.abs(surfaces.lattice.centres) <= surfaces.lattice.centres.max(axis=0) - 4 * np.array(BINS)).all(axis=1)
-    return [
-        np.percentile(relative_errors(part[:, *at], true)[inner], 90) for part, true in zip(found, truth, strict=True)
-    ]
+    inner &= truth[0].any(axis=0)  # at the apex there is no slope for an error to be a share of
+    pairs = zip(found, truth, strict=True)
+    return [np.percentile(relative_errors(part[:, *at][:, inner], true[:, inner]), 90) for part, true in pairs]
 
 
 def main():

@@ -11,6 +11,7 @@ import numpy as np
 
 import seisreg
 from seisreg.engine.cluster import connect
+from seisreg.formats import storage
 from seisreg.formats.segy.words import FILE_HEADER_BYTES, TRACE_HEADER_BYTES
 from seisreg.job.cluster import Cluster
 from seisreg.signal.axis import TimeAxis
@@ -20,6 +21,7 @@ from tests.benchmarks.watch import watch
 from tests.support import save_job
 
 AXIS, FOLD, MEMORY = TimeAxis(1500, 0.004), 19, 600_000_000
+ROUNDS = 5
 
 
 def noise_job(folder, size):
@@ -63,8 +65,13 @@ def copy_times(path):
     return seconds, flushed
 
 
-def report(stage, seconds, path):
-    plain, flushed = np.median([copy_times(path) for _ in range(3)], axis=0)
+def report(stage, work, output, path):
+    """The stage and a copy of the file take turns, since the disk's speed drifts."""
+    rounds = []
+    for _ in range(ROUNDS):
+        storage.remove(str(output))
+        rounds.append([timed(work), *copy_times(path)])
+    seconds, plain, flushed = np.median(rounds, axis=0)
     print(
         f"{stage}: {path.stat().st_size / 1e9:.2f} GB in {seconds:.1f} s; {seconds / flushed:.2f} times a copy flushed "
         f"to the disk ({flushed:.1f} s), {seconds / plain:.2f} times one left in memory ({plain:.1f} s) (at most 3)"
@@ -81,16 +88,16 @@ def main():
         with connect(Cluster(workers=2)) as client:
             # The clock starts with the workers up and their libraries loaded.
             seisreg.ingest(noise_job(Path(scratch, "warm"), 2e7), client)
-            report("ingest", timed(seisreg.ingest, job, client), folder / "survey.sgy")
-            shutil.rmtree(folder / "regular.survey.zarr")
+            survey, segy = folder / "regular.survey.zarr", folder / "regular.sgy"
+            report("ingest", lambda: seisreg.ingest(job, client), survey, folder / "survey.sgy")
+            shutil.rmtree(survey)
             limited = {"method": {"name": "steered", "size": [16, 16]}, "cluster": {"workers": 2, "memory": MEMORY}}
             cost = watch("run", save_job(folder, job | limited))
             print(
                 f"a whole run on two workers limited to {MEMORY / 1e9} GB each: finished in {cost.wall:.1f} s; "
                 f"the larger reached {cost.worker_peak / 1e9:.2f} GB"
             )
-            seconds = timed(seisreg.export, folder / "regular.zarr", folder / "regular.sgy", client)
-            report("export", seconds, folder / "regular.sgy")
+            report("export", lambda: seisreg.export(folder / "regular.zarr", segy, client), segy, segy)
 
 
 if __name__ == "__main__":
