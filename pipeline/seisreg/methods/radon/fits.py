@@ -14,6 +14,7 @@ from seisreg.methods.radon.band import Band, Coarse
 from seisreg.methods.radon.dips import slope_range, typical_step
 from seisreg.methods.radon.fx import FxRadon
 from seisreg.methods.radon.hyperbolas import find_pairs
+from seisreg.methods.radon.level import Level
 from seisreg.methods.radon.local import LocalRadon, Modes, deconvolve
 from seisreg.methods.radon.mutes import continued_flat
 from seisreg.methods.radon.settings import FrequencyDomain, OneAxis, RadonLocal, RadonStolt
@@ -90,6 +91,8 @@ def fit_fx(method: FrequencyDomain, traces: Array, x: Array, axis: TimeAxis, ban
 
 
 def fit_local(method: RadonLocal, traces: Array, x: Array, axis: TimeAxis, band: Band) -> Fit:
+    level = Level.of(traces, x, 1 / (band.dominant * axis.interval))
+    traces = traces / level.at(x)
     step = max(typical_step(x), np.ptp(x) / (4 * len(x)))  # a few far traces must not ask for countless nodes
     # From end to end of the taper: a parabola's lies outside its traces, and a bell is zero at the next ones.
     aperture = step * (((method.aperture or 21) - 1) * 4 / 3 if method.curved else (method.aperture or 7) + 1)
@@ -112,7 +115,8 @@ def fit_local(method: RadonLocal, traces: Array, x: Array, axis: TimeAxis, band:
     def predict(at: Array, terms: Array) -> Array:
         # The convolution is periodic: what lies beyond the reach of the operators must not see the other end.
         reached = (at > x[0] - aperture / 2) & (at < x[-1] + aperture / 2)
-        return coarse.up(LocalRadon(modes, at).forward(model * terms.reshape(-1, 1, 1))) * reached[:, None]
+        levelled = coarse.up(LocalRadon(modes, at).forward(model * terms.reshape(-1, 1, 1)))
+        return levelled * level.at(at) * reached[:, None]
 
     return _one_axis(method, predict, p, aperture / 2)
 
