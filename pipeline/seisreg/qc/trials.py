@@ -89,7 +89,7 @@ def _leakage(plan: Plan, work: WindowWork) -> Misfit | None:
     else:
         beside = cKDTree(grid.to_bins(known.midpoint)).query(grid.to_bins(recorded.midpoint), p=np.inf)[0] <= 1
         covered = beside & within_offsets(recorded, known.distance.min(), known.distance.max())
-        # Whatever any way back recovers is in the output. A few regular azimuths can alias a transform, but no mean.
+        # Whatever any way back recovers is in the output. A coarse target can alias a transform, but no mean.
         ways = [plan.method, InverseDistance(reciprocity=plan.method.reciprocity)]
     rows = np.intersect1d(np.flatnonzero(covered), _reached(plan, plan.method, known, recorded))
     if not len(rows):

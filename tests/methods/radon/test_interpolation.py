@@ -138,3 +138,13 @@ def test_starved_gathers_give_finite_traces_of_a_sane_size(name):
             wanted = shot(np.array([-200.0, 75, 1000]))
             filled = run({"name": name, "gather": "shot"}, traces, shot(np.array(x, float)), wanted, axis)
             assert np.abs(filled).max() <= 5 * np.abs(traces).max()
+
+
+def test_weak_events_survive_the_sparse_solve_beside_far_stronger_ones():
+    def model(x):
+        weak = sum(event(t0 + 1e-4 * x * (-1) ** n) for n, t0 in enumerate(np.arange(0.3, 1.5, 0.13)))
+        return weak + event(0.1 + 2e-4 * x, 500 * np.exp(-x / 100))
+
+    x = 25.0 * np.arange(48)
+    found = run("radon-local", model(x), shot(x), shot(x[1:] - 12.5))
+    assert quality_db(model(x[1:] - 12.5)[:, 150:], found[:, 150:]) > 15
