@@ -29,7 +29,6 @@ class Reach:
             moveout = np.linalg.norm(axes.to_physical[:, 2:] * settings.moveout_range, axis=1) * extent**2 / 1e9
             self.given = np.where(axes.is_offset, moveout / duration, self.given)
         self.shifts = np.where(np.isnan(self.given), self.ceiling, self.given)  # across the window, in frames
-        self.tails: list[Array] = []
 
     def steps(self, frequency: int) -> Array:
         steps = self.shifts * frequency / STEP + MARGIN * np.minimum(3 * self.axes.spans, 1)
