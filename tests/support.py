@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import layered_earth, model_traces
 from seisreg.synthetic.files import guide_table, write_survey
 
+ROOT = Path(__file__).parents[1]
+WORKFLOWS = ROOT / "workflows"
 AXIS = TimeAxis(200, 0.004)
 EARTH = layered_earth(1, end=0.85, events=4)
 GRID = {"origin": [-137.5, -137.5], "inline_azimuth": 90, "bin_size": [25, 25], "crosslines": 12, "inlines": 12}

@@ -74,8 +74,7 @@ def coarse_shot(seed):
 
 
 def gulf(data, seed):
-    with segyio.su.open(data / "gom_cdp_nmo.su", ignore_geometry=True) as file:
-        traces, offsets = file.trace.raw[:][:, 900:1600], 0.3048 * np.abs(file.attributes(segyio.su.offset)[:])
+    offsets, traces = scenes.gulf_gather(data)
     kept = np.r_[True, np.random.default_rng(seed).permutation(len(traces) - 2) % 2 == 0, True]
     return withheld(traces, scenes.cmp(offsets), kept, gather="cmp")
 

@@ -13,7 +13,6 @@ from pathlib import Path
 import numba
 import numpy as np
 import pylops
-import segyio
 from pylops.optimization.sparsity import fista
 from pylops.signalprocessing import FourierRadon2D, Radon2D
 from scipy.fft import next_fast_len
@@ -42,12 +41,7 @@ def gathers():
     x = 100 + 30.0 * np.arange(92)
     yield "modelled", x, sum(scenes.primaries_and_multiples(1, x, TimeAxis(700, 0.004)))
     if folder := os.environ.get("SEISREG_TEST_DATA"):
-        with segyio.su.open(Path(folder, "gathers", "gom_cdp_nmo.su"), ignore_geometry=True) as file:
-            yield (
-                "gom_cdp_nmo.su",
-                0.3048 * np.abs(file.attributes(segyio.su.offset)[:]),
-                file.trace.raw[:][:, 900:1600],
-            )
+        yield "gom_cdp_nmo.su", *scenes.gulf_gather(Path(folder, "gathers"))
 
 
 def peer_operators(traces, x, axis):

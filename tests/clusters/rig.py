@@ -17,9 +17,8 @@ import psutil
 
 from seisreg.methods.protocol import Estimate
 from seisreg.methods.registry import METHODS
-from tests.support import Oracle, read_segy, signature_traces, small_job
+from tests.support import ROOT, Oracle, read_segy, signature_traces, small_job
 
-ROOT = Path(__file__).parents[2]
 PATIENCE = 240  # seconds; only a broken test waits for so long
 
 

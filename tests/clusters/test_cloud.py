@@ -18,8 +18,8 @@ from distributed import Client, Security
 import seisreg
 from seisreg.formats import storage
 from tests.clusters import rig
-from tests.clusters.rig import ROOT, Running, Steered, finish, free_port, in_python, samples, steered_job, until
-from tests.support import read_segy, save_job, small_job
+from tests.clusters.rig import Running, Steered, finish, free_port, in_python, samples, steered_job, until
+from tests.support import ROOT, read_segy, save_job, small_job
 
 KEYS = {"AWS_ACCESS_KEY_ID": "dummy-key-id", "AWS_SECRET_ACCESS_KEY": "dummy-secret-key"}
 COMPOSE = yaml.safe_load((ROOT / "deploy/container/compose.yaml").read_text())["services"]

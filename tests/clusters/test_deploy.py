@@ -12,7 +12,7 @@ from typer.main import get_command
 
 from seisreg.cli.main import app
 from seisreg.engine.cluster import WORKER_CONFIG
-from tests.clusters.rig import ROOT
+from tests.support import ROOT
 
 DEPLOY = ROOT / "deploy"
 

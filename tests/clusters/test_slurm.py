@@ -14,8 +14,8 @@ import yaml
 
 import seisreg
 from tests.clusters import rig
-from tests.clusters.rig import ROOT, Running, held, samples, steered_job, until
-from tests.support import read_segy, save_job, small_job
+from tests.clusters.rig import Running, held, samples, steered_job, until
+from tests.support import ROOT, read_segy, save_job, small_job
 
 QUEUE = {"kind": "slurm", "cores": 1, "memory": "3GB", "walltime": "00:20:00", "queue": "debug", "interface": "lo"}
 

@@ -1,7 +1,6 @@
 """The manual against the product: its keys, defaults, commands and links."""
 
 import re
-from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -13,8 +12,8 @@ from seisreg.job.load import load_job
 from seisreg.job.schema import Job
 from seisreg.job.target import Target
 from seisreg.methods.registry import METHODS
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TARGETS = get_args(get_args(Target)[0])
 

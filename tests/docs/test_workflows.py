@@ -9,9 +9,7 @@ import seisreg
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import write_survey
-from tests.support import AXIS, EARTH, read_segy, small_job
-
-WORKFLOWS = Path(__file__).parents[2] / "workflows"
+from tests.support import AXIS, EARTH, WORKFLOWS, read_segy, small_job
 
 
 def prepared(folder, name):

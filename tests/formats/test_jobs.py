@@ -17,9 +17,7 @@ from seisreg.errors import UserError
 from seisreg.job.load import load_job
 from tests.formats.craft import POSITIONS, SHOT, TRACES, point, read, relation, segy
 from tests.formats.test_sps import CHANNEL, POINT, RECORD, TRUE, write_sps
-from tests.support import Oracle, read_segy
-
-WORKFLOWS = Path(__file__).parents[2] / "workflows"
+from tests.support import WORKFLOWS, Oracle, read_segy
 
 
 def job(folder, **changes):

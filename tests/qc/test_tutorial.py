@@ -6,9 +6,9 @@ import shlex
 from pathlib import Path
 
 from seisreg.cli.main import app
-from tests.support import small_job
+from tests.support import ROOT, small_job
 
-TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text()
 
 
 def test_the_tutorial_runs_from_scan_to_qc(tmp_path, monkeypatch, capsys):

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,8 +18,9 @@ from seisreg.synthetic.files import write_survey
 from seisreg.synthetic.marine import marine_geometry
 from tests import support
 from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, relative_errors
+from tests.support import WORKFLOWS
 
-WORKFLOW = Path(__file__).parents[3] / "workflows" / "marine-near-offsets.yaml"
+WORKFLOW = WORKFLOWS / "marine-near-offsets.yaml"
 
 
 def test_the_workflow_fills_near_offsets_and_keeps_the_attributes(tmp_path, client):

@@ -1,6 +1,7 @@
-"""Modelled gathers, shared by the tests and the benchmarks of the Radon methods."""
+"""Gathers shared by the tests and the benchmarks of the Radon methods."""
 
 import numpy as np
+import segyio
 
 from seisreg.geometry.positions import Positions
 from seisreg.methods.protocol import Window
@@ -70,3 +71,9 @@ def receiver_patch(seed, lines=9, stations=25, spacing=(40.0, 100.0), scatter=3.
     points = np.column_stack([x.ravel(), y.ravel()]) * spacing
     points += np.random.default_rng(seed).normal(0, scatter, points.shape)
     return points @ [[0.96, 0.28], [-0.28, 0.96]]
+
+
+def gulf_gather(folder):
+    """The offsets in metres, and the traces from 3.6 to 6.4 s, of the public Gulf of Mexico CMP."""
+    with segyio.su.open(folder / "gom_cdp_nmo.su", ignore_geometry=True) as file:
+        return 0.3048 * np.abs(file.attributes(segyio.su.offset)[:]), file.trace.raw[:][:, 900:1600]

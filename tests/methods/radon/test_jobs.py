@@ -1,7 +1,5 @@
 """Whole jobs, and the workflows as they are shipped."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import segyio
@@ -15,9 +13,8 @@ from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces
 from seisreg.synthetic.files import guide_table, write_survey
 from tests.methods.radon import scenes
-from tests.support import read_segy
+from tests.support import WORKFLOWS, read_segy
 
-WORKFLOWS = Path(__file__).parents[3] / "workflows"
 LONG = TimeAxis(600, 0.004)
 PRIMARIES = [Reflector(t0=t0, velocity=guide_velocity(t0), gradient=-0.5) for t0 in (0.9, 1.25, 1.6, 1.9)]
 MULTIPLES = [Reflector(t0=t0, velocity=0.86 * guide_velocity(t0), amplitude=-0.8) for t0 in (1.2, 1.5, 1.8)]
