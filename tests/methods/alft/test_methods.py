@@ -51,6 +51,13 @@ def test_regular_sampling_is_interpolated_beyond_aliasing():
     assert score(steep, coarse) > max(20, score(steep, coarse, antialias=False) + 8)
 
 
+def test_a_dip_that_crosses_more_than_a_frame_in_one_window_is_found():
+    steep = [Reflector(t0=0.6, velocity=guide_velocity(0.6), dip=42, dip_azimuth=90)]
+    bins = Grid((-237.5, -237.5), 90, (25, 25), 20, 20)
+    wanted = BinnedTarget("polar", bins, (250, 550), (20, 110)).positions(np.arange(400))
+    assert score(steep, land_geometry(2, side=580, station=100), wanted) > 18
+
+
 def test_input_in_regular_azimuth_sectors_does_not_alias_in_moveout():
     assert score(recorded=SECTORS) > 22
 

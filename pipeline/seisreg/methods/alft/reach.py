@@ -10,6 +10,7 @@ from seisreg.methods.alft.operator import STEP, Operator
 from seisreg.methods.alft.settings import Alft
 
 LINEAR_SHIFT, PARABOLIC_SHIFT = 1.0, 0.5  # the most that an event may move across a window, in time frames
+STEEP_SHIFT, STEEP_SHARE = 2.0, 3e-3  # along midpoint a further reach is allowed, to all but this share of the power
 MOST_MODES, MOST_TERMS = 40, 1200
 NARROWING = 0.5  # from one band to the next, at most: a weak band shows only its strongest events
 MARGIN = 2.0  # steps, for amplitudes that vary and events that curve; less on an axis that is nearly flat
@@ -21,6 +22,7 @@ class Reach:
     def __init__(self, settings: Alft, axes: Axes, duration: float) -> None:
         self.axes, self.duration = axes, duration
         self.ceiling = axes.spans * np.where(axes.is_offset & (axes.curved or axes.even), PARABOLIC_SHIFT, LINEAR_SHIFT)
+        self.steep = np.where(axes.is_offset, self.ceiling, axes.spans * STEEP_SHIFT)
         self.given = np.full(len(axes.spans), np.nan)
         extent = axes.extents
         if settings.max_dip:
@@ -28,7 +30,7 @@ class Reach:
         if settings.moveout_range:
             moveout = np.linalg.norm(axes.to_physical[:, 2:] * settings.moveout_range, axis=1) * extent**2 / 1e9
             self.given = np.where(axes.is_offset, moveout / duration, self.given)
-        self.shifts = np.where(np.isnan(self.given), self.ceiling, self.given)  # across the window, in frames
+        self.shifts = np.where(np.isnan(self.given), self.steep, self.given)  # across the window, in frames
 
     def steps(self, frequency: int) -> Array:
         steps = self.shifts * frequency / STEP + MARGIN * np.minimum(3 * self.axes.spans, 1)
@@ -46,11 +48,11 @@ class Reach:
         for axis in np.flatnonzero(np.isnan(self.given)):
             profile = np.bincount(np.abs(distances[axis]), cell_power.ravel() if axis < 2 else term_power)
             beyond = np.append(np.cumsum(profile[::-1])[::-1][1:], 0) / profile.sum() + 1e-9
-            needed = np.interp(-np.log(negligible), -np.log(beyond), np.arange(len(profile)))
+            shares = np.array([negligible, max(negligible, STEEP_SHARE)])
+            needed = np.interp(-np.log(shares), -np.log(beyond), np.arange(len(profile)))
             # One step of that is the blur of the window, which does not grow with frequency.
-            self.shifts[axis] = np.clip(
-                (needed - 1) * STEP / frequency, NARROWING * self.shifts[axis], self.ceiling[axis]
-            )
+            allowed = np.minimum((needed - 1) * STEP / frequency, [self.ceiling[axis], self.steep[axis]])
+            self.shifts[axis] = max(*allowed, NARROWING * self.shifts[axis])
 
     def described(self) -> dict[str, float]:
         """The present reach, in the units of the settings."""
