@@ -203,6 +203,9 @@ def test_a_changed_job_never_mixes_with_old_shards(tmp_path, client, change):
     with pytest.raises(seisreg.RunError):
         seisreg.run(in_python(job), client)
     (tmp_path / "controls/fail").unlink()
+    # A merge that had begun runs on, and removes its pieces.
+    until(lambda: not any(client.processing().values()))
+    until(lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()))
     (old,) = tmp_path.glob("regular.zarr/_work/*/pieces")
     late = {path: path.read_bytes() for path in old.glob("*/[0-9]*")}
     assert late
