@@ -145,6 +145,7 @@ def _measure(plan: Plan, work: _Sample) -> tuple[float, int]:
 
 def _solving_seconds(plan: Plan, window: int) -> float:
     """Without the time in which numba loads kernels or compiles them, which a run spends only once."""
+    import numba  # noqa: F401  (importing only a part would not wait for another thread that is loading the rest)
     from numba.core import event
 
     thread, starts, compiling = threading.get_ident(), [], []
