@@ -9,8 +9,8 @@ from seisreg.methods.alft.axes import Axes
 from seisreg.methods.alft.operator import STEP, Operator
 from seisreg.methods.alft.settings import Alft
 
-LINEAR_SHIFT, PARABOLIC_SHIFT = 1.0, 0.5  # the most that an event may move across a window, in time frames
-STEEP_SHIFT, STEEP_SHARE = 2.0, 3e-3  # along midpoint a further reach is allowed, to all but this share of the power
+LINEAR_SHIFT, PARABOLIC_SHIFT = 1.0, 0.5  # how far any event may move across a window, in time frames
+STEEP_SHIFT, STEEP_SHARE = 2.0, 3e-3  # how far along midpoint, if more than this share of the power needs it
 MOST_MODES, MOST_TERMS = 40, 1200
 NARROWING = 0.5  # from one band to the next, at most: a weak band shows only its strongest events
 MARGIN = 2.0  # steps, for amplitudes that vary and events that curve; less on an axis that is nearly flat
