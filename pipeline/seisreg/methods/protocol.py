@@ -61,6 +61,11 @@ class Window:
     def live_ranges(self) -> Indices:
         return np.tile([0, self.axis.samples], (len(self.traces), 1)) if self.live is None else self.live
 
+    def live_mask(self) -> Mask:
+        """(recorded, time)."""
+        sample, ranges = np.arange(self.axis.samples), self.live_ranges()
+        return (sample >= ranges[:, :1]) & (sample < ranges[:, 1:])
+
     def with_recorded(self, rows: Indices | Mask) -> Window:
         """The same with only these recorded traces."""
         weights = None if self.weights is None else self.weights[rows]
@@ -91,6 +96,11 @@ class Method(Settings):
     def reciprocal(self) -> bool:
         """Whether a trace also serves with its source and receiver exchanged."""
         return self.reciprocity is not False
+
+    @property
+    def uses_reciprocity(self) -> bool:
+        """Whether `reciprocity` changes what it does."""
+        return True
 
     @property
     def takes_mutes(self) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seisreg.arrays import Array, Samples
+from seisreg.arrays import Array, Floats, Mask, Samples
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,22 @@ class Frames:
         return np.fft.rfftfreq(self.length, interval)
 
     @cached_property
-    def _analysis(self) -> Array:
-        """(time, frequency), scaled so that white noise keeps its variance."""
+    def _taper(self) -> Floats:
         time = np.arange(self.length)
         edge = np.minimum(time, time[::-1]) + 0.5
-        taper = np.sin(np.pi / 2 * np.minimum(edge / max(self.overlap, 0.5), 1))
-        waves = np.exp(-2j * np.pi * np.outer(time, np.arange(self.length // 2 + 1)) / self.length)
-        return (taper[:, None] * waves / np.sqrt(self.length - self.overlap)).astype(np.complex64)
+        return np.sin(np.pi / 2 * np.minimum(edge / max(self.overlap, 0.5), 1))
+
+    def coverage(self, live: Mask) -> Floats:
+        """(frame, trace): the share of a frame's energy that falls on the `live` samples, (trace, time)."""
+        shares = (self._taper**2 / np.sum(self._taper**2)).astype(np.float32)
+        return np.array([live[:, in_trace] @ shares[in_frame] for in_trace, in_frame in map(self._inside, self.starts)])
+
+    @cached_property
+    def _analysis(self) -> Array:
+        """(time, frequency), scaled so that white noise keeps its variance."""
+        cycles = np.outer(np.arange(self.length), np.arange(self.length // 2 + 1)) / self.length
+        waves = np.exp(-2j * np.pi * cycles)
+        return (self._taper[:, None] * waves / np.sqrt(self.length - self.overlap)).astype(np.complex64)
 
     def _inside(self, start: int) -> tuple[slice, slice]:
         """The samples that a frame shares with the trace: in the trace, and in the frame."""
@@ -53,10 +62,10 @@ class Frames:
             spectrum.real, spectrum.imag = np.split(matrix[:, in_frame] @ traces[:, in_trace].T, 2)
         return spectra
 
-    def synthesize(self, spectra: Array, gain: float = 1.0) -> Array:
-        """The inverse of `analyse`, times `gain`; frequencies that are left out count as zero."""
+    def synthesize(self, spectra: Array) -> Array:
+        """The inverse of `analyse`; frequencies that are left out count as zero."""
         twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
-        waves = (self._analysis * twice * gain)[:, : spectra.shape[1]]
+        waves = (self._analysis * twice)[:, : spectra.shape[1]]
         matrix = np.hstack([waves.real, waves.imag]).astype(np.float32)
         traces = np.zeros((self.samples, spectra.shape[2]), np.float32)
         for spectrum, start in zip(spectra, self.starts, strict=True):

@@ -32,7 +32,9 @@ def test_the_taper_of_a_mute_is_measured(muted):
     assert taper_length(model_traces(layered_earth(1), SMALL.recorded, SMALL.axis), 0.004) == 0
 
 
-@pytest.mark.parametrize("method", [Alft6d(picks="events"), Crs()], ids=["alft", "crs"])
+@pytest.mark.parametrize(
+    "method", [Alft6d(picks="events"), Alft6d(picks="waves", offset_windows=1), Crs()], ids=["events", "waves", "crs"]
+)
 def test_a_ragged_mute_is_missing_samples_and_no_data(method, monkeypatch):
     earth = [Reflector(t0=one.t0, velocity=guide_velocity(one.t0), amplitude=one.amplitude) for one in SMALL.earth]
     starts = np.random.default_rng(0).uniform(0.7, 0.9, (len(SMALL.recorded), 1))
@@ -103,6 +105,18 @@ def test_reciprocity_is_tested_unless_it_is_set(tmp_path, client, method, seabed
     assert not recipe["condition"]["statics"]
     assert any("Reciprocity" in note for note in recipe["notes"]) == (given is None)
     assert given or quality_db(traces[~kept], found) > 18
+
+
+@pytest.mark.parametrize("method", ["alft5d", "radon-parabolic"])
+def test_the_sides_of_a_cmp_gather_are_kept_apart_where_they_differ(tmp_path, client, method):
+    offsets, axis = np.arange(-790.0, 800, 12.5), TimeAxis(220, 0.004)
+    every = on_line(-offsets / 2, offsets / 2)
+    earth = [Reflector(t0=t0, velocity=guide_velocity(t0)) for t0 in (0.4, 0.55, 0.7)]
+    traces = model_traces(earth, every, axis) * (1 + offsets[:, None] / 1200).astype("f4")
+    kept = np.random.default_rng(0).random(len(every)) < 0.6
+    found, recipe, _ = run(listed_job(tmp_path, every[kept], traces[kept], axis, every[~kept], method=method), client)
+    assert recipe["method"]["reciprocity"] is False
+    assert quality_db(traces[~kept], found) > 15
 
 
 def test_reciprocity_is_kept_where_only_it_reaches_the_wanted_traces(tmp_path, client):

@@ -59,8 +59,8 @@ def _looks_reciprocal(window: Window) -> bool | None:
 
 
 def _misfit(window: Window, first: Indices, second: Indices) -> float:
-    """The median of one less the correlation of two traces."""
+    """The median energy of the difference between two traces, as a share of theirs."""
     pairs = replace(window.with_recorded(np.concatenate([first, second])), live=None)
     one, other = np.split((flattened(pairs) if window.velocity else pairs).traces.astype(float), 2)
-    sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
-    return float(np.median(1 - (one * other).sum(axis=1) / (sizes + 1e-300)))
+    energy = np.square(one).sum(axis=1) + np.square(other).sum(axis=1)
+    return float(np.median(np.square(one - other).sum(axis=1) / (energy + 1e-300)))

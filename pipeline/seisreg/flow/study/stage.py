@@ -13,7 +13,6 @@ from seisreg.conditioning.screening import screen
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.decide import decide
 from seisreg.flow.study.reciprocity import settle_reciprocity
-from seisreg.flow.study.rivals import is_gather
 from seisreg.flow.study.sites import Site, choose_sites
 from seisreg.flow.study.statics import STEPS, Each, fixed_ends, solve_survey
 from seisreg.flow.study.troubles import screening_gain, suspected
@@ -61,7 +60,7 @@ def _first_look(question: _Question, _: str) -> Recipe:
     windows = [replace(window, taper=taper) for window in windows]
     recipe = plan.recipe.but(mute_taper=taper)
     bench = Bench.of(plan.method, windows)
-    if bench.trials and plan.method.reciprocity is None and not (plan.method.within_gathers or is_gather(windows[0])):
+    if bench.trials and plan.method.reciprocity is None and plan.method.uses_reciprocity:
         bench, note = settle_reciprocity(bench)  # first, or statics would be found that only mend its failure
         recipe = recipe.noting(note).but(method=plan.method.model_copy(update={"reciprocity": bench.given.reciprocity}))
     if steps := condition.demanded | suspected(bench, condition.open):

@@ -72,7 +72,7 @@ class Alft(Method):
 
     @property
     def takes_mutes(self) -> bool:
-        return self.picks == "events"
+        return True
 
     @property
     def patch_size(self) -> tuple[float, float] | None:

@@ -36,6 +36,10 @@ class Radon(Method):
         return _DOMAINS[self.gather]
 
     @property
+    def uses_reciprocity(self) -> bool:
+        return self.gather == "cmp"  # a trace's reciprocal lies in another shot or receiver gather
+
+    @property
     def region(self) -> Region | None:
         return self.keep or self.reject
 

@@ -49,13 +49,13 @@ def power_of(model: Array) -> Array:
 
 class Band:
     def __init__(self, operator: Operator, axes: Axes, weights: Array, effort: Effort) -> None:
-        count = len(weights)
+        count = weights.shape[1]
         self.operator, self.axes, self.effort = operator, axes, effort
         self.recorded, self.order = operator.stencil(axes.gridded[:count], axes.compressed[:count], np.arange(count))
         self.wanted, self.places = operator.stencil(axes.gridded[count:], *axes.wanted_offsets(count))
         self.work = workspace(operator, self.recorded, self.wanted)
-        self.weights = weights[self.order]
-        self.doubled = np.repeat(self.weights, 2)
+        self.weights = weights.take(self.order, axis=1)  # (frame, recorded)
+        self.doubled = np.repeat(self.weights, 2, axis=1)
         self.known_terms = np.ascontiguousarray(axes.gain_terms[self.order].T)
         self.asked_terms = axes.gain_terms[count:][self.places]
         self.shape = 2 * operator.modes[1] + 1, 2 * operator.modes[0] + 1
@@ -65,27 +65,30 @@ class Band:
             effort.passes, effort.cells, SIGNIFICANCE * chance, SHRINKAGE * chance, axes.curved, LEAST_GAIN
         )
 
-    def fit(self, values: Array, energy: float, enough: float, cell_favour: Array, term_favour: Array) -> Fit:
+    def fit(
+        self, frame: int, values: Array, energy: float, enough: float, cell_favour: Array, term_favour: Array
+    ) -> Fit:
+        weights, doubled = self.weights[frame], self.doubled[frame]
         size = np.float32(np.sqrt(energy))  # at unit size, no power is so small that it slows the arithmetic
         data = values.take(self.order) * (1 / size)
-        residual, given = data.copy(), (self.work, self.recorded, self.doubled)
+        residual, given = data.copy(), (self.work, self.recorded, doubled)
         cells, model, passes = pursue(*given, residual, cell_favour, term_favour, self.rules, enough / energy)
-        misfit = inner(self.doubled, residual, residual)
+        misfit = inner(doubled, residual, residual)
         for exponent in self.effort.refits if len(cells) and misfit < self.effort.refit_below else ():
-            noise = inner(self.doubled, residual, residual) * (self.weights @ self.weights)
+            noise = inner(doubled, residual, residual) * (weights @ weights)
             prior = _prior(power_of(model), exponent)
             model, residual = refit(*given, data, cells, prior, DAMPING * float(noise), self.effort.refit_steps)
-        misfit = inner(self.doubled, residual, residual)
+        misfit = inner(doubled, residual, residual)
         gain = (
-            self._gain(data - residual, residual)
+            self._gain(data - residual, residual, weights)
             if misfit < max(CLEAN, enough / energy)
             else np.zeros((len(self.known_terms), 2), "f4")
         )
         return Fit(cells, model * size, energy * float(misfit), passes, gain)
 
-    def _gain(self, fitted: Array, residual: Array) -> Array:
+    def _gain(self, fitted: Array, residual: Array, weights: Array) -> Array:
         """What the picks leave is small but leans with offset, and would bias AVO: fit it as a gain on the model."""
-        weighted = fitted.conj() * self.weights
+        weighted = fitted.conj() * weights
         normal = (self.known_terms * (weighted * fitted).real) @ self.known_terms.T
         right = self.known_terms @ (weighted * residual).view(np.float32).reshape(-1, 2)
         return np.linalg.solve(normal + np.eye(len(normal), dtype=np.float32) * 1e-4, right)

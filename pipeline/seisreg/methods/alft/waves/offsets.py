@@ -25,7 +25,7 @@ class Problem:
     wanted: Positions
     spectra: Array  # (frame, frequency, recorded)
     duration: float
-    weights: Array  # (recorded,)
+    weights: Array  # (frame, recorded)
 
 
 def _flipped(positions: Positions, which: Array) -> Positions:
@@ -66,7 +66,7 @@ def solve_tiled(problem: Problem, count: int) -> tuple[Array, dict[str, float]]:
     for rows, recorded, wanted, taper in _tiles(problem, count):
         axes = make_axes(recorded, wanted, settings.space, reciprocity=False)
         values, chosen = Sweep(
-            settings, axes, problem.spectra.take(rows, axis=2), problem.duration, problem.weights[rows]
+            settings, axes, problem.spectra.take(rows, axis=2), problem.duration, problem.weights[:, rows]
         ).run()
         result[..., taper > 0] += values * taper[taper > 0].astype(np.float32)
         reports.append(chosen)

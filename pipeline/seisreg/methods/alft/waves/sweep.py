@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Mask, Spectra
+from seisreg.methods.alft.denoise import gains
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.alft.waves.antialias import Memory
 from seisreg.methods.alft.waves.axes import Axes
 from seisreg.methods.alft.waves.band import Band, Effort, Fit, power_of
-from seisreg.methods.alft.waves.denoise import gains
 from seisreg.methods.alft.waves.kernels.operator import Operator, make_operator
 from seisreg.methods.alft.waves.reach import Reach
 from seisreg.methods.alft.waves.sidelobes import Sidelobes
@@ -70,8 +70,10 @@ class _Slices:
 
     @classmethod
     def of(cls, settings: Alft, spectra: Spectra, weights: Floats, duration: float, tolerance: float) -> _Slices:
-        doubled = np.repeat(weights, 2)  # for real and imaginary parts
-        energy = np.array([np.square(frame.view(np.float32)) @ doubled for frame in spectra], float)
+        doubled = np.repeat(weights, 2, axis=1)  # for real and imaginary parts
+        energy = np.array(
+            [np.square(frame.view(np.float32)) @ row for frame, row in zip(spectra, doubled, strict=True)], float
+        )
         loudness = np.maximum(energy.max(axis=1), QUIET * energy.max())[:, None] + 1e-30
         noise = (settings.noise or 0) ** 2 * energy.mean()
         enough = np.maximum(np.minimum(tolerance * loudness, LEAST_FIT * energy), noise)
@@ -99,7 +101,7 @@ class _Power:
 
 
 class Sweep:
-    """`spectra` is (frame, frequency, recorded), of frames that last `duration` seconds.
+    """`spectra` is (frame, frequency, recorded), in frames of `duration` seconds, and `weights` (frame, recorded).
 
     Frequencies are counted in samples of a frame's spectrum. A cell is a pair of midpoint wavenumbers (Kx, Ky), and a
     term one combination of the offset axes' own.
@@ -114,7 +116,7 @@ class Sweep:
         self.effort = _effort(settings, recorded)
         self.tolerance = 10 ** (-self.effort.tolerance_db / 10)
         self.weights = integration_weights(axes.place[:recorded]) * weights
-        self.weights /= self.weights.sum()
+        self.weights /= self.weights.sum(axis=1, keepdims=True)
         self.slices = _Slices.of(settings, spectra, self.weights, duration, self.tolerance)
         self.spectrum = self.slices.spectrum
         known_offsets = _some(axes.compressed[:recorded], SAMPLED_RECORDED)
@@ -130,7 +132,7 @@ class Sweep:
 
     def run(self) -> tuple[Spectra, dict[str, float]]:
         """Returns (frame, frequency, wanted), and what was chosen in the band that explained most."""
-        sidelobes = Sidelobes(self.axes.gridded[: len(self.weights)])
+        sidelobes = Sidelobes(self.axes.gridded[: self.spectra.shape[2]])
         chosen: dict[str, float] = {}
         most_explained = 0.0
         for frequencies in _bands(self.spectrum):
@@ -165,7 +167,7 @@ class Sweep:
                 cell_prior.fill(1)
             for frame in np.flatnonzero(self.slices.active[:, frequency]).tolist():
                 at = frame, frequency
-                fit = band.fit(self.spectra[at], energy[at], enough[at], cell_prior[frame], term_prior[frame])
+                fit = band.fit(frame, self.spectra[at], energy[at], enough[at], cell_prior[frame], term_prior[frame])
                 self.misfit[at] = fit.misfit
                 self.passes[at] = fit.passes
                 if fit.passes:
