@@ -8,19 +8,21 @@ import pytest
 import segyio
 
 import seisreg
-from seisreg.flow.windows import sweep
+from seisreg.conditioning.screening import weighted_by_frequency
 from seisreg.signal.quality import quality_db
-from seisreg.synthetic.earth import model_traces
+from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces
 from seisreg.synthetic.production import Production
+from tests.cluster.rig import finish
 from tests.conditioning.models import as_recorded, by_station, ground_roll
-from tests.flow.study.jobs import listed_job, run, scattered
-from tests.support import WORKFLOWS, read_segy
+from tests.flow.study.jobs import by_trace, listed_job, run, scattered
+from tests.support import WORKFLOWS, read_segy, save_job
 
 MODEL = Production(side=450.0, station=60.0, line=200.0, longest_offset=900.0, seconds=1.1)
 RECORDED, AXIS = MODEL.recorded, MODEL.axis
 WANTED = scattered(400, side=330, longest_offset=800)
 CLEAN, MUTE, TRUTH = model_traces(MODEL.earth, RECORDED, AXIS), MODEL.mute(RECORDED), MODEL.traces(WANTED)
 DELAYS, LEVELS = by_station(MODEL, 0.003, seed=1), by_station(MODEL, 2.0, seed=2)
+OFF = dict.fromkeys(("statics", "gains", "edit", "weights", "ground_roll"), False)
 FIELD = as_recorded(CLEAN, AXIS, DELAYS, LEVELS) * MUTE
 
 
@@ -62,27 +64,33 @@ def test_known_statics_and_gains_are_recovered(field, tmp_path, client):
     assert quality_db(TRUTH, found) > quality_db(TRUTH, named) + 5
 
 
+def test_expected_q_allows_for_the_statics_that_no_trial_sees(field):
+    _, _, found, recipe, _ = field
+    assert recipe["expected_q_db"] == pytest.approx(np.median(by_trace(TRUTH, found * (TRUTH != 0))), abs=4)
+
+
 def test_the_report_shows_the_stations_and_a_gather(field, client):
     figures = seisreg.assess(field[1], client).figures()
     assert {"stations", "conditioning", "contest", "expected_q"} <= set(figures)
 
 
-def test_a_stopped_run_resumes_to_the_same_samples_without_another_study(field, tmp_path, client, monkeypatch):
-    def stop(*_):
-        raise KeyboardInterrupt
-
+def test_a_killed_run_resumes_to_the_same_samples_without_another_study(field, tmp_path, client, monkeypatch):
     job = job_on(tmp_path, FIELD)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sweep, "execute", stop)
-        seisreg.run(job, client)
+    finish(tmp_path, "run", save_job(tmp_path, job), setup=r"rig.die_at(r'regular\.zarr/amplitude/c', 1)", code=-9)
     monkeypatch.setattr("seisreg.flow.stages.study", lambda *_, **__: pytest.fail("it studied again"))
     np.testing.assert_array_equal(run(job, client)[0], field[2])
     assert table(tmp_path / "regular.stations.csv") == table(field[0] / "regular.stations.csv")
 
 
-def test_structure_avo_and_azimuthal_moveout_are_not_taken_for_statics(tmp_path, client):
-    """The earth has all three. Even when they are demanded, no corrections are found."""
-    job = job_on(tmp_path, CLEAN * MUTE, method="crs", condition={"statics": True, "gains": True})
+@pytest.mark.parametrize(
+    "trait",
+    [{"dip": 20, "dip_azimuth": 70}, {"point": (100, -150)}, {"gradient": -2}, {"hti": 0.1, "fast_azimuth": 30}],
+    ids=["dip", "curvature", "AVO", "azimuthal moveout"],
+)
+def test_what_all_events_share_is_not_taken_for_statics_even_if_they_are_demanded(tmp_path, client, trait):
+    earth = [Reflector(t0=t0, velocity=guide_velocity(t0), **trait) for t0 in (0.55, 0.7, 0.9)]
+    traces = model_traces(earth, RECORDED, AXIS)
+    job = job_on(tmp_path, traces, method="neighbours", condition=OFF | {"statics": True, "gains": True})
     run(job, client)
     rows = table(tmp_path / "regular.stations.csv")
     assert at_traces(rows, "static_ms").std() < 0.15
@@ -108,12 +116,20 @@ def test_bad_traces_are_listed_and_kept_out(tmp_path, client):
 def test_noisy_stations_count_for_less(tmp_path, client, method):
     levels = np.where(by_station(MODEL, 1, seed=3)[1] > 0.6, 2, 0.1)[:, None] * CLEAN.std()
     traces = ((CLEAN + levels * np.random.default_rng(0).normal(size=CLEAN.shape)) * MUTE).astype("f4")
-    off = dict.fromkeys(("statics", "gains", "edit", "ground_roll"), False)
     weighted, plain = (
-        run(job_on(tmp_path / str(on), traces, method=method, condition=off | {"weights": on}), client)[0]
+        run(job_on(tmp_path / str(on), traces, method=method, condition=OFF | {"weights": on}), client)[0]
         for on in (True, False)
     )
     assert quality_db(TRUTH, weighted) > quality_db(TRUTH, plain) + 1.5
+
+
+def test_hum_is_weighed_down_in_its_own_band_and_other_traces_stay():
+    random, clean = np.random.default_rng(0), CLEAN[:300]
+    noisy = clean + random.normal(0, 0.1 * clean.std(), clean.shape).astype("f4")
+    hum = (np.arange(300) % 10 == 5)[:, None] * 2 * clean.std() * np.sin(2 * np.pi * 50 * AXIS.times)
+    quieter = weighted_by_frequency((noisy + hum).astype("f4"), clean, AXIS.interval)
+    assert np.square(quieter - noisy)[5::10].sum() < 0.01 * np.square(hum).sum()
+    assert np.mean((quieter == noisy).all(axis=1)) > 0.85
 
 
 def test_ground_roll_goes_to_the_removed_part_and_the_parts_add_up(tmp_path, client):

@@ -49,6 +49,14 @@ class Corrections:
     source: Stations
     receiver: Stations
 
+    @property
+    def sizes(self) -> tuple[float, float]:
+        """The RMS delay and level of a station, each weighted by its traces."""
+        terms = np.hstack([[end.delays, end.levels_db] for end in (self.source, self.receiver)])
+        traces = np.concatenate([self.source.traces, self.receiver.traces])
+        delay, level = np.sqrt(np.average(terms**2, axis=1, weights=traces)).tolist()
+        return delay, level
+
     def apply(self, traces: Samples, positions: Positions, interval: float) -> Samples:
         """The traces at these map positions, at zero residual statics and even coupling. Mutes move with them."""
         ends = self.source.at(station_keys(positions.source)), self.receiver.at(station_keys(positions.receiver))

@@ -6,6 +6,8 @@ from collections.abc import Set
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.conditioning.comparison import faults
@@ -16,6 +18,8 @@ from seisreg.methods.protocol import Window
 
 QUIET = 15  # percentile of the traces' noise at which a weight reaches one
 PILOT_ERROR = 0.02  # of the pilot's power: a misfit that small is its own, and no trace's noise
+BAND_HZ = 4.0  # over which a trace's misfit is averaged
+COLOURED = 6.0  # times what is usual for the trace and the frequency: chance seldom gives a band so much
 MOST_EDITED = 0.25  # of a window's traces; if more look wrong, it is the pilot that is
 
 
@@ -33,6 +37,25 @@ def noise_weights(traces: Samples, predicted: Samples) -> Floats:
     return np.minimum(np.percentile(noise, QUIET) / noise, 1).astype(np.float32)
 
 
+def weighted_by_frequency(traces: Samples, predicted: Samples, interval: float) -> Samples:
+    """Where one band of a trace is far noisier than the rest, as with hum or wind, that band's misfit counts for less.
+
+    The trace can then keep its weight in the other bands. Any other trace comes back as it is.
+    """
+    misfit = scipy.fft.rfft((traces - predicted) / (np.abs(predicted).max() + np.float32(1e-30)))
+    width = max(round(BAND_HZ * interval * traces.shape[1]), 3)
+    power = uniform_filter1d(np.square(np.abs(misfit), dtype=float), width, axis=1).clip(min=1e-30)
+    usual = np.median(power, axis=0)
+    excess = power / np.maximum(usual, PILOT_ERROR * usual.max())
+    excess /= np.maximum(np.median(excess[:, usual > PILOT_ERROR * usual.max()], axis=1, keepdims=True), 1)
+    rows = np.flatnonzero((excess > COLOURED).any(axis=1))
+    surplus = np.where(excess[rows] > COLOURED, 1 - 1 / excess[rows], 0)
+    noise = scipy.fft.irfft(scipy.fft.rfft(traces[rows] - predicted[rows]) * surplus, traces.shape[1])
+    quieter = traces.copy()
+    quieter[rows] -= noise * (traces[rows] != 0)
+    return quieter
+
+
 def screen(window: Window, pilot: Alft | None, steps: Set[str]) -> tuple[Window, Array]:
     """The window as a method should have it, and what `faults` found in each recorded trace."""
     found = np.zeros(len(window.traces), np.int8)
@@ -41,8 +64,11 @@ def screen(window: Window, pilot: Alft | None, steps: Set[str]) -> tuple[Window,
     if pilot is None or not steps & {"edit", "weights"}:
         return window, found
     predicted = predict_recorded(pilot, window)
-    weights = noise_weights(window.traces, predicted) if "weights" in steps else np.ones(len(found), np.float32)
     if "edit" in steps:
         found = faults(window.traces, predicted, period_of(pilot, window.axis.interval))
         found *= np.mean(found > 0) <= MOST_EDITED
+    weights = np.ones(len(found), np.float32)
+    if "weights" in steps:
+        window = replace(window, traces=weighted_by_frequency(window.traces, predicted, window.axis.interval))
+        weights = noise_weights(window.traces, predicted)
     return replace(window, weights=weights * (found == 0)), found

@@ -10,7 +10,7 @@ import numpy as np
 from seisreg.arrays import Indices
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.auto.settings import Auto, Part
-from seisreg.methods.auto.weights import Weights
+from seisreg.methods.auto.weights import Places, Weights
 from seisreg.methods.dispatch import solve
 from seisreg.methods.neighbours.settings import Neighbours
 from seisreg.methods.protocol import Estimate, Method, Window
@@ -35,7 +35,8 @@ def apply_method(
     if not np.isfinite(estimate.traces).all():
         raise FloatingPointError(f"{method.name} gave samples that are not finite")
     if fade:
-        estimate = replace(estimate, traces=fade.applied(estimate.traces, window.axis))
+        places = Places.of(window.recorded, window.wanted)
+        estimate = replace(estimate, traces=fade.applied(estimate.traces, window.axis, places))
     if restore_mute:
         ranges = mutes_at(window.traces, window.recorded, window.wanted, own)
         apply_mute(estimate.traces, ranges, window.taper if method.takes_mutes else 0.0)
@@ -47,10 +48,10 @@ def _blended(method: Auto, window: Window) -> Estimate:
         times, speeds = np.array(method.estimated_velocity).T
         window = replace(window, velocity=VelocityField.from_picks(times / 1000, speeds))
     traces = np.zeros((len(window.wanted), window.axis.samples), np.float32)
-    fit_db = None
+    fit_db, places = None, Places.of(window.recorded, window.wanted)
     for part in method.blend:
         estimate = _part(part, window)
-        traces += part.weights.applied(estimate.traces, window.axis)
+        traces += part.weights.applied(estimate.traces, window.axis, places)
         fit_db = estimate.fit_db if fit_db is None else fit_db
     return Estimate(traces, fit_db=fit_db)
 

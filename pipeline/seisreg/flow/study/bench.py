@@ -7,7 +7,7 @@ from functools import cached_property
 
 from seisreg.flow.study.contest import alone
 from seisreg.flow.study.rivals import alft_for, first_guess
-from seisreg.flow.study.trials import Trials, pose
+from seisreg.flow.study.trials import Trial, Trials, pose, pose_between_midpoints
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.auto.settings import Auto, Part
 from seisreg.methods.protocol import Method, Window
@@ -25,12 +25,22 @@ class Bench:
         plain |= {"picks": "waves"} if isinstance(method, Alft) and method.separates else {}
         given = method.model_copy(update=plain | {"reciprocity": method.reciprocal})
         patch = _lead(given, windows[0]).patch_size
-        trials = Trials(posed) if (posed := [trial for window in windows for trial in pose(window, patch)]) else None
-        return cls(windows, given, trials if trials and trials.truth[trials.is_probe].any() else None)
+        return cls(windows, given, _scorable([trial for window in windows for trial in pose(window, patch)]))
 
     @cached_property
     def lead(self) -> Method:
         return _lead(self.given, self.windows[0])
+
+    @cached_property
+    def finals(self) -> Trials | None:
+        """On which methods are ranked and trusted. Where they differ, `trials` are the steadier guide to settings."""
+        posed = [trial for window in self.windows for trial in pose_between_midpoints(window, self.lead.patch_size)]
+        return self.trials and (_scorable(posed) or self.trials)
+
+
+def _scorable(posed: list[Trial]) -> Trials | None:
+    trials = Trials(posed) if posed else None
+    return trials if trials and trials.truth[trials.is_probe].any() else None
 
 
 def _lead(method: Method, window: Window) -> Method:

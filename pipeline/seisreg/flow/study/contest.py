@@ -51,32 +51,34 @@ def title(method: Method) -> str:
     return f"{method.name} ({gather} gathers)" if gather else method.name
 
 
-def settle_named(given: Method, guess: Method, window: Window, trials: Trials) -> Outcome:
-    """The scores are the method's own, and then that of the best plain interpolation."""
+def settle_named(given: Method, guess: Method, window: Window, heats: Trials, trials: Trials) -> Outcome:
+    """The scores are the method's own, and then that of the best plain interpolation. `heats` settle settings."""
     best = guess
     if isinstance(given, Alft) and isinstance(guess, Alft):
-        best = tuned_alft(given, guess, window, trials.score, noise_share(trials, trials.predict(guess)))[0]
+        best = tuned_alft(given, guess, window, heats.score, noise_share(heats, heats.predict(guess)))[0]
     plain = max(plain_rivals(best.reciprocity), key=trials.score)
     scores = [Score(method=title(one), q_db=trials.score(one), share=one is best) for one in (best, plain)]
     return Outcome(best, trials.predict(best), trials.fit_db(best), scores, [])
 
 
-def hold_contest(method: Auto, window: Window, trials: Trials) -> Outcome:
+def hold_contest(method: Auto, window: Window, heats: Trials, trials: Trials) -> Outcome:
+    """The `heats` settle who enters, and with which settings."""
     notes = []
-    parts = _entrants(method, window, trials, flatten=window.velocity is not None)
+    parts = _entrants(method, window, heats, flatten=window.velocity is not None)
     if window.velocity is None and not is_gather(window):
         picks = _velocity_picks(window)
         method = method.model_copy(update={"estimated_velocity": picks})
         times, speeds = np.array(picks).T
         guided = replace(window, velocity=VelocityField.from_picks(times / 1000, speeds))
-        if _plain_score(method, trials, flatten=True) > _plain_score(method, trials, flatten=False) + WORTHWHILE_DB:
-            parts += _entrants(method, guided, trials, flatten=True)
+        if _plain_score(method, heats, flatten=True) > _plain_score(method, heats, flatten=False) + WORTHWHILE_DB:
+            parts += _entrants(method, guided, heats, flatten=True)
     predictions = [trials.predict(alone(method, part)) for part in parts]
     scores = [trials.q_db(predicted) for predicted in predictions]
-    chosen = _choose(method, Blender(trials), predictions, scores)
+    blender = Blender(trials)
+    chosen = _choose(method, blender, predictions, scores)
     blend, predicted = [parts[chosen[0]]], predictions[chosen[0]]
     if len(chosen) > 1:
-        _, weights, predicted = Blender(trials).blend([predictions[n] for n in chosen])
+        _, weights, predicted = blender.blend([predictions[n] for n in chosen])
         blend = [parts[n].model_copy(update={"weights": shares}) for n, shares in zip(chosen, weights, strict=True)]
     fit_db = next((fit for n in chosen if (fit := trials.fit_db(alone(method, parts[n]))) is not None), None)
     shares = {n: part.weights.mean for n, part in zip(chosen, blend, strict=True)}

@@ -23,24 +23,25 @@ LEAST_FADE_DB = 0.15  # that it must gain
 REMEDIES = "Check the geometry and the velocity, remove surface waves first, or ask for traces nearer to recorded ones."
 
 
-def decide(recipe: Recipe, bench: Bench, in_place: bool) -> Recipe:
-    """`recipe` has the job's method. `in_place`: the wanted traces are recorded ones."""
-    method, windows, trials = recipe.method, bench.windows, bench.trials
+def decide(recipe: Recipe, bench: Bench, in_place: bool, unseen: float = 0.0) -> Recipe:
+    """`recipe` has the job's method. `in_place`: the wanted traces are recorded ones. `unseen` is `Trust`'s."""
+    method, windows, trials = recipe.method, bench.windows, bench.finals
     as_given = {key: getattr(method, key) for key in set_aside(method)}
-    if trials is None:
+    if trials is None or bench.trials is None:
         warning = "Too few traces were recorded for a blind trial, so nothing is known of the result's quality."
         return recipe.but(method=bench.lead.model_copy(update=as_given), warnings=(warning,))
 
     given = bench.given
     if isinstance(given, Auto) and not given.blend:
-        outcome = hold_contest(given, windows[0], trials)
+        outcome = hold_contest(given, windows[0], bench.trials, trials)
     else:
-        outcome = settle_named(given, bench.lead, windows[0], trials)
+        outcome = settle_named(given, bench.lead, windows[0], bench.trials, trials)
     noise = noise_share(trials, outcome.predicted)
     fade = None
     if not (in_place or method.separates):
         outcome, fade = _faded(outcome, trials)
     trust = calibrate(trials, outcome.predicted, None if noise else outcome.fit_db, noise, given.reciprocal)
+    trust = trust.model_copy(update={"unseen": unseen})
     wanted = [trust.expected(w.wanted.distance, gaps(w.recorded, w.wanted, given.reciprocal)) for w in windows]
     blind = trials.q_db(outcome.predicted)
     recipe = recipe.noting(*outcome.notes).but(

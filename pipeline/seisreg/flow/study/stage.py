@@ -6,15 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from seisreg.conditioning.pilot import pilot_for
 from seisreg.conditioning.screening import screen
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.decide import decide
 from seisreg.flow.study.reciprocity import settle_reciprocity
 from seisreg.flow.study.sites import Site, choose_sites
-from seisreg.flow.study.statics import STEPS, Each, fixed_ends, solve_survey
+from seisreg.flow.study.statics import STEPS, Each, fixed_ends, solve_survey, unresolved
 from seisreg.flow.study.troubles import screening_gain, suspected
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.recipe import Recipe
@@ -99,7 +97,8 @@ def _second_look(question: _Question, _: str) -> Recipe:
         else:
             steps -= SCREENS
     recipe = recipe.using(steps)
-    return decide(recipe.noting(*_notes(plan, steps)), bench, question.in_place)
+    unseen = unresolved(plan, question.sites[0].recorded) if plan.corrections else 0.0
+    return decide(recipe.noting(*_notes(plan, steps)), bench, question.in_place, unseen)
 
 
 def _notes(plan: Plan, steps: set[str]) -> list[str]:
@@ -109,10 +108,7 @@ def _notes(plan: Plan, steps: set[str]) -> list[str]:
         "ground_roll": "ground roll removed",
     }
     if plan.corrections:
-        ends = plan.corrections.source, plan.corrections.receiver
-        traces = np.concatenate([end.traces for end in ends])
-        delay = np.sqrt(np.average(np.concatenate([end.delays for end in ends]) ** 2, weights=traces))
-        level = np.sqrt(np.average(np.concatenate([end.levels_db for end in ends]) ** 2, weights=traces))
+        delay, level = plan.corrections.sizes
         said = {
             "statics": f"statics of {1000 * delay:.1f} ms RMS a station",
             "gains": f"gains of {level:.1f} dB",

@@ -31,6 +31,7 @@ MOST_PASSES = 4
 SETTLED = 0.15  # a pass that changes the terms by less than this share of their size is the last
 PROVED = 0.75  # half of the traces must predict the others' measurements down to this share of their square
 LEAST_TRACES = 5  # at a station, in the median; with fewer its term is one trace's noise
+HIDDEN_PATTERNS = 6  # a parabola in x and y that both ends share is a shift, a dip, or a curvature with its moveout
 PILOT_COPIES = 2  # the pilot makes a trace for each that it reads
 LEAST_WINDOW_TRACES = 50
 WINDOWS_AT_ONCE = 4096  # whose stations the client holds before it adds them up
@@ -72,6 +73,20 @@ def solve_survey(each: Each, plan: Plan, ends: list[str], demanded: set[str]) ->
         if _change(before, corrections) < SETTLED:
             break
     return replace(plan, recipe=plan.recipe.using(steps), corrections=as_stored(corrections))
+
+
+def unresolved(plan: Plan, recorded: Positions) -> float:
+    """The error that the long wavelengths of the stations' terms leave among these traces, as a share of their energy.
+
+    Random terms put equal energy into every pattern over the stations, also into those that look like structure.
+    """
+    pilot, corrections = plan.recipe.pilot, plan.corrections
+    assert pilot and pilot.dominant_hz and corrections
+    counts = [np.unique(station_keys(getattr(recorded, end)), return_counts=True)[1] for end in ENDS]
+    stations = sum(count.sum() ** 2 / np.square(count).sum() for count in counts)
+    delay, level = corrections.sizes
+    of_a_station = (2 * np.pi * pilot.dominant_hz * delay) ** 2 + (np.log(10) / 20 * level) ** 2
+    return float(len(ENDS) ** 2 * of_a_station * HIDDEN_PATTERNS / stations)
 
 
 def _measuring(plan: Plan) -> Plan:

@@ -11,6 +11,7 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Floats, Indices, Mask, Samples
+from seisreg.flow.study.lattice import chessboard
 from seisreg.flow.study.withholding import FEW_TRACES, TWIN_BINS, Units, holes, one_in, twins, units_of
 from seisreg.geometry.positions import Positions, gaps, nearest_distance
 from seisreg.methods.auto.settings import Auto
@@ -64,6 +65,16 @@ def pose(window: Window, patch: tuple[float, float] | None) -> list[Trial]:
             hidden = [holes(units, *region, random) for region in regions]
         trials += _trial(window, units, np.any(hidden, axis=0), [near for near, _ in regions], random)
     return trials
+
+
+def pose_between_midpoints(window: Window, patch: tuple[float, float] | None) -> list[Trial]:
+    """The trial of a site whose wanted traces lie between the points of a coarse lattice; else none."""
+    units = units_of(window)
+    if units.name != "traces" or len(units.places) < FEW_TRACES or not (board := chessboard(window)):
+        return []
+    hidden, stretch = board
+    regions = [near for near, _ in _regions(window, patch)]
+    return [replace(one, stretch=stretch) for one in _trial(window, units, hidden, regions, np.random.default_rng(0))]
 
 
 def _tolerance(window: Window) -> float:

@@ -28,6 +28,7 @@ class Trust(Settings):
     gap: float  # as `geometry.positions.gaps` measures it
     db_per_doubling: float
     fit_db: float | None = None  # `Estimate.fit_db` in the trials; a trace is better where that is
+    unseen: float = 0.0  # an error that no trial shows, as a share of a trace's energy
 
     def expected(self, offsets: Floats, gaps: Floats, fit_db: Floats | None = None) -> Floats:
         # A trace among recorded ones is no better than the fit, however small its gap.
@@ -35,7 +36,8 @@ class Trust(Settings):
         q_db = np.interp(offsets, self.offsets, self.q_db) - self.db_per_doubling * doublings
         if fit_db is not None and self.fit_db is not None:
             q_db += FIT_SHARE * (fit_db - self.fit_db)
-        return np.maximum(q_db, min(*self.q_db, 0)).astype(np.float32)
+        q_db = np.maximum(q_db, min(*self.q_db, 0))
+        return (-10 * np.log10(10 ** (-q_db / 10) + self.unseen)).astype(np.float32)
 
 
 class Score(Settings):

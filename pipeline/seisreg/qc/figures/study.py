@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from seisreg.arrays import Floats
 from seisreg.methods.auto.settings import Auto
 from seisreg.methods.auto.weights import Weights
 from seisreg.qc.evidence import Evidence
@@ -38,16 +42,27 @@ def weights(evidence: Evidence) -> Figure | None:
     shown += [("fade", recipe.fade)] if recipe.fade else []
     if not shown:
         return None
-    figure = new_figure(3.2)
-    plots = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
-    for plot, (name, table) in zip(plots, shown, strict=True):
-        for time, row in zip(table.times_ms, table.values, strict=True):
-            plot.plot(table.hertz, row, "o-", label=f"{time / 1000:.2f} s")
-        plot.set(title=name, xlabel="Frequency (Hz)", ylim=(-0.03, 1.03))
-        plot.grid(alpha=0.3)
-    plots[0].set_ylabel("Weight")
-    plots[0].legend(frameon=False)
+    rows = 1 + any(len(table.offsets) * len(table.gaps) > 1 for _, table in shown)
+    figure = new_figure(3.2 * rows)
+    columns = figure.subplots(rows, len(shown), sharey=True, squeeze=False).T
+    for plots, (name, table) in zip(columns, shown, strict=True):
+        _curves(plots[0], table.hertz, table.table.mean(axis=(0, 1)), [f"{t / 1000:.2f} s" for t in table.times_ms])
+        plots[0].set(title=name, xlabel="Frequency (Hz)")
+        for plot in plots[1:]:
+            labels = [f"gap of {gap:g}" if len(table.gaps) > 1 else "any gap" for gap in table.gaps]
+            _curves(plot, table.offsets, table.table.mean(axis=(2, 3)).T, labels)
+            plot.set(xlabel="Offset")
+    for plot in columns[0]:
+        plot.set_ylabel("Weight")
+        plot.legend(frameon=False)
     return figure
+
+
+def _curves(plot: Axes, knots: Sequence[float], rows: Floats, labels: list[str]) -> None:
+    for row, label in zip(rows, labels, strict=True):
+        plot.plot(knots, row, "o-", label=label)
+    plot.set(ylim=(-0.03, 1.03))
+    plot.grid(alpha=0.3)
 
 
 def stations(evidence: Evidence) -> Figure | None:
