@@ -5,7 +5,8 @@ of the statics. With G the stations of each trace, N the projection on a patch's
 
     measured = (I - N) G (s - s0) + error.
 
-s itself is damped, and not the step, so what N hides stays at zero however often this is repeated.
+s itself is damped, and not the step, so what N hides stays at zero however often this is repeated. Structure that
+is too curved for the pilot shows in the next longest wavelengths, which are kept only as far as statics explain them.
 """
 
 from __future__ import annotations
@@ -13,10 +14,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
-from seisreg.arrays import Floats, Indices, Points
+from seisreg.arrays import Floats, Indices, Mask, Points
 from seisreg.methods.alft.events.layout import make_layout
 from seisreg.methods.alft.events.patch import exponents
 from seisreg.methods.alft.events.solver import boxes
@@ -24,6 +26,8 @@ from seisreg.methods.alft.settings import Alft
 from seisreg.methods.protocol import Window
 
 DAMPING = 0.05, 5.0  # the least and the most, in traces that say zero
+CURVED = 4  # the degree of polynomials that hold what the pilot misses of strong structure, such as a diffraction
+CHANCE = 4.0  # times the energy that random statics have in those wavelengths, which few patterns share
 OUTLIER = 3.0  # median errors, beyond which a trace's weight falls
 
 
@@ -33,27 +37,35 @@ class Spread:
 
     stations: Indices  # (end, trace): the number of its source and of its receiver, for the ends that are solved
     patches: list[tuple[Indices, Points]]  # the traces of each, and (trace, function) its polynomials at them
+    of_pilot: Mask  # those of the functions that the pilot has too
 
     @classmethod
     def of(cls, stations: Indices, pilot: Alft, window: Window) -> Spread:
         assert pilot.patch and pilot.degree
         points, size = make_layout(window.recorded, window.recorded, pilot.reciprocal).wanted, np.repeat(pilot.patch, 2)
-        powers = exponents(np.ones(len(size), bool), pilot.degree)
+        powers = exponents(np.ones(len(size), bool), CURVED)
         patches = []
         for rows, _, centre in boxes(points, size, overlap=0.0):
-            patches.append((rows, np.prod(((points[rows] - centre) / (size / 2))[:, None] ** powers, axis=2)))
-        return cls(stations, patches)
+            patches.append((rows, _monomials((points[rows] - centre) / (size / 2), powers)))
+        return cls(stations, patches, powers.sum(axis=1) <= pilot.degree)
+
+
+def _monomials(points: Points, powers: Indices) -> Points:
+    factors = [polyvander(values, CURVED)[:, own] for values, own in zip(points.T, powers.T, strict=True)]
+    return np.prod(factors, axis=0)
 
 
 class _System:
-    def __init__(self, spread: Spread, weights: Floats, count: int) -> None:
+    def __init__(self, spread: Spread, weights: Floats, count: int, curved: bool = False) -> None:
         self.roots = np.sqrt(weights)
         traces = np.tile(np.arange(len(weights)), len(spread.stations))
         self.ends = csr_array((np.ones(len(traces)), (traces, spread.stations.ravel())), (len(weights), count))
         self.bases = []
         for rows, polynomials in spread.patches:
-            directions, sizes, _ = np.linalg.svd(polynomials * self.roots[rows, None], full_matrices=False)
-            self.bases.append((rows, directions[:, sizes > 1e-4 * sizes[0]]))
+            functions = polynomials[:, spread.of_pilot | curved] * self.roots[rows, None]
+            powers, directions = np.linalg.eigh(functions.T @ functions)
+            spanned = powers > 1e-8 * powers[-1]
+            self.bases.append((rows, functions @ (directions[:, spanned] / np.sqrt(powers[spanned]))))
 
     def rough(self, values: Floats) -> Floats:
         """(I - N) of a value a trace, times the roots of the weights."""
@@ -83,7 +95,17 @@ def solve_stations(spread: Spread, measured: Floats, weights: Floats, applied: F
         typical = np.median(errors[weights > 0]) + 1e-30
         weights = weights / np.maximum(errors / (OUTLIER * typical), 1) ** 2
         damping = float(np.clip((1.5 * typical) ** 2 / (np.mean(terms**2) + 1e-30), *DAMPING))
-    return terms
+    return _without_structure(system, _System(spread, system.roots**2, len(applied), curved=True), totals, damping)
+
+
+def _without_structure(system: _System, curved: _System, totals: Floats, damping: float) -> Floats:
+    """The terms, with those wavelengths that only `system` sees turned down to the strength of the shorter ones."""
+    short = curved.solve(totals, damping)
+    longer = system.solve(totals, damping) - short
+    shuffled = system.ends @ (short * np.random.default_rng(0).choice([-1, 1], len(short)))
+    by_chance = system.solve(shuffled, damping) - curved.solve(shuffled, damping)
+    expected, found = (np.square(system.roots * (system.ends @ terms)).sum() for terms in (by_chance, longer))
+    return short + min(CHANCE * expected / (found + 1e-300), 1) * longer
 
 
 def blind_gain(spread: Spread, measured: Floats, weights: Floats, count: int) -> Floats:
