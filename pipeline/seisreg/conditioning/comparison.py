@@ -67,18 +67,19 @@ class Match:
 def faults(traces: Samples, predicted: Samples, period: float) -> Array:
     """For each trace 0, or the number of one of the `REASONS` to keep it out of the fit."""
     traces, predicted = _units(traces, predicted)
-    length, live = max(int(BURST_PERIODS * period), 3), traces != 0
-    squares = np.square(traces - predicted)
-    misfit = uniform_filter1d(squares, length, axis=1, mode="constant")[:, :: length // 3]
-    signal = uniform_filter1d(np.square(predicted), length, axis=1)[:, :: length // 3]
-    heard = live[:, :: length // 3]
+    block = max(int(BURST_PERIODS * period) // 3, 1)
+    length, squares, powers = 3 * block, np.square(traces - predicted), np.square(predicted)
+    starts = np.arange(0, traces.shape[1], block)
+    misfit = uniform_filter1d(np.add.reduceat(squares, starts, axis=1) / block, 3, axis=1, mode="constant")
+    signal = uniform_filter1d(np.add.reduceat(powers, starts, axis=1) / block, 3, axis=1)
+    heard = traces[:, np.minimum(starts + block // 2, traces.shape[1] - 1)] != 0
     # The median of the live samples, of which the dead ones sort in front.
     ranks = heard.shape[1] - 1 - heard.sum(axis=1, keepdims=True) // 2
     typical = np.take_along_axis(np.sort(misfit * heard, axis=1), ranks, axis=1)
     typical = np.minimum(typical, NOISIEST * np.median(typical))
     mean_signal = signal.sum(axis=1, keepdims=True) / np.maximum(heard.sum(axis=1, keepdims=True), 1)
     loud = (misfit > BURST * (np.maximum(signal, mean_signal) + typical)).any(axis=1)
-    tall = squares.max(axis=1) > BURST * (np.square(predicted).max(axis=1) + CREST * typical[:, 0])
+    tall = squares.max(axis=1) > BURST * (powers.max(axis=1) + CREST * typical[:, 0])
     spiked = (loud | tall) & (squares.max(axis=1) > SPIKE * length * misfit.max(axis=1))
     sizes = np.sqrt(_dots(traces, traces) * _dots(predicted, predicted))
     flipped = _dots(traces, predicted) < REVERSED * sizes

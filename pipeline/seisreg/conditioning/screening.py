@@ -18,7 +18,7 @@ from seisreg.methods.protocol import Window
 
 QUIET = 15  # percentile of the traces' noise at which a weight reaches one
 PILOT_ERROR = 0.02  # of the pilot's power: a misfit that small is its own, and no trace's noise
-BAND_HZ = 4.0  # over which a trace's misfit is averaged
+BAND_HZ = 3.5  # over which a trace's misfit is averaged
 COLOURED = 6.0  # times what is usual for the trace and the frequency: chance seldom gives a band so much
 MOST_EDITED = 0.25  # of a window's traces; if more look wrong, it is the pilot that is
 
@@ -43,13 +43,16 @@ def weighted_by_frequency(traces: Samples, predicted: Samples, interval: float) 
     The trace can then keep its weight in the other bands. Any other trace comes back as it is.
     """
     misfit = scipy.fft.rfft((traces - predicted) / (np.abs(predicted).max() + np.float32(1e-30)))
-    width = max(round(BAND_HZ * interval * traces.shape[1]), 3)
-    power = uniform_filter1d(np.square(np.abs(misfit), dtype=float), width, axis=1).clip(min=1e-30)
+    width = max(round(BAND_HZ / 3 * interval * traces.shape[1]), 1)
+    thirds = np.add.reduceat(np.abs(misfit) ** 2, np.arange(0, misfit.shape[1], width), axis=1)
+    power = uniform_filter1d(thirds.astype(float), 3, axis=1).clip(min=1e-30)
     usual = np.median(power, axis=0)
-    excess = power / np.maximum(usual, PILOT_ERROR * usual.max())
-    excess /= np.maximum(np.median(excess[:, usual > PILOT_ERROR * usual.max()], axis=1, keepdims=True), 1)
+    least = PILOT_ERROR * usual.max()
+    excess = power / np.maximum(usual, least)
+    excess /= np.maximum(np.median(excess[:, usual > least], axis=1, keepdims=True), 1)
     rows = np.flatnonzero((excess > COLOURED).any(axis=1))
-    surplus = np.where(excess[rows] > COLOURED, 1 - 1 / excess[rows], 0)
+    surplus = np.where(excess[rows] > COLOURED, 1 - 1 / excess[rows], 0).astype(np.float32)
+    surplus = np.repeat(surplus, width, axis=1)[:, : misfit.shape[1]]
     noise = scipy.fft.irfft(scipy.fft.rfft(traces[rows] - predicted[rows]) * surplus, traces.shape[1])
     quieter = traces.copy()
     quieter[rows] -= noise * (traces[rows] != 0)

@@ -74,7 +74,7 @@ def _warnings(recipe: Recipe, stretch: float) -> list[str]:
     if recipe.fade:
         least, most = np.min(recipe.fade.values), np.max(recipe.fade.values)
         warnings.append(
-            f"The output is faded to between {least:.0%} and {most:.0%} of its amplitude, by time and frequency, where "
+            f"The output is faded to between {least:.0%} and {most:.0%} of its amplitude, where "
             f"withheld traces could not be predicted. Do not use it for AVO. {REMEDIES * (not warnings)}".strip()
         )
     if not isinstance(recipe.method, Auto):
