@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from seisreg.formats.wanted import read_wanted
 from seisreg.synthetic.files import write_survey
+from tests.formats.craft import read_wanted
 from tests.support import AXIS, save_job, signature_traces
 
 SECONDS, GIGABYTES = 30, 2

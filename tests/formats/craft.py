@@ -7,6 +7,9 @@ import numpy as np
 from seisreg.flow.ingest.inventory import take_inventory
 from seisreg.flow.ingest.layouts import read_layouts
 from seisreg.formats.segy.read import read_records
+from seisreg.formats.wanted.files import WantedFiles
+from seisreg.formats.wanted.parts import Wanted
+from seisreg.geometry.positions import Positions
 from seisreg.job.load import load_input
 
 TEXT = "".join(f"C{line:2d} TEST".ljust(80) for line in range(1, 41))
@@ -89,3 +92,12 @@ def relation(revision, record, source, channels, line, points, step=1):
         return f"{shot}{channels[0]:4}{channels[1]:4}{step}{f'L_{line}':16}{points[0]:8}{points[1]:8}1"
     shot = f"XTAPE1 {record:8}11{source[0]:10.2f}{source[1]:10.2f}1"
     return f"{shot}{channels[0]:5}{channels[1]:5}{step}{line:10.2f}{points[0]:10.2f}{points[1]:10.2f}1"
+
+
+def read_wanted(urls, unit="m"):
+    """All batches of a list as one."""
+    checked = WantedFiles.open(urls, unit).check()
+    batches = [batch for part in checked.parts for batch in part.batches()]
+    positions = Positions.from_table(np.vstack([batch.positions.table for batch in batches]))
+    assert len(positions) == checked.traces
+    return Wanted(positions, {name: np.concatenate([batch.words[name] for batch in batches]) for name in checked.words})

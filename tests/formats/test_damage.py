@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 
 from seisreg.errors import UserError
 from seisreg.formats.velocities import read_picks
-from seisreg.formats.wanted import read_wanted
 from seisreg.job.load import load_job
-from tests.formats.craft import TRACES, point, relation, scan, segy
+from tests.formats.craft import TRACES, point, read_wanted, relation, scan, segy
 from tests.formats.test_sps import write_sps
 from tests.formats.test_tables import GRID, JOB, OWN, SAVED
 
@@ -155,7 +154,7 @@ def test_past_each_limit_comes_a_refusal_under_a_cap_on_memory_and_time(tmp_path
         ok + "velocity: huge.csv": "limit of 536,870,912",
         ok + "velocity: wide.csv": "limit of 65,536 characters",
         ok + "velocity: many.csv": "limit of 100,000,000 values",
-        ok + "target: {kind: traces, positions: all.sps}": "limit of 50,000,000",
+        ok + "target: {kind: traces, positions: all.sps}": "accepted",  # 50 million traces, of which none is held
         ok + "grid: {inlines: 100000, crosslines: 100000}": "limit of 200,000,000 bins",
         ok + f"grid: {{inlines: 999, crosslines: 99}}\ntarget: {{kind: ovt, offset_x: {span}, offset_y: {span}}}": "TB",
         ok + "#" * (1 << 20): "limit of 1,048,576",

@@ -103,7 +103,7 @@ def test_picks_by_cdp_go_where_the_input_has_that_cdp(tmp_path, client):
     segy(tmp_path / "in.sgy", positions=POSITIONS * [1, 0, 1, 0], words={21: ("i", 700 + np.arange(24) % 8 + 2 * SHOT)})
     (tmp_path / "v.vel").write_text("CDP=700\nTIME=0 VEL=1500\nCDP=710\nTIME=0 VEL=2500\n")
     prepared = prepare(load_job(job(tmp_path, velocity=tmp_path / "v.vel")))
-    plan = make_plan(prepared, ingest(client, prepared))[0]
+    plan = make_plan(prepared, ingest(client, prepared))
     at = plan.result.grid.to_local(np.array([[500_050.375 + 12.5 * 4, 0]]))
     assert plan.velocity.at(at, np.zeros(1)) == pytest.approx(1900)
 

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from seisreg.errors import UserError
 from seisreg.formats.segy.words import view
-from seisreg.formats.wanted import read_wanted
-from tests.formats.craft import TRACES, doubts, point, read, relation, scan, segy
+from tests.formats.craft import TRACES, doubts, point, read, read_wanted, relation, scan, segy
 from tests.formats.test_damage import EDITS, edited, result_or_refusal
 from tests.formats.test_sps import CHANNEL, RECORD, TRUE, write_sps
 

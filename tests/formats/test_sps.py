@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from seisreg.errors import UserError
-from seisreg.formats.wanted import read_wanted
-from tests.formats.craft import TRACES, doubts, point, read, relation, scan, segy
+from tests.formats.craft import TRACES, doubts, point, read, read_wanted, relation, scan, segy
 
 # record, source point, channels, channel step, receiver line, receiver points
 SPREADS = [

@@ -4,10 +4,9 @@ import pytest
 from seisreg.errors import UserError
 from seisreg.formats.velocities import cube as cubes
 from seisreg.formats.velocities import read_picks
-from seisreg.formats.wanted import read_wanted
 from seisreg.geometry.grid import Grid
 from seisreg.job.load import load_job
-from tests.formats.craft import POSITIONS, TRACES, coordinates, segy
+from tests.formats.craft import POSITIONS, TRACES, coordinates, read_wanted, segy
 
 GRID = Grid((1000.0, 2000.0), 90.0, (25.0, 50.0), 20, 10, first_inline=101)
 CLEAN = "time_ms,velocity\n0,1500\n400.5,1800.25\n1200,2400\n"

@@ -3,12 +3,12 @@ import pytest
 from matplotlib.path import Path
 
 from seisreg.geometry.grid import Grid
-from seisreg.geometry.infill import infill
 from seisreg.geometry.polygon import inside_polygon
 from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.geometry.targets import BinnedTarget
 from seisreg.geometry.velocity import VelocityField
 from seisreg.synthetic.acquisition import land_geometry
+from tests.geometry.reference import infill
 
 
 @pytest.mark.parametrize(("side", "north"), [("left", 210), ("right", 190)])

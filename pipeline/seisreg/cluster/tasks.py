@@ -30,6 +30,8 @@ from seisreg.cluster.waiting import TICK_SECONDS, Load, ask, tick
 from seisreg.errors import Outage, RunError, UserError
 from seisreg.version import __version__
 
+Each = Callable[[str, Callable[[Any, Any], Any], Any, Sequence[Any]], list[Any]]  # `each`, once it has its client
+
 RETRIES = 2
 BUNDLES_A_SECOND = 100  # well within what one scheduler can pass
 LEAST_BUNDLE_SECONDS = 0.1  # so that Dask's few milliseconds for each are a small part
@@ -243,3 +245,14 @@ def each(
     tasks = [Task(stage, function, item) for item in items]
     execute(client, shared, tasks, {stage: len(tasks)}, lambda task, result: results.update({id(task): result}))
     return [results[id(task)] for task in tasks]
+
+
+def each_here(stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:
+    """The same in this process, which tends its cluster in between."""
+    results = []
+    with progress({stage: len(items)}) as advance:
+        for item in items:
+            results.append(function(shared, item))
+            advance(stage)
+            tick(Load(len(items) - len(results), True))
+    return results

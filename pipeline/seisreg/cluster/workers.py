@@ -8,11 +8,12 @@ import logging
 import pkgutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from distributed import Client
 
-from seisreg.cluster.tasks import count_threads
+from seisreg.cluster.tasks import Each, count_threads, each, each_here
 from seisreg.cluster.waiting import TICK_SECONDS, Load, ask, tick, watched
 from seisreg.errors import Outage, UserError
 from seisreg.formats import storage
@@ -87,11 +88,20 @@ def _first_unseen(files: dict[str, int], leases: dict[str, str]) -> tuple[str, s
     return None
 
 
-def check_access(client: Client, inputs: Sequence[str], leases: Sequence[Lease] = ()) -> None:
-    """Refuse workers that cannot read these files, or write beside the outputs of these leases."""
+def _blind(client: Client, inputs: Sequence[str], leases: Sequence[Lease] = ()) -> dict[str, Any]:
     files = {url: storage.size(url) for url in inputs[:: len(inputs) // CHECKED_FILES + 1]}
     written = {lease.output: lease.url for lease in leases if not lease.reading}
-    blind = {name: answer for name, answer in on_workers(client, _unseen, files, written).items() if answer}
+    return {name: answer for name, answer in on_workers(client, _unseen, files, written).items() if answer}
+
+
+def readers_of(client: Client, inputs: Sequence[str]) -> Each:
+    """Where tasks that read these files are run: on the workers, unless only this machine has the files."""
+    return each_here if _blind(client, inputs) else partial(each, client)
+
+
+def check_access(client: Client, inputs: Sequence[str], leases: Sequence[Lease] = ()) -> None:
+    """Refuse workers that cannot read these files, or write beside the outputs of these leases."""
+    blind = _blind(client, inputs, leases)
     for name, answer in blind.items():
         if isinstance(answer, Outage):
             raise Outage(f"On the worker {name}, {answer}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from seisreg.flow.ingest.held import held_survey
 from seisreg.flow.study.stage import serially, study
 from seisreg.flow.windows.blend import blend_sites
 from seisreg.flow.windows.planning import make_plan
+from seisreg.flow.windows.wanted import Listed, extremes
 from seisreg.flow.windows.window import WindowWork, estimate_window, find_unreachable, never_recorded
 from seisreg.formats.velocities import Picks
-from seisreg.formats.wanted import Wanted
-from seisreg.geometry.positions import Positions
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Domain, Positions
+from seisreg.geometry.tiles import TileIndex, Tiles
 from seisreg.geometry.velocity import VelocityField
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
@@ -45,13 +48,14 @@ def reconstruct_arrays(
         layouts=[],
         survey=survey.folder,
         picks=Picks("velocity", velocity) if velocity else None,
-        wanted=None if in_place else Wanted(wanted),
         survey_key="",
         result_key="",
         inputs=[],
     )
-    plan, columns = make_plan(prepared, survey)
-    plan = plan.writing_to(HeldFolder("wanted", arrays=columns))
+    plan = make_plan(prepared, survey, None if in_place else partial(_listed, wanted, method.domain))
+    assert plan.listed
+    order = survey.folder.get("order") if in_place else np.argsort(plan.listed.tiles.number(wanted), kind="stable")
+    plan = plan.writing_to(HeldFolder("wanted", arrays={"position": wanted.table[order]}))
     plan = study(serially, plan, prepared.job.conditioning)
     for warning in plan.recipe.warnings:
         log.warning("%s", warning)
@@ -61,8 +65,12 @@ def reconstruct_arrays(
         raise error
     sites = np.arange(plan.result.sites)
     blended = blend_sites(plan, sites, (estimate_window(plan, number).arrays for number in windows))
-    order = survey.folder.get("order") if in_place else columns["order"]
     return blended["amplitude"][np.argsort(order)]
+
+
+def _listed(wanted: Positions, domain: Domain, grid: Grid) -> Listed:
+    extent = extremes(grid, wanted.key(domain))
+    return Listed(TileIndex.of(Tiles.covering(grid, domain, extent), wanted), extent, np.abs(wanted.table).max())
 
 
 def _job(method: Method, in_place: bool, has_velocity: bool) -> Job:

@@ -21,13 +21,13 @@ from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.stations import write_stations
 from seisreg.flow.export.writing import check_destinations, export, traces_written
 from seisreg.flow.ingest.components import component_jobs
-from seisreg.flow.ingest.prepare import prepare
+from seisreg.flow.ingest.prepare import prepare, with_checked_list
 from seisreg.flow.ingest.sorting import ingest
 from seisreg.flow.study.stage import study
 from seisreg.flow.windows.forecast import Forecast, forecast
+from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.opening import open_result
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.planning import make_plan
 from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.sweep import sweep
 from seisreg.formats import storage
@@ -68,6 +68,7 @@ def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
             if job.output.keep_recorded or job.output.carry:
                 ingest(client, prepared)
         else:
+            prepared = with_checked_list(client, prepared)
             survey = ingest(client, prepared)
             with holding(survey.folder.url, reading=True):
                 _reconstruct(client, prepared, survey)
@@ -79,16 +80,16 @@ def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
 
 
 def _reconstruct(client: Client, prepared: Prepared, survey: Survey) -> None:
-    plan, columns = make_plan(prepared, survey)
-    _report_plan(plan)
-    _warn_of_room(plan, prepared.job.output.segy)
     studied = partial(study, partial(each, client), condition=prepared.job.conditioning)
-    plan = open_result(
-        client, prepared, plan, columns, studied, lambda plan: write_stations(client, survey, plan.result)
-    )
+    with planned(client, prepared, survey) as plan:
+        _report_plan(plan)
+        _warn_of_room(plan, prepared.job.output.segy)
+        plan, written = open_result(
+            client, prepared, plan, studied, lambda plan: write_stations(client, survey, plan.result)
+        )
     for warning in plan.recipe.warnings if len(plan.tiling) > LONG_RUN else ():
         log.warning("%s", warning)
-    sweep(client, plan)
+    sweep(client, plan, written)
 
 
 def _export(client: Client, prepared: Prepared, result: Result) -> list[str]:
@@ -125,29 +126,29 @@ def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Ite
 @contextlib.contextmanager
 def ingested(
     prepared: Prepared, client: Client | None = None, in_process: bool = False
-) -> Iterator[tuple[Client, Survey]]:
-    """The job's cluster, and its survey store, which no other run can replace while the block lasts."""
+) -> Iterator[tuple[Client, Prepared, Survey]]:
+    """The job's cluster, the job with its list checked, and its survey store, which no other run can then replace."""
     with connect(prepared.job.cluster, client, in_process or _threads_suffice(prepared)) as client:
+        prepared = with_checked_list(client, prepared)
         survey = ingest(client, prepared)
         with holding(survey.folder.url, reading=True):
-            yield client, survey
+            yield client, prepared, survey
 
 
 def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Survey:
     """Of components taken in turn, the survey is the last one's."""
     for one in component_jobs(job, client, in_process):
-        with ingested(prepare(one, overwrite), client, in_process) as (_, survey):
+        with ingested(prepare(one, overwrite), client, in_process) as (_, _, survey):
             log.info("%s holds %d traces", survey.folder.url, survey.traces)
     return survey
 
 
 def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Forecast:
     """Ingests, as the run would have to, and leaves the result's place alone."""
-    prepared = prepare(job, overwrite)
-    with ingested(replace(prepared, wanted=None), client, in_process) as (client, survey):
-        plan, columns = make_plan(prepared, survey)
-        plan = replace(plan, preview=columns.get("position"))
-        del prepared, columns  # a list of millions of traces, twice
+    with (
+        ingested(prepare(job, overwrite), client, in_process) as (client, prepared, survey),
+        planned(client, prepared, survey) as plan,
+    ):
         _report_plan(plan)
         return forecast(client, plan, job, partial(study, condition=job.conditioning))
 

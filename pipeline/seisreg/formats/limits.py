@@ -7,7 +7,6 @@ MOST_LENGTH_CHANGES = 200_000  # from one trace to the next, in a file of uneven
 MOST_TABLE_BYTES = 1 << 29
 MOST_LISTING_BYTES = 1 << 27  # of velocity cards or lists, which are read a line at a time
 MOST_LINE_CHARACTERS = 1 << 16
-MOST_WANTED_TRACES = 50_000_000  # in a list, which the client holds
 MOST_VELOCITY_VALUES = 100_000_000  # places x times
 MOST_JOB_BYTES = 1 << 20
 MOST_JOB_DEPTH = 20

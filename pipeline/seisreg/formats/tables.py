@@ -7,16 +7,20 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
-from seisreg.formats.limits import MOST_LINE_CHARACTERS
-from seisreg.formats.text import read_text, refuse_long_lines
+from seisreg.formats.text import refuse_long_lines, text_pieces
 
+Answer = TypeVar("Answer")
+
+PIECE_BYTES = 1 << 22  # of a table at a time: about 100,000 rows of positions
+PIECE_ROWS = 1 << 16  # the same, where each cell is read by itself
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 200
 COMMENTS = ("#", "//", "!", "```")
@@ -56,14 +60,16 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _find_heading(url: str, text: str, names: Mapping[str, tuple[str, ...]], required: tuple[str, ...]) -> _Heading:
+def _find_heading(
+    url: str, lines: list[str], names: Mapping[str, tuple[str, ...]], required: tuple[str, ...]
+) -> _Heading:
     spellings = {
         alias + written: (name, unit)
         for written, unit in (*UNITS.items(), ("", ""))
         for name, aliases in names.items()
         for alias in (name, *aliases)
     }
-    for number, line in enumerate(text[: TITLE_LINES * MOST_LINE_CHARACTERS].split("\n")[:TITLE_LINES], 1):
+    for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
             cells = _cells(line.lstrip("#%/! ") if delimiter == " " else line, delimiter)
             known = [(place, *spellings[_plain(cell)]) for place, cell in enumerate(cells) if _plain(cell) in spellings]
@@ -105,10 +111,10 @@ def _rows(url: str, lines: Iterator[str], heading: _Heading) -> Iterator[tuple[i
             yield heading.line + number, cells
 
 
-def _decimal_mark(url: str, cells: list[str], lines: list[int], delimiter: str) -> str:
+def _decimal_mark(url: str, rows: Iterable[tuple[int, list[str]]], delimiter: str) -> str:
     """1,500 and 1.500 may each be two numbers. Other cells of the table have to show which."""
     marks, doubtful = set(), None
-    for index, cell in enumerate(cells):
+    for line, cell in ((line, _ungrouped(cell)) for line, cells in rows for cell in cells):
         if (last := max(cell.rfind("."), cell.rfind(","))) < 0:
             continue
         mark = cell[last]
@@ -117,24 +123,17 @@ def _decimal_mark(url: str, cells: list[str], lines: list[int], delimiter: str) 
         elif cell.count(mark) > 1:
             marks.add("," if mark == "." else ".")
         elif doubtful is None and (mark == "," or delimiter == ";"):
-            doubtful = index
-    if doubtful is not None and len(marks) != 1:
+            doubtful = f"line {line} has {cell}"
+    if doubtful and len(marks) != 1:
         raise UserError(
-            f"{url}: line {lines[doubtful * len(lines) // len(cells)]} has {cells[doubtful]}, which may have a decimal "
-            "mark or a thousands separator. Save the table with decimal points and without separators."
+            f"{url}: {doubtful}, which may have a decimal mark or a thousands separator. "
+            "Save the table with decimal points and without separators."
         )
     return "," if marks == {","} else "."
 
 
-def _slow_values(url: str, lines: Iterator[str], heading: _Heading) -> tuple[Array, dict[str, str]]:
-    numbers, cells, units, names = list[int](), list[str](), heading.units, list(heading.places)
-    for number, row in _rows(url, lines, heading):
-        if not numbers and any(row) and all(_plain(cell) in (*UNITS, "") for cell in row):  # a row of units
-            units = {name: UNITS[_plain(cell)] for name, cell in zip(names, row, strict=True) if _plain(cell)} | units
-            continue
-        numbers.append(number)
-        cells += [_ungrouped(cell) for cell in row]
-    mark = _decimal_mark(url, cells, numbers, heading.delimiter)
+def _slow_values(url: str, rows: list[tuple[int, list[str]]], names: list[str], mark: str) -> Array:
+    cells = [_ungrouped(cell) for _, row in rows for cell in row]
     other, values = "." if mark == "," else ",", np.empty(len(cells))
     for index, cell in enumerate(cells):
         grouped = other in cell and _GROUPED[other].fullmatch(cell.partition(mark)[0])
@@ -144,9 +143,9 @@ def _slow_values(url: str, lines: Iterator[str], heading: _Heading) -> tuple[Arr
             at, column = divmod(index, len(names))
             found = repr(cell[:40]) if cell else "an empty cell"
             raise UserError(
-                f"{url}: line {numbers[at]} has {found} for {names[column]}. Give a plain number, or remove the row."
+                f"{url}: line {rows[at][0]} has {found} for {names[column]}. Give a plain number, or remove the row."
             )
-    return values.reshape(-1, len(names)), units
+    return values.reshape(-1, len(names))
 
 
 def _ungrouped(cell: str) -> str:
@@ -157,50 +156,111 @@ def _ungrouped(cell: str) -> str:
     return re.sub("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))", "", cell)
 
 
-def _quick_values(lines: Iterator[str], heading: _Heading) -> Array | None:
+class _Unclean(Exception):
+    """A table holds more than plain numbers."""
+
+
+def _quick_values(piece: str, heading: _Heading) -> Array:
     """A clean table of millions of rows is read at NumPy's speed."""
-    first = next(lines, "")
-    if heading.delimiter == ";" or not first.strip():
-        return None
+    if heading.delimiter == ";":
+        raise _Unclean
     try:
-        rows = itertools.chain([first], lines)
-        values = np.loadtxt(rows, delimiter=heading.delimiter.strip(" ") or None, comments=None, ndmin=2)
+        values = np.loadtxt(piece.split("\n"), delimiter=heading.delimiter.strip(" ") or None, comments=None, ndmin=2)
     except ValueError:
-        return None
-    clean = values.shape[1] == len(heading.cells) and (np.abs(values) < 1e12).all()
-    return values[:, list(heading.places.values())] if clean else None
+        raise _Unclean from None
+    if values.shape[1] != len(heading.cells) or not (np.abs(values) < 1e12).all():
+        raise _Unclean
+    return values[:, list(heading.places.values())]
+
+
+def _pieces(url: str) -> Iterator[str]:
+    for piece in text_pieces(url, PIECE_BYTES):
+        refuse_long_lines(url, piece)
+        yield piece
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A table whose headings have been found. Its rows are read a part at a time, so it may be long."""
+
+    url: str
+    heading: _Heading
+    remarks: list[str]
+    decimal_mark: str | None = None  # None for as long as the table is taken to be clean
+
+    @classmethod
+    def open(cls, url: str, names: Mapping[str, tuple[str, ...]], required: tuple[str, ...]) -> TableFile:
+        """For the columns that go by these names, or by their other spellings in lower case without punctuation."""
+        lines = (line.removesuffix("\n") for piece in _pieces(url) for line in io.StringIO(piece))
+        top = list(itertools.islice(lines, TITLE_LINES))
+        heading = _find_heading(url, top, names, required)
+        return cls(url, heading, top[: heading.line - 1])
+
+    def read(self, use: Callable[[Iterator[Table]], Answer]) -> tuple[TableFile, Answer]:
+        """The table with its decimal mark settled, and what `use` makes of its parts. `use` may have to start again."""
+        try:
+            return self, use(self.parts())
+        except _Unclean:
+            pass
+        try:
+            mark = _decimal_mark(self.url, _rows(self.url, self.lines(), self.heading), self.heading.delimiter)
+        except csv.Error as error:
+            raise UserError(f"{self.url}: {error}. Look for a quotation mark that is not closed.") from None
+        return replace(self, decimal_mark=mark).read(use)
+
+    def parts(self) -> Iterator[Table]:
+        """Of a table that `read` has returned."""
+        heading, rows = self.heading, 0
+        for values, units in self._slow_parts(self.decimal_mark) if self.decimal_mark else self._quick_parts():
+            places = heading.places.values()
+            ignored = [cell for place, cell in enumerate(heading.cells) if place not in places and cell]
+            rows += len(values)
+            yield Table(dict(zip(heading.places, values.T, strict=True)), units, ignored, self.remarks)
+        if not rows:
+            raise UserError(f"{self.url}: has no rows under its headings. Check that the file is whole.")
+
+    def lines(self) -> Iterator[str]:
+        """Those under the headings."""
+        return itertools.chain.from_iterable(map(io.StringIO, self._body()))
+
+    def _body(self) -> Iterator[str]:
+        above = self.heading.line
+        for piece in _pieces(self.url):
+            *passed, rest = piece.split("\n", above)
+            above -= len(passed)
+            yield "" if above else rest
+
+    def _quick_parts(self) -> Iterator[tuple[Array, dict[str, str]]]:
+        return ((_quick_values(piece, self.heading), self.heading.units) for piece in self._body() if piece.strip())
+
+    def _slow_parts(self, mark: str) -> Iterator[tuple[Array, dict[str, str]]]:
+        names, units = list(self.heading.places), self.heading.units
+        rows = _rows(self.url, self.lines(), self.heading)
+        while (first := next(rows, None)) and _is_row_of_units(first[1]):
+            stated = zip(names, map(_plain, first[1]), strict=True)
+            units = {name: UNITS[cell] for name, cell in stated if cell} | units
+        rows = itertools.chain([first] if first else [], rows)
+        while some := list(itertools.islice(rows, PIECE_ROWS)):
+            yield _slow_values(self.url, some, names, mark), units
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    return any(cells) and all(_plain(cell) in (*UNITS, "") for cell in cells)
 
 
 def read_table(
     url: str, names: Mapping[str, tuple[str, ...]], required: tuple[str, ...], lines: re.Pattern[str] | None = None
 ) -> Table:
-    """The columns that go by these names, or by their other spellings in lower case without punctuation.
-
-    A column whose heading fits `lines` names seismic lines, and becomes the column `line`.
-    """
-    text = read_text(url)
-    refuse_long_lines(url, text)
-    heading, content = _find_heading(url, text, names, required), text.encode()
-    remarks = text[: TITLE_LINES * MOST_LINE_CHARACTERS].split("\n", heading.line)[: heading.line - 1]
-    del text
-
-    def body() -> Iterator[str]:
-        return itertools.islice(io.TextIOWrapper(io.BytesIO(content), "utf-8"), heading.line, None)
-
-    values, units = _quick_values(body(), heading), heading.units
-    if values is None:
-        try:
-            values, units = _slow_values(url, body(), heading)
-        except csv.Error as error:
-            raise UserError(f"{url}: {error}. Look for a quotation mark that is not closed.") from None
-    if not len(values):
-        raise UserError(f"{url}: has no rows under its headings. Check that the file is whole.")
-    ignored = [cell for place, cell in enumerate(heading.cells) if place not in heading.places.values() and cell]
-    columns = dict(zip(heading.places, values.T, strict=True))
+    """All of a table. A column whose heading fits `lines` names seismic lines, and becomes the column `line`."""
+    file = TableFile.open(url, names, required)
+    parts: list[Table] = file.read(list)[1]
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
+    ignored = parts[0].ignored
     if named := next((cell for cell in ignored if lines and lines.fullmatch(cell)), None):
         ignored.remove(named)
-        columns["line"] = _line_numbers(url, body(), heading, heading.cells.index(named))[-len(values) :]
-    return Table(columns, units, ignored, remarks)
+        numbers = _line_numbers(url, file.lines(), file.heading, file.heading.cells.index(named))
+        columns["line"] = numbers[-len(columns[required[0]]) :]
+    return replace(parts[0], columns=columns)
 
 
 def _line_numbers(url: str, lines: Iterator[str], heading: _Heading, place: int) -> Array:

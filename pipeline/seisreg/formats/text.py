@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from seisreg.errors import UserError
 from seisreg.formats import storage
@@ -61,15 +61,33 @@ def read_text(url: str, most_bytes: int = MOST_TABLE_BYTES) -> str:
 
     No code page is guessed: numbers and column names are ASCII in all of them.
     """
+    return "".join(text_pieces(url, most_bytes, most_bytes))
+
+
+def text_pieces(url: str, piece_bytes: int, most_bytes: int = MOST_TABLE_BYTES) -> Iterator[str]:
+    """The same text a piece at a time. Only a line that is longer than a piece is cut in two."""
     if peek(url) is None:
         raise UserError(f"{url}: is not a text file. Check the path.")
     if (size := storage.size(url)) > most_bytes:
         raise UserError(f"{url}: {size:,} bytes is over the limit of {most_bytes:,}. Check that it is the right file.")
-    content = storage.read(url, 0, size)
-    text = content.decode(_encoding(content[:200]), "replace").rstrip("\0\x1a").lstrip("\ufeff")
-    if not text.strip():
+    decoder = codecs.getincrementaldecoder(_encoding(storage.read(url, 0, min(size, 200))))("replace")
+    rest, empty = "", True
+    for start in range(0, size, piece_bytes):
+        stop = min(start + piece_bytes, size)
+        text = rest + decoder.decode(storage.read(url, start, stop), final=stop == size)
+        text, rest = (text.rstrip("\0\x1a"), "") if stop == size else _whole_lines(text)
+        text = text if start else text.lstrip("\ufeff")
+        empty = empty and not text.strip()
+        yield text.replace("\0", " ").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if empty:
         raise UserError(f"{url}: is empty. Check that it was saved or copied whole.")
-    return text.replace("\0", " ").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _whole_lines(text: str) -> tuple[str, str]:
+    """And what follows them. A carriage return at the very end may yet get its line feed."""
+    end = len(text.rstrip("\r"))
+    cut = max(text.rfind("\n", 0, end), text.rfind("\r", 0, end)) + 1 or end
+    return text[:cut], text[cut:]
 
 
 def refuse_long_lines(url: str, text: str) -> None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, Indices, Points
 from seisreg.geometry.positions import Positions
 
 LINE_GAP = 0.7  # station intervals of empty ground between two lines; skids within a line leave less
@@ -92,22 +93,32 @@ def new_stations(stations: Array, factor: int) -> Stations:
     return Stations(*(np.concatenate(column) for column in zip(*made, strict=True)))
 
 
-def infill(recorded: Positions, factor: int) -> tuple[Positions, dict[str, Array]]:
-    """New sources, and for each trace its `line`, `point`, `station` and the number of its `partner`, all from 1.
+def as_stations(points: Points) -> Array:
+    """As complex numbers, which can be sorted and searched: by x, and then by y."""
+    return points @ [1, 1j]
 
-    For new receivers, swap the ends going in and coming out. Needs two or more distinct sources.
+
+def as_points(stations: Array) -> Points:
+    return np.column_stack([stations.real, stations.imag])
+
+
+def new_traces(places: Points, parents: Array, recorded: Iterable[Positions], longest: float) -> tuple[Indices, Array]:
+    """The traces of new sources: the row of `places` of each, and its receiver. Those of one source rise.
+
+    `parents` is (source, 2); it and the receivers are stations. `recorded` holds their traces, among any others.
     """
-    (sources, source), (receivers, receiver) = (
-        np.unique(end @ [1, 1j], return_inverse=True) for end in (recorded.source, recorded.receiver)
-    )
-    sources, receivers = (np.column_stack([end.real, end.imag]) for end in (sources, receivers))
-    new, order = new_stations(sources, factor), np.argsort(source, kind="stable")
-    spreads, longest = np.split(receiver[order], np.cumsum(np.bincount(source))[:-1]), recorded.distance.max()
+    known, which = np.unique(parents.ravel(), return_inverse=True)
+    owners, receivers = [], []
+    for positions in recorded:
+        sources = as_stations(positions.source)
+        nearest = np.searchsorted(known, sources).clip(max=len(known) - 1)
+        theirs = known[nearest] == sources
+        owners.append(nearest[theirs])
+        receivers.append(as_stations(positions.receiver[theirs]))
+    owner = np.concatenate(owners)
+    spreads = np.split(np.concatenate(receivers)[np.argsort(owner)], np.cumsum(np.bincount(owner))[:-1])
     partners = []
-    for place, parents in zip(new.places, new.parents, strict=True):
-        spread = np.union1d(*(spreads[parent] for parent in parents))
-        partners.append(spread[np.hypot(*(receivers[spread] - place).T) <= longest])
-    station = np.repeat(np.arange(len(partners)), [len(spread) for spread in partners])
-    partner = np.concatenate([np.empty(0, int), *partners])
-    numbers = {"line": new.line[station], "point": new.point[station], "station": station + 1, "partner": partner + 1}
-    return Positions(new.places[station], receivers[partner]), numbers
+    for place, (one, other) in zip(places, which.reshape(-1, 2), strict=True):
+        spread = np.union1d(spreads[one], spreads[other])
+        partners.append(spread[np.hypot(*(as_points(spread) - place).T) <= longest])
+    return np.repeat(np.arange(len(places)), [len(spread) for spread in partners]), np.concatenate(partners)

@@ -25,6 +25,10 @@ class Area(Settings):
     crosslines: Annotated[tuple[int, int], AfterValidator(_in_order)] | None = None
     time_ms: Annotated[tuple[float, float], AfterValidator(_in_order)] | None = None
 
+    @property
+    def cuts_bins(self) -> bool:
+        return bool(self.inlines or self.crosslines)
+
 
 class Condition(Settings):
     """Each step is on, off, or if left out, used where it proves itself."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.velocities import Picks
-from seisreg.formats.wanted import Wanted
+from seisreg.formats.wanted.files import WantedFiles
+from seisreg.formats.wanted.parts import WantedList
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.velocity import VelocityField
 from seisreg.job.schema import Job
@@ -21,10 +22,11 @@ class Prepared:
     layouts: list[Layout]  # none where the input is a survey store
     survey: Folder
     picks: Picks | None
-    wanted: Wanted | None
     survey_key: str  # changes with anything that changes the survey store
     result_key: str  # likewise for the result
     inputs: list[str]
+    wanted_files: WantedFiles | None = None
+    wanted: WantedList | None = None  # what they hold, once they have been gone through
 
     def velocity(self, grid: Grid, survey: Survey) -> VelocityField | None:
         """In map coordinates. An inferred grid has numbers of its own, by which no pick can have been placed."""

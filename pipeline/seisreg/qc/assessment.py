@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
@@ -16,9 +18,9 @@ from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.stages import ingested
 from seisreg.flow.study.stage import study
 from seisreg.flow.windows.forecast import forecast
+from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.memory import fitting_size, retiled
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.planning import make_plan
 from seisreg.flow.windows.recipe import Recipe
 from seisreg.formats import storage
 from seisreg.job.prepared import Prepared
@@ -86,9 +88,10 @@ def assess_job(
     """Ingests, as the run would have to, and leaves the result alone."""
     rivals = rival_jobs(job, compare)
     _check_options([job, *rivals], withhold, windows, seed)
-    prepared = prepare(job, overwrite)
-    with ingested(prepared, client, in_process) as (client, survey):
-        plan = _plan(client, prepared, survey, job)
+    with (
+        ingested(prepare(job, overwrite), client, in_process) as (client, prepared, survey),
+        _studied(client, prepared, survey, job) as plan,
+    ):
         tested, withheld = choose(plan, withhold, windows, seed)
         baseline = InverseDistance(reciprocity=plan.method.reciprocal)
         blind, plain = hold_out(client, plan, [plan.method, baseline], withheld)
@@ -129,24 +132,25 @@ def _check_options(jobs: list[Job], withhold: str, windows: int | None, seed: in
             )
 
 
-def _plan(client: Client, prepared: Prepared, survey: Survey, job: Job) -> Plan:
-    """With the recipe and the windows that a run of the job had, or would have."""
-    plan, columns = make_plan(replace(prepared, job=job), survey)
-    plan, folder = replace(plan, preview=columns.get("position")), plan.result.folder
-    stored = folder.finished() or {}
-    if job is prepared.job and stored.get("key") == prepared.result_key:
-        require_sound(client, folder)
-        plan = plan.following(Recipe.stored(stored["recipe"], job.method))
-        plan = replace(plan, corrections=load_corrections(folder))
-    else:
-        plan = study(partial(each, client), plan, job.conditioning)
-    return retiled(plan, fitting_size(plan))
+@contextlib.contextmanager
+def _studied(client: Client, prepared: Prepared, survey: Survey, job: Job) -> Iterator[Plan]:
+    """The plan, with the recipe and the windows that a run of the job had, or would have."""
+    with planned(client, replace(prepared, job=job), survey) as plan:
+        folder = plan.result.folder
+        stored = folder.finished() or {}
+        if job is prepared.job and stored.get("key") == prepared.result_key:
+            require_sound(client, folder)
+            plan = plan.following(Recipe.stored(stored["recipe"], job.method))
+            plan = replace(plan, corrections=load_corrections(folder))
+        else:
+            plan = study(partial(each, client), plan, job.conditioning)
+        yield retiled(plan, fitting_size(plan))
 
 
 def _ranked(client: Client, prepared: Prepared, survey: Survey, rival: Job, withheld: Withheld) -> dict[str, Any]:
-    plan = _plan(client, prepared, survey, rival)
-    (misfit,) = hold_out(client, plan, [plan.method], withheld)
-    hours = forecast(client, plan, rival, lambda _, studied: studied).core_hours
+    with _studied(client, prepared, survey, rival) as plan:
+        (misfit,) = hold_out(client, plan, [plan.method], withheld)
+        hours = forecast(client, plan, rival, lambda _, studied: studied).core_hours
     return {"method": label(rival.method), "holdout_q_db": misfit.q_db, "core_hours": float(f"{hours:.3g}")}
 
 

@@ -23,7 +23,10 @@ from seisreg.store.written import Written
 if TYPE_CHECKING:
     import xarray
 
-COLUMN_ROWS = 1 << 14, 1 << 20  # in a chunk and a shard of what is known of a list before the run
+# Of what is known of a list before the run: the rows of a chunk, and the chunks of a shard, which one worker holds.
+COLUMN_ROWS = 1 << 14
+FEWEST_COLUMN_CHUNKS, MOST_COLUMN_CHUNKS = 8, 64
+COLUMN_FILES = 1000  # shards grow only to stay within so many a column
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,11 @@ class Result:
         chunk = max(wide // chunks, 1)
         return (1, chunk), (high, wide // chunk * chunk)
 
+    @property
+    def _column_layout(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        chunks = np.clip(self.sites // (COLUMN_FILES * COLUMN_ROWS), FEWEST_COLUMN_CHUNKS, MOST_COLUMN_CHUNKS)
+        return (COLUMN_ROWS,), (COLUMN_ROWS * int(chunks),)
+
     @cached_property
     def _shard_counts(self) -> tuple[int, ...]:
         return tuple(-(-n // side) for n, side in zip(self.site_dimensions.values(), self._layout[1], strict=True))
@@ -131,7 +139,7 @@ class Result:
         """A value for each trace of a list. `by_shard`: written with the amplitudes, not before the run."""
         second = {"position": "coordinate", "header": "byte"}
         dimensions = {"trace": self.sites, **({second[name]: like.shape[1]} if like.ndim > 1 else {})}
-        chunks, shards = self._layout if by_shard else (COLUMN_ROWS[:1], COLUMN_ROWS[1:])
+        chunks, shards = self._layout if by_shard else self._column_layout
         self.folder.create(name, dimensions, like.dtype, chunks, shards)
 
     def finish(self, by_tasks: Written) -> None:

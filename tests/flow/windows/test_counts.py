@@ -13,7 +13,7 @@ from tests.support import GRID, Oracle, small_job
 @pytest.mark.parametrize("changes", [{}, {"target": {"kind": "input"}}, {"grid": GRID | {"inline_azimuth": 60}}])
 def test_they_agree(tmp_path, client, changes):
     job = load_job(small_job(tmp_path, method=Oracle(size=(5, 3), overlap=(2, 1)), **changes))
-    plan, _ = make_plan(prepare(job, False), ingest_job(job, client))
+    plan = make_plan(prepare(job, False), ingest_job(job, client))
     windows = range(len(plan.tiling))
     rows = [[len(plan.candidate_rows(n)), len(plan.candidate_sites(n)) * plan.result.per_site] for n in windows]
     assert window_traces(plan).tolist() == rows

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from distributed import Client
+
+from seisreg.cluster.workers import readers_of
 from seisreg.errors import UserError
 from seisreg.flow.ingest.extent import refuse_given_grid
 from seisreg.flow.ingest.layouts import read_layouts
@@ -13,12 +18,15 @@ from seisreg.formats import storage
 from seisreg.formats.outline import read_outline
 from seisreg.formats.text import find_files
 from seisreg.formats.velocities import read_picks
-from seisreg.formats.wanted import read_wanted
+from seisreg.formats.wanted.files import WantedFiles
+from seisreg.formats.wanted.parts import Unchecked
 from seisreg.job.places import refuse_numbered, refuse_overlap
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
 from seisreg.version import NUMERICS
+
+SHORT_LIST_BYTES = 1 << 25  # of wanted positions: checked in seconds, and so before a cluster is waited for
 
 
 def _digest(*parts: Any) -> str:
@@ -49,10 +57,11 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
         sources += sps
     refuse_given_grid(job, samples)
     picks = read_picks(job.velocity, unit) if job.velocity else None
-    listed, wanted = [], None
+    listed, files, wanted = [], None, None
     if job.target.kind == "traces":
         listed = find_files(job.target.positions)
-        wanted = read_wanted(tuple(listed), unit, job.target.headers)
+        files = WantedFiles.open(tuple(listed), unit, job.target.headers)
+        wanted = files.check() if sum(map(storage.size, listed)) <= SHORT_LIST_BYTES else None
     if job.live.outline:
         read_outline(job.live.outline, unit)
     tables = [*listed, *filter(None, [job.velocity, job.live.outline])]
@@ -61,7 +70,7 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
     settings = job.model_dump(mode="json", exclude={**places, "live": {"outline"}}, exclude_defaults=True)
     settings = {section: values for section, values in settings.items() if values}
     result_key = _digest(survey_key, job.method.name, job.target.kind, settings, _contents(tables), NUMERICS)
-    prepared = Prepared(job, overwrite, layouts, survey, picks, wanted, survey_key, result_key, sources + tables)
+    prepared = Prepared(job, overwrite, layouts, survey, picks, survey_key, result_key, sources + tables, files, wanted)
     outputs = [job.output.zarr, *filter(None, [job.output.segy]), *([survey.url] if layouts else [])]
     refuse_overlap(prepared.inputs, outputs)
     if job.output.segy and job.output.sort != "cmp":
@@ -69,3 +78,15 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
     if layouts:
         survey.check("survey", survey_key, overwrite)
     return prepared
+
+
+def with_checked_list(client: Client, prepared: Prepared) -> Prepared:
+    """Go through a list of wanted positions that was too long for `prepare`."""
+    if prepared.wanted or not (files := prepared.wanted_files):
+        return prepared
+    readers = readers_of(client, files.urls)
+    return replace(prepared, wanted=files.check(partial(readers, "wanted", _examine, None)))
+
+
+def _examine(_: None, part: Unchecked) -> Any:
+    return part.examine()

@@ -16,10 +16,10 @@ from distributed import Client
 
 from seisreg.arrays import Array
 from seisreg.cluster.stores import damage, finished_shards, require_sound, tidy
-from seisreg.cluster.tasks import Task, each, execute
+from seisreg.cluster.tasks import each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
-from seisreg.flow.ingest import tile_tables
+from seisreg.flow import table_sort
 from seisreg.flow.ingest.extent import refuse_given_grid, refuse_large_grid
 from seisreg.flow.ingest.first_pass import (
     Block,
@@ -32,6 +32,7 @@ from seisreg.flow.ingest.first_pass import (
     split_blocks,
 )
 from seisreg.flow.ingest.heritage import heritage
+from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
 from seisreg.formats.segy.align import aligned
 from seisreg.formats.segy.layout import Layout
@@ -39,7 +40,7 @@ from seisreg.formats.segy.read import batches
 from seisreg.formats.segy.words import TRACE_HEADER_BYTES
 from seisreg.geometry.inference import infer_grid
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.tiles import TileIndex, Tiles
+from seisreg.geometry.tiles import Tiles
 from seisreg.job.prepared import Prepared
 from seisreg.store.folder import Folder
 from seisreg.store.raw import RawArray
@@ -49,6 +50,7 @@ from seisreg.store.writer import Done, Writer, files_of, write_once
 from seisreg.version import READING
 
 log = logging.getLogger(__name__)
+_ROW = row_type(("position", "f8", 4), ("elevation", "f4", 2), ("file", "i4"), ("number", "i8"))
 _COPIED = ("position", "elevation", "file", "number", "order")
 
 
@@ -112,7 +114,7 @@ def _fill(client: Client, prepared: Prepared) -> None:
     stamps = [storage.stamp(layout.url) for layout in layouts]
     try:
         findings, live = _scan_input(client, folder, layouts)
-        survey, extents = _sort_tables(client, prepared, findings, live)
+        survey, tables = _sort_tables(client, prepared, findings, live)
     except UserError:
         if not folder.marked("create"):  # nothing worth resuming, and the corrected job should need no --overwrite
             storage.remove(folder.url)
@@ -122,12 +124,12 @@ def _fill(client: Client, prepared: Prepared) -> None:
         survey.create(sample, findings.lines, findings.numbering, findings.outlines["midpoint"])
         folder.mark("create", 0, {"reading": READING})
     done, missing = _shards(client, survey, "index", COLUMN_SHARDS * survey.shard_rows)
-    indexed = done + each(client, "index", _index, (survey, extents), missing)
+    indexed = done + each(client, "index", _index, (survey, tables), missing)
     done, missing = _shards(client, survey, "copy", survey.shard_rows)
     copied = done + each(client, "ingest", _copy, (survey, layouts), missing)
     _refuse_changed(folder, layouts, stamps)
     survey.finish(files_of(indexed + copied))
-    tidy(client, folder, ["index", "copy"], tile_tables.FOLDERS)
+    tidy(client, folder, ["index", "copy"], table_sort.FOLDERS)
 
 
 def _refuse_changed(folder: Folder, layouts: list[Layout], stamps: list[str]) -> None:
@@ -137,45 +139,36 @@ def _refuse_changed(folder: Folder, layouts: list[Layout], stamps: list[str]) ->
             raise UserError(f"{layout.url}: changed while it was being read. Run the job again once it is complete.")
 
 
-def _scan(folder: Folder, block: Block) -> Findings:
+def _tables(folder: Folder) -> Tables:
+    return Tables(folder.work(), _ROW)
+
+
+def _scan(tables: Tables, block: Block) -> Findings:
     findings, numbers, records = scan_block(block)
-    tile_tables.save_block(folder, block, numbers, records)
+    columns = {"position": records.positions().table, "elevation": records.elevations()}
+    tables.save_block(block.number, columns | {"file": block.file, "number": numbers})
     return findings
 
 
 def _scan_input(client: Client, folder: Folder, layouts: list[Layout]) -> tuple[Findings, list[int]]:
     """What all blocks hold, and the live traces of each."""
-    parts = scan_survey(split_blocks(layouts), lambda some: each(client, "scan", _scan, folder, some))
+    parts = scan_survey(split_blocks(layouts), lambda some: each(client, "scan", _scan, _tables(folder), some))
     findings = combine(parts)
     check_findings(layouts, findings)
     return findings, [part.live for part in parts]
 
 
-def _sort_runs(client: Client, folder: Folder, tiles: Tiles, live: list[int]) -> tuple[TileIndex, Array]:
-    runs = tile_tables.split_runs(live)
-    counts = np.zeros(tiles.shape[::-1], np.int64)
-    extents = np.zeros((len(runs), 2), np.int64)
-
-    def add(task: Task, answer: tuple[Array, Array]) -> None:
-        numbers, traces = answer
-        counts.reshape(-1)[numbers] += traces
-        extents[task.item.number] = numbers[0], numbers[-1] + 1
-
-    execute(
-        client, (folder, tiles), [Task("sort", tile_tables.sort_run, run) for run in runs], {"sort": len(runs)}, add
-    )
-    return TileIndex(tiles, counts), extents
-
-
-def _sort_tables(client: Client, prepared: Prepared, findings: Findings, live: list[int]) -> tuple[Survey, Array]:
-    """The survey as it will be, and the tiles that each run spans."""
+def _sort_tables(
+    client: Client, prepared: Prepared, findings: Findings, live: list[int]
+) -> tuple[Survey, SortedTables]:
+    """The survey as it will be, and a row for each of its traces."""
     job, layouts = prepared.job, prepared.layouts
     sample = Positions.from_table(findings.sample)
     refuse_given_grid(job, layouts[0].samples, findings.outlines["midpoint"])
     grid = infer_grid(sample, findings.outlines["midpoint"], findings.lines, **job.grid.given)
     refuse_large_grid(job, grid.inlines, grid.crosslines, layouts[0].samples)
     tiles = Tiles.covering(grid, job.method.domain, findings.outlines[job.method.domain])
-    index, extents = _sort_runs(client, prepared.survey, tiles, live)
+    tables = sort_tables(client, _tables(prepared.survey), dict(enumerate(live)), ByTile(tiles))
     record = SurveyRecord(
         key=prepared.survey_key,
         files=[layout.url for layout in layouts],
@@ -186,7 +179,7 @@ def _sort_tables(client: Client, prepared: Prepared, findings: Findings, live: l
     )
     axis, longest = common_axis(layouts, findings), findings.longest_offset
     step = offset_step(longest)
-    return Survey(prepared.survey, index, axis, layouts[0].unit, step, longest, record), extents
+    return Survey(prepared.survey, tables.index(tiles), axis, layouts[0].unit, step, longest, record), tables
 
 
 def _shards(client: Client, survey: Survey, stage: str, rows: int) -> tuple[list[Done], list[Shard]]:
@@ -197,18 +190,16 @@ def _shards(client: Client, survey: Survey, stage: str, rows: int) -> tuple[list
     return list(done.values()), missing
 
 
-def _index(shared: tuple[Survey, Array], shard: Shard) -> Done:
-    survey, extents = shared
+def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
+    survey, tables = shared
+
+    def classes(table: Array) -> dict[str, Array]:
+        return survey.classes(Positions.from_table(table["position"]))
 
     def fill(writer: Writer) -> None:
-        first, last = np.searchsorted(survey.index.starts, [shard.start, shard.stop - 1], side="right") - 1
-        table = tile_tables.rows_in_tiles(survey.folder, extents, first, last + 1)
-        classes = survey.classes(Positions.from_table(table["position"]))
-        ordered = np.lexsort((table["order"], *reversed(classes.values()), table["tile"]))
-        skipped = survey.index.starts[first]
-        rows = ordered[shard.start - skipped : shard.stop - skipped]
-        for name, values in (classes | {name: table[name] for name in _COPIED}).items():
-            writer.write(name, (shard.rows,), values[rows])
+        table = tables.rows(shard.start, shard.stop, lambda table: list(classes(table).values()))
+        for name, values in (classes(table) | {name: table[name] for name in _COPIED}).items():
+            writer.write(name, (shard.rows,), values)
 
     return write_once(survey.folder, survey.record.key, "index", shard.number, fill)
 

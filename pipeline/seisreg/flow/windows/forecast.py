@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from time import thread_time
 from typing import Any
@@ -26,7 +26,7 @@ from seisreg.flow.windows.memory import (
     retiled,
 )
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.window import estimate_window
+from seisreg.flow.windows.window import WindowWork, estimate_window
 from seisreg.formats import storage
 from seisreg.formats.segy.words import FILE_HEADER_BYTES
 from seisreg.formats.segy.write import trace_bytes
@@ -59,20 +59,6 @@ class Forecast:
     notes: list[str]
 
 
-@dataclass(frozen=True)
-class _Sample:
-    number: int
-    name: str
-    listed: Array | None  # its own part of a list of wanted positions, which no store holds yet
-
-    def __str__(self) -> str:
-        return self.name
-
-
-def _listed(plan: Plan, window: int) -> Array | None:
-    return None if plan.preview is None else plan.preview[plan.candidate_sites(window)]
-
-
 def forecast(client: Client, plan: Plan, job: Job, study: Callable[[Any, Plan], Plan]) -> Forecast:
     """`study` is given a way to run its tasks, here one that times them."""
     studying: list[float] = []
@@ -90,8 +76,8 @@ def forecast(client: Client, plan: Plan, job: Job, study: Callable[[Any, Plan], 
     sizes = counts.sum(axis=1) * counts.all(axis=1)
     timed = _stratified(sizes)
     largest = [] if not timed or sizes[timed].max() == sizes.max() else [int(sizes.argmax())]  # for its memory
-    works = [_Sample(n, plan.tiling.name(n), _listed(plan, n)) for n in timed + largest]
-    seconds, peaks = np.array(each(client, "sample", _measure, replace(plan, preview=None), works)).reshape(-1, 2).T
+    works = [WindowWork(n, (), plan.tiling.name(n)) for n in timed + largest]
+    seconds, peaks = np.array(each(client, "sample", _measure, plan, works)).reshape(-1, 2).T
     # Each window stands for an equal share of all traces, unless every one was timed.
     rates = seconds[: len(timed)] / sizes[timed]
     solving = seconds.sum() if len(timed) == np.count_nonzero(sizes) else rates.mean() * sizes.sum()
@@ -153,12 +139,8 @@ def _memory_readings() -> Iterator[list[int]]:
         over.set()
 
 
-def _measure(plan: Plan, work: _Sample) -> tuple[float, int]:
+def _measure(plan: Plan, work: WindowWork) -> tuple[float, int]:
     """The core-seconds of a window, and the peak memory of its worker."""
-    if work.listed is not None:
-        preview = np.zeros((plan.result.sites, 4))  # takes no memory where it is not written to
-        preview[plan.candidate_sites(work.number)] = work.listed
-        plan = replace(plan, preview=preview)
     first = repr(plan.method) not in _warmed
     with _memory_readings() as readings:
         seconds = _timed(estimate_window, plan, work.number)[1]

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from distributed import Client
 
-from seisreg.arrays import Array
 from seisreg.cluster.tasks import each
+from seisreg.flow.windows.columns import create_columns, fill_columns
 from seisreg.flow.windows.memory import fitting_size, refuse_oversize, report_windows, retiled
 from seisreg.flow.windows.merge import COPIED_COLUMNS
 from seisreg.flow.windows.plan import Plan
@@ -19,6 +19,7 @@ from seisreg.formats import storage
 from seisreg.job.prepared import Prepared
 from seisreg.store.conditioned import load_corrections, save_corrections
 from seisreg.store.folder import Folder
+from seisreg.store.written import Written
 
 log = logging.getLogger(__name__)
 
@@ -27,11 +28,13 @@ def open_result(
     client: Client,
     prepared: Prepared,
     plan: Plan,
-    columns: dict[str, Array],
     study: Callable[[Plan], Plan],
     add_tables: Callable[[Plan], None],
-) -> Plan:
-    """The plan that the windows follow. `add_tables` writes what later steps need beside the arrays."""
+) -> tuple[Plan, Written]:
+    """The plan that the windows follow, and the files that tasks have written for it.
+
+    `add_tables` writes what later steps need beside the arrays.
+    """
     store, key = plan.result.folder, prepared.result_key
     folder = Folder(store.url, key)
     resumed = store.check("result", key, prepared.overwrite) and bool(folder.marked("create"))
@@ -40,29 +43,31 @@ def open_result(
         plan, size = plan.following(Recipe.stored(note["recipe"], plan.method)), note["size"]
         plan = replace(plan, corrections=load_corrections(folder))
     else:
-        plan = replace(study(replace(plan, preview=columns.get("position"))), preview=None)
+        plan = study(plan)
         size = fitting_size(plan)
     plan = retiled(plan, size).writing_to(folder)
     report_windows(plan)
     refuse_oversize(client, plan, resumed)
     if not resumed:
         store.claim("result", key, prepared.overwrite)
-        _create(plan, columns)
+        _create(plan)
         add_tables(plan)
+    written = fill_columns(client, plan, plan.preview) if plan.preview else {}
+    plan = replace(plan, preview=None)
+    if not resumed:
         if plan.method.within_gathers and not plan.in_place:
             _refuse_unreachable(client, plan)
         folder.mark("create", 0, {"size": size, "recipe": plan.recipe.model_dump(mode="json")})
-    return plan
+    return plan, written
 
 
-def _create(plan: Plan, columns: dict[str, Array]) -> None:
+def _create(plan: Plan) -> None:
     result = plan.result
     result.create(plan.method.volumes)
     if plan.corrections:
         save_corrections(result.folder, plan.corrections)
-    for name, values in columns.items():
-        result.create_column(name, values)
-        result.folder.array(name)[...] = values
+    if plan.preview:
+        create_columns(plan, plan.preview)
     for name in COPIED_COLUMNS if plan.in_place else ():
         result.create_column(name, plan.survey.folder.get(name, slice(1)), by_shard=True)
 

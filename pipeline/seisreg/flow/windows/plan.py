@@ -9,6 +9,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices, Points
 from seisreg.conditioning.corrections import Corrections
+from seisreg.flow.table_sort import SortedTables
 from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.geometry.positions import Positions
@@ -50,7 +51,7 @@ class Plan:
     in_area: bool  # the job is cut to some of the survey's bins
     core_memory: float | None = None  # bytes, if the job states them
     corrections: Corrections | None = None  # the part of the recipe that has a row a station
-    preview: Array | None = None  # a listed target's positions, for work that is done before the result store exists
+    preview: SortedTables | None = None  # a listed target, for work that is done before the result store exists
 
     @property
     def method(self) -> Method:
@@ -107,7 +108,7 @@ class Plan:
 
     def listed_positions(self, sites: Indices) -> Positions:
         if self.preview is not None:
-            return Positions.from_table(self.preview[sites])
+            return Positions.from_table(self.preview.take(sites)["position"])
         return Positions.from_table((self.survey if self.in_place else self.result).folder.rows("position", sites))
 
     def own_rows(self, sites: Indices) -> Array | None:

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from seisreg.arrays import Array, Points
+from seisreg.arrays import Points
 from seisreg.errors import UserError
 from seisreg.flow.windows.plan import Plan, window_shape
 from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.tiling import Tiling
-from seisreg.flow.windows.wanted import Listed, binned_target, cut_axis, cut_grid, listed_target
+from seisreg.flow.windows.wanted import Listed, binned_target, cut_axis, cut_grid, is_listed
 from seisreg.formats.limits import MOST_GRID_BINS
 from seisreg.formats.outline import read_outline
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.inference import infer_grid
-from seisreg.geometry.positions import Domain, outline
+from seisreg.geometry.positions import Domain
 from seisreg.geometry.targets import BinnedTarget
-from seisreg.geometry.tiles import TileIndex, Tiles
+from seisreg.geometry.tiles import TileIndex
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.methods.protocol import Sampling
@@ -38,20 +39,20 @@ class _Target:
     """The wanted traces, in the form that the result store will have."""
 
     sites: int
-    extent: Points  # map points whose outline holds every site
+    extent: Points  # map points that span every site, on the map and on the grid
     largest_coordinate: float
     binned: BinnedTarget | None = None
     index: TileIndex | None = None  # of a list
-    columns: dict[str, Array] = field(default_factory=dict)  # what is known of each trace of a list
+    listed: Listed | None = None  # unless that list is the whole input
 
 
-def make_plan(prepared: Prepared, survey: Survey) -> tuple[Plan, dict[str, Array]]:
-    """The plan, and what is known beforehand of each trace of a listed target, in the result's order."""
+def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Listed] | None = None) -> Plan:
+    """A target that `is_listed` needs a `lister`, which is given the whole grid."""
     job = prepared.job
     whole_grid = _whole_grid(prepared, survey)
     grid = cut_grid(job.area, whole_grid)
     axis = cut_axis(job.area, survey.axis)
-    target = _target(prepared, survey, whole_grid, grid)
+    target = _list_target(lister(whole_grid), survey) if lister else _unlisted_target(job, survey, grid)
 
     record = _record(prepared, survey, whole_grid, target)
     result = Result(Folder(job.output.zarr), grid, axis, survey.unit, target.binned, target.sites, record)
@@ -67,8 +68,8 @@ def make_plan(prepared: Prepared, survey: Survey) -> tuple[Plan, dict[str, Array
         axis=axis,
         velocity=velocity and velocity.local(grid),
     )
-    in_area = bool(job.area.inlines or job.area.crosslines)
-    plan = Plan(
+    in_area = job.area.cuts_bins
+    return Plan(
         survey=survey,
         result=result,
         recipe=Recipe(method=job.method),
@@ -82,8 +83,8 @@ def make_plan(prepared: Prepared, survey: Survey) -> tuple[Plan, dict[str, Array
         boundary=_boundary(job, survey.unit, target.extent),
         in_area=in_area,
         core_memory=job.cluster.core_memory,
+        preview=target.listed.tables if target.listed else None,
     )
-    return plan, target.columns
 
 
 def _whole_grid(prepared: Prepared, survey: Survey) -> Grid:
@@ -94,32 +95,20 @@ def _whole_grid(prepared: Prepared, survey: Survey) -> Grid:
     return infer_grid(*survey.sample(), survey.sample_lines(), **given)
 
 
-def _target(prepared: Prepared, survey: Survey, whole_grid: Grid, grid: Grid) -> _Target:
-    domain = prepared.job.method.domain
-    if binned := binned_target(prepared.job, grid, survey):
+def _unlisted_target(job: Job, survey: Survey, grid: Grid) -> _Target:
+    assert not is_listed(job)
+    if binned := binned_target(job, grid, survey):
         corners = grid.from_bins(grid.corner_bins)
         longest_offset = max(np.abs(binned.vectors).max(), survey.longest_offset)
         return _Target(grid.inlines * grid.crosslines, corners, np.abs(corners).max() + longest_offset, binned=binned)
-    if listed := listed_target(prepared, whole_grid, survey):
-        return _sorted_list(listed, survey, grid, domain)
-    extent = _recorded_extent(survey, domain)
+    extent = _recorded_extent(survey, job.method.domain)
     return _Target(survey.traces, extent, np.abs(extent).max() + survey.longest_offset, index=survey.index)
 
 
-def _sorted_list(listed: Listed, survey: Survey, grid: Grid, domain: Domain) -> _Target:
-    """Sorted by tile, so that a window's traces are a few ranges of rows."""
-    positions = listed.positions
-    tiles = Tiles.covering(grid, domain, positions.key(domain))
-    order = np.argsort(tiles.number(positions), kind="stable")
-    columns = {name: values[order] for name, values in {"position": positions.table, **listed.columns}.items()}
+def _list_target(listed: Listed, survey: Survey) -> _Target:
     largest_recorded = np.abs(survey.sample()[1]).max() + survey.longest_offset
-    return _Target(
-        sites=len(positions),
-        extent=outline(positions.key(domain)),
-        largest_coordinate=max(np.abs(columns["position"]).max(), largest_recorded),
-        index=TileIndex.of(tiles, positions),
-        columns=columns | {"order": order},
-    )
+    largest = max(listed.largest_coordinate, largest_recorded)
+    return _Target(int(listed.index.counts.sum()), listed.extent, largest, index=listed.index, listed=listed)
 
 
 def _recorded_extent(survey: Survey, domain: Domain) -> Points:
@@ -141,7 +130,7 @@ def _record(prepared: Prepared, survey: Survey, whole_grid: Grid, target: _Targe
         whole_grid=whole_grid,
         survey=SurveyLink(survey.folder.url, prepared.survey_key),
         largest_coordinate=float(target.largest_coordinate),
-        words=[name.removeprefix("word_") for name in target.columns if name.startswith("word_")],
+        words=target.listed.words if target.listed else [],
         inputs=prepared.inputs,
         survey_files=survey.record.files,
         heritage=survey.record.heritage,
@@ -158,9 +147,21 @@ def _boundary(job: Job, unit: str, extent: Points) -> Points | None:
     return corners
 
 
+def _is_overgrown(traces: int, survey: Survey) -> bool:
+    return traces > max(MOST_GROWTH * survey.traces, HARMLESS_TRACES)
+
+
+def refuse_growth(url: str, traces: int, survey: Survey) -> None:
+    if _is_overgrown(traces, survey):
+        raise UserError(
+            f"{url}: the target holds {traces:,} traces for {survey.traces:,} recorded. "
+            "Check that the files in `target.positions` are this survey's, or cut them with `area`."
+        )
+
+
 def _refuse_absurd(result: Result, survey: Survey, bins: Points) -> None:
     wide, high = np.ptp(bins, axis=0) + 1
-    if wide * high > MOST_GRID_BINS or result.traces > max(MOST_GROWTH * survey.traces, HARMLESS_TRACES):
+    if wide * high > MOST_GRID_BINS or _is_overgrown(result.traces, survey):
         raise UserError(
             f"{result.folder.url}: the target spans {high:.0f} x {wide:.0f} bins and holds {result.traces:,} traces "
             f"({result.traces * 4e-9 * result.axis.samples:,.1f} GB) for {survey.traces:,} recorded. "

@@ -14,6 +14,7 @@ from distributed import Client
 from seisreg.arrays import Array
 from seisreg.cluster.stores import finished_shards, tidy
 from seisreg.cluster.tasks import Task, execute
+from seisreg.flow.windows import columns
 from seisreg.flow.windows.blend import nothing_live
 from seisreg.flow.windows.merge import LIVE, MergeWork, merge_shard
 from seisreg.flow.windows.plan import Plan
@@ -23,12 +24,13 @@ from seisreg.store import pieces
 from seisreg.store.conditioned import save_edits
 from seisreg.store.folder import Folder
 from seisreg.store.writer import Done, files_of
+from seisreg.store.written import Written
 
 log = logging.getLogger(__name__)
 
 
-def sweep(client: Client, plan: Plan) -> None:
-    """Fill the result store, or what is missing of it, and finish it."""
+def sweep(client: Client, plan: Plan, written: Written) -> None:
+    """Fill the result store, or what is missing of it, and finish it. `written` are the files of earlier tasks."""
     result, stage = plan.result, plan.method.name
     done = finished_shards(client, result.folder, "merge")
     needs: dict[int, list[int]] = {shard: [] for shard in range(result.shards) if shard not in done}
@@ -57,8 +59,8 @@ def sweep(client: Client, plan: Plan) -> None:
         raise nothing_live(plan)
     save_edits(result.folder, _edits(result.folder))
     record = replace(result.record, chosen=_chosen(done.values()), recipe=plan.recipe.model_dump(mode="json"))
-    replace(result, record=record).finish(files_of(done.values()))
-    tidy(client, result.folder, ["merge"])
+    replace(result, record=record).finish(written | files_of(done.values()))
+    tidy(client, result.folder, ["merge", columns.STAGE])
 
 
 def _chosen(shards: Iterable[Done]) -> dict[str, Any]:

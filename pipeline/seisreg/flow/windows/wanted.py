@@ -6,29 +6,54 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, Mask, Points
 from seisreg.errors import UserError
-from seisreg.formats.limits import MOST_WANTED_TRACES
+from seisreg.flow.table_sort import SortedTables
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.inference import infer_polar
-from seisreg.geometry.infill import infill
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
-from seisreg.geometry.tiles import rows_of
+from seisreg.geometry.tiles import TileIndex
 from seisreg.job.controls import Area
-from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
-from seisreg.job.target import Infill
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.survey import Survey
 
 
 @dataclass(frozen=True)
 class Listed:
-    """Wanted traces in the order of the output."""
+    """What a plan needs to know of a list of wanted traces."""
 
-    positions: Positions
-    columns: dict[str, Array]  # more of each trace, for the result store
+    index: TileIndex
+    extent: Points  # the `extremes` of the points by which they are tiled
+    largest_coordinate: float
+    tables: SortedTables | None = None  # a row for each, by tile; none for a list in memory
+
+    @property
+    def words(self) -> list[str]:
+        names = self.tables.tables.row.names if self.tables else None
+        return [name.removeprefix("word_") for name in names or () if name.startswith("word_")]
+
+
+def is_listed(job: Job) -> bool:
+    """The whole input is not listed again."""
+    return job.target.kind in ("traces", "infill") or (job.target.kind == "input" and job.area.cuts_bins)
+
+
+def extremes(grid: Grid, points: Points) -> Points:
+    """The first and the last along each axis of the map and of the grid."""
+    if not len(points):
+        return points
+    axes = [*points.T, *grid.to_bins(points).T]
+    return points[[end for axis in axes for end in (axis.argmin(), axis.argmax())]]
+
+
+def inside_area(area: Area, grid: Grid, positions: Positions) -> Mask:
+    inside = np.ones(len(positions), bool)
+    if area.cuts_bins:
+        for numbers, limits in zip(grid.numbers(positions.midpoint), (area.inlines, area.crosslines), strict=True):
+            inside &= (numbers >= limits[0]) & (numbers <= limits[1]) if limits else True
+    return inside
 
 
 def _spans(area: Area, grid: Grid) -> tuple[Array, Array]:
@@ -71,62 +96,3 @@ def binned_target(job: Job, grid: Grid, survey: Survey) -> BinnedTarget | None:
         return None
     offsets, azimuths = infer_polar(survey.sample()[0], survey.index.fold)
     return BinnedTarget("polar", grid, tuple(target.offsets or offsets), tuple(target.azimuths or azimuths))
-
-
-def listed_target(prepared: Prepared, grid: Grid, survey: Survey) -> Listed | None:
-    """None for a binned target, and for the whole input, which is not listed again."""
-    target, area = prepared.job.target, prepared.job.area
-    if prepared.wanted:
-        listed = Listed(prepared.wanted.positions, {f"word_{name}": w for name, w in prepared.wanted.words.items()})
-    elif target.kind == "infill":
-        listed = _infilled(target, survey)
-    elif target.kind == "input" and (area.inlines or area.crosslines):
-        listed = _recorded_near(cut_grid(area, grid), survey)
-    else:
-        return None
-    if not (area.inlines or area.crosslines):
-        return listed
-    inside = np.ones(len(listed.positions), bool)
-    for numbers, limits in zip(grid.numbers(listed.positions.midpoint), (area.inlines, area.crosslines), strict=True):
-        inside &= (numbers >= limits[0]) & (numbers <= limits[1]) if limits else True
-    if not inside.any():
-        raise UserError(f"area: no wanted trace has its midpoint there. The grid is {grid}.")
-    return Listed(listed.positions[inside], {name: values[inside] for name, values in listed.columns.items()})
-
-
-def _refuse_long_list(key: str, traces: int) -> None:
-    if traces > MOST_WANTED_TRACES:
-        raise UserError(
-            f"{key}: would list about {traces:,} traces, over the limit of {MOST_WANTED_TRACES:,}. "
-            "Split the survey among several jobs."
-        )
-
-
-def _recorded_near(grid: Grid, survey: Survey) -> Listed:
-    margin = 0.0 if survey.index.tiles.domain == "midpoint" else survey.longest_offset / 2
-    ranges = survey.index.ranges(grid.from_bins(grid.corner_bins), margin + float(np.hypot(*grid.bin_size)))
-    _refuse_long_list("area", sum(stop - start for start, stop in ranges))
-    rows = rows_of(ranges)
-    order = np.argsort(survey.folder.rows("order", rows))
-    return Listed(
-        survey.positions(rows)[order], {"survey_row": rows[order], "header": survey.folder.rows("header", rows)[order]}
-    )
-
-
-def _infilled(target: Infill, survey: Survey) -> Listed:
-    _refuse_long_list("target", survey.traces * (target.factor - 1))
-    recorded = survey.positions(np.arange(survey.traces))
-    recorded = recorded if target.lines == "source" else recorded.swapped()
-    positions, numbers = (
-        infill(recorded, target.factor) if np.ptp(recorded.source, axis=0).any() else (recorded[:0], {})
-    )
-    if not len(positions):
-        raise UserError(
-            f"target: found no gap between {target.lines} lines to fill. List the positions with `kind: traces`."
-        )
-    words = {f"{target.lines}_line": numbers["line"], f"{target.lines}_point": numbers["point"]}
-    if target.lines == "source":
-        words |= {"record": numbers["station"], "channel": numbers["partner"]}
-    else:
-        positions, words = positions.swapped(), words | {"record": numbers["partner"], "channel": numbers["station"]}
-    return Listed(positions, {f"word_{name}": values.astype(np.int32) for name, values in words.items()})

@@ -16,13 +16,18 @@ def looks_like_navigation(head: str) -> bool:
     return looks_like_p190(head) or looks_like_sps(head)
 
 
-def read_navigation(urls: tuple[str, ...], unit: str) -> Spreads:
-    """In the survey's `unit`."""
+def is_marine(urls: tuple[str, ...]) -> bool:
+    """Whether they are P1/90, and not SPS."""
     marine = [url for url in urls if looks_like_p190(peek(url) or "")]
     if marine and len(marine) < len(urls):
         other = next(url for url in urls if url not in marine)
         raise UserError(f"{other}: is not P1/90, as {marine[0]} is. Name SPS files or P1/90 files, not both.")
-    return read_p190(urls, unit) if marine else read_sps(urls, unit)
+    return bool(marine)
+
+
+def read_navigation(urls: tuple[str, ...], unit: str) -> Spreads:
+    """In the survey's `unit`."""
+    return read_p190(urls, unit)[0] if is_marine(urls) else read_sps(urls, unit)
 
 
 def cached_navigation(urls: tuple[str, ...], unit: str) -> Spreads:

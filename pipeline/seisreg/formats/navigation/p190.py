@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,19 +37,44 @@ def looks_like_p190(head: str) -> bool:
     return _TELLTALES.search(head.replace("\r", "\n")) is not None
 
 
-def read_p190(urls: tuple[str, ...], unit: str) -> Spreads:
-    """Vessel, buoy, antenna and other records are passed over."""
+@dataclass(frozen=True)
+class Numbering:
+    """What the numbers of lines, streamers and channels depend on. With it, the files of a set can be read singly."""
+
+    lines: Array  # their names, rising
+    streamers: Array  # their characters, rising
+    lowest: Array  # the group number on each streamer
+    highest: Array
+
+    @classmethod
+    def of(cls, lines: Array, streamer: Array, lowest: Array, highest: Array) -> Numbering:
+        """From names and streamers that come any number of times."""
+        streamers = np.unique(streamer)
+        ends = [(lowest[streamer == one].min(), highest[streamer == one].max()) for one in streamers]
+        return cls(np.unique(lines), streamers, *np.array(ends, np.int64).T)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Numbering]) -> Numbering:
+        return cls.of(*joined([vars(part) for part in parts]).values())
+
+
+def read_p190(urls: tuple[str, ...], unit: str, numbering: Numbering | None = None) -> tuple[Spreads, Numbering]:
+    """Vessel, buoy, antenna and other records are passed over. `numbering` is that of a set which these are of."""
     each_sources, each_groups, doubts = zip(*(_read_file(url, unit) for url in urls), strict=True)
     shots_before = np.cumsum([0] + [len(sources["x"]) for sources in each_sources])
     for groups, before in zip(each_groups, shots_before, strict=False):
         groups["shot"] += before
     sources, groups = joined(each_sources), joined(each_groups)
-    names, sources["sail_line"] = np.unique(sources.pop("name"), return_inverse=True)
+    numbering = numbering or Numbering.of(sources["name"], groups["streamer"], groups["point"], groups["point"])
+    names = numbering.lines
+    sources["sail_line"] = np.searchsorted(names, sources.pop("name"))
+    groups["streamer"] = np.searchsorted(numbering.streamers, groups["streamer"])
+    groups["channel"] = _channels(groups, numbering)
     sources["line"] = line_numbers(names)[sources["sail_line"]]
     on_lines = np.unique(np.column_stack([sources["sail_line"], sources["point"]]), axis=0)
     shares_numbers = len(np.unique(on_lines[:, 1])) < len(on_lines)
     sail_lines = tuple(name.decode() for name in names) if shares_numbers else ()
-    return _related(urls[0], sources, groups, sail_lines, sum(doubts, ()))
+    return _related(urls[0], sources, groups, sail_lines, sum(doubts, ())), numbering
 
 
 def _read_file(url: str, unit: str) -> tuple[Fields, Fields, tuple[str, ...]]:
@@ -104,22 +131,20 @@ def _fields(url: str, cards: Bytes, rows: Indices, columns: dict[str, tuple[int,
     return fields
 
 
-def _channels(groups: Fields) -> Array:
+def _channels(groups: Fields, numbering: Numbering) -> Array:
     """The group numbers; or, where each streamer counts its own, those of a streamer after all of the one before."""
-    streamers, streamer = np.unique(groups["streamer"], return_inverse=True)
     numbers = groups["point"].astype(np.int64)
-    lowest = np.array([numbers[streamer == which].min() for which in range(len(streamers))])
-    highest = np.array([numbers[streamer == which].max() for which in range(len(streamers))])
+    lowest, highest = numbering.lowest, numbering.highest
     order = np.argsort(lowest)
     if (lowest[order][1:] > highest[order][:-1]).all():
         return numbers
-    return numbers + (np.cumsum(highest) - highest)[streamer]
+    return numbers + (np.cumsum(highest) - highest)[groups["streamer"]]
 
 
 def _related(
     url: str, sources: Fields, groups: Fields, sail_lines: tuple[str, ...], doubts: tuple[str, ...]
 ) -> Spreads:
-    shot, channel = groups["shot"], _channels(groups)
+    shot, channel = groups["shot"], groups["channel"]
     if channel.min() < 0 or channel.max() >= CHANNELS:
         raise UserError(f"{url}: its group numbers are not within 0 to {CHANNELS - 1:,}. Check its R records.")
     firsts = np.flatnonzero((np.diff(shot, prepend=-1) != 0) | (np.diff(channel, prepend=-2) != 1))
@@ -138,8 +163,7 @@ def _related(
     order = np.argsort(source, kind="stable")
     run, source = run[order], source[order]
 
-    streamer = np.unique(groups["streamer"], return_inverse=True)[1] + 1
-    receivers = {"x": groups["x"], "y": groups["y"], "line": streamer, "point": groups["point"]}
+    receivers = {"x": groups["x"], "y": groups["y"], "line": groups["streamer"] + 1, "point": groups["point"]}
     receivers["elevation"] = -np.abs(groups["depth"])
     sources["water_depth"] = np.abs(sources["water_depth"])
     ones = np.ones(len(run), np.int32)

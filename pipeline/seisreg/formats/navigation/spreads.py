@@ -40,10 +40,11 @@ class Spreads:
     doubts: tuple[str, ...] = ()
     sail_lines: tuple[str, ...] = ()  # by the column `sail_line` of the sources; only where they share shot numbers
 
-    def expand(self) -> tuple[Array, Array, Array]:
-        """For every trace, in the order of the relations: its relation, its channel and its row of `receivers`."""
-        relation = np.repeat(np.arange(len(self.channels), dtype=np.int32), self.channels)
-        within = np.arange(len(relation), dtype=np.int32) - (np.cumsum(self.channels) - self.channels)[relation]
+    def expand(self, relations: slice) -> tuple[Array, Array, Array]:
+        """For every trace of these relations, in their order: its relation, its channel and its row of `receivers`."""
+        channels = self.channels[relations]
+        relation = np.repeat(np.arange(relations.start, relations.stop), channels)
+        within = np.arange(len(relation)) - np.repeat(np.cumsum(channels) - channels, channels)
         channel = self.first_channel[relation] + within * self.channel_step[relation]
         return relation, channel, self.first_receiver[relation] + within * self.receiver_step[relation]
 
