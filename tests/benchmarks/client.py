@@ -3,6 +3,8 @@
 The job runs on a real scheduler with one worker. The input claims more traces than it has, and every task is replaced
 by a stand-in that gives an answer of the true size and leaves the true number of files, nearly empty.
 There are 300,000 of those, so TMPDIR is best a file system in memory.
+
+With `--target traces`, the smaller survey also gets lists of a tenth and of ten times its own length.
 """
 
 import argparse
@@ -23,9 +25,14 @@ from distributed.protocol.pickle import dumps
 from seisreg.cluster import tasks
 from seisreg.flow import stages
 from seisreg.flow.export import recorded, stations
-from seisreg.flow.ingest.first_pass import Block, scan_block, split_blocks
+from seisreg.flow.export.places import Places
+from seisreg.flow.ingest.first_pass import Block, scan_block
+from seisreg.flow.windows import infilling, listing
 from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.recorded import ByOrder
 from seisreg.formats.segy.layout import read_layout
+from seisreg.formats.segy.options import ReadOptions
+from seisreg.formats.wanted import headers
 from seisreg.geometry.positions import Positions
 from seisreg.job.input import Input
 from seisreg.job.load import load_job
@@ -41,6 +48,7 @@ from tests.support import Oracle
 AXIS, FOLD, BIN = TimeAxis(1500, 0.004), 200, 25.0
 REACH = 3000.0  # the longest offset
 TEMPLATE_TRACES = 300
+SHOT_TRACES = 8192
 RING = np.column_stack([np.cos(turn := np.arange(16) * np.pi / 8), np.sin(turn)])
 
 
@@ -65,12 +73,25 @@ def shard_files(folder, stage, number, cell, names):
 @functools.cache
 def _empty(folder, name):
     array = folder.array(name)
-    return array.ndim, raw.empty_shard(array.shards, array.chunks) if name == "position" else b""
+    return array.ndim, raw.empty_shard(array.shards, array.chunks) if name in ("position", "header") else b""
 
 
 @functools.cache
 def _template(url):
     return scan_block(Block(0, 0, read_layout(url, Input(files=url)), 0, TEMPLATE_TRACES, 1.0, TEMPLATE_TRACES))[0]
+
+
+@functools.cache
+def _list_template(url):
+    return headers.Headers.open(url, "m", ReadOptions()).examine()
+
+
+def _traces_of(part):
+    if isinstance(part, headers.Headers):
+        return len(part.numbers)
+    if isinstance(part, infilling._Stretch):
+        return len(part.stations) * SHOT_TRACES
+    return part.rows.stop - part.rows.start
 
 
 @dataclass(frozen=True)
@@ -79,7 +100,7 @@ class StandIn:
 
     stage: str
     traces: int
-    block_traces: int
+    listed: int  # traces, if the target is a list
 
     def __call__(self, shared, item):
         return getattr(self, self.stage)(shared, item)
@@ -88,8 +109,8 @@ class StandIn:
     def side(self):
         return BIN * round(np.sqrt(self.traces / FOLD))
 
-    def scan(self, folder, block):
-        leave(folder.work("scanned", block.number))
+    def scan(self, tables, block):
+        leave(tables.url("scanned", block.number))
         template, random = _template(block.layout.url), np.random.default_rng(block.number)
         live = block.stop - block.start
         shot = self.side * np.array([random.random(), block.start / self.traces])
@@ -117,15 +138,17 @@ class StandIn:
 
     def sort(self, shared, run):
         """A run's traces are spread evenly over a strip of the survey, as wide as the spread."""
-        folder, tiles = shared
+        tables, key = shared
         for name in "sorted", "starts":
-            leave(folder.work(name, run.number))
-        width, height = tiles.shape
-        stop = min(run.before + len(run.blocks) * self.block_traces, self.traces)
-        rows = int(REACH / (BIN * tiles.side))
-        first = (round(height * run.before / self.traces) + np.arange(rows)) % height
-        numbers = np.unique(first[:, None] * width + np.arange(width))
-        counts = np.diff(np.linspace(0, stop - run.before, len(numbers) + 1).round())
+            leave(tables.url(name, run.number))
+        place = run.rows.start / (self.traces if "file" in tables.row.names else self.listed)
+        if isinstance(key, ByOrder):
+            numbers = np.unique((int(len(key) * place) + np.arange(round(len(key) * REACH / self.side))) % len(key))
+        else:
+            width, height = key.tiles.shape
+            first = (round(height * place) + np.arange(int(REACH / (BIN * key.tiles.side)))) % height
+            numbers = np.unique(first[:, None] * width + np.arange(width))
+        counts = np.diff(np.linspace(0, len(run.rows), len(numbers) + 1).round())
         return numbers.astype(np.int32), np.roll(counts, run.number).astype(np.int32)
 
     def index(self, shared, shard):
@@ -133,6 +156,35 @@ class StandIn:
 
     def ingest(self, shared, shard):
         return shard_files(shared[0].folder, "copy", shard.number, [shard.number], ["amplitude", "header"])
+
+    def wanted(self, _, part):
+        template = _list_template(part.layout.url)
+        clues = np.random.default_rng(part.numbers.start).choice(
+            template.clues, headers.CLUES * len(part.numbers) // self.listed + 1
+        )
+        return replace(template, clues=clues, placed=replace(template.placed, traces=len(part.numbers)))
+
+    def lines(self, shared, item):
+        if isinstance(item, str):  # the design of all new lines
+            survey, files, *_ = shared
+            near = np.array(survey.index.ranges(np.full((1, 2), self.side / 2), REACH / 2))
+            shots, step = range(self.listed // SHOT_TRACES), infilling.MOST_STRETCH_TRACES // SHOT_TRACES
+            return [infilling._Stretch(files, shots[n : n + step], near.copy(), REACH) for n in shots[::step]]
+
+    def list(self, shared, work):
+        tables, name, traces = shared[1], f"{work.number}-0", _traces_of(work.part)
+        leave(tables.url("scanned", name))
+        extent = (self.side - BIN) * (RING[::2] > 0)
+        return listing._Saved(tables, {name: traces}, traces, extent, self.side + REACH)
+
+    def columns(self, shared, shard):
+        tables, _, folder, _ = shared
+        names = [*tables.tables.row.names[1:], *["header"] * ("survey_row" in tables.tables.row.names)]
+        return shard_files(folder, "columns", shard.number, [shard.number], names)
+
+    def order(self, shared, number):
+        if isinstance(shared, Places):
+            return np.linspace(0, shared.bucket, shared.buckets + 1).astype(int)
 
     def stations(self, shared, item):
         if isinstance(item, str):  # the merge of all shares
@@ -171,13 +223,19 @@ def recorded_in(plan, window):
     return rows, Positions(*[np.resize(plan.tiling.corners(window), (len(rows), 2))] * 2)
 
 
-def with_stand_ins(traces):
+def wanted_in(plan, window):
+    """Nor has a list."""
+    sites = plan.candidate_sites(window)
+    return sites, np.ones(len(sites)), Positions(*[np.resize(plan.tiling.corners(window), (len(sites), 2))] * 2)
+
+
+def with_stand_ins(traces, listed):
     def packed(value):
         bundle = isinstance(value, list) and value and isinstance(value[0], tuple)
         return dumps([(stand_in(function), item) for function, item in value] if bundle else value)
 
     def stand_in(function):
-        return StandIn(stage_of[function], *sizes) if hasattr(StandIn, stage_of[function]) else function
+        return StandIn(stage_of[function], traces, listed) if hasattr(StandIn, stage_of[function]) else function
 
     def noted(sweep, bundle, priority, submit=tasks._Sweep._submit):
         stage_of.update((task.function, task.stage) for task in bundle)
@@ -185,18 +243,18 @@ def with_stand_ins(traces):
 
     def inflated(job, overwrite, prepare=stages.prepare):
         prepared = prepare(job, overwrite)
-        layouts = [replace(prepared.layouts[0], traces=traces)]
-        sizes[:] = traces, split_blocks(layouts)[0].stop
-        return replace(prepared, layouts=layouts)
+        if files := prepared.wanted_files:
+            files = replace(files, sources=[replace(files.sources[0], numbers=range(listed))])
+        return replace(prepared, layouts=[replace(prepared.layouts[0], traces=traces)], wanted_files=files, wanted=None)
 
-    stage_of, sizes = {}, []
+    stage_of = {}
     tasks.dumps, tasks._Sweep._submit, stages.prepare = packed, noted, inflated
-    Plan.recorded = recorded_in
+    Plan.recorded, Plan.wanted = recorded_in, wanted_in
 
 
-def measure(traces):
+def measure(traces, target, listed):
     """Prints the seconds of the whole run, those of the client's processor, and its peak memory in bytes."""
-    with_stand_ins(traces)
+    with_stand_ins(traces, listed)
     logging.basicConfig(format="  %(relativeCreated)7.0f ms  %(message)s")
     logging.getLogger("seisreg").setLevel(logging.INFO)
     bins = round(np.sqrt(traces / FOLD))
@@ -204,6 +262,10 @@ def measure(traces):
         positions = land_geometry(1, side=300, line=150, longest_offset=600)[:TEMPLATE_TRACES]
         noise = np.random.default_rng(0).standard_normal((len(positions), AXIS.samples), np.float32)
         write_survey(Path(folder, "survey.sgy"), Positions.from_table(positions.table + 1000), noise, AXIS)
+        targets = {
+            "polar": {"offsets": list(range(150, 3001, 150)), "azimuths": list(range(0, 180, 18))},
+            "traces": {"positions": f"{folder}/survey.sgy"},
+        }
         job = {
             "input": f"{folder}/survey.sgy",
             "grid": {
@@ -213,10 +275,11 @@ def measure(traces):
                 "crosslines": bins,
                 "inlines": bins,
             },
-            "target": {"kind": "polar", "offsets": list(range(150, 3001, 150)), "azimuths": list(range(0, 180, 18))},
+            "target": {"kind": target, **targets.get(target, {})},
+            "area": {"inlines": [1, bins]} if target == "input" else {},
             "method": Oracle(size=(9, 9)),  # a window adds 9,800 traces
             "output": f"{folder}/regular.sgy",
-            "cluster": {"workers": 1, "memory": "4GB"},
+            "cluster": {"workers": 1, "memory": f"{8 * max(listed // traces, 1)}GB"},  # so that no window is cut
         }
         start, used = time.perf_counter(), time.process_time()
         stages.run_job(load_job(job))
@@ -224,16 +287,28 @@ def measure(traces):
         print(time.perf_counter() - start, time.process_time() - used, peak)
 
 
+def report(traces, target, listed):
+    """From a process of its own. Returns the seconds of the client's processor, and its peak memory."""
+    words = sys.executable, "-c", f"from tests.benchmarks.client import measure; measure{traces, target, listed}"
+    wall, processor, peak = map(float, subprocess.check_output(words).split())
+    print(
+        f"{traces:,} traces to {listed:,} of `{target}`: {wall:.0f} s; "
+        f"client and scheduler used {processor:.0f} s and {peak / 1e9:.2f} GB"
+    )
+    return processor, peak
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--traces", type=float, default=1.6e9)
-    whole, costs = int(parser.parse_args().traces), []
-    for traces in whole // 10, whole:
-        words = sys.executable, "-c", f"from tests.benchmarks.client import measure; measure({traces})"
-        wall, processor, peak = map(float, subprocess.check_output(words).split())
-        print(f"{traces:,} traces: {wall:.0f} s; client and scheduler used {processor:.0f} s and {peak / 1e9:.2f} GB")
-        costs.append(processor)
-    print(f"ten times the traces cost the client {costs[1] / costs[0]:.1f} times as much (300 s and 2 GB are allowed)")
+    parser.add_argument("--target", choices=["polar", "traces", "infill", "input"], default="polar")
+    given = parser.parse_args()
+    whole, tenth = int(given.traces), int(given.traces) // 10
+    small, large = (report(traces, given.target, traces)[0] for traces in (tenth, whole))
+    print(f"ten times the traces cost the client {large / small:.1f} times as much (300 s and 2 GB are allowed)")
+    if given.target == "traces":
+        short, long = (report(tenth, "traces", listed)[1] for listed in (tenth // 10, whole))
+        print(f"a hundred times the list took {long / short:.2f} times the memory")
 
 
 if __name__ == "__main__":

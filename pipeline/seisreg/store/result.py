@@ -5,6 +5,7 @@ Both forms are filled site by site. A site is a bin with all its traces, or one 
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -93,6 +94,11 @@ class Result:
     @property
     def shards(self) -> int:
         return int(np.prod(self._shard_counts))
+
+    @property
+    def shard_sites(self) -> int:
+        """In a whole shard."""
+        return math.prod(self._layout[1])
 
     def shard_of(self, sites: Indices) -> Array:
         places = np.unravel_index(sites, tuple(self.site_dimensions.values()))

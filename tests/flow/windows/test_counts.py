@@ -1,4 +1,4 @@
-"""The counts of all windows at once, against the rows of each."""
+"""The counts of all windows at once, and their shards, against the rows of each."""
 
 import pytest
 
@@ -17,3 +17,5 @@ def test_they_agree(tmp_path, client, changes):
     windows = range(len(plan.tiling))
     rows = [[len(plan.candidate_rows(n)), len(plan.candidate_sites(n)) * plan.result.per_site] for n in windows]
     assert window_traces(plan).tolist() == rows
+    shards = [tuple(sorted(set(plan.result.shard_of(plan.candidate_sites(n))))) for n in windows]
+    assert [plan.shards(n) for n in windows] == shards and max(map(len, shards)) > 1

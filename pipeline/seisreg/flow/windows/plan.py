@@ -88,7 +88,11 @@ class Plan:
         return np.add.outer(np.arange(first[1], stop[1]) * grid.crosslines, np.arange(first[0], stop[0])).ravel()
 
     def shards(self, window: int) -> tuple[int, ...]:
-        return tuple(np.unique(self.result.shard_of(self.candidate_sites(window))).tolist())
+        """Those of its `candidate_sites`. The client asks this of every window, so a list's rows are not spelt out."""
+        if not self.listed:
+            return tuple(np.unique(self.result.shard_of(self.candidate_sites(window))).tolist())
+        size, ranges = self.result.shard_sites, self._ranges(self.listed, window, with_halo=False)
+        return tuple(sorted({shard for start, stop in ranges for shard in range(start // size, -(-stop // size))}))
 
     def recorded(self, window: int) -> tuple[Array, Positions]:
         """The rows and map positions of the window's recorded traces."""
