@@ -8,12 +8,16 @@ from pathlib import Path
 import pytest
 
 import seisreg
+from seisreg.flow.ingest.first_job import write_job
 from seisreg.formats import storage
 from seisreg.formats.storage import faults
+from seisreg.job.input import Input
+from seisreg.job.places import refuse_overlap
 from seisreg.store import lock
 from seisreg.store.folder import Folder
 from seisreg.store.lock import Lease
 from tests.cluster.rig import until
+from tests.support import small_job
 
 
 @pytest.fixture
@@ -30,7 +34,7 @@ def stale(monkeypatch):
 
         return wrapped
 
-    for module, name in (os, "stat"), (os, "listdir"), (builtins, "open"):
+    for module, name in (os, "stat"), (os, "listdir"), (os, "scandir"), (builtins, "open"):
         monkeypatch.setattr(module, name, failing(getattr(module, name)))
     monkeypatch.setattr(faults, "PAUSES", (0, 0))
     return left
@@ -64,6 +68,33 @@ def test_a_stale_handle_does_not_pass_for_an_empty_place(tmp_path, stale, failur
         Folder(str(tmp_path)).claim("result", "key", overwrite=False)
     stale.clear()
     assert os.listdir(tmp_path) == ["mine"]
+
+
+def test_a_stale_folder_does_not_drop_its_files_from_a_pattern(tmp_path, stale):
+    files = [str(tmp_path / swath / "shots.sgy") for swath in ("a", "b")]
+    for file in files:
+        storage.write(file)
+    stale[str(tmp_path / "b")] = 1
+    assert storage.matching(f"{tmp_path}/*/*.sgy") == files
+    stale[str(tmp_path / "b")] = 99
+    with pytest.raises(seisreg.RunError, match="b: the storage does not answer"):
+        storage.matching(f"{tmp_path}/*/*.sgy")
+
+
+def test_a_stale_handle_does_not_hide_that_an_output_is_an_input(tmp_path, stale):
+    storage.write(survey := str(tmp_path / "survey.sgy"))
+    os.link(survey, link := str(tmp_path / "link.sgy"))
+    stale[link] = 2
+    with pytest.raises(seisreg.UserError, match="would replace or change the input"):
+        refuse_overlap([survey], [link])
+
+
+def test_a_stale_handle_does_not_let_a_job_file_be_replaced(tmp_path, stale, client):
+    settings = Input(files=small_job(tmp_path)["input"])
+    storage.write(job := str(tmp_path / "job.yaml"), b"mine")
+    stale[job] = 2
+    with pytest.raises(seisreg.UserError, match=r"job\.yaml: exists"):
+        write_job(settings, job, client=client)
 
 
 def test_a_name_is_never_taken_for_a_pattern_when_it_is_removed(tmp_path):

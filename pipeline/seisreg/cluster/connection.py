@@ -22,6 +22,7 @@ from seisreg.cluster.fleet import Fleet
 from seisreg.cluster.waiting import Stall, ask, watched
 from seisreg.cluster.workers import await_worker, check_versions
 from seisreg.errors import RunError, UserError
+from seisreg.formats import storage
 from seisreg.job.cluster import Certificates, Cluster
 
 log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ def _security(settings: Cluster) -> Security | None:
         wanted = settings.kind != "external" and (files or (files is None and settings.kind != "local"))
         return Security.temporary() if wanted else None
     for path in files.ca, files.cert, files.key:
-        if not os.path.isfile(path):
+        if not (storage.is_local(path) and storage.exists(path)) or storage.is_folder(path):
             raise UserError(f"{path}: no such file. Check the paths under `cluster.tls`.")
     roles = {
         f"tls_{role}_{part}": getattr(files, part)

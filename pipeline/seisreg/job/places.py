@@ -19,7 +19,7 @@ def refuse_numbered(inputs: list[str], url: str) -> None:
 
 def _within(inner: str, outer: str) -> bool:
     if storage.is_local(inner) and storage.is_local(outer):
-        if os.path.exists(inner) and os.path.exists(outer) and os.path.samefile(inner, outer):
+        if storage.exists(inner) and storage.exists(outer) and os.path.samefile(inner, outer):
             return True
         inner, outer = os.path.realpath(inner), os.path.realpath(outer)
     return f"{inner}/".startswith(f"{outer}/")

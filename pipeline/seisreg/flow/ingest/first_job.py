@@ -53,9 +53,9 @@ def write_job(
 ) -> str:
     """Returns the job file's path."""
     path = storage.resolve(file, ".")
-    if not storage.is_local(path) or os.path.isdir(path) or not path.lower().endswith((".yaml", ".yml")):
+    if not storage.is_local(path) or storage.is_folder(path) or not path.lower().endswith((".yaml", ".yml")):
         raise UserError(f"{file}: a job is a local file whose name ends in .yaml. Name another with --job.")
-    if os.path.exists(path) and not overwrite:
+    if storage.exists(path) and not overwrite:
         raise UserError(f"{path}: exists. Name another job file with --job, or replace it with --overwrite.")
     if velocity:
         read_picks(velocity := storage.resolve(velocity, "."), read_layouts(settings)[0].unit)
@@ -179,5 +179,5 @@ def _output(folder: str) -> str:
     """Names that nothing in the folder has yet."""
     stems = itertools.chain(["regular"], (f"regular-{number}" for number in itertools.count(2)))
     endings = ".zarr", ".sgy", ".survey.zarr"
-    stem = next(stem for stem in stems if not any(os.path.exists(f"{folder}/{stem}{end}") for end in endings))
+    stem = next(stem for stem in stems if not any(storage.exists(f"{folder}/{stem}{end}") for end in endings))
     return f"output:\n{_line('zarr', f'{stem}.zarr', 'opens with xarray')}\n{_line('segy', f'{stem}.sgy')}"

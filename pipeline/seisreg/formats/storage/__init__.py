@@ -84,7 +84,7 @@ def matching(pattern: str) -> list[str]:
         return [pattern]
     if not glob.has_magic(pattern):
         return []
-    return sorted(filesystem(pattern).glob(pattern) if is_local(pattern) else remote.matching(pattern))
+    return sorted(_kind(pattern).matching(pattern))
 
 
 @persistent

@@ -12,8 +12,12 @@ import shutil
 import stat
 import uuid
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+from fsspec.implementations.local import LocalFileSystem
 
 from seisreg.formats.storage.entries import Bytes, Entry
+from seisreg.formats.storage.faults import persistent
 
 
 def entry(path: str) -> Entry:
@@ -23,6 +27,17 @@ def entry(path: str) -> Entry:
 
 def names_in(path: str) -> list[str]:
     return os.listdir(path) if entry(path).is_folder else [os.path.basename(path)]
+
+
+class _Persistent(LocalFileSystem):
+    """fsspec passes over a folder that it fails to list, and a survey would then lack those files."""
+
+    def ls(self, path: str, detail: bool = False, **options: Any) -> Any:
+        return persistent(super().ls)(path, detail, **options)
+
+
+def matching(pattern: str) -> list[str]:
+    return _Persistent().glob(pattern)
 
 
 def read(path: str, start: int, stop: int | None) -> bytes:
