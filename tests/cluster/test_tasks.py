@@ -24,6 +24,11 @@ def test_quick_tasks_share_a_submission_and_keep_their_order(client, monkeypatch
     assert len(known) < 500 and max(known) < 50
 
 
+def test_the_index_of_a_large_survey_is_shared_without_a_warning(client, recwarn):
+    assert each(client, "index", bytes.count, bytes(20 << 20), [0]) == [20 << 20]
+    assert not [warning for warning in recwarn if "large graph" in str(warning.message)]
+
+
 def test_the_failing_task_of_a_bundle_is_the_one_named(client):
     with pytest.raises(RunError, match="scale failed on 777: ZeroDivisionError"):
         each(client, "scale", scaled, [1] * 2000 + [777], range(2000))

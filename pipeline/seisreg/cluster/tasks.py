@@ -20,6 +20,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 from distributed import Client, Future, KilledWorker, span
 from distributed.protocol.pickle import dumps
 from threadpoolctl import threadpool_limits
@@ -38,6 +39,7 @@ LEAST_BUNDLE_SECONDS = 0.1  # so that Dask's few milliseconds for each are a sma
 MOST_BUNDLED = 50  # since all tasks of a bundle that fails are run again
 LOST = "The connection to the scheduler was lost. Run the job again to resume."
 CARRIED_BYTES = 1 << 15  # a smaller shared value travels with each task
+LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ class _Sweep:
         self.shared: Any = dumps(shared)
         if len(self.shared) > CARRIED_BYTES:
             # As a task rather than scattered data, it outlives the workers that hold it.
-            self.shared = client.submit(bytes, self.shared, key=f"settings-{uuid.uuid4().hex}")
+            with dask.config.set({LARGE_GRAPH: 2 * len(self.shared)}):  # it is sent once, and Dask need not warn
+                self.shared = client.submit(bytes, self.shared, key=f"settings-{uuid.uuid4().hex}")
 
     def top_up(self) -> None:
         if self.suspects and not self.running:
