@@ -81,15 +81,18 @@ def report(stage, work, output, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gigabytes", type=float, default=2.0)
-    size = parser.parse_args().gigabytes * 1e9
+    parser.add_argument("--ingest-only", action="store_true")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "survey")
-        job = noise_job(folder, size)
+        job = noise_job(folder, given.gigabytes * 1e9)
         with connect(Cluster(workers=2)) as client:
             # The clock starts with the workers up and their libraries loaded.
             seisreg.ingest(noise_job(Path(scratch, "warm"), 2e7), client)
             survey, segy = folder / "regular.survey.zarr", folder / "regular.sgy"
             report("ingest", lambda: seisreg.ingest(job, client), survey, folder / "survey.sgy")
+            if given.ingest_only:
+                return
             shutil.rmtree(survey)
             limited = {"method": {"name": "steered", "size": [16, 16]}, "cluster": {"workers": 2, "memory": MEMORY}}
             cost = watch("run", save_job(folder, job | limited))

@@ -58,9 +58,10 @@ class Writer:
         """One whole shard of an array; `region` covers its leading dimensions. A shard of zeros gets a file too."""
         metadata = json.loads(storage.read(f"{self.folder.url}/{name}/zarr.json"))
         encoded: dict[str, Any] = {}
-        sharded = metadata["codecs"][0]["name"] == "sharding_indexed"
+        # The search for chunks of zeros costs more than compressing them, so only uncompressed shards leave them out.
+        sparse = len(metadata["codecs"][0].get("configuration", {}).get("codecs", ())) == 1
         place = StorePath(MemoryStore(encoded))
-        array = zarr.Array(zarr.AsyncArray(metadata, place, config={"write_empty_chunks": not sharded}))
+        array = zarr.Array(zarr.AsyncArray(metadata, place, config={"write_empty_chunks": not sparse}))
         array[region] = values.reshape(*(part.stop - part.start for part in region), *array.shape[len(region) :])
         for key, content in encoded.items():
             self.put(f"{name}/{key}", content.as_numpy_array().data)

@@ -9,14 +9,17 @@ copy   each shard of the amplitudes reads its traces from the files
 from __future__ import annotations
 
 import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from distributed import Client
 
 from seisreg.arrays import Array
 from seisreg.cluster.stores import damage, finished_shards, require_sound, tidy
-from seisreg.cluster.tasks import each
+from seisreg.cluster.tasks import count_threads, each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
@@ -52,6 +55,8 @@ from seisreg.version import READING
 log = logging.getLogger(__name__)
 _ROW = row_type(("position", "f8", 4), ("elevation", "f4", 2), ("file", "i4"), ("number", "i8"))
 _COPIED = ("position", "elevation", "file", "number", "order")
+MOST_RELAYED = 8  # shards of a task, of which only the first and the last leave the disk or the core idle
+FEWEST_RELAYS = 4  # for each core, so that all finish together
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,16 @@ class Shard:
 
     def __str__(self) -> str:
         return f"rows {self.start} to {self.stop - 1} of the survey store"
+
+
+@dataclass(frozen=True)
+class Relay:
+    """The shards that one task copies."""
+
+    shards: list[Shard]
+
+    def __str__(self) -> str:
+        return f"rows {self.shards[0].start} to {self.shards[-1].stop - 1} of the survey store"
 
 
 def ingest(client: Client, prepared: Prepared) -> Survey:
@@ -126,7 +141,8 @@ def _fill(client: Client, prepared: Prepared) -> None:
     done, missing = _shards(client, survey, "index", COLUMN_SHARDS * survey.shard_rows)
     indexed = done + each(client, "index", _index, (survey, tables), missing)
     done, missing = _shards(client, survey, "copy", survey.shard_rows)
-    copied = done + each(client, "ingest", _copy, (survey, layouts), missing)
+    relayed = each(client, "ingest", _copy, (survey, layouts), _relays(missing, count_threads(client)))
+    copied = done + [shard for relay in relayed for shard in relay]
     _refuse_changed(folder, layouts, stamps)
     survey.finish(files_of(indexed + copied))
     tidy(client, folder, ["index", "copy"], table_sort.FOLDERS)
@@ -204,11 +220,22 @@ def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
     return write_once(survey.folder, survey.record.key, "index", shard.number, fill)
 
 
-def _copy(shared: tuple[Survey, list[Layout]], shard: Shard) -> Done:
-    survey, layouts = shared
+def _relays(shards: list[Shard], threads: int) -> list[Relay]:
+    size = max(min(len(shards) // (FEWEST_RELAYS * max(threads, 1)), MOST_RELAYED), 1)
+    return [Relay(shards[first : first + size]) for first in range(0, len(shards), size)]
 
+
+def _copy(shared: tuple[Survey, list[Layout]], relay: Relay) -> list[Done]:
+    """Two shards at a time, so that one is read and decoded while the other is on its way to the disk."""
+    reading = threading.Lock()  # without it both would read together, and then wait together
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(partial(_copy_shard, *shared, reading), relay.shards))
+
+
+def _copy_shard(survey: Survey, layouts: list[Layout], reading: threading.Lock, shard: Shard) -> Done:
     def fill(writer: Writer) -> None:
-        traces, headers = _read_traces(survey, layouts, shard)
+        with reading:
+            traces, headers = _read_traces(survey, layouts, shard)
         amplitudes = RawArray.open(f"{survey.folder.url}/amplitude")
         assert amplitudes
         name, content = amplitudes.encode(shard.number, traces)

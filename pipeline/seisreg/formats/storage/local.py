@@ -10,6 +10,7 @@ import errno
 import os
 import shutil
 import stat
+import sys
 import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -18,6 +19,8 @@ from fsspec.implementations.local import LocalFileSystem
 
 from seisreg.formats.storage.entries import Bytes, Entry
 from seisreg.formats.storage.faults import persistent
+
+SENT_BYTES = 1 << 22  # go on their way to the disk while the next are written; smaller steps gain nothing more
 
 
 def entry(path: str) -> Entry:
@@ -60,9 +63,19 @@ def read_into(path: str, buffer: memoryview, starts: Sequence[int], lengths: Seq
 def put(path: str, mode: str, offset: int, data: Iterable[Bytes]) -> None:
     with open(path, mode) as file:
         file.seek(offset)
-        file.writelines(data)
+        for block in data:
+            for start in range(0, len(block), SENT_BYTES):
+                if file.write(memoryview(block)[start : start + SENT_BYTES]) == SENT_BYTES:
+                    _send(file.fileno(), file.tell() - SENT_BYTES)
         file.flush()
         os.fsync(file.fileno())
+
+
+def _send(descriptor: int, start: int) -> None:
+    """Linux takes this advice on changed pages as a reason to start writing them, and keeps them in its cache."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # the flush at the end does all that is left, and reports any fault
+            os.posix_fadvise(descriptor, start, SENT_BYTES, os.POSIX_FADV_DONTNEED)
 
 
 def flush_folder(path: str) -> None:

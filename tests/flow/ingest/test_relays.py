@@ -1,0 +1,39 @@
+"""A task of the ingest copies several shards, two at a time."""
+
+import errno
+
+import numpy as np
+import pytest
+
+import seisreg
+from seisreg.flow.ingest import sorting
+from seisreg.formats import storage
+from seisreg.formats.storage import local
+from tests.support import read_segy, small_job
+
+
+def test_a_relay_that_fails_keeps_its_finished_shards_and_the_store_is_the_input(tmp_path, client, monkeypatch):
+    def failing(survey, layouts, shard, read=sorting._read_traces):
+        copied.append(shard.number)
+        if shard.number in full:
+            raise OSError(errno.ENOSPC, "No space left", "a shard")
+        return read(survey, layouts, shard)
+
+    job, copied, full = small_job(tmp_path), [], {2}
+    monkeypatch.setattr(sorting, "FEWEST_RELAYS", 1)
+    monkeypatch.setattr(sorting, "_read_traces", failing)
+    with pytest.raises(seisreg.RunError, match=r"ingest failed on rows 0 to \d+ of the survey store: No space left"):
+        seisreg.ingest(job, client)
+    full.clear()
+    survey = seisreg.ingest(job, client)
+    assert copied.count(0) == copied.count(1) == 1
+    np.testing.assert_array_equal(survey["amplitude"].values, read_segy(job["input"])[1][survey["number"].values])
+
+
+def test_a_file_that_goes_to_the_disk_in_steps_is_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(local, "SENT_BYTES", 4096)
+    blocks = [np.random.default_rng(size).bytes(size) for size in (10, 4096, 0, 20_000)]
+    storage.write(path := str(tmp_path / "file"), *blocks)
+    storage.write_at(path, 5, blocks[3:])
+    whole = b"".join(blocks)
+    assert storage.read(path) == whole[:5] + blocks[3] + whole[20_005:]
