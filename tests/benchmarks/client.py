@@ -154,8 +154,9 @@ class StandIn:
     def index(self, shared, shard):
         return shard_files(shared[0].folder, "index", shard.number, [shard.number], COLUMNS)
 
-    def ingest(self, shared, shard):
-        return shard_files(shared[0].folder, "copy", shard.number, [shard.number], ["amplitude", "header"])
+    def ingest(self, shared, relay):
+        numbers = [shard.number for shard in relay.shards]
+        return [shard_files(shared[0].folder, "copy", number, [number], ["amplitude", "header"]) for number in numbers]
 
     def wanted(self, _, part):
         template = _list_template(part.layout.url)

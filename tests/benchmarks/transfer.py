@@ -56,12 +56,13 @@ def timed(function, *arguments):
 def copy_times(path):
     """Seconds for a copy, and for one that has reached the disk as every file of seisreg has."""
     copy = path.with_suffix(".copy")
+    # Only now, like a stage's output: a virtual machine is slow to take back memory that has been free for long.
+    copy.unlink(missing_ok=True)
     seconds = timed(shutil.copyfile, path, copy)
     start = time.perf_counter()
     with copy.open("r+b") as file:
         os.fsync(file.fileno())
     flushed = seconds + time.perf_counter() - start
-    copy.unlink()
     return seconds, flushed
 
 
