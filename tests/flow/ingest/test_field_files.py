@@ -171,6 +171,7 @@ def test_transduction_constants(path, binary, applied):
     np.testing.assert_allclose(records.samples(), TRACES if applied else stored, rtol=1e-6)
     assert (set(view(records.headers())["transduction"]) == {1}) == applied
     assert not doubts(scan(path))
+    assert scan(path)["peak_amplitude"] == np.abs(records.samples()).max()
 
 
 def test_a_vendor_s_numbers_are_no_transduction_constants(path):

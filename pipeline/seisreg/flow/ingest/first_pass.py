@@ -103,11 +103,7 @@ def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
 def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     """The findings, and the numbers and headers of the live traces."""
     layout, numbers = block.layout, np.arange(block.start, block.stop)
-    headers, peaks = np.empty((len(numbers), layout.header_bytes), np.uint8), np.empty(len(numbers), np.float32)
-    for rows, batch in batches(layout, numbers):
-        samples = batch.samples()
-        headers[rows], peaks[rows] = batch.raw[:, : layout.header_bytes], np.abs(samples, out=samples).max(axis=1)
-    records = Records(layout, headers)
+    records, peaks = _headers_and_peaks(layout, numbers)
     _check_joins(block, records)
     _check_lengths(block, records)
     kind, positions = records.word("kind"), records.positions()
@@ -122,7 +118,7 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
         left_out[reason] = int((found & live).sum())
         live &= ~found
     if not live.all():
-        records, positions, numbers = Records(layout, headers[live]), positions[live], numbers[live]
+        records, positions, numbers = Records(layout, records.raw[live]), positions[live], numbers[live]
     _check_intervals(records, numbers)
     refuse_odd_gains(records, numbers)
     delays, sampled = records.delays(), int(np.ceil(block.share * len(positions)))
@@ -146,6 +142,17 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
         ),
     )
     return findings, numbers, records
+
+
+def _headers_and_peaks(layout: Layout, numbers: Array) -> tuple[Records, Array]:
+    """No header word is read batch by batch, where it would cost as much as the samples."""
+    records = Records(layout, np.empty((len(numbers), layout.header_bytes), np.uint8))
+    peaks = np.empty((len(numbers), 1), np.float32)
+    for rows, batch in batches(layout, numbers):
+        samples = batch.stored_samples()
+        records.raw[rows] = batch.raw[:, : layout.header_bytes]
+        peaks[rows, 0] = np.abs(samples, out=samples).max(axis=1)
+    return records, np.abs(records.gained(peaks)[:, 0])
 
 
 def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:

@@ -9,20 +9,16 @@ copy   each shard of the amplitudes reads its traces from the files
 from __future__ import annotations
 
 import logging
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
 from distributed import Client
 
 from seisreg.arrays import Array
 from seisreg.cluster.stores import damage, finished_shards, require_sound, tidy
-from seisreg.cluster.tasks import count_threads, each
+from seisreg.cluster.tasks import each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
+from seisreg.flow.ingest.copying import Shard, copy_shards
 from seisreg.flow.ingest.extent import refuse_given_grid, refuse_large_grid
 from seisreg.flow.ingest.first_pass import (
     Block,
@@ -37,16 +33,12 @@ from seisreg.flow.ingest.first_pass import (
 from seisreg.flow.ingest.heritage import heritage
 from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
-from seisreg.formats.segy.align import aligned
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.read import batches
-from seisreg.formats.segy.words import TRACE_HEADER_BYTES
 from seisreg.geometry.inference import infer_grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import Tiles
 from seisreg.job.prepared import Prepared
 from seisreg.store.folder import Folder
-from seisreg.store.raw import RawArray
 from seisreg.store.records import SurveyRecord
 from seisreg.store.survey import COLUMN_SHARDS, Survey, offset_step
 from seisreg.store.writer import Done, Writer, files_of, write_once
@@ -55,32 +47,6 @@ from seisreg.version import READING
 log = logging.getLogger(__name__)
 _ROW = row_type(("position", "f8", 4), ("elevation", "f4", 2), ("file", "i4"), ("number", "i8"))
 _COPIED = ("position", "elevation", "file", "number", "order")
-MOST_RELAYED = 8  # shards of a task, of which only the first and the last leave the disk or the core idle
-FEWEST_RELAYS = 4  # for each core, so that all finish together
-
-
-@dataclass(frozen=True)
-class Shard:
-    number: int
-    start: int
-    stop: int
-
-    @property
-    def rows(self) -> slice:
-        return slice(self.start, self.stop)
-
-    def __str__(self) -> str:
-        return f"rows {self.start} to {self.stop - 1} of the survey store"
-
-
-@dataclass(frozen=True)
-class Relay:
-    """The shards that one task copies."""
-
-    shards: list[Shard]
-
-    def __str__(self) -> str:
-        return f"rows {self.shards[0].start} to {self.shards[-1].stop - 1} of the survey store"
 
 
 def ingest(client: Client, prepared: Prepared) -> Survey:
@@ -141,8 +107,7 @@ def _fill(client: Client, prepared: Prepared) -> None:
     done, missing = _shards(client, survey, "index", COLUMN_SHARDS * survey.shard_rows)
     indexed = done + each(client, "index", _index, (survey, tables), missing)
     done, missing = _shards(client, survey, "copy", survey.shard_rows)
-    relayed = each(client, "ingest", _copy, (survey, layouts), _relays(missing, count_threads(client)))
-    copied = done + [shard for relay in relayed for shard in relay]
+    copied = done + copy_shards(client, survey, layouts, missing)
     _refuse_changed(folder, layouts, stamps)
     survey.finish(files_of(indexed + copied))
     tidy(client, folder, ["index", "copy"], table_sort.FOLDERS)
@@ -218,40 +183,3 @@ def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
             writer.write(name, (shard.rows,), values)
 
     return write_once(survey.folder, survey.record.key, "index", shard.number, fill)
-
-
-def _relays(shards: list[Shard], threads: int) -> list[Relay]:
-    size = max(min(len(shards) // (FEWEST_RELAYS * max(threads, 1)), MOST_RELAYED), 1)
-    return [Relay(shards[first : first + size]) for first in range(0, len(shards), size)]
-
-
-def _copy(shared: tuple[Survey, list[Layout]], relay: Relay) -> list[Done]:
-    """Two shards at a time, so that one is read and decoded while the other is on its way to the disk."""
-    reading = threading.Lock()  # without it both would read together, and then wait together
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(partial(_copy_shard, *shared, reading), relay.shards))
-
-
-def _copy_shard(survey: Survey, layouts: list[Layout], reading: threading.Lock, shard: Shard) -> Done:
-    def fill(writer: Writer) -> None:
-        with reading:
-            traces, headers = _read_traces(survey, layouts, shard)
-        amplitudes = RawArray.open(f"{survey.folder.url}/amplitude")
-        assert amplitudes
-        name, content = amplitudes.encode(shard.number, traces)
-        writer.put(f"amplitude/{name}", *content)
-        writer.write("header", (shard.rows,), headers)
-
-    return write_once(survey.folder, survey.record.key, "copy", shard.number, fill)
-
-
-def _read_traces(survey: Survey, layouts: list[Layout], shard: Shard) -> tuple[Array, Array]:
-    files, numbers = survey.folder.get("file", shard.rows), survey.folder.get("number", shard.rows)
-    traces = np.empty((len(files), survey.axis.samples), np.float32)
-    headers = np.empty((len(files), TRACE_HEADER_BYTES), np.uint8)
-    for file in np.unique(files):
-        here = np.flatnonzero(files == file)
-        here = here[np.argsort(numbers[here])]
-        for part, records in batches(layouts[file], numbers[here]):
-            traces[here[part]], headers[here[part]] = aligned(records, survey.axis), records.headers()
-    return traces, headers

@@ -198,7 +198,13 @@ class Records:
 
     def samples(self) -> Array:
         """(trace, time) float32, each trace from its own delay, times its weighting and transduction constant."""
-        samples = decode(self.raw[:, self.layout.header_bytes :], self.layout.format, self.layout.order)
+        return self.gained(self.stored_samples())
+
+    def stored_samples(self) -> Array:
+        return decode(self.raw[:, self.layout.header_bytes :], self.layout.format, self.layout.order)
+
+    def gained(self, samples: Array) -> Array:
+        """(trace, any) float32, multiplied in place by each trace's weighting and transduction constant."""
         weighting, mantissa = self.word("weighting"), self.word("transduction")
         if not weighting.any() and not mantissa.any():
             return samples

@@ -1,0 +1,99 @@
+"""The last step of the ingest: samples and headers, from the files into the shards of the survey store."""
+
+from __future__ import annotations
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from seisreg.arrays import Array, Indices
+from seisreg.cluster.tasks import count_threads, each
+from seisreg.formats.segy.align import aligned
+from seisreg.formats.segy.layout import Layout
+from seisreg.formats.segy.read import Records, batches
+from seisreg.formats.segy.words import TRACE_HEADER_BYTES
+from seisreg.geometry.tiles import rows_of
+from seisreg.store.raw import RawArray
+from seisreg.store.survey import Survey
+from seisreg.store.writer import Done, Writer, write_once
+
+MOST_RELAYED = 8  # shards of a task, of which only the first and the last leave the disk or the core idle
+FEWEST_RELAYS = 4  # for each core, so that all finish together
+
+
+@dataclass(frozen=True)
+class Shard:
+    number: int
+    start: int
+    stop: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.stop)
+
+    def __str__(self) -> str:
+        return f"rows {self.start} to {self.stop - 1} of the survey store"
+
+
+@dataclass(frozen=True)
+class Relay:
+    """The shards that one task copies."""
+
+    shards: list[Shard]
+
+    def __str__(self) -> str:
+        return f"rows {self.shards[0].start} to {self.shards[-1].stop - 1} of the survey store"
+
+
+def copy_shards(client: Client, survey: Survey, layouts: list[Layout], shards: list[Shard]) -> list[Done]:
+    """The store's columns say which traces each of them holds."""
+    fewest = FEWEST_RELAYS * max(count_threads(client), 1)
+    size = max(min(len(shards) // fewest, MOST_RELAYED), 1)
+    relays = [Relay(shards[first : first + size]) for first in range(0, len(shards), size)]
+    return [done for relayed in each(client, "ingest", _copy, (survey, layouts), relays) for done in relayed]
+
+
+def _copy(shared: tuple[Survey, list[Layout]], relay: Relay) -> list[Done]:
+    """Two shards at a time, so that one is read and decoded while the other is on its way to the disk."""
+    survey, layouts = shared
+    rows = rows_of([(shard.start, shard.stop) for shard in relay.shards])
+    cuts = np.searchsorted(rows, [shard.start for shard in relay.shards[1:]])
+    files = np.split(survey.folder.rows("file", rows), cuts)
+    numbers = np.split(survey.folder.rows("number", rows), cuts)
+    reading = threading.Lock()  # without it both would read together, and then wait together
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(partial(_copy_shard, survey, layouts, reading), relay.shards, files, numbers))
+
+
+def _copy_shard(
+    survey: Survey, layouts: list[Layout], reading: threading.Lock, shard: Shard, files: Indices, numbers: Indices
+) -> Done:
+    def fill(writer: Writer) -> None:
+        with reading:
+            traces, headers = _read_traces(survey, layouts, files, numbers)
+        amplitudes = RawArray.open(f"{survey.folder.url}/amplitude")
+        assert amplitudes
+        name, content = amplitudes.encode(shard.number, traces)
+        writer.put(f"amplitude/{name}", *content)
+        writer.write("header", (shard.rows,), headers)
+
+    return write_once(survey.folder, survey.record.key, "copy", shard.number, fill)
+
+
+def _read_traces(survey: Survey, layouts: list[Layout], files: Indices, numbers: Indices) -> tuple[Array, Array]:
+    traces = np.empty((len(files), survey.axis.samples), np.float32)
+    headers = np.empty((len(files), TRACE_HEADER_BYTES), np.uint8)
+    for file in np.unique(files):
+        here = np.flatnonzero(files == file)
+        here = here[np.argsort(numbers[here])]
+        layout = layouts[file]
+        stored = np.empty((len(here), layout.header_bytes), np.uint8)
+        for part, records in batches(layout, numbers[here]):
+            traces[here[part]] = aligned(records, survey.axis)
+            stored[part] = records.raw[:, : layout.header_bytes]
+        headers[here] = Records(layout, stored).headers()
+    return traces, headers
