@@ -6,11 +6,14 @@ import os
 import shlex
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from seisreg import UserError
+from seisreg import RunError, UserError
 from seisreg.cluster import queues
+from seisreg.cluster.fleet import Fleet
+from seisreg.cluster.waiting import Load
 from seisreg.job.load import load_job
 
 BASE = {"cores": 4, "memory": "16GB", "walltime": "1-02:30:00", "queue": "long"}
@@ -117,10 +120,10 @@ Job ID          Username Queue    Jobname    SessID NDS TSK Memory Time  S Time
 
 @pytest.fixture
 def stand_in(tmp_path, monkeypatch):
-    """Have a queue's listing print this, and exit."""
+    """Have a queue's listing, or the command of this name, print this and exit."""
 
-    def answer(kind, text, status=0):
-        (command := tmp_path / queues.LISTINGS[kind][0]).write_text(
+    def answer(kind, text, status=0, name=""):
+        (command := tmp_path / (name or queues.LISTINGS[kind][0])).write_text(
             f"#!/bin/sh\nprintf %s {shlex.quote(text)} >&{2 if status else 1}\nexit {status}\n"
         )
         command.chmod(0o755)
@@ -144,3 +147,21 @@ def test_lsf_without_jobs_is_no_failure_and_lsf_down_is(stand_in):
     stand_in("lsf", "LSF is down. Please wait ...\n", 255)
     with pytest.raises(queues.Refused, match="LSF is down"):
         queues.listing("lsf")
+
+
+@pytest.mark.parametrize(
+    ("kind", "command", "said", "error"),
+    [
+        ("slurm", "sbatch", "Batch job submission failed: Unable to contact slurm controller", RunError),
+        ("pbs", "qsub", "qsub: cannot connect to server head", RunError),
+        ("lsf", "bsub", "LSF is down. Please wait ...", RunError),
+        ("sge", "qsub", "unable to send message to qmaster using port 6444", RunError),
+        ("pbs", "qsub", "qsub: Unknown queue", UserError),
+    ],
+)
+def test_a_queue_that_is_down_is_an_outage_and_no_mistake(stand_in, tmp_path, kind, command, said, error):
+    stand_in(kind, said, 1, command)
+    settings = cluster(kind=kind, log_directory=str(tmp_path / "logs"), **BASE | {"cores": 1})
+    scheduler = SimpleNamespace(address="tcp://127.0.0.1:1", aliases={})
+    with Fleet(settings, scheduler, None, {}) as fleet, pytest.raises(error, match=said):
+        fleet.tend(Load(1, False))

@@ -107,6 +107,10 @@ class Fleet:
         try:
             self.jobs[name] = _Job(queues.submit(self.settings.kind, script))
         except queues.Refused as error:
+            if not self.submitted and isinstance(error, queues.Unanswered):
+                raise RunError(
+                    f"The {self.settings.kind} queue does not answer: {error}. When it is back, run the job again."
+                ) from None
             if not self.submitted:
                 raise UserError(
                     f"{script}: the {self.settings.kind} queue did not take this script: {error}. "

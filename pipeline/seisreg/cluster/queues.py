@@ -32,6 +32,15 @@ _LINES = {
 }
 _ENDED = {"pbs": ("C", "F", "X"), "lsf": ("DONE", "EXIT")}  # and still listed for a while
 _NO_JOBS = r"No (unfinished )?job found"  # which LSF says with an exit status of 255
+# How each says that its own server is down.
+_UNANSWERED = (
+    "Unable to contact slurm controller",
+    "Socket timed out",  # SLURM too
+    "cannot connect to server",  # PBS
+    "LSF is down",
+    "daemon not responding",  # LSF too
+    "unable to send message to qmaster",  # SGE
+)
 _DIRECTIVES = {
     "lsf": ["-o %J.out"],  # it would be sent by mail otherwise
     # SLURM and LSF give a job the environment of the run by themselves. SGE ignores a script's first line.
@@ -43,6 +52,10 @@ COMMAND_SECONDS = 120
 
 class Refused(Exception):
     """A command of the queue failed. The message is what it said."""
+
+
+class Unanswered(Refused):
+    """The queue was not reached, so the command itself may be sound."""
 
 
 def lifetime(walltime: float) -> tuple[float, float]:
@@ -114,9 +127,10 @@ def _command(words: Sequence[str], folder: Path | None = None, given: str = "") 
     except FileNotFoundError:
         raise Refused(f"there is no {words[0]} command here; run the job on a login node, or load its module") from None
     except subprocess.TimeoutExpired:
-        raise Refused(f"{words[0]} gave no answer in {COMMAND_SECONDS} s") from None
+        raise Unanswered(f"{words[0]} gave no answer in {COMMAND_SECONDS} s") from None
     if done.returncode:
-        raise Refused(" ".join((done.stderr or done.stdout).split()) or f"{words[0]} exited with {done.returncode}")
+        said = " ".join((done.stderr or done.stdout).split()) or f"{words[0]} exited with {done.returncode}"
+        raise Unanswered(said) if any(phrase in said for phrase in _UNANSWERED) else Refused(said)
     return done.stdout
 
 
