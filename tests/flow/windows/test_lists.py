@@ -13,7 +13,7 @@ from seisreg.cluster.scratch import scratch
 from seisreg.flow import table_sort
 from seisreg.flow.ingest import prepare
 from seisreg.flow.windows import infilling, planning, recorded
-from seisreg.formats import tables
+from seisreg.formats import storage, tables
 from seisreg.geometry.positions import Positions
 from seisreg.store import result
 from seisreg.synthetic.acquisition import land_geometry
@@ -156,6 +156,13 @@ def test_a_list_is_read_by_the_workers_unless_only_the_client_has_it(tmp_path, c
     dataset = seisreg.run(listed_job(tmp_path), client)
     assert readers == {not seen}
     np.testing.assert_array_equal(in_order(dataset, "position"), WANTED)
+
+
+def test_a_list_is_sorted_on_object_storage_and_leaves_nothing_there(tmp_path, client):
+    dataset = seisreg.run(listed_job(tmp_path, output="memory://lists/regular.zarr"), client)
+    np.testing.assert_array_equal(in_order(dataset, "position"), WANTED)
+    left = {file.split("/")[2] for file in storage.filesystem("memory://lists").find("/lists")}
+    assert left == {"regular.zarr", "regular.survey.zarr"}
 
 
 def test_plan_and_qc_see_the_list_and_leave_only_the_survey(tmp_path, client):
