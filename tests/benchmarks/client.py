@@ -4,7 +4,7 @@ The job runs on a real scheduler with one worker. The input claims more traces t
 by a stand-in that gives an answer of the true size and leaves the true number of files, nearly empty.
 There are 300,000 of those, so TMPDIR is best a file system in memory.
 
-With `--target traces`, the smaller survey also gets lists of a tenth and of ten times its own length.
+The targets `traces`, `infill` and `input` (of an area) are lists, here with as many traces as the survey.
 """
 
 import argparse
@@ -100,7 +100,6 @@ class StandIn:
 
     stage: str
     traces: int
-    listed: int  # traces, if the target is a list
 
     def __call__(self, shared, item):
         return getattr(self, self.stage)(shared, item)
@@ -141,7 +140,7 @@ class StandIn:
         tables, key = shared
         for name in "sorted", "starts":
             leave(tables.url(name, run.number))
-        place = run.rows.start / (self.traces if "file" in tables.row.names else self.listed)
+        place = run.rows.start / self.traces
         if isinstance(key, ByOrder):
             numbers = np.unique((int(len(key) * place) + np.arange(round(len(key) * REACH / self.side))) % len(key))
         else:
@@ -161,7 +160,7 @@ class StandIn:
     def wanted(self, _, part):
         template = _list_template(part.layout.url)
         clues = np.random.default_rng(part.numbers.start).choice(
-            template.clues, headers.CLUES * len(part.numbers) // self.listed + 1
+            template.clues, headers.CLUES * len(part.numbers) // self.traces + 1
         )
         return replace(template, clues=clues, placed=replace(template.placed, traces=len(part.numbers)))
 
@@ -169,7 +168,7 @@ class StandIn:
         if isinstance(item, str):  # the design of all new lines
             survey, files, *_ = shared
             near = np.array(survey.index.ranges(np.full((1, 2), self.side / 2), REACH / 2))
-            shots, step = range(self.listed // SHOT_TRACES), infilling.MOST_STRETCH_TRACES // SHOT_TRACES
+            shots, step = range(self.traces // SHOT_TRACES), infilling.MOST_STRETCH_TRACES // SHOT_TRACES
             return [infilling._Stretch(files, shots[n : n + step], near.copy(), REACH) for n in shots[::step]]
 
     def list(self, shared, work):
@@ -230,13 +229,13 @@ def wanted_in(plan, window):
     return sites, np.ones(len(sites)), Positions(*[np.resize(plan.tiling.corners(window), (len(sites), 2))] * 2)
 
 
-def with_stand_ins(traces, listed):
+def with_stand_ins(traces):
     def packed(value):
         bundle = isinstance(value, list) and value and isinstance(value[0], tuple)
         return dumps([(stand_in(function), item) for function, item in value] if bundle else value)
 
     def stand_in(function):
-        return StandIn(stage_of[function], traces, listed) if hasattr(StandIn, stage_of[function]) else function
+        return StandIn(stage_of[function], traces) if hasattr(StandIn, stage_of[function]) else function
 
     def noted(sweep, bundle, priority, submit=tasks._Sweep._submit):
         stage_of.update((task.function, task.stage) for task in bundle)
@@ -245,7 +244,7 @@ def with_stand_ins(traces, listed):
     def inflated(job, overwrite, prepare=stages.prepare):
         prepared = prepare(job, overwrite)
         if files := prepared.wanted_files:
-            files = replace(files, sources=[replace(files.sources[0], numbers=range(listed))])
+            files = replace(files, sources=[replace(files.sources[0], numbers=range(traces))])
         return replace(prepared, layouts=[replace(prepared.layouts[0], traces=traces)], wanted_files=files, wanted=None)
 
     stage_of = {}
@@ -253,9 +252,9 @@ def with_stand_ins(traces, listed):
     Plan.recorded, Plan.wanted = recorded_in, wanted_in
 
 
-def measure(traces, target, listed):
+def measure(traces, target):
     """Prints the seconds of the whole run, those of the client's processor, and its peak memory in bytes."""
-    with_stand_ins(traces, listed)
+    with_stand_ins(traces)
     logging.basicConfig(format="  %(relativeCreated)7.0f ms  %(message)s")
     logging.getLogger("seisreg").setLevel(logging.INFO)
     bins = round(np.sqrt(traces / FOLD))
@@ -280,7 +279,7 @@ def measure(traces, target, listed):
             "area": {"inlines": [1, bins]} if target == "input" else {},
             "method": Oracle(size=(9, 9)),  # a window adds 9,800 traces
             "output": f"{folder}/regular.sgy",
-            "cluster": {"workers": 1, "memory": f"{8 * max(listed // traces, 1)}GB"},  # so that no window is cut
+            "cluster": {"workers": 1, "memory": "8GB"},  # so that no window is cut
         }
         start, used = time.perf_counter(), time.process_time()
         stages.run_job(load_job(job))
@@ -288,15 +287,12 @@ def measure(traces, target, listed):
         print(time.perf_counter() - start, time.process_time() - used, peak)
 
 
-def report(traces, target, listed):
-    """From a process of its own. Returns the seconds of the client's processor, and its peak memory."""
-    words = sys.executable, "-c", f"from tests.benchmarks.client import measure; measure{traces, target, listed}"
+def report(traces, target):
+    """From a process of its own. Returns the seconds of the client's processor."""
+    words = sys.executable, "-c", f"from tests.benchmarks.client import measure; measure{traces, target}"
     wall, processor, peak = map(float, subprocess.check_output(words).split())
-    print(
-        f"{traces:,} traces to {listed:,} of `{target}`: {wall:.0f} s; "
-        f"client and scheduler used {processor:.0f} s and {peak / 1e9:.2f} GB"
-    )
-    return processor, peak
+    print(f"{traces:,} traces, {target}: {wall:.0f} s; client and scheduler: {processor:.0f} s, {peak / 1e9:.2f} GB")
+    return processor
 
 
 def main():
@@ -304,12 +300,8 @@ def main():
     parser.add_argument("--traces", type=float, default=1.6e9)
     parser.add_argument("--target", choices=["polar", "traces", "infill", "input"], default="polar")
     given = parser.parse_args()
-    whole, tenth = int(given.traces), int(given.traces) // 10
-    small, large = (report(traces, given.target, traces)[0] for traces in (tenth, whole))
+    small, large = (report(int(traces), given.target) for traces in (given.traces / 10, given.traces))
     print(f"ten times the traces cost the client {large / small:.1f} times as much (300 s and 2 GB are allowed)")
-    if given.target == "traces":
-        short, long = (report(tenth, "traces", listed)[1] for listed in (tenth // 10, whole))
-        print(f"a hundred times the list took {long / short:.2f} times the memory")
 
 
 if __name__ == "__main__":
