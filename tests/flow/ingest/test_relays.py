@@ -7,8 +7,6 @@ import pytest
 
 import seisreg
 from seisreg.flow.ingest import copying
-from seisreg.formats import storage
-from seisreg.formats.storage import local
 from seisreg.store.raw import RawArray
 from tests.support import read_segy, small_job
 
@@ -30,12 +28,3 @@ def test_a_relay_that_fails_keeps_its_finished_shards_and_the_store_is_the_input
     survey = seisreg.ingest(job, client)
     assert (copied.count(0), copied.count(1)) == (2, 1)
     np.testing.assert_array_equal(survey["amplitude"].values, read_segy(job["input"])[1][survey["number"].values])
-
-
-def test_a_file_that_goes_to_the_disk_in_steps_is_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "SENT_BYTES", 4096)
-    blocks = [np.random.default_rng(size).bytes(size) for size in (10, 4096, 0, 20_000)]
-    storage.write(path := str(tmp_path / "file"), *blocks)
-    storage.write_at(path, 5, blocks[3:])
-    whole = b"".join(blocks)
-    assert storage.read(path) == whole[:5] + blocks[3] + whole[20_005:]

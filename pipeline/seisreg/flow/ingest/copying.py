@@ -12,6 +12,7 @@ from distributed import Client
 
 from seisreg.arrays import Array, Indices
 from seisreg.cluster.tasks import count_threads, each
+from seisreg.formats import storage
 from seisreg.formats.segy.align import aligned
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.read import Records, batches
@@ -79,6 +80,8 @@ def _copy_shard(
         assert amplitudes
         name, content = amplitudes.encode(shard.number, traces)
         writer.put(f"amplitude/{name}", *content)
+        # The next shard reuses its pages. Kept, they would crowd out the input, and other nodes would gain nothing.
+        storage.uncache(f"{amplitudes.url}/{name}")
         writer.write("header", (shard.rows,), headers)
 
     return write_once(survey.folder, survey.record.key, "copy", shard.number, fill)

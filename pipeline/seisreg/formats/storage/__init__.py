@@ -108,6 +108,12 @@ def write(url: str, *data: Bytes, lasting: bool = True, through: str | None = No
     _kind(url).write(url, data, lasting, through)
 
 
+def uncache(url: str) -> None:
+    """Free the memory in which this machine keeps a file that it has written."""
+    if is_local(url):
+        local.uncache(url)
+
+
 def open_gate(folder: str) -> None:
     if is_local(folder):
         persistent(os.makedirs)(folder, exist_ok=True)

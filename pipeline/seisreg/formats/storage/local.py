@@ -20,8 +20,6 @@ from fsspec.implementations.local import LocalFileSystem
 from seisreg.formats.storage.entries import Bytes, Entry
 from seisreg.formats.storage.faults import persistent
 
-SENT_BYTES = 1 << 22  # go on their way to the disk while the next are written; smaller steps gain nothing more
-
 
 def entry(path: str) -> Entry:
     found = os.stat(path)
@@ -63,19 +61,15 @@ def read_into(path: str, buffer: memoryview, starts: Sequence[int], lengths: Seq
 def put(path: str, mode: str, offset: int, data: Iterable[Bytes]) -> None:
     with open(path, mode) as file:
         file.seek(offset)
-        for block in data:
-            for start in range(0, len(block), SENT_BYTES):
-                if file.write(memoryview(block)[start : start + SENT_BYTES]) == SENT_BYTES:
-                    _send(file.fileno(), file.tell() - SENT_BYTES)
+        file.writelines(data)
         file.flush()
         os.fsync(file.fileno())
 
 
-def _send(descriptor: int, start: int) -> None:
-    """Linux takes this advice on changed pages as a reason to start writing them, and keeps them in its cache."""
+def uncache(path: str) -> None:
     if sys.platform == "linux":
-        with contextlib.suppress(OSError):  # the flush at the end does all that is left, and reports any fault
-            os.posix_fadvise(descriptor, start, SENT_BYTES, os.POSIX_FADV_DONTNEED)
+        with contextlib.suppress(OSError), open(path, "rb") as file:  # it is only advice
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def flush_folder(path: str) -> None:
