@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from distributed import Client
@@ -65,17 +63,19 @@ def _copy(shared: tuple[Survey, list[Layout]], relay: Relay) -> list[Done]:
     cuts = np.searchsorted(rows, [shard.start for shard in relay.shards[1:]])
     files = np.split(survey.folder.rows("file", rows), cuts)
     numbers = np.split(survey.folder.rows("number", rows), cuts)
-    reading = threading.Lock()  # without it both would read together, and then wait together
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(partial(_copy_shard, survey, layouts, reading), relay.shards, files, numbers))
+    writes: list[Future[Done]] = []
+    with ThreadPoolExecutor(1) as pool:
+        for shard, its_files, its_numbers in zip(relay.shards, files, numbers, strict=True):
+            # In the task's own thread: memory that another has freed would be of no use to the windows.
+            traces, headers = _read_traces(survey, layouts, its_files, its_numbers)
+            if writes:
+                writes[-1].result()
+            writes.append(pool.submit(_write_shard, survey, shard, traces, headers))
+    return [write.result() for write in writes]
 
 
-def _copy_shard(
-    survey: Survey, layouts: list[Layout], reading: threading.Lock, shard: Shard, files: Indices, numbers: Indices
-) -> Done:
+def _write_shard(survey: Survey, shard: Shard, traces: Array, headers: Array) -> Done:
     def fill(writer: Writer) -> None:
-        with reading:
-            traces, headers = _read_traces(survey, layouts, files, numbers)
         amplitudes = RawArray.open(f"{survey.folder.url}/amplitude")
         assert amplitudes
         name, content = amplitudes.encode(shard.number, traces)
