@@ -22,6 +22,7 @@ from tests.support import save_job
 
 AXIS, FOLD, MEMORY = TimeAxis(1500, 0.004), 19, 600_000_000
 ROUNDS = 5
+AIMS = {"ingest": 2, "export": 3}  # times a flushed copy
 
 
 def noise_job(folder, size):
@@ -75,7 +76,8 @@ def report(stage, work, output, path):
     seconds, plain, flushed = np.median(rounds, axis=0)
     print(
         f"{stage}: {path.stat().st_size / 1e9:.2f} GB in {seconds:.1f} s; {seconds / flushed:.2f} times a copy flushed "
-        f"to the disk ({flushed:.1f} s), {seconds / plain:.2f} times one left in memory ({plain:.1f} s) (at most 3)"
+        f"to the disk ({flushed:.1f} s; the aim is {AIMS[stage]}), "
+        f"{seconds / plain:.2f} times one left in memory ({plain:.1f} s)"
     )
 
 
