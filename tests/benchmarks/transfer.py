@@ -22,6 +22,7 @@ from tests.support import save_job
 
 AXIS, FOLD, MEMORY = TimeAxis(1500, 0.004), 19, 600_000_000
 ROUNDS = 5
+AIMS = {"ingest": 2, "export": 3}  # times a flushed copy
 
 
 def noise_job(folder, size):
@@ -56,12 +57,13 @@ def timed(function, *arguments):
 def copy_times(path):
     """Seconds for a copy, and for one that has reached the disk as every file of seisreg has."""
     copy = path.with_suffix(".copy")
+    # Only now, like a stage's output: a virtual machine is slow to take back memory that has been free for long.
+    copy.unlink(missing_ok=True)
     seconds = timed(shutil.copyfile, path, copy)
     start = time.perf_counter()
     with copy.open("r+b") as file:
         os.fsync(file.fileno())
     flushed = seconds + time.perf_counter() - start
-    copy.unlink()
     return seconds, flushed
 
 
@@ -74,22 +76,26 @@ def report(stage, work, output, path):
     seconds, plain, flushed = np.median(rounds, axis=0)
     print(
         f"{stage}: {path.stat().st_size / 1e9:.2f} GB in {seconds:.1f} s; {seconds / flushed:.2f} times a copy flushed "
-        f"to the disk ({flushed:.1f} s), {seconds / plain:.2f} times one left in memory ({plain:.1f} s) (at most 3)"
+        f"to the disk ({flushed:.1f} s; the aim is {AIMS[stage]}), "
+        f"{seconds / plain:.2f} times one left in memory ({plain:.1f} s)"
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gigabytes", type=float, default=2.0)
-    size = parser.parse_args().gigabytes * 1e9
+    parser.add_argument("--ingest-only", action="store_true")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "survey")
-        job = noise_job(folder, size)
+        job = noise_job(folder, given.gigabytes * 1e9)
         with connect(Cluster(workers=2)) as client:
             # The clock starts with the workers up and their libraries loaded.
             seisreg.ingest(noise_job(Path(scratch, "warm"), 2e7), client)
             survey, segy = folder / "regular.survey.zarr", folder / "regular.sgy"
             report("ingest", lambda: seisreg.ingest(job, client), survey, folder / "survey.sgy")
+            if given.ingest_only:
+                return
             shutil.rmtree(survey)
             limited = {"method": {"name": "steered", "size": [16, 16]}, "cluster": {"workers": 2, "memory": MEMORY}}
             cost = watch("run", save_job(folder, job | limited))

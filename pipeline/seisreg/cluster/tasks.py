@@ -20,6 +20,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 from distributed import Client, Future, KilledWorker, span
 from distributed.protocol.pickle import dumps
 from threadpoolctl import threadpool_limits
@@ -30,12 +31,15 @@ from seisreg.cluster.waiting import TICK_SECONDS, Load, ask, tick
 from seisreg.errors import Outage, RunError, UserError
 from seisreg.version import __version__
 
+Each = Callable[[str, Callable[[Any, Any], Any], Any, Sequence[Any]], list[Any]]  # `each`, once it has its client
+
 RETRIES = 2
 BUNDLES_A_SECOND = 100  # well within what one scheduler can pass
 LEAST_BUNDLE_SECONDS = 0.1  # so that Dask's few milliseconds for each are a small part
 MOST_BUNDLED = 50  # since all tasks of a bundle that fails are run again
 LOST = "The connection to the scheduler was lost. Run the job again to resume."
 CARRIED_BYTES = 1 << 15  # a smaller shared value travels with each task
+LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,8 @@ class _Sweep:
         self.shared: Any = dumps(shared)
         if len(self.shared) > CARRIED_BYTES:
             # As a task rather than scattered data, it outlives the workers that hold it.
-            self.shared = client.submit(bytes, self.shared, key=f"settings-{uuid.uuid4().hex}")
+            with dask.config.set({LARGE_GRAPH: 2 * len(self.shared)}):  # it is sent once, and Dask need not warn
+                self.shared = client.submit(bytes, self.shared, key=f"settings-{uuid.uuid4().hex}")
 
     def top_up(self) -> None:
         if self.suspects and not self.running:
@@ -243,3 +248,14 @@ def each(
     tasks = [Task(stage, function, item) for item in items]
     execute(client, shared, tasks, {stage: len(tasks)}, lambda task, result: results.update({id(task): result}))
     return [results[id(task)] for task in tasks]
+
+
+def each_here(stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:
+    """The same in this process, which tends its cluster in between."""
+    results = []
+    with progress({stage: len(items)}) as advance:
+        for item in items:
+            results.append(function(shared, item))
+            advance(stage)
+            tick(Load(len(items) - len(results), True))
+    return results

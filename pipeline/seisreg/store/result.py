@@ -5,6 +5,7 @@ Both forms are filled site by site. A site is a bin with all its traces, or one 
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,7 +24,10 @@ from seisreg.store.written import Written
 if TYPE_CHECKING:
     import xarray
 
-COLUMN_ROWS = 1 << 14, 1 << 20  # in a chunk and a shard of what is known of a list before the run
+# Of what is known of a list before the run: the rows of a chunk, and the chunks of a shard, which one worker holds.
+COLUMN_ROWS = 1 << 14
+FEWEST_COLUMN_CHUNKS, MOST_COLUMN_CHUNKS = 8, 64
+COLUMN_FILES = 1000  # shards grow only to stay within so many a column
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,11 @@ class Result:
         chunk = max(wide // chunks, 1)
         return (1, chunk), (high, wide // chunk * chunk)
 
+    @property
+    def _column_layout(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        chunks = np.clip(self.sites // (COLUMN_FILES * COLUMN_ROWS), FEWEST_COLUMN_CHUNKS, MOST_COLUMN_CHUNKS)
+        return (COLUMN_ROWS,), (COLUMN_ROWS * int(chunks),)
+
     @cached_property
     def _shard_counts(self) -> tuple[int, ...]:
         return tuple(-(-n // side) for n, side in zip(self.site_dimensions.values(), self._layout[1], strict=True))
@@ -85,6 +94,11 @@ class Result:
     @property
     def shards(self) -> int:
         return int(np.prod(self._shard_counts))
+
+    @property
+    def shard_sites(self) -> int:
+        """In a whole shard."""
+        return math.prod(self._layout[1])
 
     def shard_of(self, sites: Indices) -> Array:
         places = np.unravel_index(sites, tuple(self.site_dimensions.values()))
@@ -131,7 +145,7 @@ class Result:
         """A value for each trace of a list. `by_shard`: written with the amplitudes, not before the run."""
         second = {"position": "coordinate", "header": "byte"}
         dimensions = {"trace": self.sites, **({second[name]: like.shape[1]} if like.ndim > 1 else {})}
-        chunks, shards = self._layout if by_shard else (COLUMN_ROWS[:1], COLUMN_ROWS[1:])
+        chunks, shards = self._layout if by_shard else self._column_layout
         self.folder.create(name, dimensions, like.dtype, chunks, shards)
 
     def finish(self, by_tasks: Written) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices, Points
 from seisreg.conditioning.corrections import Corrections
+from seisreg.flow.table_sort import SortedTables
 from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.geometry.positions import Positions
@@ -50,7 +51,7 @@ class Plan:
     in_area: bool  # the job is cut to some of the survey's bins
     core_memory: float | None = None  # bytes, if the job states them
     corrections: Corrections | None = None  # the part of the recipe that has a row a station
-    preview: Array | None = None  # a listed target's positions, for work that is done before the result store exists
+    preview: SortedTables | None = None  # a listed target, for work that is done before the result store exists
 
     @property
     def method(self) -> Method:
@@ -87,7 +88,11 @@ class Plan:
         return np.add.outer(np.arange(first[1], stop[1]) * grid.crosslines, np.arange(first[0], stop[0])).ravel()
 
     def shards(self, window: int) -> tuple[int, ...]:
-        return tuple(np.unique(self.result.shard_of(self.candidate_sites(window))).tolist())
+        """Those of its `candidate_sites`. The client asks this of every window, so a list's rows are not spelt out."""
+        if not self.listed:
+            return tuple(np.unique(self.result.shard_of(self.candidate_sites(window))).tolist())
+        size, ranges = self.result.shard_sites, self._ranges(self.listed, window, with_halo=False)
+        return tuple(sorted({shard for start, stop in ranges for shard in range(start // size, -(-stop // size))}))
 
     def recorded(self, window: int) -> tuple[Array, Positions]:
         """The rows and map positions of the window's recorded traces."""
@@ -107,7 +112,7 @@ class Plan:
 
     def listed_positions(self, sites: Indices) -> Positions:
         if self.preview is not None:
-            return Positions.from_table(self.preview[sites])
+            return Positions.from_table(self.preview.take(sites)["position"])
         return Positions.from_table((self.survey if self.in_place else self.result).folder.rows("position", sites))
 
     def own_rows(self, sites: Indices) -> Array | None:

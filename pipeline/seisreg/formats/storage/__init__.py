@@ -84,7 +84,7 @@ def matching(pattern: str) -> list[str]:
         return [pattern]
     if not glob.has_magic(pattern):
         return []
-    return sorted(filesystem(pattern).glob(pattern) if is_local(pattern) else remote.matching(pattern))
+    return sorted(_kind(pattern).matching(pattern))
 
 
 @persistent
@@ -106,6 +106,12 @@ def write(url: str, *data: Bytes, lasting: bool = True, through: str | None = No
     With `through`, a folder made by `open_gate`, it appears only if that gate has not been shut by then.
     """
     _kind(url).write(url, data, lasting, through)
+
+
+def uncache(url: str) -> None:
+    """Free the memory in which this machine keeps a file that it has written."""
+    if is_local(url):
+        local.uncache(url)
 
 
 def open_gate(folder: str) -> None:
