@@ -25,6 +25,7 @@ class Sampling:
     longest_offset: float
     axis: TimeAxis
     velocity: VelocityField | None
+    wanted_fold: float = 0.0  # as `fold`, of the wanted traces
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from distributed import Client, Worker
 from seisreg.cluster.workers import on_workers
 from seisreg.errors import UserError
 from seisreg.flow.windows.counts import window_traces
-from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.plan import Plan, window_shape
 
 log = logging.getLogger(__name__)
 PROCESS_BYTES = 300e6  # a worker with its libraries and kernels loaded
@@ -63,7 +63,7 @@ def fitting_size(plan: Plan) -> list[int] | None:
     core_memory = plan.core_memory
     if core_memory is None or _fits(plan, core_memory - PROCESS_BYTES):
         return None
-    shape = plan.method.window_shape(plan.sampling)
+    shape = window_shape(plan.method, plan.sampling, plan.in_area)
     size = np.minimum(shape.size, plan.sampling.bins)
     least = np.minimum(np.maximum(2 * np.array(shape.overlap), 1), size)
     while (size > least).any():

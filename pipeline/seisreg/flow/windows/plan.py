@@ -23,14 +23,29 @@ from seisreg.store.folder import Folder
 from seisreg.store.result import Result
 from seisreg.store.survey import Survey
 
+MOST_NEW_SAMPLES = 50e6  # that a window makes beyond those it reads, which take about a gigabyte
+LEAST_OVERLAPS = 4  # across a window that is cut for them
+
 
 def window_shape(method: Method, sampling: Sampling, in_area: bool) -> WindowShape:
     """A trial area smaller than a window still reads a window's worth of traces, as the full run would."""
-    shape = method.window_shape(sampling)
+    shape = _for_dense_output(method.window_shape(sampling), sampling)
     if not in_area or not any(shape.overlap):
         return shape
     wide, high = shape.halo + np.maximum(np.subtract(shape.size, sampling.bins), 0) / 2
     return replace(shape, halo=(wide, high))
+
+
+def _for_dense_output(shape: WindowShape, sampling: Sampling) -> WindowShape:
+    """Methods size windows by the recorded traces. Where far more are wanted, part of the window becomes halo."""
+    size = np.minimum(shape.size, sampling.bins)
+    new_samples = (sampling.wanted_fold - sampling.fold) * size.prod() * sampling.axis.samples
+    if new_samples <= MOST_NEW_SAMPLES or not any(shape.overlap):
+        return shape
+    shrink = (MOST_NEW_SAMPLES / new_samples) ** (1 if size.min() <= 2 else 0.5)
+    smaller = np.maximum(size * shrink, LEAST_OVERLAPS * np.maximum(shape.overlap, 1)).astype(int).clip(max=shape.size)
+    halo = shape.halo + np.maximum(size - smaller, 0) / 2
+    return replace(shape, size=tuple(smaller.tolist()), halo=tuple(halo.tolist()))
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,7 @@ def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Liste
         longest_offset=survey.longest_offset,
         axis=axis,
         velocity=velocity and velocity.local(grid),
+        wanted_fold=target.index.fold if target.listed and target.index else result.per_site,
     )
     in_area = job.area.cuts_bins
     return Plan(
