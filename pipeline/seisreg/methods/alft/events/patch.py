@@ -21,7 +21,8 @@ SIBLING_GATES = 0.2  # along one picked surface, gates down to this share of the
 SEARCHES = 2  # Gauss-Newton steps from a pick's cell to its curved surface
 RIDGE = 1e-5  # keeps the polynomials tame where a patch has no traces
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
-UNEXPLAINED = 0.03  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
+NOISY = 0.1  # of the energy, if so much is left
+UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
 PICKS = 4  # in one frame from one scan
 
 
@@ -36,6 +37,7 @@ class Effort:
     overlap: float = 0.0  # of patches, as a share of their side
     most_traces: int = 3000  # of a patch: more add little, and the cost would follow the fold
     carries_residual: bool = True
+    noisy_refits: int = 0  # more of them on noisy data, where each is held back by its shrinkage
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,8 @@ class Pursuit:
             gained = energies[busy] - left > self.effort.least_gain * np.maximum(signal_left, 0)
             energies[busy] = left
             busy = busy[gained]
-        for _ in range(self.effort.last_refits):
+        is_noisy = energies.sum() > NOISY * at_first.sum()
+        for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
         return self._evaluate()
 

@@ -25,7 +25,7 @@ _FLAT_LINE = replace(_AREA, greed=0.35, least_gain=0.04, last_refits=1, frequenc
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
 _HIGH = replace(_AREA, rounds=12, greed=0.4, least_gain=0.04, last_refits=6, tolerance_db=54, most_traces=7000)
 EFFORTS = {
-    ("standard", "area"): _AREA,
+    ("standard", "area"): replace(_AREA, noisy_refits=2),
     ("standard", "flat line"): _FLAT_LINE,
     ("standard", "raw line"): _RAW_LINE,
     ("high", "area"): replace(_HIGH, frequencies=(0.25, 1.3, 7), overlap=0.25),

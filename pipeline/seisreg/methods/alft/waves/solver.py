@@ -1,15 +1,11 @@
-"""One window, from traces to traces."""
+"""One window of a survey or a line, from traces of unit size to traces."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from seisreg.methods.alft.framing import choose_frames, frame_weights
-from seisreg.methods.alft.gather.solver import solve_gather
 from seisreg.methods.alft.settings import Alft
-from seisreg.methods.alft.waves.axes import make_line
 from seisreg.methods.alft.waves.offsets import Problem, solve_tiled
 from seisreg.methods.alft.waves.sidelobes import is_coarse_and_regular
 from seisreg.methods.protocol import Estimate, Window
@@ -20,17 +16,6 @@ FRAME, ALIASED_FRAME = (4.0, 0.35), (7.0, 0.5)
 
 
 def solve(settings: Alft, window: Window) -> Estimate:
-    peak = max(window.traces.max(), -window.traces.min())
-    if not peak:
-        return Estimate(np.zeros((len(window.wanted), window.axis.samples), np.float32))
-    window = replace(window, traces=window.traces / peak)  # powers of any amplitude then fit float32
-    line = make_line(window.recorded, window.wanted, settings.reciprocal)
-    estimate = solve_gather(settings, window, line) if line else _solve_area(settings, window)
-    np.multiply(estimate.traces, peak, out=estimate.traces)
-    return estimate
-
-
-def _solve_area(settings: Alft, window: Window) -> Estimate:
     interval, aliased = window.axis.interval, is_coarse_and_regular(window.recorded.midpoint)
     frames = choose_frames(settings, window.traces, interval, *(ALIASED_FRAME if aliased else FRAME))
     duration, weights = frames.length * interval, frame_weights(frames, window.live_mask(), window.trace_weights())
