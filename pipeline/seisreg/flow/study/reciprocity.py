@@ -11,13 +11,14 @@ from seisreg.arrays import Indices
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.rivals import CLEARLY_DB, WORTHWHILE_DB
 from seisreg.flow.study.trust import noise_share
-from seisreg.geometry.positions import nearest_distance
+from seisreg.geometry.positions import gaps, nearest_distance
 from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import flattened
 
 MOST_PAIRS, FEWEST_PAIRS = 300, 10
 PARTNER = 3.0  # times the distance to a trace's nearest neighbour: the farthest reciprocal that says anything
 OUT_OF_REACH = 3.0  # times as far from the recorded traces
+LOSS_DB = 8.0  # for each doubling of the gaps, where that takes a fit from interpolating to extrapolating
 DOUBTFUL = 1.3  # times the misfit between ordinary neighbours as far apart
 
 
@@ -34,6 +35,10 @@ def settle_reciprocity(bench: Bench) -> tuple[Bench, str]:
     loss = 0.0 if looks else trials.score(without.lead) - trials.score(bench.lead)
     if not loss or loss < max(CLEARLY_DB * (1 - noise_share(trials, trials.predict(without.lead))), WORTHWHILE_DB):
         return bench, "Reciprocity holds, and is used."
+    # Behind a boat that sails to and fro, a withheld trace has neighbours of its own direction. A wanted one may not.
+    doublings = _widening(window) - np.mean([_widening(trial.window) for trial in trials.trials])
+    if loss < LOSS_DB * doublings:
+        return bench, f"Reciprocity is used: it cost {loss:.1f} dB in the trial, but reaches far more wanted traces."
     return without, f"Reciprocity does not hold, and is not used: it cost {loss:.1f} dB in the trial."
 
 
@@ -41,6 +46,12 @@ def _is_needed(window: Window) -> bool:
     """Whether the wanted traces are out of reach without it, which no trial among the recorded ones would show."""
     without, with_it = (nearest_distance(window.recorded, window.wanted, used).mean() for used in (False, True))
     return bool(without > OUT_OF_REACH * (with_it + min(window.bin_size)))
+
+
+def _widening(window: Window) -> float:
+    """How many times the gaps of the wanted traces double without it."""
+    without, with_it = (gaps(window.recorded, window.wanted, used).mean() for used in (False, True))
+    return float(np.log2(without / with_it))
 
 
 def _looks_reciprocal(window: Window) -> bool | None:

@@ -67,8 +67,9 @@ def tuned_alft(given: AnyAlft, guess: AnyAlft, window: Window, judge: Judge, noi
         return [_tuned_waves(guess, window, judge)]
     if not guess.least_velocity and (velocity := _gentler_velocity(window)):
         guess = better(guess, WORTHWHILE_DB * (1 - noise), least_velocity=velocity)
-    mendable = judge(guess) < GOOD_DB and noise < 10 ** (-SMALLER_DB / 10)
-    if not given.patch and mendable and (patch := _smaller_patch(guess, window)):
+    # A fit that fails looks like noise too, so that counts only where conditioning has found noise to weigh.
+    capped = window.weights is not None and noise > 10 ** (-SMALLER_DB / 10)
+    if not (given.patch or capped) and judge(guess) < GOOD_DB and (patch := _smaller_patch(guess, window)):
         guess = better(guess, SMALLER_DB, patch=patch)
     # Without a velocity events may fail, as they do on scattered surface waves.
     if given.picks or given.given(EVENT_KEYS) or window.velocity is not None or judge(guess) >= LOST_DB:
