@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from seisreg.flow.study import reciprocity
+from seisreg.flow.study.bench import Bench
+from seisreg.flow.study.trials import Trials
+from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.alft.events.solver import EFFORTS
 from seisreg.methods.alft.settings import Alft6d
@@ -117,6 +121,18 @@ def test_the_sides_of_a_cmp_gather_are_kept_apart_where_they_differ(tmp_path, cl
     found, recipe, _ = run(listed_job(tmp_path, every[kept], traces[kept], axis, every[~kept], method=method), client)
     assert recipe["method"]["reciprocity"] is False
     assert quality_db(traces[~kept], found) > 15
+
+
+def test_reciprocity_is_kept_between_sail_lines_of_opposite_direction_unless_it_fails_by_far(monkeypatch):
+    recorded = scattered(3000, side=400, longest_offset=40)
+    heading = np.where(recorded.midpoint[:, 1:] > 0, 1, -1)
+    recorded = Positions.around(recorded.midpoint, recorded.offset + heading * [150, 0])
+    wanted = Positions.around(recorded.midpoint[::9] * [1, 0.4], np.tile([150.0, 0], (334, 1)))
+    window = Window(model_traces(SMALL.earth, recorded, SMALL.axis), recorded, wanted, SMALL.axis, (25, 25), GUIDE)
+    monkeypatch.setattr(reciprocity, "_looks_reciprocal", lambda _: False)
+    for loss, used in (2, True), (20, False):
+        monkeypatch.setattr(Trials, "score", lambda _, method, loss=loss: 30 - loss * method.reciprocal)
+        assert reciprocity.settle_reciprocity(Bench.of(Crs(), [window]))[0].given.reciprocity is used
 
 
 def test_reciprocity_is_kept_where_only_it_reaches_the_wanted_traces(tmp_path, client):

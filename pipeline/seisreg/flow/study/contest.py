@@ -23,6 +23,7 @@ from seisreg.flow.windows.recipe import Score
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.auto.settings import Auto, Part
+from seisreg.methods.auto.weights import Places
 from seisreg.methods.neighbours.settings import Neighbours
 from seisreg.methods.protocol import Method, Window
 from seisreg.signal.semblance import estimate_velocity
@@ -30,6 +31,8 @@ from seisreg.signal.semblance import estimate_velocity
 LEAST_GAIN_DB = {"standard": WORTHWHILE_DB, "high": 0.1}  # that a method must add to the blend, to be run
 MOST_PARTS = {"standard": 3, "high": 5}
 HOPELESS_DB = 8.0  # a method this far behind the best adds nothing to it
+# Where the job's gaps are wider than any that a trial could open, the weaker methods fall further behind than it shows.
+WIDER, UNTRIED_DB = 1.25, 3.0  # times the trial's, and what a method must add for each doubling beyond that
 SCANNED_TRACES = 600
 SCANNED_FOLD = 12  # midpoints are pooled until a gather of the velocity scan has so many traces
 
@@ -75,7 +78,7 @@ def hold_contest(method: Auto, window: Window, heats: Trials, trials: Trials) ->
     predictions = [trials.predict(alone(method, part)) for part in parts]
     scores = [trials.q_db(predicted) for predicted in predictions]
     blender = Blender(trials)
-    chosen = _choose(method, blender, predictions, scores)
+    chosen = _choose(method, window, blender, predictions, scores)
     blend, predicted = [parts[chosen[0]]], predictions[chosen[0]]
     if len(chosen) > 1:
         _, weights, predicted = blender.blend([predictions[n] for n in chosen])
@@ -122,11 +125,15 @@ def _entrants(method: Auto, window: Window, trials: Trials, flatten: bool) -> li
     return [part(member) for member in (*alft, *other_rivals(method, window, judge), plain)]
 
 
-def _choose(method: Auto, blender: Blender, predictions: list[Samples], scores: list[float]) -> list[int]:
+def _choose(
+    method: Auto, window: Window, blender: Blender, predictions: list[Samples], scores: list[float]
+) -> list[int]:
     """The best alone, and then one by one whichever adds most to the blend."""
     chosen, reached = [int(np.argmax(scores))], max(scores)
     # Noise in the withheld traces squeezes every score, and so every gain.
     least_gain = LEAST_GAIN_DB[method.quality] * (1 - noise_share(blender.trials, predictions[chosen[0]]))
+    widening = np.median(Places.of(window.recorded, window.wanted).gaps) / np.median(blender.probes.gaps)
+    least_gain += UNTRIED_DB * max(np.log2(widening / WIDER), 0)
     others = [n for n, score in enumerate(scores) if n not in chosen and score > reached - HOPELESS_DB]
     while others and len(chosen) < MOST_PARTS[method.quality]:
         score, best = max((blender.blend([predictions[n] for n in (*chosen, other)])[0], other) for other in others)

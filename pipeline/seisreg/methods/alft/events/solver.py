@@ -23,12 +23,17 @@ _AREA = Effort(rounds=6, greed=0.2, least_gain=0.15, last_refits=2, tolerance_db
 # would mostly be aliases. Before it, steep events take more picks, and higher frequencies to tell them apart.
 _FLAT_LINE = replace(_AREA, greed=0.35, least_gain=0.04, last_refits=1, frequencies=(0.2, 1.3, 6), overlap=0.1)
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
+# Streamers leave holes between sail lines, across which every small error in a surface grows.
+_NARROW = replace(_AREA, rounds=7, greed=0.3, last_refits=4, overlap=0.25, most_traces=4000)
 _HIGH = replace(_AREA, rounds=12, greed=0.4, least_gain=0.04, last_refits=6, tolerance_db=54, most_traces=7000)
+_HIGH_AREA = replace(_HIGH, frequencies=(0.25, 1.3, 7), overlap=0.25)
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
+    ("standard", "narrow"): _NARROW,
     ("standard", "flat line"): _FLAT_LINE,
     ("standard", "raw line"): _RAW_LINE,
-    ("high", "area"): replace(_HIGH, frequencies=(0.25, 1.3, 7), overlap=0.25),
+    ("high", "area"): _HIGH_AREA,
+    ("high", "narrow"): _HIGH_AREA,
     ("high", "flat line"): replace(_HIGH, rounds=7, last_refits=2, frequencies=(0.2, 1.3, 9), overlap=0.4),
     ("high", "raw line"): replace(_HIGH, rounds=20, frequencies=(0.2, 1.9, 12), overlap=0.4),
 }
@@ -73,9 +78,8 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     period = max(1 / (settings.dominant_hz * window.axis.interval), 3.0)
     layout = make_layout(window.recorded, window.wanted, settings.reciprocal)
     size = np.repeat(settings.patch, 2)
-    on_line = (np.ptp(layout.recorded, axis=0) > THIN * size).sum() <= 2
     flattened = window.velocity is not None
-    effort = effort or EFFORTS[settings.quality, "area" if not on_line else "flat line" if flattened else "raw line"]
+    effort = effort or EFFORTS[settings.quality, _kind(layout, size, flattened)]
     effort = replace(effort, tolerance_db=settings.tolerance_db or effort.tolerance_db)
     shifts = _shifts(settings, window, layout, period)
     live, weights = window.live_ranges(), window.trace_weights()
@@ -102,6 +106,13 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         result = band_passed(result, window.axis.interval, settings.band_hz)
     chosen = dict(zip(("patch traces", "events"), np.median(counts or [(0, 0)], axis=0), strict=True))
     return Estimate(result, chosen, fit_db=fit_db)
+
+
+def _kind(layout: Layout, size: Floats, flattened: bool) -> str:
+    """Of sampling, as `EFFORTS` knows them."""
+    if (np.ptp(layout.recorded, axis=0) > THIN * size).sum() <= 2:
+        return "flat line" if flattened else "raw line"
+    return "narrow" if layout.narrow else "area"
 
 
 def _fit_db(patch: Patch, traces: Samples, residual: Samples) -> Floats:
