@@ -44,9 +44,14 @@ class _Measured:
     proofs: Floats  # (step, 2), as `blind_gain` gives them
 
 
+def _traces_by_station(recorded: Positions) -> list[Array]:
+    """For each end."""
+    return [np.unique(station_keys(getattr(recorded, end)), return_counts=True)[1] for end in ENDS]
+
+
 def fixed_ends(recorded: Positions) -> list[str]:
     """The ends whose stations have enough traces to solve for."""
-    counts = (np.unique(station_keys(getattr(recorded, end)), return_counts=True)[1] for end in ENDS)
+    counts = _traces_by_station(recorded)
     return [end for end, count in zip(ENDS, counts, strict=True) if np.median(np.repeat(count, count)) >= LEAST_TRACES]
 
 
@@ -82,8 +87,7 @@ def unresolved(plan: Plan, recorded: Positions) -> float:
     """
     pilot, corrections = plan.recipe.pilot, plan.corrections
     assert pilot and pilot.dominant_hz and corrections
-    counts = [np.unique(station_keys(getattr(recorded, end)), return_counts=True)[1] for end in ENDS]
-    stations = sum(count.sum() ** 2 / np.square(count).sum() for count in counts)
+    stations = sum(count.sum() ** 2 / np.square(count).sum() for count in _traces_by_station(recorded))
     delay, level = corrections.sizes
     of_a_station = (2 * np.pi * pilot.dominant_hz * delay) ** 2 + (np.log(10) / 20 * level) ** 2
     return float(len(ENDS) ** 2 * of_a_station * HIDDEN_PATTERNS / stations)
