@@ -15,7 +15,8 @@ from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
 from seisreg.geometry.velocity import VelocityField
-from seisreg.methods.alft.events.shifts import deposit, flatten
+from seisreg.methods.alft.events.scan import Scan
+from seisreg.methods.alft.events.shifts import deposit, make_traces, project
 from seisreg.methods.alft.waves.kernels.gridding import collect, spread
 from seisreg.methods.alft.waves.kernels.operator import make_operator
 from seisreg.methods.alft.waves.kernels.transform import workspace
@@ -108,14 +109,21 @@ def wave_loops():
     }
 
 
-def event_loops(count=3000, gate=40):
-    """Likewise the two that move an event's samples."""
-    traces, live = np.ones((count, 500), "f4"), np.tile([0, 500], (count, 1))
-    times, weights = np.random.default_rng(0).uniform(200, 230, count).astype("f4"), np.ones(count, "f4")
-    gates, padded, power = np.ones((count, gate), "f4"), np.zeros((count + 1, TAPS + gate), "f4"), np.ones(gate, "f4")
+def event_loops(count=3000, functions=35, gate=32):
+    """Likewise the two that fit an event, and the scan for events."""
+    random, weights = np.random.default_rng(0), np.ones(count, "f4")
+    samples, live = np.ones((count, 500), "f4"), np.tile([0, 500], (count, 1))
+    traces = make_traces(samples, live, weights, random.normal(size=(count, functions)), gate)
+    times, waveforms = random.uniform(200, 230, len(traces.live)).astype("f4"), np.ones((functions, gate), "f4")
+    flops = 2 * count * gate * (functions + TAPS)
+    frequencies, starts = np.linspace(0.04, 0.14, 4), np.arange(0, 400, 50)
+    scan = Scan(random.uniform(-1, 1, (count, 4)), weights, np.array([80.0, 80, 25, 25]), frequencies, weights[:100])
+    (n3, n2, _), (p0, p1, p2, p3) = scan.rows.shape, map(len, scan.slownesses)
+    terms = p0 * p1 * (scan.rows.size + n3 * p2 * (n2 + p3))  # each a real times a complex number
     return {
-        "flatten": (gates.size * (2 * TAPS + 2), lambda: flatten(traces, live, times, weights, gates, power)),
-        "deposit": (padded.size * 2 * TAPS, lambda: deposit(padded, times, live, traces)),
+        "project": (flops, lambda: project(traces, times, functions, gate)),
+        "deposit": (flops, lambda: deposit(traces, times, waveforms, 1.0)),
+        "scan": (4 * terms * len(frequencies) * len(starts), lambda: scan.power(samples, starts)),
     }
 
 

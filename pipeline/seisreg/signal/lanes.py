@@ -7,15 +7,21 @@ count float32 items from the start of a contiguous array, and are not checked.
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
+from seisreg.arrays import Samples
 from seisreg.signal.resample import TAPS
 
 WIDTH = 16  # float32 lanes; of complex numbers, real and imaginary parts alternate
+# Of a `tile`: its sums fill twelve registers, enough to keep the multipliers busy. The results do not depend on it.
+ROWS = 12 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 6
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 _FAST = ("contract",)
 _operation: Any = intrinsic  # callers leave out the first argument, which a type checker cannot know
@@ -43,6 +49,11 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: 
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     item = builder.gep(builder.bitcast(data, _FLOAT.as_pointer()), [arguments[1]])
     return builder.bitcast(item, ir.VectorType(_FLOAT, count).as_pointer())
+
+
+def _repeated(builder: Any, address: Any) -> Any:
+    one = builder.load(builder.bitcast(address, ir.VectorType(_FLOAT, 1).as_pointer()), align=4)
+    return _shuffled(builder, one, [0] * WIDTH)
 
 
 def _loader(picks: list[int]) -> Any:
@@ -122,11 +133,61 @@ def convolved(typing: Any, samples: Any, at: Any, table: Any, row: Any) -> Any:
         first = builder.gep(data, [arguments[3]])
         total = None
         for tap in range(TAPS):
-            weight = builder.load(builder.gep(first, [ir.IntType(32)(tap)]))
-            one = builder.insert_element(ir.Constant(ir.VectorType(weight.type, 1), None), weight, ir.IntType(32)(0))
-            pair = _shuffled(builder, one, [0] * WIDTH), _shuffled(builder, run, list(range(tap, tap + WIDTH)))
-            product = builder.fmul(*pair, flags=("contract",))
-            total = product if total is None else builder.fadd(total, product, flags=("contract",))
+            weight = _repeated(builder, builder.gep(first, [_INDEX(tap)]))
+            product = builder.fmul(weight, _shuffled(builder, run, list(range(tap, tap + WIDTH))), flags=_FAST)
+            total = product if total is None else builder.fadd(total, product, flags=_FAST)
         return total
 
     return _LANES(samples, types.intp, table, types.intp), generate
+
+
+@_operation
+def tile(typing: Any, left: Any, start: Any, steps: Any, right: Any, at: Any, step: Any, depth: Any) -> Any:
+    """A piece of a matrix product, as ROWS values. For matrices this small a BLAS spends half its time on copies.
+
+    Lane i of row r is Σd left[start + r · steps[0] + d · steps[1]] · right[at + d · step + i], for d below `depth`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, start, steps, right, at, step, depth = arguments
+        row_step, depth_step = cgutils.unpack_tuple(builder, steps)
+        factors = builder.gep(context.make_array(signature.args[0])(context, builder, left).data, [start])
+        vectors = builder.gep(context.make_array(signature.args[3])(context, builder, right).data, [at])
+        nothing = ir.Constant(ir.VectorType(_FLOAT, WIDTH), [0.0] * WIDTH)
+        sums = [cgutils.alloca_once_value(builder, nothing) for _ in range(ROWS)]
+        with cgutils.for_range(builder, depth) as loop:
+            address = builder.gep(vectors, [builder.mul(loop.index, step)])
+            vector = builder.load(builder.bitcast(address, nothing.type.as_pointer()), align=4)
+            column = builder.gep(factors, [builder.mul(loop.index, depth_step)])
+            for row, so_far in enumerate(sums):
+                factor = _repeated(builder, builder.gep(column, [builder.mul(row_step, row_step.type(row))]))
+                product = builder.fmul(factor, vector, flags=_FAST)
+                builder.store(builder.fadd(builder.load(so_far), product, flags=_FAST), so_far)
+        return context.make_tuple(builder, signature.return_type, [builder.load(so_far) for so_far in sums])
+
+    place = types.intp
+    return types.UniTuple(_LANES, ROWS)(left, place, types.UniTuple(place, 2), right, place, place, place), generate
+
+
+@_operation
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Ask for the cache line of an item that will soon be read. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments, 1), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to be read, into every cache, as data
+
+    return types.void(array, types.intp), generate
+
+
+def rounded_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def aligned_zeros(*shape: int) -> Samples:
+    """Beginning on a cache line, so that no load at a multiple of WIDTH straddles two."""
+    spare = np.zeros(math.prod(shape) + WIDTH, np.float32)
+    first = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[first : first + math.prod(shape)].reshape(shape)

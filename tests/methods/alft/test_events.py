@@ -1,48 +1,53 @@
 """The kernels of the event solver beside their plain forms, and the solver on events with a known answer."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from seisreg.geometry.positions import Positions
 from seisreg.methods.alft.events.dense import inverse_root
 from seisreg.methods.alft.events.remainder import Residual, carried
-from seisreg.methods.alft.events.scan import Scan
-from seisreg.methods.alft.events.shifts import deposit, flatten
+from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
+from seisreg.methods.alft.events.shifts import arrivals, deposit, make_traces, project
 from seisreg.methods.alft.events.solver import boxes
 from seisreg.methods.alft.settings import Alft6d
 from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import apply_method
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
-from seisreg.signal.resample import TAPS
 from seisreg.synthetic.earth import ricker
 
-COUNT, SAMPLES, GATE = 30, 160, 24
+COUNT, FUNCTIONS, SAMPLES, GATE = 110, 15, 160, 24  # none fills its last block, tile or vector
 
 
-def flattened(traces, live, times):
-    gates, power = np.empty((COUNT, GATE), "f4"), np.empty(GATE, "f4")
-    flatten(traces, live, times, np.full(COUNT, 0.5, "f4"), gates, power)
-    return gates, power
-
-
-def test_a_gate_is_read_between_the_samples():
-    times = np.random.default_rng(0).uniform(40, 90, COUNT).astype("f4")
-    traces = np.tile(np.cos(0.7 * np.arange(SAMPLES)), (COUNT, 1)).astype("f4")
-    gates, power = flattened(traces, np.tile([0, SAMPLES], (COUNT, 1)), times)
-    np.testing.assert_allclose(gates, np.cos(0.7 * (times[:, None] + np.arange(GATE))), atol=5e-3)
-    np.testing.assert_allclose(power, 0.5 * (gates**2).sum(axis=0), rtol=1e-5)
-
-
-def test_deposit_is_the_adjoint_of_flatten_under_mutes():
+def test_gates_are_read_between_the_samples_and_projected():
     random = np.random.default_rng(0)
-    live = np.column_stack([random.integers(30, 70, COUNT), random.integers(90, 130, COUNT)])
+    basis, weights = random.normal(size=(COUNT, FUNCTIONS)), random.uniform(0.2, 1, COUNT)
+    samples = np.tile(np.cos(0.7 * np.arange(SAMPLES)), (COUNT, 1)).astype("f4")
+    traces = make_traces(samples, np.tile([0, SAMPLES], (COUNT, 1)), weights, basis, GATE)
+    surface = random.normal(size=FUNCTIONS).astype("f4")
+    times = arrivals(traces, surface) + 60
+    np.testing.assert_allclose(times[:COUNT], 60 + basis @ surface, atol=1e-4)
+    moments, power = project(traces, times, FUNCTIONS, GATE)
+    gates = np.cos(0.7 * (times[:COUNT, None] + np.arange(GATE)))
+    np.testing.assert_allclose(moments, (basis.T * weights) @ gates, atol=0.05)
+    np.testing.assert_allclose(power, weights @ gates**2, rtol=5e-3)
+
+
+@pytest.mark.parametrize("gate", [16, 24, 32])
+def test_deposit_is_the_adjoint_of_project_under_mutes(gate):
+    random = np.random.default_rng(0)
+    live = np.column_stack([random.integers(40, 80, COUNT), random.integers(75, 110, COUNT)])
     alive = (np.arange(SAMPLES) >= live[:, :1]) & (np.arange(SAMPLES) < live[:, 1:])
-    traces, times = (random.normal(size=alive.shape) * alive).astype("f4"), random.uniform(50, 85, COUNT).astype("f4")
-    gates, back = np.zeros((COUNT + 1, TAPS + GATE), "f4"), np.zeros_like(traces)
-    gates[:-1, TAPS:] = random.normal(size=(COUNT, GATE))
-    deposit(gates, times, live, back)
-    assert np.vdot(back, traces) == pytest.approx(np.vdot(gates[:-1, TAPS:], flattened(traces, live, times)[0]), 1e-4)
+    samples = (random.normal(size=alive.shape) * alive).astype("f4")
+    traces = make_traces(samples, live, np.ones(COUNT), random.normal(size=(COUNT, FUNCTIONS)), gate)
+    times = random.uniform(45, 85, len(traces.live)).astype("f4")
+    waveforms, back = random.normal(size=(FUNCTIONS, gate)).astype("f4"), np.zeros_like(samples)
+    deposit(traces._replace(samples=back), times, waveforms, -1.0)
+    assert -np.vdot(back, samples) == pytest.approx(
+        np.vdot(waveforms, project(traces, times, FUNCTIONS, gate)[0]), 1e-4
+    )
     assert not back[~alive].any()
 
 
@@ -53,19 +58,24 @@ def test_the_inverse_root_is_that_of_cholesky():
     np.testing.assert_allclose(found, np.linalg.inv(np.linalg.cholesky(gram + np.diag(ridge))), atol=1e-5)
 
 
-def test_the_scan_equals_the_direct_sum_and_picks_the_event():
-    random = np.random.default_rng(0)
-    places, weights = random.uniform(-1, 1, (200, 4)) * [1, 1, 0, 0], random.uniform(0.5, 1, 200).astype("f4")
-    frequencies, slowness = np.array([0.04, 0.07, 0.1]), np.array([9.0, -6, 0, 0])
+@pytest.mark.parametrize("shifts", [[40.0, 40, 0, 0], [40.0, 50, 20, 8]])
+def test_the_scan_equals_the_direct_sum_and_picks_the_event(shifts):
+    random, shifts = np.random.default_rng(0), np.array(shifts)
+    frequencies, slowness = np.array([0.04, 0.07, 0.1]), np.array([9.0, -6, 4, -2]) * (shifts > 0)
+    # On its nodes, and as many at each, the scan neither rounds a place nor leaves a trace out.
+    counts = np.ceil(NODES_A_CYCLE * shifts[2:] * 0.1).astype(int) + 1
+    nodes = np.array(list(itertools.product(*(np.linspace(-1, 1, count) for count in counts))))
+    places = np.hstack([random.uniform(-1, 1, (216, 2)), np.resize(nodes, (216, 2))])
+    weights = random.uniform(0.5, 1, 216).astype("f4")
     traces = ricker(np.arange(80) - 40 - (places @ slowness)[:, None], 0.08).astype("f4")
-    scan = Scan(places, weights, np.array([40.0, 40, 0, 0]), frequencies, np.ones(80, "f4"))
+    scan = Scan(places, weights, shifts, frequencies, np.ones(80, "f4"))
     power = scan.power(traces, np.array([0]))[0]
-    delays = np.multiply.outer(scan.slownesses[0], places[:, 0])[:, None] + np.outer(scan.slownesses[1], places[:, 1])
+    delays = np.stack(np.meshgrid(*scan.slownesses, indexing="ij"), axis=-1) @ places.T
     spectra = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(80))) @ traces.T
     sums = [np.exp(2j * np.pi * f * delays) @ (weights * d) for f, d in zip(frequencies, spectra, strict=True)]
     direct = (np.abs(sums) ** 2).sum(axis=0)
-    np.testing.assert_allclose(power[0, 0], direct, atol=1e-4 * direct.max())
-    np.testing.assert_allclose(scan.picks(power, 1, 0.5)[0], slowness, atol=np.diff(scan.slownesses[0])[0])
+    np.testing.assert_allclose(power.T, direct, atol=1e-4 * direct.max())
+    np.testing.assert_allclose(scan.picks(power, 1, 0.5)[0], slowness, atol=np.diff(scan.slownesses[0])[0] / 2)
 
 
 def test_the_tapers_of_the_patches_sum_to_one():

@@ -12,30 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisreg.arrays import Array, Indices, Samples
+from seisreg.arrays import Array, Indices
 from seisreg.methods.alft.events.dense import dot, inverse_root
-from seisreg.methods.alft.events.shifts import deposit, flatten
+from seisreg.methods.alft.events.shifts import Traces, arrivals, deposit, is_present, project
 from seisreg.signal.compiled import kernel
-from seisreg.signal.resample import TAPS
 
 LONGEST_STEP = 0.15  # periods, RMS over the traces: beyond it a time shift no longer looks like a slope
 LEAST_STEP = 0.01  # periods; the waveforms carry a smaller one, which saves moving the event
 NOISE_VALUES = 4  # independent values in one period of band-limited noise
 F = np.float32
-
-
-class Traces(NamedTuple):
-    """The traces of a patch, with scratch space for one gate of each. All are float32 but `live`."""
-
-    samples: Samples  # (trace, padded time); zero outside `live`
-    live: Indices  # (trace, 2): the first sample that was recorded, and the one after the last
-    weights: Array  # (trace,), at most 1
-    basis: Array  # (function, trace): φ
-    weighted: Array  # (function, trace): weights times φ
-    transposed: Array  # (trace, function): φ
-    gram: Array  # (function, function): Σ w φa φb
-    gates: Samples  # (trace, gate)
-    padded_gates: Samples  # (trace + 1, TAPS + gate)
 
 
 class Events(NamedTuple):
@@ -51,42 +36,32 @@ class Rules(NamedTuple):
     chance: float  # Σw² / Σw: the power that unit noise gives a whitened waveform
     shrinkage: float  # a waveform counts only by what its power exceeds this multiple of the noise's
     ridge: float  # the least damping, as a share of Σw
+    rooted: Array  # (trace, function): √w φ
+    gram: Array  # (function, function): Σ w φa φb
 
 
 @kernel
-def arrivals(basis: Array, surface: Array) -> Array:
-    times = np.zeros(basis.shape[1], F)
-    for b in range(len(surface)):
-        for n in range(len(times)):
-            times[n] += surface[b] * basis[b, n]
-    return times
-
-
-@kernel
-def add_event(traces: Traces, times: Array, waveforms: Array, sign: float) -> None:
-    padded = np.zeros((len(waveforms), TAPS + waveforms.shape[1]), F)
-    for b in range(len(waveforms)):
-        for k in range(waveforms.shape[1]):
-            padded[b, TAPS + k] = sign * waveforms[b, k]
-    np.dot(traces.transposed, padded, traces.padded_gates[: len(times)])
-    deposit(traces.padded_gates, times, traces.live, traces.samples)
-
-
-@kernel
-def _gram(traces: Traces, times: Array) -> Array:
+def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
     """Over the traces that have any of the gate, so that a muted trace is no evidence of silence."""
-    length = traces.gates.shape[1]
-    present, absent = np.empty(len(times), F), 0
-    for n in range(len(times)):
-        present[n] = times[n] + length > traces.live[n, 0] and times[n] < traces.live[n, 1]
-        absent += present[n] == 0
+    count, functions = rules.rooted.shape
+    absent = 0
+    for n in range(count):
+        absent += not is_present(traces.live, times, n, len(rules.ramp))
     if not absent:
-        return traces.gram
-    weighted = np.empty_like(traces.weighted)
-    for b in range(len(weighted)):
-        for n in range(len(times)):
-            weighted[b, n] = traces.weighted[b, n] * present[n]
-    return np.dot(weighted, traces.transposed)
+        return rules.gram
+    by_present = 2 * absent > count  # whichever are fewer
+    rows, row = np.zeros((max(min(absent, count - absent), 1), functions), F), 0
+    for n in range(count):
+        if is_present(traces.live, times, n, len(rules.ramp)) == by_present:
+            for b in range(functions):
+                rows[row, b] = rules.rooted[n, b]
+            row += 1
+    gram = np.dot(rows.T, rows)
+    if not by_present:
+        for a in range(functions):
+            for b in range(functions):
+                gram[a, b] = rules.gram[a, b] - gram[a, b]
+    return gram
 
 
 @kernel
@@ -172,47 +147,43 @@ def visit(traces: Traces, events: Events, which: Indices, rules: Rules, searches
 
     New events first get some `searches`, which move their surface alone.
     """
-    power = np.empty(traces.gates.shape[1], F)
     for step in range(len(which) * (searches + 1)):
         event = which[step // (searches + 1)]
         surface, waveforms = events.surfaces[event], events.waveforms[event]
-        times = arrivals(traces.basis, surface)
-        gram = _gram(traces, times)
+        times = arrivals(traces, surface)
+        gram = _gram(traces, times, rules)
         if gram[0, 0] < 2 * rules.chance:  # one trace is no event
             continue
-        flatten(traces.samples, traces.live, times, traces.weights, traces.gates, power)
+        found, power = project(traces, times, len(surface), len(rules.ramp))
         before = dot(surface, surface)
-        change = _solve(gram, np.dot(traces.weighted, traces.gates), power, waveforms, rules, surface)
+        change = _solve(gram, found, power, waveforms, rules, surface)
         if step % (searches + 1) < searches:
             continue
         moved = dot(surface, surface) != before
         if moved and not searches:
-            add_event(traces, times, waveforms, 1.0)
+            deposit(traces, times, waveforms, 1.0)
         for b in range(len(change)):
             for k in range(len(power)):
                 waveforms[b, k] += change[b, k]
-        add_event(traces, arrivals(traces.basis, surface) if moved else times, waveforms if moved else change, -1.0)
+        deposit(traces, arrivals(traces, surface) if moved else times, waveforms if moved else change, -1.0)
 
 
 @kernel
 def evaluate(traces: Traces, events: Events) -> None:
     """Add the events to `traces.samples`."""
     for event in range(len(events.surfaces)):
-        add_event(traces, arrivals(traces.basis, events.surfaces[event]), events.waveforms[event], 1.0)
+        deposit(traces, arrivals(traces, events.surfaces[event]), events.waveforms[event], 1.0)
 
 
 @kernel
-def place_gates(traces: Traces, surface: Array, scratch: Samples, rules: Rules, limits: Array, starts: Array) -> int:
-    """Where the stack along a surface stands out, within the width of `scratch`. Returns how many `starts` it set.
+def place_gates(traces: Traces, surface: Array, span: int, rules: Rules, limits: Array, starts: Array) -> int:
+    """Where the stack along a surface stands out, within `span` samples. Returns how many `starts` it set.
 
     `limits` are the least energy of a gate: outright, as a multiple of the noise's, and as a share of the best gate's.
     """
-    span, length = scratch.shape[1], len(rules.ramp)
-    power, stack = np.empty(span, F), np.zeros(span, F)
-    flatten(traces.samples, traces.live, arrivals(traces.basis, surface), traces.weights, scratch, power)
-    for n in range(len(scratch)):
-        for k in range(span):
-            stack[k] += traces.weights[n] * scratch[n, k]
+    length = len(rules.ramp)
+    stacks, power = project(traces, arrivals(traces, surface), 1, span)
+    stack = stacks[0]
     for k in range(span):
         stack[k] *= stack[k]
     first = 0.0

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from seisreg.arrays import Floats, Indices, Mask, Points, Samples
-from seisreg.methods.alft.events.fit import Events, Rules, Traces, evaluate, place_gates, visit
+from seisreg.methods.alft.events.fit import Events, Rules, evaluate, place_gates, visit
 from seisreg.methods.alft.events.scan import AXES, Scan, has_aliases
-from seisreg.signal.resample import TAPS
+from seisreg.methods.alft.events.shifts import OVERRUN, make_traces
 
 GATE_PERIODS = 4.5  # holds a wavelet whole; in a longer gate, events of different dip must share a surface
 SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the noise's
@@ -57,14 +57,10 @@ def exponents(present: Mask, degree: int) -> Indices:
     return np.array(sorted((row for row in every if sum(row) <= degree), key=lambda row: (sum(row), [-n for n in row])))
 
 
-def _traces(samples: Samples, live: Indices, weights: Floats, places: Points, powers: Indices, gate: int) -> Traces:
+def _basis(places: Points, powers: Indices) -> Floats:
+    """(trace, function): φ."""
     factors = [legvander(places[:, axis], powers.max())[:, powers[:, axis]] for axis in range(AXES)]
-    transposed = np.ascontiguousarray(np.prod(factors, axis=0), np.float32)
-    basis = np.ascontiguousarray(transposed.T)
-    weighted = basis * weights
-    gates = np.empty((len(weights), gate), np.float32)
-    padded = np.zeros((len(weights) + 1, TAPS + gate), np.float32)
-    return Traces(samples, live, weights, basis, weighted, transposed, weighted @ transposed, gates, padded)
+    return np.prod(factors, axis=0).astype(np.float32)
 
 
 def _ramp(length: int, edge: float) -> Floats:
@@ -83,10 +79,12 @@ class Pursuit:
         self.gate = 8 * max(round(GATE_PERIODS * period / 8), 2)  # whole vectors
         # A frame outlasts the steepest event that it is scanned for.
         self.hop = int(max(2 * self.gate, patch.shifts.max() * period))
-        self.margin = self.hop + self.gate + 2 * TAPS
+        self.span = self.hop + self.gate // 2  # in which the gates of one pick are placed
+        self.margin = self.span + OVERRUN
         self.powers = exponents(patch.shifts > 0, degree)
         residual = np.pad(traces, ((0, 0), (self.margin, self.margin)))
-        self.traces = _traces(residual, live + self.margin, patch.weights, patch.recorded, self.powers, self.gate)
+        basis = _basis(patch.recorded, self.powers)
+        self.traces = make_traces(residual, live + self.margin, patch.weights, basis, self.span)
         self.frames = self.margin - self.gate // 2 + np.arange(live[:, 0].min(), live[:, 1].max(), self.hop)
         frequencies = np.linspace(*effort.frequencies) / period
         taper = _ramp(self.hop + self.gate, self.gate)
@@ -94,18 +92,18 @@ class Pursuit:
         aliases = has_aliases(patch.recorded, patch.wanted, shifts * frequencies.max())
         self.scan = Scan(patch.recorded, patch.weights, shifts, frequencies, taper, aliases)
         self.significance = SIGNIFICANCE * np.log(self.scan.cells + 1)
-        self.rules = self._rules(period)
-        self.scratch = np.empty((len(traces), self.hop + self.gate // 2), np.float32)
-        self.starts = np.empty(self.scratch.shape[1] // self.gate + 1, np.float32)
+        self.rules = self._rules(period, basis)
+        self.starts = np.empty(self.span // self.gate + 1, np.float32)
         most = len(self.frames) * effort.rounds * PICKS * len(self.starts)
         count = len(self.powers)
         self.events = Events(np.zeros((most, count), np.float32), np.zeros((most, count, self.gate), np.float32))
         self.owners: list[int] = []  # the frame of each event
 
-    def _rules(self, period: float) -> Rules:
+    def _rules(self, period: float, basis: Floats) -> Rules:
         lags = np.abs(np.subtract.outer(np.arange(self.gate), np.arange(self.gate)))
         smoother = np.maximum(1 - lags / (SMOOTHING_PERIODS * period), 0)
         weights = self.patch.weights
+        rooted = np.ascontiguousarray(basis * np.sqrt(weights)[:, None], np.float32)
         return Rules(
             period=float(period),
             roughness=np.prod(self.patch.stiffness**self.powers, axis=1) * self.powers.any(axis=1),
@@ -114,6 +112,8 @@ class Pursuit:
             chance=float(weights @ weights / weights.sum()),
             shrinkage=float(SHRINKAGE * self.significance),
             ridge=RIDGE,
+            rooted=rooted,
+            gram=rooted.T @ rooted,
         )
 
     def run(self) -> Samples:
@@ -158,7 +158,7 @@ class Pursuit:
             surface = np.zeros(len(self.powers), np.float32)
             surface[0] = self.frames[frame] + self.gate // 4
             surface[1 : 1 + present.sum()] = slowness[present]
-            count = place_gates(self.traces, surface, self.scratch, self.rules, limits, self.starts)
+            count = place_gates(self.traces, surface, self.span, self.rules, limits, self.starts)
             new = len(self.owners) + np.arange(count)
             self.events.surfaces[new] = surface
             self.events.surfaces[new, 0] = self.starts[:count]
@@ -174,10 +174,8 @@ class Pursuit:
 
     def _evaluate(self) -> Samples:
         count, found = len(self.patch.wanted), len(self.owners)
-        samples = np.zeros((count, self.samples), np.float32)
-        everywhere = np.tile([0, self.samples], (count, 1))
-        wanted = _traces(samples, everywhere, np.ones(count, np.float32), self.patch.wanted, self.powers, self.gate)
-        surfaces = self.events.surfaces[:found].copy()
-        surfaces[:, 0] -= self.margin
-        evaluate(wanted, Events(surfaces, self.events.waveforms[:found]))
-        return samples
+        samples = np.zeros((count, self.traces.samples.shape[1]), np.float32)
+        everywhere = np.tile([0, self.samples], (count, 1)) + self.margin
+        wanted = make_traces(samples, everywhere, np.ones(count), _basis(self.patch.wanted, self.powers), self.gate)
+        evaluate(wanted, Events(self.events.surfaces[:found], self.events.waveforms[:found]))
+        return samples[:, self.margin : -self.margin]

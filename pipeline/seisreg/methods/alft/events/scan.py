@@ -5,15 +5,15 @@
 An alias moves with frequency and an event does not, so the sum tells them apart. Regular sampling needs more: there P
 is the geometric mean of the sums over the lower and the higher frequencies.
 
-Only the first two axes of u are
-taken exactly; the picks need no more, since `fit` refines them at the true positions.
+Only the first two axes of u are taken exactly; the picks need no more, since `fit` refines them at the true positions.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices, Mask, Points, Samples, Spectra
+from seisreg.arrays import Floats, Indices, Mask, Points, Samples, Spectra
+from seisreg.methods.alft.events.slant import Slants, phasors
 from seisreg.signal.compiled import kernel
 
 AXES = 4
@@ -25,13 +25,6 @@ CANDIDATES = 3  # peaks for each pick, since some may be aliases
 SAMPLED, ALIKE = 128, 0.4  # traces, and the correlation over them above which two plane waves are taken for one
 REGULAR = 0.6  # the height of a sidelobe that marks the sampling as regular
 ABOVE_MEAN = 2.0  # a pick has at least this many times the mean power
-
-
-def _phasors(cycles: Floats) -> Spectra:
-    angles = (2 * np.pi * cycles).astype(np.float32)
-    phasors = np.empty(angles.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
-    return phasors
 
 
 def _slots(nodes: Indices, count: int, weights: Floats) -> tuple[Indices, Floats]:
@@ -56,7 +49,7 @@ def has_aliases(recorded: Points, wanted: Points, cycles: Floats) -> bool:
     apart = [np.arange(-2 * reach, 2 * reach + 0.1, 0.5) for reach in np.ceil(cycles[:2])]
 
     def likeness(places: Points) -> Spectra:
-        first, second = (_phasors(np.outer(lags / 2, along)) for lags, along in zip(apart, places.T, strict=False))
+        first, second = (phasors(np.outer(lags / 2, along)) for lags, along in zip(apart, places.T, strict=False))
         return first @ second.T / len(places)
 
     known, asked = likeness(_some(recorded)), likeness(_some(wanted))
@@ -77,17 +70,16 @@ class Scan:
         cycles = shifts * frequencies.max()
         steps = np.ceil(OVERSAMPLING * cycles).astype(int)
         self.slownesses = [np.linspace(-shift, shift, 2 * n + 1) / 2 for shift, n in zip(shifts, steps, strict=True)]
-        self.nodes = np.ceil(NODES_A_CYCLE * cycles[2:]).astype(int) + 1
-        cells = np.rint((places[:, 2:] + 1) / 2 * (self.nodes - 1)).astype(int)
-        self.rows, self.weights = _slots(cells[:, 0] * self.nodes[1] + cells[:, 1], self.nodes.prod(), weights)
-        coordinates = [*np.moveaxis(places[self.rows, :2], 2, 0), *(np.linspace(-1, 1, n) for n in self.nodes)]
-        delays = [np.multiply.outer(u, p) for u, p in zip(coordinates, self.slownesses, strict=True)]
-        delays[0] = np.ascontiguousarray(delays[0].transpose(0, 2, 1))
-        self.phasors = [[_phasors(frequency * delay) for delay in delays] for frequency in frequencies]
+        nodes = np.ceil(NODES_A_CYCLE * cycles[2:]).astype(int) + 1
+        cells = np.rint((places[:, 2:] + 1) / 2 * (nodes - 1)).astype(int)
+        slots = _slots(cells[:, 1] * nodes[0] + cells[:, 0], nodes.prod(), weights)
+        self.rows, self.weights = (table.reshape(*nodes[::-1], -1) for table in slots)
+        coordinates = [places[self.rows, 0], places[self.rows, 1], *(np.linspace(-1, 1, n) for n in nodes)]
+        self.slants = Slants(coordinates, self.slownesses, frequencies)
         self.frequencies = frequencies
         self.sample = _some(places)
         self.aliases = aliases
-        waves = taper[:, None] * _phasors(-np.outer(np.arange(len(taper)), frequencies))
+        waves = taper[:, None] * phasors(-np.outer(np.arange(len(taper)), frequencies))
         self.fourier = waves.astype(np.complex64).view(np.float32)
 
     @property
@@ -95,27 +87,14 @@ class Scan:
         return int(np.prod([len(values) for values in self.slownesses]))
 
     def power(self, traces: Samples, starts: Indices) -> Floats:
-        """(frame, p2, p3, p0, p1), for the frames of `traces` that start at these samples."""
+        """(frame, p3, p2, p1, p0), for the frames of `traces` that start at these samples."""
         length = len(self.fourier)
-        spectra = np.stack([(traces[:, at : at + length] @ self.fourier).view(np.complex64).T for at in starts], axis=1)
-        if not self.aliases or len(spectra) < 2:
-            return self._summed(spectra, self.phasors)
-        half = len(spectra) // 2
-        low, high = self._summed(spectra[:half], self.phasors[:half]), self._summed(spectra[half:], self.phasors[half:])
-        return np.sqrt(low) * np.sqrt(high)
-
-    def _summed(self, spectra: Spectra, phasors: list[list[Spectra]]) -> Floats:
-        """`spectra` is (frequency, frame, trace)."""
-        squares: Array = np.zeros(1, np.float32)
-        for values, (first, second, third, fourth) in zip(spectra, phasors, strict=True):
-            # One axis at a time: p0 as a factor on each trace, and the others as products of matrices.
-            by_node = np.ascontiguousarray((values[:, self.rows] * self.weights).transpose(1, 0, 2))
-            shifted = (by_node[:, :, None] * first[:, None]).reshape(len(first), -1, first.shape[2])
-            sums = fourth.T @ (shifted @ second).reshape(*self.nodes, -1)
-            parts = (third.T @ sums.reshape(self.nodes[0], -1)).view(np.float32)
-            squares = np.add(squares, np.square(parts, out=parts), out=parts)
-        p0, p1, p2, p3 = (len(values) for values in self.slownesses)
-        return np.moveaxis((squares[:, ::2] + squares[:, 1::2]).reshape(p2, p3, -1, p0, p1), 2, 0)
+        spectra = np.stack([(traces[:, at : at + length] @ self.fourier).view(np.complex64).T for at in starts])
+        values = np.ascontiguousarray(np.take(spectra, self.rows, axis=2) * self.weights)
+        half = len(self.frequencies) // 2
+        if not self.aliases or not half:
+            return self.slants.power(values, slice(None))
+        return np.sqrt(self.slants.power(values, slice(half))) * np.sqrt(self.slants.power(values, slice(half, None)))
 
     def picks(self, power: Floats, most: int, greed: float) -> Floats:
         """(pick, 4): the slownesses of one frame's peaks, in samples for a unit of each axis."""
@@ -123,13 +102,13 @@ class Scan:
         mean, top = flat.mean(), flat.max()
         strong = np.flatnonzero(flat > max(mean + greed * (top - mean), ABOVE_MEAN * mean))
         cells = np.column_stack(np.unravel_index(strong[np.argsort(-flat[strong], kind="stable")], power.shape))
-        cells = np.roll(cells[: _move_peaks_first(cells, CANDIDATES * most)], 2, axis=1)
+        cells = cells[: _move_peaks_first(cells, CANDIDATES * most), ::-1]
         peaks = np.column_stack([values[cell] for values, cell in zip(self.slownesses, cells.T, strict=True)])
         return (peaks[~self._are_aliases(peaks)] if self.aliases else peaks)[:most]
 
     def _are_aliases(self, peaks: Floats) -> Mask:
         """Of a stronger peak: at some frequency, the traces cannot tell the two apart."""
-        waves = _phasors(np.multiply.outer(self.frequencies, peaks @ self.sample.T))
+        waves = phasors(np.multiply.outer(self.frequencies, peaks @ self.sample.T))
         alike = np.abs(waves @ waves.conj().transpose(0, 2, 1)).max(axis=0) > ALIKE * len(self.sample)
         return np.tril(alike, -1).any(axis=1)
 

@@ -1,63 +1,148 @@
-"""The hot loops: a gate of samples read from each trace at a time of its own, and added back there."""
+"""The hot loops: a gate of samples read from each trace at a time of its own, and added back there.
+
+    project:  m[b, k] = Σn w[n] φb[n] d[n](τ[n] + k)
+    deposit:  d[n](τ[n] + k) += Σb φb[n] c[b, k]
+
+Both take a block of traces at a time, so that its gates never leave the fastest cache.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from seisreg.arrays import Array, Indices, Samples
+from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import (
+    ROWS,
+    WIDTH,
+    add,
+    aligned_zeros,
+    convolved,
+    load,
+    multiply,
+    prefetch,
+    repeat_real,
+    rounded_up,
+    store,
+    tile,
+    zero,
+)
 from seisreg.signal.resample import SINC, STEPS, TAPS
 
+BLOCK = 48  # traces: a multiple of ROWS and of WIDTH
 BEFORE = TAPS // 2 - 1  # samples that the interpolator reads before its place
-U = np.uint64  # numba checks signed indices for wrapping round, which keeps a loop from vectorizing
+OVERRUN = 2 * WIDTH + TAPS  # samples beyond either end of a gate that may be touched
+AHEAD = 24  # traces, whose samples are fetched from memory meanwhile
+F = np.float32
+
+
+class Traces(NamedTuple):
+    """The traces of a patch. Empty ones fill up the last block, and empty functions the last tile."""
+
+    samples: Samples  # (trace, time); zero outside `live`, and padded at both ends by the longest gate and OVERRUN
+    live: Indices  # (trace, 2): the first sample that was recorded, and the one after the last
+    weights: Array  # (trace,), at most 1
+    basis: Array  # (block, function, BLOCK): φ
+    gates: Samples  # scratch space for the gates of a block
+
+
+def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats, longest: int) -> Traces:
+    """`basis` is (trace, function), and `longest` is the length of a gate."""
+    count, functions = basis.shape
+    spare = rounded_up(count, BLOCK) - count
+    blocks = aligned_zeros((count + spare) // BLOCK, rounded_up(functions, ROWS), BLOCK)
+    blocks[:, :functions] = np.pad(basis, ((0, spare), (0, 0))).reshape(-1, BLOCK, functions).transpose(0, 2, 1)
+    gates = aligned_zeros(BLOCK + 1, longest + OVERRUN)
+    return Traces(samples, np.pad(live, ((0, spare), (0, 0))), np.pad(weights.astype(F), (0, spare)), blocks, gates)
 
 
 @kernel
-def flatten(traces: Samples, live: Indices, times: Array, weights: Array, out: Samples, power: Array) -> None:
-    """out[n, k] = traces[n](times[n] + k), and power[k] = Σn weights[n] out[n, k]².
-
-    `traces` are zero outside their `live` range of samples, and padded by more than a gate at both ends.
-    """
-    length = out.shape[1]
-    source, target = traces.reshape(-1), out.reshape(-1)
-    power[:] = 0
-    for n in range(len(times)):
-        to = U(n * length)
-        if times[n] + length <= live[n, 0] or times[n] >= live[n, 1]:
-            for k in range(U(length)):
-                target[to + k] = 0
-            continue
-        whole = int(times[n])
-        taps = SINC[U((times[n] - whole) * STEPS + 0.5)]
-        a, b, c, d, e, f, g, h = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
-        at, weight = U(n * traces.shape[1] + whole - BEFORE), weights[n]
-        for k in range(U(length)):
-            i = at + k
-            early = a * source[i] + b * source[i + U(1)] + c * source[i + U(2)] + d * source[i + U(3)]
-            late = e * source[i + U(4)] + f * source[i + U(5)] + g * source[i + U(6)] + h * source[i + U(7)]
-            target[to + k] = early + late
-            power[k] += weight * (early + late) ** 2
+def arrivals(traces: Traces, surface: Array) -> Array:
+    """τ[n] = Σb φb[n] θ[b]."""
+    basis = traces.basis
+    times = np.empty(len(basis) * BLOCK, F)
+    for block in range(len(basis)):
+        for n in range(0, BLOCK, WIDTH):
+            total, at = zero(), block * basis.shape[1] * BLOCK + n
+            for b in range(len(surface)):
+                total = add(total, multiply(repeat_real(surface, b), load(basis, at + b * BLOCK)))
+            store(times, block * BLOCK + n, total)
+    return times
 
 
 @kernel
-def deposit(gates: Samples, times: Array, live: Indices, traces: Samples) -> None:
-    """The adjoint of `flatten`, added to the live samples of `traces`. `gates` has TAPS columns of zeros in front.
+def is_present(live: Indices, times: Array, n: int, length: int) -> bool:
+    """Whether any of a trace's gate was recorded."""
+    return max(times[n], live[n, 0]) < min(times[n] + length, live[n, 1])
 
-    `gates` also has one row more than there are traces, so that every gate is followed by zeros as well.
-    """
-    width = gates.shape[1]
-    source, target = gates.reshape(-1), traces.reshape(-1)
-    for n in range(len(times)):
-        whole = int(np.floor(times[n]))
-        start = whole - BEFORE
-        first, stop = max(start, live[n, 0]), min(start + width, live[n, 1])
-        if first >= stop:
-            continue
-        taps = SINC[U((times[n] - whole) * STEPS + 0.5)]
-        h, g, f, e, d, c, b, a = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5], taps[6], taps[7]
-        at, to = U(n * width + 1 + first - start), U(n * traces.shape[1] + first)
-        for k in range(U(stop - first)):
-            i = at + k
-            early = a * source[i] + b * source[i + U(1)] + c * source[i + U(2)] + d * source[i + U(3)]
-            late = e * source[i + U(4)] + f * source[i + U(5)] + g * source[i + U(6)] + h * source[i + U(7)]
-            target[to + k] += early + late
+
+@kernel
+def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[Array, Array]:
+    """The moments m, (function, length), and the power Σn w[n] d[n](τ[n] + k)², (length,)."""
+    samples, live, weights, basis, gates = traces
+    width = (length + WIDTH - 1) // WIDTH * WIDTH
+    moments, power = np.zeros((basis.shape[1], width), F), np.zeros(width, F)
+    for block in range(len(basis)):
+        for row in range(BLOCK):
+            n = block * BLOCK + row
+            later = min(n + AHEAD, len(times) - 1)
+            for k in range(0, width + 2 * WIDTH, WIDTH):
+                prefetch(samples, later * samples.shape[1] + int(times[later]) - BEFORE + k)
+            if not is_present(live, times, n, length):
+                for k in range(0, width, WIDTH):
+                    store(gates, row * width + k, zero())
+                continue
+            whole = int(times[n])
+            at, taps = n * samples.shape[1] + whole - BEFORE, TAPS * int((times[n] - whole) * STEPS + 0.5)
+            for k in range(0, width, WIDTH):
+                values = convolved(samples, at + k, SINC, taps)
+                weighted = multiply(repeat_real(weights, n), values)
+                store(gates, row * width + k, weighted)
+                store(power, k, add(load(power, k), multiply(weighted, values)))
+        for b in range(0, functions, ROWS):
+            for k in range(0, width, WIDTH):
+                sums = tile(basis, (block * basis.shape[1] + b) * BLOCK, (BLOCK, 1), gates, k, width, BLOCK)
+                for row in range(ROWS):
+                    to = (b + row) * width + k
+                    store(moments, to, add(load(moments, to), sums[row]))
+    return moments[:functions, :length].copy(), power[:length]
+
+
+@kernel
+def deposit(traces: Traces, times: Array, waveforms: Array, sign: float) -> None:
+    """Add or subtract the waveforms c, (function, length), at the live samples: the adjoint of `project`."""
+    samples, live, _, basis, gates = traces
+    functions, length = waveforms.shape
+    width = (length + WIDTH - 1) // WIDTH * WIDTH
+    signed = np.zeros((functions, width), F)
+    for b in range(functions):
+        for k in range(length):
+            signed[b, k] = sign * waveforms[b, k]
+    pitch = WIDTH + width  # zeros stand before and after every gate
+    for row in range(BLOCK + 1):
+        store(gates, row * pitch, zero())
+    for block in range(len(basis)):
+        for first in range(0, BLOCK, ROWS):
+            for k in range(0, width, WIDTH):
+                sums = tile(basis, block * basis.shape[1] * BLOCK + first, (1, BLOCK), signed, k, width, functions)
+                for row in range(ROWS):
+                    store(gates, (first + row) * pitch + WIDTH + k, sums[row])
+        for row in range(BLOCK):
+            n = block * BLOCK + row
+            later = min(n + AHEAD, len(times) - 1)
+            for k in range(0, width + 2 * WIDTH, WIDTH):
+                prefetch(samples, later * samples.shape[1] + int(times[later]) - BEFORE + k)
+            if not is_present(live, times, n, length):
+                continue
+            whole = int(times[n])
+            start, taps = whole - BEFORE, TAPS * (STEPS - int((times[n] - whole) * STEPS + 0.5))  # in reverse
+            for k in range(0, length + TAPS - 1, WIDTH):
+                to = n * samples.shape[1] + start + k
+                values = convolved(gates, row * pitch + WIDTH - (TAPS - 1) + k, SINC, taps)
+                store(samples, to, add(load(samples, to), values))
+            for k in range(start, live[n, 0]):
+                samples[n, k] = 0
+            for k in range(live[n, 1], start + length + TAPS):
+                samples[n, k] = 0
