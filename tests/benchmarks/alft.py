@@ -24,9 +24,9 @@ from seisreg.methods.protocol import Window
 from seisreg.methods.registry import method_from
 from seisreg.methods.wrap import apply_method
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.lanes import TAPS
 from seisreg.signal.nmo import apply_nmo, remove_nmo
 from seisreg.signal.quality import quality_db
-from seisreg.signal.resample import TAPS
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import guide_velocity, layered_earth, model_traces
 

@@ -12,7 +12,7 @@ from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 
 DECIMALS = 1  # of the length unit, to which the positions of one station agree
-BATCH = 2048
+BATCH = 256  # traces, which stay in the cache
 
 
 def station_keys(points: Points) -> Array:
@@ -70,7 +70,7 @@ def advanced(traces: Samples, samples: Floats) -> Samples:
     result = np.empty(traces.shape, np.float32)
     for start in range(0, len(traces), BATCH):
         batch = slice(start, start + BATCH)
-        at = (np.arange(traces.shape[1]) + samples[batch, None]).astype(np.float32)
+        at = np.arange(traces.shape[1], dtype=np.float32) + samples[batch, None].astype(np.float32)
         result[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
         apply_mute(result[batch], live_ranges(traces[batch]) - np.rint(samples[batch, None]))
     return result

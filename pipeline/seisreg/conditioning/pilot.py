@@ -15,6 +15,7 @@ from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import flattened, without_mutes
 from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.nmo import remove_nmo
+from seisreg.signal.quality import energies
 
 # The main events are enough to measure by, and a finer fit would begin to follow the stations.
 EFFORT = Effort(
@@ -25,7 +26,7 @@ EFFORT = Effort(
     tolerance_db=28,
     frequencies=(0.3, 1.0, 3),
     most_traces=3500,
-    carries_residual=False,
+    uses_residual=False,
 )
 WIDER = 1.3  # than the method's own patch, since a pilot needs no halo
 OFFSET_NEIGHBOURS = 101
@@ -51,7 +52,7 @@ def usual(values: Floats, offsets: Floats) -> Floats:
 
 def predict_recorded(pilot: Alft, window: Window) -> Samples:
     """(recorded, time), with each trace's own mute."""
-    energy = np.square(window.traces).sum(axis=1, dtype=float) + 1e-300
+    energy = energies(window.traces) + 1e-300
     weights = np.minimum(LOUD * usual(energy, window.recorded.distance) / energy, 1).astype(np.float32)
     own = without_mutes(replace(window, wanted=window.recorded, per_site=1, weights=weights))
     flat = flattened(own) if window.velocity else own

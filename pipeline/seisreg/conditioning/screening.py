@@ -15,6 +15,7 @@ from seisreg.conditioning.pilot import predict_recorded
 from seisreg.conditioning.roll import ground_roll
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.protocol import Window
+from seisreg.signal.quality import energies
 
 QUIET = 15  # percentile of the traces' noise at which a weight reaches one
 PILOT_ERROR = 0.02  # of the pilot's power: a misfit that small is its own, and no trace's noise
@@ -32,8 +33,7 @@ def period_of(pilot: Alft, interval: float) -> float:
 def noise_weights(traces: Samples, predicted: Samples) -> Floats:
     """From 0 to 1, in proportion to the inverse of each trace's misfit in a live sample."""
     live = np.maximum(np.count_nonzero(traces, axis=1), 1)
-    noise = np.square(traces - predicted, dtype=float).sum(axis=1) / live
-    noise += PILOT_ERROR * np.median(np.square(predicted, dtype=float).sum(axis=1) / live) + 1e-300
+    noise = energies(traces - predicted) / live + PILOT_ERROR * np.median(energies(predicted) / live) + 1e-300
     return np.minimum(np.percentile(noise, QUIET) / noise, 1).astype(np.float32)
 
 
@@ -42,8 +42,10 @@ def weighted_by_frequency(traces: Samples, predicted: Samples, interval: float) 
 
     The trace can then keep its weight in the other bands. Any other trace comes back as it is.
     """
-    misfit = scipy.fft.rfft((traces - predicted) / (np.abs(predicted).max() + np.float32(1e-30)))
-    width = max(round(BAND_HZ / 3 * interval * traces.shape[1]), 1)
+    length = scipy.fft.next_fast_len(traces.shape[1], real=True)
+    peak = np.abs(predicted).max() + np.float32(1e-30)
+    misfit = scipy.fft.rfft((traces - predicted) / peak, length)
+    width = max(round(BAND_HZ / 3 * interval * length), 1)
     thirds = np.add.reduceat(np.abs(misfit) ** 2, np.arange(0, misfit.shape[1], width), axis=1)
     power = uniform_filter1d(thirds.astype(float), 3, axis=1).clip(min=1e-30)
     usual = np.median(power, axis=0)
@@ -53,7 +55,7 @@ def weighted_by_frequency(traces: Samples, predicted: Samples, interval: float) 
     rows = np.flatnonzero((excess > COLOURED).any(axis=1))
     surplus = np.where(excess[rows] > COLOURED, 1 - 1 / excess[rows], 0).astype(np.float32)
     surplus = np.repeat(surplus, width, axis=1)[:, : misfit.shape[1]]
-    noise = scipy.fft.irfft(scipy.fft.rfft(traces[rows] - predicted[rows]) * surplus, traces.shape[1])
+    noise = peak * scipy.fft.irfft(misfit[rows] * surplus, length)[:, : traces.shape[1]]
     quieter = traces.copy()
     quieter[rows] -= noise * (traces[rows] != 0)
     return quieter

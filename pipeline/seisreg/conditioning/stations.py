@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from seisreg.arrays import Floats, Indices, Mask, Points
@@ -28,6 +28,7 @@ from seisreg.methods.protocol import Window
 DAMPING = 0.05, 5.0  # the least and the most, in traces that say zero
 CURVED = 4  # the degree of polynomials that hold what the pilot misses of strong structure, such as a diffraction
 CHANCE = 4.0  # times the energy that random statics have in those wavelengths, which few patterns share
+CONVERGED = 1e-4  # the residual of a solve, as a share of its right side: far below the error of any measurement
 OUTLIER = 3.0  # median errors, beyond which a trace's weight falls
 
 
@@ -65,13 +66,14 @@ class _System:
             functions = polynomials[:, spread.of_pilot | curved] * self.roots[rows, None]
             powers, directions = np.linalg.eigh(functions.T @ functions)
             spanned = powers > 1e-8 * powers[-1]
-            self.bases.append((rows, functions @ (directions[:, spanned] / np.sqrt(powers[spanned]))))
+            basis = functions @ (directions[:, spanned] / np.sqrt(powers[spanned]))
+            self.bases.append((rows, np.asfortranarray(basis, np.float32)))  # which then stays in the cache
 
     def rough(self, values: Floats) -> Floats:
         """(I - N) of a value a trace, times the roots of the weights."""
         result = values * self.roots
         for rows, basis in self.bases:
-            result[rows] -= basis @ (basis.T @ result[rows])
+            result[rows] -= basis @ (basis.T @ result[rows].astype(np.float32))
         return result
 
     def solve(self, totals: Floats, damping: float) -> Floats:
@@ -79,7 +81,8 @@ class _System:
             return self.ends.T @ (self.roots * self.rough(self.ends @ terms)) + damping * terms
 
         operator = LinearOperator((self.ends.shape[1],) * 2, normal, dtype=float)
-        return cg(operator, self.ends.T @ (self.roots * self.rough(totals)), rtol=1e-5, maxiter=300)[0]
+        by_fold = diags_array(1 / (self.ends.T @ self.roots**2 + damping))  # the preconditioner
+        return cg(operator, self.ends.T @ (self.roots * self.rough(totals)), rtol=CONVERGED, maxiter=300, M=by_fold)[0]
 
 
 def solve_stations(spread: Spread, measured: Floats, weights: Floats, applied: Floats) -> Floats:

@@ -17,9 +17,9 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
 from seisreg.arrays import Samples
-from seisreg.signal.resample import TAPS
 
 WIDTH = 16  # float32 lanes; of complex numbers, real and imaginary parts alternate
+TAPS = 8  # of an interpolator: half of the lanes
 # Of a `tile`: its sums fill twelve registers, enough to keep the multipliers busy. The results do not depend on it.
 ROWS = 12 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 6
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
@@ -139,6 +139,33 @@ def convolved(typing: Any, samples: Any, at: Any, table: Any, row: Any) -> Any:
         return total
 
     return _LANES(samples, types.intp, table, types.intp), generate
+
+
+@_operation
+def interpolated(typing: Any, samples: Any, table: Any, starts: Any, at: Any) -> Any:
+    """Lane i is Σk samples[starts[0, at + i] + k] · table[starts[1, at + i] + k]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        *factors, starts = (context.make_array(signature.args[n])(context, builder, arguments[n]) for n in range(3))
+        row_length = builder.extract_value(starts.shape, 1)
+
+        def run(factor: int, lane: int) -> Any:
+            item = builder.add(builder.mul(row_length, row_length.type(factor)), arguments[3])
+            start = builder.load(builder.gep(builder.gep(starts.data, [item]), [_INDEX(lane)]))
+            address = builder.gep(factors[factor].data, [start])
+            return builder.load(builder.bitcast(address, ir.VectorType(_FLOAT, TAPS).as_pointer()), align=4)
+
+        def picked(pair: Any, picks: range) -> Any:
+            return builder.shuffle_vector(*pair, ir.Constant(ir.VectorType(_INDEX, WIDTH), list(picks)))
+
+        products = [builder.fmul(run(0, lane), run(1, lane)) for lane in range(WIDTH)]
+        sums = [picked(products[lane : lane + 2], range(WIDTH)) for lane in range(0, WIDTH, 2)]
+        while len(sums) > 1:  # each round adds neighbouring terms, and so makes one value of two
+            pairs = [sums[first : first + 2] for first in range(0, len(sums), 2)]
+            sums = [builder.fadd(*(picked(pair, range(odd, 2 * WIDTH, 2)) for odd in (0, 1))) for pair in pairs]
+        return sums[0]
+
+    return _LANES(samples, table, starts, types.intp), generate
 
 
 @_operation

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Indices, Samples
 from seisreg.geometry.positions import Positions
+from seisreg.signal.compiled import kernel
 
 NEIGHBOURS = 8
 LONGEST_TAPER = 0.25  # seconds
@@ -17,11 +18,39 @@ STEADY = 0.4  # below a mute the mean level never falls under this share of what
 RAMP_FOOT = 0.2  # of a ramp's first samples: any taper in use has more, and the tail of a wavelet far less
 
 
+@kernel
 def live_ranges(traces: Samples) -> Indices:
-    """(trace, 2): the first sample that is not zero, and the one after the last."""
-    live = traces != 0
-    ranges = np.column_stack([live.argmax(axis=1), traces.shape[1] - live[:, ::-1].argmax(axis=1)])
-    return ranges * live.any(axis=1, keepdims=True)
+    """(trace, 2): the first sample that is not zero, and the one after the last. A dead trace has two zeros."""
+    ranges = np.empty((len(traces), 2), np.int64)
+    for row in range(len(traces)):
+        first, stop = 0, traces.shape[1]
+        while stop and traces[row, stop - 1] == 0:
+            stop -= 1
+        while first < stop and traces[row, first] == 0:
+            first += 1
+        ranges[row, 0], ranges[row, 1] = first, stop
+    return ranges
+
+
+@kernel
+def _sizes(traces: Samples) -> Array:
+    """(trace, 1): the sum of the samples, without their signs."""
+    sizes = np.empty((len(traces), 1))
+    for row in range(len(traces)):
+        total = 0.0
+        for sample in range(traces.shape[1]):
+            total += abs(traces[row, sample])
+        sizes[row, 0] = total
+    return sizes
+
+
+@kernel
+def _zero_outside(traces: Samples, ranges: Indices) -> None:
+    for row in range(len(traces)):
+        for sample in range(ranges[row, 0]):
+            traces[row, sample] = 0
+        for sample in range(np.uint64(ranges[row, 1]), np.uint64(traces.shape[1])):
+            traces[row, sample] = 0
 
 
 def ramp(samples: Array, taper: float) -> Array:
@@ -58,7 +87,7 @@ def untapered(traces: Samples, taper: float) -> tuple[Samples, Indices]:
     """The traces as they were before the top mute's taper, and the range of each that can be known."""
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
-    level = np.abs(traces).sum(axis=1, dtype=float, keepdims=True) / np.maximum(np.diff(live), 1)
+    level = _sizes(traces) / np.maximum(np.diff(live), 1)
     # Zeros that a signal fades into are silence, and were recorded as such.
     muted = (edges > ABRUPT * level) | [bool(taper), False] | (level == 0)
     live = np.where(muted, live, [0, traces.shape[1]])
@@ -100,8 +129,7 @@ def mutes_at(traces: Samples, recorded: Positions, wanted: Positions, own: Indic
 
 def apply_mute(traces: Samples, ranges: Array, taper: float = 0.0) -> None:
     """Zero `traces` outside their ranges, (trace, 2), and ramp them up below a top mute."""
-    sample = np.arange(traces.shape[1], dtype=np.float32)
-    traces[(sample < ranges[:, :1]) | (sample >= ranges[:, 1:])] = 0
+    _zero_outside(traces, np.ceil(ranges).clip(0, traces.shape[1]).astype(np.int64, order="C"))
     if taper:
         rows = np.flatnonzero((ranges[:, 0] > 0) & (ranges[:, 0] + taper < traces.shape[1]))
         steps = np.arange(int(taper))

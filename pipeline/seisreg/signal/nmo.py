@@ -9,6 +9,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
+from seisreg.signal.mute import apply_mute
 from seisreg.signal.resample import resample
 
 LEAST_SLOPE = 0.25  # dt/dt0 below this, a stretch beyond four times, is muted
@@ -53,6 +54,20 @@ def _inverted(times: Floats, first: Array, start: float, count: int) -> Array:
     return at
 
 
+@kernel
+def _counted(at: Array, first: Array, live: Indices) -> Indices:
+    """(trace, 2): how many samples are muted or come from before the live range, and how many from before its end."""
+    ranges = np.empty_like(live)
+    for row in range(len(at)):
+        earliest, latest = np.float32(live[row, 0]), np.float32(live[row, 1] - 1)
+        before, until = 0, 0
+        for sample in range(at.shape[1]):
+            before += at[row, sample] < earliest
+            until += at[row, sample] <= latest
+        ranges[row, 0], ranges[row, 1] = max(before, first[row]), until
+    return ranges
+
+
 def _moveout(positions: Positions, velocity: VelocityField, flat: TimeAxis) -> tuple[Array, Array]:
     zero = (flat.times / flat.interval).astype(np.float32)
     speeds = np.array(velocity.at(positions.midpoint, flat.times), order="C")
@@ -66,8 +81,8 @@ def apply_nmo(traces: Samples, positions: Positions, velocity: VelocityField, ax
         batch = slice(start, start + _BATCH)
         at, first = _moveout(positions[batch], velocity, flat)
         at -= np.float32(axis.delay / axis.interval)
-        at[np.arange(flat.samples) < first[:, None]] = -1
         out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+        apply_mute(out[batch], np.column_stack([first, np.full_like(first, flat.samples)]))
     return out
 
 
@@ -90,6 +105,5 @@ def flattened_ranges(
         batch = slice(start, start + _BATCH)
         at, first = _moveout(positions[batch], velocity, flat)
         at -= np.float32(axis.delay / axis.interval)
-        ranges[batch, 0] = np.maximum((at < live[batch, :1]).sum(axis=1), first)
-        ranges[batch, 1] = (at <= live[batch, 1:] - 1).sum(axis=1)
+        ranges[batch] = _counted(at, first, np.ascontiguousarray(live[batch]))
     return ranges

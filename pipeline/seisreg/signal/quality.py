@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Samples
+from seisreg.arrays import Floats, Samples
+
+
+def energies(traces: Samples) -> Floats:
+    """Of each trace, in double precision, which holds the square of any amplitude."""
+    return np.einsum("nk,nk->n", traces, traces, dtype=float)
 
 
 def quality_db(truth: Samples, estimate: Samples) -> float:

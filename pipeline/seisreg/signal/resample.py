@@ -6,9 +6,10 @@ import numpy as np
 
 from seisreg.arrays import Array, Samples
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import TAPS, WIDTH, interpolated, store
 
-TAPS = 8
 STEPS = 1024
+F = np.float32
 
 
 def _sinc_table() -> Array:
@@ -25,18 +26,19 @@ SINC = _sinc_table()
 def resample_trace(trace: Array, at: Array, out: Array) -> None:
     """out[i] = the trace at the fractional sample at[i], and 0 more than half a sample beyond its ends."""
     count = len(trace)
-    padded = np.zeros(count + TAPS + 1, np.float32)
+    silence = count + TAPS  # the place of TAPS zeros in `padded`
+    padded = np.zeros(silence + TAPS, np.float32)
     for sample in range(count):
         padded[sample + TAPS // 2] = trace[sample]
+    starts, found = np.zeros((2, len(at) + WIDTH), np.int32), np.empty(len(at) + WIDTH, np.float32)
     for sample in range(len(at)):
-        total = np.float32(0)
-        if -0.5 <= at[sample] <= count - 0.5:
-            place = at[sample] + 1
-            first = np.uint64(place)
-            fraction = np.uint64((place - first) * STEPS + 0.5)
-            for tap in range(TAPS):
-                total += SINC[fraction, tap] * padded[first + np.uint64(tap)]
-        out[sample] = total
+        inside = (at[sample] >= F(-0.5)) & (at[sample] <= F(count - 0.5))
+        place = np.uint32(np.int32(at[sample] * F(STEPS) + F(STEPS + 0.5))) if inside else np.uint32(silence * STEPS)
+        starts[0, sample], starts[1, sample] = place // np.uint32(STEPS), TAPS * (place % np.uint32(STEPS))
+    for sample in range(0, len(at), WIDTH):
+        store(found, sample, interpolated(padded, SINC, starts, sample))
+    for sample in range(len(at)):
+        out[sample] = found[sample]
 
 
 @kernel

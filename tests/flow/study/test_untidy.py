@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from seisreg.conditioning.corrections import advanced
 from seisreg.flow.study import reciprocity
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.trials import Trials
@@ -111,6 +112,17 @@ def test_reciprocity_is_tested_unless_it_is_set(tmp_path, client, method, seabed
     assert given or quality_db(traces[~kept], found) > 18
 
 
+@pytest.mark.parametrize(("both_ends", "looks"), [(1, True), (0, False)])
+def test_statics_at_both_ends_raise_no_doubt_of_reciprocity_but_a_delay_at_one_end_does(both_ends, looks):
+    source, receiver = np.indices((32, 32)).reshape(2, -1)
+    every, axis = on_line(20.0 * source, 20.0 * receiver), TimeAxis(220, 0.004)
+    statics = np.random.default_rng(0).normal(0, 0.003, (2, 32))
+    late = statics[0, source] + statics[1, receiver] if both_ends else 0.01 * np.sin(receiver / 10)
+    earth = [Reflector(t0=t0, velocity=guide_velocity(t0)) for t0 in (0.4, 0.55, 0.7)]
+    traces = advanced(model_traces(earth, every, axis), -late / axis.interval)
+    assert reciprocity._looks_reciprocal(Window(traces, every, every, axis, (10, 10), GUIDE)) is looks
+
+
 @pytest.mark.parametrize("method", ["alft5d", "radon-parabolic"])
 def test_the_sides_of_a_cmp_gather_are_kept_apart_where_they_differ(tmp_path, client, method):
     offsets, axis = np.arange(-790.0, 800, 12.5), TimeAxis(220, 0.004)
@@ -130,8 +142,9 @@ def test_reciprocity_is_kept_between_sail_lines_of_opposite_direction_unless_it_
     wanted = Positions.around(recorded.midpoint[::9] * [1, 0.4], np.tile([150.0, 0], (334, 1)))
     window = Window(model_traces(SMALL.earth, recorded, SMALL.axis), recorded, wanted, SMALL.axis, (25, 25), GUIDE)
     monkeypatch.setattr(reciprocity, "_looks_reciprocal", lambda _: False)
-    for loss, used in (2, True), (20, False):
-        monkeypatch.setattr(Trials, "score", lambda _, method, loss=loss: 30 - loss * method.reciprocal)
+    for without, loss, used in (30, 2, True), (15, 2, True), (30, 20, False):
+        scores = {False: without, True: without - loss}
+        monkeypatch.setattr(Trials, "score", lambda _, method, scores=scores: scores[method.reciprocal])
         assert reciprocity.settle_reciprocity(Bench.of(Crs(), [window]))[0].given.reciprocity is used
 
 

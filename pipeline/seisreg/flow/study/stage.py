@@ -44,14 +44,14 @@ def study(each: Each, plan: Plan, condition: Condition) -> Plan:
         return plan
     preview, plan = plan.preview, replace(plan, preview=None)
     (recipe,) = each("study", _first_look, _Question(plan, sites, condition), ["the first trials"])
-    if recipe.condition.demanded:
+    if recipe.condition.demanded - SCREENS:
         plan = _with_corrections(each, replace(plan, recipe=recipe), sites[0], condition)
         (recipe,) = each("study", _second_look, _Question(plan, sites, condition), ["the trials after conditioning"])
     return replace(plan, preview=preview).following(recipe)
 
 
 def _first_look(question: _Question, _: str) -> Recipe:
-    """The whole recipe for data that need no conditioning, or else the steps to try."""
+    """The steps to try, if one of them changes the traces themselves; or else the whole recipe."""
     plan, condition = question.plan, question.condition
     windows = [site.read(plan) for site in question.sites]
     taper = taper_length(windows[0].traces, windows[0].axis.interval)
@@ -62,8 +62,10 @@ def _first_look(question: _Question, _: str) -> Recipe:
         bench, note = settle_reciprocity(bench)  # first, or statics would be found that only mend its failure
         recipe = recipe.noting(note).but(method=plan.method.model_copy(update={"reciprocity": bench.given.reciprocity}))
     if steps := condition.demanded | suspected(bench, condition.open):
-        return recipe.using(steps).but(pilot=pilot_for(windows[0], recipe.method.reciprocity))
-    return decide(recipe, bench, question.in_place)
+        recipe = recipe.using(steps).but(pilot=pilot_for(windows[0], recipe.method.reciprocity))
+    if steps - SCREENS:
+        return recipe
+    return _concluded(replace(question, plan=replace(plan, recipe=recipe)), bench, steps)
 
 
 def _with_corrections(each: Each, plan: Plan, site: Site, condition: Condition) -> Plan:
@@ -82,7 +84,7 @@ def _with_corrections(each: Each, plan: Plan, site: Site, condition: Condition) 
 def _second_look(question: _Question, _: str) -> Recipe:
     """On traces with their corrections, in which noise and bad traces may show that the statics hid."""
     plan, condition = question.plan, question.condition
-    recipe, steps = plan.recipe, plan.recipe.condition.demanded
+    steps = plan.recipe.condition.demanded
     windows = [site.read(plan) for site in question.sites]
     windows = [screen(window, None, steps)[0] for window in windows]
     bench = Bench.of(plan.method, windows)
@@ -90,8 +92,14 @@ def _second_look(question: _Question, _: str) -> Recipe:
         steps = (steps - (SCREENS & condition.open)) | suspected(bench, SCREENS & condition.open)
     if "ground_roll" in steps:  # what its model misses is noise on the near traces
         steps |= {"weights"} & condition.open
+    return _concluded(question, bench, steps)
+
+
+def _concluded(question: _Question, bench: Bench, steps: set[str]) -> Recipe:
+    """The whole recipe, with the edits and weights among these steps if they prove themselves."""
+    plan, condition, recipe = question.plan, question.condition, question.plan.recipe
     if steps & SCREENS:
-        screened = Bench.of(plan.method, [screen(window, recipe.pilot, steps & SCREENS)[0] for window in windows])
+        screened = Bench.of(plan.method, [screen(window, recipe.pilot, steps & SCREENS)[0] for window in bench.windows])
         if steps & SCREENS & condition.demanded or screening_gain(screened, bench) > 0:
             bench = screened
         else:

@@ -19,6 +19,7 @@ from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.methods.subwindows import assembled, in_own_windows
 from seisreg.methods.wrap import apply_method
 from seisreg.signal.mute import untapered
+from seisreg.signal.quality import energies
 from seisreg.signal.spectrum import filtered
 
 LEAST_TRACES = 8  # for a trial to mean anything
@@ -208,10 +209,6 @@ class Trials:
 
     def score(self, method: Method) -> float:
         return self.q_db(self.predict(method))
-
-
-def energies(traces: Samples) -> Floats:
-    return np.square(traces).sum(axis=1, dtype=float)
 
 
 def _counted(truth: Samples, taper: float) -> Samples:

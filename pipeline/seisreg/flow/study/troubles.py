@@ -9,8 +9,8 @@ from seisreg.conditioning.roll import ground_roll
 from seisreg.conditioning.screening import noise_weights
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.rivals import is_gather
-from seisreg.flow.study.trials import energies
 from seisreg.methods.protocol import Window
+from seisreg.signal.quality import energies
 from seisreg.signal.spectrum import dominant_period
 
 LEAST_PROBES = 60

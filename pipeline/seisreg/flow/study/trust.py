@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Floats, Samples
-from seisreg.flow.study.trials import Trials, energies
+from seisreg.flow.study.trials import Trials
 from seisreg.flow.windows.recipe import FIT_SHARE, Trust
 from seisreg.methods.auto.weights import hats
+from seisreg.signal.quality import energies
 
 KNOTS = 4  # in offset
 PRIOR_PROBES = 2.0  # the weight, in probes, of a level curve and of the usual loss

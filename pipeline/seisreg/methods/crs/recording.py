@@ -12,8 +12,8 @@ from seisreg.methods.crs.surfaces import HOP
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, convolved
-from seisreg.signal.resample import SINC, STEPS, TAPS
+from seisreg.signal.lanes import TAPS, WIDTH, convolved
+from seisreg.signal.resample import SINC, STEPS
 
 PAD = 2 * WIDTH  # zeros at each end of a trace, so that a block may lie wholly beyond it
 PHASE_BITS = 7

@@ -36,7 +36,7 @@ class Effort:
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     overlap: float = 0.0  # of patches, as a share of their side
     most_traces: int = 3000  # of a patch: more add little, and the cost would follow the fold
-    carries_residual: bool = True
+    uses_residual: bool = True  # to carry to the wanted traces, and to judge the fit by
     noisy_refits: int = 0  # more of them on noisy data, where each is held back by its shrinkage
 
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from seisreg.arrays import Floats, Indices, Mask, Points, Samples, Spectra
 from seisreg.methods.alft.events.slant import Slants, phasors
-from seisreg.signal.compiled import kernel
 
 AXES = 4
 OVERSAMPLING = 1.4  # slownesses to one that the patch resolves at the highest frequency
@@ -72,8 +71,8 @@ class Scan:
         self.slownesses = [np.linspace(-shift, shift, 2 * n + 1) / 2 for shift, n in zip(shifts, steps, strict=True)]
         nodes = np.ceil(NODES_A_CYCLE * cycles[2:]).astype(int) + 1
         cells = np.rint((places[:, 2:] + 1) / 2 * (nodes - 1)).astype(int)
-        slots = _slots(cells[:, 1] * nodes[0] + cells[:, 0], nodes.prod(), weights)
-        self.rows, self.weights = (table.reshape(*nodes[::-1], -1) for table in slots)
+        rows, weights = _slots(cells[:, 1] * nodes[0] + cells[:, 0], nodes.prod(), weights)
+        self.rows, self.weights = rows.reshape(*nodes[::-1], -1), weights.reshape(*nodes[::-1], -1)
         coordinates = [places[self.rows, 0], places[self.rows, 1], *(np.linspace(-1, 1, n) for n in nodes)]
         self.slants = Slants(coordinates, self.slownesses, frequencies)
         self.frequencies = frequencies
@@ -98,11 +97,9 @@ class Scan:
 
     def picks(self, power: Floats, most: int, greed: float) -> Floats:
         """(pick, 4): the slownesses of one frame's peaks, in samples for a unit of each axis."""
-        flat = power.ravel()
-        mean, top = flat.mean(), flat.max()
-        strong = np.flatnonzero(flat > max(mean + greed * (top - mean), ABOVE_MEAN * mean))
-        cells = np.column_stack(np.unravel_index(strong[np.argsort(-flat[strong], kind="stable")], power.shape))
-        cells = cells[: _move_peaks_first(cells, CANDIDATES * most), ::-1]
+        mean, top = power.mean(), power.max()
+        floor = max(mean + greed * (top - mean), ABOVE_MEAN * mean)
+        cells = _peaks(power, floor, CANDIDATES * most if self.aliases else most)[:, ::-1]
         peaks = np.column_stack([values[cell] for values, cell in zip(self.slownesses, cells.T, strict=True)])
         return (peaks[~self._are_aliases(peaks)] if self.aliases else peaks)[:most]
 
@@ -113,19 +110,13 @@ class Scan:
         return np.tril(alike, -1).any(axis=1)
 
 
-@kernel
-def _move_peaks_first(cells: Indices, most: int) -> int:
-    """Of `cells` by falling power, gather at the front those that lie apart from all before. Returns how many."""
-    count = 0
-    for cell in range(len(cells)):
-        alone = count < most
-        for peak in range(count):
-            distance = 0
-            for axis in range(AXES):
-                distance = max(distance, abs(cells[cell, axis] - cells[peak, axis]))
-            alone = alone and distance > APART
-        if alone:
-            for axis in range(AXES):
-                cells[count, axis] = cells[cell, axis]
-            count += 1
-    return count
+def _peaks(power: Floats, floor: float, most: int) -> Indices:
+    """(peak, 4): the cells above the floor by falling power, each apart from all before it."""
+    left, cells = power.copy(), np.empty((most, AXES), int)
+    for count in range(most):
+        cell = np.unravel_index(left.argmax(), left.shape)
+        if not left[cell] > floor:
+            return cells[:count]
+        cells[count] = cell
+        left[tuple(slice(max(at - APART, 0), at + APART + 1) for at in cell)] = 0
+    return cells

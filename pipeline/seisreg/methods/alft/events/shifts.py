@@ -16,6 +16,7 @@ from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import (
     ROWS,
+    TAPS,
     WIDTH,
     add,
     aligned_zeros,
@@ -29,7 +30,7 @@ from seisreg.signal.lanes import (
     tile,
     zero,
 )
-from seisreg.signal.resample import SINC, STEPS, TAPS
+from seisreg.signal.resample import SINC, STEPS
 
 BLOCK = 48  # traces: a multiple of ROWS and of WIDTH
 BEFORE = TAPS // 2 - 1  # samples that the interpolator reads before its place

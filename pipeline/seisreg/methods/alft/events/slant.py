@@ -1,11 +1,13 @@
 """The scan's sums over traces, one axis of slowness at a time.
 
-    Σn v[n] exp(±iα[n]) = Σn v[n] cos α[n] ± i Σn v[n] sin α[n]
+    Σn v[n] exp(±iθ[n]) = Σn v[n] cos θ[n] ± i Σn v[n] sin θ[n]
 
 so the two signs of a slowness share their products. Eight slownesses of the first axis lie side by side in the lanes.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -49,7 +51,7 @@ class Slants:
     The `slownesses` of each axis are symmetric about a zero.
     """
 
-    def __init__(self, places: list[Floats], slownesses: list[Floats], frequencies: Floats) -> None:
+    def __init__(self, places: Sequence[Floats], slownesses: Sequence[Floats], frequencies: Floats) -> None:
         self.counts = tuple(len(values) for values in slownesses)
         groups = np.resize(slownesses[0], rounded_up(self.counts[0], SIDE_BY_SIDE)).reshape(-1, SIDE_BY_SIDE)
         self.first = [_waves(frequencies, places[0], group) for group in groups]

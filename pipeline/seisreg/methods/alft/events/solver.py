@@ -96,11 +96,13 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         traces = window.traces[rows] / peak
         pursuit = Pursuit(patch, traces, live[rows], period, settings.degree or DEGREE, effort)
         found = pursuit.run()
-        residual = Residual(layout.recorded[known], pursuit.residual, weights[rows], rows)
-        if effort.carries_residual and (rest := carried(residual, layout.wanted[asked], flattened)) is not None:
-            found += rest
-        result[asked] += (peak * taper[:, None]).astype(np.float32) * found
-        fit_db[asked] += taper * _fit_db(patch, traces, residual.traces)
+        if effort.uses_residual:
+            residual = Residual(layout.recorded[known], pursuit.residual, weights[rows], rows)
+            if (rest := carried(residual, layout.wanted[asked], flattened)) is not None:
+                found += rest
+            fit_db[asked] += taper * _fit_db(patch, traces, residual.traces)
+        found *= (peak * taper[:, None]).astype(np.float32)
+        result[asked] += found
         counts.append((len(known), len(pursuit.owners)))
     if settings.band_hz:
         result = band_passed(result, window.axis.interval, settings.band_hz)
