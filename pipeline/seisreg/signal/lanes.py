@@ -196,19 +196,6 @@ def tile(typing: Any, left: Any, start: Any, steps: Any, right: Any, at: Any, st
     return types.UniTuple(_LANES, ROWS)(left, place, types.UniTuple(place, 2), right, place, place, place), generate
 
 
-@_operation
-def prefetch(typing: Any, array: Any, at: Any) -> Any:
-    """Ask for the cache line of an item that will soon be read. Any address is safe."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, arguments, 1), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to be read, into every cache, as data
-
-    return types.void(array, types.intp), generate
-
-
 def rounded_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 

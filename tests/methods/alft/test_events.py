@@ -38,11 +38,11 @@ def test_gates_are_read_between_the_samples_and_projected():
 @pytest.mark.parametrize("gate", [16, 24, 32])
 def test_deposit_is_the_adjoint_of_project_under_mutes(gate):
     random = np.random.default_rng(0)
-    live = np.column_stack([random.integers(40, 80, COUNT), random.integers(75, 110, COUNT)])
+    live = np.column_stack([random.integers(40, 80, COUNT), random.integers(80, 95, COUNT)])
     alive = (np.arange(SAMPLES) >= live[:, :1]) & (np.arange(SAMPLES) < live[:, 1:])
     samples = (random.normal(size=alive.shape) * alive).astype("f4")
     traces = make_traces(samples, live, np.ones(COUNT), random.normal(size=(COUNT, FUNCTIONS)), gate)
-    times = random.uniform(45, 85, len(traces.live)).astype("f4")
+    times = random.uniform(25, 105, len(traces.live)).astype("f4")
     waveforms, back = random.normal(size=(FUNCTIONS, gate)).astype("f4"), np.zeros_like(samples)
     deposit(traces._replace(samples=back), times, waveforms, -1.0)
     assert -np.vdot(back, samples) == pytest.approx(

@@ -20,6 +20,7 @@ SHRINKAGE = 0.45  # of that
 SIBLING_GATES = 0.2  # along one picked surface, gates down to this share of the best one's energy are taken
 SEARCHES = 2  # Gauss-Newton steps from a pick's cell to its curved surface
 RIDGE = 1e-5  # keeps the polynomials tame where a patch has no traces
+ROUGHEST = 0.5 / RIDGE  # the least damping alone holds a rougher function down, as across a spread of streamers
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
 NOISY = 0.1  # of the energy, if so much is left
 UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
@@ -57,6 +58,16 @@ def exponents(present: Mask, degree: int) -> Indices:
     return np.array(sorted((row for row in every if sum(row) <= degree), key=lambda row: (sum(row), [-n for n in row])))
 
 
+def _roughness(powers: Indices, stiffness: Floats) -> Floats:
+    """(function,): how much less power is expected of each waveform than of the first, for which it is 0."""
+    return np.prod(stiffness**powers, axis=1) * powers.any(axis=1)
+
+
+def _worth_fitting(powers: Indices, stiffness: Floats) -> Indices:
+    """The linear functions always are, since they take a pick's slownesses."""
+    return powers[(_roughness(powers, stiffness) < ROUGHEST) | (powers.sum(axis=1) <= 1)]
+
+
 def _basis(places: Points, powers: Indices) -> Floats:
     """(trace, function): φ."""
     factors = [legvander(places[:, axis], powers.max())[:, powers[:, axis]] for axis in range(AXES)]
@@ -81,7 +92,7 @@ class Pursuit:
         self.hop = int(max(2 * self.gate, patch.shifts.max() * period))
         self.span = self.hop + self.gate // 2  # in which the gates of one pick are placed
         self.margin = self.span + OVERRUN
-        self.powers = exponents(patch.shifts > 0, degree)
+        self.powers = _worth_fitting(exponents(patch.shifts > 0, degree), patch.stiffness)
         residual = np.pad(traces, ((0, 0), (self.margin, self.margin)))
         basis = _basis(patch.recorded, self.powers)
         self.traces = make_traces(residual, live + self.margin, patch.weights, basis, self.span)
@@ -106,7 +117,7 @@ class Pursuit:
         rooted = np.ascontiguousarray(basis * np.sqrt(weights)[:, None], np.float32)
         return Rules(
             period=float(period),
-            roughness=np.prod(self.patch.stiffness**self.powers, axis=1) * self.powers.any(axis=1),
+            roughness=_roughness(self.powers, self.patch.stiffness),
             ramp=_ramp(self.gate, self.gate / 4) ** 2,
             smoother=(smoother / smoother.sum(axis=0)).astype(np.float32),
             chance=float(weights @ weights / weights.sum()),

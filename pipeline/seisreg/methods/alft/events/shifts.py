@@ -23,7 +23,6 @@ from seisreg.signal.lanes import (
     convolved,
     load,
     multiply,
-    prefetch,
     repeat_real,
     rounded_up,
     store,
@@ -35,7 +34,6 @@ from seisreg.signal.resample import SINC, STEPS
 BLOCK = 48  # traces: a multiple of ROWS and of WIDTH
 BEFORE = TAPS // 2 - 1  # samples that the interpolator reads before its place
 OVERRUN = 2 * WIDTH + TAPS  # samples beyond either end of a gate that may be touched
-AHEAD = 24  # traces, whose samples are fetched from memory meanwhile
 F = np.float32
 
 
@@ -76,37 +74,72 @@ def arrivals(traces: Traces, surface: Array) -> Array:
 @kernel
 def is_present(live: Indices, times: Array, n: int, length: int) -> bool:
     """Whether any of a trace's gate was recorded."""
-    return max(times[n], live[n, 0]) < min(times[n] + length, live[n, 1])
+    return live[n, 0] - length < times[n] < live[n, 1]
+
+
+@kernel
+def _whole_lanes(length: int) -> int:
+    return (length + WIDTH - 1) // WIDTH * WIDTH
+
+
+@kernel
+def _place(time: float) -> tuple[int, int]:
+    """The first sample that the interpolator reads for a time, and its row of `SINC`."""
+    return int(time) - BEFORE, int((time - int(time)) * STEPS + 0.5)
+
+
+@kernel
+def _read_gates(traces: Traces, times: Array, block: int, length: int, power: Array) -> None:
+    """Fill `gates` with a block's weighted gates, each as wide as `power`, and add their power to it."""
+    samples, live, weights, _, gates = traces
+    width = len(power)
+    for row in range(BLOCK):
+        n = block * BLOCK + row
+        if not is_present(live, times, n, length):
+            for k in range(0, width, WIDTH):
+                store(gates, row * width + k, zero())
+            continue
+        start, fraction = _place(times[n])
+        for k in range(0, width, WIDTH):
+            values = convolved(samples, n * samples.shape[1] + start + k, SINC, TAPS * fraction)
+            weighted = multiply(repeat_real(weights, n), values)
+            store(gates, row * width + k, weighted)
+            store(power, k, add(load(power, k), multiply(weighted, values)))
+
+
+@kernel
+def _add_gates(traces: Traces, times: Array, block: int, length: int) -> None:
+    """Add `gates` to a block's live samples. WIDTH zeros stand before and after every gate."""
+    samples, live, _, _, gates = traces
+    width = _whole_lanes(length)
+    for row in range(BLOCK):
+        n = block * BLOCK + row
+        if not is_present(live, times, n, length):
+            continue
+        start, fraction = _place(times[n])
+        reversed_taps = TAPS * (STEPS - fraction)
+        for k in range(0, length + TAPS - 1, WIDTH):
+            values = convolved(gates, row * (WIDTH + width) + WIDTH - (TAPS - 1) + k, SINC, reversed_taps)
+            to = n * samples.shape[1] + start + k
+            store(samples, to, add(load(samples, to), values))
+        for k in range(start, live[n, 0]):
+            samples[n, k] = 0
+        for k in range(live[n, 1], start + length + TAPS):
+            samples[n, k] = 0
 
 
 @kernel
 def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[Array, Array]:
     """The moments m, (function, length), and the power Σn w[n] d[n](τ[n] + k)², (length,)."""
-    samples, live, weights, basis, gates = traces
-    width = (length + WIDTH - 1) // WIDTH * WIDTH
+    basis, gates, width = traces.basis, traces.gates, _whole_lanes(length)
     moments, power = np.zeros((basis.shape[1], width), F), np.zeros(width, F)
     for block in range(len(basis)):
-        for row in range(BLOCK):
-            n = block * BLOCK + row
-            later = min(n + AHEAD, len(times) - 1)
-            for k in range(0, width + 2 * WIDTH, WIDTH):
-                prefetch(samples, later * samples.shape[1] + int(times[later]) - BEFORE + k)
-            if not is_present(live, times, n, length):
-                for k in range(0, width, WIDTH):
-                    store(gates, row * width + k, zero())
-                continue
-            whole = int(times[n])
-            at, taps = n * samples.shape[1] + whole - BEFORE, TAPS * int((times[n] - whole) * STEPS + 0.5)
+        _read_gates(traces, times, block, length, power)
+        for first in range(0, functions, ROWS):
             for k in range(0, width, WIDTH):
-                values = convolved(samples, at + k, SINC, taps)
-                weighted = multiply(repeat_real(weights, n), values)
-                store(gates, row * width + k, weighted)
-                store(power, k, add(load(power, k), multiply(weighted, values)))
-        for b in range(0, functions, ROWS):
-            for k in range(0, width, WIDTH):
-                sums = tile(basis, (block * basis.shape[1] + b) * BLOCK, (BLOCK, 1), gates, k, width, BLOCK)
+                sums = tile(basis, (block * basis.shape[1] + first) * BLOCK, (BLOCK, 1), gates, k, width, BLOCK)
                 for row in range(ROWS):
-                    to = (b + row) * width + k
+                    to = (first + row) * width + k
                     store(moments, to, add(load(moments, to), sums[row]))
     return moments[:functions, :length].copy(), power[:length]
 
@@ -114,36 +147,18 @@ def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[
 @kernel
 def deposit(traces: Traces, times: Array, waveforms: Array, sign: float) -> None:
     """Add or subtract the waveforms c, (function, length), at the live samples: the adjoint of `project`."""
-    samples, live, _, basis, gates = traces
     functions, length = waveforms.shape
-    width = (length + WIDTH - 1) // WIDTH * WIDTH
+    basis, gates, width = traces.basis, traces.gates, _whole_lanes(length)
     signed = np.zeros((functions, width), F)
     for b in range(functions):
         for k in range(length):
             signed[b, k] = sign * waveforms[b, k]
-    pitch = WIDTH + width  # zeros stand before and after every gate
     for row in range(BLOCK + 1):
-        store(gates, row * pitch, zero())
+        store(gates, row * (WIDTH + width), zero())
     for block in range(len(basis)):
         for first in range(0, BLOCK, ROWS):
             for k in range(0, width, WIDTH):
                 sums = tile(basis, block * basis.shape[1] * BLOCK + first, (1, BLOCK), signed, k, width, functions)
                 for row in range(ROWS):
-                    store(gates, (first + row) * pitch + WIDTH + k, sums[row])
-        for row in range(BLOCK):
-            n = block * BLOCK + row
-            later = min(n + AHEAD, len(times) - 1)
-            for k in range(0, width + 2 * WIDTH, WIDTH):
-                prefetch(samples, later * samples.shape[1] + int(times[later]) - BEFORE + k)
-            if not is_present(live, times, n, length):
-                continue
-            whole = int(times[n])
-            start, taps = whole - BEFORE, TAPS * (STEPS - int((times[n] - whole) * STEPS + 0.5))  # in reverse
-            for k in range(0, length + TAPS - 1, WIDTH):
-                to = n * samples.shape[1] + start + k
-                values = convolved(gates, row * pitch + WIDTH - (TAPS - 1) + k, SINC, taps)
-                store(samples, to, add(load(samples, to), values))
-            for k in range(start, live[n, 0]):
-                samples[n, k] = 0
-            for k in range(live[n, 1], start + length + TAPS):
-                samples[n, k] = 0
+                    store(gates, (first + row) * (WIDTH + width) + WIDTH + k, sums[row])
+        _add_gates(traces, times, block, length)
