@@ -7,10 +7,10 @@ from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.frames import Frames
-from seisreg.signal.mute import apply_mute, mutes_at
-from seisreg.signal.nmo import apply_nmo, remove_nmo, zero_offset_axis
+from seisreg.signal.mute import apply_mute, live_ranges, mutes_at
+from seisreg.signal.nmo import apply_nmo, flattened_ranges, remove_nmo, zero_offset_axis
 from seisreg.signal.quality import quality_db
-from seisreg.signal.resample import resample
+from seisreg.signal.resample import SINC, STEPS, resample
 from seisreg.signal.tapers import Partition
 from seisreg.synthetic.earth import Reflector, model_traces, ricker
 
@@ -39,6 +39,33 @@ def test_resampling_matches_the_analytic_wavelet():
     at = np.random.default_rng(0).uniform(30, 70, (1, 500)).astype("f4")
     trace = ricker((np.arange(100) - 50) * 0.004, 30).astype("f4")[None]
     assert quality_db(ricker((at - 50) * 0.004, 30), resample(trace, at)) > 48
+
+
+@pytest.mark.parametrize("count", [1, 16, 37])
+def test_resampling_equals_the_plain_sum_up_to_the_ends_and_is_zero_beyond(count):
+    random = np.random.default_rng(0)
+    traces, at = random.normal(size=(40, 20)).astype("f4"), random.integers(-3 * STEPS, 23 * STEPS, (40, count))
+    whole, fraction = np.divmod(at, STEPS)
+    around = np.pad(traces, ((0, 0), (8, 8)))[np.arange(40)[:, None, None], 8 + whole[..., None] + np.arange(-3, 5)]
+    plain = (around * SINC[fraction]).sum(axis=2) * (np.abs(at / STEPS - 9.5) <= 10)
+    np.testing.assert_allclose(resample(traces, (at / STEPS).astype("f4")), plain, atol=1e-5)
+    assert not resample(traces, np.resize(np.array([np.nan, np.inf, -1e20], "f4"), at.shape)).any()
+
+
+def test_live_ranges_are_what_a_mute_leaves_within_the_trace():
+    traces = np.ones((5, 10), "f4")
+    apply_mute(traces, np.array([[0, 10], [2, 7], [-3, 14], [6, 4], [12, 15]]))
+    assert traces.sum(axis=1).tolist() == [10, 5, 10, 0, 0]
+    traces[1, 4] = 0
+    assert live_ranges(traces).tolist() == [[0, 10], [2, 7], [0, 10], [0, 0], [0, 0]]
+
+
+def test_live_ranges_move_with_nmo():
+    axis, velocity = TimeAxis(300, 0.004), VelocityField.from_picks(np.array([0.0]), np.array([2000.0]))
+    live, offsets = np.array([[0, 300], [150, 250], [200, 300]]), np.array([0.0, 700, 1100])
+    first, last = np.sqrt((live - [0, 1]) ** 2 - (offsets[:, None] / 2000 / 0.004) ** 2).T
+    expected = np.column_stack([np.ceil(first), np.floor(last) + 1])
+    np.testing.assert_allclose(flattened_ranges(live, gather(offsets), velocity, axis, axis), expected, atol=1)
 
 
 @pytest.mark.parametrize("delay", [0.0, -0.1, 0.62])

@@ -26,8 +26,11 @@ SCANNED_TRACES = 4000
 MODES = 2
 
 
-def ground_roll(window: Window) -> Samples | None:
-    """(recorded, time), or None if there is none. It is told from reflections by the window's velocity."""
+def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
+    """(recorded, time), or None if there is none, or if its frequencies have under the `least` share of the energy.
+
+    It is told from reflections by the window's velocity.
+    """
     offsets, peak = window.recorded.distance, np.abs(window.traces).max()
     if window.velocity is None or not peak or not np.ptp(offsets):
         return None
@@ -37,9 +40,9 @@ def ground_roll(window: Window) -> Samples | None:
     hertz = hertz[hertz <= HIGHEST_HZ]
     step = SLOWEST * speed / HIGHEST_HZ / 3  # of the nodes in offset, a third of the shortest wavelength
     some = np.random.default_rng(0).permutation(len(offsets))[:SCANNED_TRACES]
-    if not _slow_waves(
-        _spectra(window.traces[some] / peak, length, len(hertz)), offsets[some], hertz, speed, step
-    ).any():
+    spectra = _spectra(window.traces[some] / peak, length, len(hertz))
+    power = np.square(np.abs(spectra)).sum(axis=1)
+    if power[_slow_waves(spectra, offsets[some], hertz, speed, step) > 0].sum() <= least * power.sum():
         return None
     left = _spectra(window.traces / peak, length, len(hertz))
     model = np.zeros_like(left)

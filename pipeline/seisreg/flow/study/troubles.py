@@ -56,7 +56,7 @@ def suspected(bench: Bench, steps: set[str]) -> set[str]:
 
 
 def _has_roll(window: Window) -> bool:
-    roll = ground_roll(window)
+    roll = ground_roll(window, ROLL_SHARE)
     return roll is not None and bool(energies(roll).sum() > ROLL_SHARE * energies(window.traces).sum())
 
 
