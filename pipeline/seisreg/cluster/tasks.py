@@ -26,6 +26,7 @@ from distributed.protocol.pickle import dumps
 from threadpoolctl import threadpool_limits
 
 from seisreg.cluster.dashboard import publish
+from seisreg.cluster.imports import uncollected
 from seisreg.cluster.progress import progress
 from seisreg.cluster.waiting import TICK_SECONDS, Load, ask, tick
 from seisreg.errors import Outage, RunError, UserError
@@ -68,7 +69,9 @@ def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]
     if version != __version__:
         raise UserError(f"A worker that joined has seisreg {__version__}, not {version}. Install the same everywhere.")
     _one_thread()
-    value, calls, start = _unpacked(shared), pickle.loads(bundle), time.perf_counter()
+    with uncollected():
+        value, calls = _unpacked(shared), pickle.loads(bundle)
+    start = time.perf_counter()
     return [function(value, item) for function, item in calls], (time.perf_counter() - start) / len(calls)
 
 

@@ -12,13 +12,14 @@ from seisreg.conditioning.comparison import Match
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.rivals import CLEARLY_DB, WORTHWHILE_DB
 from seisreg.flow.study.trust import noise_share
-from seisreg.geometry.positions import gaps, nearest_distance
+from seisreg.geometry.positions import Positions, gaps, nearest_distance
 from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import flattened
 from seisreg.signal.quality import energies
 from seisreg.signal.spectrum import dominant_period
 
 MOST_PAIRS, FEWEST_PAIRS = 300, 10
+MOST_WANTED = 2000  # traces, over which a mean distance is taken
 PARTNER = 3.0  # times the distance to a trace's nearest neighbour: the farthest reciprocal that says anything
 OUT_OF_REACH = 3.0  # times as far from the recorded traces
 LOSS_DB = 8.0  # for each doubling of the gaps, where that takes a fit from interpolating to extrapolating
@@ -51,15 +52,19 @@ def settle_reciprocity(bench: Bench) -> tuple[Bench, str]:
     return without, f"Reciprocity does not hold, and is not used: it cost {loss:.1f} dB in the trial."
 
 
+def _some(positions: Positions) -> Positions:
+    return positions[np.random.default_rng(0).permutation(len(positions))[:MOST_WANTED]]
+
+
 def _is_needed(window: Window) -> bool:
     """Whether the wanted traces are out of reach without it, which no trial among the recorded ones would show."""
-    without, with_it = (nearest_distance(window.recorded, window.wanted, used).mean() for used in (False, True))
+    without, with_it = (nearest_distance(window.recorded, _some(window.wanted), used).mean() for used in (False, True))
     return bool(without > OUT_OF_REACH * (with_it + min(window.bin_size)))
 
 
 def _widening(window: Window) -> float:
     """How many times the gaps of the wanted traces double without it."""
-    without, with_it = (gaps(window.recorded, window.wanted, used).mean() for used in (False, True))
+    without, with_it = (gaps(window.recorded, _some(window.wanted), used).mean() for used in (False, True))
     return float(np.log2(without / with_it))
 
 

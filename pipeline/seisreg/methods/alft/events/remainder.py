@@ -103,9 +103,9 @@ def _candidates(residual: Residual, probes: Indices, aspect: float) -> list[_Kri
     return found
 
 
-def _gains(predicted: Samples, truth: Samples) -> Floats:
+def _gains(predicted: Samples, truth: Samples, length: int) -> Floats:
     """By frequency, at most one: where the residual is noise, none of it is carried over."""
-    guess, known = scipy.fft.rfft(predicted), scipy.fft.rfft(truth)
+    guess, known = scipy.fft.rfft(predicted, length), scipy.fft.rfft(truth, length)
     width = guess.shape[1] // BANDS | 1
     match = uniform_filter1d((guess.conj() * known).real.sum(axis=0), width)
     power = uniform_filter1d((np.abs(guess) ** 2).sum(axis=0), width)
@@ -127,5 +127,6 @@ def carried(residual: Residual, wanted: Points, flattened: bool) -> Samples | No
     away = (best.tree.data[nearest] - places[:, None]) / best.length
     traces = _sums(kriging_weights(away, residual.noise(nearest, best.nugget)), nearest, residual.traces)
     roots = np.sqrt(residual.weights[probes, None] / residual.loudness(probes[:, None], best.predicted[1]))
-    gains = _gains(roots * _sums(*best.predicted, residual.traces), roots * residual.traces[probes])
-    return scipy.fft.irfft(scipy.fft.rfft(traces) * gains, samples)
+    length = scipy.fft.next_fast_len(samples, real=True)
+    gains = _gains(roots * _sums(*best.predicted, residual.traces), roots * residual.traces[probes], length)
+    return scipy.fft.irfft(scipy.fft.rfft(traces, length) * gains, length)[:, :samples]

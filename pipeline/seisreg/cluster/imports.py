@@ -1,0 +1,25 @@
+"""Spares a worker the search for garbage among the libraries that its first tasks load, which takes a second."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import sys
+import threading
+from collections.abc import Iterator
+
+_lock = threading.Lock()
+
+
+@contextlib.contextmanager
+def uncollected() -> Iterator[None]:
+    """The collector rests meanwhile. If modules were loaded, it never looks again at what then exists."""
+    with _lock:
+        thresholds, modules = gc.get_threshold(), len(sys.modules)
+        gc.set_threshold(0)  # and not `disable`, which the profiler's guard turns on and off from its own thread
+        try:
+            yield
+        finally:
+            if len(sys.modules) > modules:
+                gc.freeze()
+            gc.set_threshold(*thresholds)
