@@ -24,7 +24,6 @@ ROUGHEST = 0.5 / RIDGE  # the least damping alone holds a rougher function down,
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
 NOISY = 0.1  # of the energy, if so much is left
 UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
-PICKS = 4  # in one frame from one scan
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Effort:
     last_refits: int
     tolerance_db: float  # no event is picked this far below its frame
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
+    picks: int = 4  # in one frame from one scan
     overlap: float = 0.0  # of patches, as a share of their side
     most_traces: int = 3000  # of a patch: more add little, and the cost would follow the fold
     uses_residual: bool = True  # to carry to the wanted traces, and to judge the fit by
@@ -105,7 +105,7 @@ class Pursuit:
         self.significance = SIGNIFICANCE * np.log(self.scan.cells + 1)
         self.rules = self._rules(period, basis)
         self.starts = np.empty(self.span // self.gate + 1, np.float32)
-        most = len(self.frames) * effort.rounds * PICKS * len(self.starts)
+        most = len(self.frames) * effort.rounds * effort.picks * len(self.starts)
         count = len(self.powers)
         self.events = Events(np.zeros((most, count), np.float32), np.zeros((most, count, self.gate), np.float32))
         self.owners: list[int] = []  # the frame of each event
@@ -165,7 +165,7 @@ class Pursuit:
         before = len(self.owners)
         present = self.patch.shifts > 0
         limits = np.array([least, self.significance, SIBLING_GATES])
-        for slowness in self.scan.picks(power, PICKS, self.effort.greed):
+        for slowness in self.scan.picks(power, self.effort.picks, self.effort.greed):
             surface = np.zeros(len(self.powers), np.float32)
             surface[0] = self.frames[frame] + self.gate // 4
             surface[1 : 1 + present.sum()] = slowness[present]

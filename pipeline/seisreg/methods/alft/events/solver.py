@@ -18,13 +18,19 @@ from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.spectrum import band_passed, dominant_period
 from seisreg.signal.tapers import Partition
 
-_AREA = Effort(rounds=6, greed=0.2, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
-# On a line traces are few, so picks are taken more slowly. After NMO the residual is easily carried, and late picks
-# would mostly be aliases. Before it, steep events take more picks, and higher frequencies to tell them apart.
-_FLAT_LINE = replace(_AREA, greed=0.35, least_gain=0.04, last_refits=1, frequencies=(0.2, 1.3, 6), overlap=0.1)
+# Where traces cluster along roads and lines, a peak under half of the strongest may be its sidelobe. Once picked, that
+# fits the recorded traces and is wrong between them. It is gone at the next scan, and scans cost less than refits.
+_AREA = Effort(rounds=8, greed=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
+# After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
+# more picks, and higher frequencies to tell them apart.
+_FLAT_LINE = replace(
+    _AREA, rounds=6, greed=0.35, least_gain=0.04, last_refits=1, frequencies=(0.2, 1.3, 6), overlap=0.1
+)
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
 # Streamers leave holes between sail lines, across which every small error in a surface grows.
-_NARROW = replace(_AREA, rounds=7, greed=0.3, last_refits=4, overlap=0.25, most_traces=4000)
+_NARROW = replace(
+    _AREA, rounds=10, picks=2, last_refits=4, tolerance_db=41, frequencies=(0.3, 1.0, 6), overlap=0.25, most_traces=4000
+)
 _HIGH = replace(_AREA, rounds=12, greed=0.4, least_gain=0.04, last_refits=6, tolerance_db=54, most_traces=7000)
 _HIGH_AREA = replace(_HIGH, frequencies=(0.25, 1.3, 7), overlap=0.25)
 EFFORTS = {
