@@ -65,6 +65,22 @@ def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
 
 
 @kernel
+def _is_movable(stacks: Array, explained: Array) -> bool:
+    """Whether the event so far, `stacks` less `explained`, is mostly its first waveform.
+
+    A step of the surface moves the others too, but reckons with the first alone. Where they outweigh it, each step
+    leaves a greater misfit than it mends, and the event grows without bound.
+    """
+    first, others = 0.0, 0.0
+    for k in range(stacks.shape[1]):
+        first += (stacks[0, k] - explained[0, k]) ** 2
+    for b in range(1, len(stacks)):
+        for k in range(stacks.shape[1]):
+            others += (stacks[b, k] - explained[b, k]) ** 2
+    return others <= first
+
+
+@kernel
 def _shift(stacks: Array, noise: float, rules: Rules, lags: Array) -> bool:
     """The Gauss-Newton step of the surface, if it is worth taking: a waveform like the first one's slope is a shift.
 
@@ -120,7 +136,7 @@ def _solve(gram: Array, found: Array, power: Array, waveforms: Array, rules: Rul
         squares[count, k] = max(rest, 0) / freedom
         total += squares[count, k]
     lags = np.empty(count, F)
-    if _shift(stacks, total / length, rules, lags):
+    if _is_movable(stacks, explained) and _shift(stacks, total / length, rules, lags):
         for b in range(count):
             for a in range(count):
                 surface[a] += np.sqrt(weight) * lags[b] * whiten[b, a]

@@ -32,7 +32,7 @@ _NARROW = replace(
     _AREA, rounds=10, picks=2, last_refits=4, tolerance_db=41, frequencies=(0.3, 1.0, 6), overlap=0.25, most_traces=4000
 )
 _HIGH = replace(_AREA, rounds=12, greed=0.4, least_gain=0.04, last_refits=6, tolerance_db=54, most_traces=7000)
-_HIGH_AREA = replace(_HIGH, frequencies=(0.25, 1.3, 7), overlap=0.25)
+_HIGH_AREA = replace(_HIGH, greed=_AREA.greed, frequencies=(0.25, 1.3, 7), overlap=0.25)
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
     ("standard", "narrow"): _NARROW,
