@@ -7,10 +7,12 @@ import pytest
 
 from seisreg.geometry.positions import Positions
 from seisreg.methods.alft.events.dense import inverse_root
+from seisreg.methods.alft.events.fit import Events, evaluate, visit
+from seisreg.methods.alft.events.patch import Patch, Pursuit
 from seisreg.methods.alft.events.remainder import Residual, carried
 from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
 from seisreg.methods.alft.events.shifts import arrivals, deposit, make_traces, project
-from seisreg.methods.alft.events.solver import boxes
+from seisreg.methods.alft.events.solver import EFFORTS, boxes
 from seisreg.methods.alft.settings import Alft6d
 from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import apply_method
@@ -76,6 +78,21 @@ def test_the_scan_equals_the_direct_sum_and_picks_the_event(shifts):
     direct = (np.abs(sums) ** 2).sum(axis=0)
     np.testing.assert_allclose(power.T, direct, atol=1e-4 * direct.max())
     np.testing.assert_allclose(scan.picks(power, 1, 0.5)[0], slowness, atol=np.diff(scan.slownesses[0])[0] / 2)
+
+
+@pytest.mark.parametrize(("variation", "moves"), [(0.3, True), (3.0, False)])
+def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(variation, moves):
+    places = np.random.default_rng(0).uniform(-1, 1, (400, 4))
+    traces = (1 + variation * places[:, :1]) * ricker(np.arange(120) - 60 - 0.8 * places[:, 1:2], 0.1)
+    patch = Patch(places, places, np.ones(400, "f4"), np.full(4, 3.0), np.full(4, 10.0))
+    pursuit = Pursuit(patch, traces.astype("f4"), np.tile([0, 120], (400, 1)), 10.0, 2, EFFORTS["standard", "area"])
+    flat = Events(pursuit.events.surfaces[:1], pursuit.events.waveforms[:1])
+    flat.surfaces[0, 0] = pursuit.margin + 40
+    flat.waveforms[0, :2] = np.outer([1, variation], ricker(np.arange(pursuit.gate) - 20, 0.1))
+    evaluate(pursuit.traces, Events(flat.surfaces, -flat.waveforms))
+    visit(pursuit.traces, flat, np.zeros(3, int), pursuit.rules, 0)
+    assert flat.surfaces[0, 2] == pytest.approx(0.8 * moves, abs=0.15)
+    assert quality_db(traces, traces - pursuit.residual) > 20
 
 
 def test_the_tapers_of_the_patches_sum_to_one():
