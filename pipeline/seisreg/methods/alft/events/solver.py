@@ -18,8 +18,8 @@ from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.spectrum import band_passed, dominant_period
 from seisreg.signal.tapers import Partition
 
-# Where traces cluster along roads and lines, a peak under half of the strongest may be its sidelobe. Once picked, that
-# fits the recorded traces and is wrong between them. It is gone at the next scan, and scans cost less than refits.
+# A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
+# that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
 _AREA = Effort(rounds=8, greed=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
 # After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
 # more picks, and higher frequencies to tell them apart.
