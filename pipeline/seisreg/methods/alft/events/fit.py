@@ -19,6 +19,7 @@ from seisreg.signal.compiled import kernel
 
 LONGEST_STEP = 0.15  # periods, RMS over the traces: beyond it a time shift no longer looks like a slope
 LEAST_STEP = 0.01  # periods; the waveforms carry a smaller one, which saves moving the event
+MOST_VARIED = 2.0  # the energy of the other waveforms over the first one's; steps were seen to diverge from 4 on
 NOISE_VALUES = 4  # independent values in one period of band-limited noise
 F = np.float32
 
@@ -66,9 +67,9 @@ def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
 
 @kernel
 def _is_movable(stacks: Array, explained: Array) -> bool:
-    """Whether the event so far, `stacks` less `explained`, is mostly its first waveform.
+    """Whether the event so far, `stacks` less `explained`, varies little enough over the patch.
 
-    A step of the surface moves the others too, but reckons with the first alone. Where they outweigh it, each step
+    A step of the surface moves the others too, but reckons with the first alone. Where they far outweigh it, a step
     leaves a greater misfit than it mends, and the event grows without bound.
     """
     first, others = 0.0, 0.0
@@ -77,7 +78,7 @@ def _is_movable(stacks: Array, explained: Array) -> bool:
     for b in range(1, len(stacks)):
         for k in range(stacks.shape[1]):
             others += (stacks[b, k] - explained[b, k]) ** 2
-    return others <= first
+    return others <= MOST_VARIED * first
 
 
 @kernel
