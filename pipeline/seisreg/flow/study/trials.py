@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -45,6 +45,13 @@ class Trial:
     is_probe: Mask
     batches: list[Indices]  # of the wanted traces, each close together in offset
     stretch: float  # its gaps over the job's
+    solved: dict[tuple[str, int], Estimate] = field(default_factory=dict)  # by method and first trace of a batch
+
+    def glanced(self) -> Trial:
+        """With the probes of its two fullest batches alone. What is solved for it is not solved again for the whole."""
+        fullest = sorted(self.batches, key=len)[-2:]
+        inside = np.isin(np.arange(len(self.is_probe)), np.concatenate(fullest))
+        return replace(self, batches=fullest, is_probe=self.is_probe & inside)
 
 
 def pose(window: Window, patch: tuple[float, float] | None) -> list[Trial]:
@@ -142,15 +149,21 @@ def _trial(window: Window, units: Units, hidden: Mask, regions: list[Mask], rand
 
 def _predict(method: Method, trial: Trial) -> Estimate:
     window, method = trial.window, method.for_wider_gaps(trial.stretch)
-    if not method.patch_size or len(trial.batches) == 1:
-        return _as_in_a_run(method, window)
-    offsets, margin, parts = window.recorded.distance, method.patch_size[1] / 2, []
-    for batch in trial.batches:
-        wanted = window.wanted[batch]
-        near = (offsets >= wanted.distance.min() - margin) & (offsets <= wanted.distance.max() + margin)
-        seen = window.with_recorded(near) if window.trace_weights()[near].any() else window
-        parts.append((batch, np.ones(len(batch), np.float32), _as_in_a_run(method, replace(seen, wanted=wanted))))
+    in_batches = method.patch_size and len(trial.batches) > 1
+    parts = []
+    for batch in trial.batches if in_batches else [np.arange(len(window.wanted))]:
+        if (key := (repr(method), int(batch[0]))) not in trial.solved:
+            trial.solved[key] = _as_in_a_run(method, _around(window, batch, method) if in_batches else window)
+        parts.append((batch, np.ones(len(batch), np.float32), trial.solved[key]))
     return assembled(window, parts)
+
+
+def _around(window: Window, batch: Indices, method: Method) -> Window:
+    """The window for these wanted traces alone, with the offsets that their patches reach."""
+    assert method.patch_size
+    offsets, margin, wanted = window.recorded.distance, method.patch_size[1] / 2, window.wanted[batch]
+    near = (offsets >= wanted.distance.min() - margin) & (offsets <= wanted.distance.max() + margin)
+    return replace(window.with_recorded(near) if window.trace_weights()[near].any() else window, wanted=wanted)
 
 
 def _as_in_a_run(method: Method, window: Window) -> Estimate:
@@ -241,4 +254,5 @@ def _at_lower_frequencies(trial: Trial, hertz: Floats, gains: Floats) -> Trial:
     def shaped(traces: Samples) -> Samples:
         return filtered(traces, trial.window.axis.interval, hertz, gains) * (traces != 0)
 
-    return replace(trial, window=replace(trial.window, traces=shaped(trial.window.traces)), truth=shaped(trial.truth))
+    window = replace(trial.window, traces=shaped(trial.window.traces))
+    return replace(trial, window=window, truth=shaped(trial.truth), solved={})

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from seisreg.arrays import Samples
 from seisreg.conditioning.comparison import Match, faults
 from seisreg.conditioning.roll import ground_roll
 from seisreg.conditioning.screening import noise_weights
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.rivals import is_gather
-from seisreg.methods.protocol import Window
+from seisreg.flow.study.trials import Trials
+from seisreg.methods.protocol import Method
 from seisreg.signal.quality import energies
 from seisreg.signal.spectrum import dominant_period
 
@@ -24,27 +26,49 @@ UNEVEN = 2.0  # the ratio of the quartiles of the weights
 ROLL_SHARE = 0.02  # of the energy
 
 
-def suspected(bench: Bench, steps: set[str]) -> set[str]:
-    """Those of the steps that the data seem to need. On clean data this costs only the search for ground roll."""
-    trials, window = bench.trials, bench.windows[0]
-    if not steps or trials is None or trials.is_probe.sum() < LEAST_PROBES or is_gather(window):
-        return set()
-    found = set()
-    if "ground_roll" in steps and _has_roll(window):
-        found.add("ground_roll")
-    truth, predicted = trials.truth[trials.is_probe], trials.predict(bench.lead)[trials.is_probe]
+def _can_tell(bench: Bench) -> bool:
+    return bool(bench.trials and bench.trials.is_probe.sum() >= LEAST_PROBES and not is_gather(bench.windows[0]))
+
+
+def has_roll(bench: Bench) -> bool:
+    window = bench.windows[0]
+    roll = ground_roll(window, ROLL_SHARE) if _can_tell(bench) else None
+    return roll is not None and bool(energies(roll).sum() > ROLL_SHARE * energies(window.traces).sum())
+
+
+def _compared(trials: Trials, lead: Method) -> tuple[Samples, Samples, float, Match] | None:
+    """The probes, their prediction, its period and their match; None if it cannot serve as a pilot."""
+    if trials.stretch > 1:
+        return None
+    truth, predicted = trials.truth[trials.is_probe], trials.predict(lead)[trials.is_probe]
     period = dominant_period(predicted)
     match = Match.of(truth, predicted, period)
-    if np.median(match.correlations) < LEAST_MATCH or trials.stretch > 1:
-        return found
+    return (truth, predicted, period, match) if np.median(match.correlations) >= LEAST_MATCH else None
+
+
+def station_troubles(bench: Bench, steps: set[str]) -> set[str]:
+    """Statics and gains, if among the steps and called for. A glance shows them, and they make the rest useless."""
+    if not steps & {"statics", "gains"} or bench.trials is None or not _can_tell(bench):
+        return set()
+    glance = Trials([trial.glanced() for trial in bench.trials.trials])
+    if not (compared := _compared(glance if glance.is_probe.sum() >= LEAST_PROBES else bench.trials, bench.lead)):
+        return set()
+    *_, period, match = compared
     misfit = float(np.median(match.misfits))
     lag = float(np.median(np.abs(match.lags))) / period
     level = float(np.median(np.abs(match.levels_db - np.median(match.levels_db))))
     if lag > LAG_PERIODS and (2 * np.pi * lag) ** 2 > EXPLAINED * misfit:
-        found.add("statics")
+        return {"statics", "gains"} & steps  # the pass that finds statics finds gains for nothing
     uneven = level > LEVEL_DB and (10 ** (level / 20) - 1) ** 2 > EXPLAINED * misfit
-    if uneven or "statics" in found:  # the pass that finds statics finds gains for nothing
-        found.add("gains")
+    return {"gains"} & steps if uneven else set()
+
+
+def trace_troubles(bench: Bench, steps: set[str]) -> set[str]:
+    """Edits and weights, likewise."""
+    trials, found = bench.trials, set()
+    if not steps or trials is None or not _can_tell(bench) or not (compared := _compared(trials, bench.lead)):
+        return set()
+    truth, predicted, period, _ = compared
     if np.mean(faults(truth, predicted, period) > 0) > FAULTY:
         found.add("edit")
     raw = np.vstack([trial.truth for trial in trials.trials])[trials.is_probe]
@@ -53,11 +77,6 @@ def suspected(bench: Bench, steps: set[str]) -> set[str]:
     if high > UNEVEN * low and trials.score(bench.lead) < NOISY_DB:
         found.add("weights")
     return found & steps
-
-
-def _has_roll(window: Window) -> bool:
-    roll = ground_roll(window, ROLL_SHARE)
-    return roll is not None and bool(energies(roll).sum() > ROLL_SHARE * energies(window.traces).sum())
 
 
 def screening_gain(screened: Bench, plain: Bench) -> float:
