@@ -10,6 +10,7 @@ from seisreg.conditioning.roll import ground_roll
 from seisreg.conditioning.screening import noise_weights
 from seisreg.flow.study.bench import Bench
 from seisreg.flow.study.rivals import is_gather
+from seisreg.flow.study.statics import STEPS
 from seisreg.flow.study.trials import Trials
 from seisreg.methods.protocol import Method
 from seisreg.signal.quality import energies
@@ -48,7 +49,7 @@ def _compared(trials: Trials, lead: Method) -> tuple[Samples, Samples, float, Ma
 
 def station_troubles(bench: Bench, steps: set[str]) -> set[str]:
     """Statics and gains, if among the steps and called for. A glance shows them, and they make the rest useless."""
-    if not steps & {"statics", "gains"} or bench.trials is None or not _can_tell(bench):
+    if not steps & set(STEPS) or bench.trials is None or not _can_tell(bench):
         return set()
     glance = Trials([trial.glanced() for trial in bench.trials.trials])
     if not (compared := _compared(glance if glance.is_probe.sum() >= LEAST_PROBES else bench.trials, bench.lead)):
@@ -58,7 +59,7 @@ def station_troubles(bench: Bench, steps: set[str]) -> set[str]:
     lag = float(np.median(np.abs(match.lags))) / period
     level = float(np.median(np.abs(match.levels_db - np.median(match.levels_db))))
     if lag > LAG_PERIODS and (2 * np.pi * lag) ** 2 > EXPLAINED * misfit:
-        return {"statics", "gains"} & steps  # the pass that finds statics finds gains for nothing
+        return set(STEPS) & steps  # the pass that finds statics finds gains for nothing
     uneven = level > LEVEL_DB and (10 ** (level / 20) - 1) ** 2 > EXPLAINED * misfit
     return {"gains"} & steps if uneven else set()
 

@@ -15,7 +15,7 @@ from seisreg.methods.alft.waves.kernels.gridding import Stencil, collect, spread
 from seisreg.methods.alft.waves.kernels.operator import Operator
 from seisreg.methods.alft.waves.kernels.wavenumbers import Waves, from_table, read_cells, to_table, write_cells
 from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH
+from seisreg.signal.lanes import WIDTH, aligned_zeros
 
 
 class Workspace(NamedTuple):
@@ -33,14 +33,7 @@ def workspace(operator: Operator, *stencils: Stencil) -> Workspace:
     (rows_y, nodes_y), (rows_x, nodes_x) = operator.waves.y.shape, operator.waves.x.shape
     depth, fullest = 2 * len(operator.expansion), max(int(np.diff(stencil.starts).max()) for stencil in stencils)
     shapes = (nodes_y, nodes_x, depth), (rows_y, nodes_x, depth), (rows_y, rows_x, depth), (fullest, WIDTH)
-    return Workspace(operator.waves, operator.expansion, *map(_aligned, shapes))
-
-
-def _aligned(shape: tuple[int, ...]) -> Array:
-    """A vector that straddles two cache lines costs twice as much to load or store."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + WIDTH, np.float32)
-    return memory[-memory.ctypes.data // 4 % WIDTH :][:size].reshape(shape)
+    return Workspace(operator.waves, operator.expansion, *(aligned_zeros(*shape) for shape in shapes))
 
 
 @kernel
