@@ -1,4 +1,4 @@
-"""Names for arrays by what they hold. Shapes and units are given where an array is made."""
+"""Names for arrays by what they hold, and a seeded subset. Shapes and units are given where an array is made."""
 
 from __future__ import annotations
 
@@ -15,3 +15,11 @@ Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Array = NDArray[Any]  # where the type is the caller's, or is checked by numba
+
+
+def subset(count: int, most: int) -> Indices:
+    """At most so many of the numbers below `count`, shuffled, and the same each time.
+
+    A stride would fall in step with a regular survey, and see one azimuth.
+    """
+    return np.random.default_rng(0).permutation(count)[:most]

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from seisreg.signal import compiled
+from seisreg.errors import RunError
+from seisreg.signal import compiled, lanes
 
 
 @pytest.fixture
@@ -83,12 +84,20 @@ def test_a_kernel_holds_its_own_copy_of_those_that_it_calls(monkeypatch):
     assert not re.search(r"call [^\n]*@[^\n(]*7moments", caller.inspect_llvm(caller.signatures[0]))
 
 
-def test_a_change_to_a_called_kernel_reaches_its_cached_caller(tmp_path):
+def test_a_change_to_a_called_kernel_or_its_constant_reaches_a_cached_caller_in_another_folder(tmp_path):
     head = "from seisreg.signal.compiled import kernel\n"
-    (tmp_path / "caller.py").write_text(f"{head}from called import called\ncaller = kernel(lambda: called())")
-    command = [sys.executable, "-B", "-c", "from caller import caller; print(caller())"]
+    (inner := tmp_path / "family/inner").mkdir(parents=True)
+    (inner / "caller.py").write_text(f"{head}from family import called\ncaller = kernel(lambda: called.called())")
+    (inner.parent / "called.py").write_text(f"{head}from family.sizes import N\ncalled = kernel(lambda: N)")
+    command = [sys.executable, "-B", "-c", "from family.inner.caller import caller; print(caller())"]
     for answer in 1, 2:
-        (tmp_path / "called.py").write_text(f"{head}called = kernel(lambda: {answer})")
+        (inner.parent / "sizes.py").write_text(f"N = {answer}")
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == answer
     assert list(tmp_path.rglob("caller*.nbc"))
+
+
+def test_a_numba_whose_internals_have_changed_is_named_with_one_that_works(monkeypatch):
+    monkeypatch.setattr(lanes, "_address", lambda context, *_: context.withdrawn_method())
+    with pytest.raises(RunError, match=r"do not compile with numba .* pip install 'numba==0"):
+        compiled.numba.njit(lambda values: lanes.store(values, 0, lanes.zero()))(np.ones(16, np.float32))

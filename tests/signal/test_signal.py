@@ -8,9 +8,10 @@ from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.frames import Frames
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at
-from seisreg.signal.nmo import apply_nmo, flattened_ranges, remove_nmo, zero_offset_axis
+from seisreg.signal.nmo import apply_nmo, remove_nmo, zero_offset_axis
 from seisreg.signal.quality import quality_db
 from seisreg.signal.resample import SINC, STEPS, resample
+from seisreg.signal.spectrum import dominant_period
 from seisreg.signal.tapers import Partition
 from seisreg.synthetic.earth import Reflector, model_traces, ricker
 
@@ -60,14 +61,6 @@ def test_live_ranges_are_what_a_mute_leaves_within_the_trace():
     assert live_ranges(traces).tolist() == [[0, 10], [2, 7], [0, 10], [0, 0], [0, 0]]
 
 
-def test_live_ranges_move_with_nmo():
-    axis, velocity = TimeAxis(300, 0.004), VelocityField.from_picks(np.array([0.0]), np.array([2000.0]))
-    live, offsets = np.array([[0, 300], [150, 250], [200, 300]]), np.array([0.0, 700, 1100])
-    first, last = np.sqrt((live - [0, 1]) ** 2 - (offsets[:, None] / 2000 / 0.004) ** 2).T
-    expected = np.column_stack([np.ceil(first), np.floor(last) + 1])
-    np.testing.assert_allclose(flattened_ranges(live, gather(offsets), velocity, axis, axis), expected, atol=1)
-
-
 @pytest.mark.parametrize("delay", [0.0, -0.1, 0.62])
 def test_nmo_flattens_a_hyperbola_and_comes_off_again(delay):
     axis, positions = TimeAxis(300, 0.004, delay), gather(np.linspace(900, 1400, 11))
@@ -90,3 +83,11 @@ def test_a_mute_that_rises_with_offset_is_carried_to_new_traces():
     assert estimate.argmax(axis=1).tolist()[:3] == [2, 45, 125]
     assert estimate[3].argmax() <= 230
     assert estimate[:, 279].all() and not estimate[:, 280:].any()
+
+
+def test_hum_does_not_set_the_dominant_period():
+    times, random = 0.004 * np.arange(300), np.random.default_rng(0)
+    traces = ricker(times - random.uniform(0.2, 1, (200, 12, 1)), 25).sum(axis=1)
+    hum = 4 * traces.std() * np.sin(2 * np.pi * 50 * times + random.uniform(0, 7, (200, 1)))
+    humming = traces + hum * (random.random((200, 1)) < 0.3)
+    assert dominant_period(humming) == pytest.approx(dominant_period(traces), rel=0.1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import contextlib
 import functools
 import hashlib
@@ -24,6 +25,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "
 # A kernel that another calls exists twice, alone and in its caller, with its sums in different orders. Which is called
 # depends on what the process has compiled and what it has loaded, unless the caller holds it inline.
 _OPTIONS["forceinline"] = True
+_HOME = Path(__file__).parents[2]
 SHARED_FILE_SYSTEMS = (
     "nfs", "lustre", "gpfs", "beegfs", "panfs", "ceph", "cifs", "smb", "wekafs", "afs", "dvs", "fuse", "9p",
     "virtiofs", "ocfs2", "gfs2", "pvfs2",
@@ -59,23 +61,52 @@ def cache_folder(package: Path, given: str = "") -> str | None:
     return None
 
 
-@functools.cache
-def _edition(*folders: Path) -> str:
-    """A name that changes with any source in these folders.
+def _names(statement: ast.stmt) -> list[str]:
+    """The dotted names that a statement imports. seisreg has no relative imports."""
+    if isinstance(statement, ast.ImportFrom):
+        return [f"{statement.module}.{alias.name}" for alias in statement.names]
+    return [alias.name for alias in statement.names] if isinstance(statement, ast.Import) else []
 
-    numba watches only the file that defines a kernel, and would keep its old copies of those that it calls.
+
+def _source(name: str, root: Path) -> Path | None:
+    """The file under `root` that is this module, or that defines this name."""
+    path = root.joinpath(*name.split("."))
+    files = (file for module in (path, path.parent) for file in (Path(f"{module}.py"), module / "__init__.py"))
+    return next((file for file in files if file.is_relative_to(root) and file.is_file()), None)
+
+
+@functools.cache
+def _imported(file: Path, root: Path, package: str) -> set[Path]:
+    """The sources that a file imports from its own package, which lies in `root`, and from seisreg."""
+    names = (name for statement in ast.parse(file.read_bytes()).body for name in _names(statement))
+    # Other libraries lie in `root` too once seisreg is installed, and numba's own key has the versions that matter.
+    own = (name for name in names if name.partition(".")[0] in (package, "seisreg"))
+    found = (_source(name, _HOME if name.startswith("seisreg.") else root) for name in own)
+    return {source for source in found if source}
+
+
+@functools.cache
+def _edition(file: Path, module: str) -> str:
+    """A name that changes with a file, with this one, and with every source that it imports, however indirectly.
+
+    numba watches only the file that defines a kernel, and would keep old copies of the kernels and constants it uses.
     """
-    sources = (file.read_bytes() for folder in folders for file in sorted(folder.glob("*.py")))
-    return "kernels-" + hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    package, depth = module.partition(".")[0], module.count(".") + (file.stem == "__init__")
+    root = file.parents[min(depth, len(file.parents) - 1)]
+    sources, unread = {Path(__file__)}, {file} if file.is_file() else set()
+    while unread:
+        sources |= unread
+        unread = {other for source in unread for other in _imported(source, root, package)} - sources
+    return "kernels-" + hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
 
 
 def kernel(function: Function) -> Function:
-    """A kernel may call those of its own folder and of `signal`."""
+    """Compiled at its first call. It may call any other kernel of the package."""
     config: Any = numba.config
-    given, signal = config.CACHE_DIR, Path(__file__).resolve().parent
-    folder = cache_folder(signal, given)
+    given, file = config.CACHE_DIR, Path(inspect.getfile(function)).absolute()
+    folder = cache_folder(Path(__file__).resolve().parent, given)
     compiled: Any
-    config.CACHE_DIR = os.path.join(folder, _edition(signal, Path(inspect.getfile(function)).parent)) if folder else ""
+    config.CACHE_DIR = os.path.join(folder, _edition(file, function.__module__)) if folder else ""
     try:
         compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     except RuntimeError:  # nowhere can be written to

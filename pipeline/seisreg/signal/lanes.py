@@ -7,24 +7,64 @@ count float32 items from the start of a contiguous array, and are not checked.
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
+import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.registry import cpu_target
+from llvmlite import binding, ir
+from numba import types
 from numba.extending import intrinsic, models, register_model
 
 from seisreg.arrays import Samples
+from seisreg.errors import RunError
+
+NEWEST_NUMBA_TRIED = "0.68"
+
+
+@contextlib.contextmanager
+def _numba_internals() -> Iterator[None]:
+    """Around each use of what numba does not promise to keep."""
+    try:
+        yield
+    except (ImportError, AttributeError, TypeError) as error:
+        raise RunError(
+            f"seisreg's vector kernels do not compile with numba {numba.__version__} ({error}). "
+            f"Install a release that they were tried with: pip install 'numba=={NEWEST_NUMBA_TRIED}.*'"
+        ) from error
+
+
+def _has_avx512() -> bool:
+    """Of the processor that numba compiles for, which is part of its cache's key."""
+    config: Any = numba.config
+    if config.CPU_FEATURES is not None:
+        return "+avx512f" in config.CPU_FEATURES
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return False
+
+
+def _operation(typer: Any) -> Any:
+    """An intrinsic. Its callers leave out the first argument, which a type checker cannot know."""
+
+    @functools.wraps(typer)
+    def guarded(*arguments: Any) -> Any:
+        signature, generate = typer(*arguments)
+        return signature, _numba_internals()(generate)
+
+    return intrinsic(guarded)
+
 
 WIDTH = 16  # float32 lanes; of complex numbers, real and imaginary parts alternate
 TAPS = 8  # of an interpolator: half of the lanes
 # Of a `tile`: its sums fill twelve registers, enough to keep the multipliers busy. The results do not depend on it.
-ROWS = 12 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 6
+ROWS = 12 if _has_avx512() else 6
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 _FAST = ("contract",)
-_operation: Any = intrinsic  # callers leave out the first argument, which a type checker cannot know
 
 
 class _LanesType(types.Type):
@@ -176,6 +216,8 @@ def tile(typing: Any, left: Any, start: Any, steps: Any, right: Any, at: Any, st
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from numba.core import cgutils
+
         left, start, steps, right, at, step, depth = arguments
         row_step, depth_step = cgutils.unpack_tuple(builder, steps)
         factors = builder.gep(context.make_array(signature.args[0])(context, builder, left).data, [start])

@@ -73,6 +73,9 @@ def taper_length(traces: Samples, interval: float) -> float:
     length = float(lengths[np.argmin(misfits)])
     foot = ramp(np.arange(3), length).sum() * profile[int(length) : 2 * int(length)].mean()
     rises = profile[:3].sum() > RAMP_FOOT * foot
+    # A sea floor over quiet water is no ramp: what would count as missing must really be faint.
+    missing = ramp(np.arange(int(length)), length) < FAINTEST
+    rises &= profile[: int(length)][missing].sum() <= FAINTEST * missing.sum() * profile[int(length) :].max()
     level = uniform_filter1d(profile[int(length) :], max(longest // 5, 1))
     return length if rises and length > 2 and level.min() > STEADY * level[0] else 0.0
 

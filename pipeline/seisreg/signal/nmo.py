@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.arrays import Array, Floats, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
@@ -40,7 +40,7 @@ def _arrivals(zero: Array, offsets: Array, velocities: Floats) -> tuple[Array, A
 
 
 @kernel
-def _inverted(times: Floats, first: Array, start: float, count: int) -> Array:
+def inverted(times: Floats, first: Array, start: float, count: int) -> Array:
     """The fractional sample of t0 for each of `count` recorded samples; -1 where there is none."""
     at = np.full((len(times), count), -1.0, np.float32)
     for row in range(len(times)):
@@ -52,20 +52,6 @@ def _inverted(times: Floats, first: Array, start: float, count: int) -> Array:
             if below < times.shape[1] - 1 and times[row, below] - 1e-3 <= time <= times[row, below + 1] + 1e-3:
                 at[row, sample] = below + (time - times[row, below]) / (times[row, below + 1] - times[row, below])
     return at
-
-
-@kernel
-def _counted(at: Array, first: Array, live: Indices) -> Indices:
-    """(trace, 2): how many samples are muted or come from before the live range, and how many from before its end."""
-    ranges = np.empty_like(live)
-    for row in range(len(at)):
-        earliest, latest = np.float32(live[row, 0]), np.float32(live[row, 1] - 1)
-        before, until = 0, 0
-        for sample in range(at.shape[1]):
-            before += at[row, sample] < earliest
-            until += at[row, sample] <= latest
-        ranges[row, 0], ranges[row, 1] = max(before, first[row]), until
-    return ranges
 
 
 def _moveout(positions: Positions, velocity: VelocityField, flat: TimeAxis) -> tuple[Array, Array]:
@@ -91,19 +77,6 @@ def remove_nmo(traces: Samples, positions: Positions, velocity: VelocityField, a
     out = np.empty((len(traces), axis.samples), np.float32)
     for start in range(0, len(traces), _BATCH):
         batch = slice(start, start + _BATCH)
-        at = _inverted(*_moveout(positions[batch], velocity, flat), axis.delay / axis.interval, axis.samples)
+        at = inverted(*_moveout(positions[batch], velocity, flat), axis.delay / axis.interval, axis.samples)
         out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
     return out
-
-
-def flattened_ranges(
-    live: Indices, positions: Positions, velocity: VelocityField, axis: TimeAxis, flat: TimeAxis
-) -> Indices:
-    """Where ranges of live samples on `axis`, (trace, 2), lie after `apply_nmo`."""
-    ranges = np.empty_like(live)
-    for start in range(0, len(live), _BATCH):
-        batch = slice(start, start + _BATCH)
-        at, first = _moveout(positions[batch], velocity, flat)
-        at -= np.float32(axis.delay / axis.interval)
-        ranges[batch] = _counted(at, first, np.ascontiguousarray(live[batch]))
-    return ranges

@@ -9,14 +9,20 @@ from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import TAPS, WIDTH, interpolated, store
 
 STEPS = 1024
+BAND = 0.67  # of the Nyquist frequency: the error within it is 50 dB down, and a wider band would raise that
 F = np.float32
 
 
 def _sinc_table() -> Array:
-    """Kaiser-windowed sinc weights for samples -3 to 4, at each of STEPS + 1 fractions of a sample."""
-    lag = np.arange(TAPS) - (TAPS // 2 - 1) - np.linspace(0, 1, STEPS + 1)[:, None]
-    weights = np.sinc(lag) * np.i0(5.0 * np.sqrt(np.maximum(1 - (lag / (TAPS // 2)) ** 2, 0)))
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    """Weights for samples -3 to 4, at each of STEPS + 1 fractions of a sample, with the least error over the band.
+
+    They sum to one: a gain that changed with the fraction would give every search along time false peaks.
+    """
+    taps, fractions = np.arange(TAPS) - (TAPS // 2 - 1), np.linspace(0, 1, STEPS + 1)
+    among_taps, with_fractions = (np.sinc(BAND * np.subtract.outer(taps, places)) for places in (taps, fractions))
+    weights, towards_one = np.linalg.solve(among_taps, with_fractions).T, np.linalg.solve(among_taps, np.ones(TAPS))
+    weights += np.outer(1 - weights.sum(axis=1), towards_one / towards_one.sum())
+    return np.ascontiguousarray(weights.round(8), np.float32)
 
 
 SINC = _sinc_table()

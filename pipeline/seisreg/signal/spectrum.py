@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
-from seisreg.arrays import Floats, Samples
+from seisreg.arrays import Floats, Samples, subset
 
 SAMPLED_TRACES = 200
 LEVELLING_SAMPLES = 75
 QUIETEST = 1e-2  # of a trace's mean power: silence is not raised further than this
+FAINTEST = 1e-4  # of the traces' mean power: a trace with less is all but silent, and holds only the tails of wavelets
+LINE, LINES = 3.0, 12  # a peak so many times the median of the twelfth of the spectrum around it is hum
 SKIRT = 0.15  # of a corner frequency, over which a filter falls
 
 
 def dominant_period(traces: Samples) -> float:
-    """In samples. The traces are levelled first, so that neither a first arrival nor a burst decides."""
-    some = traces[np.random.default_rng(0).permutation(len(traces))[:SAMPLED_TRACES]].astype(float)
+    """In samples. The traces are levelled first, so that no first arrival, burst or hum decides."""
+    some = traces[subset(len(traces), SAMPLED_TRACES)].astype(float)
     level = uniform_filter1d(some**2, LEVELLING_SAMPLES, axis=1)
-    level = np.maximum(level, QUIETEST * level.mean(axis=1, keepdims=True)) + 1e-300
+    means = level.mean(axis=1, keepdims=True)
+    level = np.maximum(level, QUIETEST * np.maximum(means, FAINTEST * means.mean())) + 1e-300
     power = (np.abs(scipy.fft.rfft(some / np.sqrt(level))) ** 2).mean(axis=0)
+    power = np.minimum(power, LINE * median_filter(power, len(power) // LINES | 1, mode="mirror"))
     cycles = np.arange(len(power))
     # White noise is a floor under the peak. Swell and drift are a peak at few cycles, which resolves no dip.
     above = np.maximum(power - np.median(power), 0) ** 1.5 * np.sqrt(cycles)

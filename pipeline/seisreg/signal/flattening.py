@@ -1,0 +1,137 @@
+"""The moveout that is taken off before a solver and put back after it. Unlike NMO, it loses no sample.
+
+It is NMO down from where that stretches by a given factor. Above, it turns smoothly into a linear moveout, which runs
+on to times before zero. Refractions and the shallow reflections of long offsets so keep a place on the flattened axis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from seisreg.arrays import Array, Floats, Indices, Samples, subset
+from seisreg.geometry.positions import Positions
+from seisreg.geometry.velocity import VelocityField
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.compiled import kernel
+from seisreg.signal.nmo import inverted
+from seisreg.signal.resample import resample
+from seisreg.signal.spectrum import SAMPLED_TRACES
+from seisreg.signal.threads import in_order
+
+BATCH = 1024  # traces
+F = np.float32
+TAIL, PREDICTOR = 8, 8  # samples that are predicted beyond the end of a record, and from how many before
+LEAD = 8  # samples before the earliest live one, for the interpolator and for new traces that begin earlier
+
+
+@kernel
+def _arrivals(zero: Array, offsets: Array, velocities: Floats, stretch: float) -> Array:
+    """t for every t0, both in samples. Its slope is never under 1 / `stretch`, and is 1 before t0 = 0."""
+    times, lowered = np.empty(velocities.shape, F), np.empty(len(zero), F)
+    slope, after_zero = F(1 / stretch), np.maximum(zero, F(0))
+    for row in range(len(offsets)):
+        for sample in range(len(zero)):
+            times[row, sample] = np.sqrt(after_zero[sample] ** 2 + (offsets[row] / velocities[row, sample]) ** 2)
+        # Upwards from the last sample: the hyperbolas where they do not cross, and a tangent where they are too flat.
+        hyperbola, tangent = times[row, -1], times[row, -1] - slope * zero[-1]
+        for sample in range(len(zero) - 1, -1, -1):
+            hyperbola = min(hyperbola, times[row, sample])
+            tangent = min(tangent, hyperbola - slope * zero[sample])
+            times[row, sample] = tangent + slope * zero[sample]
+            lowered[sample] = hyperbola - times[row, sample]
+        # The further that tangent has left the top hyperbolas, the more of its stretch is taken back.
+        least = lowered[0]
+        for sample in range(len(zero)):
+            least = min(least, lowered[sample])
+            times[row, sample] -= F(stretch - 1) * least
+    return times
+
+
+@kernel
+def _counted(at: Array, live: Indices) -> Indices:
+    """(trace, 2): how many samples come from before the live range, and how many from before its end."""
+    ranges = np.empty_like(live)
+    for row in range(len(at)):
+        earliest, latest = np.float32(live[row, 0]), np.float32(live[row, 1] - 1)
+        before, until = 0, 0
+        for sample in range(at.shape[1]):
+            before += at[row, sample] < earliest
+            until += at[row, sample] <= latest
+        ranges[row, 0], ranges[row, 1] = before, until
+    return ranges
+
+
+def _continued(traces: Samples) -> Samples:
+    """With TAIL samples more, by linear prediction. An event that the record cuts off would ring when interpolated."""
+    some = traces[subset(len(traces), SAMPLED_TRACES), -8 * PREDICTOR :].astype(float)
+    result = np.pad(traces.astype(F, copy=False), ((0, 0), (0, TAIL)))
+    if some.shape[1] <= PREDICTOR:
+        return result
+    runs = sliding_window_view(some, PREDICTOR + 1, axis=1).reshape(-1, PREDICTOR + 1)
+    products = runs.T @ runs
+    damping = (1e-5 * products[-1, -1] + 1e-300) * np.eye(PREDICTOR)
+    predictor = np.linalg.solve(products[:-1, :-1] + damping, products[:-1, -1]).astype(F)
+    for sample in range(traces.shape[1], result.shape[1]):
+        result[:, sample] = result[:, sample - PREDICTOR : sample] @ predictor
+    return result
+
+
+def _batches(count: int) -> Iterator[slice]:
+    return (slice(start, start + BATCH) for start in range(0, count, BATCH))
+
+
+@dataclass(frozen=True)
+class Flattening:
+    velocity: VelocityField
+    axis: TimeAxis  # as recorded
+    flat: TimeAxis  # which spans that
+    stretch: float
+
+    @classmethod
+    def of(
+        cls, velocity: VelocityField, axis: TimeAxis, positions: Positions, first: Indices, stretch: float
+    ) -> Flattening:
+        """With room for these traces, from the `first` live sample of each on."""
+        times, delays = axis.times[first.clip(max=axis.samples - 1)], positions.distance / float(velocity.values.min())
+        hyperbolic = np.sqrt(np.maximum(times**2 - delays**2, 0))
+        earliest = np.where(stretch * hyperbolic > np.abs(times), np.sign(times) * hyperbolic, times - delays).min()
+        extra = max(int(np.ceil((axis.delay - earliest) / axis.interval)), 0)
+        extra += LEAD * bool(extra)
+        flat = TimeAxis(extra + axis.samples + TAIL // 2, axis.interval, axis.delay - extra * axis.interval)
+        return cls(velocity, axis, flat, stretch)
+
+    def _times(self, positions: Positions) -> Array:
+        """The recorded sample, fractional, that each flattened one comes from."""
+        zero = (self.flat.times / self.flat.interval).astype(np.float32)
+        speeds = np.array(self.velocity.at(positions.midpoint, self.flat.times), order="C")
+        times = _arrivals(zero, (positions.distance / self.flat.interval).astype(np.float32), speeds, self.stretch)
+        times -= np.float32(self.axis.delay / self.axis.interval)
+        return times
+
+    def applied(
+        self, traces: Samples, positions: Positions, live: Indices, threads: int = 1
+    ) -> tuple[Samples, Indices]:
+        """The flattened traces, and where their ranges of `live` samples, (trace, 2), then lie."""
+        live = live + (live == self.axis.samples) * [0, TAIL // 2]
+        out, ranges = np.empty((len(traces), self.flat.samples), np.float32), np.empty_like(live)
+
+        def fill(batch: slice) -> None:
+            times = self._times(positions[batch])
+            out[batch] = resample(_continued(traces[batch]), times)
+            ranges[batch] = _counted(times, np.ascontiguousarray(live[batch]))
+
+        list(in_order(fill, _batches(len(traces)), threads))
+        return out, ranges
+
+    def removed(self, traces: Samples, positions: Positions) -> Samples:
+        """The inverse, back on the recorded axis."""
+        out = np.empty((len(traces), self.axis.samples), np.float32)
+        for batch in _batches(len(traces)):
+            times = self._times(positions[batch])
+            at = inverted(times, np.zeros(len(times), np.int64), 0.0, self.axis.samples)
+            out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+        return out
