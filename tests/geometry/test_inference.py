@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from seisreg.geometry.classes import infer_polar
 from seisreg.geometry.grid import Grid
-from seisreg.geometry.inference import infer_grid, infer_polar
+from seisreg.geometry.inference import infer_grid
 from seisreg.geometry.positions import Positions, outline
 from seisreg.synthetic.acquisition import land_geometry
 from tests.support import read_segy

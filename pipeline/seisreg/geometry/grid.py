@@ -2,16 +2,23 @@
 
 Map coordinates are eastings and northings. Local coordinates are lengths from the centre of the first bin: x along an
 inline, y towards later inlines. Bin coordinates are local ones over the bin size, so bin centres are whole numbers.
+
+A crooked grid is one row of bins along a line. Its bin coordinates are the chainage over the bin size, and 0: a bin
+takes the midpoints beside it however far they lie. Its local coordinates are still only a shift and a turn of the map,
+so that methods see the true positions.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from seisreg.arrays import Array, Points
+from seisreg.arrays import Array, Mask, Points
+from seisreg.geometry.polyline import Polyline
+from seisreg.geometry.positions import Positions
 
 
 @dataclass(frozen=True)
@@ -26,14 +33,34 @@ class Grid:
     first_crossline: int = 1
     inline_step: int = 1
     crossline_step: int = 1
+    line: tuple[tuple[float, ...], ...] = ()  # the map points of a crooked line, on which the origin lies
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Grid:
-        return cls(**{**fields, "origin": tuple(fields["origin"]), "bin_size": tuple(fields["bin_size"])})
+        tuples: dict[str, Any] = {name: tuple(fields[name]) for name in ("origin", "bin_size")}
+        tuples["line"] = tuple(map(tuple, fields.get("line", ())))
+        return cls(**(fields | tuples))
+
+    @cached_property
+    def path(self) -> Polyline:
+        """Of a crooked grid."""
+        return Polyline(np.array(self.line))
+
+    @cached_property
+    def _first_chainage(self) -> float:
+        return float(self.path.project(np.array(self.origin)))
+
+    def chainages(self, columns: Array) -> Array:
+        return self._first_chainage + columns * self.bin_size[0]
+
+    def _along_line(self, chainages: Array) -> Array:
+        """As bin coordinates."""
+        columns = (chainages - self._first_chainage) / self.bin_size[0]
+        return np.stack([columns, np.zeros_like(columns)], axis=-1)
 
     @property
     def along(self) -> Array:
-        """The map vector of unit length along an inline."""
+        """The map vector of unit length along an inline, or from the start of a crooked one to its end."""
         bearing = np.radians(self.inline_azimuth)
         return np.array([np.sin(bearing), np.cos(bearing)])
 
@@ -50,10 +77,29 @@ class Grid:
         return (points - self.origin) @ self._axes.T
 
     def to_bins(self, points: Points) -> Array:
-        return self.to_local(points) / self.bin_size
+        return self._along_line(self.path.project(points)) if self.line else self.to_local(points) / self.bin_size
 
     def from_bins(self, bins: Array) -> Array:
+        if self.line:
+            return self.path.at(self.chainages(np.asarray(bins)[..., 0]))
         return (bins * np.asarray(self.bin_size)) @ self._axes + self.origin
+
+    def bounds(self, corners: Array, margin: float = 0.0) -> tuple[Array, Array]:
+        """The lowest and the highest bin coordinates within `margin` of each polygon, (..., corner, 2) on the map."""
+        bins, rounding = self.to_bins(corners), 1e-6 / np.array(self.bin_size)
+        low, high = bins.min(axis=-2) - rounding, bins.max(axis=-2) + rounding
+        if not self.line or not margin:
+            return low - margin / np.array(self.bin_size), high + margin / np.array(self.bin_size)
+        # A point within the margin of the line is no further than that again from its own nearest place.
+        first, last = self.path.around(self.chainages(low[..., 0]), self.chainages(high[..., 0]), 2 * margin)
+        return self._along_line(first), self._along_line(last)
+
+    def ahead(self, positions: Positions) -> Mask:
+        """Which traces have their receiver on the side of the higher crosslines, or abreast of the source."""
+        if not self.line:
+            return positions.offset @ self.along >= 0
+        along = self.path.chord(self.path.project(positions.midpoint), positions.distance)
+        return (positions.offset * along).sum(axis=1) >= 0
 
     def numbers(self, points: Points) -> tuple[Array, Array]:
         """The inline and crossline numbers of the bins that hold these map points."""
@@ -61,14 +107,26 @@ class Grid:
         return self.first_inline + row * self.inline_step, self.first_crossline + column * self.crossline_step
 
     def cdp_numbers(self, points: Points) -> Array:
-        """Bins counted from 1 along inlines; 0 off the grid."""
+        """Bins counted from 1 along inlines, or on a crooked line their crossline numbers; 0 off the grid."""
         column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
         on_grid = (column >= 0) & (column < self.crosslines) & (row >= 0) & (row < self.inlines)
+        if self.line:
+            return np.where(on_grid, self.first_crossline + column * self.crossline_step, 0)
         return np.where(on_grid, row * self.crosslines + column + 1, 0)
 
     @property
     def corner_bins(self) -> Array:
         return np.array([[x, y] for x in (0, self.crosslines - 1) for y in (0, self.inlines - 1)])
+
+    @property
+    def bin_measure(self) -> float:
+        """What the fold is in proportion to: the area of a bin, or on a crooked line its length."""
+        return self.bin_size[0] * (1 if self.line else self.bin_size[1])
+
+    @property
+    def outline(self) -> Points:
+        """Map points whose convex hull holds the centre of every bin."""
+        return self.from_bins(np.outer(np.arange(self.crosslines), [1, 0]) if self.line else self.corner_bins)
 
     def locate(self, inline: Array, crossline: Array) -> Array:
         """The map positions of inline and crossline numbers."""
@@ -84,6 +142,11 @@ class Grid:
         return self.first_crossline + self.crossline_step * np.arange(self.crosslines)
 
     def __str__(self) -> str:
+        if self.line:
+            return (
+                f"a crooked line of {self.crosslines} bins, {self.bin_size[0]:g} apart, "
+                f"from ({self.origin[0]:.2f}, {self.origin[1]:.2f})"
+            )
         return (
             f"{self.inlines} inlines x {self.crosslines} crosslines, bins {self.bin_size[0]:g} x {self.bin_size[1]:g}, "
             f"bearing {self.inline_azimuth:.2f}, origin ({self.origin[0]:.2f}, {self.origin[1]:.2f})"

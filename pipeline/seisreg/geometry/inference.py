@@ -1,4 +1,4 @@
-"""A bin grid and a target for a survey that comes with neither."""
+"""A bin grid for a survey that comes without one."""
 
 from __future__ import annotations
 
@@ -19,13 +19,14 @@ from seisreg.geometry.stations import (
     bearing_of,
     distinct,
     line_bearing,
+    mean_bearing,
     peg,
     round_figure,
     simplest,
     turned,
 )
 
-__all__ = ["infer_grid", "infer_polar", "own_numbering", "round_figure"]
+__all__ = ["infer_grid", "own_numbering", "round_figure"]
 
 OVERHANG = 0.2  # of a bin: midpoints no further than this beyond the edge do not earn a line of their own
 FEATHERING = 0.015  # the share by which the drift of towed cables may shorten a measured spacing
@@ -35,10 +36,6 @@ LEAST_ABREAST = 0.3  # of the stations, that have a neighbour to the side where 
 REGULAR_STEPS = 0.2  # the spread of the steps between regular midpoints, over their median
 GUESSED_FOLD = 4  # where nothing shows a spacing
 WIDEST_LINE, CROOKED_INLINES = 16, 8  # a line more bins wide than the one is split into as many inlines as the other
-ONE_BEARING = 0.8  # of the offsets' energy along one direction, in a 2D or narrow-azimuth survey
-END_ON = 0.75  # of the traces on one side of their shots
-SIX_SECTOR_FOLD = 24  # from which six sectors still hold the fewest offsets
-FEWEST_OFFSETS = 4
 _PLACING = {"origin", "inline_azimuth", "bin_size"}
 
 
@@ -174,7 +171,7 @@ def _design_without_gathers(sample: Positions, midpoint_outline: Points) -> tupl
     extent = float(np.ptp(midpoint_outline, axis=0).max())
     if extent <= ONE_GATHER * sample.distance.max():
         size = round_figure(max(2 * extent, 1.0))
-        return round(_mean_bearing(sample.offset), 3), (size, size), False
+        return round(mean_bearing(sample.offset), 3), (size, size), False
     midpoints = distinct(sample.midpoint.round(2))
     steps = np.hypot(*Neighbours.of(midpoints).nearest.T)
     if len(steps) and np.ptp(np.percentile(steps, [25, 75])) < REGULAR_STEPS * np.median(steps):
@@ -216,28 +213,3 @@ def _longest_side(corners: Points) -> float:
     if np.isclose(*extents[best]):  # a square: the order of its corners must not decide
         return float((sides[best] - 45) % 90 + 45)
     return float((sides[best] + 90 * extents[best].argmax()) % 180)
-
-
-def _mean_bearing(vectors: Array) -> float:
-    """The mean direction of vectors whose sign means nothing, from 0 to 180 degrees."""
-    return float(np.degrees(np.angle(((vectors[:, 1] + 1j * vectors[:, 0]) ** 2).sum()) / 2) % 180)
-
-
-def infer_polar(sample: Positions, fold: float) -> tuple[list[float], list[float]]:
-    """Offsets and azimuths that give a bin about as many traces as were recorded in it."""
-    vectors = sample.offset[:, 1] + 1j * sample.offset[:, 0]
-    if np.abs((vectors**2).sum()) >= ONE_BEARING * (np.abs(vectors) ** 2).sum():
-        bearing = _mean_bearing(sample.offset)
-        astern = np.mean(turned(sample.offset, bearing)[:, 0] < 0) > END_ON  # an end-on spread keeps its side
-        azimuths = [round(bearing + 180 * bool(astern), 1) % 360]
-    else:
-        sectors = 4 if fold < SIX_SECTOR_FOLD else 6
-        azimuths = ((np.arange(sectors) + 0.5) * 180 / sectors).tolist()
-    near, far = np.percentile(sample.distance, [0.5, 99.5])
-    if far - near < 1e-3 * far + 1e-6:
-        return [round(float(far), 2)], azimuths
-    step = round_figure((far - near) / max(fold / len(azimuths), FEWEST_OFFSETS))
-    # A class at either end that would be filled by less than a quarter is left out.
-    first, stop = np.floor(near / step + 0.25), np.ceil(far / step - 0.25)
-    classes = np.arange(first, max(stop, first + 1))
-    return ((classes + 0.5) * step).round(6).tolist(), azimuths

@@ -55,8 +55,8 @@ def _pegs(along: Array, guess: float) -> tuple[float, float]:
     return float(trials[best]), float(np.angle(sums[best]) / (2 * np.pi) * trials[best])
 
 
-def _between_stations(stations: Array, along: Array, factor: int) -> Stations:
-    """On a single line, the gaps are those between stations."""
+def between_stations(stations: Array, along: Array, factor: int) -> Stations:
+    """On a single line, the gaps are those between stations. `along` is their place on it."""
     order = np.argsort(along)
     gaps = np.diff(along[order])
     steps = factor * np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int)
@@ -74,7 +74,7 @@ def new_stations(stations: Array, factor: int) -> Stations:
     along, across = frame @ (stations - centre).T
     lines = _lines(across, guess)
     if len(lines) == 1:
-        return _between_stations(stations, along, factor)
+        return between_stations(stations, along, factor)
     interval, phase = _pegs(along, guess)
     pegs = np.rint((along - phase) / interval).astype(int)
     levels = np.array([np.median(across[line]) for line in lines])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, subset
 
 PROBES = 400  # stations whose neighbours are looked up
 SLANT = 0.45  # a step at up to about 66 degrees to a direction still samples it
@@ -45,6 +45,11 @@ def bearing_of(vectors: Array) -> Array:
     return np.degrees(np.arctan2(vectors[..., 0], vectors[..., 1])) % 180
 
 
+def mean_bearing(vectors: Array) -> float:
+    """The mean direction of such vectors, in which the long ones count most."""
+    return float(np.degrees(np.angle(((vectors[:, 1] + 1j * vectors[:, 0]) ** 2).sum()) / 2) % 180)
+
+
 @dataclass(frozen=True)
 class Spacing:
     value: float
@@ -64,7 +69,7 @@ class Neighbours:
         table = distinct(np.hstack([np.zeros_like(stations) if gathers is None else gathers, stations]))
         owner = np.cumsum(np.diff(table[:, :2], axis=0, prepend=np.inf).any(axis=1))
         vectors = []
-        for probe in np.random.default_rng(0).permutation(len(table))[:PROBES]:
+        for probe in subset(len(table), PROBES):
             start, stop = np.searchsorted(owner, [owner[probe], owner[probe] + 1])
             away = table[start:stop, 2:] - table[probe, 2:]
             lengths = np.einsum("ij,ij->i", away, away)
@@ -82,6 +87,14 @@ class Neighbours:
         """The typical length of that step; infinite if most stations are alone."""
         nearest = self.nearest
         return float(np.median(np.hypot(*nearest.T))) if 2 * len(nearest) >= len(self.vectors) else np.inf
+
+    @property
+    def interval(self) -> float:
+        """The typical step along a line of any shape. Both sides count, since skids make the nearer one too short."""
+        if np.isinf(self.step):
+            return np.inf
+        opposite = [away[away @ away[0] < 0][:1] for away in self.vectors if len(away)]
+        return float(np.median(np.hypot(*np.vstack([self.nearest, *opposite]).T)))
 
     def direction(self) -> float | None:
         """The commonest bearing of a step, to a few degrees; None if the stations lie on no lines."""

@@ -28,17 +28,19 @@ class Tiles:
     @classmethod
     def covering(cls, grid: Grid, domain: Domain, points: Points) -> Tiles:
         bins = np.floor(grid.to_bins(points) + 0.5)
+        if grid.line:  # the ends of a line that curls need not be among the outermost points
+            bins = np.vstack([bins, grid.corner_bins])
         first, side = bins.min(axis=0), 4
         while (shape := np.ptp(bins, axis=0) // side + 1).prod() > MOST_TILES:
             side *= 2
         return cls(grid, domain, side, (int(first[0]), int(first[1])), (int(shape[0]), int(shape[1])))
 
-    def _cells(self, points: Points) -> Array:
-        cells = (self.grid.to_bins(points) + 0.5 - self.first) // self.side
+    def _cells(self, bins: Array) -> Array:
+        cells = (bins + 0.5 - self.first) // self.side
         return cells.clip(0, np.array(self.shape) - 1).astype(np.int64)
 
     def number(self, positions: Positions) -> Array:
-        column, row = self._cells(positions.key(self.domain)).T
+        column, row = self._cells(self.grid.to_bins(positions.key(self.domain))).T
         return row * self.shape[0] + column
 
 
@@ -73,10 +75,8 @@ class TileIndex:
 
     def _spanned(self, corners: Array, margin: float) -> tuple[Array, Array]:
         """The first and the last tile, (x, y), of each polygon."""
-        grid = self.tiles.grid
-        reach = (margin + 1e-6) * (grid.along + grid.left)
-        cells = self.tiles._cells(np.concatenate([corners - reach, corners + reach], axis=-2))
-        return cells.min(axis=-2), cells.max(axis=-2)
+        low, high = self.tiles.grid.bounds(corners, margin)
+        return self.tiles._cells(low), self.tiles._cells(high)
 
     @property
     def fold(self) -> float:

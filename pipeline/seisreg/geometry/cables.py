@@ -1,0 +1,206 @@
+"""The cables of a shot, found from its receivers' positions, and the groups that would continue them to the source.
+
+In a shot's own frame the source is at the origin, and x runs along the cables. A group's place on its cable is counted
+in group intervals from the one that lies abreast of the source.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from seisreg.arrays import Array, Floats, Indices, Points
+from seisreg.geometry.positions import Positions
+from seisreg.geometry.stations import Neighbours, distinct, mean_bearing, simplest, turned
+
+NEXT_GROUP = 1.4  # group intervals, within which two receivers are neighbours
+SAME_CABLE = 0.5  # group intervals to the side
+DRIFT = 0.03  # and so much more for each length of a gap, over which a cable may part from the common shape
+SHAPE_GROUPS = 10  # over which the direction of the cables is averaged
+MOST_SKEW = 0.3  # the slope of the cables' front; a steeper one shows missing groups, and no feathering
+SURVEYED = 0.005  # the share by which the measured group interval may miss the built one
+STUDIED_SHOTS = 40
+END_ON = 0.75  # of the shots, that have so many more of their receivers on one side than on the other
+LEAST_ON_CABLES = 0.5  # of the receivers, that have the next one an interval further on
+EVEN_STEPS = 0.2  # of that interval, by which they may miss it
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What the shots of a survey have in common."""
+
+    interval: float  # between groups
+    bearing: float  # of the cables
+    end_on: bool = False
+    phase: float = 0.0  # group intervals from the source back to the group that counts as abreast of it
+
+
+@dataclass(frozen=True)
+class WholeShot:
+    """The recorded groups in the order in which they were given, and then the new ones by channel."""
+
+    receivers: Points
+    cable: Indices  # from 1
+    group: Indices  # from 1 along each cable
+    channel: Indices  # from 1, cable after cable
+
+
+@dataclass(frozen=True)
+class _Cables:
+    local: Points
+    axes: Array  # from map vectors to the shot's frame
+    members: list[Indices]  # the receivers of each cable, by rising x
+    shape: Points  # the sidestep that all cables share, as a curve
+
+
+def infer_spread(sample: Positions) -> Spread | None:
+    """None unless the receivers of a shot lie along lines."""
+    neighbours = Neighbours.of(sample.receiver, sample.source)
+    if np.isinf(interval := neighbours.interval):
+        return None
+    spread = Spread(interval, mean_bearing(neighbours.nearest))
+    sources = distinct(sample.source)
+    sources = sources[:: len(sources) // STUDIED_SHOTS + 1]
+    shots = [sample.offset[(sample.source == source).all(axis=1)] for source in sources]
+    found = [_cables(offsets, spread) for offsets in shots]
+    lines = [cables.local[rows] for cables in found for rows in cables.members]
+    steps = np.concatenate([np.hypot(*np.diff(points, axis=0).T) for points in lines]) / interval
+    if np.count_nonzero(np.abs(steps - 1) < EVEN_STEPS) < LEAST_ON_CABLES * sum(map(len, shots)):
+        return None
+    one_sided = [abs(np.sign(cables.local[:, 0]).mean()) > END_ON for cables in found]
+    spread = Spread(_measured_interval(lines, interval), spread.bearing, bool(np.mean(one_sided) > END_ON))
+    fronts = np.concatenate([_fronts(_cables(offsets, spread), spread.interval) for offsets in shots])
+    return replace(spread, phase=float(np.angle(np.exp(2j * np.pi * fronts).sum()) / (2 * np.pi)))
+
+
+def whole_shot(shot: Positions, spread: Spread) -> WholeShot:
+    """Every cable has as many channels as the longest, so that a dead group renumbers no other."""
+    cables = _cables(shot.offset, spread)
+    cable, place = np.zeros((2, len(shot)), np.int64)
+    new = []
+    for number, (rows, front) in enumerate(zip(cables.members, _fronts(cables, spread.interval), strict=True)):
+        points = cables.local[rows]
+        places = _places(points, spread.interval)
+        places += round(front - spread.phase) - places[_nearest(points)]
+        cable[rows], place[rows] = number, places
+        missing, their_points = _towards_source(places, points, cables.shape, spread.interval)
+        new.append((np.full(len(missing), number), missing, shot.source[0] + their_points @ cables.axes.T))
+    recorded = cable, place, shot.receiver
+    cable, place, receivers = (np.concatenate(column) for column in zip(recorded, *new, strict=True))
+    group = place - place.min() + 1
+    return WholeShot(receivers, cable + 1, group, cable * group.max() + group)
+
+
+def _towards_source(places: Indices, points: Points, shape: Points, interval: float) -> tuple[Indices, Points]:
+    """The places and points that a cable lacks at the source: straight on from its end, or across a central gap."""
+    if places[0] > 0 or places[-1] < 0:
+        end = 0 if places[0] > 0 else -1
+        missing = np.arange(places[0]) if places[0] > 0 else np.arange(places[-1] + 1, 1)
+        step = interval * _direction(shape, points[end, 0], np.sign(places[end]) * SHAPE_GROUPS * interval)
+        return missing, points[end] + np.outer(missing - places[end], step)
+    missing = np.arange(places[places <= 0].max() + 1, places[places >= 0].min())
+    return missing, np.column_stack([np.interp(missing, places, values) for values in points.T])
+
+
+def _cables(offsets: Points, spread: Spread) -> _Cables:
+    pairs = cKDTree(offsets).query_pairs(NEXT_GROUP * spread.interval, output_type="ndarray")
+    steps = offsets[pairs[:, 1]] - offsets[pairs[:, 0]]
+    axes = turned(np.eye(2), _heading(offsets, steps, spread))
+    local, (along, aside) = offsets @ axes, (steps @ axes).T
+    pairs = pairs[np.abs(aside) < np.abs(along)]
+    shape = _common_shape(local, pairs, spread.interval)
+    straightened = np.column_stack([local[:, 0], local[:, 1] - np.interp(local[:, 0], *shape.T)])
+    pairs = pairs[np.ptp(straightened[pairs, 1], axis=1) < SAME_CABLE * spread.interval]
+    members = _joined(_sections(straightened, pairs), straightened, spread.interval)
+    members.sort(key=lambda rows: np.median(straightened[rows, 1]))
+    if members[0].mean() > members[-1].mean():  # they are counted from the side that the input begins on
+        members.reverse()
+    return _Cables(local, axes, members, shape)
+
+
+def _heading(offsets: Points, steps: Points, spread: Spread) -> float:
+    """The bearing of x: astern for towed cables, and one way throughout for a split spread."""
+    bearing = mean_bearing(steps) if steps.any() else spread.bearing
+    if spread.end_on:
+        return bearing + 180 * bool(np.median(turned(offsets, bearing)[:, 0]) < 0)
+    return bearing + 180 * bool(np.cos(np.radians(bearing - spread.bearing)) < 0)
+
+
+def _common_shape(local: Points, pairs: Indices, interval: float) -> Points:
+    """The integral of the mean slope between neighbours. It runs on straight beyond the receivers."""
+    length = SHAPE_GROUPS * interval
+    knots = np.arange(local[:, 0].min() - length, local[:, 0].max() + 2 * length, length / 2)
+    if not len(pairs):
+        return np.column_stack([knots, np.zeros(len(knots))])
+    steps, middles = local[pairs[:, 1]] - local[pairs[:, 0]], local[pairs, 0].mean(axis=1)
+    _, stretch, counts = np.unique((middles - middles.min()) // length, return_inverse=True, return_counts=True)
+    run, rise = (np.bincount(stretch, values * np.sign(steps[:, 0])) for values in steps.T)
+    slopes = np.interp(knots, np.bincount(stretch, middles) / counts, rise / run)
+    return np.column_stack([knots, cumulative_trapezoid(slopes, knots, initial=0)])
+
+
+def _sections(points: Points, pairs: Indices) -> list[Indices]:
+    """The runs of neighbours, each by rising x, and in the order in which they start."""
+    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points),) * 2)
+    section = connected_components(links, directed=False)[1]
+    rows = np.lexsort((points[:, 0], section))
+    return sorted(np.split(rows, np.flatnonzero(np.diff(section[rows])) + 1), key=lambda run: points[run[0], 0])
+
+
+def _joined(sections: list[Indices], points: Points, interval: float) -> list[Indices]:
+    """Across dead groups: a section continues the cable whose end is most nearly in line with it."""
+    cables: list[Indices] = []
+    for section in sections:
+        gap, aside = (points[section[0]] - points[[cable[-1] for cable in cables]]).T
+        in_line = np.flatnonzero((gap >= 0) & (np.abs(aside) < SAME_CABLE * interval + DRIFT * gap))
+        if len(in_line):
+            best = in_line[np.abs(aside[in_line]).argmin()]
+            cables[best] = np.concatenate([cables[best], section])
+        else:
+            cables.append(section)
+    return cables
+
+
+def _places(points: Points, interval: float) -> Indices:
+    """Of the groups of one cable, from its first."""
+    counts = np.maximum(np.rint(np.hypot(*np.diff(points, axis=0).T) / interval), 1)
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def _measured_interval(lines: list[Points], rough: float) -> float:
+    """Over several groups at a time, since errors of position lengthen a single step."""
+    steps = []
+    for points in lines:
+        if lag := min(len(points) - 1, SHAPE_GROUPS):
+            places = _places(points, rough)
+            steps.append(np.hypot(*(points[lag:] - points[:-lag]).T) / (places[lag:] - places[:-lag]))
+    interval = float(np.median(np.concatenate(steps)))
+    return simplest(interval, SURVEYED * interval)
+
+
+def _direction(shape: Points, start: float, length: float) -> Array:
+    """The unit vector towards rising x, along a stretch of the cables."""
+    slope = np.diff(np.interp([start, start + length], *shape.T))[0] / length
+    return np.array([1, slope]) / np.hypot(1, slope)
+
+
+def _nearest(points: Points) -> int:
+    return int(np.hypot(*points.T).argmin())
+
+
+def _fronts(cables: _Cables, interval: float) -> Floats:
+    """How many intervals each cable's nearest group lies behind the source.
+
+    Feathered cables are not square to the row of their heads. Measured square to that row, all are equally far back.
+    """
+    heads = np.array([cables.local[rows[_nearest(cables.local[rows])]] for rows in cables.members])
+    along = _direction(cables.shape, np.median(heads[:, 0]), SHAPE_GROUPS * interval)
+    x, y = heads @ along, heads @ [-along[1], along[0]]
+    slopes = np.diff(x) / np.where(np.diff(y), np.diff(y), np.inf)
+    slopes = slopes[np.abs(slopes) < MOST_SKEW]
+    return (x - y * np.median(slopes) if len(slopes) else x) / interval
