@@ -88,6 +88,15 @@ def test_ranges_and_times(root):
     assert storage.entry(file).version != before
 
 
+def test_only_the_very_name_is_removed(root):
+    for name in "line[1]/a/b", "line[1]/c", "line1/c", "line[1].sgy", "line[1].sgy.lock":
+        storage.write(f"{root}/names/{name}", b"1")
+    assert storage.matching(f"{root}/names/line[1]/*/b") == [f"{root}/names/line[1]/a/b"]
+    storage.remove(f"{root}/names/line[1]")
+    storage.remove(f"{root}/names/line[1].sgy")
+    assert storage.names_in(f"{root}/names") == ["line1", "line[1].sgy.lock"]
+
+
 def test_a_container_that_does_not_exist_is_a_mistake_in_the_job(root, client, tmp_path):
     job = in_python(steered_job(tmp_path, output=f"{root.replace('seismic', 'absent')}/regular.sgy"))
     with pytest.raises(seisreg.UserError, match=r"absent.*cannot write there"):

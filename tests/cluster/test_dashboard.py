@@ -34,6 +34,7 @@ def browser(folder):
         yield page
 
 
+@pytest.mark.services
 def test_each_stage_has_a_bar_for_all_its_tasks_and_nothing_listens_beyond_loopback(tmp_path):
     job = steered_job(tmp_path, cluster={"dashboard": "127.0.0.1:0"})
     job["method"] |= {"size": [2, 2], "overlap": [0, 0]}  # 36 windows, more than are ever with Dask at once

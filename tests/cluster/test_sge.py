@@ -42,7 +42,8 @@ def test_a_job_gets_bash_and_the_environment_and_leaves_the_queue_empty(inside, 
     assert re.search(r"waiting in the queue or starting \(job 1: (qw|t|r)\)", output)
     assert "Cancelled 1 of the sge jobs" in output
     # The tests' method predicts nothing, and the study says so. There must be no other warning.
-    assert not re.search("Warning: (?!The new traces are|The output is faded|steered predicts)", output)
+    expected = "100% of the live traces are expected to be poor|[0-9,]+ traces are faded|steered predicts"
+    assert not re.search(f"Warning: (?!{expected})", output)
     np.testing.assert_array_equal(samples(tmp_path), undisturbed)
     rig.until(lambda: not subprocess.check_output([*inside, "qstat"]))
 

@@ -40,6 +40,7 @@ def assert_unfinished(store):
         seisreg.export(store, store.parent / "early.sgy")
 
 
+@pytest.mark.services
 def test_a_worker_killed_in_a_window_and_a_second_run_on_the_same_output(tmp_path, undisturbed):
     job = save_job(tmp_path, steered_job(tmp_path))
     (tmp_path / "controls/hold").touch()
@@ -56,6 +57,7 @@ def test_a_worker_killed_in_a_window_and_a_second_run_on_the_same_output(tmp_pat
     assert_tidy(tmp_path)
 
 
+@pytest.mark.services
 def test_a_run_killed_in_each_stage_goes_on_from_there(tmp_path, undisturbed):
     job = save_job(tmp_path, steered_job(tmp_path))
 
@@ -93,6 +95,7 @@ def test_a_run_killed_in_each_stage_goes_on_from_there(tmp_path, undisturbed):
     assert_tidy(tmp_path)
 
 
+@pytest.mark.services
 def test_ctrl_c_stops_with_one_message_and_the_next_run_resumes(tmp_path, client, undisturbed):
     job = steered_job(tmp_path)
     (tmp_path / "controls/hold").touch()
@@ -161,6 +164,7 @@ def test_a_disk_that_stops_at_any_write_loses_nothing(tmp_path, client, undistur
     assert_tidy(tmp_path)
 
 
+@pytest.mark.services
 def test_a_full_disk_is_explained_and_the_job_resumes_when_there_is_room(tmp_path, undisturbed):
     disk = tmp_path / "disk"
     disk.mkdir()
@@ -190,6 +194,7 @@ def test_a_window_that_keeps_failing_is_named_with_its_cause(tmp_path, client, u
     np.testing.assert_array_equal(samples(tmp_path), undisturbed)
 
 
+@pytest.mark.services
 def test_a_window_that_kills_its_workers_is_named_and_not_its_neighbours(tmp_path):
     job = save_job(tmp_path, steered_job(tmp_path))
     (tmp_path / "controls/crash").touch()

@@ -1,7 +1,11 @@
 """Many tasks through a bounded graph."""
 
+import time
+
+import dask
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster, get_worker
 
 from seisreg import RunError
 from seisreg.cluster.tasks import Task, each, execute
@@ -48,3 +52,19 @@ def test_quick_tasks_that_follow_from_others_are_bundled_too(client, monkeypatch
     monkeypatch.setattr(client, "submit", counted)
     execute(client, 0, [Task("lead", max, 0)], {"lead": 1, "follow": 1000}, finished)
     assert sorted(answers) == list(range(1001)) and len(keys) < 250
+
+
+def nap(seconds, _):
+    time.sleep(seconds)
+    return get_worker().address
+
+
+def test_an_adaptive_cluster_grows_under_quick_tasks():
+    options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with (
+        dask.config.set({"distributed.adaptive.target-duration": "2s"}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=1, maximum=6, interval="100ms", wait_count=100)
+        assert len(set(each(client, "nap", nap, 0.03, range(600)))) >= 4  # Dask's own sizing stays at 2

@@ -9,6 +9,7 @@ from tests.formats.craft import POSITIONS, TEXT, TRACES, doubts, read, scan, seg
 REVISION_2 = {3501: ("B", 2)}
 STANZA = "((SEG: Location Data ver 1.0))".ljust(3200)
 END = "((SEG: EndText))".ljust(3200)
+AS_STORED = {"wild_traces": "keep"}  # test patterns and unsigned samples have a bias
 ORDINARY = {
     "little-endian": {"order": "<"},
     "su": {"su": True},
@@ -51,7 +52,7 @@ def test_an_ordinary_file_reads_as_a_clean_one(path, form):
 def test_every_sample_format(path, code, order):
     values = np.rint(25 * TRACES) + (128 if code in (10, 11, 12, 15, 16) else 0)
     values *= 1 if code in (8, 16) else 200
-    np.testing.assert_array_equal(read(segy(path, values, code=code, order=order)).samples(), values)
+    np.testing.assert_array_equal(read(segy(path, values, code=code, order=order), **AS_STORED).samples(), values)
 
 
 @pytest.mark.parametrize("order", "><")
@@ -167,11 +168,11 @@ def test_segyio_files_give_segyio_s_samples_or_the_cause(data):
         with segyio.open(twin, ignore_geometry=True, endian="little" if "lsb" in twin.name else "big") as other:
             expected = other.trace.raw[:][:count].astype("f4")
         expected = expected % 2**24 if "Format15" in file.name else expected
-        np.testing.assert_array_equal(read(file).samples(), expected, file.name)
+        np.testing.assert_array_equal(read(file, **AS_STORED).samples(), expected, file.name)
         assert (scan(file)["traces"], scan(file)["samples"]) == expected.shape
     for name in ("small.su", "small-lsb.su"):
-        samples = read(data / "formats/segyio" / name, interval_ms=4).samples()
-        np.testing.assert_allclose(samples, read(data / "formats/segyio/small.sgy").samples(), rtol=1e-6)
+        samples = read(data / "formats/segyio" / name, interval_ms=4, **AS_STORED).samples()
+        np.testing.assert_allclose(samples, read(data / "formats/segyio/small.sgy", **AS_STORED).samples(), rtol=1e-6)
 
 
 def test_little_endian_headers_are_turned_word_by_word(data):

@@ -14,8 +14,11 @@ PYDANTIC = re.compile(r"should|Input |valid |tag|discriminator|instance|tuple|di
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"target": {"offsets": [1]}}, "target: needs `kind`, one of polar, ovt, traces, input, infill"),
-        ({"target": "bins"}, "target: needs `kind`, one of polar, ovt, traces, input, infill, not 'bins'"),
+        ({"target": {"offsets": [1]}}, "target: needs `kind`, one of polar, ovt, traces, input, infill, near_offsets"),
+        (
+            {"target": "bins"},
+            "target: needs `kind`, one of polar, ovt, traces, input, infill, near_offsets, not 'bins'",
+        ),
         ({"target": {"kind": "infill", "factor": 1}}, "target.factor: needs at least 2, not 1"),
         ({"target": {"kind": "ovt", "offset_x": [1, "x"]}}, "target.offset_x, value 2: needs a number, not 'x'"),
         ({"grid": {"origin": [5]}}, "grid.origin: has too few values; add the rest"),

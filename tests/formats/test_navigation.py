@@ -7,8 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import seisreg
 from seisreg.errors import UserError
+from seisreg.formats.navigation import p190, pieces
 from seisreg.formats.segy.words import view
+from seisreg.formats.wanted import navigation
 from tests.formats.craft import TRACES, doubts, point, read, read_wanted, relation, scan, segy
 from tests.formats.test_damage import EDITS, edited, result_or_refusal
 from tests.formats.test_sps import CHANNEL, RECORD, TRUE, write_sps
@@ -32,6 +35,8 @@ def test_sps_with_a_margin(tmp_path, margin):
     [
         ("H20 Description of grid units   FEET;", "m", 0.3048),
         ("H20 Description of grid units   US survey feet;\nH201Factor to metre   0.3048006096;", "m", 0.3048006096),
+        ("H200Description of grid units   American Feet", "m", 0.3048),
+        ("\x1b[1;32mH20\x1b[0m Description of grid units   \x1b[31mft\x1b[m\x1b[K", "m", 0.3048),
         ("H201Factor to meters            0.3048006096;", "ft", 1),
         ("H20 Description of grid units   Metres;\nH201Factor to meter             1.00;", "ft", 1 / 0.3048),
         ("H20 Description of grid units   Metres;\nH201Factor to meter             1.00;", "m", 1),
@@ -113,6 +118,14 @@ def sail_line(line="L-1001", north=6e6, restart=True, unit="1METRES             
     return "\n".join(lines) + "\n", np.array(positions)
 
 
+@pytest.fixture(params=["whole", "in pieces"])
+def cut(request, monkeypatch):
+    if request.param == "in pieces":
+        monkeypatch.setattr(pieces, "PIECE_BYTES", 400)
+        monkeypatch.setattr(pieces, "SEARCHED_BYTES", 97)
+        monkeypatch.setattr(navigation, "P190_PIECE_BYTES", 400)
+
+
 SAVED = {
     "plain": str.encode,
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig") + b"\x1a",
@@ -125,7 +138,7 @@ SAVED = {
 
 @pytest.mark.parametrize("form", SAVED)
 @pytest.mark.parametrize("restart", [True, False])
-def test_p190_as_wanted_positions(tmp_path, form, restart):
+def test_p190_as_wanted_positions(tmp_path, form, restart, cut):
     text, positions = sail_line(restart=restart)
     (tmp_path / "a.p190").write_bytes(SAVED[form](text))
     wanted = read_wanted((str(tmp_path / "a.p190"),))
@@ -144,7 +157,7 @@ def test_p190_groups_in_any_order_and_without_depths(tmp_path):
     np.testing.assert_array_equal(records.positions().receiver[:, 0], 63_000 + 12.5 * np.sort(order))
 
 
-def test_p190_in_feet_and_with_sources_that_fire_together(tmp_path):
+def test_p190_in_feet_and_with_sources_that_fire_together(tmp_path, cut):
     text, positions = sail_line(unit="2INTERNATIONAL FEET       0.304800000000")
     (tmp_path / "a.p190").write_text(text.replace("\nV", "\nS"))
     table = read_wanted((str(tmp_path / "a.p190"),)).positions.table.reshape(3, 2, 8, 4) / 0.3048
@@ -153,7 +166,7 @@ def test_p190_in_feet_and_with_sources_that_fire_together(tmp_path):
 
 
 @pytest.mark.parametrize("byte", [9, 17])
-def test_p190_as_the_input_s_geometry(tmp_path, byte):
+def test_p190_as_the_input_s_geometry(tmp_path, byte, cut):
     numbers = {
         9: ("i", 102 + np.arange(24) // 8),
         byte: ("i", 101 + np.arange(24) // 8),
@@ -176,12 +189,34 @@ def test_p190_as_the_input_s_geometry(tmp_path, byte):
         (lambda text: text.replace("\nR", "\nC"), r"without receiver \(R\) records"),
         (lambda text: text.replace("\nS", "\nC", 1), "line 6 has receivers before any source"),
         (lambda text: text.replace("502412.5", "5024I2.5"), "line 6 has '5024I2.5' for the easting"),
+        (lambda text: text.replace("502475.0", "5024I5.0"), "line 20 has '5024I5.0' for the easting"),
     ],
 )
-def test_faulty_p190_names_the_line(tmp_path, edit, message):
+def test_faulty_p190_names_the_line(tmp_path, edit, message, cut):
     (tmp_path / "a.p190").write_text(edit(sail_line()[0]))
     with pytest.raises(UserError, match=message):
         read_wanted((str(tmp_path / "a.p190"),))
+
+
+def test_an_ingest_parses_only_the_shots_that_it_has(tmp_path, monkeypatch, client):
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 400)
+    (text, positions), parsed, parse = sail_line(), [], p190.Shots.read
+    monkeypatch.setattr(p190.Shots, "read", lambda shots, *rest: parsed.append(shots.piece) or parse(shots, *rest))
+    (tmp_path / "a.p190").write_text(text)
+    path = raw(tmp_path, {9: ("i", 102), 13: ("i", np.arange(8) + 1)}, 8)
+    job = {"input": {"files": path, "sps": tmp_path / "a.p190"}, "output": tmp_path / "out.sgy"}
+    words = view(seisreg.ingest(job, client).sortby("order").header.values)
+    assert [piece.lines_before for piece in parsed] == [10]
+    np.testing.assert_array_equal(
+        np.column_stack([words["sx"], words["sy"], words["gx"], words["gy"]]), 100 * positions[8:16]
+    )
+    assert (set(words["receiver_elevation"]), set(words["source_water_depth"])) == ({-750}, {12_050})
+
+
+def test_a_shot_that_p190_gives_twice(tmp_path, cut):
+    (tmp_path / "a.p190").write_text(2 * sail_line()[0])
+    with pytest.raises(UserError, match=r"group 1 of shot 10. twice"):
+        scan(raw(tmp_path, {9: ("i", 102), 13: ("i", np.arange(8) + 1)}, 8), sps=tmp_path / "a.p190")
 
 
 @settings(max_examples=100)

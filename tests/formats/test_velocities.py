@@ -42,6 +42,15 @@ FORMS = {
     "spnt on the map": listing(
         "map", f"SPNT {7:10d}{7:10d}{{:10.1f}}{{:10.1f}}{1:10d}", "{:5d}{:5d}", 5, lambda *_: f"VELF {7:10d}     "
     ),
+    "velf with a second number": listing("cdp", "", "{:5d}{:5d}", 5, lambda at, row: f"VELF {at[0]:10d}{row:5d}"),
+    "velf after a shot point": listing("map", "* SP 10.0 {} {:.0f}", "{:5d}{:5d}", 5, lambda *_: "VELF".ljust(20)),
+    "spnt among other cards": listing(
+        "map",
+        f"CONT A\nAREA B\nINFO\nCOM1 1\nCOM2\nSPNT {7:10d}{'':10}{{:10.1f}}{{:10.0f}}",
+        " {} {}",
+        5,
+        lambda *_: "VELF",
+    ),
     "handvel": listing("cdp", "* picked twice\nHANDVEL {}", "{:<8d}{:<8d}", 4),
     "handvel in 3D": listing("lines", "HANDVEL {:9d}{:9d}", "{:8.1f}{:8.1f}", 4),
     "handvel on the map": listing("map", "HANDVEL          7      {:15.2f} {:15.2f}", "{:8.2f}{:8.2f}", 4),
@@ -96,7 +105,13 @@ def table(heading, places):
         (table("line,cdp", [["A-1", 5], ["A-1", 9], ["B-2", 7]]), "several lines, 2 in all"),
         (f"LINE A\n{FORMS['velf'][1]}LINE B\nVELF 5004 0 1500", "several lines, 2 in all"),
         (f"LINE=7\n{listing('cdp', 'CDP={}', ' TIME={} VEL={}', 1)[1]}LINE=8 CDP=1 TIME=0 VEL=1500", "several lines"),
-        (listing("cdp", "SP={}", " TIME={} VEL={}", 1)[1].replace("=40 ", "=0 "), "both 1500 and 1710"),
+        (listing("cdp", "SP={}", " TIME={} VEL={}", 1)[1].replace("=40 ", "=0 "), "times start again, from 11000 to 0"),
+        (
+            "* STATION 1\nVELF 0 1500 900 2000\n* STATION 2\nVELF 100 1600 950 2100",
+            "times start again, from 900 to 100",
+        ),
+        ("HANDVEL 7\n0 1500 900 2000\nHANDVEL 7\n100 1600", r"without a new place \(at cdp 7\)"),
+        ("HANDVEL 1 120 340\n0 1500\n", "too small to be surely x and y"),
         ("CDP=1\nDEPTH=0 VEL=1500\nDEPTH=900 VEL=2500\n", "in depth"),
         ("CDP=1\nTIME=0 VINT=1500\nTIME=900 VINT=2500\n", "interval or average"),
         ("cdp,Depth (m),velocity\n1,0,1500\n", "in depth"),

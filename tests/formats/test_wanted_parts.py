@@ -5,7 +5,6 @@ import pytest
 
 from seisreg.errors import UserError
 from seisreg.formats import tables
-from seisreg.formats.navigation.files import read_navigation
 from seisreg.formats.wanted import files, headers, navigation
 from tests.formats.craft import POSITIONS, TRACES, read_wanted, segy
 from tests.formats.test_navigation import sail_line
@@ -50,10 +49,9 @@ def test_p190_files_are_read_singly_and_numbered_together(tmp_path):
     urls = str(tmp_path / "a.p190"), str(tmp_path / "b.p190")
     (tmp_path / "a.p190").write_text("\n".join(line for line in lines if (line[0], line[-1]) != ("R", "1")))
     (tmp_path / "b.p190").write_text(full)
-    wanted, spreads = read_wanted(urls), read_navigation(urls, "m")
-    _, channel, receiver = spreads.expand(slice(0, len(spreads.channels)))
-    np.testing.assert_array_equal(wanted.positions.receiver[:, 0], spreads.receivers["x"][receiver])
-    assert wanted.words["channel"].tolist() == channel.tolist() == [5, 6, 7, 8] * 3 + list(range(1, 9)) * 3
+    wanted, east = read_wanted(urls), sail_line("EAST", 6e6 + 500)[1].reshape(3, 2, 4, 4)[:, 1].reshape(-1, 4)
+    np.testing.assert_array_equal(wanted.positions.table, np.vstack([east, sail_line("WEST")[1]]))
+    assert wanted.words["channel"].tolist() == [5, 6, 7, 8] * 3 + list(range(1, 9)) * 3
     assert wanted.words["receiver_line"].tolist() == [2] * 12 + ([1] * 4 + [2] * 4) * 3
     assert wanted.words["source_line"].tolist() == [1] * 12 + [2] * 24
     assert wanted.words["receiver_elevation"].tolist() == [0] * 12 + [-7.5] * 24

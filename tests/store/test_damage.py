@@ -1,5 +1,6 @@
 """A file that a store has lost, or that has changed, is rebuilt or named."""
 
+import json
 import os
 import shutil
 import zipfile
@@ -145,3 +146,33 @@ def test_a_released_survey_without_a_record_is_known_to_lack_a_shard(tmp_path, c
     shard(tmp_path / "survey.zarr").unlink()
     with pytest.raises(seisreg.UserError, match="a file of its amplitudes is missing"):
         stores.require_sound(client, Folder(str(tmp_path / "survey.zarr")))
+
+
+def other_interval(root):
+    root.write_text(root.read_text().replace('"interval": 0.004', '"interval": 0.002'))
+
+
+def as_released_with_another_interval(root):
+    content = json.loads(root.read_text())
+    del content["attributes"]["seisreg"]["checksum"]
+    root.write_text(json.dumps(content))
+    other_interval(root)
+
+
+@pytest.mark.parametrize("harm", [other_interval, as_released_with_another_interval, cut_short, Path.unlink])
+def test_a_damaged_root_is_named(done, client, harm):
+    folder, _ = done
+    harm(folder / "regular.zarr/zarr.json")
+    with pytest.raises(seisreg.UserError, match=r"result store is damaged: .*zarr.json.*--overwrite"):
+        seisreg.export(folder / "regular.zarr", folder / "again.sgy", client)
+
+
+def test_stores_with_damaged_roots_are_made_again_on_request(done, client):
+    folder, job = done
+    before = samples(folder)
+    cut_short(folder / "regular.survey.zarr/zarr.json")
+    other_interval(folder / "regular.zarr/zarr.json")
+    with pytest.raises(seisreg.UserError, match=r"damaged: its zarr.json.*--overwrite"):
+        seisreg.run(job, client)
+    assert seisreg.run(job, client, overwrite=True).attrs["seisreg"]["axis"]["interval"] == 0.004
+    np.testing.assert_array_equal(samples(folder), before)

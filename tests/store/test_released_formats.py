@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
+import yaml
 
 import seisreg
+from seisreg.signal.quality import quality_db
 from seisreg.store.folder import FORMAT_VERSION
 from tests.support import Oracle, read_segy
 
@@ -44,3 +46,27 @@ def test_a_store_of_a_later_format_is_refused(stores, client):
     root.write_text(root.read_text().replace('"format_version": ', '"format_version": 99'))
     with pytest.raises(seisreg.UserError, match="Upgrade seisreg"):
         seisreg.export(stores / "polar.zarr", stores / "again.sgy", client)
+
+
+@pytest.fixture
+def auto(tmp_path):
+    """By release f688e9c: a job with `method: auto`, its stores and its SEG-Y, and the recipe that `plan` printed."""
+    with zipfile.ZipFile(Path(__file__).with_name("auto-f688e9c.zip")) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_a_released_result_of_auto_opens_whole(auto, client):
+    seisreg.export(auto / "auto.zarr", auto / "again.sgy", client)
+    assert (auto / "again.sgy").read_bytes()[3200:] == (auto / "auto.sgy").read_bytes()[3200:]
+    result = xarray.open_zarr(auto / "auto.zarr").load()
+    assert np.isfinite(result["expected_q"]).all()
+    assert len(result["source_corrections"])
+
+
+def test_a_recipe_that_a_release_printed_still_runs(auto, client):
+    recipe = yaml.safe_load((auto / "recipe.yaml").read_text())
+    assert len(recipe["method"]["blend"]) > 1
+    job = {"input": auto / "auto.survey.zarr", "velocity": auto / "velocity.csv", "output": auto / "new.sgy"}
+    seisreg.run(job | {"target": {"kind": "polar", "offsets": [150, 300], "azimuths": [45]}} | recipe, client)
+    assert quality_db(read_segy(auto / "auto.sgy")[1], read_segy(auto / "new.sgy")[1]) > 15

@@ -24,9 +24,10 @@ def main():
     with tempfile.TemporaryDirectory() as name, zipfile.ZipFile(archive, "x", zipfile.ZIP_LZMA) as packed:
         folder = Path(name)
         write_survey(folder / "survey.sgy", recorded, signature_traces(recorded, axis.samples), axis)
+        reading = {"files": folder / "survey.sgy", "wild_traces": "keep"}
         for kind, target in TARGETS.items():
             output = {"segy": folder / f"{kind}.sgy", "survey": folder / "survey.zarr"}
-            seisreg.run({"input": folder / "survey.sgy", "target": target, "method": "alft6d", "output": output})
+            seisreg.run({"input": reading, "target": target, "method": "alft6d", "output": output})
         for file in sorted(filter(Path.is_file, folder.rglob("*"))):
             packed.writestr(str(file.relative_to(folder)), file.read_bytes().replace(name.encode(), b"/moved"))
 

@@ -17,7 +17,7 @@ from distributed.comm.core import FatalCommClosedError
 from distributed.utils import silence_logging_cmgr
 from threadpoolctl import threadpool_limits
 
-from seisreg.cluster import dashboard, descriptors
+from seisreg.cluster import dashboard, descriptors, interrupts
 from seisreg.cluster.fleet import Fleet
 from seisreg.cluster.waiting import Stall, ask, watched
 from seisreg.cluster.workers import await_worker, check_versions
@@ -50,11 +50,14 @@ def connect(settings: Cluster, client: Client | None = None, in_process: bool = 
     With `in_process` a local cluster is threads of this process: they start at once, and a script needs no `__main__`
     guard for them.
     """
-    with contextlib.ExitStack() as stack:
+    with interrupts.ExitStack() as stack:
         kind = settings.kind if client is None else "external"
         stack.enter_context(watched(Stall(settings.max_wait_seconds)))
-        if client is None:
-            client = _join(settings, stack) if kind == "external" else _start(settings, in_process, stack)
+        if client is None and kind == "external":
+            client = _join(settings, stack)
+        elif client is None:
+            with interrupts.deferred():
+                client = _start(settings, in_process, stack)
         if kind != "local":
             await_worker(client, announce=kind == "external")
             check_versions(client)
@@ -142,6 +145,7 @@ def _start(settings: Cluster, in_process: bool, stack: contextlib.ExitStack) -> 
     return client
 
 
+@interrupts.hidden_from_children()
 def _local(settings: Cluster, in_process: bool, shared: dict[str, Any], pages: dict[str, Any]) -> Any:
     cores = settings.workers or CPU_COUNT
     threads = cores if in_process else 1

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from distributed import Client
 
 from seisreg.cluster.tasks import each
-from seisreg.errors import Outage, UserError
+from seisreg.errors import Outage
 from seisreg.formats import storage
 from seisreg.store import written
 from seisreg.store.folder import Folder
@@ -23,10 +23,6 @@ ALWAYS_READ_BYTES = 4 << 30
 ALWAYS_READ_SHARDS = 128  # the same for an unfinished store, whose sizes are not at hand
 BATCH_BYTES = 1 << 27
 BATCH_FILES = 500
-_REMEDIES = {
-    "survey": "Restore it from a copy, or rebuild it with `seisreg ingest` on the job that names its SEG-Y input.",
-    "result": "Restore it from a copy, or compute it again with `seisreg run --overwrite`.",
-}
 
 
 @dataclass(frozen=True)
@@ -58,6 +54,8 @@ def _faults(shared: tuple[str, float | None], batch: _Batch) -> dict[str, str]:
 def damage(client: Client, folder: Folder) -> str | None:
     """What is wrong with the files of a finished store, in words."""
     stored = folder.finished() or {}
+    if fault := folder.changed_root(stored):
+        return fault
     if "written" not in stored:
         return folder.unrecorded_damage()
     if (files := written.load(folder.url, stored["written"])) is None:
@@ -77,7 +75,7 @@ def require_sound(client: Client, folder: Folder, discard: bool = False) -> bool
         return True
     stored = folder.finished() or {}
     if not discard:
-        raise UserError(f"{folder.url}: this {stored['kind']} store is damaged: {fault}. {_REMEDIES[stored['kind']]}")
+        raise folder.damaged(stored["kind"], fault)
     log.warning("%s: %s. The store is being rebuilt.", folder.url, fault)
     folder.clear(stored["kind"], stored["key"])
     return False

@@ -21,6 +21,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import dask
+from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker, span
 from distributed.protocol.pickle import dumps
 from threadpoolctl import threadpool_limits
@@ -38,8 +39,11 @@ RETRIES = 2
 BUNDLES_A_SECOND = 100  # well within what one scheduler can pass
 LEAST_BUNDLE_SECONDS = 0.1  # so that Dask's few milliseconds for each are a small part
 MOST_BUNDLED = 50  # since all tasks of a bundle that fails are run again
+GROWTH = 2  # of an adaptive cluster, at each of its steps
+LARGEST_BACKLOG = 2000  # bundles
 LOST = "The connection to the scheduler was lost. Run the job again to resume."
 CARRIED_BYTES = 1 << 15  # a smaller shared value travels with each task
+TARGET_DURATION = "distributed.adaptive.target-duration"
 LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
 
@@ -99,7 +103,8 @@ class _Sweep:
             self.alone = self.suspects.popleft()
             self._submit([self.alone], 0)
         room = 2 * self.threads + 16
-        while len(self.running) < room and not self.suspects and not self.alone:
+        most = max(room, self._backlog())
+        while len(self.running) < most and not self.suspects and not self.alone:
             if self.singles:
                 self._submit([self.singles.popleft()], 1)
             elif self.urgent:
@@ -109,6 +114,20 @@ class _Sweep:
                 self._submit(bundle, 0)
             else:
                 return
+
+    def _backlog(self) -> int:
+        """The bundles that let an adaptive cluster grow, if there is work enough.
+
+        Dask wants as many workers as would finish what it has been given within its target duration.
+        """
+        if not (latest := self.seconds[self.stage]):
+            return 0
+        seconds = max(sum(latest) / len(latest), 1e-6)
+        occupied = self.threads * parse_timedelta(dask.config.get(TARGET_DURATION))
+        if self.unsent * seconds < occupied:
+            return 0
+        bundle_seconds = seconds * self._bundle_size(self.stage, MOST_BUNDLED)
+        return min(int(GROWTH * occupied / bundle_seconds), LARGEST_BACKLOG)
 
     def _next_urgent(self) -> list[Task]:
         stage = self.urgent[0].stage

@@ -39,6 +39,16 @@ _MAP = re.compile(
     r"|SCALE FACTOR|\b(WGS|NAD|ED|GDA|ETRS) ?-?\d\d|COORD\w* (REF|SYS)|GEODETIC|LATITUDE|LONGITUDE",
     re.IGNORECASE,
 )
+_COORDINATES = r"\b(COORD\w*|POSITIONS?|X\W{1,5}Y|XY)\b"
+_ANGLES = re.compile(
+    rf"{_COORDINATES}.{{0,40}}\b(ARC.?SEC\w*|SEC\w* OF ARC|DEGREES|DMS|LAT\w*\W{{1,5}}LON\w*|LON\w*\W{{1,5}}LAT\w*)\b"
+    rf"|\bGEOGRAPHIC(AL)? {_COORDINATES}|\bCOORD\w*( REF\w*)?( SYS\w*| TYPE)?\W{{1,12}}GEOGRAPHIC"
+    r"|\bX\W{1,12}(IS\W+)?LONGITUDE|\bY\W{1,12}(IS\W+)?LATITUDE",
+    re.IGNORECASE,
+)
+_PROJECTED = re.compile(
+    rf"\bUTM|MERCATOR|LAMBERT|STATE PLANE|\bEASTING|\bPROJECTED|{_COORDINATES}.{{0,40}}\b{_LENGTH}", re.IGNORECASE
+)
 
 
 def _unopposed(lines: Sequence[str], claim: re.Pattern[str], opposite: re.Pattern[str]) -> str | None:
@@ -69,6 +79,11 @@ def claimed_speed_unit(lines: Sequence[str]) -> str | None:
     if _unopposed(lines, _FEET_A_SECOND, _METRES_A_SECOND):
         return "ft/s"
     return "m/s" if _unopposed(lines, _METRES_A_SECOND, _FEET_A_SECOND) else None
+
+
+def claims_angles(lines: Sequence[str]) -> str | None:
+    """The line that says that the coordinates are longitudes and latitudes."""
+    return _unopposed(lines, _ANGLES, _PROJECTED)
 
 
 def describes_map(line: str) -> bool:

@@ -18,6 +18,7 @@ _MARKS = {  # UTF-32 first: one of its marks starts with one of UTF-16's
 }
 PEEKED_BYTES = 1 << 14
 MOST_NULS = 20  # in that much text; a binary file has hundreds
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 _PACKED = {b"PK\3\4": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
 
 
@@ -43,6 +44,10 @@ def _encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def has_wide_characters(head: bytes) -> bool:
+    return _encoding(head) != "utf-8-sig"
+
+
 def peek(url: str) -> str | None:
     """The start of a text file; None for SEG-Y, SU and other binary files."""
     try:
@@ -52,7 +57,7 @@ def peek(url: str) -> str | None:
     for mark, what in _PACKED.items():
         if head.startswith(mark):
             raise UserError(f"{url}: is {what}, not text. Unpack it, or save the sheet as CSV.")
-    text = head.decode(_encoding(head), "replace")
+    text = _COLOUR_CODE.sub("", head.decode(_encoding(head), "replace"))
     return None if text.rstrip("\0").count("\0") > MOST_NULS else text
 
 
@@ -78,9 +83,15 @@ def text_pieces(url: str, piece_bytes: int, most_bytes: int = MOST_TABLE_BYTES) 
         text, rest = (text.rstrip("\0\x1a"), "") if stop == size else _whole_lines(text)
         text = text if start else text.lstrip("\ufeff")
         empty = empty and not text.strip()
-        yield text.replace("\0", " ").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        yield plain_lines(text)
     if empty:
         raise UserError(f"{url}: is empty. Check that it was saved or copied whole.")
+
+
+def plain_lines(text: str) -> str:
+    """Ended by line feeds, and without the colour codes that a copy from a terminal keeps."""
+    text = _COLOUR_CODE.sub("", text) if "\x1b" in text else text
+    return text.replace("\0", " ").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _whole_lines(text: str) -> tuple[str, str]:

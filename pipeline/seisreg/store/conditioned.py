@@ -13,12 +13,15 @@ from seisreg.arrays import Array
 from seisreg.conditioning.comparison import REASONS
 from seisreg.conditioning.corrections import Corrections, Stations, station_keys
 from seisreg.formats import storage
+from seisreg.signal.operator import Operator
 from seisreg.store.folder import Folder
+from seisreg.store.result import Result
 
 log = logging.getLogger(__name__)
 ENDS = "source", "receiver"
 STATION_COLUMNS = "x", "y", "static_ms", "gain_db", "noise_db", "traces"
 EDIT_COLUMNS = "file", "trace", "reason"
+FILTER_COLUMNS = "survey", "lag_ms", "coefficient"
 
 
 def _has(folder: Folder, name: str) -> bool:
@@ -27,13 +30,14 @@ def _has(folder: Folder, name: str) -> bool:
 
 def _table(stations: Stations) -> Array:
     """The static and the gain are corrections, to be added to a trace's times and to its level."""
-    keys = stations.keys
     corrections = -1000 * stations.delays, -stations.levels_db
-    return np.column_stack([keys.real, keys.imag, *corrections, stations.noise_db, stations.traces])
+    surveys = [stations.surveys] if stations.surveys.any() else []
+    return np.column_stack([stations.places, *corrections, stations.noise_db, stations.traces, *surveys])
 
 
 def _stations(table: Array) -> Stations:
-    return Stations(station_keys(table[:, :2]), -table[:, 2] / 1000, -table[:, 3], table[:, 4], table[:, 5])
+    keys = station_keys(table[:, :2], table[:, len(STATION_COLUMNS) :].sum(axis=1))
+    return Stations(keys, -table[:, 2] / 1000, -table[:, 3], table[:, 4], table[:, 5])
 
 
 def as_stored(corrections: Corrections) -> Corrections:
@@ -44,7 +48,9 @@ def as_stored(corrections: Corrections) -> Corrections:
 def save_corrections(folder: Folder, corrections: Corrections) -> None:
     for end in ENDS:
         if len(table := _table(getattr(corrections, end)).round(3)):
-            folder.put(f"{end}_corrections", (f"{end}_station", "correction"), table, columns=" ".join(STATION_COLUMNS))
+            columns = (*STATION_COLUMNS, "survey")[: table.shape[1]]
+            across = "correction" if columns == STATION_COLUMNS else "correction_or_survey"
+            folder.put(f"{end}_corrections", (f"{end}_station", across), table, columns=" ".join(columns))
 
 
 def load_corrections(folder: Folder) -> Corrections | None:
@@ -62,26 +68,39 @@ def save_edits(folder: Folder, edits: Array) -> None:
         )
 
 
-def write_tables(folder: Folder, files: Sequence[str]) -> list[str]:
-    """Beside the store. Returns their names. `files` are the survey's."""
-    stem, written = folder.url.removesuffix(".zarr"), []
+def write_tables(result: Result) -> list[str]:
+    """Beside the store. Returns their names."""
+    folder, files, surveys = result.folder, result.record.survey_files, result.record.surveys
     stations = [
-        (end, *row[:-1], int(row[-1]))
+        (end, *row[:5], int(row[5]), *surveys[int(sum(row[6:])) :][:1])
         for end in ENDS
         if _has(folder, f"{end}_corrections")
         for row in folder.get(f"{end}_corrections").tolist()
     ]
     edits = folder.get("edits").tolist() if _has(folder, "edits") else []
-    written += _write(f"{stem}.stations.csv", ("end", *STATION_COLUMNS), stations)
-    written += _write(f"{stem}.edits.csv", EDIT_COLUMNS, [(files[file], n, REASONS[why]) for file, n, why in edits])
-    return written
+    tables: dict[str, tuple[Sequence[str], Sequence[Sequence[object]]]] = {
+        "stations": (("end", *STATION_COLUMNS, *["survey"] * bool(surveys)), stations),
+        "edits": (EDIT_COLUMNS, [(files[file], number, REASONS[why]) for file, number, why in edits]),
+        "filters": (FILTER_COLUMNS, _filter_rows(result)),
+    }
+    stem = folder.url.removesuffix(".zarr")
+    return [url for name, table in tables.items() for url in _write(f"{stem}.{name}.csv", *table)]
+
+
+def _filter_rows(result: Result) -> list[tuple[str, float, float]]:
+    rows = []
+    for match in (result.record.recipe or {}).get("matches", ()):
+        operator = Operator(**match["operator"])
+        lags = (1000 * result.axis.interval * operator.lags).round(6).tolist()
+        rows += [(match["survey"], *pair) for pair in zip(lags, operator.coefficients, strict=True)]
+    return rows
 
 
 def _write(url: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """A table of an earlier job is replaced, or removed if this one has no rows. Any other file is left alone."""
     heading = ",".join(columns).encode() + b"\n"
-    exists = storage.exists(url)
-    if exists and (storage.is_folder(url) or storage.read(url, 0, len(heading)) != heading):
+    exists, start = storage.exists(url), heading.removesuffix(b"\n").removesuffix(b",survey")
+    if exists and (storage.is_folder(url) or storage.read(url, 0, len(start)) != start):
         if rows:
             log.warning("%s: exists and is not a seisreg table, so it was left alone. The store has the values.", url)
         return []

@@ -32,6 +32,18 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 BEING_REPLACED = "being replaced"  # the key of a store while it is emptied
 CHUNK_BYTES = 1 << 20
+ROOT_START_BYTES = 200  # in which a store's zarr.json names its attribute
+LOST_ROOT = "its zarr.json is missing, cut short or not readable"
+_REMEDIES = {
+    "survey": "Restore it from a copy, or run `seisreg ingest --overwrite` on the job that names its SEG-Y input.",
+    "result": "Restore it from a copy, or compute it again with `seisreg run --overwrite`.",
+}
+
+
+def _checksum(stored: dict[str, Any]) -> int:
+    """Of a store's description, however the JSON is laid out. Other programs may add attributes beside it."""
+    described = {name: value for name, value in stored.items() if name != "checksum"}
+    return written.sum_of([json.dumps(described, sort_keys=True).encode()])[1]
 
 
 def shard_bytes(total: float) -> float:
@@ -73,7 +85,33 @@ class Folder:
 
     def finished(self) -> dict[str, Any] | None:
         """What a finished store says of itself."""
-        return self._json(f"{self.url}/zarr.json").get("attributes", {}).get("seisreg")
+        attributes = self._json(f"{self.url}/zarr.json").get("attributes")
+        stored = attributes.get("seisreg") if isinstance(attributes, dict) else None
+        return stored if isinstance(stored, dict) and {"kind", "key", "format_version"} <= stored.keys() else None
+
+    def has_lost_root(self) -> bool:
+        """Whether this was a finished store, and its zarr.json no longer says so."""
+        if self.finished() or self.claimed():
+            return False
+        if storage.exists(f"{self.url}/{written.RECORD}"):
+            return True
+        root = f"{self.url}/zarr.json"
+        return storage.exists(root) and b'"seisreg": {' in storage.read(root, 0, ROOT_START_BYTES)
+
+    def changed_root(self, stored: dict[str, Any]) -> str | None:
+        """What shows that the store's description is not as it was written."""
+        if "checksum" in stored or "axis" not in stored:
+            return None if stored.get("checksum") == _checksum(stored) else "its zarr.json is not as it was written"
+        # Earlier releases left no checksum, but have the time axis twice.
+        with contextlib.suppress(OSError, ValueError):  # a lost or damaged file is named by the record of files
+            axis, times = stored["axis"], self.get("time")
+            steps = (times - axis["delay"]) / np.float64(axis["interval"])
+            if len(times) != axis["samples"] or not np.allclose(steps, np.arange(len(times)), rtol=0, atol=0.01):
+                return "the time axis in its zarr.json is not that of its samples"
+        return None
+
+    def damaged(self, kind: str, fault: str) -> UserError:
+        return UserError(f"{self.url}: this {kind} store is damaged: {fault}. {_REMEDIES[kind]}")
 
     def claimed(self) -> dict[str, Any]:
         """The kind and key of an unfinished store."""
@@ -92,15 +130,23 @@ class Folder:
         stored = self.finished()
         if stored is None and self.claimed():
             raise UserError(f"{self.url}: this store is unfinished. Run its job again to finish it.")
+        if stored is None and self.has_lost_root():
+            raise self.damaged(kind, LOST_ROOT)
         if stored is None or stored["kind"] != kind:
             raise UserError(f"{self.url}: not a seisreg {kind} store. Check the path.")
         if stored["format_version"] > FORMAT_VERSION:
             raise UserError(f"{self.url}: written by seisreg {stored['version']} in a later format. Upgrade seisreg.")
+        if fault := self.changed_root(stored):
+            raise self.damaged(kind, fault)
         return stored
 
     def check(self, kind: str, key: str, overwrite: bool) -> bool:
         """Refuse a place that this job may not write to. Returns whether the job's own store is there."""
         found = self.finished() or self.claimed()
+        if not found and self.has_lost_root():
+            if not overwrite:  # whose it is can no longer be told
+                raise UserError(f"{self.url}: is damaged: {LOST_ROOT}. Restore it, or replace it with --overwrite.")
+            return False
         if not found:
             claim_cut_short = storage.names_in(self.url) == ["_work"] and not any(
                 not name.startswith(".") for name in storage.names_in(self.work())
@@ -150,6 +196,7 @@ class Folder:
         members = {name: self._json(f"{self.url}/{name}/zarr.json") for name in names}
         stored = {"kind": kind, "key": key, "format_version": FORMAT_VERSION, "version": __version__, **stored}
         stored["written"] = written.save(self.url, members, by_tasks)
+        stored["checksum"] = _checksum(json.loads(json.dumps(stored)))
         root = {
             "zarr_format": 3,
             "node_type": "group",

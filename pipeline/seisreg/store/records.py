@@ -33,6 +33,9 @@ class Heritage:
     first_cdp: int = 1
     cdp_step: int = 1
     positive_offsets: list[float] = field(default_factory=list)  # the map direction, where its offsets have signs
+    dialect: str = ""  # "revision 0" or "SU", if any file is of a kind that leaves bytes from 181 to its vendor
+    reading: dict[str, Any] = field(default_factory=dict)  # the keys of `input` that say where its words are
+    pending_statics: bool = False  # whether any trace has statics that its header does not count as applied
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,10 +45,15 @@ class SurveyRecord(_Record):
     has_elevations: bool  # or depths, datums or statics
     job: dict[str, Any]  # the sections `input` and `grid`, as in a job file
     heritage: Heritage = field(default_factory=Heritage)
+    names: list[str] = field(default_factory=list)  # of its surveys, if the job named any; the reference first
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         return super().from_stored(stored | {"heritage": Heritage(**stored.get("heritage", {}))})
+
+    @property
+    def pending_statics(self) -> bool:
+        return self.heritage.pending_statics
 
     @property
     def has_given_origin(self) -> bool:
@@ -70,6 +78,7 @@ class ResultRecord(_Record):
     survey_files: list[str] = field(default_factory=list)  # by which edited traces are listed
     recipe: dict[str, Any] | None = None  # what the study decided
     heritage: Heritage | None = None  # a store without one exports the trace headers that its release wrote
+    surveys: list[str] = field(default_factory=list)  # as the survey store names them
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
@@ -82,12 +91,23 @@ class ResultRecord(_Record):
         return self.job["target"]["kind"]
 
     @property
+    def vintages(self) -> list[str]:
+        """The surveys, if each has a result of its own."""
+        return self.surveys if self.job["input"].get("combine") == "timelapse" else []
+
+    @property
     def sort(self) -> str:
         return self.job["output"]["sort"]
 
     @property
     def keep_recorded(self) -> bool:
         return self.job["output"]["keep_recorded"]
+
+    @property
+    def statics(self) -> str | None:
+        """`apply` or `restore`, if field statics were applied before the reconstruction."""
+        setting = self.job["input"].get("statics")
+        return setting if setting != "ignore" and self.heritage and self.heritage.pending_statics else None
 
     @property
     def has_nmo(self) -> bool:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 COLUMN_ROWS = 1 << 14
 FEWEST_COLUMN_CHUNKS, MOST_COLUMN_CHUNKS = 8, 64
 COLUMN_FILES = 1000  # shards grow only to stay within so many a column
+REPEATABILITY = "nrms_before", "predictability_before", "nrms_after", "predictability_after"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Result:
     binned: BinnedTarget | None  # None for a list
     sites: int
     record: ResultRecord
+    vintage: int = 0  # whose samples are meant, in a time-lapse job
 
     @classmethod
     def open(cls, url: str) -> Result:
@@ -49,6 +51,15 @@ class Result:
             binned = BinnedTarget(target["kind"], grid, tuple(target["first"]), tuple(target["second"]))
         axis = TimeAxis(**stored["axis"])
         return cls(folder, grid, axis, stored["unit"], binned, stored["sites"], ResultRecord.from_stored(stored))
+
+    @property
+    def samples_names(self) -> list[str]:
+        """The array of each vintage."""
+        return ["amplitude", *(f"amplitude_{name}" for name in self.record.vintages[1:])]
+
+    @property
+    def samples_name(self) -> str:
+        return self.samples_names[self.vintage]
 
     @cached_property
     def site_dimensions(self) -> dict[str, int]:
@@ -120,7 +131,12 @@ class Result:
         # Chunks are cut the way that export will read them: by bin, or by class.
         by_class = {"cmp": (), "offset": (1,), "tile": (1, 1)}[self.record.sort]
         inner = (*shards, *by_class) if by_class else chunks
-        folder.create("amplitude", {**sites, **self.class_dimensions, **time}, "f4", inner, shards)
+        for name in self.samples_names:
+            folder.create(name, {**sites, **self.class_dimensions, **time}, "f4", inner, shards)
+        monitors = self.record.vintages[1:]
+        for name in REPEATABILITY if monitors else ():
+            dimensions = {**sites, "monitor": len(monitors)}
+            folder.create(name, dimensions, "f4", shards, (), units="%", monitors=" ".join(monitors))
         self.create_by_trace("live", "bool")
         self.create_by_trace("distance", "f4", units=self.unit)
         self.create_by_trace("expected_q", "f4", units="dB")

@@ -7,12 +7,14 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from seisreg.arrays import Array, Indices, Points
+from seisreg.conditioning.corrections import advanced
 from seisreg.formats.segy.words import TRACE_HEADER_BYTES
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.stations import round_figure
 from seisreg.geometry.tiles import TileIndex, Tiles
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.operator import Operator
 from seisreg.store.folder import CHUNK_BYTES, Folder, row_layout
 from seisreg.store.records import SurveyRecord
 from seisreg.store.written import Written
@@ -48,6 +50,8 @@ class Survey:
     offset_step: float  # the width of an offset class
     longest_offset: float
     record: SurveyRecord
+    applies_statics: bool = False  # the job's choice; the store holds the samples as recorded
+    filters: tuple[Operator, ...] = ()  # likewise: what matches each of several surveys to the first
 
     @classmethod
     def open(cls, url: str) -> Survey:
@@ -80,14 +84,42 @@ class Survey:
         return self.index.tiles.grid
 
     @property
+    def columns(self) -> dict[str, tuple[str, dict[str, int]]]:
+        """With the ms of statics left to apply, if there are any, and the water depth that navigation gives."""
+        optional = {
+            "static": self.record.pending_statics,
+            "source_water_depth": self.record.heritage.reading.get("sps"),
+        }
+        members: dict[str, tuple[str, dict[str, int]]] = {"survey": ("i2", {})} if self.record.names else {}
+        return COLUMNS | {name: ("f4", {}) for name, needed in optional.items() if needed} | members
+
+    @property
     def shard_rows(self) -> int:
         return row_layout(self.traces, 4 * self.axis.samples)[1]
 
     def positions(self, rows: Indices) -> Positions:
         return Positions.from_table(self.folder.rows("position", rows))
 
-    def amplitudes(self, rows: Indices) -> Array:
+    def recorded(self, rows: Indices) -> Array:
         return self.folder.rows("amplitude", rows)
+
+    def statics(self, rows: Indices) -> Array:
+        """The seconds by which the headers say that each trace has yet to be delayed."""
+        return self.folder.rows("static", rows) / 1000 if self.record.pending_statics else np.zeros(len(rows))
+
+    def amplitudes(self, rows: Indices) -> Array:
+        """As the job takes them: with their field statics if it applies those, and matched to the reference."""
+        traces = self.recorded(rows)
+        if self.applies_statics and self.record.pending_statics:
+            traces = advanced(traces, -self.statics(rows) / self.axis.interval)
+        members = self.members(rows)
+        for number in np.unique(members) if self.filters else ():
+            traces[members == number] = self.filters[number].applied(traces[members == number])
+        return traces
+
+    def members(self, rows: Indices) -> Indices:
+        """Which of several surveys each trace is from, counted from 0."""
+        return self.folder.rows("survey", rows) if self.record.names and len(rows) else np.zeros(len(rows), np.int16)
 
     def sample(self) -> tuple[Positions, Array]:
         """Some traces' positions, and the outline of all midpoints: what a grid and a target are inferred from."""
@@ -107,7 +139,7 @@ class Survey:
         folder.create("amplitude", {**trace, "time": self.axis.samples}, "f4", (chunk,), (shard,))
         header_chunk = shard if shard * TRACE_HEADER_BYTES < 4 * CHUNK_BYTES else chunk
         folder.create("header", {**trace, "byte": TRACE_HEADER_BYTES}, "u1", (header_chunk,), (shard,))
-        for name, (kind, more) in COLUMNS.items():
+        for name, (kind, more) in self.columns.items():
             folder.create(name, {**trace, **more}, kind, (COLUMN_SHARDS * chunk,), (COLUMN_SHARDS * shard,))
         folder.put("time", ("time",), self.axis.times, long_name="time in seconds")
         folder.put("tile_traces", ("tile_y", "tile_x"), self.index.counts)

@@ -18,8 +18,11 @@ SAME_UNIT = 1e-3  # the feet of all countries differ by less, and each is the su
 
 
 def read_lines(url: str) -> list[bytes]:
+    return lines_of(read_text(url))
+
+
+def lines_of(text: str) -> list[bytes]:
     """Without the margin that a listing or an editor put before every line."""
-    text = read_text(url)
     if "\n" not in text.strip():  # as copied from tape
         text = "\n".join(text[first : first + WIDTH] for first in range(0, len(text), WIDTH))
     lines = text.expandtabs().encode("ascii", "replace").split(b"\n")
@@ -50,9 +53,12 @@ def numbers_of(texts: Array) -> Array:
         except ValueError:
             return np.nan
 
-    distinct, which = np.unique(texts, return_inverse=True)
-    values = np.array([number(text) for text in distinct.tolist()])
-    return np.where(np.abs(values) < LARGEST_COORDINATE, values, np.nan)[which]
+    try:
+        values = texts.astype(float)
+    except ValueError:
+        distinct, which = np.unique(texts, return_inverse=True)
+        values = np.array([number(text) for text in distinct.tolist()])[which]
+    return np.where(np.abs(values) < LARGEST_COORDINATE, values, np.nan)
 
 
 def line_numbers(names: Array) -> Array:
@@ -62,9 +68,9 @@ def line_numbers(names: Array) -> Array:
 
 
 def header_value(lines: list[bytes], code: str) -> str:
-    """What follows the code of the first header record that has it."""
-    starts = re.compile(rf"{code}(?!\d)".encode())
-    return next((line[len(code) : WIDTH].decode() for line in lines if starts.match(line)), "")
+    """What follows the code of the first header record that has it. A record's modifier may be blank or 0."""
+    starts = re.compile(rf"{code}0?(?!\d)".encode())
+    return next((line[found.end() : WIDTH].decode() for line in lines if (found := starts.match(line))), "")
 
 
 def metres_in(url: str, record: str, name: str, factor: str) -> float | None:
@@ -74,6 +80,8 @@ def metres_in(url: str, record: str, name: str, factor: str) -> float | None:
     stated = float(found[-1]) if (found := re.findall(r"\d{0,9}\.\d{1,20}|\d{1,9}", factor)) else 0.0
     if named and stated and abs(stated / METRES[named] - 1) > SAME_UNIT:
         raise UserError(f"{url}: {record} give the unit as {named}, and as {stated:g} metres. Correct one of them.")
+    if not named and not stated and (other := re.search(r"\b(yard|link|chain|vara|kilomet)\w*", name, re.IGNORECASE)):
+        raise UserError(f"{url}: {record} give the unit as {other[0]}, and no factor to metres. Add the factor.")
     if stated and not 0.01 <= stated <= 1000:
         raise UserError(f"{url}: {record} give a unit of {stated:g} metres. Correct it.")
     return stated or METRES.get(named or "")

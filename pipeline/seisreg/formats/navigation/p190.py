@@ -10,6 +10,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Bytes, Indices
 from seisreg.errors import UserError
+from seisreg.formats import storage
 from seisreg.formats.navigation.cards import (
     cards_of,
     conversion,
@@ -17,9 +18,9 @@ from seisreg.formats.navigation.cards import (
     line_numbers,
     metres_in,
     numbers_of,
-    read_lines,
     texts_in,
 )
+from seisreg.formats.navigation.pieces import Piece, contents_of
 from seisreg.formats.navigation.spreads import CHANNELS, Fields, Spreads, joined
 
 # First and last column, counted from 1; those of a group from the start of its third of the record.
@@ -39,51 +40,93 @@ def looks_like_p190(head: str) -> bool:
 
 @dataclass(frozen=True)
 class Numbering:
-    """What the numbers of lines, streamers and channels depend on. With it, the files of a set can be read singly."""
+    """What the numbers of lines, streamers and channels depend on. With it, the pieces of a set can be read singly."""
 
-    lines: Array  # their names, rising
-    streamers: Array  # their characters, rising
-    lowest: Array  # the group number on each streamer
-    highest: Array
+    lines: tuple[bytes, ...]  # their names, rising
+    streamers: tuple[int, ...]  # their characters, rising
+    lowest: tuple[int, ...]  # the group number on each streamer
+    highest: tuple[int, ...]
 
     @classmethod
     def of(cls, lines: Array, streamer: Array, lowest: Array, highest: Array) -> Numbering:
         """From names and streamers that come any number of times."""
-        streamers = np.unique(streamer)
-        ends = [(lowest[streamer == one].min(), highest[streamer == one].max()) for one in streamers]
-        return cls(np.unique(lines), streamers, *np.array(ends, np.int64).T)
+        streamers = np.unique(streamer).tolist()
+        return cls(
+            tuple(np.unique(lines).tolist()),
+            tuple(streamers),
+            tuple(int(lowest[streamer == one].min()) for one in streamers),
+            tuple(int(highest[streamer == one].max()) for one in streamers),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Numbering]) -> Numbering:
         return cls.of(*joined([vars(part) for part in parts]).values())
 
 
-def read_p190(urls: tuple[str, ...], unit: str, numbering: Numbering | None = None) -> tuple[Spreads, Numbering]:
-    """Vessel, buoy, antenna and other records are passed over. `numbering` is that of a set which these are of."""
-    each_sources, each_groups, doubts = zip(*(_read_file(url, unit) for url in urls), strict=True)
-    shots_before = np.cumsum([0] + [len(sources["x"]) for sources in each_sources])
-    for groups, before in zip(each_groups, shots_before, strict=False):
-        groups["shot"] += before
-    sources, groups = joined(each_sources), joined(each_groups)
-    numbering = numbering or Numbering.of(sources["name"], groups["streamer"], groups["point"], groups["point"])
-    names = numbering.lines
-    sources["sail_line"] = np.searchsorted(names, sources.pop("name"))
-    groups["streamer"] = np.searchsorted(numbering.streamers, groups["streamer"])
-    groups["channel"] = _channels(groups, numbering)
-    sources["line"] = line_numbers(names)[sources["sail_line"]]
-    on_lines = np.unique(np.column_stack([sources["sail_line"], sources["point"]]), axis=0)
-    shares_numbers = len(np.unique(on_lines[:, 1])) < len(on_lines)
-    sail_lines = tuple(name.decode() for name in names) if shares_numbers else ()
-    return _related(urls[0], sources, groups, sail_lines, sum(doubts, ())), numbering
+@dataclass(frozen=True)
+class Shots:
+    """A piece of a file, with the factors from its units to the survey's."""
+
+    piece: Piece
+    scale: float
+    height_scale: float
+    stamp: str  # of the file, so that nothing is remembered of an earlier one
+
+    def __str__(self) -> str:
+        return str(self.piece)
+
+    def read(self, numbering: Numbering | None = None, sail_lines: tuple[str, ...] = ()) -> tuple[Spreads, Numbering]:
+        """Vessel, buoy, antenna and other records are passed over. `numbering` is that of the whole set."""
+        sources, groups = _read_piece(self.piece)
+        for stations, height in ((sources, "water_depth"), (groups, "depth")):
+            stations["x"] *= self.scale
+            stations["y"] *= self.scale
+            stations[height] *= self.height_scale
+        numbering = numbering or Numbering.of(sources["name"], groups["streamer"], groups["point"], groups["point"])
+        sources["sail_line"] = np.searchsorted(numbering.lines, sources.pop("name"))
+        sources["line"] = line_numbers(np.array(numbering.lines))[sources["sail_line"]]
+        groups["channel"] = _channels(self.piece, groups, numbering)
+        groups["streamer"] = np.searchsorted(numbering.streamers, groups["streamer"])
+        return _related(self.piece.url, sources, groups, sail_lines), numbering
 
 
-def _read_file(url: str, unit: str) -> tuple[Fields, Fields, tuple[str, ...]]:
-    """The sources, the groups with the last source record before each as its `shot`, and any doubts."""
-    lines = read_lines(url)
+@dataclass(frozen=True)
+class P190File:
+    shots: list[Shots]
+    names: Array  # of each source record: its line
+    points: Array  # its shot number
+    piece: Indices  # and its place in `shots`
+    numbering: Numbering  # with the streamers of a few shots
+    doubts: tuple[str, ...]
+
+
+def open_p190(url: str, unit: str, piece_bytes: int | None = None) -> P190File:
+    contents = contents_of(url, piece_bytes)
+    if not len(contents.rows):
+        raise _without(url, "source (S)")
+    header = contents.header.lines()
+    grid_unit = _metres(url, header, "H2000")
+    scale, doubts = conversion(url, grid_unit, unit)
+    height_scale, _ = conversion(url, _metres(url, header, "H2001") or grid_unit, unit)
+    names, stamp = texts_in(contents.cards, *LINE_COLUMNS), storage.stamp(url)
+    points = _fields(url, contents.cards, contents.rows, {"point": SOURCE_COLUMNS["point"]})["point"]
+    groups = joined([_read_piece(piece)[1] for piece in contents.sample])
+    numbering = Numbering.of(names, groups["streamer"], groups["point"], groups["point"])
+    shots = [Shots(piece, scale, height_scale, stamp) for piece in contents.pieces]
+    return P190File(shots, names, points, contents.piece, numbering, doubts)
+
+
+def _without(url: str, records: str) -> UserError:
+    return UserError(f"{url}: is P1/90 without {records} records. Export it with sources and receiver groups.")
+
+
+def _read_piece(piece: Piece) -> tuple[Fields, Fields]:
+    """The sources, and the groups with the last source record before each as its `shot`."""
+    url, lines = piece.url, piece.lines()
     (source_cards, source_rows), (group_cards, group_rows) = cards_of(lines, "S"), cards_of(lines, "R")
+    source_rows, group_rows = source_rows + piece.lines_before, group_rows + piece.lines_before
     if not len(source_rows) or not len(group_rows):
-        missing = "receiver (R)" if len(source_rows) else "source (S)"
-        raise UserError(f"{url}: is P1/90 without {missing} records. Export it with sources and receiver groups.")
+        raise _without(url, "receiver (R)" if len(source_rows) else "source (S)")
     if group_rows[0] < source_rows[0]:
         raise UserError(f"{url}: line {group_rows[0]} has receivers before any source (S) record. Restore its start.")
     sources = _fields(url, source_cards, source_rows, SOURCE_COLUMNS)
@@ -97,15 +140,7 @@ def _read_file(url: str, unit: str) -> tuple[Fields, Fields, tuple[str, ...]]:
     groups = _fields(url, thirds[used], rows, GROUP_COLUMNS)
     groups["streamer"] = np.repeat(group_cards[:, STREAMER_COLUMN - 1], 3)[used]
     groups["shot"] = np.searchsorted(source_rows, rows) - 1
-
-    grid_unit = _metres(url, lines, "H2000")
-    scale, doubts = conversion(url, grid_unit, unit)
-    height_scale, _ = conversion(url, _metres(url, lines, "H2001") or grid_unit, unit)
-    for stations, height in ((sources, "water_depth"), (groups, "depth")):
-        stations["x"] *= scale
-        stations["y"] *= scale
-        stations[height] *= height_scale
-    return sources, groups, doubts
+    return sources, groups
 
 
 def _metres(url: str, lines: list[bytes], code: str) -> float | None:
@@ -131,19 +166,23 @@ def _fields(url: str, cards: Bytes, rows: Indices, columns: dict[str, tuple[int,
     return fields
 
 
-def _channels(groups: Fields, numbering: Numbering) -> Array:
+def _channels(piece: Piece, groups: Fields, numbering: Numbering) -> Array:
     """The group numbers; or, where each streamer counts its own, those of a streamer after all of the one before."""
     numbers = groups["point"].astype(np.int64)
-    lowest, highest = numbering.lowest, numbering.highest
+    lowest, highest = np.array(numbering.lowest), np.array(numbering.highest)
     order = np.argsort(lowest)
     if (lowest[order][1:] > highest[order][:-1]).all():
         return numbers
-    return numbers + (np.cumsum(highest) - highest)[groups["streamer"]]
+    streamer = np.searchsorted(numbering.streamers, groups["streamer"])
+    if not np.isin(groups["streamer"], numbering.streamers).all() or (numbers > highest[streamer]).any():
+        raise UserError(
+            f"{piece}: has more streamers or groups than the fullest shots of any file, so its channels cannot be "
+            "counted. Export it with group numbers that run on through the streamers."
+        )
+    return numbers + (np.cumsum(highest) - highest)[streamer]
 
 
-def _related(
-    url: str, sources: Fields, groups: Fields, sail_lines: tuple[str, ...], doubts: tuple[str, ...]
-) -> Spreads:
+def _related(url: str, sources: Fields, groups: Fields, sail_lines: tuple[str, ...]) -> Spreads:
     shot, channel = groups["shot"], groups["channel"]
     if channel.min() < 0 or channel.max() >= CHANNELS:
         raise UserError(f"{url}: its group numbers are not within 0 to {CHANNELS - 1:,}. Check its R records.")
@@ -178,6 +217,5 @@ def _related(
         channels=counts[run],
         first_receiver=firsts[run],
         receiver_step=ones,
-        doubts=doubts,
         sail_lines=sail_lines,
     )

@@ -73,7 +73,17 @@ class Spreads:
             return f"relations give channel {channel} of record {record} twice"
         return f"records give group {channel} of shot {record} twice"
 
-    def locate(self, record: Array, channel: Array, sail_line: int = 0) -> tuple[Mask, Indices, Indices]:
+    def columns_of(self, record: Array, channel: Array, sail_line: int = 0) -> tuple[Mask, Fields]:
+        """Which traces a relation names, and the columns of all traces' stations, as source_x and so on; else 0."""
+        found, *rows = self._locate(record, channel, sail_line)
+        columns = {}
+        for end, stations, row in zip(("source", "receiver"), (self.sources, self.receivers), rows, strict=True):
+            for name, values in stations.items():
+                columns[f"{end}_{name}"] = np.zeros(len(found))
+                columns[f"{end}_{name}"][found] = values[row]
+        return found, columns
+
+    def _locate(self, record: Array, channel: Array, sail_line: int) -> tuple[Mask, Indices, Indices]:
         """Which traces a relation names, and for those their rows of `sources` and `receivers`."""
         first, last, relations = self._spans
         key = (record + SHOTS * sail_line) * CHANNELS + channel

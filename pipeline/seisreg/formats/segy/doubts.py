@@ -7,19 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisreg.arrays import Array
+from seisreg.formats.claims import claims_angles
 from seisreg.formats.limits import LARGEST_COORDINATE
 from seisreg.formats.navigation.cards import METRES
+from seisreg.formats.segy.angles import likely_angles
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records
 from seisreg.formats.segy.words import is_standard_scalar
 from seisreg.geometry.positions import Positions
 
-CLUE_WORDS = ("offset", "scalar", "coordinate_units", "cdp", "inline", "crossline", "kind")
-CLUE = np.dtype([("file", "i4"), ("position", "f8", 4), *((name, "f8") for name in (*CLUE_WORDS, "gather", "delay"))])
+CLUE_WORDS = ("offset", "scalar", "coordinate_units", "cdp", "inline", "crossline", "kind", "record")
+_MEASURES = (*CLUE_WORDS, "gather", "delay", "peak", "source_height", "receiver_height")
+CLUE = np.dtype([("file", "i4"), ("position", "f8", 4), *((name, "f8") for name in _MEASURES)])
 ANGLES = {2: "seconds of arc", 3: "degrees", 4: "degrees, minutes and seconds"}
 NO_OFFSET_IS_LONGER = 1e5
-LONGEST_IN_DEGREES = 0.2  # an offset of 22 km; in metres or feet, no survey is so small
+SMALLEST_SPREAD = 0.2  # in degrees an offset of 22 km; in metres or feet, no survey is so small
+FEWEST_SAMPLES_ACROSS = 8  # that the slowest wave takes to cross any spread, or its sampling would be of no use
+USUAL_SPREAD = 100.0  # length units for each second of record, at the least
+STEEPEST_GROUND, SHALLOWEST_WELL = 1.0, 50.0  # a slope across a whole survey, and length units
+ALONG_A_WELL = 0.9  # a correlation of height with position, which junk in that word lacks
+LONGEST_LINE = 100  # spreads
+SLOWEST_WAVE = 330.0  # length units a second: sound in air, in metres
+FASTEST_WAVE = 8000.0  # metres a second: in the mantle
+LARGEST_EASTING = 6.1e7  # with the number of zone 60 before it, as Gauss-Krueger grids write it
+LARGEST_NORTHING = 3.3e7  # from the equator to a pole, in feet
 OFFSET_ROUNDING = 1.5  # what rounding the offset and the coordinates can explain
 OFFSET_SLACK = 0.1  # of an offset: a nominal one, or one along a crooked line, is off by this much
 MOST_CONTRADICTED = 0.25  # of the traces; fewer are stray headers, and no wrong scalar
@@ -33,10 +45,13 @@ class Doubt:
     stops: bool = False  # a job; `scan` only reports it
 
 
-def clues(records: Records, file: int = 0) -> Array:
+def clues(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
     table = np.zeros(len(records.raw), CLUE)
     table["file"], table["position"], table["gather"] = file, records.positions().table, records.gathers()
-    table["delay"] = records.delays()
+    table["delay"], table["peak"] = records.delays(), peaks
+    heights = records.stations(("source_elevation", "source_depth", "receiver_elevation"))
+    table["source_height"] = heights["source_elevation"] - heights["source_depth"]
+    table["receiver_height"] = heights["receiver_elevation"]
     for name in CLUE_WORDS:
         table[name] = records.word(name)
     return table
@@ -72,18 +87,75 @@ def position_doubts(layout: Layout, seen: Array) -> list[Doubt]:
         return [Doubt(text, stops=True)]
     if options.geometry:
         return []
-    positions, doubts = Positions.from_table(placed["position"]), []
-    if 0 < positions.distance.max() < LONGEST_IN_DEGREES and np.abs(positions.table).max() <= 360:
-        text = (
-            f"{url}: its coordinates look like degrees: no offset is longer than {positions.distance.max():.2g}. "
-            f"Project them to a map grid first. If they are lengths, set {remedy('geometry', 'coordinates')}."
-        )
-        doubts.append(Doubt(text, stops=True))
+    doubts = _size_doubts(layout, placed) or _well_doubts(layout, placed)
     odd = placed["scalar"][~is_standard_scalar(placed["scalar"])]
     if len(odd) and options.coordinate_scalar is None:
         text = f"{url}: its coordinate scalar, {odd[0]:g}, is no power of ten. If it is junk, set "
         doubts.append(Doubt(f"{text}{remedy('coordinate_scalar', 1)}, or the right one."))
     return doubts
+
+
+def _size_doubts(layout: Layout, placed: Array) -> list[Doubt]:
+    """Coordinates for which the offset word does not vouch may be angles, or lengths under a leftover scalar."""
+    positions = Positions.from_table(placed["position"])
+    longest, stated = positions.distance.max(), np.abs(placed["offset"])
+    if ((stated > OFFSET_ROUNDING) & (np.abs(positions.distance - stated) < OFFSET_SLACK * stated)).mean() > 0.5:
+        return []
+    project = "Project them to a map grid first."
+    trust = f"If they are lengths as they stand, set {remedy('geometry', 'coordinates')}."
+    if line := claims_angles(layout.text):
+        text = f"{layout.url}: its text header says that its coordinates are geographic ({line!r}). {project} {trust}"
+        return [Doubt(text, stops=True)]
+    is_stack = np.ptp(positions.midpoint, axis=0).max() > LONGEST_LINE * longest  # whose offsets are only rounding
+    impossible = max(SMALLEST_SPREAD, 0 if is_stack else FEWEST_SAMPLES_ACROSS * layout.interval * SLOWEST_WAVE)
+    unusual = 0 if is_stack else USUAL_SPREAD * layout.samples * layout.interval
+    if not 0 < longest < max(impossible, unusual):
+        return _reach_doubts(layout, placed, trust)
+    causes = []
+    if longest < SMALLEST_SPREAD and (np.abs(positions.table) <= [360, 90, 360, 90]).all():
+        causes.append(f"They look like degrees. {project}")
+    if (scalar := np.median(placed["scalar"])) < -1 and layout.options.coordinate_scalar is None:
+        causes.append(f"If the coordinate scalar, {scalar:g}, is a leftover, set {remedy('coordinate_scalar', 1)}.")
+    if longest >= SMALLEST_SPREAD and (np.abs(positions.table) <= 3600 * np.array([360, 90, 360, 90])).all():
+        causes.append("If they are geographic, in seconds of arc, project them to a map grid first.")
+    fault = f"{layout.url}: its coordinates give no offset longer than {longest:.2g}, too short for its time axis."
+    return [Doubt(" ".join([fault, *(causes or ["Check their unit."]), trust]), stops=bool(longest < impossible))]
+
+
+def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
+    """Offsets that no wave covers, or places beyond every map: centimetres or angles without their scalar."""
+    usual = float(np.median(Positions.from_table(placed["position"]).distance))
+    end = placed["delay"].max() + layout.samples * layout.interval
+    x, y = np.median(placed["position"].reshape(-1, 2), axis=0)
+    if usual * METRES[layout.unit] > FASTEST_WAVE * max(end, layout.samples * layout.interval):
+        fault = f"give offsets of about {usual:.0f}, which no wave covers in its {end:.3g} s"
+    elif abs(x) > LARGEST_EASTING or abs(y) > LARGEST_NORTHING:
+        fault = f"lie around ({x:.0f}, {y:.0f}), beyond every map grid"
+    else:
+        return []
+    text = (
+        f"{layout.url}: its coordinates {fault}. If they are hundredths, set {remedy('coordinate_scalar', -100)}; or "
+        "set the scalar that they need. If they are geographic, in fractions of a degree or of a second of arc, "
+        f"project them to a map grid first. {trust}"
+    )
+    return [Doubt(text)]
+
+
+def _well_doubts(layout: Layout, placed: Array) -> list[Doubt]:
+    """Stations down a deviated well. Those of a vertical one share their map position, and are told by that."""
+    for end in ("receiver", "source"):
+        points, heights = getattr(Positions.from_table(placed["position"]), end), placed[f"{end}_height"]
+        widths = np.ptp(points, axis=0)
+        if not widths.any() or np.ptp(heights) < max(STEEPEST_GROUND * np.hypot(*widths), SHALLOWEST_WELL):
+            continue
+        if abs(np.corrcoef(points[:, widths.argmax()], heights)[0, 1]) > ALONG_A_WELL:
+            text = (
+                f"{layout.url}: its {end}s differ by {np.ptp(heights):g} in height and only {np.hypot(*widths):.3g} on "
+                "the map, as in a well. seisreg places traces on the map alone, and cannot regularize those. If the "
+                f"elevations are wrong or do not matter, set {remedy('geometry', 'coordinates')}."
+            )
+            return [Doubt(text, stops=True)]
+    return []
 
 
 def _no_positions(layout: Layout, seen: Array) -> str:
@@ -99,8 +171,14 @@ def _no_positions(layout: Layout, seen: Array) -> str:
     missing = "receiver " if table[:, :2].any() else "source " if table[:, 2:].any() else ""
     return (
         f"{layout.url}: no {missing}coordinates in its trace headers. Give their bytes in `words` (`seisreg scan` "
-        f"suggests some), or SPS or P1/90 files in `sps`, or for 2D gathers set {remedy('geometry', 'offsets')}."
+        f"suggests some), or SPS or P1/90 files in `sps`, or for 2D gathers set {_by_offsets(seen)}."
     )
+
+
+def _by_offsets(seen: Array) -> str:
+    """The `geometry` whose word tells these gathers apart."""
+    are_shots = not np.ptp(seen["cdp"]) and 1 < len(np.unique(seen["record"])) <= len(seen) / 2
+    return remedy("geometry", "shot_offsets" if are_shots else "offsets")
 
 
 def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
@@ -112,7 +190,9 @@ def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
     distance = Positions.from_table(placed["position"]).distance
     if np.ptp(stated) == 0 and (np.ptp(distance) > OFFSET_SLACK * distance.max() or stated[0] == 1):
         return []
-    wrong = np.abs(distance - stated) > OFFSET_ROUNDING + OFFSET_SLACK * np.maximum(stated, np.median(stated))
+    slant = np.hypot(distance, placed["source_height"] - placed["receiver_height"])  # as in wells, or to deep nodes
+    misfit = np.minimum(np.abs(distance - stated), np.abs(slant - stated))
+    wrong = misfit > OFFSET_ROUNDING + OFFSET_SLACK * np.maximum(stated, np.median(stated))
     if wrong.mean() < MOST_CONTRADICTED:
         return []
     first = wrong.argmax()
@@ -124,13 +204,25 @@ def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
         return [Doubt(f"{fault} Check that the files in `sps` are this survey's.")]
     given = layout.options.coordinate_scalar
     scalar = float(np.median(placed["scalar"][wrong])) if given is None else given
-    cure = _reconciliation(distance[wrong] / stated[wrong], scalar)
+    ratios = distance[wrong] / stated[wrong]
+    # Along a meridian, hundredths of a second of arc are as good as feet: the plainer cause wins a tie.
+    plain_misfit = float(np.mean(np.abs(ratios / _plain_ratio(ratios, scalar) - 1)))
+    if angles := likely_angles(placed["position"][wrong], stated[wrong] * METRES[layout.unit], plain_misfit):
+        cure = f"They agree if the coordinates are geographic, in {angles}. Project them to a map grid first."
+    else:
+        cure = _reconciliation(ratios, scalar, _by_offsets(placed))
     return [Doubt(f"{fault} {cure} If the coordinates are right, set {remedy('geometry', 'coordinates')}.", stops=True)]
 
 
-def _reconciliation(ratios: Array, scalar: float) -> str:
+def _plain_ratio(ratios: Array, scalar: float) -> float:
+    """The nearest to their median that a junk scalar or feet would give."""
+    plain = np.r_[(abs(scalar) or 1) ** np.sign(scalar) * 10.0 ** np.arange(-6, 7), METRES["ft"], 1 / METRES["ft"]]
+    return float(plain[np.abs(np.log(plain / max(np.median(ratios), plain.min()))).argmin()])
+
+
+def _reconciliation(ratios: Array, scalar: float, geometry: str) -> str:
     """What to set, from the ratios of the distances under this coordinate scalar to the offset words."""
-    by_offsets = f"To place 2D gathers by their offsets alone, set {remedy('geometry', 'offsets')}."
+    by_offsets = f"To place 2D gathers by their offsets alone, set {geometry}."
     ratio = np.median(ratios)
     if ratio <= 0 or np.mean(np.abs(ratios - ratio) < OFFSET_SLACK * ratio) <= STEADY_SHARE:
         return by_offsets

@@ -10,6 +10,8 @@ import numpy as np
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.formats.limits import MOST_EXTRA_HEADERS, MOST_SAMPLES, MOST_TEXT_HEADERS
+from seisreg.formats.navigation.files import Navigation
+from seisreg.formats.segy.forms import INT32, ORDERS, label_doubts, probed_bytes, refuse_fixed_point, refuse_other_size
 from seisreg.formats.segy.framing import (
     Framing,
     Run,
@@ -21,7 +23,7 @@ from seisreg.formats.segy.framing import (
     walk,
 )
 from seisreg.formats.segy.options import WORD_TYPES, ReadOptions, remedy
-from seisreg.formats.segy.samples import FIXED_POINT, IBM, IEEE, SAMPLE_FORMATS, likely_float_format
+from seisreg.formats.segy.samples import FIXED_POINT, IEEE, SAMPLE_FORMATS
 from seisreg.formats.segy.words import (
     BINARY_WORDS,
     FILE_HEADER_BYTES,
@@ -48,6 +50,7 @@ class Layout(Framing):
     label: int = 0  # the bytes before the text header
     ignored: frozenset[str] = frozenset()  # words that read as 0
     sps: tuple[str, ...] = ()  # the SPS or P1/90 files that give the positions
+    navigation: Navigation | None = None  # in which traces look them up
     shot_word: str = "record"  # the word by which those know a shot
     sail_line: int = 0  # among their lines, where these share shot numbers
 
@@ -55,6 +58,10 @@ class Layout(Framing):
     def text(self) -> tuple[str, ...]:
         """The lines of the text header. They are read when asked for, since a layout travels with every task."""
         return text_lines(storage.read(self.url, self.label, self.label + TEXT_BYTES)) if self.kind == "segy" else ()
+
+    @property
+    def sample_order(self) -> str:
+        return {None: self.order, "big": ">", "little": "<"}[self.options.sample_byte_order]
 
     def place(self, name: str) -> tuple[int, str]:
         """The first byte and the type of a header word."""
@@ -93,11 +100,34 @@ def read_layout(url: str, options: ReadOptions) -> Layout:
         )
     framings = {order: _segy_framings(url, label, size, order, binaries[order], options) for order in known}
     order = max(known, key=lambda order: any(not f.spare and f.agreement() >= AGREEING for f in framings[order]))
+    if not any(map(_proves_itself, framings[order])) and (mixed := _mixed_orders(url, label, size, head, options)):
+        order = mixed[0]
+        binaries[order], framings[order] = mixed[1:]
     if framings[order] and not options.byte_order:
         refuse_swapped_pairs(framings[order][0], head)
     refuse_misfit(framings[order])
     layout = _settled(url, framings[order], binaries[order], options)
     return replace(layout, revision=revision_of(binaries[order]), label=label)
+
+
+def _mixed_orders(
+    url: str, label: int, size: int, head: np.ndarray, options: ReadOptions
+) -> tuple[str, np.void, list[Framing]] | None:
+    """The traces' byte order, binary header and framings, where that header or just its format has the other order."""
+    for order, other in ("><", "<>"):
+        binary, swapped = (view(head[None].copy(), BINARY_WORDS, each)[0] for each in (order, other))
+        if swapped["format"] not in SAMPLE_FORMATS or options.byte_order == ORDERS[other]:
+            continue
+        binary["format"] = swapped["format"]
+        for header in binary, swapped:
+            framings = _segy_framings(url, label, size, order, header, options)
+            if any(f.samples == header["samples"] and _proves_itself(f) for f in framings):
+                return order, header, framings
+    return None
+
+
+def _proves_itself(framing: Framing) -> bool:
+    return not framing.spare and _states_itself(framing) and framing.agreement() == 1
 
 
 def _su_framings(url: str, size: int, head: np.ndarray, orders: str, options: ReadOptions) -> list[Framing]:
@@ -113,11 +143,16 @@ def _su_framings(url: str, size: int, head: np.ndarray, orders: str, options: Re
         # The count reads alike both ways (257, 514, ...). In the right order the other words are the smaller numbers.
         header = head[:72]
         sizes = [np.log1p(np.abs(header.view(f"{order}i4").astype(float))).sum() for order in orders]
-        spreads = [np.std(_probed_bits(framing) >> 23 & 0xFF) for framing in framings]
+        spreads = [np.std(_exponents(framing)) for framing in framings]
         return [framings[int(np.argmin(sizes if spreads[0] == spreads[1] else spreads))]]
     if options.file_format:
         return framings
     return [framing for framing in framings if not framing.spare or _continues(framing)]
+
+
+def _exponents(framing: Framing) -> np.ndarray:
+    raw = probed_bytes(framing)
+    return raw[:, : raw.shape[1] // 4 * 4].view(f"{framing.order}u4") >> 23 & 0xFF
 
 
 def _continues(framing: Framing) -> bool:
@@ -132,10 +167,8 @@ def _continues(framing: Framing) -> bool:
 def _segy_framings(url: str, label: int, size: int, order: str, binary: np.void, options: ReadOptions) -> list[Framing]:
     code = options.sample_format or int(binary["format"])
     if code == FIXED_POINT:
-        raise UserError(
-            f"{url}: sample format 4, fixed point with gain, is obsolete and is not read. Convert the file, or if the "
-            f"format word is wrong set {remedy('sample_format', 'ibm')}."
-        )
+        start, samples = min(label + FILE_HEADER_BYTES, size), int(binary["samples"])
+        refuse_fixed_point(Framing(url, order, INT32, start, size, TRACE_HEADER_BYTES, samples))
     if size < label + FILE_HEADER_BYTES + TRACE_HEADER_BYTES:
         raise UserError(f"{url}: holds no traces after its file headers. Check that the file is whole.")
     framings = []
@@ -162,8 +195,6 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
         stated = {"samples": framing.samples, "interval_ms": 1000 * interval, "delay_ms": options.delay_ms or 0.0}
         options = options.model_copy(update=stated)
     feet = binary is not None and binary["measurement"] == 2
-    if not runs and not options.sample_format:
-        doubts += _float_doubts(framing)
     layout = Layout(
         **vars(framing),
         kind="su" if binary is None else "segy",
@@ -181,6 +212,8 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
                 f"{url}: `words` puts {name} at byte {byte}, but a trace has {layout.header_bytes} bytes of header. "
                 "Give the word's first byte, counted from 1."
             )
+    if not runs and not options.sample_format:
+        return replace(layout, doubts=(*layout.doubts, *label_doubts(layout, layout.sample_order)))
     return layout
 
 
@@ -204,6 +237,9 @@ def _choose(
         uneven = options.pad_traces and not options.samples and _states_itself(best)
         if (_states_itself(best) or not cut) and not uneven and (agreement[best] == 1 or not _uneven(best)):
             return best, best.whole, (), _count_doubts(best, binary, options)
+    for framing in framings:
+        if _states_itself(framing) and framing.agreement() < AGREEING:
+            refuse_other_size(framing)
     for framing in framings if not options.samples else ():
         if _states_itself(framing) and _uneven(framing):
             return _padded(framing, options)
@@ -323,21 +359,3 @@ def _interval(url: str, in_traces: int, binary: np.void | None, options: ReadOpt
         (other,) = stated - {in_traces}
         fault = f"the binary header gives an interval of {other / 1000:g} ms and the traces {in_traces / 1000:g} ms"
     raise UserError(f"{url}: {fault}. Set {remedy('interval_ms', 'N')}.")
-
-
-def _probed_bits(framing: Framing) -> np.ndarray:
-    starts = [start + framing.header_bytes for start in framing.probed()]
-    raw = np.empty((len(starts), (framing.stride - framing.header_bytes) // 4 * 4), np.uint8)
-    storage.read_into(raw.reshape(-1).data, framing.url, starts, [raw.shape[1]] * len(starts))
-    return raw.view(f"{framing.order}u4").ravel()
-
-
-def _float_doubts(framing: Framing) -> list[str]:
-    likely = likely_float_format(_probed_bits(framing)) if framing.format in (IBM, IEEE) else None
-    if likely in (None, framing.format):
-        return []
-    seen, said = ("ibm", "ieee") if likely == IBM else ("ieee", "ibm")
-    return [
-        f"{framing.url}: its samples are read as {said.upper()} floats, as labelled, but their bit patterns are those "
-        f"of {seen.upper()} floats. Set {remedy('sample_format', seen)}, or {said} to confirm the label."
-    ]

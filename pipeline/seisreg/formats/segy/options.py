@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -17,6 +18,7 @@ MOVABLE_WORDS = (
     *("record", "channel", "source_point", "cdp", "cdp_x", "cdp_y", "inline", "crossline"),
     *("kind", "component", "data_use", "delay", "time_scalar", "weighting", "transduction", "transduction_power"),
 )
+LARGEST_FLOAT = 3.5e38  # of four bytes, rounded up
 WORD_TYPES = {
     **{"int16": "i2", "int32": "i4", "int64": "i8", "uint16": "u2", "uint32": "u4"},
     **{"float32": "f4", "float64": "f8", "ibm32": "u4"},
@@ -32,6 +34,19 @@ def remedy(key: str, value: object) -> str:
     if isinstance(value, list):
         return f"`{key}: [{', '.join(value)}]` (scan: {flag} {','.join(value)})"
     return f"`{key}: true` (scan: {flag})" if value is True else f"`{key}: {value}` (scan: {flag} {value})"
+
+
+def _mark(given: Any) -> Any:
+    """NaN is kept as a word, since a store's JSON has no such number."""
+    if given is None:
+        return None
+    try:
+        value = float(str(given).lower().replace(".nan", "nan"))
+    except ValueError:
+        value = math.inf
+    if abs(value) > LARGEST_FLOAT:
+        raise ValueError("needs a number that a sample can hold, such as 1e30, or nan")
+    return "nan" if math.isnan(value) else value
 
 
 def _known_type(name: str) -> str:
@@ -117,6 +132,7 @@ def _format_code(given: Any) -> int:
 class ReadOptions(Settings):
     file_format: Literal["segy", "su"] | None = None
     byte_order: Literal["big", "little"] | None = None
+    sample_byte_order: Literal["big", "little"] | None = None
     sample_format: Annotated[int, BeforeValidator(_format_code)] | None = None
     samples: int | None = Field(default=None, ge=1, le=MOST_SAMPLES)
     interval_ms: float | None = Field(default=None, ge=0.001, le=65.535)
@@ -133,6 +149,9 @@ class ReadOptions(Settings):
     geometry: Literal["coordinates", "offsets", "shot_offsets"] | None = None
     gather_spacing: float | None = Field(default=None, gt=0, le=1e6)
     keep_far_traces: bool = False
+    wild_traces: Literal["omit", "keep"] | None = None
+    no_value: Annotated[float | Literal["nan"] | None, BeforeValidator(_mark)] = None
+    remove_bias: bool = False
 
     @property
     def from_offsets(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from seisreg.arrays import Array, Bytes, Mask
 from seisreg.formats import storage
-from seisreg.formats.navigation.files import cached_navigation
+from seisreg.formats.navigation.spreads import Fields
 from seisreg.formats.segy.layout import Layout
+from seisreg.formats.segy.levels import without_bias, without_marks
 from seisreg.formats.segy.names import FIRST_POINT_CODE, UNLABELLED
 from seisreg.formats.segy.samples import decode, from_ibm
 from seisreg.formats.segy.words import (
@@ -49,6 +51,7 @@ class Records:
 
     layout: Layout
     raw: Array
+    located: Fields | None = None  # what the layout's navigation gives for them, if that is known already
 
     @property
     def words(self) -> Array:
@@ -149,20 +152,16 @@ class Records:
         """The number of each trace's gather, where the geometry comes from offsets."""
         return self.word("record" if self.layout.options.geometry == "shot_offsets" else "cdp")
 
-    def _located(self, *names: str) -> dict[str, Array]:
-        """Those of these columns that the SPS or P1/90 files have; 0 for a trace that they do not name."""
+    @functools.cached_property
+    def _stations(self) -> Fields:
         layout = self.layout
-        spreads = cached_navigation(layout.sps, layout.unit)
-        found, *rows = spreads.locate(self.word(layout.shot_word), self.word("channel"), layout.sail_line)
-        ends = {"source": (spreads.sources, rows[0]), "receiver": (spreads.receivers, rows[1])}
-        located = {}
-        for name in names:
-            end, column = name.split("_", 1)
-            if end in ends and column in ends[end][0]:
-                stations, row = ends[end]
-                located[name] = np.zeros(len(found))
-                located[name][found] = stations[column][row]
-        return located
+        if self.located or not layout.navigation:
+            return self.located or {}
+        return layout.navigation.locate(self.word(layout.shot_word), self.word("channel"), layout.sail_line)
+
+    def _located(self, *names: str) -> Fields:
+        """Those of these columns that the SPS or P1/90 files have; 0 for a trace that they do not name."""
+        return {name: self._stations[name] for name in names if name in self._stations}
 
     def _scalar(self, name: str) -> Array:
         """The elevation or the time scalar. Junk is common in both, so only a power of ten counts."""
@@ -173,7 +172,7 @@ class Records:
         """Elevations, depths and datums, and statics in ms. What SPS or P1/90 files give prevails."""
         heights, times = self._scalar("elevation_scalar"), self._scalar("time_scalar")
         values = {name: self._measure(name, heights if name in HEIGHTS else times) for name in names}
-        for name, located in self._located(*names).items() if self.layout.sps else ():
+        for name, located in self._located(*names).items():
             values[name] = np.where(located != 0, located, values[name])
         return values
 
@@ -186,7 +185,7 @@ class Records:
         if "component" in self.layout.options.words:
             return self.word("component").clip(-(2**31), 2**31).astype(np.int64)
         kind, otherwise = self.word("kind"), np.full(len(self.raw), UNLABELLED, np.int64)
-        if self.layout.sps and (codes := self._located("receiver_code")):
+        if codes := self._located("receiver_code"):
             otherwise = np.where(codes["receiver_code"] > 0, FIRST_POINT_CODE + codes["receiver_code"], UNLABELLED)
         return np.where(is_component(kind), kind, otherwise).astype(np.int64)
 
@@ -201,7 +200,12 @@ class Records:
         return self.gained(self.stored_samples())
 
     def stored_samples(self) -> Array:
-        return decode(self.raw[:, self.layout.header_bytes :], self.layout.format, self.layout.order)
+        """Before any gain, but without the mark and the bias that the job names."""
+        layout, options = self.layout, self.layout.options
+        samples = decode(self.raw[:, layout.header_bytes :], layout.format, layout.sample_order)
+        if options.no_value:
+            samples = without_marks(samples, options.no_value)
+        return without_bias(samples) if options.remove_bias else samples
 
     def gained(self, samples: Array) -> Array:
         """(trace, any) float32, multiplied in place by each trace's weighting and transduction constant."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -66,6 +67,7 @@ TRACE_WORDS = {
 }
 FIRST_OWN_BYTE = 219
 DEPTH_TRACE_IDS = (24, 25)  # pairs of depth and velocity; samples in depth
+FIELD_WORDS = ("record", "channel", "source_point", "cdp", "offset")  # which the input may have at other bytes
 COORDINATES = ("sx", "sy", "gx", "gy")
 ELEVATIONS = ("source_elevation", "receiver_elevation")
 # Lengths to which the elevation scalar applies, and milliseconds to which the time scalar does.
@@ -115,6 +117,15 @@ def scaled(values: Array, scalar: Array) -> Array:
     """A negative SEG-Y scalar divides, a positive one multiplies, and 0 means 1."""
     size = np.maximum(np.abs(scalar.astype(np.float64)), 1)
     return np.where(scalar < 0, values / size, values * size)
+
+
+def pending_statics(words: Mapping[str, Array]) -> Array:
+    """The ms by which each trace has yet to be delayed: the statics of its two ends, less the total applied.
+
+    A total beside no such statics is of another correction.
+    """
+    source, receiver = words["source_static"], words["receiver_static"]
+    return np.where((source == 0) & (receiver == 0), 0.0, source + receiver - words["total_static"])
 
 
 def is_standard_scalar(scalar: Array) -> Array:

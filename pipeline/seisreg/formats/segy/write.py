@@ -33,10 +33,11 @@ def trace_bytes(axis: TimeAxis) -> int:
     return TRACE_HEADER_BYTES + 4 * axis.samples
 
 
-def _cards(lines: Sequence[str]) -> bytes:
-    """In EBCDIC, each cut or padded to 80 characters."""
+def _cards(lines: Sequence[str], ending: str = "") -> bytes:
+    """In EBCDIC, each cut or padded to 80 characters with its ending."""
     plain = ("".join(c if " " <= c <= "~" else "?" for c in line.translate(_INVARIANT)) for line in lines)
-    return "".join(line[:80].ljust(80) for line in plain).encode("cp037")
+    width = 80 - len(ending)
+    return "".join(line[:width].ljust(width) + ending for line in plain).encode("cp037")
 
 
 def file_header(
@@ -59,7 +60,7 @@ def file_header(
     binary["extended_texts"] = len(more) // len(cards)
     if has_fraction:
         binary["revision"], binary["exact_interval"], binary["byte_order"] = 0x0200, axis.interval * 1e6, 0x01020304
-    return header.tobytes() + _cards(more)
+    return header.tobytes() + _cards(more, "\r\n")  # as the standard asks of extended text
 
 
 def set_time_words(headers: Bytes, axis: TimeAxis, steps: int = 1) -> None:

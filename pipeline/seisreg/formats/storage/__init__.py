@@ -8,6 +8,7 @@ from __future__ import annotations
 import glob
 import hashlib
 import os
+import posixpath
 import shutil
 from collections.abc import Iterable, Sequence
 from types import ModuleType
@@ -31,12 +32,17 @@ def _kind(url: str) -> ModuleType:
 
 
 def resolve(url: str, folder: str) -> str:
-    """An absolute address; a relative one starts at `folder`."""
+    """An absolute address; a relative one starts at `folder`. Its separator is / on every platform."""
     url = url.removeprefix("file://")
     if is_local(url):
-        return os.path.abspath(os.path.join(folder, os.path.expanduser(url)))
+        return os.path.abspath(os.path.join(folder, os.path.expanduser(url))).replace(os.path.sep, "/")
     remote.check_address(url)
     return url.rstrip("/")
+
+
+def split(url: str) -> tuple[str, str]:
+    """The folder and the name."""
+    return (os.path if is_local(url) else posixpath).split(url)
 
 
 def filesystem(url: str) -> Any:
@@ -84,7 +90,16 @@ def matching(pattern: str) -> list[str]:
         return [pattern]
     if not glob.has_magic(pattern):
         return []
-    return sorted(_kind(pattern).matching(pattern))
+    return sorted(_kind(pattern).matching(_escaped(pattern)))
+
+
+def _escaped(pattern: str) -> str:
+    """With the folders that exist under their very names, such as the job's own `line[1]`, no longer patterns."""
+    folder = pattern
+    while glob.has_magic(folder := folder.rpartition("/")[0]):
+        if "*" not in folder and is_folder(folder):
+            return glob.escape(folder) + pattern[len(folder) :]
+    return pattern
 
 
 @persistent

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import functools
+import re
 import time
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar
@@ -24,6 +25,25 @@ def outage(url: str, error: BaseException) -> Outage:
     return Outage(f"{url}: the storage does not answer ({cause}). When it is back, run the job again to resume.")
 
 
+def status_of(error: Exception) -> int | None:
+    return getattr(error, "status_code", None) or getattr(error, "code", None)
+
+
+def is_forbidden(error: Exception) -> bool:
+    """gcsfs gives Google's 403 as a bare OSError. Google also sends that status to slow a client down."""
+    return (
+        type(error) is OSError and str(error).startswith("Forbidden") and not re.search("(?i)rate ?limit", str(error))
+    )
+
+
+def _answer_in(url: str, error: Exception) -> OSError | None:
+    """s3fs has Python's own errors for a missing bucket or right; the other libraries pass on a status."""
+    said = " ".join(str(error).split())[:300]
+    if status_of(error) in (401, 403) or is_forbidden(error):
+        return PermissionError(errno.EACCES, said, url)
+    return FileNotFoundError(errno.ENOENT, said, url) if status_of(error) == 404 else None
+
+
 def persistent(
     operation: Callable[Concatenate[str, Arguments], Answer],
 ) -> Callable[Concatenate[str, Arguments], Answer]:
@@ -42,6 +62,8 @@ def persistent(
                     raise
                 if getattr(error, "errno", None) in _LASTING:
                     raise
+                if answer := _answer_in(url, error):
+                    raise answer from error
                 if (pause := next(pauses, None)) is None:
                     raise outage(url, error) from error
                 time.sleep(pause)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
+import errno
 import functools
 import os
 import re
@@ -13,10 +13,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import fsspec
+import fsspec.asyn
 
 from seisreg.errors import UserError
 from seisreg.formats.storage.entries import Bytes, Entry
-from seisreg.formats.storage.faults import outage
+from seisreg.formats.storage.faults import is_forbidden, outage, status_of
+from seisreg.formats.storage.removal import remove_tree
 
 AZURE = ("az", "abfs", "abfss")
 GOOGLE = ("gs", "gcs")
@@ -72,9 +74,7 @@ def _connected(root: str, process: int) -> Any:
         else:  # the address may name a server
             files = fsspec.url_to_fs(root, use_listings_cache=False)[0]
         if scheme not in WEB:
-            # Both are answers all the same: a key may be good for one folder only.
-            with contextlib.suppress(FileNotFoundError, PermissionError):
-                files.info(f"{root}/seisreg")
+            _ask_once(files, root)
     except ImportError as error:
         needed = f"seisreg[{EXTRAS[scheme]}]" if scheme in EXTRAS else "it"
         raise UserError(f"{root}: the library for {scheme}:// is missing ({error}). Install {needed}.") from None
@@ -88,15 +88,20 @@ def _connected(root: str, process: int) -> Any:
     return files
 
 
+def _ask_once(files: Any, root: str) -> None:
+    """Missing and forbidden are answers all the same: a key may be good for one folder only."""
+    try:
+        files.info(f"{root}/seisreg")
+    except Exception as error:
+        if not isinstance(error, FileNotFoundError | PermissionError) and not is_forbidden(error):
+            raise
+
+
 def _is_mistake(error: Exception) -> bool:
     """Whether waiting would not help. The libraries share no classes of error, and need not be installed."""
-    refused = _status(error) in (400, 401, 403)
+    refused = status_of(error) in (400, 401, 403)
     about_settings = re.search("Credential|Authentication|Profile|Validation", type(error).__name__)
     return refused or bool(about_settings) or isinstance(error, ValueError | TypeError)
-
-
-def _status(error: Exception) -> int | None:
-    return getattr(error, "status_code", None) or getattr(error, "code", None)
 
 
 def entry(url: str) -> Entry:
@@ -165,10 +170,10 @@ def _refuse_web(url: str) -> None:
 
 def write(url: str, data: Sequence[Bytes], lasting: bool, through: str | None) -> None:
     _refuse_web(url)
+    _refuse_zonal(url)
     files, content = filesystem(url), b"".join(data)
     first = f"{through}/{uuid.uuid4().hex}" if through else url
-    with _refusals():
-        files.pipe_file(first, content)
+    files.pipe_file(first, content)
     if not through:
         return
     # Whoever shuts a writer out removes its pass, and then all else: either this look fails, or the copy does.
@@ -181,23 +186,21 @@ def write(url: str, data: Sequence[Bytes], lasting: bool, through: str | None) -
         time.sleep(1)
 
 
-@contextlib.contextmanager
-def _refusals() -> Iterator[None]:
-    """s3fs has Python's own errors for a missing bucket or right; the others pass on a status."""
-    try:
-        yield
-    except Exception as error:
-        if kind := {401: PermissionError, 403: PermissionError, 404: FileNotFoundError}.get(_status(error) or 0):
-            raise kind(str(error).splitlines()[0]) from error
-        raise
+def _refuse_zonal(url: str) -> None:
+    """Shards are copied into place and SEG-Y is composed, and Google's zonal buckets can do neither."""
+    files = filesystem(url)
+    if hasattr(files, "_is_zonal_bucket") and _is_zonal(files, url.split("/")[2]):
+        raise PermissionError(errno.EROFS, "a zonal bucket cannot copy or compose objects; use a regional one", url)
+
+
+@functools.cache
+def _is_zonal(files: Any, bucket: str) -> bool:
+    """gcsfs has no public way to ask."""
+    return bool(fsspec.asyn.sync(files.loop, files._is_zonal_bucket, bucket))
 
 
 def remove(url: str) -> None:
-    files = filesystem(url)
-    # Not `rm(recursive=True)`, which takes a name for a pattern.
-    if found := files.find(url):
-        with contextlib.suppress(FileNotFoundError):
-            files.rm(found)
+    remove_tree(filesystem(url), url, EXTRAS.get(scheme_of(url)) == "s3")
 
 
 def join(url: str, parts: Sequence[str]) -> None:

@@ -11,20 +11,30 @@ from seisreg.formats.velocities.listing import NUMBERS_START, Listing, Place, nu
 VELF_PAIRS_START, VELF_WIDTH, SPNT_WIDTH, ROW_WIDTH = 20, 5, 10, 8  # columns
 SMALLEST_MAP_NUMBER = 10_000  # tells an unlabelled coordinate from a line number
 _CARD = re.compile(r"[ \t]*(VELF|SPNT|HANDVEL|VFUNC|LINE)(?![A-Z_])", re.IGNORECASE)
-_REMARK_START = re.compile(r"\s*([*#!/]|END\b|$)", re.IGNORECASE)
+_REMARK_START = re.compile(r"\s*([*#!/]|END\b|COM\d|CONT|AREA|INFO|$)", re.IGNORECASE)
+_SHOT_POINT = re.compile(r"\s*\*\s*SP\w*[\s:=]+[-\d.]+[\s,]+([-\d.]+)[\s,]+([-\d.]+)\s*$", re.IGNORECASE)
 
 
 def has_cards(head: str) -> bool:
     return re.search(r"^[ \t]*(VELF|HANDVEL|VFUNC)[ \t,]*\d", head.replace("\r", "\n"), re.I | re.M) is not None
 
 
+def _columns(text: str, width: int) -> list[str]:
+    text = text.rstrip()
+    return [text[first : first + width] for first in range(0, len(text), width)]
+
+
+def _fills_columns(text: str, width: int) -> bool:
+    """Whether a number ends at the end of each."""
+    columns = _columns(text, width)
+    return bool(columns) and all(len(column) == width and re.fullmatch(r" *-?\d+\.?\d*", column) for column in columns)
+
+
 def _fields(text: str, width: int) -> list[str]:
     """Numbers between blanks or commas; or in columns, where one fills its own and so runs into the one before."""
-    fields, text = text.replace(",", " ").split(), text.rstrip()
-    columns = [text[first : first + width] for first in range(0, len(text), width)]
+    fields = text.replace(",", " ").split()
     fused = any(len(field) > width for field in fields)
-    fixed = len(text) % width == 0 and all(re.fullmatch(r" *-?\d+\.?\d*", column) for column in columns)
-    return [column.strip() for column in columns] if fused and fixed else fields
+    return [column.strip() for column in _columns(text, width)] if fused and _fills_columns(text, width) else fields
 
 
 def read_cards(url: str, text: str) -> Table:
@@ -32,6 +42,9 @@ def read_cards(url: str, text: str) -> Table:
     for number, line in enumerate(text.split("\n"), 1):
         if card := _CARD.match(line):
             pairs = cards.read(listing, number, card[1].upper(), line.lstrip())
+        elif heading := _SHOT_POINT.match(line):
+            cards.move_to(*cards.numbers(number, list(heading.groups())))
+            continue
         elif cards.rows_follow and NUMBERS_START.match(line):
             pairs = cards.numbers(number, _fields(line.partition("#")[0], ROW_WIDTH))
         elif _REMARK_START.match(line) or not cards.place.keys() - {"line"}:
@@ -55,10 +68,15 @@ class _Cards:
         self.place: Place = {}
         self.line: Place = {}  # from the last LINE card
         self.rows_follow = False
-        self.awaits_velf = False  # after an SPNT card
+        self.awaits_velf = False  # after an SPNT card, or a shot point's heading
 
     def numbers(self, line: int, fields: list[str]) -> list[float]:
         return [number_in(self.url, line, field, "a number of its card") for field in fields]
+
+    def move_to(self, x: float, y: float) -> None:
+        """From `* SP number x y`. Among HANDVEL cards that is only a remark."""
+        if not self.rows_follow:
+            self.place, self.awaits_velf = self.line | {"x": x, "y": y}, True
 
     def read(self, listing: Listing, number: int, name: str, card: str) -> list[float]:
         """Returns the picks on the card."""
@@ -74,9 +92,12 @@ class _Cards:
         return []
 
     def _velf(self, number: int, card: str) -> list[float]:
-        """The function's number, which a continuation card may leave out, and five pairs from column 21."""
+        """The function's number, which later cards may leave out; perhaps another; five pairs from column 21."""
         before, after = card[len("VELF") : VELF_PAIRS_START].split(), card[VELF_PAIRS_START:]
-        in_columns = len(before) <= 1 and " " in card[VELF_PAIRS_START - 1 : VELF_PAIRS_START + 1]
+        if len(before) == 2 and _fills_columns(after, VELF_WIDTH) and len(after.rstrip()) % (2 * VELF_WIDTH) == 0:
+            before, in_columns = before[:1], True
+        else:
+            in_columns = len(before) <= 1 and " " in card[VELF_PAIRS_START - 1 : VELF_PAIRS_START + 1]
         fields = before + _fields(after, VELF_WIDTH) if in_columns else _fields(card[len("VELF") :], VELF_WIDTH)
         values = self.numbers(number, fields)
         numbered = bool(before) if in_columns else len(values) % 2
@@ -92,6 +113,8 @@ class _Cards:
         fields = _fields(rest[1:], SPNT_WIDTH) if rest[:1] == " " else _fields(rest, SPNT_WIDTH)
         if not fields:
             raise UserError(f"{self.url}: line {number} is an SPNT card without a number. Complete it.")
+        if len(fields) == 3 and not rest[1 + SPNT_WIDTH : 1 + 2 * SPNT_WIDTH].strip():  # the second is left blank
+            return dict(zip(("cdp", "x", "y"), self.numbers(number, fields), strict=True))
         values = self.numbers(number, fields[:4])
         place = {"cdp": values[0]}
         for first in (2, 1):
@@ -109,5 +132,10 @@ class _Cards:
             raise UserError(
                 f"{self.url}: line {number} has {len(values)} numbers after {name}. Give a CDP, or an inline and a "
                 "crossline, with or without x and y; the picks go on the next lines."
+            )
+        if len(values) == 3 and 0 < max(map(abs, values[1:])) < SMALLEST_MAP_NUMBER:
+            raise UserError(
+                f"{self.url}: line {number} has three numbers after {name}, of which the last two are too small to be "
+                "surely x and y. Give a CDP alone, or an inline and a crossline; or x and y in a table."
             )
         return dict(zip(forms[len(values)], values, strict=True))

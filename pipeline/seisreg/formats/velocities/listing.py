@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.formats.tables import Table
 
@@ -85,4 +86,19 @@ class Listing:
             raise UserError(f"{self.url}: its functions are not all placed by the same numbers. Head each alike.")
         columns = {name: np.repeat([place[name] for place in self._places], self._counts) for name in names}
         columns["time"], columns["velocity"] = np.reshape(self._pairs, (-1, 2)).T
+        self._refuse_restarts(columns["time"])
         return Table(columns, {"time": time_unit} if time_unit else {}, [], self.remarks)
+
+    def _refuse_restarts(self, times: Array) -> None:
+        """A function's times run one way. Where they start again, a heading has been missed or is not understood."""
+        function = np.repeat(np.arange(len(self._counts)), self._counts)
+        steps = np.where(np.diff(function) == 0, np.diff(times), 0)
+        rises = np.bincount(function[1:], steps > 0, len(self._counts)) > 0
+        if (restarts := (steps < 0) & rises[function[1:]]).any():
+            pick = int(restarts.argmax())
+            place = ", ".join(f"{name} {value:.10g}" for name, value in self._places[function[pick]].items())
+            raise UserError(
+                f"{self.url}: its times start again, from {times[pick]:g} to {times[pick + 1]:g}, without a new place"
+                f"{f' (at {place})' * bool(place)}. Head each function with its CDP, its inline and crossline, "
+                "or its x and y; if it is one function, sort its picks."
+            )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.formats.navigation.p190 import Numbering, read_p190
+from seisreg.formats.navigation.p190 import Numbering, Shots, open_p190
 from seisreg.formats.navigation.spreads import Fields, Spreads
 from seisreg.formats.navigation.sps import read_sps
 from seisreg.formats.segy.words import STATION_WORDS
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 # Each share of the relations reads the files anew, so shares are long and few.
 LEAST_SHARE_TRACES = 1 << 22
 MOST_SHARES = 32
+P190_PIECE_BYTES = 1 << 25  # about a million traces
 STATION_NUMBERS = ("source_line", "source_point", "receiver_line", "receiver_point")
 
 
@@ -36,7 +38,7 @@ class _Findings:
 
 @dataclass(frozen=True)
 class Navigation:
-    """A set of files, or a part of one. SPS files need each other, and P1/90 files are read singly."""
+    """A set of files, or a part of one. SPS files need each other, and P1/90 files are read in pieces."""
 
     urls: tuple[str, ...]
     unit: str
@@ -44,12 +46,23 @@ class Navigation:
     share: slice | None = None  # of the relations
     factors: dict[str, int] = field(default_factory=dict)
     numbering: Numbering | None = None
+    shots: Shots | None = None  # the piece of a P1/90 file
+    doubts: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return self.urls[0]
 
     def unchecked(self) -> list[Navigation]:
-        return [replace(self, urls=(url,)) for url in self.urls] if self.marine else [self]
+        return self._pieces if self.marine else [self]
+
+    @functools.cached_property
+    def _pieces(self) -> list[Navigation]:
+        files = [open_p190(url, self.unit, P190_PIECE_BYTES) for url in self.urls]
+        return [
+            replace(self, urls=(shots.piece.url,), shots=shots, doubts=() if shots.piece.start else file.doubts)
+            for file in files
+            for shots in file.shots
+        ]
 
     def examine(self) -> _Findings:
         spreads, numbering = self._read()
@@ -59,7 +72,7 @@ class Navigation:
             traces=traces,
             factors={name: _factor(columns[name]) for name in STATION_NUMBERS},
             used={name: name in STATION_NUMBERS or bool(values.any()) for name, values in columns.items()},
-            doubts=spreads.doubts,
+            doubts=self.doubts + spreads.doubts,
             numbering=numbering,
         )
 
@@ -95,8 +108,8 @@ class Navigation:
             yield Wanted(Positions(sources[source], receivers[receiver]), words)
 
     def _read(self) -> tuple[Spreads, Numbering | None]:
-        if self.marine:
-            return read_p190(self.urls, self.unit, self.numbering)
+        if self.shots:
+            return self.shots.read(self.numbering)
         return read_sps(self.urls, self.unit), None
 
     def _as_written(self, columns: Fields) -> Fields:

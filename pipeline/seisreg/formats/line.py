@@ -1,0 +1,27 @@
+"""The line that a row of bins follows, from a table of its points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.arrays import Points
+from seisreg.errors import UserError
+from seisreg.formats.tables import in_survey_unit, read_table
+from seisreg.geometry.polyline import Polyline
+
+MOST_POINTS = 20_000  # since each store keeps them in its attributes
+COLUMNS = {"x": ("easting", "east", "cdp_x"), "y": ("northing", "north", "cdp_y")}
+
+
+def read_line(url: str, unit: str) -> Points:
+    table = read_table(url, COLUMNS, ("x", "y"))
+    points = np.column_stack([in_survey_unit(url, table, name, unit) for name in "xy"])
+    points = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
+    if not 2 <= len(points) <= MOST_POINTS:
+        raise UserError(f"{url}: a line has 2 to {MOST_POINTS:,} different points, and this has {len(points):,}.")
+    if (place := Polyline(points).crossing()) is not None:
+        raise UserError(
+            f"{url}: the line crosses itself or doubles back at ({place[0]:.0f}, {place[1]:.0f}). Give its points "
+            "once each, in order along it."
+        )
+    return points

@@ -1,0 +1,148 @@
+"""Whether the samples are in the form that the header states, by their size and by their values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisreg.arrays import Array, Bytes
+from seisreg.errors import UserError
+from seisreg.formats import storage
+from seisreg.formats.segy.framing import Framing
+from seisreg.formats.segy.levels import LARGEST_SIGNAL
+from seisreg.formats.segy.options import ReadOptions, remedy
+from seisreg.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode, likely_float_format
+
+INT32 = 2
+USUAL_FORMATS = {1: 8, 2: 3, 3: 7, 4: INT32, 8: 6}  # by the bytes of a sample
+FEWEST_VALUES = 50  # distinct ones, that can show a form
+MOST_ABSURD = 0.02  # of those; a quarter of all bit patterns are absurd as floats
+SMALLEST_SIGNAL = 1e-30  # of a peak; whole numbers that are read as floats come out smaller
+SMALL_WHOLE_NUMBER = 2**28  # the bits of the float 2.5e-29
+SIGNAL = 0.5  # a correlation of successive samples: scrambled bytes have none
+SMOOTHER, SAME_SMOOTHNESS = 0.3, 0.01  # differences of that
+LEAPS = 2  # times the sum of the steps between samples
+ONE_BYTE = 200  # nearly the 256 by which a shift of one multiplies
+OTHER_SIGN = {2: 10, 3: 11, 7: 15, 8: 16, 9: 12}  # the unsigned format of each signed one, and the reverse
+OTHER_SIGN |= {unsigned: signed for signed, unsigned in OTHER_SIGN.items()}
+ORDERS = {">": "big", "<": "little"}
+NAMES = {IBM: "ibm", IEEE: "ieee"}
+
+
+def probed_bytes(framing: Framing) -> Bytes:
+    """(trace, byte) of the samples of a few traces."""
+    starts = [start + framing.header_bytes for start in framing.probed()]
+    raw = np.empty((len(starts), framing.stride - framing.header_bytes), np.uint8)
+    storage.read_into(raw.reshape(-1).data, framing.url, starts, [raw.shape[1]] * len(starts))
+    return raw
+
+
+def label_doubts(framing: Framing, order: str) -> list[str]:
+    """Of formats that are near enough to the stated one for the samples to be read as labelled."""
+    code = framing.format
+    if code in OTHER_SIGN:
+        likely = OTHER_SIGN[code] if _has_other_sign(probed_bytes(framing), code, order) else None
+    else:
+        likely = likely_float_format(probed_bytes(framing).view(f"{order}u4").ravel()) if code in NAMES else None
+    if likely is None or likely == code:
+        return []
+    return [
+        f"{framing.url}: its samples are read as {SAMPLE_FORMATS[code][2]}s, as labelled, but their bit patterns are "
+        f"those of {SAMPLE_FORMATS[likely][2]}s. Set {remedy('sample_format', NAMES.get(likely, likely))}, or "
+        f"{NAMES.get(code, code)} to confirm the label."
+    ]
+
+
+def _has_other_sign(raw: Bytes, code: int, order: str) -> bool:
+    """Under the wrong sign a trace leaps across the whole range at each of its zero crossings."""
+    steps = [np.abs(np.diff(decode(raw, form, order))).sum(dtype=float) for form in (code, OTHER_SIGN[code])]
+    return bool(steps[0] > LEAPS * steps[1] > 0)
+
+
+def _are_floats(raw: Bytes, code: int, order: str) -> bool:
+    """Whether nearly all distinct values have a size that a recording can have."""
+    distinct = np.unique(raw.view(f"u{SAMPLE_FORMATS[code][1]}"))
+    sizes = np.abs(decode(distinct.view(np.uint8)[None], code, order))
+    possible = sizes < LARGEST_SIGNAL
+    return bool(possible.mean() > 1 - MOST_ABSURD and sizes[possible].max() > SMALLEST_SIGNAL)
+
+
+def _smoothness(raw: Bytes, code: int, order: str) -> float:
+    """The correlation of successive samples."""
+    samples: Array = decode(raw, code, order).astype(float)
+    samples -= samples.mean(axis=1, keepdims=True)
+    return float((samples[:, 1:] * samples[:, :-1]).sum() / max(np.square(samples).sum(), 1))
+
+
+def _peak(raw: Bytes, code: int, order: str) -> float:
+    return float(np.abs(decode(raw, code, order)).max())
+
+
+def _are_whole_numbers(raw: Bytes, order: str) -> bool:
+    """Of four bytes. The bits of floats are smooth too, but as whole numbers they are never small."""
+    sizes = np.abs(decode(raw, INT32, order))
+    return _smoothness(raw, INT32, order) > SIGNAL and bool(np.median(sizes[sizes > 0]) < SMALL_WHOLE_NUMBER)
+
+
+def _likelier_form(raw: Bytes, code: int, order: str) -> tuple[int, str] | None:
+    """Another format or byte order, if the samples make sense in that and none as they are."""
+    (kind, size, _), other = SAMPLE_FORMATS[code], "<" if order == ">" else ">"
+    if len(np.unique(raw.view(f"V{size}"))) < FEWEST_VALUES:
+        return None
+    if code == IBM or kind == "f":
+        if _are_floats(raw, code, order):
+            return None
+        if _are_floats(raw, code, other):
+            return code, other
+        return (INT32, order) if size == 4 and _are_whole_numbers(raw, order) else None
+    if size == 4 and _are_floats(raw, IEEE, order):
+        return likely_float_format(raw.view(f"{order}u4").ravel()) or IEEE, order
+    own, swapped = _smoothness(raw, code, order), _smoothness(raw, code, other)
+    # Small numbers stay smooth when their bytes are swapped, but then fill only the high ones.
+    shifted = swapped > own - SAME_SMOOTHNESS and _peak(raw, code, order) > ONE_BYTE * _peak(raw, code, other)
+    return (code, other) if swapped > SIGNAL and (swapped > own + SMOOTHER or shifted) else None
+
+
+def refuse_other_form(framing: Framing, order: str, options: ReadOptions) -> None:
+    """`order` is that in which the samples are read. What the job states is believed."""
+    code, likelier = _likelier_form(probed_bytes(framing), framing.format, order) or (framing.format, order)
+    if likelier != order and not options.sample_byte_order:
+        raise UserError(
+            f"{framing.url}: its samples make sense only in another byte order than its headers', as "
+            f"{ORDERS[likelier]}-endian. Set {remedy('sample_byte_order', ORDERS[likelier])}, or {ORDERS[order]} to "
+            "read them as they are."
+        )
+    if code != framing.format and not options.sample_format:
+        raise UserError(
+            f"{framing.url}: its samples make sense as {SAMPLE_FORMATS[code][2]}s, and not as the "
+            f"{SAMPLE_FORMATS[framing.format][2]}s of their label. Set "
+            f"{remedy('sample_format', NAMES.get(code, code))}, or {NAMES.get(framing.format, framing.format)} "
+            "to confirm the label."
+        )
+
+
+def refuse_other_size(framing: Framing) -> None:
+    """If the trace headers lie as they would with samples of another size: vendors had codes of their own."""
+    for code in USUAL_FORMATS.values():
+        other = replace(framing, format=code)
+        if other.stride == framing.stride or other.spare or other.whole < 2 or other.agreement() < 1:
+            continue
+        code, _ = _likelier_form(probed_bytes(other), code, other.order) or (code, None)
+        size, stated = SAMPLE_FORMATS[code][1], SAMPLE_FORMATS[framing.format]
+        raise UserError(
+            f"{framing.url}: its sample format, {framing.format}, means {stated[2]}s, but its "
+            f"trace headers lie as with {framing.samples} samples of {8 * size} bits. If those are "
+            f"{SAMPLE_FORMATS[code][2]}s, set {remedy('sample_format', NAMES.get(code, code))}."
+        )
+
+
+def refuse_fixed_point(framing: Framing) -> None:
+    """Format 4 is obsolete, and vendors used its code for floats. `framing` takes the samples for 32-bit integers."""
+    fault = f"{framing.url}: sample format 4, fixed point with gain, is obsolete and is not read."
+    likelier = (
+        _likelier_form(probed_bytes(framing), INT32, framing.order) if framing.samples and framing.whole else None
+    )
+    code = likelier[0] if likelier else INT32
+    setting = remedy("sample_format", NAMES.get(code, code))
+    raise UserError(f"{fault} If its samples are really {SAMPLE_FORMATS[code][2]}s, set {setting}; else convert it.")
