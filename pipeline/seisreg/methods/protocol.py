@@ -13,6 +13,9 @@ from seisreg.geometry.positions import Domain, Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.settings import Settings
 from seisreg.signal.axis import TimeAxis
+from seisreg.validation.places import Places
+
+MOST_STRETCH = 2.5  # of NMO: beyond any mute in use, so that muted data get plain NMO
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class Sampling:
     axis: TimeAxis
     velocity: VelocityField | None
     wanted_fold: float = 0.0  # as `fold`, of the wanted traces
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the survey is 2D. A straight line may still straddle two rows of bins."""
+        return min(self.bins) <= 2
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,23 @@ class Window:
     live: Indices | None = None  # (recorded, 2): samples before the first and from the second on are missing, and zero
     taper: float = 0.0  # samples over which the top mute of `traces` ramps up
     sampling: Sampling | None = None  # of the survey that the window is cut from
+    surveys: Indices | None = None  # (recorded,): which of several each is from
+    sentinels: int = 0  # so many of the last wanted traces only check the fit, and must not change how it is laid out
+    threads: int = 1  # that it may use; the samples must not depend on them
+
+    @property
+    def is_line(self) -> bool:
+        return self.sampling is not None and self.sampling.is_line
+
+    @property
+    def asked(self) -> slice:
+        """The wanted traces that are no sentinels."""
+        return slice(len(self.wanted) - self.sentinels or None)
+
+    def places(self, reciprocity: bool) -> Places:
+        """Of the wanted traces, among the recorded ones."""
+        longest = self.sampling.longest_offset if self.sampling else float(self.recorded.distance.max())
+        return Places.of(self.recorded, self.wanted, reciprocity, longest)
 
     def trace_weights(self) -> Floats:
         return np.ones(len(self.traces), np.float32) if self.weights is None else self.weights
@@ -71,7 +96,9 @@ class Window:
         """The same with only these recorded traces."""
         weights = None if self.weights is None else self.weights[rows]
         live = None if self.live is None else self.live[rows]
-        return replace(self, traces=self.traces[rows], recorded=self.recorded[rows], weights=weights, live=live)
+        surveys = None if self.surveys is None else self.surveys[rows]
+        traces, recorded = self.traces[rows], self.recorded[rows]
+        return replace(self, traces=traces, recorded=recorded, weights=weights, live=live, surveys=surveys)
 
 
 @dataclass(frozen=True)
@@ -79,7 +106,6 @@ class Estimate:
     traces: Samples  # (wanted, time) float32
     chosen: dict[str, float] = field(default_factory=dict)  # settings taken from the data, for the run's report
     volumes: dict[str, Array] = field(default_factory=dict)  # each (site, time), as named by `Method.volumes`
-    fit_db: Floats | None = None  # (wanted,): Q of the model at the recorded traces near each, if the method has one
 
 
 class Method(Settings):
@@ -89,8 +115,10 @@ class Method(Settings):
     quality: Literal["standard", "high"] = "standard"
     reciprocity: bool | None = None  # left out, the study tests it
     write: Literal["kept", "removed"] = "kept"
+    fade: bool = True  # what cannot be predicted is turned down
 
     needs_velocity: ClassVar[bool] = False
+    averages: ClassVar[bool] = False  # it sums nearby traces and fits no model, so it cannot resolve aliases
     within_gathers: ClassVar[bool] = False  # if so, `unreachable` is asked about every window before the run
 
     @property
@@ -122,6 +150,11 @@ class Method(Settings):
     def wants_nmo(self) -> bool:
         """Whether, given a velocity, the solver takes and returns traces with NMO applied."""
         return True
+
+    @property
+    def stretch(self) -> float:
+        """From which on its NMO turns into a linear moveout."""
+        return MOST_STRETCH
 
     @property
     def volumes(self) -> dict[str, str]:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from seisreg.methods import alft, crs, radon
 from seisreg.methods.auto.settings import Auto
-from seisreg.methods.neighbours.settings import Neighbours
+from seisreg.methods.families import NAMED
 from seisreg.methods.protocol import Method
 from seisreg.settings import suggestion
 
-_CLASSES: tuple[type[Method], ...] = (Auto, *alft.METHODS, *crs.METHODS, *radon.METHODS, Neighbours)
+_CLASSES: tuple[type[Method], ...] = (Auto, *NAMED)
 METHODS: dict[str, type[Method]] = {method.model_fields["name"].default: method for method in _CLASSES}
 
 

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from seisreg.geometry.positions import Positions
+from seisreg.methods.alft.events.aligned import Guide, aligned_members, aligned_sums
 from seisreg.methods.alft.events.dense import inverse_root
 from seisreg.methods.alft.events.fit import Events, evaluate, visit
+from seisreg.methods.alft.events.layout import make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Patch, Pursuit
 from seisreg.methods.alft.events.remainder import Residual, carried
 from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
 from seisreg.methods.alft.events.shifts import arrivals, deposit, make_traces, project
-from seisreg.methods.alft.events.solver import EFFORTS, boxes
+from seisreg.methods.alft.events.solver import EFFORTS, boxes, nearby
 from seisreg.methods.alft.settings import Alft6d
 from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import apply_method
@@ -92,7 +94,7 @@ def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(var
     evaluate(pursuit.traces, Events(flat.surfaces, -flat.waveforms))
     visit(pursuit.traces, flat, np.zeros(3, int), pursuit.rules, 0)
     assert flat.surfaces[0, 2] == pytest.approx(0.8 * moves, abs=0.15)
-    assert quality_db(traces, traces - pursuit.residual) > 20
+    assert quality_db(traces, traces - pursuit.traces.samples[:, pursuit.margin : -pursuit.margin]) > 20
 
 
 def test_the_tapers_of_the_patches_sum_to_one():
@@ -132,8 +134,23 @@ def test_a_noisy_trace_counts_by_its_weight():
     assert predicted(traces, weights=np.where(noisy, 1e-3, 1).astype("f4")) > predicted(traces) + 10
 
 
+MARGIN = 64
+
+
 def smooth_residual(places):
     return (np.cos(places @ [0.02, 0.015, 0.002, 0.001])[:, None] * np.sin(0.5 * np.arange(64))).astype("f4")
+
+
+def guide_of(traces, places, surfaces=()):
+    """With the functions 1 and the four coordinates, and events of equal energy."""
+    surfaces = np.array(surfaces, "f4").reshape(-1, 5) + np.array([MARGIN, 0, 0, 0, 0], "f4")
+    return Guide(
+        np.pad(traces, ((0, 0), (MARGIN, MARGIN))), MARGIN, linear(places), surfaces, np.ones(len(surfaces), "f4"), 32
+    )
+
+
+def linear(places):
+    return np.column_stack([np.ones(len(places)), places]).astype("f4")
 
 
 def test_a_smooth_residual_is_carried_but_no_burst_or_noise_and_not_far():
@@ -141,8 +158,43 @@ def test_a_smooth_residual_is_carried_but_no_burst_or_noise_and_not_far():
     known, asked = random.uniform(-1, 1, (2, 1500, 4)) * [200, 200, 500, 500]
     traces, ones = smooth_residual(known), np.ones(1500, "f4")
     traces[::50] += random.normal(0, 20, (30, 64))
-    residual = Residual(known, traces, ones, np.arange(1500))
-    assert quality_db(smooth_residual(asked), carried(residual, asked, flattened=True)) > 15
-    assert np.abs(carried(residual, asked + 3000, flattened=True)).max() < 1e-3
-    noise = random.standard_normal(traces.shape, np.float32)
-    assert carried(Residual(known, noise, ones, np.arange(1500)), asked, flattened=True) is None
+    residual = Residual(known, guide_of(traces, known), ones, np.arange(1500))
+    assert quality_db(smooth_residual(asked), carried(residual, asked, linear(asked))) > 15
+    assert np.abs(carried(residual, asked + 1e6, linear(asked))).max() < 1e-3
+    noise = guide_of(random.standard_normal(traces.shape, np.float32), known)
+    assert carried(Residual(known, noise, ones, np.arange(1500)), asked, linear(asked)) is None
+
+
+def test_neighbours_are_summed_along_the_event_that_passes_at_each_time():
+    random, surfaces = np.random.default_rng(0), np.array([[40, 6, -3, 0, 2], [150, -5, 0, 4, 0]])
+    known, asked = random.uniform(-1, 1, (2, 30, 4))
+
+    def wavelets(places):
+        lag = np.arange(200) - (linear(places) @ surfaces.T)[..., None]
+        return (np.cos(0.7 * lag) * np.exp(-((lag / 5) ** 2))).sum(axis=1).astype("f4")
+
+    guide, members = guide_of(wavelets(known), known, surfaces), random.integers(0, 30, (30, 7))
+    weights = random.normal(size=members.shape).astype("f4")
+    found = aligned_sums(guide, linear(asked), members, weights)
+    assert quality_db(wavelets(asked) * weights.sum(axis=1, keepdims=True), found) > 45
+    np.testing.assert_allclose(
+        np.einsum("nk,nkt->nt", weights, aligned_members(guide, linear(asked), members)), found, atol=1e-5
+    )
+
+
+def test_a_patch_beyond_the_edge_takes_the_traces_nearest_to_it():
+    recorded = np.random.default_rng(0).uniform(-1, 1, (20_000, 4))
+    centre = np.array([1.45, 0, 0, 0])
+    taken = nearby(recorded, centre, np.ones(4), is_line=False)
+    away = np.abs(recorded - centre).max(axis=1)
+    assert np.count_nonzero(away < 0.5) < 100
+    assert sorted(taken) == sorted(np.argsort(away)[:500])
+
+
+def test_a_crooked_line_gets_longer_patches_than_a_straight_one():
+    random, lengths = np.random.default_rng(0), []
+    for scatter in (1, 100):
+        midpoints = random.uniform(0, [3000, scatter], (8000, 2))
+        line = Positions.around(midpoints, np.outer(random.uniform(0, 2000, 8000), [1, 0]))
+        lengths.append(natural_patch(make_layout(line, line, True), True, 60)[0])
+    assert lengths[1] == pytest.approx(2 * lengths[0], rel=0.2)

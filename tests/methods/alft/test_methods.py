@@ -1,3 +1,6 @@
+import functools
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -21,16 +24,22 @@ LAND = land_geometry(2, side=350)
 BINS = Grid((-87.5, -87.5), 90, (25, 25), 8, 8)
 WANTED = BinnedTarget("polar", BINS, (250, 550, 850), (20, 80, 140)).positions(np.arange(64))
 SECTORS = BinnedTarget("polar", BINS, tuple(range(150, 1200, 200)), tuple(range(15, 180, 30))).positions(np.arange(64))
+BOTH = pytest.mark.parametrize("picks", ["events", "waves"])
 
 
 def estimate(traces, recorded=LAND, wanted=WANTED, velocity=GUIDE, in_place=None, **settings):
     window = Window(traces, recorded, wanted, AXIS, (25, 25), velocity)
-    return apply_method(method_from({"name": "alft6d", **settings}), window, in_place)
+    return apply_method(method_from({"name": "alft6d", "picks": "waves", **settings}), window, in_place)
 
 
 def score(earth=EARTH, recorded=LAND, wanted=WANTED, **settings):
     traces = estimate(model_traces(earth, recorded, AXIS), recorded, wanted, **settings).traces
     return quality_db(model_traces(earth, wanted, AXIS), traces)
+
+
+@functools.cache
+def layered_score(picks, quality):
+    return score(picks=picks, quality=quality)
 
 
 def by_default(earth, recorded, wanted, velocity=GUIDE, **settings):
@@ -46,7 +55,7 @@ def default_score(earth, recorded, wanted, **settings):
 
 def test_the_model_spaces_and_the_refit_rank_as_they_should():
     polar, cartesian = (score(name="alft5d", offset_axes=axes) for axes in ("polar", "cartesian"))
-    standard, high = score(), score(quality="high")
+    standard, high = layered_score("waves", "standard"), layered_score("waves", "high")
     assert min(polar, cartesian) > 17
     assert standard > max(polar, cartesian, 28)
     assert high > standard + 3
@@ -58,6 +67,13 @@ def test_regular_sampling_is_interpolated_beyond_aliasing():
     assert score(steep, coarse) > max(20, score(steep, coarse, antialias=False) + 8)
 
 
+def test_events_too_are_interpolated_beyond_aliasing():
+    steep = [Reflector(t0=t, velocity=guide_velocity(t), dip=35, dip_azimuth=b) for t, b in ((0.55, 80), (0.7, 200))]
+    assert (
+        score(steep, land_geometry(0, side=450, station=100, longest_offset=1000, flawless=True), picks="events") > 20
+    )
+
+
 def test_a_dip_that_crosses_more_than_a_frame_in_one_window_is_found():
     steep = [Reflector(t0=0.6, velocity=guide_velocity(0.6), dip=42, dip_azimuth=90)]
     bins = Grid((-237.5, -237.5), 90, (25, 25), 20, 20)
@@ -65,28 +81,45 @@ def test_a_dip_that_crosses_more_than_a_frame_in_one_window_is_found():
     assert default_score(steep, land_geometry(2, side=580, station=100), wanted) > 18
 
 
-def test_input_in_regular_azimuth_sectors_does_not_alias_in_moveout():
-    assert score(recorded=SECTORS) > 22
+@BOTH
+def test_input_in_regular_azimuth_sectors_does_not_alias_in_moveout(picks):
+    assert score(recorded=SECTORS, picks=picks) > 22
 
 
-def test_noise_is_measured_and_left_out():
+@BOTH
+def test_noise_is_measured_and_left_out(picks):
     flattened = [
         Reflector(t0=t0, velocity=2e4, dip=40 * t0) for t0 in (0.2, 0.4, 0.6, 0.8)
     ]  # NMO would filter the noise
     clean = model_traces(flattened, LAND, AXIS)
     noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32) * clean.std()
-    found = estimate(clean + noise, velocity=None)
+    found = estimate(clean + noise, velocity=None, picks=picks)
     assert quality_db(model_traces(flattened, WANTED, AXIS), found.traces) > 16
-    assert found.chosen["noise"] == pytest.approx(np.sqrt(0.5), abs=0.1)
+    assert picks == "events" or found.chosen["noise"] == pytest.approx(np.sqrt(0.5), abs=0.1)
 
 
 @pytest.mark.parametrize(
     ("recorded", "wanted"),
     [(LAND, WANTED), (on_line(0, np.arange(60) * 25.0), on_line(0, np.arange(59) * 25.0 + 12.5))],
 )
-def test_what_cannot_be_predicted_fades(recorded, wanted):
+@BOTH
+def test_what_cannot_be_predicted_fades(recorded, wanted, picks):
     noise = np.random.default_rng(0).standard_normal((len(recorded), AXIS.samples), np.float32)
-    assert estimate(noise, recorded, wanted, velocity=None).traces.var() < 0.1
+    assert estimate(noise, recorded, wanted, velocity=None, picks=picks).traces.var() < 0.1
+
+
+@BOTH
+def test_a_layered_earth_comes_back_and_closer_at_high_quality(picks):
+    standard = layered_score(picks, "standard")
+    assert standard > 28
+    assert layered_score(picks, "high") > standard + 1
+
+
+def test_threads_leave_the_samples_as_they_are():
+    window = Window(model_traces(EARTH, LAND, AXIS), LAND, WANTED, AXIS, (25, 25), GUIDE)
+    method = method_from({"name": "alft6d", "picks": "events", "patch": [400, 700], "rounds": 2})
+    one, three = (apply_method(method, replace(window, threads=threads)).traces for threads in (1, 3))
+    np.testing.assert_array_equal(one, three)
 
 
 LOW, HIGH = ({"hertz": [15, 40], "values": [shares]} for shares in ([0.7, 0.3], [0.3, 0.7]))
@@ -138,12 +171,14 @@ def test_part_of_the_model_is_removed_and_can_be_written(unwanted, settings):
     assert quality_db(flat + other, kept + removed) > 25
 
 
-def test_in_place_the_kept_and_removed_parts_add_up_to_the_input():
+@BOTH
+def test_in_place_the_kept_and_removed_parts_add_up_to_the_input(picks):
     gather = on_line(0, np.arange(40) * 25.0)
     clean = model_traces(EARTH, gather, AXIS)
     traces = clean + np.random.default_rng(0).normal(0, 0.1, clean.shape).astype("f4")
     kept, removed = (
-        estimate(traces, gather, gather, in_place=np.arange(40), write=w).traces for w in ("kept", "removed")
+        estimate(traces, gather, gather, in_place=np.arange(40), write=w, picks=picks).traces
+        for w in ("kept", "removed")
     )
     np.testing.assert_allclose(kept + removed, traces, atol=1e-5)
     assert quality_db(clean, kept) > quality_db(clean, traces) + 3
@@ -185,10 +220,11 @@ def test_settings_replace_what_would_be_chosen():
 @pytest.mark.parametrize("name", ["alft5d", "alft6d"])
 @pytest.mark.parametrize("rows", [[0], [0, 0, 0], [0, 1], [5, 900, 2000], list(range(0, 3000, 150))])
 @pytest.mark.parametrize("size", [1e-25, 1e25])
-def test_a_handful_of_traces_of_any_size_gives_bounded_output(name, rows, size):
+@BOTH
+def test_a_handful_of_traces_of_any_size_gives_bounded_output(name, rows, size, picks):
     recorded = LAND[np.array(rows)]
     traces = model_traces(EARTH, recorded, AXIS) * np.float32(size)
-    assert np.abs(estimate(traces, recorded, name=name).traces).max() < 3 * np.abs(traces).max()
+    assert np.abs(estimate(traces, recorded, name=name, picks=picks).traces).max() < 3 * np.abs(traces).max()
 
 
 def test_on_a_regular_lattice_close_dips_are_not_taken_for_their_aliases():

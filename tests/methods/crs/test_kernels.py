@@ -7,9 +7,7 @@ from hypothesis import strategies as st
 
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.attributes.semblance import super_gathers
-from seisreg.methods.crs.cholesky import solve_each
 from seisreg.methods.crs.gathers import select
-from seisreg.methods.crs.kriging import LEAST_NUGGET, kriging_weights
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.settings import Aperture
@@ -17,6 +15,7 @@ from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces, node_axis, parameters_of
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.cholesky import solve_each
 from seisreg.signal.quality import quality_db
 
 SEEDS = st.integers(0, 10_000)
@@ -35,22 +34,6 @@ def test_systems_are_solved_as_by_lapack(seed, size, count):
     matrices = roots @ roots.swapaxes(1, 2) + np.eye(size)
     systems = np.concatenate([matrices, right.swapaxes(1, 2)], axis=1).transpose(1, 2, 0).astype("f4", order="C")
     np.testing.assert_allclose(solve_each(systems).T, np.linalg.solve(matrices, right)[..., 0], atol=1e-4)
-
-
-@given(SEEDS, st.integers(1, 20))
-def test_weights_solve_the_textbook_kriging_system(seed, held):
-    random = np.random.default_rng(seed)
-    known, asked = random.normal(size=(50, 5)).astype("f4"), random.normal(size=(19, 5)).astype("f4")
-    members = np.array([random.permutation(50)[:20] for _ in asked], np.int32)
-    members[:, held:], nuggets = -1, random.uniform(0.001, 0.1, 50).astype("f4")
-    found = kriging_weights(known, asked, members, nuggets)
-    assert not found[:, held:].any()
-    for point, rows, weights in zip(asked, members[:, :held], found, strict=True):
-        points = np.vstack([known[rows], point])
-        gamma = np.sqrt(1 + np.square(points[:, None] - points).sum(axis=2)) - 1
-        system = np.ones((held + 1, held + 1)) - np.diag(np.arange(held + 1) == held)
-        system[:-1, :-1] = gamma[:-1, :-1] - np.diag(nuggets[rows] + LEAST_NUGGET * 2 * gamma[:-1, -1])
-        assert weights[:held] == pytest.approx(np.linalg.solve(system, np.r_[gamma[:-1, -1], 1])[:-1], abs=1e-3)
 
 
 @given(SEEDS, st.booleans(), st.sampled_from([(0.0, np.inf), (150.0, 160.0), (0.0, 40.0)]), st.sampled_from([4, 256]))

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.fft
 
-from seisreg.arrays import Array, Floats, Mask
+from seisreg.arrays import Array, Floats, Mask, subset
 from seisreg.methods.alft.settings import Alft
 from seisreg.signal.frames import Frames
+from seisreg.signal.spectrum import SAMPLED_TRACES
 
 MUTED = 300.0  # a trace counts this many times less in a frame that it is wholly muted in
 
@@ -16,9 +17,7 @@ def choose_frames(settings: Alft, traces: Array, interval: float, periods: float
     if settings.window_ms:
         length = settings.window_ms / 1000 / interval
     else:
-        power = (np.abs(scipy.fft.rfft(traces[np.random.default_rng(0).permutation(len(traces))[:200]])) ** 2).mean(
-            axis=0, dtype=float
-        )
+        power = (np.abs(scipy.fft.rfft(traces[subset(len(traces), SAMPLED_TRACES)])) ** 2).mean(axis=0, dtype=float)
         # Squaring what stands above the median keeps a floor of white noise from raising the mean frequency.
         peaks = np.maximum(power - np.median(power), 0) ** 2
         length = periods * traces.shape[1] / max(peaks @ np.arange(len(peaks)) / (peaks.sum() + 1e-300), 1)

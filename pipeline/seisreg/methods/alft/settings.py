@@ -14,13 +14,13 @@ from seisreg.methods.protocol import Method, Sampling, WindowShape
 
 WINDOW_TRACES = 5000  # enough to resolve five axes; over a wider area, events curve too much to stay sparse
 LINE_TRACES = 2000
-PATCH_HALO = 0.1  # of a patch's side, at each end: its traces are fitted there, and none are made
+PATCH_REACH = 0.4  # of a patch's side, each way from its centre: beyond it traces are fitted, and none are made
 # The settings that have a meaning only for plane waves. A job that gives one gets them.
 WAVE_KEYS = (
     "noise", "passes", "window_ms", "offset_windows", "antialias", "attenuate_below", "reject_dip", "max_moveout",
     "reject_moveout", "offset_axes",
 )  # fmt: skip
-EVENT_KEYS = "patch", "degree", "dominant_hz", "least_velocity"
+EVENT_KEYS = "patch", "degree", "rounds", "dominant_hz", "least_velocity"
 
 Space = Literal["elliptic", "polar", "cartesian"]
 
@@ -43,8 +43,10 @@ class Alft(Method):
     picks: Literal["events", "waves"] | None = None
     patch: tuple[PositiveFloat, PositiveFloat] | None = None  # its lengths in midpoint and in offset
     degree: Annotated[int, Field(ge=1, le=4)] | None = None
+    rounds: Annotated[int, Field(ge=1, le=50)] | None = None  # of picking, at most
     dominant_hz: PositiveFloat | None = None
     least_velocity: PositiveFloat | None = None  # NMO takes no slower one, and so stretches shallow events less
+    most_stretch: Annotated[float, Field(ge=1, le=10)] | None = None  # of NMO, above which the moveout is linear
     band_hz: Range | None = None
     max_dip: PositiveFloat | None = None  # ms a length unit
     noise: Annotated[float, Field(ge=0, lt=1)] | None = None  # its RMS, as a share of the data's
@@ -77,6 +79,10 @@ class Alft(Method):
     @property
     def patch_size(self) -> tuple[float, float] | None:
         return self.patch
+
+    @property
+    def stretch(self) -> float:
+        return self.most_stretch or super().stretch
 
     def for_wider_gaps(self, factor: float) -> Self:
         if not (self.dominant_hz and self.patch):
@@ -114,7 +120,7 @@ class Alft(Method):
             return self._around_patches(self.patch[0] / np.array(sampling.bin_size), sampling)
         if self.window_bins:
             wide, high = self.window_bins
-        elif min(sampling.bins) <= 2:  # a line
+        elif sampling.is_line:
             wide = high = int(np.clip(LINE_TRACES / sampling.fold, 24, 256))
         else:
             wide = high = int(np.clip(np.sqrt(WINDOW_TRACES / sampling.fold), 8, 24))
@@ -125,11 +131,13 @@ class Alft(Method):
 
     def _around_patches(self, patch: Array, sampling: Sampling) -> WindowShape:
         """Windows one patch wide, or on a line several long. `patch` is in bins."""
-        core = np.maximum((1 - 2 * PATCH_HALO) * patch, 4)
-        if min(sampling.bins) <= 2:
+        core = np.maximum(2 * PATCH_REACH * patch, 4)
+        if sampling.is_line:
             core = np.maximum(core, np.clip(LINE_TRACES / sampling.fold, 24, 256))
         wide, high = self.window_bins or (core.astype(int) + 1).tolist()
-        along, across = np.ceil(PATCH_HALO * patch).tolist()
+        # The survey is cut evenly, so a window may be far narrower than its patch, which still needs all its traces.
+        cut = np.divide(sampling.bins, np.ceil(np.divide(sampling.bins, (wide, high))))
+        along, across = np.ceil(np.maximum((1 / 2 - PATCH_REACH) * patch, (patch - cut) / 2)).tolist()
         return WindowShape((wide, high), (1, 1), (along, across))
 
 

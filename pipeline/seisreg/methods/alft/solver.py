@@ -15,6 +15,8 @@ from seisreg.methods.protocol import Estimate, Window
 
 
 def solve(settings: Alft, window: Window) -> Estimate:
+    if settings.picks is None:
+        raise ValueError("`picks` is open; `candidates.settled` fills it in")
     if settings.picks == "events":
         return events.solve(settings, window)
     peak = max(window.traces.max(), -window.traces.min())

@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.arrays import Array, Floats, Indices, Samples, subset
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.gathers import select
-from seisreg.methods.crs.kriging import Variogram, kriging_weights
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.settings import Aperture
-from seisreg.methods.crs.summation import sum_along
+from seisreg.methods.crs.summation import stand_in, steady_weights, sum_along
 from seisreg.methods.crs.surfaces import Surfaces
+from seisreg.methods.crs.variogram import Variogram
+from seisreg.signal.kriging import Covariance, kriging_weights
+from seisreg.signal.quality import energies
+from seisreg.signal.wiener import wiener_gain, with_gain
 
 PROBES = 128
-WORTHWHILE = 0.15  # the least share of the error that a filter must remove
-NEGLIGIBLE = 3e-4  # likewise, of the signal
+EARLY_TRIALS, EARLY_NEIGHBOURS = 16, 12  # slownesses, and the neighbours of a probe in their scan
+EARLY_LIMITS = 1.0, 1.4  # times the direct wave's time: until when refractions may outweigh reflections
+WORTHWHILE = 0.15  # the least share of the error that a filter, or a moveout of refractions, must remove
+FAINTEST = 0.1  # of the loudest probe: a fainter one is not raised to its level, even if most are silent
+NEGLIGIBLE = 3e-4  # the least that a filter must remove, as a share of the signal
 # Natural logarithms of the factors on the three ranges and the nugget. The last follows the valley in which
 # longer ranges make up for less noise.
 _MOVES = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 3], [1, 1, 1, -2]], float)
+# Probes along the cables say little of the azimuths between them. So a range in azimuth that is shorter than usual
+# must lower the error by this share for each factor of e.
+AZIMUTH_PRIOR, _USUAL_AZIMUTH = 0.03, np.log(2)
 _LOWEST, _HIGHEST = np.log([1 / 30, 1 / 30, 1 / 30, 1e-6]), np.log([10, 30, 30, 100])
 
 
@@ -49,27 +57,16 @@ def _descend(cost: Callable[[Array], float], point: Array, steps: tuple[float, .
 
 
 def _gain(truth: Samples, predicted: Array, weights: Floats) -> Array | None:
-    """The zero-phase filter that best turns the predictions into the probes."""
-    length, scale = fft.next_fast_len(truth.shape[1] + 32, real=True), np.linalg.norm(truth, axis=1, keepdims=True)
-    wanted, got = (fft.rfft(traces / np.maximum(scale, 1e-30), length) for traces in (truth, predicted))
-    cross, power = (
-        uniform_filter1d((got.conj() * other).real.sum(axis=0), 1 + length // 64 * 2) for other in (wanted, got)
-    )
-    gain = (cross / np.maximum(power, 1e-30)).clip(0, 1).astype(np.float32)
-    before, after = (np.square(np.abs(wanted - factor * got)).sum() for factor in (1, gain))
+    """The Wiener gain, if it is worth applying. A probe louder than the median counts for no more than that."""
+    sizes = np.linalg.norm(truth, axis=1, keepdims=True)
+    scale = np.maximum(sizes, max(np.median(sizes), FAINTEST * sizes.max(), 1e-15))
+    truth, predicted = truth / scale, predicted / scale
+    gain = wiener_gain(predicted, truth)
+    before, after = (energies(truth - traces).sum() for traces in (predicted, with_gain(predicted, gain)))
     # A probe's own noise is part of its misfit, and no filter removes that.
     passed = np.square(weights).sum(axis=1).mean()
-    least = max(WORTHWHILE * before * passed / (1 + passed), NEGLIGIBLE * np.square(np.abs(wanted)).sum())
+    least = max(WORTHWHILE * before * passed / (1 + passed), NEGLIGIBLE * energies(truth).sum())
     return gain if before - after > least else None
-
-
-def filter_traces(traces: Samples, gain: Array, shares: Array) -> None:
-    """Apply each trace's share of the gain, in place."""
-    length = fft.next_fast_len(traces.shape[1] + 32, real=True)
-    for start in range(0, len(traces), 256):
-        batch = slice(start, start + 256)
-        spectra = fft.rfft(traces[batch], length) * (1 + shares[batch, None] * (gain - 1))
-        traces[batch] = fft.irfft(spectra, length)[:, : traces.shape[1]]
 
 
 def first_variogram(binned: Binned, reciprocity: bool) -> Variogram:
@@ -99,25 +96,34 @@ def _draw(binned: Binned, known: Array, sample: Positions, asked: Array, apertur
 class _Probes:
     """Recorded traces that are left out, with their neighbours aligned once for all trials of the weights."""
 
-    def __init__(self, surfaces: Surfaces, recording: Recording, base: Array, rows: Indices, members: Indices) -> None:
-        places, ones = recording.binned.positions[np.repeat(rows, members.shape[1])], np.ones((members.size, 1), "f4")
-        self.truth = recording.traces[rows]
-        self.misfits = sum_along(surfaces, recording, places, members.reshape(-1, 1), ones).reshape(*members.shape, -1)
-        self.misfits -= self.truth[:, None]
-        self.gram = self.misfits @ self.misfits.swapaxes(1, 2)
+    def __init__(
+        self, surfaces: Surfaces, recording: Recording, base: Array, rows: Indices, members: Indices, point: Array
+    ) -> None:
         used, local = np.unique(members, return_inverse=True)
         self.members = np.where(members < 0, -1, local.reshape(members.shape)).astype(np.int32)
         self.known, self.asked = base[used], base[rows]
-        self.noisiness = recording.noisiness[used]
+        self.noisiness = recording.noisiness[members]
+        self.truth = recording.traces[rows]
+
+        places, ones = recording.binned.positions[np.repeat(rows, members.shape[1])], np.ones((members.size, 1), "f4")
+        aligned, present = (
+            sum_along(surfaces, one, places, members.reshape(-1, 1), ones).reshape(*members.shape, -1)
+            for one in (recording, recording.presence)
+        )
+        steady = steady_weights(self.weights(point))[:, None]
+        aligned += (1 - present) * stand_in(steady @ aligned, steady @ present)
+        self.misfits = (aligned - self.truth[:, None]) * recording.presence.traces[rows, None]
+        self.gram = self.misfits @ self.misfits.swapaxes(1, 2)
 
     def weights(self, point: Array) -> Array:
         shrink, nuggets = _shrinkage(point), np.float32(np.exp(point[3])) * self.noisiness
-        return kriging_weights(self.known * shrink, self.asked * shrink, self.members, nuggets)
+        return kriging_weights(self.known * shrink, self.asked * shrink, self.members, nuggets, Covariance.HYPERBOLIC)
 
     def cost(self, point: Array) -> float:
         """The sum of the errors' norms, not of their squares, so that a few wild traces do not decide."""
         weights = self.weights(point)[:, None]
-        return float(np.sqrt(np.abs(weights @ self.gram @ weights.swapaxes(1, 2))).sum())
+        errors = np.sqrt(np.abs(weights @ self.gram @ weights.swapaxes(1, 2)))
+        return float(errors.sum() * (1 + AZIMUTH_PRIOR * max(_USUAL_AZIMUTH - point[2], 0)))
 
     def gain(self, point: Array) -> Array | None:
         weights = self.weights(point)
@@ -126,7 +132,7 @@ class _Probes:
 
 def calibrate(surfaces: Surfaces, recording: Recording, wanted: Positions, aperture: Aperture) -> Calibration:
     binned, first = recording.binned, first_variogram(recording.binned, aperture.reciprocity)
-    sample = wanted[np.random.default_rng(0).choice(len(wanted), min(PROBES, len(wanted)), replace=False)]
+    sample = wanted[subset(len(wanted), PROBES)]
     base, point = first.coordinates(binned.positions), np.log([1, 1, 1, first.nugget])
     # The neighbours depend on the ranges, so they are chosen again once those are roughly known.
     for steps in ((0.7,), (0.5, 0.25)):
@@ -134,9 +140,33 @@ def calibrate(surfaces: Surfaces, recording: Recording, wanted: Positions, apert
         rows, members = _draw(binned, base * shrink, sample, first.coordinates(sample) * shrink, aperture)
         if not len(rows):
             return Calibration(first, None)
-        probes = _Probes(surfaces, recording, base, rows, members)
+        probes = _Probes(surfaces, recording, base, rows, members, point)
         point = _descend(probes.cost, point, steps)
     ranges = np.exp(point) * (first.midpoint_range, first.offset_range, first.azimuth_range, 1)
     midpoint, offset, azimuth, nugget = ranges.tolist()
     variogram = Variogram(midpoint, offset, azimuth, nugget, first.typical_offset, first.reciprocity)
     return Calibration(variogram, probes.gain(point))
+
+
+def with_refractions(
+    surfaces: Surfaces, recording: Recording, wanted: Positions, aperture: Aperture, speed: float
+) -> Surfaces:
+    """With the moveout of refractions that best predicts left-out traces. `speed` is the least of the reflections."""
+    binned, first = recording.binned, first_variogram(recording.binned, aperture.reciprocity)
+    known, sample = first.coordinates(binned.positions), wanted[subset(len(wanted), PROBES)]
+    rows, members = _draw(binned, known, sample, first.coordinates(sample), replace(aperture, most=EARLY_NEIGHBOURS))
+    if not len(rows):
+        return surfaces
+    weights = kriging_weights(
+        known, known[rows], members, first.nugget * recording.noisiness[members], Covariance.HYPERBOLIC
+    )
+
+    def misfit(trial: Surfaces) -> float:
+        return energies(
+            sum_along(trial, recording, binned.positions[rows], members, weights) - recording.traces[rows]
+        ).sum()
+
+    direct = 1 / (speed * recording.axis.interval)
+    trials = itertools.product(np.linspace(0, direct, EARLY_TRIALS).tolist(), [direct * late for late in EARLY_LIMITS])
+    best = min((replace(surfaces, refractions=trial) for trial in trials), key=misfit)
+    return best if misfit(best) < (1 - WORTHWHILE) * misfit(surfaces) else surfaces

@@ -6,9 +6,9 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices
 from seisreg.geometry.positions import Positions
-from seisreg.methods.crs.kriging import AXES
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.settings import Aperture
+from seisreg.methods.crs.variogram import AXES
 from seisreg.signal.compiled import kernel
 
 TIE = 1e-4  # distances this close, as a ratio, count as equal

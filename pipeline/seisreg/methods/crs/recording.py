@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Recording:
     peak: float  # the unit of `padded`, so that squares stay within single precision
     hop: int = HOP  # samples between the blocks of a sum, from WIDTH / 2 to nearly WIDTH
     weights: Floats | None = None  # (trace,) float32, in the order of `binned`
+    live: Indices | None = None  # (trace, 2), likewise
 
     @classmethod
     def of(cls, window: Window, hop: int = HOP) -> Recording:
@@ -36,16 +38,19 @@ class Recording:
         peak = max(float(traces.max()), -float(traces.min()), 1e-37)
         padded = np.empty((len(traces), traces.shape[1] + 2 * PAD), np.float32)
         _fill(padded, traces, binned.order, np.float32(1 / peak))
-        return cls(binned, padded, window.axis, peak, hop, window.trace_weights()[binned.order])
+        weights, live = window.trace_weights()[binned.order], window.live_ranges()[binned.order]
+        return cls(binned, padded, window.axis, peak, hop, weights, live)
 
     @property
     def noisiness(self) -> Floats:
         """The factor on each trace's nugget."""
         return np.ones(len(self.padded), np.float32) if self.weights is None else 1 / self.weights
 
-    def presence(self, live: Indices) -> Recording:
-        """The same with 1 for every sample in a trace's `live` range, given in the window's order, and else 0."""
-        sample, (first, stop) = np.arange(self.padded.shape[1]) - PAD, live[self.binned.order].T[:, :, None]
+    @cached_property
+    def presence(self) -> Recording:
+        """The same with 1 for every sample that was recorded, and else 0."""
+        assert self.live is not None
+        sample, (first, stop) = np.arange(self.padded.shape[1]) - PAD, self.live.T[:, :, None]
         return replace(self, padded=((sample >= first) & (sample < stop)).astype(np.float32))
 
     @property

@@ -53,6 +53,7 @@ class Crs(Method):
     attributes: bool = False
 
     needs_velocity: ClassVar[bool] = True
+    averages: ClassVar[bool] = True
 
     @property
     def takes_mutes(self) -> bool:
@@ -71,7 +72,7 @@ class Crs(Method):
         if self.summation == "average":
             filled, enough, most = 192, 15, 256
         else:
-            most = 64 if self.quality == "high" else 32
+            most = 96 if self.quality == "high" else 32
             filled, enough = 24 * most, 10 * most
         midpoint, filled = (self.midpoint_aperture, 0) if self.midpoint_aperture else ((2, 2), filled)
         return Aperture(midpoint, filled, self.offset_aperture or (0.0, math.inf), enough, most, self.reciprocal)

@@ -11,17 +11,17 @@ from seisreg.methods.crs.attributes.refinement import blurred, refine
 from seisreg.methods.crs.attributes.stack import bin_means
 from seisreg.methods.crs.attributes.tensors import dominant_period, tensor_surfaces
 from seisreg.methods.crs.attributes.volumes import volumes_at
-from seisreg.methods.crs.calibration import Calibration, calibrate, filter_traces, first_variogram
+from seisreg.methods.crs.calibration import Calibration, calibrate, first_variogram, with_refractions
 from seisreg.methods.crs.gathers import equal_weights, select
-from seisreg.methods.crs.kriging import kriging_weights
 from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.settings import Crs
-from seisreg.methods.crs.summation import sum_along
+from seisreg.methods.crs.summation import missing_part, sum_along
 from seisreg.methods.crs.surfaces import Surfaces
 from seisreg.methods.protocol import Estimate, Window
+from seisreg.signal.kriging import Covariance, kriging_weights
+from seisreg.signal.wiener import with_gain
 
 FINE_HOP, COARSE_HOP = 8, 12  # blocks that overlap less are a third cheaper, and follow changes of dip less closely
-LEAST_PRESENCE = 0.4  # of the weights: a sample that rests on less fades, since weights of both signs may cancel
 REPORTED = ("midpoint_range", "offset_range", "azimuth_range", "nugget")
 
 
@@ -36,22 +36,22 @@ def solve(settings: Crs, window: Window) -> Estimate:
     if high:
         estimated = refine(surfaces, recording, period)
         surfaces = blurred(estimated)
+    surfaces = with_refractions(surfaces, recording, wanted, settings.aperture, float(velocity.values.min()))
     found, members, weights = _stencils(surfaces, recording, wanted, settings)
     traces = sum_along(surfaces, recording, wanted, members, weights)
     if high:
         traces += second_dip(estimated, recording, velocity, period).missed(surfaces, wanted, members, weights)
-    if window.live is not None:  # the traces that have a sample share the weight of those that lack it
-        present = sum_along(surfaces, recording.presence(window.live), wanted, members, weights)
-        traces /= np.maximum(present, LEAST_PRESENCE)
+    if window.live is not None:
+        traces += missing_part(surfaces, recording, wanted, members, weights)
     if found.gain is not None:
         # The gain was learnt from traces left out; it does not hold for the share that a coincident trace brings.
-        filter_traces(traces, found.gain, (1 - weights.max(axis=1)).clip(0, 1))
+        traces = with_gain(traces, found.gain, (1 - weights.max(axis=1)).clip(0, 1))
     traces *= np.float32(recording.peak)
     chosen = {name: getattr(found.variogram, name) for name in REPORTED if settings.summation == "weighted"}
     chosen["unfilled_share"] = float(np.mean(members[:, 0] < 0))
     if not settings.attributes:
         return Estimate(traces, chosen)
-    sites = wanted.midpoint[:: window.per_site]
+    sites = wanted.midpoint[window.asked][:: window.per_site]
     return Estimate(
         traces, chosen, volumes_at(sites, window.axis.samples, means.stack(surfaces), recording.peak, estimated)
     )
@@ -69,5 +69,5 @@ def _stencils(
     members = select(binned, known, wanted, asked, aperture)
     if not weighted:
         return found, members, equal_weights(members)
-    nuggets = np.float32(found.variogram.nugget) * recording.noisiness
-    return found, members, kriging_weights(known, asked, members, nuggets)
+    nuggets = np.float32(found.variogram.nugget) * recording.noisiness[members]
+    return found, members, kriging_weights(known, asked, members, nuggets, Covariance.HYPERBOLIC)

@@ -16,15 +16,16 @@ from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import WIDTH, add, load, multiply, repeat_real, store
 
 PATCH = 8  # bins
+LEAST_PRESENCE = 0.1  # of the weights: a sample that rests on less fades
 
-# The lattice point of each wanted trace, the places of the points, θ, strength and t0
-Model = tuple[Array, Array, Array, Array, Array]
+# The lattice point of each wanted trace, the places of the points, θ, strength, t0 and the refractions
+Model = tuple[Array, Array, Array, Array, Array, tuple[float, float]]
 
 
 @kernel
 def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, out: Array) -> None:
     """out[:TERMS, block] = θ of the surfaces that pass through each block of the wanted trace, by their strength."""
-    cells, centres, theta, strength, t0 = model
+    cells, centres, theta, strength, t0, (slowness, latest) = model
     cell, blocks = cells[wanted], out.shape[1]
     phi = terms(places, wanted, centres[cell, 0], centres[cell, 1])
     out[:] = 0
@@ -42,9 +43,14 @@ def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, o
             out[term, before + 1] += late * theta[cell, term, node]
         out[TERMS, before] += early
         out[TERMS, before + 1] += late
-    # A block that no surface reaches, such as one before the direct wave, takes the surface of the next below.
+    # Refractions have a linear moveout: C = 4 t p / offset. A block that no surface reaches takes the next below.
+    offset = 2 * np.sqrt(phi[5] + phi[7]) + np.float32(1)
     for at in range(blocks - 1, -1, -1):
-        if out[TERMS, at] <= 0:
+        if 0 < start + at * hop < latest * offset:
+            for term in range(TERMS):
+                out[term, at] = 4 * (start + at * hop) * slowness / offset if term in (5, 7) else 0
+            out[TERMS, at] = 1
+        elif out[TERMS, at] <= 0:
             for term in range(TERMS + 1):
                 last = theta[cell, term, len(t0) - 1] if term < TERMS else np.float32(1)
                 out[term, at] = out[term, at + 1] if at + 1 < blocks else last
@@ -134,7 +140,9 @@ def sum_along(
     out = np.empty((len(wanted), recording.axis.samples), np.float32)
     ends = places(recording.binned.positions, lattice), places(wanted, lattice)
     owners = lattice.nearest(wanted.midpoint), (lattice.centres - lattice.origin).astype(np.float32)
-    first, second = ((*owners, each.parameters, each.strength, each.zero) for each in (surfaces, event or surfaces))
+    first, second = (
+        (*owners, each.parameters, each.strength, each.zero, each.refractions) for each in (surfaces, event or surfaces)
+    )
     # Like offsets in a small patch share most of their members, which then stay in the cache.
     patches = recording.binned.lattice.bins(wanted.midpoint) // PATCH
     order = np.lexsort((np.rint(wanted.distance), *patches.T))
@@ -152,3 +160,23 @@ def sum_along(
         out,
     )
     return out
+
+
+def steady_weights(weights: Floats) -> Floats:
+    """Those of one sign, summing to one. They are less exact, but any of their traces may be missing."""
+    positive = np.maximum(weights, 0)
+    return positive / (positive.sum(axis=1, keepdims=True) + np.float32(1e-30))
+
+
+def stand_in(steady_sum: Array, presence: Array) -> Array:
+    """For a member's missing sample: the mean of the members that have it, from sums with `steady_weights`."""
+    return steady_sum / np.maximum(presence, LEAST_PRESENCE)
+
+
+def missing_part(
+    surfaces: Surfaces, recording: Recording, wanted: Positions, members: Indices, weights: Floats
+) -> Array:
+    """What a sum lacks where some of its members are muted, or end."""
+    steady = steady_weights(weights)
+    mean = stand_in(*(sum_along(surfaces, one, wanted, members, steady) for one in (recording, recording.presence)))
+    return mean * (1 - sum_along(surfaces, recording.presence, wanted, members, weights))

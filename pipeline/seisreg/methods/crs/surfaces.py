@@ -29,6 +29,8 @@ class Surfaces:
     parameters: Array  # θ, (point, TERMS, node) float32, for times in samples
     strength: Array  # (point, node) float32: the energy that follows the surface, above 0
     coherence: Array  # (point, node) float32, from 0 to 1
+    # Two slownesses in samples a length unit: that of refractions, and that of the line before which they arrive
+    refractions: tuple[float, float] = (0.0, 0.0)
 
     @property
     def zero(self) -> Array:

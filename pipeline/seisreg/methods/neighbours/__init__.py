@@ -1,1 +1,5 @@
-"""Plain interpolation between neighbouring traces: the rival that every method has to beat."""
+"""Plain interpolation between neighbouring traces: what every method has to beat."""
+
+from seisreg.methods.neighbours.settings import Neighbours
+
+METHODS = (Neighbours,)

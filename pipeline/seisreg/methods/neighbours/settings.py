@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from seisreg.methods.protocol import Method, Sampling, WindowShape
 
@@ -13,6 +13,8 @@ class Neighbours(Method):
     name: Literal["neighbours"] = "neighbours"
     gather: Along | None = None  # the neighbours are sought first within a gather of this kind
 
+    averages: ClassVar[bool] = True
+
     def window_shape(self, sampling: Sampling) -> WindowShape:
-        side = 128 if min(sampling.bins) <= 2 else 16
+        side = 128 if sampling.is_line else 16
         return WindowShape((side, side), halo=(side / 4, side / 4))

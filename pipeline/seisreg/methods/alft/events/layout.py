@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Floats, Indices, Points
+from seisreg.arrays import Floats, Indices, Points, subset
 from seisreg.geometry.positions import Positions
 
 NARROW_AZIMUTH = 0.35  # offsets across the main direction over those along it, in RMS, as on towed streamers
 THIN = 0.1  # an axis shorter than this share of a patch is only the scatter of a line
-PATCH_TRACES = {2: 260, 3: 6000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
+PATCH_TRACES = {2: 260, 3: 4000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
+CROOKED_TRACES = 1000  # fewer come from so few shots that a cross-dip cannot be told from its aliases
 # Of offset to midpoint, by the axes. NMO flattens events along offset; streamers leave holes to bridge in midpoint.
-FLAT_ASPECTS, RAW_ASPECT = {2: 2.0, 3: 1.3, 4: 2.8}, 1.4
+FLAT_ASPECTS, RAW_ASPECT = {2: 2.0, 3: 1.7, 4: 2.8}, 1.4
 WAVELENGTHS = 5.5  # across a patch's midpoints, at least: a smaller one resolves no dips, however many traces it has
 
 
@@ -57,13 +58,18 @@ def _folded(offsets: Points) -> Points:
 
 def natural_patch(layout: Layout, flattened: bool, wavelength: float) -> tuple[float, float]:
     """The lengths in midpoint and offset of a patch that holds enough traces, where the typical wanted one lies."""
-    is_line = np.ptp(layout.recorded[:, :2], axis=0).min() < THIN * np.ptp(layout.recorded[:, :2], axis=0).max()
-    axes = 4 - is_line - layout.narrow
+    across, along = np.sort(np.ptp(layout.recorded[:, :2], axis=0))
+    axes = 4 - bool(across < THIN * along) - layout.narrow
     aspect = FLAT_ASPECTS[axes] if flattened else RAW_ASPECT
-    scale = np.array([1, 1, aspect, aspect])
-    count = min(PATCH_TRACES[axes], len(layout.recorded))
-    sample = layout.recorded[np.random.default_rng(0).permutation(len(layout.recorded))[:24]]
-    reach = cKDTree(layout.recorded / scale, balanced_tree=False).query(sample / scale, [count], p=np.inf)[0]
-    # The lower quartile, since a trace at the edge of the data has to reach further.
-    length = max(2 * float(np.percentile(reach, 25)), WAVELENGTHS * wavelength * (axes > 2), 1e-3)
+    places = layout.recorded / np.array([1, 1, aspect, aspect])
+    length = _side_holding(PATCH_TRACES[axes], places)
+    if axes == 2 and across > THIN * length:  # the scatter of a crooked line, whose cross-dips are scanned too
+        length = _side_holding(CROOKED_TRACES, places)
+    length = max(length, WAVELENGTHS * wavelength * (axes > 2), 1e-3)
     return length, aspect * length
+
+
+def _side_holding(count: int, places: Points) -> float:
+    """Of a box. It is the lower quartile, since a trace at the edge of the data has to reach further."""
+    sample, rank = places[subset(len(places), 24)], min(count, len(places))
+    return 2 * float(np.percentile(cKDTree(places, balanced_tree=False).query(sample, [rank], p=np.inf)[0], 25))

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from seisreg.arrays import Floats, Indices, Mask, Points, Samples
+from seisreg.methods.alft.events.aligned import Guide
 from seisreg.methods.alft.events.fit import Events, Rules, evaluate, place_gates, visit
 from seisreg.methods.alft.events.scan import AXES, Scan, has_aliases
-from seisreg.methods.alft.events.shifts import OVERRUN, make_traces
+from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_traces
 
 GATE_PERIODS = 4.5  # holds a wavelet whole; in a longer gate, events of different dip must share a surface
 SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the noise's
@@ -29,15 +30,17 @@ UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be no
 @dataclass(frozen=True)
 class Effort:
     rounds: int  # of scanning and picking, at most
-    greed: float  # one scan gives picks down to this share of its strongest
+    least_share: float  # one scan gives picks down to this share of its strongest
     least_gain: float  # a frame is done when a round removes less than this share of what was left
     last_refits: int
     tolerance_db: float  # no event is picked this far below its frame
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
     overlap: float = 0.0  # of patches, as a share of their side
-    most_traces: int = 3000  # of a patch: more add little, and the cost would follow the fold
-    uses_residual: bool = True  # to carry to the wanted traces, and to judge the fit by
+    picking_traces: int = 1050  # on which events are found; all of a patch's join for the last refits
+    most_traces: int = 2900  # of a patch: more add little, and the cost would follow the fold
+    stiffness: float = 3.5  # how much less power a waveform is expected to have for each degree of its polynomial
+    uses_residual: bool = True  # to carry to the wanted traces
     noisy_refits: int = 0  # more of them on noisy data, where each is held back by its shrinkage
 
 
@@ -71,7 +74,7 @@ def _worth_fitting(powers: Indices, stiffness: Floats) -> Indices:
 def _basis(places: Points, powers: Indices) -> Floats:
     """(trace, function): φ."""
     factors = [legvander(places[:, axis], powers.max())[:, powers[:, axis]] for axis in range(AXES)]
-    return np.prod(factors, axis=0).astype(np.float32)
+    return np.ascontiguousarray(np.prod(factors, axis=0), np.float32)
 
 
 def _ramp(length: int, edge: float) -> Floats:
@@ -81,39 +84,46 @@ def _ramp(length: int, edge: float) -> Floats:
 
 
 class Pursuit:
-    """`traces` is (recorded, time) float32, zero outside `live` (recorded, 2). `period` is in samples."""
+    """`traces` is (recorded, time) float32, zero outside `live` (recorded, 2). `period` is in samples.
+
+    They come in a random order, since events are picked on the first of them, and fitted to the first `most_traces`.
+    """
 
     def __init__(
         self, patch: Patch, traces: Samples, live: Indices, period: float, degree: int, effort: Effort
     ) -> None:
-        self.patch, self.effort, self.samples = patch, effort, traces.shape[1]
+        self.patch, self.effort, self.samples, self.period = patch, effort, traces.shape[1], period
+        picking = slice(min(effort.picking_traces, effort.most_traces))
         self.gate = 8 * max(round(GATE_PERIODS * period / 8), 2)  # whole vectors
         # A frame outlasts the steepest event that it is scanned for.
         self.hop = int(max(2 * self.gate, patch.shifts.max() * period))
         self.span = self.hop + self.gate // 2  # in which the gates of one pick are placed
         self.margin = self.span + OVERRUN
         self.powers = _worth_fitting(exponents(patch.shifts > 0, degree), patch.stiffness)
-        residual = np.pad(traces, ((0, 0), (self.margin, self.margin)))
-        basis = _basis(patch.recorded, self.powers)
-        self.traces = make_traces(residual, live + self.margin, patch.weights, basis, self.span)
+        self.residual, self.live = np.pad(traces, ((0, 0), (self.margin, self.margin))), live + self.margin
+        self.basis, self.wanted_basis = _basis(patch.recorded, self.powers), _basis(patch.wanted, self.powers)
         self.frames = self.margin - self.gate // 2 + np.arange(live[:, 0].min(), live[:, 1].max(), self.hop)
         frequencies = np.linspace(*effort.frequencies) / period
         taper = _ramp(self.hop + self.gate, self.gate)
         frequencies, shifts = frequencies[frequencies < 0.5], patch.shifts * period
         aliases = has_aliases(patch.recorded, patch.wanted, shifts * frequencies.max())
-        self.scan = Scan(patch.recorded, patch.weights, shifts, frequencies, taper, aliases)
+        self.scan = Scan(patch.recorded[picking], patch.weights[picking], shifts, frequencies, taper, aliases)
         self.significance = SIGNIFICANCE * np.log(self.scan.cells + 1)
-        self.rules = self._rules(period, basis)
+        self.traces, self.rules = self._traces(picking), self._rules(picking)
         self.starts = np.empty(self.span // self.gate + 1, np.float32)
         most = len(self.frames) * effort.rounds * effort.picks * len(self.starts)
         count = len(self.powers)
         self.events = Events(np.zeros((most, count), np.float32), np.zeros((most, count, self.gate), np.float32))
         self.owners: list[int] = []  # the frame of each event
 
-    def _rules(self, period: float, basis: Floats) -> Rules:
+    def _traces(self, rows: slice) -> Traces:
+        """They share their samples with `residual`."""
+        return make_traces(self.residual[rows], self.live[rows], self.patch.weights[rows], self.basis[rows], self.span)
+
+    def _rules(self, rows: slice) -> Rules:
+        period, basis, weights = self.period, self.basis[rows], self.patch.weights[rows]
         lags = np.abs(np.subtract.outer(np.arange(self.gate), np.arange(self.gate)))
         smoother = np.maximum(1 - lags / (SMOOTHING_PERIODS * period), 0)
-        weights = self.patch.weights
         rooted = np.ascontiguousarray(basis * np.sqrt(weights)[:, None], np.float32)
         return Rules(
             period=float(period),
@@ -147,17 +157,31 @@ class Pursuit:
             energies[busy] = left
             busy = busy[gained]
         is_noisy = energies.sum() > NOISY * at_first.sum()
+        fitted = slice(self.effort.most_traces)
+        self._subtract(slice(self.effort.picking_traces, fitted.stop))
+        self.traces, self.rules = self._traces(fitted), self._rules(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
         return self._evaluate()
 
-    @property
-    def residual(self) -> Samples:
-        return np.ascontiguousarray(self.traces.samples[:, self.margin : -self.margin])
+    def guide(self) -> Guide:
+        """Once it has run: the events, and what they leave of all traces."""
+        self._subtract(slice(self.effort.most_traces, None))
+        surfaces = self.events.surfaces[: len(self.owners)].copy()
+        surfaces[:, 0] += self.gate / 2
+        energies = np.square(self.events.waveforms[: len(self.owners), 0]).sum(axis=1)
+        return Guide(self.residual, self.margin, self.basis, surfaces, energies, self.gate)
+
+    def _subtract(self, rows: slice) -> None:
+        """The events so far, from traces that have had no part in the fit."""
+        found = slice(len(self.owners))
+        if len(self.residual[rows]):
+            evaluate(self._traces(rows), Events(self.events.surfaces[found], -self.events.waveforms[found]))
 
     def _stack_energy(self, start: int) -> float:
         """What a frame's weighted stack would have if all its traces were alike."""
-        frame, weights = self.traces.samples[:, start : start + self.hop + self.gate], self.patch.weights
+        frame, weights = self.traces.samples[:, start : start + self.hop + self.gate], self.traces.weights
+        weights = weights[: len(frame)]
         return float(weights @ np.einsum("nk,nk->n", frame, frame) * weights.sum())
 
     def _pick(self, frame: int, power: Floats, least: float) -> bool:
@@ -165,7 +189,7 @@ class Pursuit:
         before = len(self.owners)
         present = self.patch.shifts > 0
         limits = np.array([least, self.significance, SIBLING_GATES])
-        for slowness in self.scan.picks(power, self.effort.picks, self.effort.greed):
+        for slowness in self.scan.picks(power, self.effort.picks, self.effort.least_share):
             surface = np.zeros(len(self.powers), np.float32)
             surface[0] = self.frames[frame] + self.gate // 4
             surface[1 : 1 + present.sum()] = slowness[present]
@@ -187,6 +211,6 @@ class Pursuit:
         count, found = len(self.patch.wanted), len(self.owners)
         samples = np.zeros((count, self.traces.samples.shape[1]), np.float32)
         everywhere = np.tile([0, self.samples], (count, 1)) + self.margin
-        wanted = make_traces(samples, everywhere, np.ones(count), _basis(self.patch.wanted, self.powers), self.gate)
+        wanted = make_traces(samples, everywhere, np.ones(count), self.wanted_basis, self.gate)
         evaluate(wanted, Events(self.events.surfaces[:found], self.events.waveforms[:found]))
         return samples[:, self.margin : -self.margin]

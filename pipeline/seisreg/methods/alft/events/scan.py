@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Floats, Indices, Mask, Points, Samples, Spectra
+from seisreg.arrays import Floats, Indices, Mask, Points, Samples, Spectra, subset
 from seisreg.methods.alft.events.slant import Slants, phasors
 
 AXES = 4
@@ -40,7 +40,7 @@ def _slots(nodes: Indices, count: int, weights: Floats) -> tuple[Indices, Floats
 
 
 def _some(places: Points) -> Points:
-    return places[np.random.default_rng(0).permutation(len(places))[:SAMPLED]]
+    return places[subset(len(places), SAMPLED)]
 
 
 def has_aliases(recorded: Points, wanted: Points, cycles: Floats) -> bool:
@@ -95,10 +95,10 @@ class Scan:
             return self.slants.power(values, slice(None))
         return np.sqrt(self.slants.power(values, slice(half))) * np.sqrt(self.slants.power(values, slice(half, None)))
 
-    def picks(self, power: Floats, most: int, greed: float) -> Floats:
+    def picks(self, power: Floats, most: int, least_share: float) -> Floats:
         """(pick, 4): the slownesses of one frame's peaks, in samples for a unit of each axis."""
         mean, top = power.mean(), power.max()
-        floor = max(mean + greed * (top - mean), ABOVE_MEAN * mean)
+        floor = max(mean + least_share * (top - mean), ABOVE_MEAN * mean)
         cells = _peaks(power, floor, CANDIDATES * most if self.aliases else most)[:, ::-1]
         peaks = np.column_stack([values[cell] for values, cell in zip(self.slownesses, cells.T, strict=True)])
         return (peaks[~self._are_aliases(peaks)] if self.aliases else peaks)[:most]

@@ -5,34 +5,50 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from seisreg.arrays import Floats, Indices, Points, Samples
+from seisreg.arrays import Floats, Indices, Points, Samples, subset
 from seisreg.methods.alft.events.layout import THIN, Layout, make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Effort, Patch, Pursuit
 from seisreg.methods.alft.events.remainder import Residual, carried
-from seisreg.methods.alft.settings import PATCH_HALO, Alft
+from seisreg.methods.alft.settings import PATCH_REACH, Alft
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.spectrum import band_passed, dominant_period
 from seisreg.signal.tapers import Partition
+from seisreg.signal.threads import in_order
 
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
-_AREA = Effort(rounds=8, greed=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
+_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
 # After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
 # more picks, and higher frequencies to tell them apart.
 _FLAT_LINE = replace(
-    _AREA, rounds=6, greed=0.35, least_gain=0.04, last_refits=1, frequencies=(0.2, 1.3, 6), overlap=0.1
+    _AREA,
+    rounds=6,
+    least_share=0.35,
+    least_gain=0.04,
+    last_refits=1,
+    frequencies=(0.2, 1.3, 6),
+    overlap=0.1,
+    stiffness=10,
 )
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
-# Streamers leave holes between sail lines, across which every small error in a surface grows.
-_NARROW = replace(
-    _AREA, rounds=10, picks=2, last_refits=4, tolerance_db=41, frequencies=(0.3, 1.0, 6), overlap=0.25, most_traces=4000
+# Streamers leave holes between sail lines, which a patch must bridge rather than end in.
+_NARROW = replace(_AREA, tolerance_db=41, overlap=0.1)
+_HIGH = replace(
+    _AREA,
+    rounds=12,
+    least_share=0.4,
+    least_gain=0.04,
+    last_refits=6,
+    tolerance_db=54,
+    picking_traces=3500,
+    most_traces=7000,
 )
-_HIGH = replace(_AREA, rounds=12, greed=0.4, least_gain=0.04, last_refits=6, tolerance_db=54, most_traces=7000)
-_HIGH_AREA = replace(_HIGH, greed=_AREA.greed, frequencies=(0.25, 1.3, 7), overlap=0.25)
+_HIGH_LINE = replace(_HIGH, overlap=0.4, stiffness=10)
+_HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25)
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
     ("standard", "narrow"): _NARROW,
@@ -40,14 +56,13 @@ EFFORTS = {
     ("standard", "raw line"): _RAW_LINE,
     ("high", "area"): _HIGH_AREA,
     ("high", "narrow"): _HIGH_AREA,
-    ("high", "flat line"): replace(_HIGH, rounds=7, last_refits=2, frequencies=(0.2, 1.3, 9), overlap=0.4),
-    ("high", "raw line"): replace(_HIGH, rounds=20, frequencies=(0.2, 1.9, 12), overlap=0.4),
+    ("high", "flat line"): replace(_HIGH_LINE, rounds=7, last_refits=2, frequencies=(0.2, 1.3, 9)),
+    ("high", "raw line"): replace(_HIGH_LINE, rounds=20, frequencies=(0.2, 1.9, 12)),
 }
-FEWEST_TRACES = 3
-FIT_NEIGHBOURS = 12
+LEAST_TRACES = {False: 500, True: 30}  # of a patch, by whether on a line: with fewer it goes astray beyond them
+RESIDUAL_TRACES = 4  # times as many as the events are fitted to: the residual changes faster, and costs far less
 DEGREE = 3  # fewer events then explain a patch, so it costs about as much as 2
 EDGE_WEIGHT = 0.15  # of a trace on a side of the patch; the polynomials should fit best where the output is taken
-STIFFNESS = 10.0
 CROSS_STIFFNESS = 100.0  # times as much across a narrow spread, where offset and midpoint can hardly be told apart
 STEEPEST = 1.8  # periods a wavelength along midpoint: two-way times from a dip of 65 degrees
 MIDPOINT_SHIFTS = 5.0, 11.0  # periods across a patch; outside them the scan is too narrow, or picks aliases
@@ -59,7 +74,8 @@ def wavelength(window: Window, period: float) -> float:
     """Of the dominant frequency, a third of the way down; 0 without a velocity. `period` is in samples."""
     if window.velocity is None:
         return 0.0
-    time = window.axis.times[window.axis.samples // 3, None]
+    first, last = window.axis.times[[0, -1]].clip(0)
+    time = np.array([first + (last - first) / 3])
     return float(window.velocity.at(window.recorded.midpoint[:1], time)[0, 0]) * period * window.axis.interval
 
 
@@ -84,51 +100,51 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     period = max(1 / (settings.dominant_hz * window.axis.interval), 3.0)
     layout = make_layout(window.recorded, window.wanted, settings.reciprocal)
     size = np.repeat(settings.patch, 2)
-    flattened = window.velocity is not None
-    effort = effort or EFFORTS[settings.quality, _kind(layout, size, flattened)]
-    effort = replace(effort, tolerance_db=settings.tolerance_db or effort.tolerance_db)
+    effort = effort or effort_for(settings, layout, window.velocity is not None)
     shifts = _shifts(settings, window, layout, period)
     live, weights = window.live_ranges(), window.trace_weights()
     usable = ((live[:, 1] > live[:, 0]) & (weights > 0))[layout.rows]
     layout = replace(layout, recorded=layout.recorded[usable], rows=layout.rows[usable])
-    counts, fit_db = [], np.zeros(len(result), np.float32)
-    for asked, taper, centre in boxes(layout.wanted, size, effort.overlap):
-        known = _nearby(layout.recorded, centre, size, effort.most_traces)
-        if not len(known):
-            continue
-        rows = layout.rows[known]
-        patch = _patch(layout, known, asked, centre, size, shifts)
+    degree = settings.degree or DEGREE
+
+    def solved(box: tuple[Indices, Floats, Points]) -> tuple[Samples, tuple[int, int]] | None:
+        """The wanted traces of one patch under its taper, and how many traces and events it fitted."""
+        asked, taper, centre = box
+        if not len(inside := nearby(layout.recorded, centre, size, window.is_line)):
+            return None
+        inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.uses_residual else 1) * effort.most_traces)]
+        rows, patch = layout.rows[inside], _patch(layout, inside, asked, centre, size, shifts, effort)
         patch = replace(patch, weights=patch.weights * weights[rows])
-        traces = window.traces[rows] / peak
-        pursuit = Pursuit(patch, traces, live[rows], period, settings.degree or DEGREE, effort)
+        pursuit = Pursuit(patch, window.traces[rows] / peak, live[rows], period, degree, effort)
         found = pursuit.run()
         if effort.uses_residual:
-            residual = Residual(layout.recorded[known], pursuit.residual, weights[rows], rows)
-            if (rest := carried(residual, layout.wanted[asked], flattened)) is not None:
+            residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)
+            if (rest := carried(residual, layout.wanted[asked], pursuit.wanted_basis)) is not None:
                 found += rest
-            fit_db[asked] += taper * _fit_db(patch, traces, residual.traces)
         found *= (peak * taper[:, None]).astype(np.float32)
-        result[asked] += found
-        counts.append((len(known), len(pursuit.owners)))
+        return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
+
+    patches, counts = list(boxes(layout.wanted, size, effort.overlap, window.sentinels)), []
+    for (asked, _, _), outcome in zip(patches, in_order(solved, patches, window.threads), strict=True):
+        if outcome:
+            result[asked] += outcome[0]
+            counts.append(outcome[1])
     if settings.band_hz:
         result = band_passed(result, window.axis.interval, settings.band_hz)
     chosen = dict(zip(("patch traces", "events"), np.median(counts or [(0, 0)], axis=0), strict=True))
-    return Estimate(result, chosen, fit_db=fit_db)
+    return Estimate(result, chosen)
 
 
-def _kind(layout: Layout, size: Floats, flattened: bool) -> str:
-    """Of sampling, as `EFFORTS` knows them."""
-    if (np.ptp(layout.recorded, axis=0) > THIN * size).sum() <= 2:
-        return "flat line" if flattened else "raw line"
-    return "narrow" if layout.narrow else "area"
-
-
-def _fit_db(patch: Patch, traces: Samples, residual: Samples) -> Floats:
-    """At each wanted trace, the mean Q of the fit at the nearest recorded ones."""
-    energy, left = (np.einsum("nk,nk->n", values, values) for values in (traces, residual))
-    q_db = 10 * np.log10((energy + 1e-20) / (left + 1e-6 * energy + 1e-20))
-    ranks = np.arange(min(FIT_NEIGHBOURS, len(q_db))) + 1
-    return q_db[cKDTree(patch.recorded, balanced_tree=False).query(patch.wanted, ranks, eps=0.3)[1]].mean(axis=1)
+def effort_for(settings: Alft, layout: Layout, flattened: bool) -> Effort:
+    """By the quality and the kind of sampling."""
+    assert settings.patch
+    kind = "narrow" if layout.narrow else "area"
+    if (np.ptp(layout.recorded, axis=0) > THIN * np.repeat(settings.patch, 2)).sum() <= 2:
+        kind = "flat line" if flattened else "raw line"
+    effort = EFFORTS[settings.quality, kind]
+    return replace(
+        effort, rounds=settings.rounds or effort.rounds, tolerance_db=settings.tolerance_db or effort.tolerance_db
+    )
 
 
 def _shifts(settings: Alft, window: Window, layout: Layout, period: float) -> Floats:
@@ -144,31 +160,48 @@ def _shifts(settings: Alft, window: Window, layout: Layout, period: float) -> Fl
     return np.array([midpoint, midpoint, offset, 1e-3 if layout.narrow else offset])
 
 
-def boxes(wanted: Points, size: Floats, overlap: float) -> Iterator[tuple[Indices, Floats, Points]]:
-    """The wanted traces of each patch, its taper at them, and its centre. The tapers sum to one."""
+def unscanned_dip(settings: Alft, window: Window) -> float | None:
+    """The steepest likely dip in ms/m, if the patch is too long for the usual scan to reach it."""
+    if settings.max_dip or window.velocity is None or not (settings.patch and settings.dominant_hz):
+        return None
+    length = wavelength(window, 1 / (settings.dominant_hz * window.axis.interval))
+    dip = float(f"{1000 * STEEPEST / (length * settings.dominant_hz):.3g}")
+    return dip if STEEPEST * settings.patch[0] / length > MIDPOINT_SHIFTS[1] else None
+
+
+def boxes(wanted: Points, size: Floats, overlap: float, sentinels: int = 0) -> Iterator[tuple[Indices, Floats, Points]]:
+    """The wanted traces of each patch, its taper at them, and its centre. The tapers sum to one.
+
+    The last few, the `sentinels`, go to the patches that the others lay out.
+    """
+    count = len(wanted) - sentinels or len(wanted)
     parts = [
-        Partition.even(low, high, (1 - 2 * PATCH_HALO) * side, overlap * side)
-        for low, high, side in zip(wanted.min(axis=0), wanted.max(axis=0), size, strict=True)
+        Partition.even(low, high, 2 * PATCH_REACH * side, overlap * side)
+        for low, high, side in zip(wanted[:count].min(axis=0), wanted[:count].max(axis=0), size, strict=True)
     ]
     tapers = [[part.taper(n, along) for n in range(len(part))] for part, along in zip(parts, wanted.T, strict=True)]
     for factors in itertools.product(*tapers):
         taper = np.prod(factors, axis=0)
         if len(asked := np.flatnonzero(taper > 0)):
-            yield asked, taper[asked], (wanted[asked].min(axis=0) + wanted[asked].max(axis=0)) / 2
+            own = wanted[asked[asked < count] if asked[0] < count else asked]
+            yield asked, taper[asked], (own.min(axis=0) + own.max(axis=0)) / 2
 
 
-def _nearby(recorded: Points, centre: Points, size: Floats, most: int) -> Indices:
-    """The traces of a patch. In a hole it grows, up to twice its size, to a tenth of its neighbours' share."""
-    distance = (np.abs(recorded - centre) / (size / 2)).max(axis=1)
+def nearby(recorded: Points, centre: Points, size: Floats, is_line: bool) -> Indices:
+    """The traces of a patch. In a hole or at an edge it grows, up to twice its size, until it has enough."""
+    least = LEAST_TRACES[is_line]
+    sides = zip(recorded.T, centre, size, strict=True)
+    distance = reduce(np.maximum, (np.abs(along - middle) / (side / 2) for along, middle, side in sides))
     inside = np.flatnonzero(distance <= 1)
     around = np.flatnonzero(distance <= 2)
-    least = max(FEWEST_TRACES, len(around) // 160)
     if len(inside) < least:
         inside = np.sort(around[np.argsort(distance[around], kind="stable")[:least]])
-    return np.sort(np.random.default_rng(0).permutation(inside)[:most])
+    return inside
 
 
-def _patch(layout: Layout, known: Indices, asked: Indices, centre: Points, size: Floats, shifts: Floats) -> Patch:
+def _patch(
+    layout: Layout, known: Indices, asked: Indices, centre: Points, size: Floats, shifts: Floats, effort: Effort
+) -> Patch:
     outward = (2 * np.abs(layout.recorded[known] - centre) / (size / 2) - 1).clip(0, 1)
     weights = np.prod(1 - (1 - EDGE_WEIGHT) * outward**2, axis=1).astype(np.float32)
     points = np.vstack([layout.recorded[known], layout.wanted[asked]])
@@ -176,7 +209,7 @@ def _patch(layout: Layout, known: Indices, asked: Indices, centre: Points, size:
     present = np.ptp(layout.recorded[known], axis=0) > THIN * THIN * size
     places = np.where(present, 2 * (points - points.min(axis=0)) / np.maximum(extent, 1e-9) - 1, 0)
     # An axis that is shorter than the patch holds less change.
-    stiffness = STIFFNESS * np.maximum(THIN * size / np.maximum(extent, 1e-9), 1) ** 2
+    stiffness = effort.stiffness * np.maximum(THIN * size / np.maximum(extent, 1e-9), 1) ** 2
     stiffness[3] *= CROSS_STIFFNESS if layout.narrow else 1
     shifts = shifts * present * extent / size
     order = np.argsort(shifts < 0.5, kind="stable")  # the scan takes its first two axes exactly

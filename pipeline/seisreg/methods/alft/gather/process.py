@@ -18,15 +18,17 @@ from seisreg.methods.alft.gather import banded
 from seisreg.methods.alft.gather.atoms import Atoms, Scale
 
 FIRST_NOISE, LEAST_NOISE, MOST_NOISE = 0.1, 2e-4, 1e4  # shares of the power at a trace; float32 solves no cleaner
-VOTE = 0.7  # a slice's say grows with this power of its energy
-HASTE = 2  # the power of the update, which halves the passes
+ENERGY_WEIGHT_EXPONENT = 0.7  # a slice counts with this power of its energy
+UPDATE_EXPONENT = 2  # the power of the update, which halves the passes
 MOST_RATIO = 1e3  # of an update, whose denominator is mostly rounding where the data are far stronger than the noise
 LEAKS = {0: 0.015, 2: 0.08, 3: 0.015}  # of an atom's power to its neighbours, by axis: window, dip and frame
 FAINTEST = 1e-7  # of a frame's strongest atom: one that is weaker could never come back
 SETTLED = 3  # passes, after which what is missed says more of the data than of the prior
 MOST_MISSED = 0.95  # of a slice's energy
-DOUBT = 3  # the power of that share: a small miss is mostly the gap's, and a large one mostly noise
-DRIFT = 3.0  # the most by which a frame's powers may differ from its data's: the update is hasty, and could run away
+MISS_EXPONENT = 3  # the power of that share: a small miss is mostly the gap's, and a large one mostly noise
+DRIFT = (
+    3.0  # the most by which a frame's powers may differ from its data's: the update is accelerated, and could run away
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Process:
         energy = (np.abs(spectra) ** 2 * weights).sum(axis=1) / weights.sum(axis=0) + np.float32(1e-20)
         self.sizes = np.sqrt(energy)  # (frequency, frame)
         self.data = spectra / self.sizes[:, None]
-        self.votes = (energy / energy.max(axis=0)) ** VOTE
+        self.slice_weights = (energy / energy.max(axis=0)) ** ENERGY_WEIGHT_EXPONENT
         self.least_noise = max(LEAST_NOISE, noise**2)
         self.noise = np.full(energy.shape, max(FIRST_NOISE, self.least_noise), np.float32)
         self.powers = [np.ones((*scale.shape, energy.shape[1]), np.float32) for scale in scales]
@@ -67,13 +69,13 @@ class Process:
             found = [np.zeros_like(_by_atom(power)) for power in self.powers]
             expected = [np.zeros_like(part) for part in found]
             for frequency, solved in enumerate(self._slices()):
-                vote, inverse = self.votes[frequency], banded.inverse(solved.factors)
+                weight, inverse = self.slice_weights[frequency], banded.inverse(solved.factors)
                 self._learn_noise(frequency, solved, inverse[:, 0, 0])
                 if turn >= SETTLED:
-                    self._heed_misses(frequency, solved.duals / inverse[:, 0, 0])
-                inverse *= vote
+                    self._raise_noise_to_misses(frequency, solved.duals / inverse[:, 0, 0])
+                inverse *= weight
                 for number, atoms in enumerate(solved.atoms):
-                    found[number] += np.abs(self._matches(solved, number)) ** 2 * vote
+                    found[number] += np.abs(self._matches(solved, number)) ** 2 * weight
                     banded.add_forms(expected[number], _split(atoms), self.atoms[number].spans, inverse)
             self._learn_powers(found, expected)
 
@@ -107,19 +109,19 @@ class Process:
         expected = (diagonal * solved.noise).sum(axis=0)
         self.noise[frequency] = np.clip(self.noise[frequency] * found / expected, self.least_noise, MOST_NOISE)
 
-    def _heed_misses(self, frequency: int, errors: Array) -> None:
+    def _raise_noise_to_misses(self, frequency: int, errors: Array) -> None:
         """Atoms of all dips add up to noise, so the likelihood cannot tell the two apart. Left-out traces can.
 
         `errors` are those of each trace, as the others predict it.
         """
         missed = (np.abs(errors) ** 2 * self.weights).sum(axis=0) / self.weights.sum(axis=0)
         missed = missed.clip(max=MOST_MISSED)
-        self.noise[frequency] = np.maximum(self.noise[frequency], missed**DOUBT / (1 - missed))
+        self.noise[frequency] = np.maximum(self.noise[frequency], missed**MISS_EXPONENT / (1 - missed))
 
     def _learn_powers(self, found: list[Floats], expected: list[Floats]) -> None:
         for number, power in enumerate(self.powers):
             ratio = found[number] / np.maximum(expected[number], found[number] / MOST_RATIO + 1e-30)
-            power = power * ratio.reshape(power.shape) ** HASTE
+            power = power * ratio.reshape(power.shape) ** UPDATE_EXPONENT
             for axis, leak in LEAKS.items():
                 power = correlate1d(power, [leak, 1 - 2 * leak, leak], axis)
             self.powers[number] = power + FAINTEST * power.max(axis=(0, 1, 2)) + np.float32(1e-14)

@@ -26,7 +26,7 @@ class _Effort:
     tolerance_db: float
 
 
-SCOUT, SCOUT_PERIODS = _Effort((12,), 3, 25), 8.0
+FIRST_FIT, FIRST_FIT_PERIODS = _Effort((12,), 3, 25), 8.0
 FULL = {"standard": _Effort((6, 12, 24), 6, 36), "high": _Effort((6, 10, 16, 28), 8, 46)}
 FRAME_PERIODS = {"standard": (6.5,), "high": (7.0, 5.0)}  # the results of several lengths are averaged
 BENDS_FROM = 10  # traces: in a shorter window events are straight, and too short to be told apart by their dip
@@ -56,20 +56,20 @@ class _Gather:
 def solve_gather(settings: Alft, window: Window, line: Line) -> Estimate:
     order, asked = np.argsort(line.recorded, kind="stable"), np.argsort(line.wanted, kind="stable")
     traces, interval = window.traces[order], window.axis.interval
-    frames = choose_frames(settings.model_copy(update={"window_ms": None}), traces, interval, SCOUT_PERIODS, 0.5)
-    period = frames.length * interval / SCOUT_PERIODS
+    frames = choose_frames(settings.model_copy(update={"window_ms": None}), traces, interval, FIRST_FIT_PERIODS, 0.5)
+    period = frames.length * interval / FIRST_FIT_PERIODS
     live, weights = window.live_mask()[order], window.trace_weights()[order]
     gather = _Gather(traces, live, weights, line.recorded[order], line.offset[order], interval, period)
-    trend = _scout(settings, gather, frames)
+    trend = _mean_dip(settings, gather, frames)
     lengths = FRAME_PERIODS[settings.quality][: 1 if settings.window_ms else None]
     estimates = [_estimate(settings, gather, trend, periods, line.wanted[asked]) for periods in lengths]
     result = np.mean([estimate.traces for estimate in estimates], axis=0)
     return replace(estimates[0], traces=result[np.argsort(asked)])
 
 
-def _scout(settings: Alft, gather: _Gather, frames: Frames) -> Trend:
+def _mean_dip(settings: Alft, gather: _Gather, frames: Frames) -> Trend:
     steepest = settings.max_dip / 1000 if settings.max_dip else STEEPEST * gather.unit_dip
-    process, _ = _fit(settings, gather, frames, SCOUT, (-steepest, steepest), bends=False)
+    process, _ = _fit(settings, gather, frames, FIRST_FIT, (-steepest, steepest), bends=False)
     loudness = np.square(process.sizes, dtype=float).sum(axis=0)
     return Trend.of(process.scales[0], process.powers[0][:, 0] @ loudness)
 

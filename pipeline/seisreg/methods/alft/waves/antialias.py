@@ -8,9 +8,10 @@ from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.operator import Operator
 
 MEMORY = 0.8  # of the pooled power, from one frequency to the next
-FLOOR = 1e-3  # the favour of a dip that was never seen, so that a new event can still be picked
+FLOOR = 1e-3  # the prior of a dip that was never seen, so that a new event can still be picked
 LEAST_STRENGTH, MOST_STRENGTH = 0.2, 1.0
-SMALLNESS, FAMILIARITY = 0.35, 0.15
+MOVEOUT_PENALTY_EXPONENT = 0.35  # of the prior of a term, on its size
+PRIOR_EXPONENT = 0.15  # likewise, on the power that lower frequencies had there
 
 
 def _stretch(old: int, new: int, ratio: float) -> Array:
@@ -41,18 +42,18 @@ class Memory:
         blur = np.exp(-np.minimum(square.astype(np.float32) / 2, 30)) / (2 * np.pi) ** (len(self.spans) / 2)
         self.by_term = MEMORY * self.by_term @ blur
 
-    def cell_favour(self, sidelobe: float) -> Array:
+    def cell_prior(self, sidelobe: float) -> Array:
         """(frame, Ky, Kx). A strong prior costs fidelity on irregular sampling, and is needed only on regular."""
         strength = LEAST_STRENGTH + (MOST_STRENGTH - LEAST_STRENGTH) * sidelobe**2
         share = self.by_cell / (self.by_cell.max(axis=(1, 2), keepdims=True) + 1e-30)
         return (share + np.float32(FLOOR)) ** np.float32(strength)
 
-    def term_favour(self) -> Array:
+    def term_prior(self) -> Array:
         """(frame, term). Where the sampling cannot tell two moveouts apart, the smaller and the familiar one wins."""
         size = ((self.terms / (self.spans * (0.3 * self.frequency + 1))) ** 2).sum(axis=1)
         seen = self.by_term + 0.3 * self.by_term.mean(axis=0) + 1e-20
         share = seen / seen.max(axis=1, keepdims=True) + 0.01
-        return ((1 + size) ** -SMALLNESS * share**FAMILIARITY).astype(np.float32)
+        return ((1 + size) ** -MOVEOUT_PENALTY_EXPONENT * share**PRIOR_EXPONENT).astype(np.float32)
 
     def remember(self, frame: int, cells: Array, by_cell: Array, by_term: Array) -> None:
         self.by_cell[frame].reshape(-1)[cells] += by_cell

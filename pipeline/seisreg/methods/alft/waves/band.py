@@ -65,14 +65,12 @@ class Band:
             effort.passes, effort.cells, SIGNIFICANCE * chance, SHRINKAGE * chance, axes.curved, LEAST_GAIN
         )
 
-    def fit(
-        self, frame: int, values: Array, energy: float, enough: float, cell_favour: Array, term_favour: Array
-    ) -> Fit:
+    def fit(self, frame: int, values: Array, energy: float, enough: float, cell_prior: Array, term_prior: Array) -> Fit:
         weights, doubled = self.weights[frame], self.doubled[frame]
         size = np.float32(np.sqrt(energy))  # at unit size, no power is so small that it slows the arithmetic
         data = values.take(self.order) * (1 / size)
         residual, given = data.copy(), (self.work, self.recorded, doubled)
-        cells, model, passes = pursue(*given, residual, cell_favour, term_favour, self.rules, enough / energy)
+        cells, model, passes = pursue(*given, residual, cell_prior, term_prior, self.rules, enough / energy)
         misfit = inner(doubled, residual, residual)
         for exponent in self.effort.refits if len(cells) and misfit < self.effort.refit_below else ():
             noise = inner(doubled, residual, residual) * (weights @ weights)

@@ -32,6 +32,15 @@ def _flipped(positions: Positions, which: Array) -> Positions:
     return Positions.around(positions.midpoint, np.where(which[:, None], -positions.offset, positions.offset))
 
 
+def _is_one_sided(recorded: Positions, wanted: Positions) -> bool:
+    """Whether the reciprocals all lie beyond a gap around zero offset that holds no wanted trace.
+
+    They would then add nothing, and one plane wave could not fit both sides.
+    """
+    mean = recorded.offset.mean(axis=0)
+    return bool((wanted.offset @ mean).min() > (recorded.offset @ mean).min() / 2 > 0)
+
+
 def _tiles(problem: Problem, count: int) -> Iterator[tuple[Array, Positions, Positions, Array]]:
     """Squares in the plane of offset vectors, `count` to the longest offset.
 
@@ -60,7 +69,8 @@ def solve_tiled(problem: Problem, count: int) -> tuple[Array, dict[str, float]]:
     """Returns (frame, frequency, wanted), and what was chosen."""
     settings = problem.settings
     if count == 1:
-        axes = make_axes(problem.recorded, problem.wanted, settings.space, settings.reciprocal)
+        reciprocity = settings.reciprocal and not _is_one_sided(problem.recorded, problem.wanted)
+        axes = make_axes(problem.recorded, problem.wanted, settings.space, reciprocity)
         return Sweep(settings, axes, problem.spectra, problem.duration, problem.weights).run()
     result, reports = np.zeros((*problem.spectra.shape[:2], len(problem.wanted)), np.complex64), []
     for rows, recorded, wanted, taper in _tiles(problem, count):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Mask, Spectra
+from seisreg.arrays import Array, Floats, Mask, Spectra, subset
 from seisreg.methods.alft.denoise import gains
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.alft.waves.antialias import Memory
@@ -48,8 +48,7 @@ def _bands(spectrum: Floats) -> Iterator[range]:
 
 
 def _some(rows: Array, count: int) -> Array:
-    """At random, since a stride would fall in step with regular input and see one azimuth."""
-    return rows[np.random.default_rng(0).permutation(len(rows))[:count]]
+    return rows[subset(len(rows), count)]
 
 
 def _effort(settings: Alft, traces: int) -> Effort:
@@ -161,8 +160,8 @@ class Sweep:
         energy, enough = self.slices.energy, self.slices.enough
         for frequency in frequencies:
             self.memory.advance(frequency, operator)
-            cell_prior = self.memory.cell_favour(aliasing)
-            term_prior = self.memory.term_favour()
+            cell_prior = self.memory.cell_prior(aliasing)
+            term_prior = self.memory.term_prior()
             if not self.settings.antialias:
                 cell_prior.fill(1)
             for frame in np.flatnonzero(self.slices.active[:, frequency]).tolist():

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices
+from seisreg.arrays import Array, Floats, Indices, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.crs.attributes.refinement import CHANCE, TRACES, best_of, climb
@@ -53,7 +53,7 @@ class SecondDip:
 def _partial_stack(surfaces: Surfaces, recording: Recording, wanted: Positions) -> Array:
     """A plain mean, of every other trace so that it reaches far enough to tell dips apart."""
     binned = recording.binned
-    drawn = np.sort(np.random.default_rng(0).permutation(len(binned.order))[::2])
+    drawn = np.sort(subset(len(binned.order), (len(binned.order) + 1) // 2))
     half = Binned.of(binned.positions[drawn], tuple(binned.lattice.spacing))
     scale = first_variogram(binned, reciprocity=True)
     aperture = Aperture((2, 2), 8 * STACKED, (0.0, np.inf), 6 * STACKED, STACKED, True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Indices
+from seisreg.arrays import Array, Indices, subset
 from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
 from seisreg.signal.compiled import kernel
@@ -107,7 +107,7 @@ def super_gathers(
     held = np.median(
         cKDTree(midpoints).query_ball_point(midpoints[:: 1 + len(recorded) // 64], radius, return_length=True)
     )
-    pool = np.random.default_rng(0).permutation(len(recorded))[: max(int(len(recorded) * count / held), count)]
+    pool = subset(len(recorded), max(int(len(recorded) * count / held), count))
     members = pool[cKDTree(midpoints[pool]).query(lattice.centres, np.arange(count) + 1)[1]].astype(np.int32)
     phi = _all_terms(places(recorded, lattice), members, (lattice.centres - lattice.origin).astype(np.float32))
     span = WIDTH * int(np.clip(round(period / 10), 1, 8))

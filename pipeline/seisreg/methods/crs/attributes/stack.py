@@ -10,13 +10,13 @@ from scipy.spatial import cKDTree
 from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.methods.crs.kriging import AXES, kriging_weights
 from seisreg.methods.crs.lattice import Binned, Lattice
 from seisreg.methods.crs.recording import PAD, Recording, block, pad, tick
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, node_axis
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
+from seisreg.signal.kriging import Covariance, kriging_weights
 from seisreg.signal.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.signal.nmo import LEAST_SLOPE, zero_offset_axis
 
@@ -104,12 +104,9 @@ def bin_means(recording: Recording, velocity: VelocityField) -> BinMeans:
     # The scale is that of the acquisition, which may be much coarser than the bins.
     scale = max(np.median(tree.query(centroids, [min(5, size)])[0]), lattice.spacing.min())
     distances, members = tree.query(lattice.centres, np.arange(size) + 1)
-    known, asked = (
-        np.pad((points - lattice.origin) / (3 * scale), ((0, 0), (0, AXES - 2))).astype(np.float32)
-        for points in (centroids, lattice.centres)
-    )
+    known, asked = ((points - lattice.origin) / (3 * scale) for points in (centroids, lattice.centres))
     nuggets = (NUGGET * np.median(fold[live]) / fold[live]).astype(np.float32)
-    weights = kriging_weights(known, asked, members.astype(np.int32), nuggets)
+    weights = kriging_weights(known, asked, members, nuggets[members], Covariance.HYPERBOLIC)
     placed = Binned(lattice, Positions(centroids, centroids), live, np.r_[0, np.cumsum(fold > 0)])
     means = Recording(placed, pad(_moved_out(recording, flat, velocity)[live]), flat, recording.peak)
     trust = (fold[live[members[:, 0]]] / np.median(fold[live])).clip(0, 1) / (1 + (distances[:, 0] / scale * 1.5) ** 6)

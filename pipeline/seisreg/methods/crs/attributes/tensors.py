@@ -14,8 +14,8 @@ from scipy.ndimage import gaussian_filter1d
 from seisreg.arrays import Array, Samples
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.crs.attributes.stack import Stack
-from seisreg.methods.crs.cholesky import solve_each
 from seisreg.methods.crs.surfaces import HOP, Surfaces, node_axis, parameters_of
+from seisreg.signal.cholesky import solve_each
 from seisreg.signal.compiled import kernel
 
 # B-splines and their derivatives at whole samples: each pair differentiates what it smooths, to a high order.
@@ -141,4 +141,4 @@ def tensor_surfaces(stack: Stack, velocity: VelocityField, period: float) -> Sur
     coherence = _coherence(tensor, floor, axes, max(period / 10, 1))
     c = 4 / velocity.at(lattice.centres, nodes.times) ** 2
     theta = parameters_of(nodes, solution[:2] / unit, curvature, np.stack([c, np.zeros_like(c), c]))
-    return Surfaces(lattice, nodes, theta, *(part.reshape(len(lattice), -1) for part in (energy, coherence)))
+    return Surfaces(lattice, nodes, theta, energy.reshape(len(lattice), -1), coherence.reshape(len(lattice), -1))

@@ -1,0 +1,112 @@
+"""The settings of ALFT that the study tries, and their cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisreg.arrays import Floats, subset
+from seisreg.methods.alft.events.layout import make_layout
+from seisreg.methods.alft.events.solver import DEGREE, boxes, effort_for, measure, nearby, unscanned_dip
+from seisreg.methods.alft.settings import EVENT_KEYS, WAVE_KEYS, Alft, Alft5d, Alft6d
+from seisreg.methods.alft.waves.axes import make_line
+from seisreg.methods.protocol import MOST_STRETCH, Method, Window
+from seisreg.signal.spectrum import SAMPLED_TRACES
+
+STRETCHES = 1.4, 5.0  # one that leaves refractions straight, and one that flattens a shallow sea floor to long offsets
+STRETCHED_SHARE = 0.01  # of the energy must lie where NMO stretches more than usual, for the stretch to matter
+REFRACTED = 0.25  # of the traces must have half of their peak or more before the first reflection
+# A patch's sides: scattered energy changes quickly with midpoint, and a shallow event with offset.
+SHORTER = np.array([[0.75, 1.0], [1.0, 0.7]])
+FEW_ROUNDS = 4  # on rough ground, later rounds only fit scattered energy that the residual carries better
+OFFSET_WINDOWS = 1, 3, 8
+WINDOW_TRACES = 40  # at least, in one of those
+# Core-seconds for a million samples: of a patch's traces in one round, of wanted traces, and of a fit of plane waves.
+ROUND_COST, WANTED_COST, WAVES_COST, GATHER_COST = 0.06, 0.2, 1.5, 20.0
+PATCH_COST = 0.02  # core-seconds, whatever its size
+
+
+def is_gather(window: Window) -> bool:
+    return make_line(window.recorded, window.wanted, reciprocity=True) is not None
+
+
+def entrants(job: Method, window: Window) -> list[Method]:
+    """Parabolas in offset suit what NMO leaves, and plane waves a gather as it was recorded."""
+    kind = Alft5d if window.velocity is None else Alft6d
+    return [kind(quality=job.quality, reciprocity=job.reciprocity)]
+
+
+def _asked_picks(method: Alft) -> str | None:
+    return method.picks or ("waves" if method.given(WAVE_KEYS) else "events" if method.given(EVENT_KEYS) else None)
+
+
+def settled(method: Alft, window: Window) -> Alft:
+    """Events, unless the job or a single gather calls for plane waves. Refractions get the gentler stretch."""
+    picks = _asked_picks(method) or ("waves" if is_gather(window) else "events")
+    guess = method.model_copy(update={"picks": picks})
+    if not (method.most_stretch or method.least_velocity) and _has_stretched_energy(window):
+        guess = guess.model_copy(update={"most_stretch": STRETCHES[0 if _has_refractions(window) else 1]})
+    return measure(guess, window) if picks == "events" else guess
+
+
+def variants(given: Alft, current: Alft, window: Window) -> list[Alft]:
+    changes: list[dict[str, object]] = []
+    if current.most_stretch and not given.most_stretch:
+        changes += [{"most_stretch": stretch} for stretch in STRETCHES]
+    if current.patch and not given.patch:
+        changes += [{"patch": tuple(float(f"{side:.3g}") for side in sides)} for sides in SHORTER * current.patch]
+    if dip := unscanned_dip(current, window):
+        changes.append({"max_dip": dip})
+    if current.patch and not given.rounds:
+        changes.append({"rounds": FEW_ROUNDS})
+    found = [current.model_copy(update=change) for change in changes]
+    # After NMO, plane waves have won trials, but never a job: events beat them by 4 dB or more on every survey tried.
+    may_win = window.velocity is None or current.picks == "waves"
+    if may_win and _asked_picks(given) != "events" and not is_gather(window):
+        axes = 1 if window.is_line else 2
+        counts = [n for n in OFFSET_WINDOWS if n == 1 or len(window.recorded) >= WINDOW_TRACES * n**axes]
+        waves = given.model_copy(update={"picks": "waves", "most_stretch": current.most_stretch})
+        found += [waves.model_copy(update={"offset_windows": given.offset_windows or count}) for count in counts]
+    same = current.model_copy(update={"offset_windows": current.offset_windows or 1})
+    return [variant for variant in dict.fromkeys(found) if variant != same]
+
+
+def _split_at(stretch: float, window: Window) -> tuple[Floats, Floats]:
+    """The squares of some traces' samples: those that NMO would stretch more, and all."""
+    some = subset(len(window.traces), SAMPLED_TRACES)
+    squares = np.square(window.traces[some], dtype=float)
+    if window.velocity is None:
+        return 0 * squares, squares
+    speeds = window.velocity.at(window.recorded.midpoint[:1], window.axis.times)[0]
+    times = np.hypot(window.axis.times, window.recorded.distance[some, None] / speeds)
+    is_gentle = np.diff(times, axis=1, append=np.inf) >= window.axis.interval / stretch
+    until = np.where(is_gentle & (window.axis.times >= 0), times, np.inf).min(axis=1, keepdims=True)
+    return squares * (window.axis.times < until), squares
+
+
+def _has_stretched_energy(window: Window) -> bool:
+    above, squares = _split_at(MOST_STRETCH, window)
+    return bool(above.sum() > STRETCHED_SHARE * squares.sum())
+
+
+def _has_refractions(window: Window) -> bool:
+    """By their peaks, since noise has energy there too."""
+    early, squares = _split_at(np.inf, window)
+    return bool(np.mean(early.max(axis=1) > squares.max(axis=1) / 4) > REFRACTED)
+
+
+def cost(method: Alft, window: Window, wanted: int) -> float:
+    millions = window.axis.samples / 1e6
+    if method.patch:
+        layout, size = make_layout(window.recorded, window.wanted, method.reciprocal), np.repeat(method.patch, 2)
+        effort = effort_for(method, layout, window.velocity is not None)
+        patches = boxes(layout.wanted, size, effort.overlap)
+        inside = [len(nearby(layout.recorded, centre, size, window.is_line)) for _, _, centre in patches]
+        counts = np.minimum(inside, effort.most_traces)
+        visits = effort.rounds * np.minimum(counts, effort.picking_traces).sum() + effort.last_refits * counts.sum()
+        fitting = ROUND_COST * float(visits) * (method.degree or DEGREE) / DEGREE * millions + PATCH_COST * len(counts)
+    else:
+        rate = (GATHER_COST if is_gather(window) else WAVES_COST) * (3 if method.quality == "high" else 1)
+        fitting = (
+            rate * len(window.recorded) * (method.offset_windows or 1) ** (0.5 if window.is_line else 2) * millions
+        )
+    return fitting + WANTED_COST * wanted * millions

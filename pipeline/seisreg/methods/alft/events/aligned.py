@@ -1,0 +1,105 @@
+"""Weighted sums of neighbouring traces, each shifted along the events that pass through the wanted trace.
+
+The sum is built of overlapping blocks of WIDTH samples. Within a block each neighbour is shifted as a whole, by the
+mean of the traveltime surfaces of the events near that block, weighted by their energy.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import TAPS, WIDTH, add, convolved, load, multiply, repeat_real, store
+from seisreg.signal.resample import SINC, STEPS
+
+HOP = 12  # samples between blocks; the other four of a block fade into its neighbours
+F = np.float32
+
+
+class Guide(NamedTuple):
+    """The fitted events of a patch, and what they left."""
+
+    residual: Samples  # (recorded, margin + time + margin)
+    margin: int
+    basis: Floats  # (recorded, function): φ
+    surfaces: Floats  # (event, function): θ, with the middle of the gate on the residual's axis as θ[0]
+    energies: Floats  # (event,)
+    gate: int
+
+
+@kernel
+def _block_surfaces(guide: Guide, times: Array, out: Array) -> None:
+    """out[block] = θ for each block of a trace at which the events arrive at these times."""
+    total = np.full(len(out), F(1e-30))
+    out[:] = 0
+    for event in range(len(times)):
+        time = times[event] - guide.margin
+        first, last = int(np.ceil((time - guide.gate) / HOP)), int(np.floor((time + guide.gate) / HOP))
+        for block in range(max(first, 0), min(last + 1, len(out))):
+            weight = F(guide.energies[event] * (1 - ((block * HOP - time) / guide.gate) ** 2) ** 4)
+            total[block] += weight
+            for function in range(out.shape[1]):
+                out[block, function] += weight * guide.surfaces[event, function]
+    for block in range(len(out)):
+        for function in range(out.shape[1]):
+            out[block, function] /= total[block]
+
+
+@kernel
+def _overlap_add(blocks: Array, taper: Array, trace: Array, out: Array) -> None:
+    trace[:] = 0
+    for block in range(len(blocks)):
+        store(trace, block * HOP, add(load(trace, block * HOP), multiply(load(blocks, block * WIDTH), load(taper, 0))))
+    for sample in range(len(out)):
+        out[sample] = trace[WIDTH // 2 + sample]
+    blocks[:] = 0
+
+
+@kernel
+def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights: Floats, out: Array) -> None:
+    """`out` is (wanted, 1, time) for the sums, or (wanted, member, time) for their terms."""
+    count, length = (out.shape[2] + WIDTH // 2) // HOP + 1, guide.residual.shape[1]
+    surfaces, apart = np.empty((count, basis.shape[1]), F), np.empty((members.shape[1], basis.shape[1]), F)
+    blocks, trace, taper = np.zeros((count, WIDTH), F), np.empty(count * HOP + WIDTH, F), np.empty(WIDTH, F)
+    starts, ticks = np.empty(count, F), np.empty(count, np.int32)
+    for lane in range(WIDTH):
+        taper[lane] = min((lane + 0.5) / (WIDTH - HOP), 1, (WIDTH - lane - 0.5) / (WIDTH - HOP))
+    for block in range(count):
+        starts[block] = guide.margin + block * HOP - WIDTH // 2 - (TAPS // 2 - 1)
+    for wanted in range(len(members)):
+        _block_surfaces(guide, times[wanted], surfaces)
+        for slot in range(len(apart)):
+            for function in range(apart.shape[1]):
+                apart[slot, function] = guide.basis[members[wanted, slot], function] - basis[wanted, function]
+        shifts = np.dot(apart, surfaces.T)
+        for slot in range(len(apart)):
+            for block in range(count):
+                start = min(max(starts[block] + shifts[slot, block], F(0)), F(length - 2 * WIDTH))
+                ticks[block] = np.int32(start * F(STEPS) + F(0.5))
+            row, weight = members[wanted, slot] * length, repeat_real(weights, wanted * len(apart) + slot)
+            for block in range(count):
+                tick = np.uint32(ticks[block])
+                values = convolved(guide.residual, row + np.int64(tick // STEPS), SINC, TAPS * np.int64(tick % STEPS))
+                store(blocks, block * WIDTH, add(load(blocks, block * WIDTH), multiply(weight, values)))
+            if out.shape[1] > 1 or slot == len(apart) - 1:
+                _overlap_add(blocks, taper, trace, out[wanted, min(slot, out.shape[1] - 1)])
+
+
+def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, terms: int) -> Array:
+    out = np.empty((len(members), terms, guide.residual.shape[1] - 2 * guide.margin), F)
+    basis, weights = np.ascontiguousarray(basis, F), np.ascontiguousarray(weights, F)
+    _summed(guide, basis, basis @ guide.surfaces.T, np.ascontiguousarray(members, np.int64), weights, out)
+    return out
+
+
+def aligned_sums(guide: Guide, basis: Floats, members: Indices, weights: Floats) -> Samples:
+    """(wanted, time), from φ at the wanted traces, and their neighbours' rows and weights, (wanted, member)."""
+    return _aligned(guide, basis, members, weights, 1)[:, 0]
+
+
+def aligned_members(guide: Guide, basis: Floats, members: Indices) -> Samples:
+    """(wanted, member, time): each neighbour as it enters the sum."""
+    return _aligned(guide, basis, members, np.ones(members.shape, F), members.shape[1])

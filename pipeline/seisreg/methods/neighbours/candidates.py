@@ -1,0 +1,27 @@
+"""Plain interpolation in the study, and its cost."""
+
+from __future__ import annotations
+
+from typing import get_args
+
+from seisreg.methods.neighbours.settings import Along, Neighbours
+from seisreg.methods.protocol import Method, Window
+
+COST = 0.01  # core-seconds for a million samples, recorded or wanted
+
+
+def entrants(job: Method, window: Window) -> list[Method]:
+    return [Neighbours(gather=gather, reciprocity=job.reciprocity) for gather in get_args(Along)]
+
+
+def settled(method: Neighbours, window: Window) -> Neighbours:
+    return method
+
+
+def variants(given: Neighbours, current: Neighbours, window: Window) -> list[Neighbours]:
+    """Named, it is the fixed yardstick by midpoint."""
+    return []
+
+
+def cost(method: Neighbours, window: Window, wanted: int) -> float:
+    return COST * (len(window.recorded) + wanted) * window.axis.samples / 1e6
