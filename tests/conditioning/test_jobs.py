@@ -8,7 +8,11 @@ import pytest
 import segyio
 
 import seisreg
-from seisreg.conditioning.screening import weighted_by_frequency
+from seisreg.conditioning.noise import weighted_by_frequency
+from seisreg.conditioning.pilot import pilot_for
+from seisreg.conditioning.roll import ground_roll as roll_model
+from seisreg.geometry.velocity import VelocityField
+from seisreg.methods.protocol import Window
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces
 from seisreg.synthetic.production import Production
@@ -77,7 +81,7 @@ def test_the_report_shows_the_stations_and_a_gather(field, client):
 def test_a_killed_run_resumes_to_the_same_samples_without_another_study(field, tmp_path, client, monkeypatch):
     job = job_on(tmp_path, FIELD)
     finish(tmp_path, "run", save_job(tmp_path, job), setup=r"rig.die_at(r'regular\.zarr/amplitude/c', 1)", code=-9)
-    monkeypatch.setattr("seisreg.flow.stages.study", lambda *_, **__: pytest.fail("it studied again"))
+    monkeypatch.setattr("seisreg.flow.study.stored.study", lambda *_, **__: pytest.fail("it studied again"))
     np.testing.assert_array_equal(run(job, client)[0], field[2])
     assert table(tmp_path / "regular.stations.csv") == table(field[0] / "regular.stations.csv")
 
@@ -103,7 +107,8 @@ def test_bad_traces_are_listed_and_kept_out(tmp_path, client):
     traces[flipped] *= -1
     traces[spiked, -30] += 100 * traces.std()
     traces[burst, -60:-20] += random.normal(0, 15 * traces.std(), (20, 40))
-    found = run(job_on(tmp_path, traces), client)[0]
+    reading = {"files": str(tmp_path / "survey.sgy"), "wild_traces": "keep"}  # or the ingest would find the spikes
+    found = run(job_on(tmp_path, traces, input=reading), client)[0]
     rows = table(tmp_path / "regular.edits.csv")
     assert {row["file"] for row in rows} == {str(tmp_path / "survey.sgy")}
     for reason, known in {"reversed": flipped, "spike": spiked, "burst": burst}.items():
@@ -130,6 +135,28 @@ def test_hum_is_weighed_down_in_its_own_band_and_other_traces_stay():
     quieter = weighted_by_frequency((noisy + hum).astype("f4"), clean, AXIS.interval)
     assert np.square(quieter - noisy)[5::10].sum() < 0.01 * np.square(hum).sum()
     assert np.mean((quieter == noisy).all(axis=1)) > 0.85
+
+
+def test_ground_roll_is_found_at_frequencies_where_the_reflections_are_stronger():
+    roll, guide = ground_roll(MODEL, 12 * CLEAN.std()), VelocityField.from_picks(AXIS.times, guide_velocity(AXIS.times))
+    found = roll_model(Window(CLEAN + roll, RECORDED, WANTED, AXIS, (25, 25), guide))
+    reflections, waves, left = (np.square(np.abs(np.fft.rfft(x))).sum(axis=0) for x in (CLEAN, roll, roll - found))
+    weaker = (waves < reflections) & (waves > reflections / 4)
+    assert weaker.any()
+    assert left[weaker].sum() < waves[weaker].sum() / 3
+
+
+def test_statics_are_solved_when_reciprocity_is_dropped_after_the_scan(tmp_path, client, monkeypatch):
+    monkeypatch.setattr("seisreg.flow.study.stage.with_reciprocity", lambda *_: (False, "It is not used."))
+    monkeypatch.setattr("seisreg.flow.study.stage.pilot_for", pilot_of_few_cells)
+    recipe = seisreg.plan(job_on(tmp_path, FIELD, method="neighbours", condition="auto"), client)["recipe"]
+    assert recipe["condition"]["statics"]
+
+
+def pilot_of_few_cells(reciprocity, window):
+    """Without reciprocity one cell holds the survey, and with it several do."""
+    pilot = pilot_for(reciprocity, window)
+    return pilot.model_copy(update={"patch": (900.0 if reciprocity is False else 350.0, pilot.patch[1])})
 
 
 def test_ground_roll_goes_to_the_removed_part_and_the_parts_add_up(tmp_path, client):

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Points, Samples
+from seisreg.arrays import Array, Floats, Indices, Points, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 
 DECIMALS = 1  # of the length unit, to which the positions of one station agree
+SURVEY_STEP = 1e-3  # a station that is occupied again in another survey has a static of its own
 BATCH = 256  # traces, which stay in the cache
 
 
-def station_keys(points: Points) -> Array:
-    """x + iy, rounded: complex numbers sort and search as pairs."""
+def station_keys(points: Points, surveys: Indices | int = 0) -> Array:
+    """x + iy, rounded: complex numbers sort and search as pairs. Further decimals of x tell the surveys apart."""
     x, y = points.round(DECIMALS).T
-    return x + 1j * y
+    return x + SURVEY_STEP * np.asarray(surveys) + 1j * y
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ class Stations:
     @classmethod
     def none(cls) -> Stations:
         return cls(np.empty(0, complex), *np.empty((4, 0)))
+
+    @property
+    def places(self) -> Points:
+        return np.column_stack([self.keys.real, self.keys.imag]).round(DECIMALS)
+
+    @property
+    def surveys(self) -> Indices:
+        return np.rint((self.keys.real - self.places[:, 0]) / SURVEY_STEP).astype(int)
 
     def at(self, keys: Array) -> tuple[Floats, Floats]:
         """Delays and levels; 0 for a station that is not listed."""
@@ -57,10 +66,19 @@ class Corrections:
         delay, level = np.sqrt(np.average(terms**2, axis=1, weights=traces)).tolist()
         return delay, level
 
-    def apply(self, traces: Samples, positions: Positions, interval: float) -> Samples:
+    def at(self, positions: Positions, surveys: Indices) -> Floats:
+        """(2, trace): the delay and the level of both ends together, at these map positions."""
+        source = self.source.at(station_keys(positions.source, surveys))
+        return np.add(source, self.receiver.at(station_keys(positions.receiver, surveys)))
+
+    def mended(self, positions: Positions, surveys: Indices, hertz: float) -> Floats:
+        """The error that each trace would have without them, as a share of its energy at this frequency."""
+        delays, levels = self.at(positions, surveys)
+        return (2 * np.pi * hertz * delays) ** 2 + (np.log(10) / 20 * levels) ** 2
+
+    def apply(self, traces: Samples, positions: Positions, surveys: Indices, interval: float) -> Samples:
         """The traces at these map positions, at zero residual statics and even coupling. Mutes move with them."""
-        ends = self.source.at(station_keys(positions.source)), self.receiver.at(station_keys(positions.receiver))
-        delays, levels = np.sum(ends, axis=0)
+        delays, levels = self.at(positions, surveys)
         gains = (10 ** (-levels / 20)).astype(np.float32)[:, None]
         return gains * (advanced(traces, delays / interval) if delays.any() else traces)
 

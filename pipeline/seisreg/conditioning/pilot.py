@@ -8,24 +8,26 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from seisreg.arrays import Floats, Samples
+from seisreg.geometry.positions import Positions
 from seisreg.methods.alft.events import solver as events
 from seisreg.methods.alft.events.patch import Effort
 from seisreg.methods.alft.settings import Alft, Alft6d
 from seisreg.methods.protocol import Window
 from seisreg.methods.wrap import flattened, without_mutes
 from seisreg.signal.mute import apply_mute, live_ranges
-from seisreg.signal.nmo import remove_nmo
 from seisreg.signal.quality import energies
 
 # The main events are enough to measure by, and a finer fit would begin to follow the stations.
 EFFORT = Effort(
     rounds=3,
-    greed=0.15,
+    least_share=0.15,
     least_gain=0.2,
     last_refits=1,
     tolerance_db=28,
     frequencies=(0.3, 1.0, 3),
+    picking_traces=1100,
     most_traces=3500,
+    stiffness=10,
     uses_residual=False,
 )
 WIDER = 1.3  # than the method's own patch, since a pilot needs no halo
@@ -33,7 +35,7 @@ OFFSET_NEIGHBOURS = 101
 LOUD = 2.0  # times the usual energy at its offset: a trace with more counts for less in the pilot
 
 
-def pilot_for(window: Window, reciprocity: bool | None) -> Alft6d:
+def pilot_for(reciprocity: bool | None, window: Window) -> Alft6d:
     measured = events.measure(Alft6d(picks="events", reciprocity=reciprocity), window)
     assert measured.patch
     midpoint, offset = (round(WIDER * side, 3) for side in measured.patch)
@@ -50,14 +52,27 @@ def usual(values: Floats, offsets: Floats) -> Floats:
     return medians
 
 
-def predict_recorded(pilot: Alft, window: Window) -> Samples:
-    """(recorded, time), with each trace's own mute."""
+def period_of(pilot: Alft, interval: float) -> float:
+    """The dominant one, in samples."""
+    assert pilot.dominant_hz
+    return 1 / (pilot.dominant_hz * interval)
+
+
+def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool = False) -> Samples:
+    """Without mutes. `closely` carries the residual too, which is right only where the window has no trace."""
     energy = energies(window.traces) + 1e-300
     weights = np.minimum(LOUD * usual(energy, window.recorded.distance) / energy, 1).astype(np.float32)
-    own = without_mutes(replace(window, wanted=window.recorded, per_site=1, weights=weights))
-    flat = flattened(own) if window.velocity else own
-    traces = events.solve(pilot, flat, EFFORT).traces
-    if window.velocity:
-        traces = remove_nmo(traces, window.recorded, window.velocity, window.axis, flat.axis)
-    apply_mute(traces, live_ranges(window.traces), window.taper)
+    own = without_mutes(replace(window, wanted=positions, per_site=1, weights=weights))
+    effort = replace(EFFORT, uses_residual=closely)
+    if not window.velocity:
+        return events.solve(pilot, own, effort).traces
+    flat, flattening = flattened(own, pilot.stretch)
+    return flattening.removed(events.solve(pilot, flat, effort).traces, positions)
+
+
+def predict_recorded(pilot: Alft, window: Window, withheld: Window | None = None) -> Samples:
+    """(recorded, time), with each trace's own mute. Any `withheld` traces follow, and have no part in the fit."""
+    asked = [window, withheld] if withheld else [window]
+    traces = predict_at(pilot, window, Positions.from_table(np.vstack([one.recorded.table for one in asked])))
+    apply_mute(traces, np.vstack([live_ranges(one.traces) for one in asked]), window.taper)
     return traces

@@ -12,18 +12,20 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Array, Floats, Indices, Samples, Spectra
+from seisreg.arrays import Array, Floats, Indices, Samples, Spectra, subset
 from seisreg.methods.protocol import Window
 from seisreg.signal.mute import apply_mute, live_ranges
 
 FASTEST = 0.6  # of the least velocity of the reflections
 SLOWEST = 0.08  # likewise
 HIGHEST_HZ = 45.0
-DOMINANCE = 1.5  # the wave's power over that of any faster one: on regular offsets, an alias of those has the same
-WAVELENGTHS = 3.0  # in each of the two running means that give a
+DOMINANCE = 1.5  # the wave's power over what faster ones leak to it: on regular offsets, an alias has all of theirs
+WAVELENGTHS = 1.5  # in each of the two running means that give a
 LEAST_SHARE = 0.05  # of a frequency's energy, that the model must explain in traces that it has not seen
 SCANNED_TRACES = 4000
 MODES = 2
+CLEAR_SHARE = 0.1  # of the signal's power: where more ground roll than this was removed, some is left
+OFFSET_CLASSES = 40  # over each of which what the model left is averaged
 
 
 def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
@@ -39,7 +41,7 @@ def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
     hertz = scipy.fft.rfftfreq(length, window.axis.interval)
     hertz = hertz[hertz <= HIGHEST_HZ]
     step = SLOWEST * speed / HIGHEST_HZ / 3  # of the nodes in offset, a third of the shortest wavelength
-    some = np.random.default_rng(0).permutation(len(offsets))[:SCANNED_TRACES]
+    some = subset(len(offsets), SCANNED_TRACES)
     spectra = _spectra(window.traces[some] / peak, length, len(hertz))
     power = np.square(np.abs(spectra)).sum(axis=1)
     if power[_slow_waves(spectra, offsets[some], hertz, speed, step) > 0].sum() <= least * power.sum():
@@ -73,16 +75,19 @@ def _slow_waves(spectra: Spectra, offsets: Floats, hertz: Floats, speed: float, 
     nodes = np.rint((offsets - offsets.min()) / step).astype(int)
     length = scipy.fft.next_fast_len(3 * (nodes.max() + 1))
     wavenumbers, found = scipy.fft.fftfreq(length, step), np.zeros(len(hertz))
+    response = np.abs(scipy.fft.ifft(np.bincount(nodes), length, norm="forward") / len(nodes)) ** 2
     for row, frequency in enumerate(hertz):
         slow = (wavenumbers > frequency / (FASTEST * speed)) & (wavenumbers < frequency / (SLOWEST * speed))
         slow &= wavenumbers * np.ptp(offsets) > 2 * WAVELENGTHS
         if not slow.any():
             continue
         power = np.abs(scipy.fft.ifft(_sums(nodes, spectra[row]), length, norm="forward")) ** 2
-        fast = np.abs(wavenumbers) <= frequency / (FASTEST * speed)
+        fast = np.flatnonzero(np.abs(wavenumbers) <= frequency / (FASTEST * speed))
+        best = np.flatnonzero(slow)[power[slow].argmax()]
+        leaked = min(power[fast] @ response[(best - fast) % length], power[fast].max())
         chance = np.log(length) * np.vdot(spectra[row], spectra[row]).real
-        if power[slow].max() > DOMINANCE * max(power[fast].max(), 2 * chance):
-            found[row] = wavenumbers[slow][power[slow].argmax()]
+        if power[best] > DOMINANCE * max(leaked, 2 * chance):
+            found[row] = wavenumbers[best]
     return found
 
 
@@ -101,3 +106,31 @@ def _wave(values: Spectra, offsets: Floats, wavenumber: float, step: float) -> S
     match, size = np.vdot(wave, values).real, np.vdot(wave, wave).real + 1e-30
     explained = match > 0 and match**2 / size > LEAST_SHARE * np.vdot(values, values).real
     return (explained * min(match / size, 1.0) * wave).astype(np.complex64)
+
+
+def clearness(removed: Samples, kept: Samples, gate: int) -> Samples:
+    """By sample: 1 where nothing was removed within a gate, and near 0 where the ground roll outweighed the signal."""
+    power = uniform_filter1d(np.square(removed, dtype=float), gate).clip(0)
+    level = np.square(kept, dtype=float).mean(axis=1, keepdims=True) + 1e-300
+    return (level / (level + power / CLEAR_SHARE)).astype(np.float32)
+
+
+def left_shares(removed: Samples, kept: Samples, offsets: Floats, wanted_offsets: Floats) -> Floats:
+    """At the wanted offsets: the ground roll that the model left, as a share of the signal's energy.
+
+    It repeats from shot to shot, so no withheld trace shows it. It is what the kept traces have in its band, at its
+    times, beyond what they have there at other times.
+    """
+    rows = subset(len(kept), SCANNED_TRACES)
+    removed, kept, offsets = removed[rows].astype(float), kept[rows].astype(float), offsets[rows]
+    spectrum = np.square(np.abs(scipy.fft.rfft(removed))).sum(axis=0)
+    in_band = scipy.fft.irfft(scipy.fft.rfft(kept) * (spectrum > LEAST_SHARE * spectrum.max()), kept.shape[1]) ** 2
+    envelope = uniform_filter1d(removed**2, int(2 * len(spectrum) / max(spectrum.argmax(), 1)) + 1)
+    during = envelope > LEAST_SHARE * envelope.max(axis=1, keepdims=True) + 1e-300
+    otherwise = (in_band * ~during).sum(axis=1) / np.maximum((~during & (kept != 0)).sum(axis=1), 1)
+    excess = ((in_band - otherwise[:, None]) * during).sum(axis=1)
+    # A trace that had less removed than is left had no ground roll to speak of.
+    excess = np.minimum(excess, np.square(removed).sum(axis=1))
+    order, width = np.argsort(offsets, kind="stable"), len(rows) // OFFSET_CLASSES + 1
+    left, whole = (uniform_filter1d(values[order], width).clip(0) for values in (excess, np.square(kept).sum(axis=1)))
+    return np.interp(wanted_offsets, offsets[order], left / (np.maximum(whole - left, 0) + 1e-3 * whole + 1e-300))

@@ -1,79 +1,76 @@
-"""What is done to the traces of one window before a method sees them: ground roll, edits and weights."""
+"""The steps that are done to the traces of one window before a method sees them."""
 
 from __future__ import annotations
 
 from collections.abc import Set
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Array, Floats, Samples
-from seisreg.conditioning.comparison import faults
-from seisreg.conditioning.pilot import predict_recorded
-from seisreg.conditioning.roll import ground_roll
+from seisreg.arrays import Array, Indices, Mask, Samples
+from seisreg.conditioning.pilot import period_of, predict_recorded
+from seisreg.conditioning.roll import clearness
+from seisreg.conditioning.steps import STEPS, Piloted
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.protocol import Window
-from seisreg.signal.quality import energies
-
-QUIET = 15  # percentile of the traces' noise at which a weight reaches one
-PILOT_ERROR = 0.02  # of the pilot's power: a misfit that small is its own, and no trace's noise
-BAND_HZ = 3.5  # over which a trace's misfit is averaged
-COLOURED = 6.0  # times what is usual for the trace and the frequency: chance seldom gives a band so much
-MOST_EDITED = 0.25  # of a window's traces; if more look wrong, it is the pilot that is
+from seisreg.validation.scoring import GATE_SECONDS
 
 
-def period_of(pilot: Alft, interval: float) -> float:
-    """The dominant one, in samples."""
-    assert pilot.dominant_hz
-    return 1 / (pilot.dominant_hz * interval)
+@dataclass(frozen=True)
+class Fitted:
+    """Steps with a pilot, fitted to one window, so that any of them can be applied."""
+
+    window: Window  # after the steps that need no pilot
+    fits: dict[str, Any]
+
+    @classmethod
+    def of(cls, window: Window, pilot: Alft | None, names: Set[str], predicted: Samples | None = None) -> Fitted:
+        steps = [step for step in STEPS if step.name in names and step.needs_pilot and not step.by_station]
+        if pilot is None or not steps:
+            return cls(window, {})
+        predicted = predict_recorded(pilot, window) if predicted is None else predicted
+        piloted = Piloted(window, predicted, period_of(pilot, window.axis.interval))
+        return cls(window, {step.name: step.fit(piloted) for step in steps})
+
+    def applied(self, names: Set[str]) -> Window:
+        window = self.window
+        for step in STEPS:
+            if step.name in names and step.name in self.fits:
+                window = step.apply(window, self.fits[step.name])
+        return window
 
 
-def noise_weights(traces: Samples, predicted: Samples) -> Floats:
-    """From 0 to 1, in proportion to the inverse of each trace's misfit in a live sample."""
-    live = np.maximum(np.count_nonzero(traces, axis=1), 1)
-    noise = energies(traces - predicted) / live + PILOT_ERROR * np.median(energies(predicted) / live) + 1e-300
-    return np.minimum(np.percentile(noise, QUIET) / noise, 1).astype(np.float32)
+def without_pilot(window: Window, names: Set[str]) -> Window:
+    """After those of the steps that need none. They come first, so that the pilot is made from their result."""
+    for step in STEPS:
+        if step.name in names and not step.needs_pilot:
+            window = step.apply(window, step.fit(Piloted(window, window.traces[:0])))
+    return window
 
 
-def weighted_by_frequency(traces: Samples, predicted: Samples, interval: float) -> Samples:
-    """Where one band of a trace is far noisier than the rest, as with hum or wind, that band's misfit counts for less.
-
-    The trace can then keep its weight in the other bands. Any other trace comes back as it is.
-    """
-    length = scipy.fft.next_fast_len(traces.shape[1], real=True)
-    peak = np.abs(predicted).max() + np.float32(1e-30)
-    misfit = scipy.fft.rfft((traces - predicted) / peak, length)
-    width = max(round(BAND_HZ / 3 * interval * length), 1)
-    thirds = np.add.reduceat(np.abs(misfit) ** 2, np.arange(0, misfit.shape[1], width), axis=1)
-    power = uniform_filter1d(thirds.astype(float), 3, axis=1).clip(min=1e-30)
-    usual = np.median(power, axis=0)
-    least = PILOT_ERROR * usual.max()
-    excess = power / np.maximum(usual, least)
-    excess /= np.maximum(np.median(excess[:, usual > least], axis=1, keepdims=True), 1)
-    rows = np.flatnonzero((excess > COLOURED).any(axis=1))
-    surplus = np.where(excess[rows] > COLOURED, 1 - 1 / excess[rows], 0).astype(np.float32)
-    surplus = np.repeat(surplus, width, axis=1)[:, : misfit.shape[1]]
-    noise = peak * scipy.fft.irfft(misfit[rows] * surplus, length)[:, : traces.shape[1]]
-    quieter = traces.copy()
-    quieter[rows] -= noise * (traces[rows] != 0)
-    return quieter
-
-
-def screen(window: Window, pilot: Alft | None, steps: Set[str]) -> tuple[Window, Array]:
+def screen(window: Window, pilot: Alft | None, names: Set[str]) -> tuple[Window, Array]:
     """The window as a method should have it, and what `faults` found in each recorded trace."""
-    found = np.zeros(len(window.traces), np.int8)
-    if "ground_roll" in steps and (roll := ground_roll(window)) is not None:
-        window = replace(window, traces=window.traces - roll)
-    if pilot is None or not steps & {"edit", "weights"}:
-        return window, found
-    predicted = predict_recorded(pilot, window)
-    if "edit" in steps:
-        found = faults(window.traces, predicted, period_of(pilot, window.axis.interval))
-        found *= np.mean(found > 0) <= MOST_EDITED
-    weights = np.ones(len(found), np.float32)
-    if "weights" in steps:
-        window = replace(window, traces=weighted_by_frequency(window.traces, predicted, window.axis.interval))
-        weights = noise_weights(window.traces, predicted)
-    return replace(window, weights=weights * (found == 0)), found
+    fitted = Fitted.of(without_pilot(window, names), pilot, names)
+    return fitted.applied(names), fitted.fits.get("edit", np.zeros(len(window.traces), np.int8))
+
+
+class Blind(NamedTuple):
+    seen: Fitted  # the traces that are not hidden
+    truth: Window  # the probes
+    clear: Samples  # how much each of their samples counts: what a step left of strong noise is no truth
+
+
+def screen_blind(window: Window, hidden: Mask, probes: Indices, pilot: Alft | None, names: Set[str]) -> Blind:
+    """The steps fitted to the traces that are not hidden, and the `probes` among the hidden ones as a truth.
+
+    The truth loses its ground roll too, and a bad or noisy trace of it counts for less, by a pilot that never saw it.
+    """
+    seen = without_pilot(window.with_recorded(~hidden), names)
+    truth = without_pilot(window, names).with_recorded(probes)
+    gate = max(round(GATE_SECONDS / window.axis.interval), 1)
+    clear = clearness(window.traces[probes] - truth.traces, truth.traces, gate)
+    if pilot is None or not any(step.name in names and step.needs_pilot and not step.by_station for step in STEPS):
+        return Blind(Fitted(seen, {}), truth, clear)
+    of_seen, of_truth = np.split(predict_recorded(pilot, seen, truth), [len(seen.traces)])
+    return Blind(Fitted.of(seen, pilot, names, of_seen), Fitted.of(truth, pilot, names, of_truth).applied(names), clear)

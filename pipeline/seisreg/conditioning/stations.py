@@ -111,9 +111,10 @@ def _without_structure(system: _System, curved: _System, totals: Floats, damping
     return short + min(CHANCE * expected / (found + 1e-300), 1) * longer
 
 
-def blind_gain(spread: Spread, measured: Floats, weights: Floats, count: int) -> Floats:
-    """The weighted square of half the measurements: as they are, and less the terms solved from the other half."""
+def blind_squares(spread: Spread, measured: Floats, weights: Floats, count: int, groups: int) -> Floats:
+    """(2, group): the weighted square of half the measurements, as they are and less the terms from the other half."""
     half = np.random.default_rng(0).random(len(measured)) < 0.5
     terms = solve_stations(spread, measured, weights * half, np.zeros(count))
-    system = _System(spread, weights * ~half, count)
-    return np.array([np.square(system.rough(left)).sum() for left in (measured, measured - system.ends @ terms)])
+    system, member = _System(spread, weights * ~half, count), np.arange(len(measured)) * groups // len(measured)
+    left = measured, measured - system.ends @ terms
+    return np.array([np.bincount(member, np.square(system.rough(values)), groups) for values in left])

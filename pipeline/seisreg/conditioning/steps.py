@@ -1,0 +1,150 @@
+"""The steps of conditioning, behind one interface and in the order in which they are done."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from seisreg.arrays import Array, Floats, Samples
+from seisreg.conditioning.comparison import Match, faults
+from seisreg.conditioning.corrections import advanced
+from seisreg.conditioning.noise import noise_weights, weighted_by_frequency
+from seisreg.conditioning.roll import ground_roll
+from seisreg.methods.protocol import Window
+from seisreg.signal.quality import energies
+
+LEAST_MATCH = 0.45  # the median correlation of a prediction that can serve as a pilot
+EXPLAINED = 0.1  # of the misfit, at least, must be owed to lags or to levels for those to be solved for
+
+
+@dataclass(frozen=True)
+class Piloted:
+    """Recorded traces beside their prediction, which only the steps that need a pilot are given."""
+
+    window: Window
+    predicted: Samples
+    period: float = 0.0  # the dominant one, in samples
+
+    @cached_property
+    def match(self) -> Match:
+        return Match.of(self.window.traces, self.predicted, self.period)
+
+    @property
+    def misfit(self) -> float:
+        """The median energy that the pilot leaves, over that which it explains."""
+        return float(np.median(self.match.misfits)) + 1e-30
+
+    @property
+    def is_usable(self) -> bool:
+        return bool(np.median(self.match.correlations) >= LEAST_MATCH)
+
+
+class Step(ABC):
+    name: ClassVar[str]  # its key in `condition:`
+    done: ClassVar[str]  # what the run says of it
+    needs_pilot: ClassVar[bool] = True
+    by_station: ClassVar[bool] = False  # if so, what `fit` measures is solved for stations over the whole survey
+    leaves: ClassVar[tuple[str, ...]] = ()  # the steps for the trouble that it leaves, or that comes with its own
+
+    @abstractmethod
+    def symptom(self, traces: Piloted) -> float:
+        """The size of its trouble, over the least that is worth a trial."""
+
+    @abstractmethod
+    def fit(self, traces: Piloted) -> Any:
+        """What is wrong with each trace."""
+
+    @abstractmethod
+    def apply(self, window: Window, fitted: Any) -> Window:
+        """The window without it."""
+
+
+class GroundRoll(Step):
+    name, done, needs_pilot, leaves = "ground_roll", "ground roll removed", False, ("edit", "weights")
+    least_share = 0.02  # of the energy
+
+    def symptom(self, traces: Piloted) -> float:
+        roll = ground_roll(traces.window, self.least_share)
+        return 0.0 if roll is None else energies(roll).sum() / energies(traces.window.traces).sum() / self.least_share
+
+    def fit(self, traces: Piloted) -> Samples | None:
+        return ground_roll(traces.window)
+
+    def apply(self, window: Window, fitted: Samples | None) -> Window:
+        return window if fitted is None else replace(window, traces=window.traces - fitted)
+
+
+class Statics(Step):
+    name, done, by_station, leaves = "statics", "statics of {delay_ms:.1f} ms RMS a station", True, ("gains",)
+    least_lag = 0.02  # periods: the median at which statics alone would hold Q to about 15 dB
+
+    def symptom(self, traces: Piloted) -> float:
+        lag = float(np.median(np.abs(traces.match.lags))) / traces.period
+        return min(lag / self.least_lag, (2 * np.pi * lag) ** 2 / (EXPLAINED * traces.misfit))
+
+    def fit(self, traces: Piloted) -> Floats:
+        """Seconds by which each is late."""
+        return traces.match.lags * traces.window.axis.interval
+
+    def apply(self, window: Window, fitted: Floats) -> Window:
+        return replace(window, traces=advanced(window.traces, fitted / window.axis.interval))
+
+
+class Gains(Step):
+    name, done, by_station = "gains", "gains of {level_db:.1f} dB", True
+    least_db = 0.6  # the median departure at which levels alone would hold Q to about 20 dB
+
+    def symptom(self, traces: Piloted) -> float:
+        levels = traces.match.levels_db
+        level = float(np.median(np.abs(levels - np.median(levels))))
+        share = (10 ** (level / 20) - 1) ** 2 / traces.misfit
+        return min(level / self.least_db, share / EXPLAINED)
+
+    def fit(self, traces: Piloted) -> Floats:
+        """The dB by which each is too loud."""
+        return traces.match.levels_db
+
+    def apply(self, window: Window, fitted: Floats) -> Window:
+        return replace(window, traces=window.traces * (10 ** (-fitted / 20)).astype(np.float32)[:, None])
+
+
+class Edit(Step):
+    name, done = "edit", "bad traces left out"
+    least_share, most_share = 0.004, 0.25  # of the traces; if more look wrong, it is the pilot that is
+
+    def symptom(self, traces: Piloted) -> float:
+        return float(np.mean(self.fit(traces) > 0)) / self.least_share
+
+    def fit(self, traces: Piloted) -> Array:
+        """For each, 0 or the number of one of the `REASONS`."""
+        found = faults(traces.window.traces, traces.predicted, traces.period)
+        return found * (np.mean(found > 0) <= self.most_share)
+
+    def apply(self, window: Window, fitted: Array) -> Window:
+        return replace(window, weights=window.trace_weights() * (fitted == 0))
+
+
+class Weigh(Step):
+    name, done = "weights", "noisy traces weighted down"
+    uneven = 2.0  # the ratio of the quartiles of the weights
+    noisy = 0.15  # the upper quartile of the misfits, below which too little is noise to weigh
+
+    def symptom(self, traces: Piloted) -> float:
+        low, high = np.percentile(noise_weights(traces.window.traces, traces.predicted), [25, 75])
+        return float(min(high / low / self.uneven, np.percentile(traces.match.misfits, 75) / self.noisy))
+
+    def fit(self, traces: Piloted) -> tuple[Samples, Floats]:
+        """The traces with their noisiest bands turned down, and then their weights."""
+        quieter = weighted_by_frequency(traces.window.traces, traces.predicted, traces.window.axis.interval)
+        return quieter, noise_weights(quieter, traces.predicted)
+
+    def apply(self, window: Window, fitted: tuple[Samples, Floats]) -> Window:
+        return replace(window, traces=fitted[0], weights=window.trace_weights() * fitted[1])
+
+
+STEPS: tuple[Step, ...] = GroundRoll(), Statics(), Gains(), Edit(), Weigh()
+STATION_STEPS = tuple(step for step in STEPS if step.by_station)
