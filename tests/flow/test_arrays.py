@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 
 import seisreg
 from seisreg.geometry.inference import infer_grid
@@ -49,3 +50,32 @@ def test_arrays_and_a_job_agree_to_rounding(tmp_path, client, method):
 
     assert from_arrays.any()
     assert quality_db(read_segy(tmp_path / "o.sgy")[1], from_arrays) > 100
+
+
+def test_a_dataset_says_of_each_trace_what_the_store_of_that_job_does(tmp_path, client):
+    positions, kept = binned_cube(side=7)
+    recorded, far = positions[kept], positions[:3].table + np.array([600, 0, 600, 0])
+    wanted = np.random.default_rng(0).permutation(np.vstack([positions[~kept].table, far]))
+    traces = model_traces(EARTH, recorded, AXIS)
+    write_survey(tmp_path / "survey.sgy", recorded, traces, AXIS)
+    np.savetxt(tmp_path / "wanted.csv", wanted, delimiter=",", header="sx,sy,gx,gy", comments="")
+    target = {"kind": "traces", "positions": tmp_path / "wanted.csv"}
+    job = {"input": tmp_path / "survey.sgy", "target": target, "method": "neighbours", "output": tmp_path / "o.zarr"}
+    stored = seisreg.run(job, client).compute().sortby("order")
+    arguments, options = (traces, recorded.table, wanted), {"interval": AXIS.interval, "method": "neighbours"}
+
+    found = seisreg.reconstruct(*arguments, **options, as_dataset=True)
+
+    np.testing.assert_array_equal(found["amplitude"], seisreg.reconstruct(*arguments, **options))
+    np.testing.assert_array_equal(found["position"], wanted)
+    np.testing.assert_array_equal(found["live"], stored["live"])
+    for name in "time", "distance", "expected_q", "amplitude":
+        assert found[name].dims == stored[name].dims
+        np.testing.assert_allclose(found[name], stored[name], atol=0.01)
+    assert not found["live"][wanted[:, 0] > 300].any()
+    assert found["expected_q"][found["live"]].median() > 10
+    recipe = found.attrs["seisreg"]["recipe"]
+    assert recipe["method"] == stored.attrs["seisreg"]["recipe"]["method"]
+    assert recipe["outcome"]["live"] == found["live"].sum() > len(wanted) / 2
+    found.to_zarr(tmp_path / "saved.zarr", consolidated=False)
+    assert xarray.open_zarr(tmp_path / "saved.zarr", consolidated=False).identical(found)

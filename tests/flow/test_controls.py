@@ -36,7 +36,7 @@ def test_the_mute_is_restored_unless_the_job_says_otherwise(client, tmp_path, re
     job = small_job(tmp_path, method=Oracle(), live={"restore_mute": restore})
     recorded = read_segy(tmp_path / "survey.sgy")[0]
     write_survey(tmp_path / "survey.sgy", recorded, 1.0 * (np.arange(200) > recorded.distance[:, None] / 5), AXIS)
-    seisreg.run(job, client)
+    seisreg.run(job | {"input": {"files": job["input"], "wild_traces": "keep"}}, client)
     positions, traces = read_segy(tmp_path / "regular.sgy")
     error = (traces != 0).argmax(axis=1) - restore * positions.distance / 5
     assert error.max() <= 1.01 and np.median(error) > -1.5

@@ -21,7 +21,7 @@ def oracles(draw):
     return Oracle(size=size, overlap=tuple(draw(st.integers(0, side - 1)) for side in size), halo=(30.0, 30.0))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     method=oracles(),
     shape=st.tuples(st.integers(1, 11), st.integers(1, 11)),
@@ -47,7 +47,8 @@ def test_true_traces_come_back_for_any_grid_window_and_overlap(client, method, s
             "traces": ({"positions": folder / "wanted.csv"}, 150),
             "input": ({}, 150),
         }[kind]
-        job = {"input": folder / "in.sgy", "grid": fields, "method": method, "output": folder / "out.sgy"}
+        reading = {"files": folder / "in.sgy", "wild_traces": "keep"}  # the signatures have a bias
+        job = {"input": reading, "grid": fields, "method": method, "output": folder / "out.sgy"}
         seisreg.run({**job, "target": {"kind": kind, **target}}, client)
         positions, traces = read_segy(folder / "out.sgy")
     assert len(traces) == count

@@ -86,8 +86,10 @@ def test_many_files_and_an_ingested_store_give_the_same_result(finished, client,
 
 def test_beside_empty_windows_tapers_still_sum_to_one(client, tmp_path):
     job = small_job(tmp_path, method=Oracle(size=(6, 6), overlap=(4, 4), halo=(0, 0)), live={"restore_mute": False})
+    job["input"] = {"files": job["input"], "wild_traces": "keep"}  # the signatures have a bias
+    job["live"]["max_distance"] = 120  # the oracle is right everywhere, so no trial would kill its far traces
     job["grid"] = {**job["grid"], "crosslines": 30}
-    recorded = read_segy(job["input"])[0]
+    recorded = read_segy(tmp_path / "survey.sgy")[0]
     write_survey(
         tmp_path / "survey.sgy",
         recorded,

@@ -6,11 +6,13 @@ import logging
 from functools import partial
 
 import numpy as np
+import xarray
 
-from seisreg.arrays import Samples
+from seisreg.arrays import Array, Samples
 from seisreg.errors import UserError
 from seisreg.flow.ingest.held import held_survey
 from seisreg.flow.study.stage import serially, study
+from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.blend import blend_sites
 from seisreg.flow.windows.planning import make_plan
 from seisreg.flow.windows.wanted import Listed, extremes
@@ -25,6 +27,7 @@ from seisreg.job.schema import Job
 from seisreg.methods.protocol import Method
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.held import HeldFolder
+from seisreg.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +39,8 @@ def reconstruct_arrays(
     wanted: Positions,
     axis: TimeAxis,
     velocity: VelocityField | None,
-) -> Samples:
-    """(wanted, time), from `traces` (recorded, time). Positions and `velocity` are in map coordinates."""
+) -> xarray.Dataset:
+    """The wanted traces in their order, from `traces` (recorded, time). All places are in map coordinates."""
     in_place = np.array_equal(recorded.table, wanted.table)
     if method.write == "removed" and not (in_place or method.separates):
         raise UserError("`write: removed` needs the recorded positions as the wanted ones, or a rejected region.")
@@ -57,15 +60,28 @@ def reconstruct_arrays(
     order = survey.folder.get("order") if in_place else np.argsort(plan.listed.tiles.number(wanted), kind="stable")
     plan = plan.writing_to(HeldFolder("wanted", arrays={"position": wanted.table[order]}))
     plan = study(serially, plan, prepared.job.conditioning)
-    for warning in plan.recipe.warnings:
-        log.warning("%s", warning)
     windows = range(len(plan.tiling))
     checks = (find_unreachable(plan, WindowWork(number, (), "")) for number in windows)
     if plan.method.within_gathers and (error := never_recorded(plan, checks)):
         raise error
     sites = np.arange(plan.result.sites)
-    blended = blend_sites(plan, sites, (estimate_window(plan, number).arrays for number in windows))
-    return blended["amplitude"][np.argsort(order)]
+    blended, tally = blend_sites(plan, sites, (estimate_window(plan, number).arrays for number in windows))
+    recipe = plan.recipe.but(outcome=tally.outcome())
+    for warning in recipe.all_warnings:
+        log.warning("%s", warning)
+    as_wanted = np.argsort(order)
+    return _dataset({name: values[as_wanted] for name, values in blended.items()}, wanted, axis, recipe)
+
+
+def _dataset(arrays: dict[str, Array], wanted: Positions, axis: TimeAxis, recipe: Recipe) -> xarray.Dataset:
+    """Under the names of a result store, so that the same code reads both."""
+    variables = {name: (("trace", "time"), arrays[name]) for name in ("amplitude", *recipe.method.volumes)}
+    variables["position"] = ("trace", "coordinate"), wanted.table
+    by_trace = {name: ("trace", arrays[name].ravel()) for name in ("live", "expected_q", "distance")}
+    described = {"version": __version__, "recipe": recipe.model_dump(mode="json")}
+    dataset = xarray.Dataset(variables | by_trace, {"time": axis.times}, {"seisreg": described})
+    dataset["expected_q"].attrs["units"] = "dB"
+    return dataset
 
 
 def _listed(wanted: Positions, domain: Domain, grid: Grid) -> Listed:

@@ -20,15 +20,15 @@ from seisreg.cluster.workers import check_access, holding
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.stations import write_stations
 from seisreg.flow.export.writing import check_destinations, export, traces_written
+from seisreg.flow.forecast import Forecast, forecast
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare, with_checked_list
 from seisreg.flow.ingest.sorting import ingest
-from seisreg.flow.study.stage import study
-from seisreg.flow.windows.forecast import Forecast, forecast
+from seisreg.flow.study.stored import discard_study, studied
+from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.opening import open_result
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.sweep import sweep
 from seisreg.formats import storage
 from seisreg.job.cluster import Cluster
@@ -74,20 +74,21 @@ def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
                 _reconstruct(client, prepared, survey)
         result = Result.open(job.output.zarr)
         files = _export(client, prepared, result)
-        tables = write_tables(result.folder, result.record.survey_files)
+        tables = write_tables(result)
     _report_result(job, result, files, tables)
     return result
 
 
 def _reconstruct(client: Client, prepared: Prepared, survey: Survey) -> None:
-    studied = partial(study, partial(each, client), condition=prepared.job.conditioning)
+    study = partial(studied, partial(each, client), condition=prepared.job.conditioning)
     with planned(client, prepared, survey) as plan:
         _report_plan(plan)
         _warn_of_room(plan, prepared.job.output.segy)
         plan, written = open_result(
-            client, prepared, plan, studied, lambda plan: write_stations(client, survey, plan.result)
+            client, prepared, plan, study, lambda plan: write_stations(client, survey, plan.result)
         )
-    for warning in plan.recipe.warnings if len(plan.tiling) > LONG_RUN else ():
+    discard_study(plan)
+    for warning in plan.recipe.all_warnings if len(plan.tiling) > LONG_RUN else ():
         log.warning("%s", warning)
     sweep(client, plan, written)
 
@@ -111,7 +112,7 @@ def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Ite
     """The job's cluster, with its outputs locked. Whatever can be refused is refused before a queue is waited for."""
     job, key, overwrite = prepared.job, prepared.result_key, prepared.overwrite
     segy = job.output.segy
-    exported = not segy or check_destinations(segy, job.output.sort, key, overwrite, prepared.inputs)
+    exported = not segy or check_destinations(segy, job.output.sort, key, overwrite, prepared.inputs, prepared.vintages)
     Folder(job.output.zarr).check("result", key, overwrite)
     with contextlib.ExitStack() as stack:
         leases = [stack.enter_context(holding(url)) for url in (job.output.zarr, segy) if url]
@@ -150,7 +151,7 @@ def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False
         planned(client, prepared, survey) as plan,
     ):
         _report_plan(plan)
-        return forecast(client, plan, job, partial(study, condition=job.conditioning))
+        return forecast(client, studied(partial(each, client), plan, job.conditioning, keep=True), job)
 
 
 def export_store(
@@ -163,7 +164,9 @@ def export_store(
 ) -> None:
     result = Result.open(store)
     refuse_overlap([store, *result.record.inputs], [url])
-    check_destinations(url, result.record.sort, result.record.key, overwrite, result.record.inputs)
+    check_destinations(
+        url, result.record.sort, result.record.key, overwrite, result.record.inputs, result.record.vintages
+    )
     small = cluster is None and result.traces * result.axis.samples < SMALL_SURVEY
     with (
         holding(store, reading=True),
@@ -184,7 +187,7 @@ def _warn_of_room(plan: Plan, segy: str | None) -> None:
         return
     places = list(filter(None, [result.folder.url, segy]))
     together = len({os.path.dirname(url) for url in places}) == 1
-    needed = 4 * result.traces * result.axis.samples * (len(places) if together else 1)
+    needed = 4 * result.traces * result.axis.samples * len(result.samples_names) * (len(places) if together else 1)
     for url in places[:1] if together else places:
         if (free := storage.free_bytes(url)) < needed:
             log.warning(
@@ -201,15 +204,17 @@ def _report_plan(plan: Plan) -> None:
 
 
 def _report_result(job: Job, result: Result, files: list[str], tables: list[str]) -> None:
-    if result.record.recipe:
-        _report_recipe(Recipe.stored(result.record.recipe, job.method))
+    recipe = Recipe.stored(result.record.recipe, job.method) if result.record.recipe else Recipe(method=job.method)
+    _report_recipe(recipe)
     for name, (least, median, greatest) in result.record.chosen.items():
         log.debug("Chosen %s: %.3g%s", name, median, f" ({least:.3g} to {greatest:.3g})" * (least < greatest))
     names = [f"{len(files)} files, {files[0]} to {files[-1]}"] if len(files) > 1 else files
     log.info("Wrote %d traces to %s", traces_written(result, files), " and ".join([result.folder.url, *names]))
     if tables:
-        log.info("Corrections and edits are listed in %s", " and ".join(tables))
-    for warning in (result.record.recipe or {}).get("warnings", ()):
+        log.info("Corrections are listed in %s", " and ".join(tables))
+    for line in recipe.outcome.summary(result.unit) if recipe.outcome else ():
+        log.info("%s", line)
+    for warning in recipe.all_warnings:
         log.warning("%s", warning)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, PositiveFloat, model_validator
 
@@ -66,10 +66,19 @@ class Nmo(Settings):
         return self.in_input if self.in_output is None else self.in_output
 
 
+class Timelapse(Settings):
+    gate_ms: Annotated[tuple[float, float], AfterValidator(_in_order)] | None = None  # of NRMS and predictability
+
+
 class Live(Settings):
     """Where the output may have samples."""
 
     max_distance: PositiveFloat | None = None
     outline: Location | None = None
-    min_expected_q: float | None = None  # dB
+    min_expected_q: float | Literal["auto"] | None = "auto"  # dB
     restore_mute: bool = True
+
+    @property
+    def kills_unsupported(self) -> bool:
+        """Whether a trace is dead where it lies too far from recorded ones to beat silence."""
+        return self.min_expected_q == "auto"

@@ -21,7 +21,7 @@ def _within(inner: str, outer: str) -> bool:
     if storage.is_local(inner) and storage.is_local(outer):
         if storage.exists(inner) and storage.exists(outer) and os.path.samefile(inner, outer):
             return True
-        inner, outer = os.path.realpath(inner), os.path.realpath(outer)
+        inner, outer = (storage.resolve(os.path.realpath(path), ".") for path in (inner, outer))
     return f"{inner}/".startswith(f"{outer}/")
 
 

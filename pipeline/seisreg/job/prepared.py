@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.velocities import Picks
@@ -27,6 +27,17 @@ class Prepared:
     inputs: list[str]
     wanted_files: WantedFiles | None = None
     wanted: WantedList | None = None  # what they hold, once they have been gone through
+    names: list[str] = field(default_factory=list)  # of the surveys, if the job or its survey store names any
+    members: list[int] = field(default_factory=list)  # the survey of each of the layouts
+
+    @property
+    def by_survey(self) -> list[list[Layout]]:
+        pairs = list(zip(self.members, self.layouts, strict=True))
+        return [[layout for member, layout in pairs if member == number] for number in range(len(self.names) or 1)]
+
+    @property
+    def vintages(self) -> list[str]:
+        return self.names if self.job.input.combine == "timelapse" else []
 
     def velocity(self, grid: Grid, survey: Survey) -> VelocityField | None:
         """In map coordinates. An inferred grid has numbers of its own, by which no pick can have been placed."""

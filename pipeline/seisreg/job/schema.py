@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
 from seisreg.job.cluster import Cluster
-from seisreg.job.controls import Area, Condition, Live, Nmo
+from seisreg.job.controls import Area, Condition, Live, Nmo, Timelapse
 from seisreg.job.input import Input
 from seisreg.job.output import Output
 from seisreg.job.tables import Velocity
@@ -28,6 +28,7 @@ class Job(Settings):
     area: Area = Area()
     nmo: Nmo = Nmo()
     live: Live = Live()
+    timelapse: Timelapse = Timelapse()
     output: Output
     cluster: Cluster = Cluster()
 
@@ -60,4 +61,18 @@ class Job(Settings):
             raise ValueError(
                 "output: `keep_recorded` needs `sort: cmp`, a target other than `input`, and the same NMO in and out"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _vintages_agree(self) -> Job:
+        if self.input.combine != "timelapse":
+            if self.timelapse.gate_ms:
+                raise ValueError("`timelapse` needs `combine: timelapse` in `input`")
+        elif self.output.keep_recorded or self.target.kind == "input":
+            raise ValueError(
+                "`combine: timelapse` gives every vintage the same positions, which recorded traces do not have; "
+                "remove `keep_recorded`, and use a target other than `input`"
+            )
+        elif self.method.write != "kept" or self.method.volumes or self.method.within_gathers:
+            raise ValueError("`combine: timelapse` needs `auto`, ALFT or CRS, without `write` or `attributes`")
         return self

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
+from seisreg.job.paths import Location
 from seisreg.job.tables import Traces
 from seisreg.settings import Settings
 
 MOST_VALUES = 10_000
+NOT_ON_A_LINE = ("origin", "inline_azimuth", "inlines", "inlines_grow", "inline_step")
 
 
 class Span(Settings):
@@ -52,6 +64,12 @@ BinSize = Annotated[
 ]
 
 
+def _auto_or_path(given: Any, info: ValidationInfo) -> str:
+    if not isinstance(given, str | os.PathLike):
+        raise ValueError("give `auto`, or the path of a table with the columns x and y")
+    return "auto" if given == "auto" else TypeAdapter(Location).validate_python(given, context=info.context)
+
+
 class GridSettings(Settings):
     """Whatever is left out is inferred from the survey."""
 
@@ -65,10 +83,27 @@ class GridSettings(Settings):
     first_crossline: int | None = None
     inline_step: PositiveInt | None = None
     crossline_step: PositiveInt | None = None
+    line: Annotated[str, BeforeValidator(_auto_or_path)] | None = None
+
+    @model_validator(mode="after")
+    def _line_places_the_bins(self) -> GridSettings:
+        if self.line and (clash := [name for name in NOT_ON_A_LINE if getattr(self, name) is not None]):
+            raise ValueError(f"`line` places one row of bins by itself; remove {', '.join(clash)}")
+        return self
+
+    @property
+    def line_table(self) -> str | None:
+        return None if self.line == "auto" else self.line
+
+    @property
+    def of_bins(self) -> dict[str, Any]:
+        """The fields of the grid that are given."""
+        return self.model_dump(exclude_none=True, exclude={"line"})
 
     @property
     def given(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        """Without the path of a line's table, since only its points decide the grid."""
+        return self.model_dump(exclude_none=True) | ({"line": "table"} if self.line_table else {})
 
 
 class Polar(Settings):
@@ -93,8 +128,14 @@ class Infill(Settings):
     factor: int = Field(2, ge=2, le=16)  # by which the interval between lines is divided
 
 
+class NearOffsets(Settings):
+    kind: Literal["near_offsets"]
+
+
 def _named(given: Any) -> Any:
     return {"kind": given} if isinstance(given, str) else given
 
 
-Target = Annotated[Polar | Ovt | Traces | Recorded | Infill, Field(discriminator="kind"), BeforeValidator(_named)]
+Target = Annotated[
+    Polar | Ovt | Traces | Recorded | Infill | NearOffsets, Field(discriminator="kind"), BeforeValidator(_named)
+]

@@ -160,6 +160,6 @@ def test_s3_s_limits_are_checked_before_anything_is_written(client, monkeypatch,
 
 def test_counts_that_segyio_takes_as_signed_are_read_back(tmp_path, client):
     interval = {117: ("H", 40_000)}
-    segy(tmp_path / "in.sgy", np.ones((3, 33_000)), words=interval, binary={3217: interval[117]})
+    segy(tmp_path / "in.sgy", np.tile(np.sin(np.arange(33_000)), (3, 1)), words=interval, binary={3217: interval[117]})
     seisreg.run(job(tmp_path, grid={}, target="input"), client)
     assert seisreg.scan(tmp_path / "out.sgy")["samples"] == 33_000

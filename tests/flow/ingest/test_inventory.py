@@ -150,7 +150,8 @@ def test_scan_reports_the_geometry(path):
 def test_every_input_key_is_a_flag_of_scan(path):
     runner = CliRunner()
     usage = runner.invoke(app, ["scan", "--help"]).output
-    assert all(f"--{key.replace('_', '-')} " in usage for key in Input.model_fields.keys() - {"files"})
+    of_one_survey = Input.model_fields.keys() - {"files", "surveys", "combine", "match"}
+    assert all(f"--{key.replace('_', '-')} " in usage for key in of_one_survey)
     segy(path, words={**BLANK, **coordinates(POSITIONS, 100, 201)})
     flags = ["--words", "sx=201,sy=205:int32", "--words", "gx=209,gy=213", "--coordinate-scalar", "-100"]
     assert json.loads(runner.invoke(app, ["scan", str(path), "--json", *flags]).output)["doubts"] == []

@@ -4,20 +4,12 @@ import logging
 
 import numpy as np
 import pytest
-from scipy.spatial import cKDTree
 from scipy.stats import spearmanr
 
 import seisreg
-from seisreg.flow.study.blending import Blender
-from seisreg.flow.study.trials import Trials, pose, pose_between_midpoints
-from seisreg.geometry.positions import Positions, nearest_distance
-from seisreg.methods.auto.weights import Places, Weights
-from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.signal.semblance import estimate_velocity
-from seisreg.signal.spectrum import filtered
-from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, guide_velocity, layered_earth, model_traces
 from seisreg.synthetic.production import SMALL
 from tests.flow.study.jobs import by_trace, listed_job, on_line, run, scattered
@@ -68,84 +60,6 @@ def test_the_recipe_of_plan_is_a_job_with_the_same_result_and_expected_q_kills(l
     np.testing.assert_array_equal(again[live], found[live])
 
 
-def shots(count=14, channels=40):
-    shot, channel = np.divmod(np.arange(count * channels), channels)
-    return shot, on_line(25.0 * shot, 25.0 * (shot + channel) + 100)
-
-
-def window_for(recorded, wanted):
-    return Window(model_traces(layered_earth(1, end=1, events=8), recorded, AXIS), recorded, wanted, AXIS, (12.5, 12.5))
-
-
-def test_a_trial_withholds_whole_shots_if_shots_are_wanted():
-    shot, every = shots()
-    lost = np.isin(shot, (3, 8, 9))
-    (trial,) = pose(window_for(every[~lost], every[lost]), None)
-    probed = {tuple(source) for source in trial.window.wanted[trial.is_probe].source}
-    assert probed
-    assert not probed & {tuple(source) for source in trial.window.recorded.source}
-
-
-def test_a_trial_opens_gaps_as_wide_as_the_real_ones():
-    recorded = scattered(5000, 400, 300)
-    centres = scattered(12, 300, 200, seed=1)
-    recorded = recorded[nearest_distance(centres, recorded, reciprocity=True) > 70]
-    (trial,) = pose(window_for(recorded, centres), None)
-    gaps = nearest_distance(trial.window.recorded, trial.window.wanted[trial.is_probe], reciprocity=True)
-    assert gaps.max() > 55
-    assert gaps.min() > 1
-
-
-def test_a_blend_takes_each_band_from_the_method_that_is_right_there():
-    trials = Trials(pose(window_for(scattered(3000, 400, 300), scattered(50, 300, 200, seed=1)), None))
-    noise = np.random.default_rng(0).normal(0, trials.truth.std(), trials.truth.shape).astype("f4")
-    low = filtered(noise, 0.004, np.array([0, 12, 16, 125.0]), np.array([1, 1, 0, 0.0]))
-    high = filtered(noise, 0.004, np.array([0, 40, 45, 125.0]), np.array([0, 0, 0.4, 0.4]))
-    blender = Blender(trials)
-    score, weights, _ = blender.blend([trials.truth + low, trials.truth + high])
-    assert score > max(trials.q_db(trials.truth + low), trials.q_db(trials.truth + high)) + 8
-    assert np.mean(weights[0].values, axis=0)[[0, -1]] == pytest.approx([0, 1], abs=0.15)
-    np.testing.assert_allclose(sum(part.applied(noise, AXIS, blender.places) for part in weights), noise, atol=1e-5)
-
-
-def test_weights_act_by_time_and_frequency():
-    waves = np.cos(2 * np.pi * np.outer([10, 30, 50], AXIS.times)).astype("f4")
-    weights = Weights(times_ms=(300, 700), hertz=(20, 40), values=((1, 0), (0.5, 0.5)))
-    gains = np.interp(AXIS.times, [0.3, 0.7], [0, 1]) * np.array([[-0.5], [0], [0.5]]) + [[1], [0.5], [0]]
-    found = weights.applied(waves, AXIS, Places(np.ones(3), np.ones(3)))
-    np.testing.assert_allclose(found[:, 30:-30], (gains * waves)[:, 30:-30], atol=0.01)
-
-
-def test_weights_act_by_offset_and_gap():
-    weights = Weights(offsets=(100, 300), gaps=(10, 20), values=((0,), (0.4,), (1,), (0.6,)))
-    places = Places(np.array([0, 100, 200, 900]), np.array([5, 20, 10, 15]))
-    np.testing.assert_allclose(weights.applied(np.ones((4, 250), "f4"), AXIS, places)[:, 9], [0, 0.4, 0.5, 0.8], 1e-5)
-
-
-@pytest.mark.parametrize("along", ["offsets", "gaps"])
-def test_a_blend_follows_offset_or_place_where_the_best_method_does(along):
-    trials = Trials(pose(window_for(scattered(3000, 400, 300), scattered(50, 300, 200, seed=1)), None))
-    blender, random = Blender(trials), np.random.default_rng(0)
-    values = getattr(blender.places, along)[:, None]
-    far = values > np.median(values[trials.is_probe])
-    noise = random.normal(0, trials.truth.std(), (2, *trials.truth.shape)).astype("f4")
-    score, weights, _ = blender.blend([trials.truth + noise[0] * far, trials.truth + noise[1] * ~far])
-    shares = weights[0].table.mean(axis=(1 if along == "offsets" else 0, 2, 3))
-    assert shares[0] > 0.8
-    assert shares[-1] < 0.2
-    assert score > trials.q_db(trials.truth + (noise[0] * far + noise[1] * ~far) / 2) + 2
-
-
-def test_between_the_points_of_a_coarse_lattice_a_trial_withholds_whole_midpoints():
-    recorded = land_geometry(0, side=600, station=100, longest_offset=900, flawless=True)
-    (trial,) = pose_between_midpoints(window_for(recorded, WANTED), None)
-    apart = cKDTree(trial.window.recorded.midpoint).query(trial.window.wanted[trial.is_probe].midpoint)[0]
-    assert trial.stretch == pytest.approx(np.sqrt(2))
-    assert np.median(apart) == pytest.approx(50)
-    assert not pose_between_midpoints(window_for(recorded, recorded[::7]), None)
-    assert not pose_between_midpoints(window_for(scattered(3000, 600, 900), WANTED), None)
-
-
 def test_a_velocity_is_estimated_from_gathers():
     positions = scattered(300, 10, 1200)
     earth = [Reflector(t0=t0, velocity=guide_velocity(t0)) for t0 in np.arange(0.4, 1.25, 0.1)]
@@ -189,10 +103,3 @@ def test_a_named_method_that_loses_to_plain_interpolation_is_warned_of(caplog):
     said = warnings_of(caplog, traces, method={"name": "radon-linear", "solver": "stack"})[1]
     assert "plain interpolation" in said
     assert "method: auto" in said
-
-
-def test_a_trial_is_held_where_every_gap_would_swallow_all_its_traces():
-    recorded = scattered(2000, 100, 100)
-    wanted = Positions.around(np.zeros((5, 2)), np.full((5, 2), 400.0))
-    (trial,) = pose(window_for(recorded, wanted), None)
-    assert 100 < trial.is_probe.sum() < 400

@@ -1,12 +1,13 @@
 """Named methods with nothing set, on data whose mutes, fold, moveout or receivers defeat fixed defaults."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+import seisreg
 from seisreg.conditioning.corrections import advanced
-from seisreg.flow.study import reciprocity
-from seisreg.flow.study.bench import Bench
-from seisreg.flow.study.trials import Trials
+from seisreg.flow.study.trials import TrialSet
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.alft.events.solver import EFFORTS
@@ -112,15 +113,19 @@ def test_reciprocity_is_tested_unless_it_is_set(tmp_path, client, method, seabed
     assert given or quality_db(traces[~kept], found) > 18
 
 
-@pytest.mark.parametrize(("both_ends", "looks"), [(1, True), (0, False)])
-def test_statics_at_both_ends_raise_no_doubt_of_reciprocity_but_a_delay_at_one_end_does(both_ends, looks):
+@pytest.mark.parametrize(("both_ends", "used"), [(1, True), (0, False)])
+def test_statics_at_both_ends_raise_no_doubt_of_reciprocity_but_a_delay_at_one_end_does(
+    tmp_path, client, both_ends, used
+):
     source, receiver = np.indices((32, 32)).reshape(2, -1)
     every, axis = on_line(20.0 * source, 20.0 * receiver), TimeAxis(220, 0.004)
     statics = np.random.default_rng(0).normal(0, 0.003, (2, 32))
     late = statics[0, source] + statics[1, receiver] if both_ends else 0.01 * np.sin(receiver / 10)
     earth = [Reflector(t0=t0, velocity=guide_velocity(t0)) for t0 in (0.4, 0.55, 0.7)]
     traces = advanced(model_traces(earth, every, axis), -late / axis.interval)
-    assert reciprocity._looks_reciprocal(Window(traces, every, every, axis, (10, 10), GUIDE)) is looks
+    kept = np.random.default_rng(0).random(len(every)) < 0.7
+    recipe = run(listed_job(tmp_path, every[kept], traces[kept], axis, every[~kept], method="alft6d"), client)[1]
+    assert recipe["method"]["reciprocity"] is used
 
 
 @pytest.mark.parametrize("method", ["alft5d", "radon-parabolic"])
@@ -135,17 +140,24 @@ def test_the_sides_of_a_cmp_gather_are_kept_apart_where_they_differ(tmp_path, cl
     assert quality_db(traces[~kept], found) > 15
 
 
-def test_reciprocity_is_kept_between_sail_lines_of_opposite_direction_unless_it_fails_by_far(monkeypatch):
+@pytest.mark.parametrize(("loss", "used"), [(2, True), (20, False)])
+def test_reciprocity_is_kept_between_sail_lines_of_opposite_direction_unless_it_fails_by_far(monkeypatch, loss, used):
     recorded = scattered(3000, side=400, longest_offset=40)
     heading = np.where(recorded.midpoint[:, 1:] > 0, 1, -1)
     recorded = Positions.around(recorded.midpoint, recorded.offset + heading * [150, 0])
     wanted = Positions.around(recorded.midpoint[::9] * [1, 0.4], np.tile([150.0, 0], (334, 1)))
-    window = Window(model_traces(SMALL.earth, recorded, SMALL.axis), recorded, wanted, SMALL.axis, (25, 25), GUIDE)
-    monkeypatch.setattr(reciprocity, "_looks_reciprocal", lambda _: False)
-    for without, loss, used in (30, 2, True), (15, 2, True), (30, 20, False):
-        scores = {False: without, True: without - loss}
-        monkeypatch.setattr(Trials, "score", lambda _, method, scores=scores: scores[method.reciprocal])
-        assert reciprocity.settle_reciprocity(Bench.of(Crs(), [window]))[0].given.reciprocity is used
+    real = TrialSet.score
+
+    def score(trials, candidate, like=None):
+        found = real(trials, candidate, like)
+        return replace(found, error=found.signal * 10 ** ((loss * candidate.method.reciprocal - 30) / 10), noise=0)
+
+    monkeypatch.setattr(TrialSet, "score", score)
+    traces, picks = model_traces(SMALL.earth, recorded, SMALL.axis), [[0, 1850], [3, 3950]]
+    found = seisreg.reconstruct(
+        traces, recorded.table, wanted.table, interval=0.004, method="crs", velocity=picks, as_dataset=True
+    )
+    assert found.attrs["seisreg"]["recipe"]["method"]["reciprocity"] is used
 
 
 def test_reciprocity_is_kept_where_only_it_reaches_the_wanted_traces(tmp_path, client):

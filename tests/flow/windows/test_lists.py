@@ -71,6 +71,7 @@ def test_a_table_comes_out_in_its_order_with_its_words(tmp_path, client, monkeyp
     origin = -137.5 + 25 * np.array([1, 2] if area else [0, 0])
     survey = read_segy(job["input"])[0]
     write_survey(tmp_path / "survey.sgy", survey, signatures(survey), AXIS)  # or the study would fade the output
+    job["input"] = {"files": job["input"], "wild_traces": "keep"}  # the signatures have a bias
     dataset = seisreg.run(job | {"output": str(tmp_path / "regular.sgy")}, client)
     kept = np.flatnonzero(in_area(WANTED)) if area else np.arange(len(WANTED))
     np.testing.assert_array_equal(in_order(dataset, "word_record"), kept)
@@ -165,11 +166,11 @@ def test_a_list_is_sorted_on_object_storage_and_leaves_nothing_there(tmp_path, c
     assert left == {"regular.zarr", "regular.survey.zarr"}
 
 
-def test_plan_and_qc_see_the_list_and_leave_only_the_survey(tmp_path, client):
+def test_plan_and_qc_see_the_list_and_leave_only_the_survey_and_the_study(tmp_path, client):
     job = listed_job(tmp_path)
     assert seisreg.plan(job, client)["output_traces"] == len(WANTED)
     assert seisreg.assess(job, client, windows=1)._evidence.after.distances.sum() > 0.9 * len(WANTED)
-    assert set(os.listdir(tmp_path)) == INPUTS | {"regular.survey.zarr"}
+    assert set(os.listdir(tmp_path)) == INPUTS | {"regular.survey.zarr", "regular.study"}
 
 
 def test_a_resumed_run_writes_again_the_columns_that_it_has_lost(tmp_path, client, monkeypatch):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import seisreg
+from seisreg.flow import forecast
 from seisreg.flow.stages import forecast_job
-from seisreg.flow.windows import forecast
 from seisreg.flow.windows import memory as sizing
 from seisreg.job.load import load_job
 from seisreg.methods.dispatch import solve

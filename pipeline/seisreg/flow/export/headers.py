@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from seisreg.arrays import Array, Bytes, Mask
 from seisreg.flow.export.stations import has_fine_statics, station_words
+from seisreg.flow.export.vendor import without_vendor_words
 from seisreg.flow.export.words import Choice
 from seisreg.formats.segy.doubts import OFFSET_ROUNDING
 from seisreg.formats.segy.names import UNLABELLED, component_number
@@ -41,9 +43,9 @@ class Traces:
 
 
 def keeps_cdps(result: Result) -> bool:
-    """A 2D line keeps its numbers, unless the job asks for finer bins than they have."""
+    """A 2D line keeps its numbers, unless the job asks for finer bins than they have, or for another path."""
     heritage, grid = result.record.heritage, result.record.whole_grid
-    if not heritage or not heritage.cdp_knots:
+    if not heritage or not heritage.cdp_knots or grid.line:
         return False
     spacing = cdp_spacing(np.array(heritage.cdp_knots)) * heritage.cdp_step
     if not result.record.job["grid"].get("bin_size"):
@@ -60,6 +62,8 @@ def _cdps(result: Result, positions: Positions) -> Array:
 
 def _offsets(result: Result, positions: Positions) -> Array:
     heritage, lengths = result.record.heritage, np.rint(positions.distance)
+    if result.grid.line:
+        return np.where(result.grid.ahead(positions), lengths, -lengths)
     if not heritage or not heritage.positive_offsets:
         return lengths
     return np.where(positions.offset @ heritage.positive_offsets < 0, -lengths, lengths)
@@ -86,11 +90,21 @@ def new_headers(choice: Choice, traces: Traces) -> Bytes:
     words["cdp"], words["offset"] = _cdps(result, positions), _offsets(result, positions)
 
     kept = np.zeros(len(positions), bool) if traces.kept is None else traces.kept
-    headers[kept] = _kept(result, traces.own, headers[kept])
-    words["line_sequence"] = words["file_sequence"] = (traces.first + np.arange(len(positions))) % (2**31 - 1) + 1
+    headers[kept] = _kept(result, traces.own, headers[kept], traces.words)
+    words["line_sequence"] = words["file_sequence"] = _sequence(traces.first, len(positions))
     words["inline"], words["crossline"] = result.grid.numbers(positions.midpoint)
     set_coordinates(headers, positions, coordinate_scale(result.record.largest_coordinate))
     return choice.arranged(headers, _measures(traces), choice.carried(positions, traces.own, kept))
+
+
+def _sequence(first: int, count: int) -> Array:
+    return (first + np.arange(count)) % (2**31 - 1) + 1
+
+
+def number_in_file(choice: Choice, headers: Bytes, first: int) -> None:
+    """Count finished headers anew, as those that follow `first` others."""
+    for name in choice.places.keys() & {"line_sequence", "file_sequence"}:
+        view(headers, {name: choice.places[name]})[name] = _sequence(first, len(headers))
 
 
 def _measures(traces: Traces) -> dict[str, Array]:
@@ -98,26 +112,28 @@ def _measures(traces: Traces) -> dict[str, Array]:
     return {"azimuth": traces.positions.azimuth, "expected_q": expected_q}
 
 
-def _kept(result: Result, own: Bytes, made: Bytes) -> Bytes:
-    """`made` are the headers that new traces at the same positions would have."""
-    headers = own.copy()
+def _kept(result: Result, own: Bytes, made: Bytes, given: Iterable[str]) -> Bytes:
+    """`made` are the headers that new traces at the same positions would have, with the `given` words among them."""
+    headers = without_vendor_words(result, own)
     words, ours = view(headers), view(made)
     mend_time_words(headers, result.axis)
-    for name in ("cdp_trace", "offset_class", "azimuth_class", "tile"):
+    for name in ("cdp_trace", "offset_class", "azimuth_class", "tile", *given):
         words[name] = ours[name]
-    words["recorded"] = 1
+    words["recorded"] = view(own)["recorded"] if result.record.surveys else 1
     words["kind"] = np.where(is_component(words["kind"]), words["kind"], UNLABELLED)
     if not keeps_cdps(result):
         words["cdp"] = ours["cdp"]
     agrees = np.abs(np.abs(words["offset"].astype(float)) - np.abs(ours["offset"])) <= OFFSET_ROUNDING
-    words["offset"] = np.where(agrees, words["offset"], ours["offset"])
+    words["offset"] = np.where(agrees & (not result.grid.line), words["offset"], ours["offset"])
     return headers
 
 
 def own_headers(choice: Choice, traces: Traces) -> Bytes:
     """The input's own headers, changed only where they would be wrong and where the job names a word."""
-    headers = traces.own.copy()
+    headers = without_vendor_words(choice.result, traces.own)
     view(headers)["kind"][~traces.live] = DEAD
+    if choice.result.record.surveys:
+        view(headers)["recorded"] = view(traces.own)["recorded"]
     mend_time_words(headers, choice.result.axis)
     carried = choice.carried(traces.positions, traces.own, np.ones(len(headers), bool))
     return choice.arranged(headers, _measures(traces), carried, own=True)

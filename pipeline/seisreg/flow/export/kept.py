@@ -6,24 +6,24 @@ import numpy as np
 
 from seisreg.arrays import Array, Bytes, Indices, Samples
 from seisreg.conditioning.corrections import Corrections, station_keys
-from seisreg.flow.export.recorded import stored_records
+from seisreg.flow.export.statics import counted_as_applied
 from seisreg.flow.export.words import Choice
-from seisreg.formats.segy.words import ELEVATIONS, STATION_WORDS, scaled, view
+from seisreg.flow.stored_headers import stored_records
+from seisreg.formats.segy.words import ELEVATIONS, FIELD_WORDS, STATION_WORDS, scaled, view
 from seisreg.formats.segy.write import LARGEST_LONG, LARGEST_SHORT, set_station_words
 from seisreg.geometry.positions import Positions
 from seisreg.store.survey import Survey
-
-FIELD_WORDS = ("record", "channel", "source_point", "cdp", "offset")  # which the input may have had at other bytes
 
 
 def kept_traces(choice: Choice, survey: Survey, rows: Indices) -> tuple[Positions, Bytes, Samples]:
     """The positions, headers and samples of these rising rows of the survey."""
     positions = survey.positions(rows)
-    headers = _standardized(survey, survey.folder.rows("header", rows), survey.folder.rows("elevation", rows))
+    headers = counted_as_applied(choice.result, survey.folder.rows("header", rows))
+    headers = _standardized(survey, headers, survey.folder.rows("elevation", rows))
     samples = survey.amplitudes(rows)
     if corrections := choice.corrections:
-        samples = corrections.apply(samples, positions, survey.axis.interval)
-        _add_statics(headers, positions, corrections)
+        samples = corrections.apply(samples, positions, survey.members(rows), survey.axis.interval)
+        _add_statics(headers, positions, survey.members(rows), corrections)
     return positions, headers, samples[:, survey.axis.place_of(choice.result.axis)]
 
 
@@ -38,12 +38,12 @@ def _standardized(survey: Survey, headers: Bytes, elevations: Array) -> Bytes:
     return headers
 
 
-def _add_statics(headers: Bytes, positions: Positions, corrections: Corrections) -> None:
+def _add_statics(headers: Bytes, positions: Positions, surveys: Indices, corrections: Corrections) -> None:
     """To each end's static and to the total applied alike, so that what is left to apply stays the same."""
     words = view(headers)
     step_ms = scaled(np.ones(len(words)), words["time_scalar"])
     for end in ("source", "receiver"):
-        delays, _ = getattr(corrections, end).at(station_keys(getattr(positions, end)))
+        delays, _ = getattr(corrections, end).at(station_keys(getattr(positions, end), surveys))
         steps = np.rint(-1000 * delays / step_ms)
         for name in (f"{end}_static", "total_static"):
             words[name] = (words[name] + steps).clip(-LARGEST_SHORT - 1, LARGEST_SHORT)

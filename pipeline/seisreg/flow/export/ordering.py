@@ -15,6 +15,7 @@ from seisreg.flow.export.parts import BinPart, ListPart, Part, RecordedPart, rec
 from seisreg.flow.export.places import Places
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.text import inherited_lines, text_lines
+from seisreg.flow.export.whole_shots import shot_parts
 from seisreg.flow.export.words import Choice
 from seisreg.formats.segy.write import file_header, trace_bytes
 from seisreg.store.result import Result
@@ -61,6 +62,8 @@ def output_files(client: Client, result: Result, url: str) -> list[OutputFile]:
 
     if not result.binned:
         lists = [Places(result.folder, result.traces, f"{unfinished(url)}/order")]
+        if result.record.keep_recorded and result.record.target_kind == "near_offsets":
+            return [OutputFile(url, header(1, "listed"), shot_parts(client, result, lists[0], most), lists)]
         parts = _list_parts(ListPart, lists[0], 0, most)
         if result.record.keep_recorded:
             survey = survey_of(result)

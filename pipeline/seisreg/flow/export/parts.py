@@ -13,6 +13,7 @@ from seisreg.flow.export.headers import Traces, new_headers, own_headers
 from seisreg.flow.export.kept import kept_traces
 from seisreg.flow.export.places import Places
 from seisreg.flow.export.recorded import survey_of
+from seisreg.flow.export.statics import new_samples, own_traces
 from seisreg.flow.export.words import Choice
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import rows_of
@@ -65,12 +66,13 @@ class BinPart(Part):
         first, second = np.divmod(tile, len(target.second))
         traces = Traces(
             first=self.first,
-            positions=Positions.around(target.centres(bins), target.vectors[tile]),
+            positions=target.positions(sites, tiles),
             live=result.folder.get("live", selection).ravel(),
             words={"tile": tile + 1, "offset_class": first + 1, "azimuth_class": second + 1},
             expected_q=result.folder.get("expected_q", selection).ravel() if "expected_q" in choice.places else None,
         )
-        samples = result.folder.get("amplitude", selection).reshape(len(bins), -1)
+        samples = result.folder.get(result.samples_name, selection).reshape(len(bins), -1)
+        samples = new_samples(result, traces.positions, traces.words, samples)
         if self.recorded:
             traces, bins, samples = self._with_recorded(choice, traces, bins, samples)
         words = traces.words | {"cdp_trace": np.arange(len(bins)) - np.searchsorted(bins, bins) + 1}
@@ -136,8 +138,11 @@ class ListPart(Part):
             expected_q=column("expected_q") if "expected_q" in choice.places else None,
         )
         if result.record.target_kind == "input":
-            return own_headers(choice, replace(traces, own=column("header"))), column("amplitude")
-        return new_headers(choice, traces), column("amplitude")
+            own, samples = own_traces(result, column("header"), column("amplitude"))
+            return own_headers(choice, replace(traces, own=own)), samples
+        return new_headers(choice, traces), new_samples(
+            result, traces.positions, traces.words, column(result.samples_name)
+        )
 
     def ends(self, result: Result) -> tuple[Part, Part]:
         few = min(self.count, END_TRACES)

@@ -1,4 +1,4 @@
-"""The headers of the recorded traces, and tables of their words by map position, gathered on the workers."""
+"""Tables of the recorded traces' words by map position, gathered on the workers."""
 
 from __future__ import annotations
 
@@ -9,16 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from distributed import Client
 
-from seisreg.arrays import Array, Bytes
+from seisreg.arrays import Array
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
 from seisreg.formats import storage
-from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.options import ReadOptions
-from seisreg.formats.segy.read import Records
-from seisreg.formats.segy.samples import IEEE
-from seisreg.formats.segy.words import STATION_WORDS, TRACE_HEADER_BYTES
-from seisreg.job.output import bytes_of
+from seisreg.signal.operator import Operator
 from seisreg.store.result import Result
 from seisreg.store.survey import Survey
 
@@ -37,20 +32,8 @@ def survey_of(result: Result) -> Survey:
     survey = Survey.open(url)
     if survey.record.key != result.record.survey.key:
         raise UserError(f"{survey.folder.url}: no longer holds the input of {result.folder.url}. Ingest that again.")
-    return survey
-
-
-def stored_records(survey: Survey, headers: Bytes) -> Records:
-    """Headers from the survey store, whose words are read from where the job that ingested them said."""
-    given = survey.record.job.get("input", {})
-    options = ReadOptions(words=given.get("words", {}))
-    layout = Layout(survey.folder.url, ">", IEEE, 0, 0, TRACE_HEADER_BYTES, 0, "segy", 0, 0.0, survey.unit, options)
-    # Ingest has put these at their standard places, and has not kept the extra headers of revision 2.
-    rewritten = ("time_scalar", *((*STATION_WORDS, "elevation_scalar") if given.get("sps") else ()))
-    lost = [name for name in options.words if bytes_of(layout.place(name))[-1] > TRACE_HEADER_BYTES]
-    words = {name: word for name, word in options.words.items() if name not in (*rewritten, *lost)}
-    ignored = frozenset([*given.get("ignore_words", ()), *lost]) - frozenset(rewritten)
-    return Records(replace(layout, options=ReadOptions(words=words), ignored=ignored), headers)
+    filters = tuple(Operator(**match["operator"]) for match in (result.record.recipe or {}).get("matches", ()))
+    return replace(survey, applies_statics=result.record.statics == "apply", filters=filters)
 
 
 def thinned(parts: Sequence[Thinned]) -> Thinned:

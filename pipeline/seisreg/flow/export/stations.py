@@ -12,9 +12,19 @@ from distributed import Client
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats
-from seisreg.flow.export.recorded import FINEST_CELL, gather, stored_records
+from seisreg.flow.export.recorded import FINEST_CELL, gather
+from seisreg.flow.stored_headers import stored_records
 from seisreg.formats import storage
-from seisreg.formats.segy.words import ELEVATIONS, STATICS, STATION_WORDS
+from seisreg.formats.segy.words import (
+    ELEVATIONS,
+    STATICS,
+    STATION_WORDS,
+    TRACE_HEADER_BYTES,
+    pending_statics,
+    scaled,
+    view,
+)
+from seisreg.formats.segy.write import set_time_words
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.store.folder import Folder
@@ -109,7 +119,7 @@ def stored_words(result: Result) -> list[str]:
     """Those that new traces get from the recorded stations."""
     stored = set(storage.names_in(result.folder.url))
     words = [word for word in STATION_WORDS if _array_name(word) in stored]
-    return words + [TOTAL] * (_array_name(REMAINDER) in stored)
+    return words + [TOTAL] * (_array_name(REMAINDER) in stored or result.record.statics == "apply")
 
 
 def has_fine_statics(result: Result) -> bool:
@@ -120,6 +130,13 @@ def has_fine_statics(result: Result) -> bool:
         for column, word in enumerate(words)
         if word in STATICS
     )
+
+
+def static_step(result: Result) -> float:
+    """The ms to which the headers of new traces hold their statics."""
+    header = np.zeros((1, TRACE_HEADER_BYTES), np.uint8)
+    set_time_words(header, result.axis, 10 if has_fine_statics(result) else 1)
+    return float(scaled(np.ones(1), view(header)["time_scalar"])[0])
 
 
 def station_words(result: Result, positions: Positions, given: dict[str, Array], step: float) -> dict[str, Floats]:
@@ -133,4 +150,7 @@ def station_words(result: Result, positions: Positions, given: dict[str, Array],
     values |= {name: step * np.rint(values[name] / step) for name in STATICS if name in values}
     if REMAINDER in values and TOTAL not in values:
         values[TOTAL] = values[REMAINDER] + values.get("source_static", 0) + values.get("receiver_static", 0)
+    if result.record.statics == "apply":
+        statics = dict.fromkeys(STATICS, np.zeros(len(positions))) | values
+        values[TOTAL] = statics[TOTAL] + pending_statics(statics)
     return values

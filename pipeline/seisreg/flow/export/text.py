@@ -7,7 +7,9 @@ import textwrap
 
 from seisreg.flow.export.headers import keeps_cdps
 from seisreg.flow.export.stations import stored_words
+from seisreg.flow.export.vendor import REDEFINED
 from seisreg.flow.export.words import Choice
+from seisreg.formats import storage
 from seisreg.formats.claims import describes_map
 from seisreg.formats.segy.words import HEIGHTS
 from seisreg.formats.segy.write import CARD_CHARACTERS, FREE_CARDS
@@ -27,6 +29,10 @@ LABELS = {  # of the words whose names do not speak for themselves
     "gy": "receiver y",
     "sx": "source x",
     "sy": "source y",
+}
+STATICS_NOTES = {
+    "apply": "FIELD STATICS ARE APPLIED, AND COUNTED IN THE TOTAL STATIC",
+    "restore": "FIELD STATICS WERE APPLIED AND TAKEN OFF AGAIN, AND ARE YET TO BE APPLIED",
 }
 TYPE_LABELS = {"f": " FLOAT", "i": "", "u": ""}
 
@@ -100,12 +106,14 @@ def _job(result: Result) -> list[str]:
     record, job = result.record, result.record.job
     component = f", COMPONENT {job['input']['component']}" if job["input"].get("component") else ""
     described = [
-        f"INPUT {', '.join(url.rsplit('/', 1)[-1] for url in job['input']['files'])}{component}",
+        f"INPUT {', '.join(storage.split(url)[1] for url in job['input']['files'])}{component}",
         *_processing(record),
-        f"VELOCITY {job['velocity'].rsplit('/', 1)[-1] if job['velocity'] else 'NONE'}",
-        f"GRID {result.grid}, inlines grow to the {result.grid.inlines_grow}",
+        f"VELOCITY {storage.split(job['velocity'])[1] if job['velocity'] else 'NONE'}",
+        f"GRID {result.grid}" + f", inlines grow to the {result.grid.inlines_grow}" * (not result.grid.line),
         f"TARGET {job['target']['kind']}, lengths in {result.unit}",
     ]
+    if record.statics:
+        described.append(STATICS_NOTES[record.statics])
     if record.has_nmo:
         described.append("NMO IS APPLIED")
     if result.binned:
@@ -125,9 +133,14 @@ def _locations(choice: Choice) -> list[str]:
         notes = ["TRACE ID 2 IS DEAD", "CLASSES AND TILES COUNT FROM 1"][: 1 + bool(result.binned)]
         notes += ["AZIMUTHS ARE DEGREES FROM NORTH"] * ("azimuth" in places)
         notes += ["CDP NUMBERS ARE THE INPUT'S"] * keeps_cdps(result)
-        notes += ["RECORDED TRACES ARE KEPT AND FLAGGED 1"] * result.record.keep_recorded
+        flags = ", ".join(f"{number} FOR {name}" for number, name in enumerate(result.record.surveys, 1)) or "1"
+        notes += [f"RECORDED TRACES ARE KEPT AND FLAGGED {flags}"] * result.record.keep_recorded
+        notes += [f"THIS IS THE VINTAGE {name}" for name in result.record.vintages[result.vintage :][:1]]
         if result.record.keep_recorded and choice.corrections:
             notes.append("THEY HAVE THE STATICS AND GAINS OF THE CONDITIONING APPLIED")
+    dialect = result.record.heritage.dialect if result.record.heritage else ""
+    if dialect and (result.record.target_kind == "input" or result.record.keep_recorded):
+        notes.append(f"{dialect.upper()} VENDOR BYTES {REDEFINED[dialect][0]}-{REDEFINED[dialect][-1]} ARE CLEARED")
     return _filled(["HEADER WORD BYTES:"] * bool(items) + items) + _filled([f"{note}." for note in notes])
 
 

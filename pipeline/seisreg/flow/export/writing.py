@@ -10,8 +10,8 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from distributed import Client
@@ -66,13 +66,24 @@ def _start_of(url: str) -> str:
     return storage.read(url, 0, min(size, SIGNED_BYTES)).decode("cp037") if size else ""
 
 
-def check_destinations(url: str, sort: str, key: str, overwrite: bool, inputs: list[str]) -> bool:
+def vintage_files(url: str, vintages: Sequence[str]) -> list[str]:
+    """NAME-base.sgy and so on; without vintages, the file itself."""
+    stem, ending = os.path.splitext(url)
+    return [f"{stem}-{name}{ending}" for name in vintages] or [url]
+
+
+def check_destinations(
+    url: str, sort: str, key: str, overwrite: bool, inputs: list[str], vintages: Sequence[str] = ()
+) -> bool:
     """The same for every file that an export in this order may write, before their number is known."""
+    if vintages:
+        refuse_overlap(inputs, files := vintage_files(url, vintages))
+        return all([check_destinations(file, sort, key, overwrite, inputs) for file in files])  # noqa: C419
     if sort == "cmp":
         return _check_destination(url, key, overwrite)
-    folder, name = url.rsplit("/", 1)
+    folder, name = storage.split(url)
     numbered = re.compile(r"-\d{3,}".join(map(re.escape, os.path.splitext(name))))
-    found = [f"{folder}/{name}" for name in storage.names_in(folder or "/") if numbered.fullmatch(name)]
+    found = [f"{folder}/{name}" for name in storage.names_in(folder) if numbered.fullmatch(name)]
     for file in found:
         refuse_overlap(inputs, [file])
         _check_destination(file, key, overwrite)
@@ -81,10 +92,18 @@ def check_destinations(url: str, sort: str, key: str, overwrite: bool, inputs: l
 
 def export(client: Client, result: Result, url: str, overwrite: bool) -> list[str]:
     """Write the files that are missing or out of date. Returns the names of all."""
-    choice = Choice.of(result)
-    choice.check(words_in_use(choice))
-    outputs, stride = output_files(client, result, url), trace_bytes(result.axis)
-    ours = [_check_destination(output.url, result.record.key, overwrite) for output in outputs]
+    Choice.of(result).check(words_in_use(Choice.of(result)))
+    written = []
+    for number, file in enumerate(vintage_files(url, result.record.vintages)):
+        vintage = replace(result, vintage=number)
+        written += write_files(client, Choice.of(vintage), output_files(client, vintage, file), overwrite)
+    return written
+
+
+def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> list[str]:
+    """The same for any files of traces with the time axis and the key of the choice's result."""
+    stride = trace_bytes(choice.result.axis)
+    ours = [_check_destination(output.url, choice.result.record.key, overwrite) for output in outputs]
     due = [output for output, exists in zip(outputs, ours, strict=True) if not (exists and _is_whole(output, stride))]
     if due:
         _write(client, choice, due, stride)

@@ -34,7 +34,7 @@ def _found(job: Job, client: Client | None, in_process: bool) -> list[str]:
     numbers = sorted(scan_files(read_layouts(job.input), client, in_process, job.cluster).components)
     if len(numbers) > MOST_COMPONENTS:
         raise UserError(
-            f"{job.input.files[0]}: has {len(numbers)} components, over the limit of {MOST_COMPONENTS}. Check "
+            f"{job.input.first_file}: has {len(numbers)} components, over the limit of {MOST_COMPONENTS}. Check "
             "`component` in `words`, or list the components that you want."
         )
     # Without a live trace there is none, and the one job says why.

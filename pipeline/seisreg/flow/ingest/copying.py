@@ -10,7 +10,10 @@ from distributed import Client
 
 from seisreg.arrays import Array, Indices
 from seisreg.cluster.tasks import count_threads, each
+from seisreg.flow.ingest.surveys import standard_headers
 from seisreg.formats import storage
+from seisreg.formats.navigation.files import P190_COLUMNS, P190Set
+from seisreg.formats.navigation.spreads import Fields
 from seisreg.formats.segy.align import aligned
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.read import Records, batches
@@ -48,17 +51,19 @@ class Relay:
         return f"rows {self.shards[0].start} to {self.shards[-1].stop - 1} of the survey store"
 
 
-def copy_shards(client: Client, survey: Survey, layouts: list[Layout], shards: list[Shard]) -> list[Done]:
-    """The store's columns say which traces each of them holds."""
+def copy_shards(
+    client: Client, survey: Survey, layouts: list[Layout], members: list[int], shards: list[Shard]
+) -> list[Done]:
+    """The store's columns say which traces each of them holds. `members` is the survey of each layout."""
     fewest = FEWEST_RELAYS * max(count_threads(client), 1)
     size = max(min(len(shards) // fewest, MOST_RELAYED), 1)
     relays = [Relay(shards[first : first + size]) for first in range(0, len(shards), size)]
-    return [done for relayed in each(client, "ingest", _copy, (survey, layouts), relays) for done in relayed]
+    return [done for relayed in each(client, "ingest", _copy, (survey, layouts, members), relays) for done in relayed]
 
 
-def _copy(shared: tuple[Survey, list[Layout]], relay: Relay) -> list[Done]:
+def _copy(shared: tuple[Survey, list[Layout], list[int]], relay: Relay) -> list[Done]:
     """Two shards at a time, so that one is read and decoded while the other is on its way to the disk."""
-    survey, layouts = shared
+    survey, layouts, members = shared
     rows = rows_of([(shard.start, shard.stop) for shard in relay.shards])
     cuts = np.searchsorted(rows, [shard.start for shard in relay.shards[1:]])
     files = np.split(survey.folder.rows("file", rows), cuts)
@@ -67,7 +72,7 @@ def _copy(shared: tuple[Survey, list[Layout]], relay: Relay) -> list[Done]:
     with ThreadPoolExecutor(1) as pool:
         for shard, its_files, its_numbers in zip(relay.shards, files, numbers, strict=True):
             # In the task's own thread: memory that another has freed would be of no use to the windows.
-            traces, headers = _read_traces(survey, layouts, its_files, its_numbers)
+            traces, headers = _read_traces(survey, layouts, members, shard, its_files, its_numbers)
             if writes:
                 writes[-1].result()
             writes.append(pool.submit(_write_shard, survey, shard, traces, headers))
@@ -87,7 +92,18 @@ def _write_shard(survey: Survey, shard: Shard, traces: Array, headers: Array) ->
     return write_once(survey.folder, survey.record.key, "copy", shard.number, fill)
 
 
-def _read_traces(survey: Survey, layouts: list[Layout], files: Indices, numbers: Indices) -> tuple[Array, Array]:
+def _located(survey: Survey, shard: Shard) -> Fields:
+    """What the scan found in P1/90 files. A shard has a few traces each of many shots, and would parse them all."""
+    position, elevation, depth = (
+        survey.folder.get(name, shard.rows) for name in ("position", "elevation", "source_water_depth")
+    )
+    return dict(zip(P190_COLUMNS, (*position.T, elevation[:, 1], depth), strict=True))
+
+
+def _read_traces(
+    survey: Survey, layouts: list[Layout], members: list[int], shard: Shard, files: Indices, numbers: Indices
+) -> tuple[Array, Array]:
+    located = _located(survey, shard) if any(isinstance(layout.navigation, P190Set) for layout in layouts) else {}
     traces = np.empty((len(files), survey.axis.samples), np.float32)
     headers = np.empty((len(files), TRACE_HEADER_BYTES), np.uint8)
     for file in np.unique(files):
@@ -98,5 +114,7 @@ def _read_traces(survey: Survey, layouts: list[Layout], files: Indices, numbers:
         for part, records in batches(layout, numbers[here]):
             traces[here[part]] = aligned(records, survey.axis)
             stored[part] = records.raw[:, : layout.header_bytes]
-        headers[here] = Records(layout, stored).headers()
+        found = {name: values[here] for name, values in located.items() if isinstance(layout.navigation, P190Set)}
+        records = Records(layout, stored, found)
+        headers[here] = standard_headers(records, members[file]) if survey.record.names else records.headers()
     return traces, headers

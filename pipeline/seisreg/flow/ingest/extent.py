@@ -13,7 +13,7 @@ _CAUSES = "Check `grid`, the unit and scalar of the coordinates, and positions f
 
 
 def refuse_large_grid(job: Job, inlines: float, crosslines: float, samples: int) -> None:
-    target, name = job.target, job.input.files[0]
+    target, name = job.target, job.input.first_file
     if not inlines * crosslines <= MOST_GRID_BINS:
         raise UserError(
             f"{name}: its grid would have {inlines:.12g} inlines x {crosslines:.12g} crosslines, over the limit of "
@@ -39,6 +39,6 @@ def refuse_given_grid(job: Job, samples: int, midpoints: Points | None = None) -
         span = float(np.ptp(np.vstack([midpoints, grid.origin or midpoints[0]]), axis=0).max())
         if span > min(grid.bin_size) * MOST_GRID_BINS:
             raise UserError(
-                f"{job.input.files[0]}: bins of {min(grid.bin_size):g} over a length of {span:g} are over the limit of "
+                f"{job.input.first_file}: bins of {min(grid.bin_size):g} over a length of {span:g} exceed the limit of "
                 f"{MOST_GRID_BINS:,} bins. {_CAUSES}"
             )

@@ -15,17 +15,20 @@ from scipy.spatial import ConvexHull
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
+from seisreg.flow.ingest.binning import survey_grid
 from seisreg.flow.ingest.first_pass import Findings
 from seisreg.flow.ingest.inventory import survey_findings
 from seisreg.flow.ingest.layouts import read_layouts
 from seisreg.formats import storage
 from seisreg.formats.velocities import read_picks
+from seisreg.geometry.classes import infer_along_line, infer_polar, infer_tiles
+from seisreg.geometry.crooked import is_crooked
 from seisreg.geometry.grid import Grid
-from seisreg.geometry.inference import infer_grid, infer_polar, own_numbering
+from seisreg.geometry.inference import own_numbering
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.stations import round_figure
 from seisreg.geometry.tiles import TileIndex, Tiles
-from seisreg.job.input import Input
+from seisreg.job.input import Input, Source
+from seisreg.job.target import GridSettings
 from seisreg.methods.registry import METHODS
 
 log = logging.getLogger(__name__)
@@ -58,7 +61,7 @@ def write_job(
     if storage.exists(path) and not overwrite:
         raise UserError(f"{path}: exists. Name another job file with --job, or replace it with --overwrite.")
     if velocity:
-        read_picks(velocity := storage.resolve(velocity, "."), read_layouts(settings)[0].unit)
+        read_picks(velocity := storage.resolve(velocity, "."), read_layouts(settings.sources[0])[0].unit)
     # Components that are taken in turn share one grid.
     together = settings.model_copy(update={"component": "mixed"}) if settings.in_turn else settings
     layouts, findings = survey_findings(together, client, in_process)
@@ -69,15 +72,16 @@ def write_job(
         os.path.dirname(path),
     )
     own = own_numbering(sample, corners, findings.lines)
-    grid = own or infer_grid(sample, corners)
+    crooked = not (own and own.inlines > 1) and is_crooked(sample, Positions.from_table(findings.clues["position"]))
+    grid = survey_grid(findings, GridSettings(line="auto" if crooked else None), layouts[0].unit)
     fold = _fold(grid, sample, findings)
     log.info("Grid: %s; fold about %.0f", grid, fold)
     sections = (
         f"# {findings.live:,} live traces, fold about {fold:.0f}. Lengths are in {layouts[0].unit}.\n"
         "# Check the grid and the target. Then: seisreg qc JOB, seisreg plan JOB, seisreg run JOB.",
         _input(settings, velocity, folder),
-        _grid(grid, own is not None),
-        _target(sample, fold),
+        _crooked_grid(grid) if crooked else _grid(grid, own is not None),
+        _target(sample, grid, fold),
         f"method:\n{_line('name', 'auto', ', '.join(METHODS))}\n{_line('quality', 'standard', 'or high: slower')}",
         _output(folder),
         _line(
@@ -112,13 +116,25 @@ def _from(folder: str, url: str) -> str:
     return url if relative.startswith((os.path.join("..", ".."), "~")) else relative
 
 
-def _input(settings: Input, velocity: str | None, folder: str) -> str:
-    keys: dict[str, Any] = {"files": [], **settings.model_dump(mode="json", exclude_defaults=True)}
+def _keys(source: Source, folder: str) -> dict[str, Any]:
+    keys = source.model_dump(mode="json", exclude_defaults=True)
     for name in keys.keys() & {"files", "sps"}:
         paths = [_from(folder, url) for url in keys[name]]
         keys[name] = paths if len(paths) > 1 else paths[0]
-    lines = ["input:", *(_line(*pair) for pair in keys.items())] if len(keys) > 1 else []
-    lines = lines or [_line("input", keys["files"], start="")]
+    return dict(sorted(keys.items(), key=lambda item: item[0] != "files"))
+
+
+def _input(settings: Input, velocity: str | None, folder: str) -> str:
+    keys = _keys(settings, folder)
+    if settings.surveys:
+        lines = ["input:", f"{'  surveys:':38}  # the first is the reference, and the others are matched to it"]
+        lines += [_line(_flow(name), _keys(one, folder), start="    ") for name, one in settings.surveys.items()]
+        lines += [_line("combine", keys.pop("combine", "merge"), "merge, or timelapse for a result of each")]
+        lines += [_line(*pair) for pair in keys.items() if pair[0] != "surveys"]
+    elif len(keys) > 1:
+        lines = ["input:", *(_line(*pair) for pair in keys.items())]
+    else:
+        lines = [_line("input", keys["files"], start="")]
     if velocity:
         return "\n".join([*lines, _line("velocity", _from(folder, velocity), start="")])
     remark = "columns time_ms, velocity. Add it: NMO helps every method"
@@ -136,10 +152,23 @@ def _grid(grid: Grid, numbered: bool) -> str:
     return "\n".join([f"# Inferred from {source}.", "grid:", *lines])
 
 
+def _crooked_grid(grid: Grid) -> str:
+    lines = [
+        f"# The line is crooked. One row of {grid.crosslines} bins follows its midpoints, the way it was shot.",
+        "grid:",
+        _line("line", "auto", "or a table of your own line: columns x, y"),
+        _line("bin_size", list(grid.bin_size), "the CDP interval, and the scatter of the midpoints"),
+        _line("first_crossline", grid.first_crossline, "the first CDP number"),
+    ]
+    return "\n".join(lines)
+
+
 def _fold(grid: Grid, sample: Positions, findings: Findings) -> float:
     corners = findings.outlines["midpoint"]
     if len(sample) == findings.live:
         return TileIndex.of(Tiles.covering(grid, "midpoint", corners), sample).fold
+    if grid.line:
+        return findings.live / grid.crosslines
     padded = grid.to_bins(corners)[:, None] + np.array([[-0.5, -0.5], [-0.5, 0.5], [0.5, -0.5], [0.5, 0.5]])
     return findings.live / float(ConvexHull(padded.reshape(-1, 2)).volume)
 
@@ -149,29 +178,36 @@ def _middle(numbers: Array) -> list[int]:
 
 
 def _span(values: list[float]) -> Any:
-    if len(values) < 5:
+    if len(values) < 5 or np.ptp(np.diff(values)) > 1e-5:
         return values
     return {"start": values[0], "stop": values[-1], "step": round(values[1] - values[0], 6)}
 
 
-def _target(sample: Positions, fold: float) -> str:
+def _target(sample: Positions, grid: Grid, fold: float) -> str:
     listed = "# target: {kind: traces, positions: wanted.csv}    # any positions: columns sx, sy, gx, gy"
     if len(sample) > 1 and not (np.ptp(sample.source, axis=0).any() and np.ptp(sample.receiver, axis=0).any()):
         return f"# A single gather cannot fill bins.\n{_line('target', 'input', 'denoise it in place', '')}\n{listed}"
+    if grid.line:
+        lines = [
+            "# Every bin gets each offset, along the line.",
+            "target:",
+            _line("kind", "ovt"),
+            _line("offset_x", _span(infer_along_line(sample, grid, fold)), "positive towards higher CDPs"),
+            _line("offset_y", [0]),
+        ]
+        return "\n".join([*lines, listed])
     offsets, azimuths = infer_polar(sample, fold)
     lines = [
-        "# Every bin gets each offset at each azimuth: about as many traces as were recorded in it.",
+        "# Every bin gets each offset at each azimuth. Those that few bins have recorded are left out.",
         "target:",
         _line("kind", "polar"),
         _line("offsets", _span(offsets), "source to receiver"),
         _line("azimuths", _span(azimuths), "compass bearings"),
     ]
-    if len(azimuths) > 1 and offsets[-1] > 0:
-        tile = round_figure(2 * offsets[-1] / np.sqrt(max(fold, 4)))
-        last = (float(np.ceil(offsets[-1] / tile)) - 0.5) * tile
-        along, across = ({"start": start, "stop": last, "step": tile} for start in (-last, tile / 2))
+    along, across = infer_tiles(sample.mapped(grid.to_local), fold)
+    if len(azimuths) > 1 and along:
         lines += ["# Or offset vector tiles:"]
-        lines += [_line("target", {"kind": "ovt", "offset_x": along, "offset_y": across}, start="# ")]
+        lines += [_line("target", {"kind": "ovt", "offset_x": _span(along), "offset_y": _span(across)}, start="# ")]
     return "\n".join([*lines, listed])
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,30 +11,26 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.flow.ingest.layouts import TEST_USE, usual
-from seisreg.flow.ingest.wavefields import SAMPLED_PLACES, sample_places, wavefield_doubts
-from seisreg.formats.limits import MOST_SAMPLES
-from seisreg.formats.segy.doubts import Doubt, clues, position_doubts, unplaced
+from seisreg.flow.ingest.wavefields import SAMPLED_PLACES, sample_places
+from seisreg.flow.ingest.wild import Example, Usual, is_too_loud, usual_in, wild_traces
+from seisreg.formats.segy.doubts import clues, unplaced
 from seisreg.formats.segy.layout import Layout
+from seisreg.formats.segy.levels import LEVEL, trace_levels
 from seisreg.formats.segy.optional import refuse_odd_gains
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records, batches
-from seisreg.formats.segy.timing import timing_doubts
-from seisreg.formats.segy.words import is_auxiliary, is_dead
+from seisreg.formats.segy.words import is_auxiliary, is_dead, pending_statics
 from seisreg.formats.segy.wrappers import refuse_join_at
 from seisreg.geometry.fence import fence_around, outside
 from seisreg.geometry.positions import Positions, outline
 from seisreg.signal.axis import TimeAxis
 
-log = logging.getLogger(__name__)
 BLOCK_BYTES = 1 << 26
 # The client keeps the findings of every block, so those of a very large survey grow, as far as their headers fit.
 MOST_BLOCKS = 16_000
 MOST_BLOCK_TRACES = 1 << 17
 SAMPLED_TRACES = 200_000
 SAMPLED_BLOCKS = 50  # at most, so that each run of neighbours is long
-MOST_AXIS_GROWTH = 8  # of the longest trace, by differing delays
-LONGEST_DELAY_MS = 327_670  # that the delay word holds under a time scalar of 10
-MOST_WARNINGS = 20  # of a job; a survey of many files may have one for each
 FAR, PADDING, UNRELATED = "far off the survey", "at (0, 0)", "not in the SPS relations"
 TEST, OTHER_COMPONENT = "test", "of other components"
 
@@ -53,6 +48,7 @@ class Block:
     run: int = 0  # neighbouring live traces, to be returned as a sample
     fence: Array | None = None  # known once all blocks have been seen
     origin_is_padding: bool = False
+    usual: Usual | None = None  # the survey's level, if the block's own is far above it
 
     def __str__(self) -> str:
         return f"traces {self.start + 1} to {self.stop} of {self.layout.url}"
@@ -76,6 +72,8 @@ class Findings:
     has_elevations: bool  # or depths, datums or statics
     components: Counter[int]  # the sound traces of each, before one is picked
     places: Array  # all live traces at some positions
+    wild: dict[str, Example]  # by the reason
+    pending_statics: bool  # whether any trace has statics that its header does not count as applied
 
     @property
     def numbering(self) -> Array:
@@ -103,10 +101,10 @@ def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
 def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     """The findings, and the numbers and headers of the live traces."""
     layout, numbers = block.layout, np.arange(block.start, block.stop)
-    records, peaks = _headers_and_peaks(layout, numbers)
+    records, levels = _headers_and_levels(layout, numbers)
     _check_joins(block, records)
     _check_lengths(block, records)
-    kind, positions = records.word("kind"), records.positions()
+    kind, positions, peaks = records.word("kind"), records.positions(), levels["peak"]
     reasons = {"dead": is_dead(kind), "auxiliary": is_auxiliary(kind), TEST: records.word("data_use") == TEST_USE}
     reasons |= {"not finite": ~np.isfinite(peaks), "all zero": peaks == 0, **_misplaced(block, positions)}
     components = records.components()
@@ -117,12 +115,20 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     for reason, found in reasons.items():
         left_out[reason] = int((found & live).sum())
         live &= ~found
+    refuse_odd_gains(Records(layout, records.raw[live]), numbers[live])
+    wild = {} if layout.options.wild_traces == "keep" else wild_traces(levels, positions.distance, live, block.usual)
+    examples = {}
+    for reason, found in wild.items():
+        if len(theirs := numbers[found & live]):
+            left_out[reason], examples[reason] = len(theirs), Example.of(layout, int(theirs[0]))
+            live &= ~found
     if not live.all():
         records, positions, numbers = Records(layout, records.raw[live]), positions[live], numbers[live]
     _check_intervals(records, numbers)
-    refuse_odd_gains(records, numbers)
     delays, sampled = records.delays(), int(np.ceil(block.share * len(positions)))
     scattered = np.sort(np.random.default_rng(block.number).permutation(len(positions))[: max(sampled, 4)])
+    stations = records.stations()
+    rounding = np.where(stations["total_static"] != 0, 1, 0)  # ms, by which a total may miss the sum of its parts
     findings = Findings(
         live=len(positions),
         left_out=+left_out,
@@ -133,9 +139,11 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
         outlines={name: outline(getattr(positions, name)) for name in ("midpoint", "source", "receiver")},
         sample=positions[: block.run].table,
         lines=Records(layout, records.raw[: block.run]).lines(),
-        clues=clues(Records(layout, records.raw[scattered]), block.file),
+        clues=clues(Records(layout, records.raw[scattered]), block.file, peaks[live][scattered]),
         unplaced=int(unplaced(positions).sum()),
-        has_elevations=any(values.any() for values in records.stations().values()),
+        has_elevations=any(values.any() for values in stations.values()),
+        pending_statics=bool((np.abs(pending_statics(stations)) > rounding).any()),
+        wild=examples,
         components=Counter(dict(zip(found_components.tolist(), counts.tolist(), strict=True))),
         places=sample_places(
             records, positions, peaks[live], block.file, block.share * SAMPLED_PLACES / SAMPLED_TRACES
@@ -144,15 +152,15 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     return findings, numbers, records
 
 
-def _headers_and_peaks(layout: Layout, numbers: Array) -> tuple[Records, Array]:
+def _headers_and_levels(layout: Layout, numbers: Array) -> tuple[Records, Array]:
     """No header word is read batch by batch, where it would cost as much as the samples."""
     records = Records(layout, np.empty((len(numbers), layout.header_bytes), np.uint8))
-    peaks = np.empty((len(numbers), 1), np.float32)
+    levels = np.empty(len(numbers), LEVEL)
     for rows, batch in batches(layout, numbers):
-        samples = batch.stored_samples()
         records.raw[rows] = batch.raw[:, : layout.header_bytes]
-        peaks[rows, 0] = np.abs(samples, out=samples).max(axis=1)
-    return records, np.abs(records.gained(peaks)[:, 0])
+        levels[rows] = trace_levels(batch.stored_samples())
+    levels["peak"], levels["level"] = np.abs(records.gained(np.column_stack([levels["peak"], levels["level"]]))).T
+    return records, levels
 
 
 def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:
@@ -206,13 +214,27 @@ def _check_intervals(records: Records, numbers: Array) -> None:
 def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[Findings]]) -> list[Findings]:
     """The findings of each block, without padding and strays. `scan` maps blocks to findings, anywhere it likes.
 
-    What is far off the survey shows only when all of it has been seen, so blocks that hold strays are scanned twice.
+    What is far off the survey, or far louder, shows only when all has been seen. Such blocks are scanned twice.
     """
-    parts, options = scan(blocks), blocks[0].layout.options
+    parts = scan(blocks)
+    again = {block.number: block for block in _with_strays(blocks, parts)}
+    if blocks[0].layout.options.wild_traces != "keep" and any(part.live for part in parts):
+        level = usual_in(np.concatenate([part.clues for part in parts]))
+        for block, part in zip(blocks, parts, strict=True):
+            if is_too_loud(part.clues, level):
+                again[block.number] = replace(again.get(block.number, block), usual=level)
+    for number, part in zip(again, scan(list(again.values())) if again else [], strict=True):
+        parts[number] = part
+    return parts
+
+
+def _with_strays(blocks: Sequence[Block], parts: Sequence[Findings]) -> list[Block]:
+    """Those that hold padding or traces far off the survey, with what they need to leave them out."""
+    options = blocks[0].layout.options
     seen = Positions.from_table(np.concatenate([part.clues["position"] for part in parts]))
     placed = seen[~unplaced(seen)]
     if options.from_offsets or not len(placed):
-        return parts
+        return []
     fence = fence_around(placed[:0] if options.keep_far_traces else placed)
     # In local coordinates a trace may really lie at the origin: at a station or a midpoint of others, or alone.
     in_use = any((~ends.any(axis=1)).any() for ends in (placed.source, placed.receiver, placed.midpoint))
@@ -220,15 +242,12 @@ def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[
     padding = bool(blocks[0].layout.sps) or outside(fence, np.zeros((1, 2)))[0] or not (in_use or alone)
     # A file with no position at all is no padding: it stays, to be named.
     with_positions = {block.file for block, part in zip(blocks, parts, strict=True) if part.live > part.unplaced}
-    again = [
+    return [
         replace(block, fence=fence, origin_is_padding=padding)
         for block, part in zip(blocks, parts, strict=True)
         if block.file in with_positions
         and ((part.unplaced and padding) or any(outside(fence, points).any() for points in part.outlines.values()))
     ]
-    for block, part in zip(again, scan(again) if again else [], strict=True):
-        parts[block.number] = part
-    return parts
 
 
 def combine(parts: Sequence[Findings]) -> Findings:
@@ -248,6 +267,8 @@ def combine(parts: Sequence[Findings]) -> Findings:
         has_elevations=any(part.has_elevations for part in parts),
         components=sum((part.components for part in parts), Counter()),
         places=np.concatenate([part.places for part in parts]),
+        wild={reason: example for part in reversed(parts) for reason, example in part.wild.items()},
+        pending_statics=any(part.pending_statics for part in parts),
     )
 
 
@@ -257,67 +278,3 @@ def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
     if not findings.live:
         return TimeAxis(common.samples, common.interval)
     return TimeAxis(int(np.ceil((findings.end - earliest) / common.interval - 1e-6)) + 1, common.interval, earliest)
-
-
-def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
-    """All that is wrong or doubtful about the survey."""
-    name, options = layouts[0].url + " and the other files" * (len(layouts) > 1), layouts[0].options
-    doubts = [Doubt(text) for layout in layouts for text in layout.doubts]
-    doubts += wavefield_doubts(name, layouts, findings.components, findings.places) + _time_doubts(layouts, findings)
-    if not findings.live:
-        counts = ", ".join(f"{count} {reason}" for reason, count in findings.left_out.items())
-        cure = f"If bytes 29-30 hold no trace ids, set {remedy('ignore_words', ['kind'])}."
-        return [*doubts, Doubt(f"{name}: no live traces ({counts}). Check the data. {cure}", stops=True)]
-    ends = np.searchsorted(findings.clues["file"], np.arange(len(layouts) + 1))
-    for layout, start, stop in zip(layouts, ends, ends[1:], strict=False):
-        doubts += position_doubts(layout, findings.clues[start:stop])
-        doubts += timing_doubts(layout, findings.clues[start:stop])
-    if options.from_offsets and not options.gather_spacing and np.ptp(findings.clues["gather"]):
-        text = f"{name}: holds several gathers, and offsets do not say how far apart. Set "
-        doubts.append(Doubt(f"{text}{remedy('gather_spacing', 'N')}: the length from one number to the next.", True))
-    if far := findings.left_out[FAR]:
-        text = f"{name}: {far} traces lie {FAR} and are left out. If they belong, set "
-        doubts.append(Doubt(f"{text}{remedy('keep_far_traces', True)}."))
-    if tests := findings.left_out[TEST]:
-        text = (
-            f"{name}: bytes 35-36 say that {tests} traces are of test shots, which are left out. If they belong, set "
-        )
-        doubts.append(Doubt(f"{text}{remedy('ignore_words', ['data_use'])}."))
-    if lost := findings.left_out[PADDING] + findings.left_out[UNRELATED]:
-        cure = "Check that the files in `sps` are complete." if layouts[0].sps else "Check that they are only padding."
-        doubts.append(Doubt(f"{name}: {lost} traces with samples have no position and are left out. {cure}"))
-    return doubts
-
-
-def _time_doubts(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
-    axis, common = common_axis(layouts, findings), usual(layouts, lambda layout: (layout.samples, layout.interval))
-    doubts = [
-        Doubt(
-            f"{layout.url}: has {layout.samples} samples at {layout.interval * 1000:g} ms, unlike the {common.samples} "
-            f"at {common.interval * 1000:g} ms of {common.url}. All are padded or resampled to {axis.samples} at "
-            f"{axis.interval * 1000:g} ms. If a header is wrong, set `interval_ms`."
-        )
-        for layout in layouts
-        if (layout.samples, layout.interval) != (common.samples, common.interval)
-    ]
-    earliest, latest = findings.delays * 1000
-    most = min(MOST_AXIS_GROWTH * max(layout.samples for layout in layouts), MOST_SAMPLES)
-    if axis.samples > most or max(-earliest, latest) > LONGEST_DELAY_MS:
-        text = (
-            f"{common.url}: with delays from {earliest:g} to {latest:g} ms, one time axis would need {axis.samples:,} "
-            f"samples, where {most:,} are allowed. If the delay words are junk, set {remedy('delay_ms', 0)}."
-        )
-        doubts.append(Doubt(text, stops=True))
-    return doubts
-
-
-def check_findings(layouts: Sequence[Layout], findings: Findings) -> None:
-    """Refuse a survey that cannot be regularized, and warn of what is doubtful in one that can."""
-    doubts = doubts_about(layouts, findings)
-    for doubt in doubts:
-        if doubt.stops:
-            raise UserError(doubt.text)
-    for doubt in doubts[:MOST_WARNINGS]:
-        log.warning("%s", doubt.text)
-    if len(doubts) > MOST_WARNINGS:
-        log.warning("%d more doubts; `seisreg scan` lists them all.", len(doubts) - MOST_WARNINGS)

@@ -35,7 +35,18 @@ def heritage(layouts: Sequence[Layout], findings: Findings) -> Heritage:
         first_cdp=int(numbers[0]) if len(numbers) else 1,
         cdp_step=max(int(np.gcd.reduce(np.diff(numbers))), 1),
         positive_offsets=[] if direction is None else direction.tolist(),
+        dialect=dialect(layouts),
+        reading=layouts[0].options.model_dump(
+            mode="json", include={"words", "ignore_words", "coordinate_scalar", "sps"}
+        ),
+        pending_statics=findings.pending_statics,
     )
+
+
+def dialect(layouts: Sequence[Layout]) -> str:
+    if any(layout.kind == "su" for layout in layouts):
+        return "SU"
+    return "revision 0" if any(layout.revision == 0 for layout in layouts) else ""
 
 
 def _text(layout: Layout) -> list[str]:

@@ -10,18 +10,19 @@ from distributed import Client
 from seisreg.arrays import Array
 from seisreg.cluster.connection import connect
 from seisreg.cluster.tasks import each
+from seisreg.errors import UserError
+from seisreg.flow.ingest.checks import check_findings, doubts_about
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
-    check_findings,
     combine,
     common_axis,
-    doubts_about,
     scan_block,
     scan_survey,
     split_blocks,
 )
 from seisreg.flow.ingest.layouts import read_layouts
+from seisreg.flow.ingest.surveys import read_surveys, together
 from seisreg.formats.segy.doubts import unplaced
 from seisreg.formats.segy.guess import likely_coordinates, likely_line_numbers, word_ranges
 from seisreg.formats.segy.layout import Layout
@@ -54,13 +55,16 @@ def survey_findings(
     settings: Input, client: Client | None = None, in_process: bool = False
 ) -> tuple[list[Layout], Findings]:
     """What ingest would find, and refuse, without writing a store."""
-    layouts = read_layouts(settings)
-    findings = scan_files(layouts, client, in_process)
-    check_findings(layouts, findings)
-    return layouts, findings
+    surveys, findings = read_surveys(settings), []
+    for layouts in surveys:
+        findings.append(scan_files(layouts, client, in_process))
+        check_findings(layouts, findings[-1])
+    return [layout for layouts in surveys for layout in layouts], together(findings)
 
 
 def take_inventory(settings: Input, client: Client | None = None, in_process: bool = False) -> dict[str, Any]:
+    if settings.surveys:
+        raise UserError("`scan` takes the files of one survey. Scan each in turn.")
     layouts = read_layouts(settings)
     findings = scan_files(layouts, client, in_process)
     axis, doubts = common_axis(layouts, findings), doubts_about(layouts, findings)

@@ -8,31 +8,40 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from seisreg.errors import UserError
-from seisreg.formats.navigation.files import cached_navigation
-from seisreg.formats.navigation.spreads import Spreads
+from seisreg.flow.ingest.wild import with_bias_removed
+from seisreg.formats import storage
+from seisreg.formats.navigation.files import P190Set, open_navigation
+from seisreg.formats.segy.forms import refuse_other_form
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.optional import open_file, probe
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.text import find_files
-from seisreg.job.input import Input
+from seisreg.job.input import Source
 
 TEST_USE = 2  # of the word `data_use`
 
 
-def read_layouts(settings: Input) -> list[Layout]:
+def read_layouts(settings: Source) -> list[Layout]:
     sps = tuple(find_files(settings.sps))
     layouts = [open_file(url, settings) for url in find_files(settings.files)]
     common = usual(layouts, lambda layout: layout.unit)
     for layout in layouts:
-        if layout.unit != common.unit:
-            raise UserError(
-                f"{layout.url}: its lengths are in {layout.unit}, and those of {common.url} in {common.unit}. "
-                f"Convert it, or if a header is wrong set {remedy('unit', common.unit)}."
-            )
+        if not layout.runs:
+            refuse_other_form(layout, layout.sample_order, settings)
+        refuse_other_unit(layout, common)
+    layouts = [with_bias_removed(layout) for layout in layouts]
     # Tests are told from production only where there is production: some writers label everything a test.
     if all((probe(layout).word("data_use") == TEST_USE).all() for layout in layouts):
         layouts = [replace(layout, ignored=layout.ignored | {"data_use"}) for layout in layouts]
     return _navigated(layouts, sps) if sps else layouts
+
+
+def refuse_other_unit(layout: Layout, common: Layout) -> None:
+    if layout.unit != common.unit:
+        raise UserError(
+            f"{layout.url}: its lengths are in {layout.unit}, and those of {common.url} in {common.unit}. "
+            f"Convert it, or if a header is wrong set {remedy('unit', common.unit)}."
+        )
 
 
 def usual(layouts: Sequence[Layout], quality: Callable[[Layout], object]) -> Layout:
@@ -45,40 +54,39 @@ def usual(layouts: Sequence[Layout], quality: Callable[[Layout], object]) -> Lay
 
 
 def _navigated(layouts: list[Layout], urls: tuple[str, ...]) -> list[Layout]:
-    spreads = cached_navigation(urls, layouts[0].unit)
-    if cause := spreads.ambiguity():
-        raise UserError(f"{', '.join(urls)}: the {cause}, so traces cannot find their stations. Renumber the records.")
-    layouts = [replace(layout, sps=urls, sail_line=_sail_line(layout, spreads)) for layout in layouts]
-    layouts = [replace(layout, shot_word=_shot_word(layout, spreads)) for layout in layouts]
-    return [replace(layouts[0], doubts=layouts[0].doubts + spreads.doubts), *layouts[1:]]
+    navigation = open_navigation(urls, layouts[0].unit)
+    layouts = [replace(layout, sps=urls, navigation=navigation) for layout in layouts]
+    if isinstance(navigation, P190Set):
+        layouts = [replace(layout, sail_line=_sail_line(layout, navigation)) for layout in layouts]
+        layouts = [replace(layout, shot_word=_shot_word(layout, navigation)) for layout in layouts]
+    return [replace(layouts[0], doubts=layouts[0].doubts + navigation.doubts), *layouts[1:]]
 
 
-def _sail_line(layout: Layout, spreads: Spreads) -> int:
+def _sail_line(layout: Layout, navigation: P190Set) -> int:
     """Where lines share shot numbers, a file belongs to the one that its name or its text header names."""
-    if not spreads.sail_lines:
+    if not navigation.sail_lines:
         return 0
-    for text in (layout.url.rsplit("/", 1)[-1], "\n".join(layout.text)):
+    for text in (storage.split(layout.url)[1], "\n".join(layout.text)):
         named = [
             number
-            for number, name in enumerate(spreads.sail_lines)
+            for number, name in enumerate(navigation.sail_lines)
             if name and re.search(rf"(?<![a-z\d]){re.escape(name)}(?![a-z\d])", text, re.IGNORECASE)
         ]
         if len(named) == 1:
             return named[0]
     raise UserError(
-        f"{layout.url}: the P1/90 lines {', '.join(spreads.sail_lines[:4])} repeat the same shot numbers, and this "
+        f"{layout.url}: the P1/90 lines {', '.join(navigation.sail_lines[:4])} repeat the same shot numbers, and this "
         "file names none of them, or several. Put the name of its line in the name of the file."
     )
 
 
-def _shot_word(layout: Layout, spreads: Spreads) -> str:
+def _shot_word(layout: Layout, navigation: P190Set) -> str:
     """P1/90 numbers shot points, which a recorder writes as the source point, as the field record, or as both."""
-    if spreads.kind == "SPS" or "record" in layout.options.words:
+    if "record" in layout.options.words:
         return "record"
     probes = probe(layout)
 
     def matches(name: str) -> int:
-        found, _, _ = spreads.locate(probes.word(name), probes.word("channel"), layout.sail_line)
-        return int((found & (probes.word(name) != 0)).sum())
+        return navigation.count_known(probes.word(name), layout.sail_line)
 
     return "source_point" if matches("source_point") >= max(matches("record"), 1) else "record"

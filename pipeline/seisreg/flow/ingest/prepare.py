@@ -13,8 +13,9 @@ from distributed import Client
 from seisreg.cluster.workers import readers_of
 from seisreg.errors import UserError
 from seisreg.flow.ingest.extent import refuse_given_grid
-from seisreg.flow.ingest.layouts import read_layouts
+from seisreg.flow.ingest.surveys import read_surveys
 from seisreg.formats import storage
+from seisreg.formats.line import read_line
 from seisreg.formats.outline import read_outline
 from seisreg.formats.text import find_files
 from seisreg.formats.velocities import read_picks
@@ -26,6 +27,7 @@ from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
 from seisreg.version import NUMERICS
 
+_NOT_READING = {"files", "sps", "surveys", "statics", "combine", "match"}  # keys of `input`
 SHORT_LIST_BYTES = 1 << 25  # of wanted positions: checked in seconds, and so before a cluster is waited for
 
 
@@ -41,20 +43,33 @@ def _contents(urls: list[str]) -> list[str]:
 
 
 def prepare(job: Job, overwrite: bool = False) -> Prepared:
-    first = Folder(job.input.files[0])
-    options = job.input.model_dump(mode="json", exclude={"files", "sps"}, exclude_defaults=True)
-    if len(job.input.files) == 1 and (first.finished() or storage.exists(first.work())):
+    first = Folder(job.input.first_file)
+    options = job.input.model_dump(mode="json", exclude=_NOT_READING, exclude_defaults=True)
+    if len(job.input.files) == 1 and (first.finished() or storage.exists(first.work()) or first.has_lost_root()):
         stored = first.describe("survey")
         survey, layouts, survey_key = first, [], stored["key"]
+        names, members = stored.get("names", []), []
         sources, unit, samples = [first.url], stored["unit"], stored["axis"]["samples"]
         if options or job.input.sps:
-            raise UserError(f"{first.url}: is already ingested, so `input` takes no settings. Remove them.")
+            raise UserError(
+                f"{first.url}: is already ingested, so `input` takes only `statics`, `combine` and `match`. "
+                "Remove the rest."
+            )
     else:
-        survey, layouts = Folder(job.output.survey), read_layouts(job.input)
+        survey, surveys, names = Folder(job.output.survey), read_surveys(job.input), list(job.input.surveys)
+        layouts = [layout for files in surveys for layout in files]
+        members = [number for number, files in enumerate(surveys) for _ in files]
         sources, unit, samples = [layout.url for layout in layouts], layouts[0].unit, layouts[0].samples
-        sps = list(layouts[0].sps)
+        sps = [url for files in surveys for url in files[0].sps]
         survey_key = _digest(_contents(sources), _contents(sps), options, job.grid.given, job.method.domain)
         sources += sps
+        for name, source in job.input.surveys.items():
+            own = source.model_dump(mode="json", exclude=_NOT_READING, exclude_defaults=True)
+            survey_key = _digest(survey_key, name, own, members.count(names.index(name)))
+        if job.grid.line_table:
+            survey_key = _digest(survey_key, read_line(job.grid.line_table, unit).tolist())
+    if job.input.combine == "timelapse" and len(names) < 2:
+        raise UserError("`combine: timelapse` needs a base and a monitor. Name each under `input.surveys`.")
     refuse_given_grid(job, samples)
     picks = read_picks(job.velocity, unit) if job.velocity else None
     listed, files, wanted = [], None, None
@@ -64,13 +79,17 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
         wanted = files.check() if sum(map(storage.size, listed)) <= SHORT_LIST_BYTES else None
     if job.live.outline:
         read_outline(job.live.outline, unit)
-    tables = [*listed, *filter(None, [job.velocity, job.live.outline])]
+    tables = [*listed, *filter(None, [job.velocity, job.live.outline, job.grid.line_table])]
     places: Any = {"input": True, "velocity": True, "output": True, "cluster": True, "target": {"positions"}}
+    places |= {"grid": {"line"}}
     # Without defaults, so that the settings part of the key stays the same when the schema gains a setting.
     settings = job.model_dump(mode="json", exclude={**places, "live": {"outline"}}, exclude_defaults=True)
     settings = {section: values for section, values in settings.items() if values}
+    settings |= {"statics": job.input.statics} if job.input.applies_statics else {}
+    settings |= job.input.model_dump(include={"combine", "match"}, exclude_defaults=True)
     result_key = _digest(survey_key, job.method.name, job.target.kind, settings, _contents(tables), NUMERICS)
     prepared = Prepared(job, overwrite, layouts, survey, picks, survey_key, result_key, sources + tables, files, wanted)
+    prepared = replace(prepared, names=names, members=members)
     outputs = [job.output.zarr, *filter(None, [job.output.segy]), *([survey.url] if layouts else [])]
     refuse_overlap(prepared.inputs, outputs)
     if job.output.segy and job.output.sort != "cmp":

@@ -9,6 +9,8 @@ copy   each shard of the amplitudes reads its traces from the files
 from __future__ import annotations
 
 import logging
+from dataclasses import dataclass, replace
+from functools import partial
 
 from distributed import Client
 
@@ -18,35 +20,45 @@ from seisreg.cluster.tasks import each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
+from seisreg.flow.ingest.binning import survey_grid
+from seisreg.flow.ingest.checks import check_findings
 from seisreg.flow.ingest.copying import Shard, copy_shards
 from seisreg.flow.ingest.extent import refuse_given_grid, refuse_large_grid
+from seisreg.flow.ingest.field_statics import check_statics
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
-    check_findings,
     combine,
     common_axis,
     scan_block,
     scan_survey,
     split_blocks,
 )
-from seisreg.flow.ingest.heritage import heritage
+from seisreg.flow.ingest.heritage import dialect, heritage
+from seisreg.flow.ingest.surveys import together
 from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
 from seisreg.formats.segy.layout import Layout
-from seisreg.geometry.inference import infer_grid
+from seisreg.formats.segy.words import pending_statics
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import Tiles
 from seisreg.job.prepared import Prepared
 from seisreg.store.folder import Folder
-from seisreg.store.records import SurveyRecord
+from seisreg.store.records import Heritage, SurveyRecord
 from seisreg.store.survey import COLUMN_SHARDS, Survey, offset_step
 from seisreg.store.writer import Done, Writer, files_of, write_once
 from seisreg.version import READING
 
 log = logging.getLogger(__name__)
-_ROW = row_type(("position", "f8", 4), ("elevation", "f4", 2), ("file", "i4"), ("number", "i8"))
-_COPIED = ("position", "elevation", "file", "number", "order")
+_ROW = row_type(
+    ("position", "f8", 4),
+    ("elevation", "f4", 2),
+    ("static", "f4"),
+    ("source_water_depth", "f4"),
+    ("file", "i4"),
+    ("number", "i8"),
+    ("survey", "i2"),
+)
 
 
 def ingest(client: Client, prepared: Prepared) -> Survey:
@@ -56,9 +68,10 @@ def ingest(client: Client, prepared: Prepared) -> Survey:
             check_access(client, [layout.url for layout in prepared.layouts], [lease])
             if _claim(client, prepared):
                 _fill(client, prepared)
-    survey = Survey.open(prepared.survey.url)
+    survey = replace(Survey.open(prepared.survey.url), applies_statics=prepared.job.input.applies_statics)
     left_out = ", ".join(f"{count} {reason}" for reason, count in survey.record.left_out.items()) or "none"
     log.info("Survey: %d live traces of %d samples; left out: %s", survey.traces, survey.axis.samples, left_out)
+    check_statics(client, survey, prepared.job.input.statics)
     return survey
 
 
@@ -94,8 +107,9 @@ def _fill(client: Client, prepared: Prepared) -> None:
     folder, layouts = prepared.survey, prepared.layouts
     stamps = [storage.stamp(layout.url) for layout in layouts]
     try:
-        findings, live = _scan_input(client, folder, layouts)
-        survey, tables = _sort_tables(client, prepared, findings, live)
+        by_survey, live = _scan_input(client, prepared)
+        findings = together(by_survey)
+        survey, tables = _sort_tables(client, prepared, by_survey[0], findings, live)
     except UserError:
         if not folder.marked("create"):  # nothing worth resuming, and the corrected job should need no --overwrite
             storage.remove(folder.url)
@@ -107,7 +121,7 @@ def _fill(client: Client, prepared: Prepared) -> None:
     done, missing = _shards(client, survey, "index", COLUMN_SHARDS * survey.shard_rows)
     indexed = done + each(client, "index", _index, (survey, tables), missing)
     done, missing = _shards(client, survey, "copy", survey.shard_rows)
-    copied = done + copy_shards(client, survey, layouts, missing)
+    copied = done + copy_shards(client, survey, layouts, prepared.members, missing)
     _refuse_changed(folder, layouts, stamps)
     survey.finish(files_of(indexed + copied))
     tidy(client, folder, ["index", "copy"], table_sort.FOLDERS)
@@ -124,29 +138,45 @@ def _tables(folder: Folder) -> Tables:
     return Tables(folder.work(), _ROW)
 
 
-def _scan(tables: Tables, block: Block) -> Findings:
+@dataclass(frozen=True)
+class _Scanning:
+    """Where the blocks of one survey go among those of all."""
+
+    tables: Tables
+    survey: int
+    first_block: int
+    first_file: int
+
+
+def _scan(scanning: _Scanning, block: Block) -> Findings:
     findings, numbers, records = scan_block(block)
     columns = {"position": records.positions().table, "elevation": records.elevations()}
-    tables.save_block(block.number, columns | {"file": block.file, "number": numbers})
+    stations = records.stations()
+    columns |= {"static": pending_statics(stations), "source_water_depth": stations["source_water_depth"]}
+    origin = {"file": scanning.first_file + block.file, "number": numbers, "survey": scanning.survey}
+    scanning.tables.save_block(scanning.first_block + block.number, columns | origin)
     return findings
 
 
-def _scan_input(client: Client, folder: Folder, layouts: list[Layout]) -> tuple[Findings, list[int]]:
-    """What all blocks hold, and the live traces of each."""
-    parts = scan_survey(split_blocks(layouts), lambda some: each(client, "scan", _scan, _tables(folder), some))
-    findings = combine(parts)
-    check_findings(layouts, findings)
-    return findings, [part.live for part in parts]
+def _scan_input(client: Client, prepared: Prepared) -> tuple[list[Findings], list[int]]:
+    """What each survey holds, and the live traces of each block."""
+    findings, live = [], list[int]()
+    for number, layouts in enumerate(prepared.by_survey):
+        scanning = _Scanning(_tables(prepared.survey), number, len(live), prepared.members.index(number))
+        parts = scan_survey(split_blocks(layouts), partial(each, client, "scan", _scan, scanning))
+        findings.append(combine(parts))
+        check_findings(layouts, findings[-1])
+        live += [part.live for part in parts]
+    return findings, live
 
 
 def _sort_tables(
-    client: Client, prepared: Prepared, findings: Findings, live: list[int]
+    client: Client, prepared: Prepared, reference: Findings, findings: Findings, live: list[int]
 ) -> tuple[Survey, SortedTables]:
     """The survey as it will be, and a row for each of its traces."""
     job, layouts = prepared.job, prepared.layouts
-    sample = Positions.from_table(findings.sample)
     refuse_given_grid(job, layouts[0].samples, findings.outlines["midpoint"])
-    grid = infer_grid(sample, findings.outlines["midpoint"], findings.lines, **job.grid.given)
+    grid = survey_grid(findings, job.grid, layouts[0].unit)
     refuse_large_grid(job, grid.inlines, grid.crosslines, layouts[0].samples)
     tiles = Tiles.covering(grid, job.method.domain, findings.outlines[job.method.domain])
     tables = sort_tables(client, _tables(prepared.survey), dict(enumerate(live)), ByTile(tiles))
@@ -156,11 +186,21 @@ def _sort_tables(
         left_out=dict(findings.left_out),
         has_elevations=findings.has_elevations,
         job={"input": job.input.model_dump(mode="json"), "grid": job.grid.given},
-        heritage=heritage(layouts, findings),
+        heritage=_heritage(prepared, reference, findings),
+        names=prepared.names,
     )
-    axis, longest = common_axis(layouts, findings), findings.longest_offset
+    axis, longest = common_axis(prepared.by_survey[0], reference), findings.longest_offset
     step = offset_step(longest)
     return Survey(prepared.survey, tables.index(tiles), axis, layouts[0].unit, step, longest, record), tables
+
+
+def _heritage(prepared: Prepared, reference: Findings, findings: Findings) -> Heritage:
+    """The reference's. With several surveys the stored headers have their words at the standard places."""
+    found = replace(heritage(prepared.by_survey[0], reference), pending_statics=findings.pending_statics)
+    if not prepared.names:
+        return found
+    sps = [url for layouts in prepared.by_survey for url in layouts[0].sps]
+    return replace(found, reading={"sps": sps}, dialect=dialect(prepared.layouts))
 
 
 def _shards(client: Client, survey: Survey, stage: str, rows: int) -> tuple[list[Done], list[Shard]]:
@@ -179,7 +219,8 @@ def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
 
     def fill(writer: Writer) -> None:
         table = tables.rows(shard.start, shard.stop, lambda table: list(classes(table).values()))
-        for name, values in (classes(table) | {name: table[name] for name in _COPIED}).items():
-            writer.write(name, (shard.rows,), values)
+        indices = classes(table)
+        for name in survey.columns:
+            writer.write(name, (shard.rows,), indices[name] if name in indices else table[name])
 
     return write_once(survey.folder, survey.record.key, "index", shard.number, fill)

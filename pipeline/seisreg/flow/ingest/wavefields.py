@@ -11,7 +11,7 @@ from seisreg.arrays import Array, Floats
 from seisreg.formats.segy.doubts import Doubt, unplaced
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.names import component_name
-from seisreg.formats.segy.options import remedy
+from seisreg.formats.segy.options import ReadOptions, remedy
 from seisreg.formats.segy.read import Records
 from seisreg.geometry.positions import Positions
 
@@ -19,7 +19,11 @@ SAMPLED_PLACES = 4000  # in a whole survey
 SAME_PEAK = 1e-3  # traces whose peaks differ by less are copies, which do no harm
 MOST_SHARED = 0.25  # of the positions, that may repeat within one record before that is taken for components
 NEARLY_ALL = 0.9
-TWIN = np.dtype([("place", "u8"), ("record", "f8"), ("channel", "f8"), ("file", "i4"), ("peak", "f4")])
+MOST_CHANNELS = 9  # of one station: three sensors for each of three kinds of source
+DEEPEST_SHOT = 100  # length units: repeated shots differ by less, with the hole or the tide
+SAME_HEIGHT = 1.0  # length units: the sensors of one station, or two surveys of it, agree to that
+HEIGHTS = ("receiver_elevation", "source_depth", "source_elevation")  # in which the levels of a well may be
+TWIN = np.dtype([("place", "u8"), ("file", "i4"), *((name, "f8") for name in ("record", "channel", "peak", *HEIGHTS))])
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9, 0xD6E8FEB86659FD93], np.uint64)
 
 
@@ -35,6 +39,8 @@ def sample_places(records: Records, positions: Positions, peaks: Floats, file: i
     table, chosen = np.zeros(len(rows), TWIN), Records(records.layout, records.raw[rows])
     table["place"], table["file"], table["peak"] = place[rows], file, peaks[rows]
     table["record"], table["channel"] = chosen.word(records.layout.shot_word), chosen.word("channel")
+    for name, heights in chosen.stations(HEIGHTS).items():
+        table[name] = heights
     return table
 
 
@@ -43,9 +49,8 @@ def describe(components: Counter[int]) -> str:
     return ", ".join(listed[:8]) + ", ..." * (len(listed) > 8)
 
 
-def wavefield_doubts(name: str, layouts: Sequence[Layout], components: Counter[int], places: Array) -> list[Doubt]:
-    """`components` counts the sound traces before one is picked; `places` is a sample of those that are read."""
-    options = layouts[0].options
+def component_doubts(name: str, options: ReadOptions, components: Counter[int]) -> list[Doubt]:
+    """`components` counts the sound traces before one is picked."""
     if options.picked is not None and components and options.picked not in components:
         text = f"{name}: has no component {options.component}, only {describe(components)}. Set `component` to one."
         return [Doubt(text, stops=True)]
@@ -56,12 +61,13 @@ def wavefield_doubts(name: str, layouts: Sequence[Layout], components: Counter[i
             cure = f"Only `run` and `ingest` take them in turn. For `plan` and `qc` pick one, as with {pick}."
         text = f"{name}: holds several components, which are not one wavefield: {describe(components)}. {cure}"
         return [Doubt(f"{text} If they are one, set `component: mixed`.", stops=True)]
-    if options.component == "mixed" or options.from_offsets or not len(places):
+    return []
+
+
+def twin_doubts(layouts: Sequence[Layout], places: Array) -> list[Doubt]:
+    """Of different traces at one position. `places` is a sample of those that are read."""
+    if layouts[0].options.component == "mixed" or layouts[0].options.from_offsets or not len(places):
         return []
-    return _twin_doubts(layouts, places)
-
-
-def _twin_doubts(layouts: Sequence[Layout], places: Array) -> list[Doubt]:
     places = np.sort(places, order=["place", "record", "channel"])
     first, second = places[:-1], places[1:]
     differ = np.abs(first["peak"] - second["peak"]) > SAME_PEAK * first["peak"]
@@ -75,6 +81,10 @@ def _twin_doubts(layouts: Sequence[Layout], places: Array) -> list[Doubt]:
     def files(pairs: Array) -> str:
         return " and ".join(dict.fromkeys(layouts[side["file"][pairs.argmax()]].url for side in (first, second)))
 
+    for word in HEIGHTS:
+        levels = (first["place"] == second["place"]) & (np.abs(first[word] - second[word]) > SAME_HEIGHT)
+        if share(levels) > MOST_SHARED and (np.ptp(places[word]) > DEEPEST_SHOT or (levels & one_record).any()):
+            return [_levels_doubt(files(levels), layouts[0], word, places[word])]
     if layouts[0].sps and (repeats := one_record & (first["channel"] == second["channel"])).any():
         trace = first[repeats.argmax()]
         text = (
@@ -84,13 +94,39 @@ def _twin_doubts(layouts: Sequence[Layout], places: Array) -> list[Doubt]:
             "name the word that tells them apart as `component` in `words`; if they are one, set `component: mixed`."
         )
         return [Doubt(text, stops=True)]
+    numbered = one_record & (first["record"] != 0)
+    if share(crowded := _crowded(places, numbered)) > MOST_SHARED:
+        text = (
+            f"{files(crowded)}: one record has more traces at the same source and receiver than any sensor has "
+            "components. If the receivers' coordinates are missing or rounded, give their bytes in `words`, or SPS or "
+            "P1/90 files in `sps`. If the traces are the levels of a well, name the word of their depth as `component` "
+            f"in `words`. If they are one wavefield, set {remedy('component', 'mixed')}."
+        )
+        return [Doubt(text, stops=True)]
     cure = (
         "If they are components, name the files of one, or the word that tells them apart as `component` in `words`. "
         f"If they are one wavefield, set {remedy('component', 'mixed')}."
     )
-    if share(numbered := one_record & (first["record"] != 0)) > MOST_SHARED:
+    if share(numbered) > MOST_SHARED:
         text = f"{files(numbered)}: one record has several different traces at the same source and receiver. {cure}"
         return [Doubt(text, stops=True)]
     if share(unexplained := one_record | (twins & (first["file"] != second["file"]))) > NEARLY_ALL:
         return [Doubt(f"{files(unexplained)}: nearly every position has several different traces. {cure}")]
     return []
+
+
+def _crowded(places: Array, twins: Array) -> Array:
+    """Those pairs of `twins` that lie in a run of more traces than a sensor has. A pair is a row and the next."""
+    runs = np.cumsum(np.r_[0, (np.diff(places["place"]) != 0) | (np.diff(places["record"]) != 0)])[:-1]
+    return np.asarray(twins & (np.bincount(runs, twins)[runs] >= MOST_CHANNELS))
+
+
+def _levels_doubt(files: str, layout: Layout, word: str, heights: Array) -> Doubt:
+    byte = layout.place(word)[0]
+    text = (
+        f"{files}: traces at one map position differ in {word.replace('_', ' ')} (byte {byte}, {heights.min():g} to "
+        f"{heights.max():g}), as in a well or under stacked cables. seisreg places traces on the map alone, so each "
+        f"level is a survey of its own. Set `words: {{component: {{byte: {byte}, type: int32}}}}`, and `component` to "
+        "that word's value for one level, or to `each`. If the heights do not matter, set `component: mixed`."
+    )
+    return Doubt(text, stops=True)

@@ -1,37 +1,40 @@
-"""The study of a survey, step by step: on a job's workers, or in this process."""
+"""The study of a survey, step by step. Its trials run on a job's workers, or in this process."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from seisreg.cluster.tasks import Each
 from seisreg.conditioning.pilot import pilot_for
-from seisreg.conditioning.screening import screen
-from seisreg.flow.study.bench import Bench
-from seisreg.flow.study.decide import decide
-from seisreg.flow.study.reciprocity import settle_reciprocity
-from seisreg.flow.study.sites import Site, choose_sites
-from seisreg.flow.study.statics import STEPS, Each, fixed_ends, solve_survey, unresolved
-from seisreg.flow.study.troubles import has_roll, screening_gain, station_troubles, trace_troubles
+from seisreg.conditioning.steps import STATION_STEPS, STEPS
+from seisreg.flow.study.areas import TestArea, choose_areas
+from seisreg.flow.study.calibration import calibrated
+from seisreg.flow.study.choosing import choose_blend, choose_named, first_guess, helpful_velocity, with_reciprocity
+from seisreg.flow.study.matching import unlike_files, with_matches
+from seisreg.flow.study.posing import FEW_TRACES, pose, pose_widest_gap
+from seisreg.flow.study.predicting import Areas, Candidate, Screens, in_area
+from seisreg.flow.study.statics import unresolved, with_corrections
+from seisreg.flow.study.trials import TrialSet, Workers
+from seisreg.flow.study.troubles import Troubles
+from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.recipe import Recipe
 from seisreg.job.controls import Condition
-from seisreg.methods.protocol import Method, Window
-from seisreg.signal.mute import taper_length
+from seisreg.methods.alft.settings import Alft
+from seisreg.methods.auto.settings import Auto
+from seisreg.methods.protocol import Method
+from seisreg.validation.search import Search
+from seisreg.validation.trust import POOR_DB, with_unseen
 
-SCREENS = {"edit", "weights"}
-
-
-@dataclass(frozen=True)
-class _Question:
-    plan: Plan
-    sites: list[Site]
-    condition: Condition  # the job's
-
-    @property
-    def in_place(self) -> bool:
-        return self.plan.result.record.target_kind == "input"
+# Of a job's cost, by its quality and whether its method is `auto`: so much may go on trying changes.
+BUDGETS = {("standard", False): 2.0, ("standard", True): 2.5, ("high", False): 4.0, ("high", True): 8.0}
+FULL_BUDGET = 30.0  # core-seconds; beyond that it grows with the root of the cost
+TOO_FEW = "Too few traces were recorded for a blind trial, so nothing is known of the result's quality."
 
 
 def serially(stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:
@@ -40,91 +43,211 @@ def serially(stage: str, function: Callable[[Any, Any], Any], shared: Any, items
 
 def study(each: Each, plan: Plan, condition: Condition) -> Plan:
     """The plan with its recipe and corrections, and the windows that go with them."""
-    sites = choose_sites(plan)
-    if not sites:
+    if not (areas := choose_areas(plan)):
         return plan
-    preview, plan = plan.preview, replace(plan, preview=None)
-    (recipe,) = each("study", _first_look, _Question(plan, sites, condition), ["the first trials"])
-    if recipe.condition.demanded & set(STEPS):
-        plan = _with_corrections(each, replace(plan, recipe=recipe), sites[0], condition)
-        (recipe,) = each("study", _second_look, _Question(plan, sites, condition), ["the trials after conditioning"])
-    return replace(plan, preview=preview).following(recipe)
+    work = _Study(each, replace(plan, preview=None), condition, areas)
+    work.match_surveys()
+    work.look_for_troubles(plan)
+    work.settle_velocity()
+    work.settle_reciprocity()
+    work.correct_stations()
+    work.settle_trace_steps()
+    recipe = work.concluded()
+    return replace(work.plan, preview=plan.preview).following(recipe)
 
 
-def _first_look(question: _Question, _: str) -> Recipe:
-    """The steps to try, if statics or gains are among them; or else the whole recipe."""
-    plan, condition = question.plan, question.condition
-    windows = [site.read(plan) for site in question.sites]
-    taper = taper_length(windows[0].traces, windows[0].axis.interval)
-    windows = [replace(window, taper=taper) for window in windows]
-    recipe = plan.recipe.but(mute_taper=taper)
-    bench = Bench.of(plan.method, windows)
-    if bench.trials and plan.method.reciprocity is None and plan.method.uses_reciprocity:
-        bench, note = settle_reciprocity(bench)  # first, or statics would be found that only mend its failure
-        recipe = recipe.noting(note).but(method=plan.method.model_copy(update={"reciprocity": bench.given.reciprocity}))
-    steps = condition.demanded
-    if "ground_roll" in condition.open and has_roll(bench):
-        steps |= {"ground_roll"}
-    if "ground_roll" in steps:
-        bench = _without_roll(recipe.method, windows, steps)
-    steps |= station_troubles(bench, condition.open)
-    if steps & set(STEPS):
-        return recipe.using(steps).but(pilot=pilot_for(bench.windows[0], recipe.method.reciprocity))
-    return _concluded(replace(question, plan=replace(plan, recipe=recipe)), bench, steps)
+class _Study:
+    """Each step rests on what those before it have settled."""
 
+    def __init__(self, each: Each, plan: Plan, condition: Condition, areas: list[TestArea]) -> None:
+        self.each, self.plan, self.condition, self.job = each, plan, condition, plan.method
+        self.given = self.guided = _to_predict(plan.method)  # the second may get an estimated velocity
+        self.steps = set(condition.demanded)
+        self.troubles: Troubles | None = None
+        self.workers = Workers(each, Areas(plan, areas))
+        self.plan = replace(plan, recipe=plan.recipe.but(mute_taper=self.workers.outlines[0].taper))
+        self.lead = self.workers.ask(first_guess, self.given)
+        self.patch = self.lead.patch_size
+        self._trials: dict[tuple[int, Screens], TrialSet | None] = {}
 
-def _without_roll(method: Method, windows: list[Window], steps: set[str]) -> Bench:
-    return Bench.of(method, [screen(window, None, steps)[0] for window in windows])
+    def match_surveys(self) -> None:
+        """Files that are not named as surveys are only compared."""
+        record = self.plan.survey.record
+        if len(record.files) < 2 or self.plan.result.record.job["input"]["match"] == "none":
+            return
+        self._note(pilot=self.workers.ask(pilot_for, self.job.reciprocity))
+        if len(record.names) < 2:
+            self.plan = self.plan.with_recipe(self.plan.recipe.warning(*unlike_files(self.each, self.plan)))
+            return
+        self.plan = with_matches(self.each, self.plan)
+        self.workers = Workers(self.each, Areas(self.plan, self.workers.areas.areas))
 
+    def look_for_troubles(self, plan: Plan) -> None:
+        if not (self.condition.open or self.steps):
+            return
+        self._note(pilot=self.workers.ask(pilot_for, self.job.reciprocity))
+        if not self.condition.open or len(self.workers.outlines[0].recorded) < FEW_TRACES:
+            return
+        troubles = self._scanned(set())
+        # Methods are told apart best where the data are cleanest, and the windows will see to the rest.
+        is_troubled = troubles.misfits > 2 * np.nanmedian(troubles.misfits)
+        areas = choose_areas(plan, lambda area: not is_troubled[area.central_cells(troubles.cells)].any())
+        if areas and [area.number for area in areas] != [area.number for area in self.workers.areas.areas]:
+            self.workers = Workers(self.each, Areas(self.plan, areas))
 
-def _with_corrections(each: Each, plan: Plan, site: Site, condition: Condition) -> Plan:
-    steps, ends = plan.recipe.condition.demanded, fixed_ends(site.recorded)
-    if len(ends) < 2:
-        moving = " and ".join(f"{end}s" for end in ("source", "receiver") if end not in ends)
-        note = f"The {moving} are not fixed stations with many traces each, so they get no statics or gains."
-        plan = replace(plan, recipe=plan.recipe.noting(note))
-    if not ends:
-        return replace(plan, recipe=plan.recipe.using(steps - set(STEPS)))
-    return solve_survey(each, plan, ends, condition.demanded)
+    def settle_velocity(self) -> None:
+        """First, since every later trial is quicker after NMO, and says more."""
+        job = self.given
+        if not isinstance(job, Auto) or job.blend or job.guided(self.workers.outlines[0]).velocity is not None:
+            return
+        if trials := self._trial_set():
+            self.guided = helpful_velocity(self._search(trials), trials, job, self._candidate(self.lead))
+            self.lead = self.workers.ask(first_guess, self.guided)
+            self.patch, self._trials = self.lead.patch_size, {}
 
+    def settle_reciprocity(self) -> None:
+        """Before statics, or those would be found that only mend its failure."""
+        if self.job.reciprocity is not None or not self.job.uses_reciprocity or not (trials := self._trial_set()):
+            return
+        holds, note = with_reciprocity(self._search(trials), trials, self._candidate(self.lead))
+        if not holds:
+            self.given, self.guided = (
+                one.model_copy(update={"reciprocity": False}) for one in (self.given, self.guided)
+            )
+            self.lead = self.workers.ask(first_guess, self.guided)
+            self._note(pilot=self.plan.recipe.pilot and self.workers.ask(pilot_for, False))
+        self.job = self.job.model_copy(update={"reciprocity": holds})
+        self._note(note)
 
-def _second_look(question: _Question, _: str) -> Recipe:
-    """On traces with their corrections, in which noise and bad traces may show that the statics hid."""
-    plan = question.plan
-    steps = plan.recipe.condition.demanded
-    return _concluded(question, _without_roll(plan.method, [site.read(plan) for site in question.sites], steps), steps)
+    def correct_stations(self) -> None:
+        names = {step.name for step in STATION_STEPS}
+        if not (wanted := names & (self.steps | self._suspected())):
+            return
+        scan = None if names & self.steps else self.troubles
+        plan = replace(self.plan, recipe=self.plan.recipe.using(self.steps | wanted))
+        self.plan = with_corrections(
+            self.each, plan, self.workers.areas.areas[0].recorded, self.condition.demanded, scan
+        )
+        self.steps = self.plan.recipe.condition.demanded
+        if self.plan.corrections:
+            self.workers, self._trials = Workers(self.each, Areas(self.plan, self.workers.areas.areas)), {}
+            if self.troubles:  # noise and bad traces may show that the statics hid
+                self._scanned(names)
 
+    def settle_trace_steps(self) -> None:
+        """Each must prove itself where its trouble is. The main trials serve, if it is there too."""
+        names = [
+            step.name for step in STEPS if step.needs_pilot and not step.by_station and step.name in self._suspected()
+        ]
+        if not names or not self.troubles:
+            return
+        symptoms, cells, workers = self.troubles.worst(set(names)), self.troubles.cells, self.workers
+        if symptoms[workers.areas.areas[0].cell_in(cells)] <= 1 < symptoms.max():
+            workers = Workers(self.each, Areas(self.plan, [TestArea.of_cell(cells, int(symptoms.argmax()))]))
+        if not (trials := self._trial_set(workers, set(names))):
+            return
+        search, current = self._search(trials), self._candidate(self.lead)
+        search.budget = np.inf  # their trouble was seen, and a run with it in would be wasted
+        for name in names:
+            current = search.improved(current, [replace(current, steps=current.steps | {name})], POOR_DB / 3)
+        is_changed, self.steps = not current.steps <= self.steps, self.steps | current.steps
+        if is_changed and workers is self.workers:
+            self._trials[id(workers), self._screens(set())] = trials
 
-def _concluded(question: _Question, bench: Bench, steps: set[str]) -> Recipe:
-    """The whole recipe: these steps, and edits and weights where they are demanded or prove themselves."""
-    plan, condition, recipe = question.plan, question.condition, question.plan.recipe
-    steps = steps | trace_troubles(bench, SCREENS & condition.open)
-    if "ground_roll" in steps:  # what its model misses is noise on the near traces
-        steps |= {"weights"} & condition.open
-    if steps and not recipe.pilot:
-        recipe = recipe.but(pilot=pilot_for(bench.windows[0], recipe.method.reciprocity))
-    if steps & SCREENS:
-        screened = Bench.of(plan.method, [screen(window, recipe.pilot, steps & SCREENS)[0] for window in bench.windows])
-        if steps & SCREENS & condition.demanded or screening_gain(screened, bench) > 0:
-            bench = screened
+    def concluded(self) -> Recipe:
+        as_given = {key: getattr(self.job, key) for key in (*_what_to_write(self.job), "reciprocity")}
+        recipe = self.plan.recipe.using(self.steps).noting(*_said(self.plan, self.steps))
+        recipe = recipe.but(pilot=recipe.pilot if self.steps or recipe.matches else None)
+        if not (trials := self._trial_set()):
+            return recipe.but(method=self.lead.model_copy(update=as_given)).warning(TOO_FEW)
+        search, lead = self._search(trials), self._candidate(self.lead)
+        if isinstance(self.given, Auto) and isinstance(self.guided, Auto) and not self.given.blend:
+            choice = choose_blend(search, trials, self.given, self.guided, lead)
+            if getattr(choice.method, "estimated_velocity", ()) != self.given.estimated_velocity:
+                recipe = recipe.noting(
+                    "The job has no velocity, so one was estimated to flatten by. It is not fit for any other use."
+                )
         else:
-            steps -= SCREENS
-    recipe = recipe.using(steps)
-    unseen = unresolved(plan, question.sites[0].recorded) if plan.corrections else 0.0
-    return decide(recipe.noting(*_notes(plan, steps)), bench, question.in_place, unseen)
+            choice = choose_named(search, trials, self.given, lead)
+        may_fade = self.job.fade and not self.job.separates and self.plan.result.record.target_kind != "input"
+        recipe = calibrated(recipe.but(method=choice.method.model_copy(update=as_given)), choice, trials, may_fade)
+        return self._with_unseen(recipe)
+
+    def _with_unseen(self, recipe: Recipe) -> Recipe:
+        if not (self.plan.corrections and recipe.trust and recipe.expected_q_db is not None):
+            return recipe
+        recorded, rows = self.workers.areas.areas[0].recorded, self.workers.areas.areas[0].rows
+        recipe = recipe.but(trust=recipe.trust.model_copy(update={"unseen": unresolved(recorded)}))
+        unseen = recipe.unseen(self.plan.corrections, recorded, self.plan.survey.members(rows)).mean()
+        return recipe.but(expected_q_db=float(with_unseen(np.array(recipe.expected_q_db), unseen)))
+
+    def _scanned(self, settled: set[str]) -> Troubles:
+        """A step without a pilot proves itself: its model is made for each trace from the others."""
+        self.troubles = Troubles.scan(self.each, self.plan, (self.condition.open | self.steps) - settled)
+        self.steps |= {step.name for step in STEPS if not step.needs_pilot} & self.troubles.suspected
+        return self.troubles
+
+    def _note(self, *notes: str, **changes: Any) -> None:
+        self.plan = replace(self.plan, recipe=self.plan.recipe.noting(*notes).but(**changes))
+
+    def _suspected(self) -> set[str]:
+        found: set[str] = self.troubles.suspected if self.troubles else set()
+        found |= {name for step in STEPS if step.name in found | self.steps for name in step.leaves}
+        return found & self.condition.open
+
+    def _screens(self, in_question: set[str]) -> Screens:
+        steps = frozenset(step.name for step in STEPS if step.name in self.steps | in_question and not step.by_station)
+        return Screens(steps, self.plan.recipe.pilot if steps else None)
+
+    def _candidate(self, method: Method) -> Candidate:
+        return Candidate(method, self._screens(set()).steps)
+
+    def _posed(self, workers: Workers, screens: Screens) -> TrialSet | None:
+        areas = workers.areas.areas
+        calls = [(n, partial(pose, n, patch=self.patch)) for n in range(len(areas))]
+        calls.append(
+            (0, partial(pose_widest_gap, 0, areas[0].wanted_traces >= self.plan.result.traces, patch=self.patch))
+        )
+        *in_holes, in_strips = workers.map(in_area, calls)
+        trials = TrialSet(workers, list(itertools.chain(*in_holes)), in_strips, screens) if any(in_holes) else None
+        return trials if trials and trials.truth[trials.say > 0].any() else None
+
+    def _trial_set(self, workers: Workers | None = None, in_question: set[str] | None = None) -> TrialSet | None:
+        """None where too little was recorded."""
+        workers, screens = workers or self.workers, self._screens(in_question or set())
+        if (key := (id(workers), screens)) not in self._trials:
+            self._trials[key] = self._posed(workers, screens)
+        return self._trials[key]
+
+    def _search(self, trials: TrialSet) -> Search[Candidate]:
+        """The budget is some times what the job will cost, until that is large."""
+        cost = trials.job_cost([self._candidate(self.lead)]) * BUDGETS[self.job.quality, isinstance(self.job, Auto)]
+        return Search(trials, float(np.sqrt(cost * min(cost, FULL_BUDGET))), self.job.quality)
 
 
-def _notes(plan: Plan, steps: set[str]) -> list[str]:
-    said = {
-        "edit": "bad traces left out",
-        "weights": "noisy traces weighted down",
-        "ground_roll": "ground roll removed",
+def _what_to_write(method: Method) -> set[str]:
+    """The settings that say what to write, and in which windows. The study does not depend on them."""
+    keys = {
+        "window_bins",
+        "write",
+        "fade",
+        "attributes",
+        "attenuate_below",
+        "reject_dip",
+        "reject_moveout",
+        "keep",
+        "reject",
     }
-    if plan.corrections:
-        delay, level = plan.corrections.sizes
-        said = {
-            "statics": f"statics of {1000 * delay:.1f} ms RMS a station",
-            "gains": f"gains of {level:.1f} dB",
-        } | said
-    done = [text for step, text in said.items() if step in steps]
+    return keys & type(method).model_fields.keys()
+
+
+def _to_predict(method: Method) -> Method:
+    plain = {key: type(method).model_fields[key].default for key in _what_to_write(method)}
+    plain |= {"picks": "waves"} if isinstance(method, Alft) and method.separates else {}
+    return method.model_copy(update=plain | {"reciprocity": method.reciprocal})
+
+
+def _said(plan: Plan, steps: set[str]) -> list[str]:
+    delay, level = plan.corrections.sizes if plan.corrections else (0, 0)
+    done = [step.done.format(delay_ms=1000 * delay, level_db=level) for step in STEPS if step.name in steps]
     return [f"Conditioning: {', '.join(done)}."] if done else []

@@ -2,46 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from seisreg.arrays import Array, Floats
-from seisreg.conditioning.comparison import Match
+from seisreg.cluster.tasks import Each
 from seisreg.conditioning.corrections import Corrections, Stations, station_keys
-from seisreg.conditioning.pilot import predict_recorded
-from seisreg.conditioning.screening import period_of, screen
-from seisreg.conditioning.stations import Spread, blind_gain, solve_stations
-from seisreg.flow.windows.memory import most_traces
+from seisreg.conditioning.pilot import period_of, predict_recorded
+from seisreg.conditioning.screening import without_pilot
+from seisreg.conditioning.stations import Spread, blind_squares, solve_stations
+from seisreg.conditioning.steps import STATION_STEPS, Piloted
+from seisreg.flow.study.troubles import Troubles, in_cells, read_cell
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.tiling import Tiling
-from seisreg.flow.windows.window import WindowWork, as_window, working_axis
+from seisreg.flow.windows.window import WindowWork
 from seisreg.geometry.positions import Positions
-from seisreg.methods.alft.settings import PATCH_HALO
-from seisreg.methods.protocol import WindowShape
 from seisreg.store.conditioned import ENDS, as_stored
+from seisreg.validation.scoring import Score
+from seisreg.validation.search import margin
+from seisreg.validation.splits import FEWEST
+from seisreg.validation.trust import POOR_DB
 
-# Given a stage's name, a function, what its calls share and their items, it returns their results in order.
-Each = Callable[[str, Callable[[Any, Any], Any], Any, Sequence[Any]], list[Any]]
-
-STEPS = "statics", "gains"
+CELLS_AT_ONCE = 4096  # whose findings the client holds before it adds them up
 MOST_PASSES = 4
 SETTLED = 0.15  # a pass that changes the terms by less than this share of their size is the last
-PROVED = 0.75  # half of the traces must predict the others' measurements down to this share of their square
-LEAST_TRACES = 5  # at a station, in the median; with fewer its term is one trace's noise
 HIDDEN_PATTERNS = 6  # a parabola in x and y that both ends share is a shift, a dip, or a curvature with its moveout
-PILOT_COPIES = 2  # the pilot makes a trace for each that it reads
-LEAST_WINDOW_TRACES = 50
-WINDOWS_AT_ONCE = 4096  # whose stations the client holds before it adds them up
+NAMES = [step.name for step in STATION_STEPS]
+
+
+@dataclass(frozen=True)
+class _Question:
+    plan: Plan
+    ends: list[str]
+    with_proof: bool
+    needs_symptom: bool
 
 
 @dataclass(frozen=True)
 class _Measured:
     keys: list[Array]  # by end
     sums: list[Floats]  # by end, (station, 5): weight, and times that delay and level; traces, and their noise
-    proofs: Floats  # (step, 2), as `blind_gain` gives them
+    proofs: Floats  # (step, 2, group), as `blind_squares` gives them
 
 
 def _traces_by_station(recorded: Positions) -> list[Array]:
@@ -50,92 +52,100 @@ def _traces_by_station(recorded: Positions) -> list[Array]:
 
 
 def fixed_ends(recorded: Positions) -> list[str]:
-    """The ends whose stations have enough traces to solve for."""
+    """The ends whose stations have enough traces to solve for. With fewer, a term is one trace's noise."""
     counts = _traces_by_station(recorded)
-    return [end for end, count in zip(ENDS, counts, strict=True) if np.median(np.repeat(count, count)) >= LEAST_TRACES]
+    return [
+        end
+        for end, count in zip(ENDS, counts, strict=True)
+        if np.median(np.repeat(count, count)) >= HIDDEN_PATTERNS - 1
+    ]
 
 
-def solve_survey(each: Each, plan: Plan, ends: list[str], demanded: set[str]) -> Plan:
-    """The plan with its corrections. Of statics and gains, its recipe keeps those that are demanded or proved."""
-    steps = plan.recipe.condition.demanded
-    measuring = _measuring(plan)
-    works = [WindowWork(n, (), measuring.tiling.name(n)) for n in range(len(measuring.tiling))]
+def with_corrections(each: Each, plan: Plan, recorded: Positions, demanded: set[str], scan: Troubles | None) -> Plan:
+    """Of statics and gains, the plan's recipe keeps those that are demanded or proved. `recorded` are some traces.
+
+    Given a `scan`, only its cells that show the trouble are solved. The stations elsewhere are left alone.
+    """
+    ends, steps, measuring = fixed_ends(recorded), plan.recipe.condition.demanded, in_cells(plan)
+    if len(ends) < len(ENDS):
+        moving = " and ".join(f"{end}s" for end in ENDS if end not in ends)
+        note = f"The {moving} are not fixed stations with many traces each, so they get no statics or gains."
+        plan = replace(plan, recipe=plan.recipe.noting(note))
+    measuring = replace(measuring, tiling=scan.cells.tiling) if scan else measuring  # the pilot may have changed
+    numbers = scan.around(set(NAMES)).tolist() if scan else range(len(measuring.tiling))
+    works = [WindowWork(n, (), measuring.tiling.name(n)) for n in numbers if ends]
     corrections = Corrections(Stations.none(), Stations.none())
     for turn in range(MOST_PASSES):
-        shared = replace(measuring, corrections=corrections), ends, not turn
-        total = _Measured([np.empty(0, complex)] * 2, [np.empty((0, 5))] * 2, np.zeros((2, 2)))
-        for start in range(0, len(works), WINDOWS_AT_ONCE):
-            total = _added([total, *filter(None, each("statics", _measure, shared, works[start:][:WINDOWS_AT_ONCE]))])
+        question = _Question(replace(measuring, corrections=corrections), ends, not turn, not turn and scan is not None)
+        total, works = _one_pass(each, question, works)
         if not turn:
-            failed = {
-                step for step, (before, after) in zip(STEPS, total.proofs, strict=True) if after >= PROVED * before
-            }
-            steps -= failed - demanded
-        if not steps & set(STEPS) or not any(map(len, total.keys)):
-            steps -= set(STEPS)
-            return replace(plan, recipe=plan.recipe.using(steps))
+            steps -= {
+                name for name, squares in zip(NAMES, total.proofs, strict=True) if not _is_proved(*squares)
+            } - demanded
+        if not steps & set(NAMES) or not works:
+            return replace(plan, recipe=plan.recipe.using(steps - set(NAMES)))
         before, corrections = corrections, Corrections(*_averaged(total, steps))
         if _change(before, corrections) < SETTLED:
             break
     return replace(plan, recipe=plan.recipe.using(steps), corrections=as_stored(corrections))
 
 
-def unresolved(plan: Plan, recorded: Positions) -> float:
-    """The error that the long wavelengths of the stations' terms leave among these traces, as a share of their energy.
+def _one_pass(each: Each, question: _Question, works: list[WindowWork]) -> tuple[_Measured, list[WindowWork]]:
+    """The sum over the cells, and those of them that had anything to add."""
+    total, heard = _Measured([np.empty(0, complex)] * 2, [np.empty((0, 5))] * 2, np.zeros((len(NAMES), 2, FEWEST))), []
+    for start in range(0, len(works), CELLS_AT_ONCE):
+        batch = works[start : start + CELLS_AT_ONCE]
+        found = each("statics", _measure, question, batch)
+        total = _added([total, *filter(None, found)])
+        heard += [work for work, measured in zip(batch, found, strict=True) if measured]
+    return total, heard
+
+
+def _is_proved(before: Floats, after: Floats) -> bool:
+    """Half of the traces must predict the measurements of the others, by more than a pilot's own misfit would."""
+    plain = Score(before, before, np.arange(len(before)))
+    return margin(replace(plain, error=after).over(plain), POOR_DB / 3) > 0
+
+
+def unresolved(recorded: Positions) -> float:
+    """The share of the error from the stations' terms that their long wavelengths leave among these traces.
 
     Random terms put equal energy into every pattern over the stations, also into those that look like structure.
     """
-    pilot, corrections = plan.recipe.pilot, plan.corrections
-    assert pilot and pilot.dominant_hz and corrections
     stations = sum(count.sum() ** 2 / np.square(count).sum() for count in _traces_by_station(recorded))
-    delay, level = corrections.sizes
-    of_a_station = (2 * np.pi * pilot.dominant_hz * delay) ** 2 + (np.log(10) / 20 * level) ** 2
-    return float(len(ENDS) ** 2 * of_a_station * HIDDEN_PATTERNS / stations)
+    return float(len(ENDS) * HIDDEN_PATTERNS / stations)
 
 
-def _measuring(plan: Plan) -> Plan:
-    """Windows one pilot patch wide that do not overlap, over all the midpoints that the job reads."""
-    pilot, grid = plan.recipe.pilot, plan.result.grid
-    assert pilot and pilot.patch
-    patch = pilot.patch[0] / np.array(grid.bin_size)
-    reach = patch + (plan.survey.longest_offset / min(grid.bin_size) if plan.method.domain != "midpoint" else 0)
-    low, high = plan.tiling.box(0)[0] - reach, plan.tiling.box(len(plan.tiling) - 1)[1] + reach
-    size = np.maximum(((1 - 2 * PATCH_HALO) * patch).astype(int), 1)
-    if min(plan.sampling.bins) <= 2:
-        size = np.maximum(size, pilot.window_shape(plan.sampling).size)
-    room = most_traces(plan) / PILOT_COPIES / plan.sampling.fold  # in bins
-    size = np.maximum(np.minimum(size, room if min(plan.sampling.bins) <= 2 else np.sqrt(room)), 1)
-    shape = WindowShape((int(size[0]), int(size[1])))
-    tiling = Tiling.covering(grid, grid.to_bins(plan.survey.sample()[1]).clip(low, high), shape)
-    return replace(plan, recipe=plan.recipe.but(method=pilot), tiling=tiling, preview=None)
-
-
-def _measure(shared: tuple[Plan, list[str], bool], work: WindowWork) -> _Measured | None:
-    plan, ends, with_proof = shared
+def _measure(question: _Question, work: WindowWork) -> _Measured | None:
+    plan, ends = question.plan, question.ends
     pilot, applied = plan.recipe.pilot, plan.corrections
     assert pilot and applied
-    rows, recorded = plan.recorded(work.number)
-    if len(rows) < LEAST_WINDOW_TRACES:
+    if not (cell := read_cell(plan, work.number, whole=True)):
         return None
-    axis = working_axis(plan, plan.survey.longest_offset)
-    window = as_window(plan, plan.traces(rows, recorded, axis), recorded, recorded, axis=axis)
-    window = screen(window, None, plan.recipe.condition.demanded)[0]
-    match = Match.of(window.traces, predict_recorded(pilot, window), period_of(pilot, axis.interval))
+    (rows, recorded), window = plan.recorded(work.number), without_pilot(cell[0], plan.recipe.condition.demanded)
+    piloted = Piloted(window, predict_recorded(pilot, window), period_of(pilot, window.axis.interval))
+    if question.needs_symptom and max(step.symptom(piloted) for step in STATION_STEPS) < 1 / 2:
+        return None
+    match = piloted.match
 
+    surveys = plan.survey.members(rows)
     keys, members = zip(
-        *(np.unique(station_keys(getattr(recorded, end)), return_inverse=True) for end in ENDS), strict=True
+        *(np.unique(station_keys(getattr(recorded, end), surveys), return_inverse=True) for end in ENDS), strict=True
     )
     solved = [end in ends for end in ENDS]
     stations, count = np.array(members) + np.array([[0], [len(keys[0])]]), len(keys[0]) + len(keys[1])
     spread = Spread.of(stations[solved], pilot, window)
     before = np.hstack([applied.source.at(keys[0]), applied.receiver.at(keys[1])])
-    measured = match.lags * axis.interval, match.levels_db
+    measured = [step.fit(piloted) for step in STATION_STEPS]
     terms = [solve_stations(spread, values, match.weights, old) for values, old in zip(measured, before, strict=True)]
-    proofs = [blind_gain(spread, values, match.weights, count) if with_proof else np.zeros(2) for values in measured]
+    proofs = [
+        blind_squares(spread, values, match.weights, count, FEWEST) if question.with_proof else np.zeros((2, FEWEST))
+        for values in measured
+    ]
 
     weights, traces, noise = (
         np.bincount(stations.ravel(), np.tile(values, 2), count)
-        for values in (match.weights, np.ones(len(rows)), 10 * np.log10(match.misfits + 1e-6))
+        for values in (match.weights, np.ones(len(recorded)), 10 * np.log10(match.misfits + 1e-6))
     )
     sums = np.column_stack([weights, weights * terms[0], weights * terms[1], traces, noise])
     kept = [slice(None if here else 0) for here in solved]
@@ -161,7 +171,7 @@ def _averaged(total: _Measured, steps: set[str]) -> Iterator[Stations]:
     for keys, sums in zip(total.keys, total.sums, strict=True):
         weights, delays, levels, traces, noise = sums.T
         delays, levels = (
-            values / (weights + 1e-30) * (step in steps) for step, values in zip(STEPS, (delays, levels), strict=True)
+            values / (weights + 1e-30) * (step in steps) for step, values in zip(NAMES, (delays, levels), strict=True)
         )
         yield Stations(keys, delays, levels, noise / traces, traces)
 

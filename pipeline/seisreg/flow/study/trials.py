@@ -1,258 +1,263 @@
-"""Blind trials: traces are withheld once, and every rival predicts the same ones."""
+"""The client's side of the trials: it hands (candidate, trial, probes) to the workers, and scores what comes back."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Floats, Indices, Mask, Samples
-from seisreg.flow.study.lattice import chessboard
-from seisreg.flow.study.withholding import FEW_TRACES, TWIN_BINS, Units, holes, one_in, twins, units_of
-from seisreg.geometry.positions import Positions, gaps, nearest_distance
-from seisreg.methods.auto.settings import Auto
-from seisreg.methods.protocol import Estimate, Method, Window
-from seisreg.methods.subwindows import assembled, in_own_windows
-from seisreg.methods.wrap import apply_method
-from seisreg.signal.mute import untapered
+from seisreg.arrays import Floats, Indices, Mask, Samples, subset
+from seisreg.cluster.tasks import Each
+from seisreg.flow.study.posing import FEW_TRACES, Trial
+from seisreg.flow.study.predicting import Areas, Candidate, Screens, around, in_area, outline, predict, shaped, truth_of
+from seisreg.geometry.positions import Positions
+from seisreg.methods.auto.candidates import cost
+from seisreg.methods.protocol import Method, Window
 from seisreg.signal.quality import energies
-from seisreg.signal.spectrum import filtered
+from seisreg.validation.places import Places
+from seisreg.validation.scoring import Score, decibels, noise_share, sample_factors, steady_shares
+from seisreg.validation.search import RACED
+from seisreg.validation.splits import FEWEST, SHARE, neighbourhoods
 
-LEAST_TRACES = 8  # for a trial to mean anything
-MOST_PROBES = 1200  # in one site
-MOST_CONTROLS = 200  # as many traces as probes are scored without being withheld, up to this
-FOLDS = 8  # of a gather, which gives up one trace in so many at each turn
-TURN_TRACES = 300  # it is fitted until so many traces have gone into the fits, for the cost's sake
-CORE_TRACES = 5000  # the probes lie among so many, about one window of the method with the smallest
-BATCH_REACH = 0.38  # of a patch, each way: a batch then takes one patch
-MOST_BATCHES = 4
-ANCHORS = 1, 92  # percentiles of the wanted offsets, between which the batches are spread
-HARDER = 1.6  # a trial whose gaps are this much wider than the job's is scored at lower frequencies
-MOST_BOOST = 4.0  # of those frequencies
-DIRECT_SECONDS, DIRECT_SHARE = 0.2, 0.5  # how long the direct wave lasts: at most, and as a share of its time
-LOUD = 95  # percentile of the probes' energy; a louder one counts for no more, since it may be a burst
+Value = TypeVar("Value")
+OVERHEAD_SECONDS = 4.0  # of any job, in starting, reading and writing
+REPORTED = 4  # one group of probes in so many has no say in any choice, and gives the figure that is reported
 
 
 @dataclass(frozen=True)
-class Trial:
-    window: Window  # what a method may see. It wants the probes, and then the controls
-    truth: Samples
-    weights: Floats  # of the truth, by its noise
-    is_probe: Mask
-    batches: list[Indices]  # of the wanted traces, each close together in offset
-    stretch: float  # its gaps over the job's
-    solved: dict[tuple[str, int], Estimate] = field(default_factory=dict)  # by method and first trace of a batch
+class _Call:
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
 
-    def glanced(self) -> Trial:
-        """With the probes of its two fullest batches alone. What is solved for it is not solved again for the whole."""
-        fullest = sorted(self.batches, key=len)[-2:]
-        inside = np.isin(np.arange(len(self.is_probe)), np.concatenate(fullest))
-        return replace(self, batches=fullest, is_probe=self.is_probe & inside)
+    def __str__(self) -> str:
+        named = [argument.method.name for argument in self.arguments if isinstance(argument, Candidate)]
+        return f"a trial of {named[0]}" if named else "a test area"
 
 
-def pose(window: Window, patch: tuple[float, float] | None) -> list[Trial]:
-    """The trials of one site."""
-    if np.count_nonzero(window.traces.any(axis=1)) < LEAST_TRACES:
-        return []
-    units, random = units_of(window), np.random.default_rng(0)
-    interpolates = np.median(nearest_distance(window.recorded, window.wanted, False)) > _tolerance(window)
-    alternate = units.in_even_row and interpolates
-    in_folds = units.name == "traces" and len(units.places) < FEW_TRACES
-    folds = 2 if alternate else FOLDS
-    turns = int(np.clip(TURN_TRACES / len(units.places), 2, folds)) if in_folds else 1
-    regions = list(_regions(window, patch))
-    trials = []
-    for turn in range(turns):
-        if alternate or in_folds:
-            hidden = [one_in(folds, units, turn * folds // turns)]
-        else:
-            hidden = [holes(units, *region, random) for region in regions]
-        trials += _trial(window, units, np.any(hidden, axis=0), [near for near, _ in regions], random)
-    return trials
+def _answer(areas: Areas, call: _Call) -> Any:
+    return call.function(areas, *call.arguments)
 
 
-def pose_between_midpoints(window: Window, patch: tuple[float, float] | None) -> list[Trial]:
-    """The trial of a site whose wanted traces lie between the points of a coarse lattice; else none."""
-    units = units_of(window)
-    if units.name != "traces" or len(units.places) < FEW_TRACES or not (board := chessboard(window)):
-        return []
-    hidden, stretch = board
-    regions = [near for near, _ in _regions(window, patch)]
-    return [replace(one, stretch=stretch) for one in _trial(window, units, hidden, regions, np.random.default_rng(0))]
+@dataclass(frozen=True)
+class Workers:
+    each: Each
+    areas: Areas
+
+    def map(self, function: Callable[..., Value], arguments: Sequence[tuple[Any, ...]]) -> list[Value]:
+        """`function` takes the areas first."""
+        return self.each("study", _answer, self.areas, [_Call(function, one) for one in arguments]) if arguments else []
+
+    def ask(self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """Of the first area, whose window `function` takes last."""
+        return self.map(in_area, [(0, function, *arguments)])[0]
+
+    @cached_property
+    def outlines(self) -> list[Window]:
+        return self.map(outline, [(number,) for number in range(len(self.areas.areas))])
+
+    def wanted_places(self, reciprocity: bool) -> Places:
+        """Of some of the wanted traces in every area."""
+        some = [replace(w, wanted=w.wanted[subset(len(w.wanted), FEW_TRACES)]) for w in self.outlines]
+        return Places.joined([window.places(reciprocity) for window in some])
 
 
-def _tolerance(window: Window) -> float:
-    return TWIN_BINS * min(window.bin_size)
+@dataclass(frozen=True)
+class _Piece:
+    """One task's worth of probes."""
+
+    trial: int
+    probes: Indices  # of that trial
+    rows: Indices  # the same, among the probes of all trials
+    seconds: float
 
 
-def _near_offset(positions: Positions, anchor: Floats, reach: float) -> Mask:
-    return np.abs(positions.offset - anchor).max(axis=1) <= reach
+class TrialSet:
+    """Trials whose probes are scored together. Every array of traces here has a row a probe, as it is scored."""
 
-
-def _regions(window: Window, patch: tuple[float, float] | None) -> Iterator[tuple[Mask, Indices]]:
-    """The recorded traces among which each batch of probes is drawn, and the wanted traces that it stands for."""
-    recorded, wanted = window.recorded, window.wanted
-    away = np.abs(recorded.midpoint - np.median(wanted.midpoint, axis=0)).max(axis=1)
-    is_line = window.sampling is not None and min(window.sampling.bins) <= 2
-    count = CORE_TRACES // 3 if is_line else CORE_TRACES
-    central = away <= np.sort(away)[min(count, len(away) - 1)]
-    free, found = central.copy(), 0
-    if patch and not is_line:
-        free &= away <= BATCH_REACH * patch[0]
-        reach = BATCH_REACH * patch[1]
-        batches = int(np.clip(np.ptp(wanted.distance) / reach + 1, 2, MOST_BATCHES))
-        shortest, longest = np.percentile(wanted.distance, ANCHORS)
-        lengths = np.linspace(shortest, longest, batches)
-        for anchor in wanted.offset[np.abs(wanted.distance - lengths[:, None]).argmin(axis=1)]:
-            near = free & (_near_offset(recorded, anchor, reach) | _near_offset(recorded, -anchor, reach))
-            if near.sum() >= 3 * LEAST_TRACES:
-                free &= ~near
-                found += 1
-                yield near, np.flatnonzero(_near_offset(wanted, anchor, reach))
-    if not found:
-        yield central, np.arange(len(wanted))
-
-
-def _trial(window: Window, units: Units, hidden: Mask, regions: list[Mask], random: np.random.Generator) -> list[Trial]:
-    usable = np.any(regions, axis=0) & window.traces.any(axis=1)
-    probes = random.permutation(np.flatnonzero(hidden & usable))[:MOST_PROBES]
-    if not len(probes):
-        return []
-    hidden = hidden | twins(window.recorded[probes], window.recorded, _tolerance(window))
-    if not window.trace_weights()[~hidden].any():
-        return []
-    controls = random.permutation(np.flatnonzero(~hidden & usable))[: min(len(probes), MOST_CONTROLS)]
-    rows = np.concatenate([probes, controls])
-    seen = replace(window.with_recorded(~hidden), wanted=window.recorded[rows], per_site=1)
-    own = nearest_distance(window.recorded, window.wanted, True)
-    own = own[own > _tolerance(window)]
-    stretch = (
-        np.median(nearest_distance(seen.recorded, seen.wanted[: len(probes)], True)) / np.median(own) if len(own) else 1
-    )
-    stretch = min(stretch, 2.0) if stretch >= HARDER and units.in_even_row else 1.0
-    batches: list[Indices] = [batch for near in regions if len(batch := np.flatnonzero(near[rows]))]
-    return [
-        Trial(
-            seen,
-            window.traces[rows],
-            window.trace_weights()[rows],
-            np.arange(len(rows)) < len(probes),
-            batches,
-            float(stretch),
+    def __init__(self, workers: Workers, in_holes: list[Trial], in_strips: list[Trial], screens: Screens) -> None:
+        self.workers, self.trials, self.screens, self.in_holes = (
+            workers,
+            [*in_holes, *in_strips],
+            screens,
+            len(in_holes),
         )
-    ]
+        windows = [workers.outlines[trial.area] for trial in self.trials]
+        self.seen = [
+            replace(w.with_recorded(~t.hidden), wanted=w.recorded[t.probes])
+            for w, t in zip(windows, self.trials, strict=True)
+        ]
+        self.axis, self.widening = windows[0].axis, float(np.median([trial.widening for trial in in_holes]))
+        self.positions = Positions.from_table(np.vstack([window.wanted.table for window in self.seen]))
+        self.is_in_strip = np.arange(len(self.positions)) >= sum(len(trial.probes) for trial in in_holes)
+        self.is_lone = np.concatenate([np.arange(len(t.probes))[::-1] < t.sentinels for t in self.trials])
+        self.is_in_hole = ~self.is_in_strip & ~self.is_lone
+        self._places: dict[bool, Places] = {}
 
+        truths, by_trial, clear = zip(*workers.map(truth_of, [(trial, screens) for trial in self.trials]), strict=True)
+        self.recorded, holes = np.vstack(truths), self.is_in_hole
+        weights = np.concatenate(by_trial)
+        self.factors = sample_factors(self.recorded, self.axis.interval, windows[0].taper, weights > 0)
+        self.factors *= np.vstack(clear)
+        self._shaping = (
+            _shaping((self.recorded * self.factors)[holes], self.axis.interval, self.widening)
+            if self.widening > 1
+            else None
+        )
+        if self._shaping:
+            self.recorded[~self.is_in_strip] = shaped(
+                self.recorded[~self.is_in_strip], self.axis.interval, self._shaping
+            )
+        self.truth = self.recorded * self.factors
+        self.groups = neighbourhoods(self.positions, int(np.clip(holes.sum() // FEWEST**2, 1, FEWEST)))
+        self.reporting = holes & (self.groups % REPORTED == REPORTED - 1)
+        self._strip_share, in_strip = self._strip_in_job()
+        self.say = (holes * ~self.reporting + in_strip) * weights  # in the choices
+        self._predicted: dict[Candidate, Samples] = {}
+        self._done: dict[Candidate, Mask] = {}
+        self._steady: dict[Candidate, Floats] = {}
+        self._pieces: dict[Method, list[_Piece]] = {}
+        self._job_costs: dict[Method, float] = {}
 
-def _predict(method: Method, trial: Trial) -> Estimate:
-    window, method = trial.window, method.for_wider_gaps(trial.stretch)
-    in_batches = method.patch_size and len(trial.batches) > 1
-    parts = []
-    for batch in trial.batches if in_batches else [np.arange(len(window.wanted))]:
-        if (key := (repr(method), int(batch[0]))) not in trial.solved:
-            trial.solved[key] = _as_in_a_run(method, _around(window, batch, method) if in_batches else window)
-        parts.append((batch, np.ones(len(batch), np.float32), trial.solved[key]))
-    return assembled(window, parts)
+    def places(self, reciprocity: bool) -> Places:
+        """With gaps as wide as those of the job that each probe stands for."""
+        if reciprocity not in self._places:
+            places = Places.joined([window.places(reciprocity) for window in self.seen])
+            self._places[reciprocity] = places.narrowed(np.where(self.is_in_strip, 1, self.widening))
+        return self._places[reciprocity]
 
+    def _strip_in_job(self) -> tuple[float, Floats]:
+        """The share of the wanted traces that are more isolated than the holes, and the probes that speak for them.
 
-def _around(window: Window, batch: Indices, method: Method) -> Window:
-    """The window for these wanted traces alone, with the offsets that their patches reach."""
-    assert method.patch_size
-    offsets, margin, wanted = window.recorded.distance, method.patch_size[1] / 2, window.wanted[batch]
-    near = (offsets >= wanted.distance.min() - margin) & (offsets <= wanted.distance.max() + margin)
-    return replace(window.with_recorded(near) if window.trace_weights()[near].any() else window, wanted=wanted)
+        The more isolated a probe is, the larger its error, and the less it counts.
+        """
+        wanted, own = self.workers.wanted_places(True).isolation, self.places(True).isolation
+        least, most = np.quantile(own[self.is_in_hole], 1 - SHARE), np.quantile(wanted, 1 - SHARE)
+        speaks = self.is_in_strip & (own > least) & (own < most) & (self.widening == 1)
+        share = max(float(np.mean(wanted > least)) - SHARE, 0) * (speaks.sum() >= FEWEST)
+        return share, speaks * (share > 0) * np.square(least / own)
 
+    def _balance(self, first: Candidate) -> None:
+        """Once: the strip gets its share of the first candidate's error, which would else drown that in the holes."""
+        errors = energies((self._predicted[first] - self.recorded) * self.factors) * self.say + 1e-300
+        odds = self._strip_share / (1 - self._strip_share)
+        self.say[self.is_in_strip] *= odds * errors[self.is_in_hole].sum() / errors[self.is_in_strip].sum()
+        self._strip_share = 0.0
 
-def _as_in_a_run(method: Method, window: Window) -> Estimate:
-    if isinstance(method, Auto):  # which cuts the window for each of its parts
-        return apply_method(method, window)
-    return in_own_windows(method, window, partial(apply_method, method))
+    def run(self, candidates: Sequence[Candidate], racing: Candidate | None = None, whole: bool = False) -> None:
+        """`whole`: also the trials that have no say."""
+        work = [
+            (candidate, piece)
+            for candidate in dict.fromkeys(candidates)
+            for piece in self._left(candidate, racing, whole)
+        ]
+        work.sort(key=lambda task: -task[1].seconds)  # so that the workers finish together
+        calls = [
+            (
+                self.trials[piece.trial],
+                self.screens,
+                candidate,
+                piece.probes,
+                self._shaping if piece.trial < self.in_holes else None,
+            )
+            for candidate, piece in work
+        ]
+        for (candidate, piece), traces in zip(work, self.workers.map(predict, calls), strict=True):
+            self._predicted.setdefault(candidate, np.zeros_like(self.truth))[piece.rows] = traces
+            self._done.setdefault(candidate, np.zeros(len(self.truth), bool))[piece.rows] = True
+            self._steady.pop(candidate, None)
+        if self._strip_share and not racing and candidates:
+            self._balance(candidates[0])
 
+    def trial_cost(self, candidate: Candidate, racing: Candidate | None = None) -> float:
+        return sum(piece.seconds for piece in self._left(candidate, racing))
 
-class Trials:
-    """All trials of a study, with a row for each probe and control. Every array of traces here is as it is scored."""
+    def job_cost(self, candidates: Sequence[Candidate]) -> float:
+        areas, window = self.workers.areas, self.workers.outlines[self.trials[0].area]
+        wanted = areas.areas[self.trials[0].area].wanted_traces
+        for method in {candidate.method for candidate in candidates} - self._job_costs.keys():
+            self._job_costs[method] = cost(method, window, wanted) * max(areas.plan.result.traces / wanted, 1)
+        return OVERHEAD_SECONDS + sum(self._job_costs[candidate.method] for candidate in candidates)
 
-    def __init__(self, trials: list[Trial]) -> None:
-        self.trials = trials
-        self.axis = trials[0].window.axis
-        self.stretch = float(np.median([trial.stretch for trial in trials]))
-        self.is_probe = np.concatenate([trial.is_probe for trial in trials])
-        self.offsets = np.concatenate([trial.window.wanted.distance for trial in trials])
-        raw = np.vstack([trial.truth for trial in trials])
-        self._scale = _counted(raw, trials[0].window.taper)
-        self._scale *= np.vstack([_below_first_arrivals(trial.window) for trial in trials])
-        self._scale *= np.sqrt(np.concatenate([trial.weights for trial in trials]))[:, None]
-        self._posed = trials
-        if self.stretch > 1:
-            shaping = _shaping(raw * self._scale, self.axis.interval, self.stretch)
-            self._posed = [_at_lower_frequencies(trial, *shaping) for trial in trials]
-        self.truth = np.vstack([trial.truth for trial in self._posed]) * self._scale
-        self._predictions: dict[str, Estimate] = {}
+    def predicted(self, candidate: Candidate) -> Samples:
+        """Unscaled, as `recorded` is."""
+        return self._predicted[candidate]
 
-    def predict(self, method: Method) -> Samples:
-        return self._estimate(method).traces * self._scale
+    def score(self, candidate: Candidate, like: Candidate | None = None) -> Score:
+        """On the probes that have a say."""
+        misfits, done = self._predicted[candidate] - self.recorded, self._done[candidate]
+        if candidate not in self._steady:
+            self._steady[candidate] = np.zeros(len(done))
+            self._steady[candidate][done] = steady_shares(misfits[done], self.factors[done], self.axis.interval)
+        rows = self._done[like or candidate] & (self.say > 0)
+        errors = energies(misfits[rows] * self.factors[rows]) * self.say[rows]
+        noise = noise_share(self._steady[candidate][rows] @ errors / (errors.sum() + 1e-300))
+        return Score(energies(self.truth[rows]) * self.say[rows], errors, self.groups[rows], float(noise))
 
-    def predicted_by(self, other: Trials, method: Method) -> Samples:
-        """By trials on the same traces with other weights, but as it is scored here."""
-        return other._estimate(method).traces * self._scale
+    def blind_db(self, predicted: Samples, rows: Mask | None = None) -> float:
+        """Q of the probes that have no say, or of others."""
+        if rows is None:
+            rows = self.reporting if self.truth[self.reporting].any() else self.is_in_hole
+        misfits = (predicted[rows] - self.recorded[rows]) * self.factors[rows]
+        return decibels(energies(self.truth[rows]).sum(), energies(misfits).sum())
 
-    def fit_db(self, method: Method) -> Floats | None:
-        return self._estimate(method).fit_db
+    def _left(self, candidate: Candidate, racing: Candidate | None, whole: bool = False) -> list[_Piece]:
+        """A race is held where the current candidate has most of its error."""
+        pieces = [piece for piece in self._cut(candidate.method) if whole or self.say[piece.rows].any()]
+        if racing:
+            errors = energies((self._predicted[racing] - self.recorded) * self.factors) * self.say
+            pieces = sorted(pieces, key=lambda piece: -errors[piece.rows].sum() / (piece.seconds + 1e-9))[
+                : -(-len(pieces) // RACED)
+            ]
+        return [piece for piece in pieces if candidate not in self._done or not self._done[candidate][piece.rows].all()]
 
-    def _estimate(self, method: Method) -> Estimate:
-        if (key := repr(method)) not in self._predictions:
-            parts = [_predict(method, trial) for trial in self._posed]
-            fits = [part.fit_db for part in parts if part.fit_db is not None]
-            traces = np.vstack([part.traces for part in parts])
-            self._predictions[key] = Estimate(traces, fit_db=np.concatenate(fits) if len(fits) == len(parts) else None)
-        return self._predictions[key]
+    def _cut(self, method: Method) -> list[_Piece]:
+        if method not in self._pieces:
+            self._pieces[method] = [
+                piece for number in range(len(self.trials)) for piece in self._cut_trial(method, number)
+            ]
+        return self._pieces[method]
 
-    def gaps(self, reciprocity: bool) -> Floats:
-        """As wide as those of the job that each stands for."""
+    def _cut_trial(self, method: Method, number: int) -> list[_Piece]:
+        """By offset for a method that fits patches. Else the middle comes apart, if it costs far less than all."""
+        trial, window = self.trials[number], self.seen[number]
+        first, wider = (
+            sum(len(earlier.probes) for earlier in self.trials[:number]),
+            method.for_wider_gaps(trial.widening),
+        )
+
+        def piece(probes: Indices) -> _Piece:
+            part = around(replace(window, wanted=window.wanted[probes]), wider)
+            return _Piece(number, probes, first + probes, cost(wider, part, len(probes)))
+
+        if method.patch_size and not window.is_line:
+            # Without reciprocity, opposite offsets lie in patches of their own.
+            offsets = window.wanted.offset
+            sides = [(offsets[batch] @ offsets[batch[0]] >= 0) | method.reciprocal for batch in trial.batches]
+            halves = (
+                batch[side == which]
+                for batch, side in zip(trial.batches, sides, strict=True)
+                for which in (True, False)
+            )
+            return [piece(half) for half in halves if len(half)]
+        midpoints = window.wanted.midpoint
+        order = np.argsort(np.abs(midpoints - np.median(midpoints, axis=0)).max(axis=1), kind="stable")
+        middle, rest = (np.sort(rows) for rows in np.split(order, [len(order) // RACED]))
+        whole = piece(np.arange(len(order)))
         return (
-            np.concatenate([gaps(t.window.recorded, t.window.wanted, reciprocity) for t in self.trials]) / self.stretch
+            [piece(middle), piece(rest)]
+            if len(middle) >= FEWEST and piece(middle).seconds < whole.seconds / 2
+            else [whole]
         )
 
-    def q_db(self, predicted: Samples) -> float:
-        truth, error = energies(self.truth)[self.is_probe], energies(predicted - self.truth)[self.is_probe]
-        return float(10 * np.log10((truth.sum() + 1e-30) / (error.sum() + 1e-15 * truth.sum() + 1e-30)))
 
-    def score(self, method: Method) -> float:
-        return self.q_db(self.predict(method))
-
-
-def _counted(truth: Samples, taper: float) -> Samples:
-    """The factor on each sample: 0 in a mute and its taper, and such that the typical trace has unit energy."""
-    first, stop = untapered(truth, taper)[1].T[:, :, None]
-    sample = np.arange(truth.shape[1])
-    counted = (sample >= first + (first > 0) * int(taper)) & (sample < stop)
-    energy = np.square(truth * counted, dtype=float).sum(axis=1)
-    return (counted / np.sqrt(np.maximum(energy, np.percentile(energy, LOUD)) + 1e-70)[:, None]).astype(np.float32)
-
-
-def _below_first_arrivals(window: Window) -> Mask:
-    """(wanted, time). A job with a velocity is after reflections, and the direct wave would outweigh them."""
-    times = window.axis.times
-    if window.velocity is None:
-        return np.ones((len(window.wanted), len(times)), bool)
-    direct = window.wanted.distance[:, None] / window.velocity.at(window.wanted.midpoint, np.zeros(1))
-    return times > direct + np.minimum(DIRECT_SECONDS, DIRECT_SHARE * direct)
-
-
-def _shaping(truth: Samples, interval: float, stretch: float) -> tuple[Floats, Floats]:
-    """A filter that gives frequency f the weight that the data have at f times `stretch`, for which it stands."""
+def _shaping(truth: Samples, interval: float, widening: float) -> tuple[Floats, Floats]:
+    """A filter that gives frequency f the weight that the data have at f times `widening`, for which it stands."""
     hertz = scipy.fft.rfftfreq(truth.shape[1], interval)
     power = uniform_filter1d((np.abs(scipy.fft.rfft(truth)) ** 2).sum(axis=0, dtype=float), len(hertz) // 40 + 1)
     power = np.maximum(power, 1e-9 * power.max() + 1e-30)
-    return hertz, np.minimum(np.sqrt(np.interp(stretch * hertz, hertz, power, right=0) / power), MOST_BOOST)
-
-
-def _at_lower_frequencies(trial: Trial, hertz: Floats, gains: Floats) -> Trial:
-    def shaped(traces: Samples) -> Samples:
-        return filtered(traces, trial.window.axis.interval, hertz, gains) * (traces != 0)
-
-    window = replace(trial.window, traces=shaped(trial.window.traces))
-    return replace(trial, window=window, truth=shaped(trial.truth), solved={})
+    return hertz, np.minimum(np.sqrt(np.interp(widening * hertz, hertz, power, right=0) / power), 4)

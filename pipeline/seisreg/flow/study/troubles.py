@@ -1,88 +1,117 @@
-"""Which steps of conditioning a survey calls for: suspected from the first trial, and then put to the proof."""
+"""Where in a survey each step of conditioning is called for: a few traces of every cell are held against a pilot."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from seisreg.arrays import Samples
-from seisreg.conditioning.comparison import Match, faults
-from seisreg.conditioning.roll import ground_roll
-from seisreg.conditioning.screening import noise_weights
-from seisreg.flow.study.bench import Bench
-from seisreg.flow.study.rivals import is_gather
-from seisreg.flow.study.statics import STEPS
-from seisreg.flow.study.trials import Trials
-from seisreg.methods.protocol import Method
-from seisreg.signal.quality import energies
-from seisreg.signal.spectrum import dominant_period
+from seisreg.arrays import Floats, Indices, subset
+from seisreg.cluster.tasks import Each
+from seisreg.conditioning.pilot import period_of, predict_recorded
+from seisreg.conditioning.roll import SCANNED_TRACES
+from seisreg.conditioning.steps import STEPS, Piloted
+from seisreg.flow.study.posing import FEW_TRACES
+from seisreg.flow.windows.memory import most_traces
+from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.tiling import Tiling
+from seisreg.flow.windows.window import WindowWork, read_window, working_axis
+from seisreg.methods.alft.settings import PATCH_REACH
+from seisreg.methods.protocol import Window, WindowShape
+from seisreg.validation.splits import FEWEST
 
-LEAST_PROBES = 60
-LEAST_MATCH = 0.45  # the median correlation of a prediction that can serve as a pilot
-LAG_PERIODS = 0.02  # the median lag at which statics alone would hold Q to about 15 dB
-LEVEL_DB = 0.6  # likewise the median departure of level, to about 20 dB
-EXPLAINED = 0.1  # of the misfit, at least, must be owed to either
-FAULTY = 0.004  # of the traces
-NOISY_DB = 12.0  # a blind score above this leaves too little noise to weigh
-UNEVEN = 2.0  # the ratio of the quartiles of the weights
-ROLL_SHARE = 0.02  # of the energy
+Value = TypeVar("Value")
 
 
-def _can_tell(bench: Bench) -> bool:
-    return bool(bench.trials and bench.trials.is_probe.sum() >= LEAST_PROBES and not is_gather(bench.windows[0]))
+def in_cells(plan: Plan) -> Plan:
+    """The plan with windows one pilot patch wide that do not overlap, over all the midpoints that the job reads."""
+    pilot, grid, is_line = plan.recipe.pilot, plan.result.grid, plan.sampling.is_line
+    assert pilot and pilot.patch
+    patch = pilot.patch[0] / np.array(grid.bin_size)
+    reach = patch + (plan.survey.longest_offset / min(grid.bin_size) if plan.method.domain != "midpoint" else 0)
+    low, high = plan.tiling.box(0)[0] - reach, plan.tiling.box(len(plan.tiling) - 1)[1] + reach
+    size = np.maximum((2 * PATCH_REACH * patch).astype(int), 1)
+    if is_line:
+        size = np.maximum(size, pilot.window_shape(plan.sampling).size)
+    room = most_traces(plan) / 2 / plan.sampling.fold  # in bins; the pilot makes a trace for each that it reads
+    size = np.maximum(np.minimum(size, room if is_line else np.sqrt(room)), 1)
+    tiling = Tiling.covering(
+        grid, grid.to_bins(plan.survey.sample()[1]).clip(low, high), WindowShape((int(size[0]), int(size[1])))
+    )
+    return replace(plan, recipe=plan.recipe.but(method=pilot), tiling=tiling, preview=None)
 
 
-def has_roll(bench: Bench) -> bool:
-    window = bench.windows[0]
-    roll = ground_roll(window, ROLL_SHARE) if _can_tell(bench) else None
-    return roll is not None and bool(energies(roll).sum() > ROLL_SHARE * energies(window.traces).sum())
+def over_cells(
+    each: Each, stage: str, task: Callable[[Any, WindowWork], Value], shared: Any, cells: Plan, numbers: Iterable[int]
+) -> list[Value]:
+    return each(stage, task, shared, [WindowWork(number, (), cells.tiling.name(number)) for number in numbers])
 
 
-def _compared(trials: Trials, lead: Method) -> tuple[Samples, Samples, float, Match] | None:
-    """The probes, their prediction, its period and their match; None if it cannot serve as a pilot."""
-    if trials.stretch > 1:
+def read_cell(plan: Plan, cell: int, whole: bool) -> tuple[Window, Indices] | None:
+    """Its traces or a sample of all offsets, and those of them in one small patch. None if they are too few."""
+    pilot, (rows, recorded) = plan.recipe.pilot, plan.recorded(cell)
+    assert pilot and pilot.patch
+    if len(rows) < FEWEST**2:
         return None
-    truth, predicted = trials.truth[trials.is_probe], trials.predict(lead)[trials.is_probe]
-    period = dominant_period(predicted)
-    match = Match.of(truth, predicted, period)
-    return (truth, predicted, period, match) if np.median(match.correlations) >= LEAST_MATCH else None
+    places = np.hstack([recorded.midpoint / pilot.patch[0], recorded.offset / pilot.patch[1]])
+    middle = np.abs(places[:, :2] - np.median(places[:, :2], axis=0)).max(axis=1)
+    centre = places[
+        np.argmin(middle + np.abs(recorded.distance - np.quantile(recorded.distance, 1 / 3)) / pilot.patch[1])
+    ]
+    distances = np.abs(places - centre).max(axis=1)
+    patch = np.argsort(distances, kind="stable")[
+        : np.clip(np.count_nonzero(distances < PATCH_REACH), FEWEST**2, FEW_TRACES)
+    ]
+    kept = np.arange(len(rows)) if whole else np.union1d(patch, subset(len(rows), SCANNED_TRACES))
+    window = read_window(
+        plan, rows[kept], recorded[kept], recorded[kept], working_axis(plan, plan.survey.longest_offset)
+    )
+    return window, np.searchsorted(kept, patch)
 
 
-def station_troubles(bench: Bench, steps: set[str]) -> set[str]:
-    """Statics and gains, if among the steps and called for. A glance shows them, and they make the rest useless."""
-    if not steps & set(STEPS) or bench.trials is None or not _can_tell(bench):
-        return set()
-    glance = Trials([trial.glanced() for trial in bench.trials.trials])
-    if not (compared := _compared(glance if glance.is_probe.sum() >= LEAST_PROBES else bench.trials, bench.lead)):
-        return set()
-    *_, period, match = compared
-    misfit = float(np.median(match.misfits))
-    lag = float(np.median(np.abs(match.lags))) / period
-    level = float(np.median(np.abs(match.levels_db - np.median(match.levels_db))))
-    if lag > LAG_PERIODS and (2 * np.pi * lag) ** 2 > EXPLAINED * misfit:
-        return set(STEPS) & steps  # the pass that finds statics finds gains for nothing
-    uneven = level > LEVEL_DB and (10 ** (level / 20) - 1) ** 2 > EXPLAINED * misfit
-    return {"gains"} & steps if uneven else set()
+@dataclass(frozen=True)
+class Troubles:
+    cells: Plan
+    symptoms: Floats  # (cell, step): above 1 where the step is worth a trial
+    misfits: Floats  # (cell,): of the pilot, over the energy that it explains; NaN for an empty cell
+
+    @classmethod
+    def scan(cls, each: Each, plan: Plan, names: Set[str]) -> Troubles:
+        cells = in_cells(plan)
+        found = np.array(over_cells(each, "scan", _scan_cell, (cells, names), cells, range(len(cells.tiling))))
+        return cls(cells, found[:, :-1], found[:, -1])
+
+    @property
+    def suspected(self) -> set[str]:
+        return {step.name for step, worst in zip(STEPS, self.symptoms.max(axis=0), strict=True) if worst > 1}
+
+    def worst(self, names: Set[str]) -> Floats:
+        """(cell,): the largest symptom of these steps."""
+        return self.symptoms[:, [step.name in names for step in STEPS]].max(axis=1, initial=0)
+
+    def around(self, names: Set[str]) -> Indices:
+        """The cells with a symptom, and their neighbours: the scan saw only the middle of each."""
+        by_place = self.worst(names).reshape(-1, len(self.cells.tiling.axes[0]))
+        return np.flatnonzero(maximum_filter(by_place, 3) > 1)
 
 
-def trace_troubles(bench: Bench, steps: set[str]) -> set[str]:
-    """Edits and weights, likewise."""
-    trials, found = bench.trials, set()
-    if not steps or trials is None or not _can_tell(bench) or not (compared := _compared(trials, bench.lead)):
-        return set()
-    truth, predicted, period, _ = compared
-    if np.mean(faults(truth, predicted, period) > 0) > FAULTY:
-        found.add("edit")
-    raw = np.vstack([trial.truth for trial in trials.trials])[trials.is_probe]
-    scale = np.abs(raw * (truth != 0)).max(axis=1, keepdims=True) / (np.abs(truth).max(axis=1, keepdims=True) + 1e-30)
-    low, high = np.percentile(noise_weights(truth * scale, predicted * scale), [25, 75])
-    if high > UNEVEN * low and trials.score(bench.lead) < NOISY_DB:
-        found.add("weights")
-    return found & steps
-
-
-def screening_gain(screened: Bench, plain: Bench) -> float:
-    """The dB by which the windows' edits and weights improve the prediction of the same withheld traces."""
-    if screened.trials is None or plain.trials is None or len(screened.trials.trials) != len(plain.trials.trials):
-        return 0.0
-    trials = screened.trials
-    return trials.score(screened.lead) - trials.q_db(trials.predicted_by(plain.trials, plain.lead))
+def _scan_cell(shared: tuple[Plan, Set[str]], work: WindowWork) -> list[float]:
+    """The symptom of each step, and then the misfit."""
+    plan, names = shared
+    assert plan.recipe.pilot
+    if not (found := read_cell(plan, work.number, whole=False)):
+        return [*[0.0] * len(STEPS), np.nan]
+    (window, patch), symptoms = found, {}
+    for step in STEPS:
+        if not step.needs_pilot and step.name in names:
+            symptoms[step.name] = step.symptom(unpiloted := Piloted(window, window.traces[:0]))
+            window = step.apply(window, step.fit(unpiloted)) if symptoms[step.name] > 1 else window
+    # Without reciprocity, or its failure would pass for statics.
+    pilot, window = plan.recipe.pilot.model_copy(update={"reciprocity": False}), window.with_recorded(patch)
+    piloted = Piloted(window, predict_recorded(pilot, window), period_of(pilot, window.axis.interval))
+    if piloted.is_usable:
+        symptoms |= {step.name: step.symptom(piloted) for step in STEPS if step.needs_pilot and step.name in names}
+    return [*(symptoms.get(step.name, 0.0) for step in STEPS), piloted.misfit]

@@ -6,58 +6,101 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices, Mask
+from seisreg.arrays import Array, Floats, Indices, Mask, Samples
 from seisreg.errors import UserError
+from seisreg.flow.trust.outcome import CAUSES, Tally
 from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.polygon import inside_polygon
+from seisreg.geometry.positions import Positions
+from seisreg.signal.repeatability import nrms, predictability
+from seisreg.store.result import REPEATABILITY
+from seisreg.validation.trust import fade_shares
 
 
-def blend_sites(plan: Plan, sites: Indices, pieces: Iterable[dict[str, Array]]) -> dict[str, Array]:
+def blend_sites(plan: Plan, sites: Indices, pieces: Iterable[dict[str, Array]]) -> tuple[dict[str, Array], Tally]:
     """The result's arrays at these rising sites, each (site, values of it), from pieces in the order of their windows.
 
     The mean is weighted by the tapers, so they count as summing to one even beside a window without traces.
     """
     result, samples = plan.result, plan.result.axis.samples
-    widths = {"amplitude": result.per_site * samples, "expected_q": result.per_site}
+    widths = dict.fromkeys(result.samples_names, result.per_site * samples)
+    widths |= dict.fromkeys(("expected_q", "replaced"), result.per_site)
+    widths |= dict.fromkeys(REPEATABILITY[:2] if plan.vintages else (), plan.vintages - 1)
     widths |= dict.fromkeys(plan.method.volumes, samples)
     means = {name: np.zeros((len(sites), width), np.float32) for name, width in widths.items()}
     distance = np.full((len(sites), result.per_site), np.inf, np.float32)
-    weights = np.zeros(len(sites))
+    supported, weights = np.zeros(distance.shape, bool), np.zeros(len(sites))
     for piece in pieces:
         if not len(piece["sites"]):
             continue
         at = np.searchsorted(sites, piece["sites"])
-        weights[at] += piece["weights"]
-        share = (piece["weights"] / weights[at]).astype(np.float32)[:, None]
-        for name, mean in means.items():
-            mean[at] += share * (piece[name] - mean[at])
         distance[at] = np.minimum(distance[at], piece["distance"])
-    traces = means["amplitude"].reshape(*distance.shape, samples)
-    live = _allowed(plan, sites, distance)
-    if plan.method.write == "kept":  # of what is removed, silence is a result
-        live &= traces.any(axis=2)
-    if plan.live.min_expected_q is not None:
-        live &= means["expected_q"] >= plan.live.min_expected_q
-    traces[~live] = 0
-    means["expected_q"][np.isinf(distance)] = np.nan
-    return means | {"distance": distance, "live": live}
+        supported[at] |= piece["supported"]
+        if "amplitude" in piece:
+            weights[at] += piece["weights"]
+            share = (piece["weights"] / weights[at]).astype(np.float32)[:, None]
+            for name, mean in means.items():
+                mean[at] += share * (piece[name] - mean[at])
+    traces, expected = means["amplitude"].reshape(*distance.shape, samples), means["expected_q"]
+    positions = result.binned.positions(sites) if result.binned else plan.listed_positions(sites)
+    silent = ~np.asarray(traces.any(axis=2)) & (plan.method.write == "kept")  # of what is removed, silence is a result
+    causes = causes_of_death(plan, sites, positions, distance, supported, expected, silent)
+    for name in result.samples_names:
+        means[name].reshape(traces.shape)[causes > 0] = 0
+    if plan.vintages:
+        means |= repeatability(plan, [means[name] for name in result.samples_names], "after")
+        for name in REPEATABILITY:
+            means[name][causes.all(axis=1)] = np.nan
+    expected[np.isinf(distance)] = np.nan
+    places = np.column_stack([*result.grid.numbers(positions.midpoint), positions.distance, distance.ravel()])
+    faded = (fade_shares(expected) > 0) & (plan.recipe.fade is not None)
+    tally = Tally.of(causes.ravel(), expected.ravel(), places, faded.ravel(), means.pop("replaced").ravel() > 0.5)
+    return means | {"distance": distance, "live": causes == 0}, tally
 
 
-def _allowed(plan: Plan, sites: Indices, distance: Floats) -> Mask:
-    """(site, trace of it): near enough to a recorded trace, and with its midpoint inside the outline."""
-    live = np.isfinite(distance) & (distance <= (plan.live.max_distance or np.inf))
+def repeatability(plan: Plan, vintages: list[Samples], when: str) -> dict[str, Floats]:
+    """NRMS and predictability, (site, monitor), of the traces of whole sites in the job's gate."""
+    result = plan.result
+    base, *monitors = (traces.reshape(-1, result.per_site, result.axis.samples)[..., plan.gate] for traces in vintages)
+    return {
+        f"nrms_{when}": np.column_stack([nrms(base, monitor) for monitor in monitors]),
+        f"predictability_{when}": np.column_stack(
+            [predictability(base, one, result.axis.interval) for one in monitors]
+        ),
+    }
+
+
+def causes_of_death(
+    plan: Plan, sites: Indices, positions: Positions, distance: Floats, supported: Mask, expected: Floats, silent: Mask
+) -> Array:
+    """(site, trace of it): 0, or the number of the first of the `CAUSES` that holds."""
+    live, binned, never = plan.live, plan.result.binned, np.zeros(distance.shape, bool)
+    too_far = (
+        np.isinf(distance) | (~supported & live.kills_unsupported) | (~binned.within_spans(sites) if binned else never)
+    )
+    outside = never
     if plan.boundary is not None:
-        binned = plan.result.binned
-        midpoints = binned.centres(sites) if binned else plan.listed_positions(sites).midpoint
-        live &= inside_polygon(plan.boundary, midpoints)[:, None]
-    return live
+        outside = never | ~inside_polygon(plan.boundary, positions.midpoint[:: plan.result.per_site])[:, None]
+    too_poor = ~(expected >= live.min_expected_q) if isinstance(live.min_expected_q, float) else never
+    causes = [
+        too_far,
+        distance > (live.max_distance or np.inf),
+        outside,
+        too_poor,
+        silent & (live.min_expected_q is not None),
+    ]
+    return np.select(causes, range(1, len(CAUSES)))
 
 
 def nothing_live(plan: Plan) -> UserError:
     """The error for a result without one live trace."""
     live, expected = plan.live, plan.recipe.expected_q_db
     causes = []
-    if live.min_expected_q is not None:
+    if live.kills_unsupported:
+        causes.append(
+            "all may lie too far from recorded traces to beat silence (`live: {min_expected_q: null}` keeps them)"
+        )
+    elif live.min_expected_q is not None:
         found = "no trial could be held" if expected is None else f"about {expected:.1f} dB is expected"
         causes.append(f"`live.min_expected_q` may be too high: {found}")
     if live.max_distance:

@@ -19,7 +19,7 @@ from seisreg.errors import UserError
 from seisreg.flow.windows.recorded import in_batches
 from seisreg.formats import storage
 from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted
-from seisreg.geometry.infill import as_points, as_stations, new_stations, new_traces
+from seisreg.geometry.infill import as_points, as_stations, between_stations, new_stations, new_traces
 from seisreg.geometry.positions import Domain, Positions
 from seisreg.geometry.tiles import Ranges
 from seisreg.job.target import Infill
@@ -86,7 +86,8 @@ def _design(shared: tuple[Survey, _Files, list[range], int], _: str) -> list[Par
     sources, receivers = (np.unique(np.hstack([one.pop(end) for one in found])) for end in ("source", "receiver"))
     if len(sources) < 2:
         return []
-    new = new_stations(as_points(sources), factor)
+    points, grid = as_points(sources), survey.grid
+    new = between_stations(points, grid.to_bins(points)[:, 0], factor) if grid.line else new_stations(points, factor)
     table = np.zeros(len(new.places), _NEW)
     table["place"], table["line"], table["point"] = new.places, new.line, new.point
     table["parents"] = sources[new.parents]

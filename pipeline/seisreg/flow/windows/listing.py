@@ -1,4 +1,4 @@
-"""A listed target, from its parts to tables on storage that are sorted by tile."""
+"""A listed target, from its parts to tables on storage that are sorted by tile, and from those to the result store."""
 
 from __future__ import annotations
 
@@ -12,22 +12,30 @@ from distributed import Client
 
 from seisreg.arrays import Points
 from seisreg.cluster.scratch import scratch
+from seisreg.cluster.stores import finished_shards
 from seisreg.cluster.tasks import Each, each
 from seisreg.cluster.workers import readers_of
 from seisreg.errors import UserError
-from seisreg.flow.table_sort import ByTile, Tables, row_type, sort_tables
+from seisreg.flow.shots import SHOT_WORDS, find_shots
+from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.flow.windows.infilling import infill_parts, no_gap
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.planning import make_plan, refuse_growth
 from seisreg.flow.windows.recorded import ByOrder, reordered, stored_near
 from seisreg.flow.windows.wanted import Listed, cut_grid, extremes, inside_area, is_listed
-from seisreg.formats.wanted.parts import Part, Wanted, word_type
+from seisreg.formats import storage
+from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted, word_type
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Domain
 from seisreg.geometry.tiles import Tiles
 from seisreg.job.controls import Area
 from seisreg.job.prepared import Prepared
+from seisreg.store.folder import Folder
 from seisreg.store.survey import Survey
+from seisreg.store.writer import Done, Writer, files_of, write_once
+from seisreg.store.written import Written
+
+COLUMNS_STAGE = "columns"
 
 
 @contextlib.contextmanager
@@ -78,6 +86,11 @@ def _list_target(client: Client, prepared: Prepared, survey: Survey, folder: str
         saved = _save(on_workers, frame, _tables(folder, _word_types(words)), parts)
         if not saved.offered:
             raise no_gap(job.target)
+    elif job.target.kind == "near_offsets":
+        shots = find_shots(client, survey).runs(2 * BATCH_TRACES)
+        saved = _save(on_workers, frame, _tables(folder, _word_types(SHOT_WORDS)), shots)
+        if not saved.offered:
+            raise UserError("target: the cables already reach their sources, so `near_offsets` has nothing to add.")
     elif job.target.kind == "input":
         parts = _recorded_in_order(client, frame, survey, f"{folder}/recorded")
         saved = _save(on_workers, frame, _tables(folder, {"survey_row": "i8"}), parts)
@@ -151,3 +164,51 @@ def _recorded_in_order(client: Client, frame: _Frame, survey: Survey, folder: st
     saved = _save(partial(each, client), frame, tables, stored_near(survey, frame.grid))
     _refuse_empty(saved, frame.whole_grid)
     return reordered(sort_tables(client, tables, saved.blocks, ByOrder.of(survey)))
+
+
+@dataclass(frozen=True)
+class _Shard:
+    number: int
+    rows: slice
+
+    def __str__(self) -> str:
+        return f"rows {self.rows.start} to {self.rows.stop - 1} of the result"
+
+
+def _names(tables: SortedTables) -> list[str]:
+    return [name for name in tables.tables.row.names or () if name != "key"]
+
+
+def create_columns(plan: Plan, tables: SortedTables) -> None:
+    """For what is known of each trace of a list before the run."""
+    storage.remove(plan.result.folder.work("done", COLUMNS_STAGE))  # of an earlier attempt, whose arrays are replaced
+    like = np.empty(0, tables.tables.row)
+    for name in _names(tables):
+        plan.result.create_column(name, like[name])
+    if "survey_row" in _names(tables):
+        plan.result.create_column("header", plan.survey.folder.get("header", slice(1)))
+
+
+def fill_columns(client: Client, plan: Plan, tables: SortedTables) -> Written:
+    """Those shards that are missing. Returns the files of all."""
+    result = plan.result
+    done = finished_shards(client, result.folder, COLUMNS_STAGE)
+    step, _ = result.folder.array("position").shards or ()
+    starts = enumerate(range(0, result.sites, step))
+    missing = [_Shard(n, slice(start, min(start + step, result.sites))) for n, start in starts if n not in done]
+    shared = tables, plan.survey.folder, result.folder, result.record.key
+    return files_of([*done.values(), *each(client, COLUMNS_STAGE, _fill, shared, missing)])
+
+
+def _fill(shared: tuple[SortedTables, Folder, Folder, str], shard: _Shard) -> Done:
+    tables, survey, result, key = shared
+
+    def fill(writer: Writer) -> None:
+        table = tables.rows(shard.rows.start, shard.rows.stop)
+        for name in _names(tables):
+            writer.write(name, (shard.rows,), table[name])
+        if "survey_row" in _names(tables):
+            rising, back = np.unique(table["survey_row"], return_inverse=True)
+            writer.write("header", (shard.rows,), survey.rows("header", rising)[back])
+
+    return write_once(result, key, COLUMNS_STAGE, shard.number, fill)

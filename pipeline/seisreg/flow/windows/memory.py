@@ -26,7 +26,7 @@ def window_bytes(plan: Plan) -> float:
     """What the largest window is expected to need."""
     counts = window_traces(plan)
     largest = np.argsort(counts.sum(axis=1) * counts.all(axis=1))[-3:].tolist()
-    return max(_bytes_for(plan, len(plan.recorded(n)[0]) + int(counts[n, 1])) for n in largest)
+    return max(_bytes_for(plan, len(plan.recorded(n)[0]) + int(counts[n, 1]) * max(plan.vintages, 1)) for n in largest)
 
 
 def _bytes_for(plan: Plan, traces: int) -> float:
@@ -42,7 +42,8 @@ def most_traces(plan: Plan) -> float:
 
 def merge_bytes(plan: Plan) -> float:
     result = plan.result
-    return SHARD_COPIES * 4.0 * result.axis.samples * result.per_site * len(result.sites_in(result.region(0)))
+    traces = result.per_site * len(result.sites_in(result.region(0))) * len(result.samples_names)
+    return SHARD_COPIES * 4.0 * result.axis.samples * traces
 
 
 def _fits(plan: Plan, room: float) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from seisreg.formats import storage
 from seisreg.store import pieces
 from seisreg.store.writer import Done, Writer, write_once
 
-LIVE = "live traces"
 COPIED_COLUMNS = ("position", "order", "header")  # from the survey, where the target is the input
 
 
@@ -36,8 +36,8 @@ def merge_shard(plan: Plan, work: MergeWork) -> Done:
     return done
 
 
-def _merge(plan: Plan, work: MergeWork, writer: Writer) -> dict[str, float]:
-    """Write the shard. Returns the median of what the method chose in its windows, and the count of live traces."""
+def _merge(plan: Plan, work: MergeWork, writer: Writer) -> dict[str, Any]:
+    """Write the shard. Returns the median of what the method chose in its windows, and its tally."""
     result = plan.result
     region = result.region(work.shard)
     sites = result.sites_in(region)
@@ -50,9 +50,9 @@ def _merge(plan: Plan, work: MergeWork, writer: Writer) -> dict[str, float]:
                 chosen[name].append(value)
         return piece
 
-    arrays = blend_sites(plan, sites, map(load, work.windows))
+    arrays, tally = blend_sites(plan, sites, map(load, work.windows))
     for name, values in arrays.items():
         writer.write(name, region, values)
     for name in COPIED_COLUMNS if plan.in_place else ():
         writer.write(name, region, plan.survey.folder.rows(name, sites))
-    return {name: float(np.median(values)) for name, values in chosen.items()} | {LIVE: int(arrays["live"].sum())}
+    return {"chosen": {name: float(np.median(values)) for name, values in chosen.items()}, "tally": tally.packed()}

@@ -9,11 +9,11 @@ from dataclasses import replace
 from distributed import Client
 
 from seisreg.cluster.tasks import each
-from seisreg.flow.windows.columns import create_columns, fill_columns
+from seisreg.flow.trust.recipe import Recipe
+from seisreg.flow.windows.listing import create_columns, fill_columns
 from seisreg.flow.windows.memory import fitting_size, refuse_oversize, report_windows, retiled
 from seisreg.flow.windows.merge import COPIED_COLUMNS
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.window import WindowWork, find_unreachable, never_recorded
 from seisreg.formats import storage
 from seisreg.job.prepared import Prepared
@@ -75,7 +75,7 @@ def _create(plan: Plan) -> None:
 def _refuse_unreachable(client: Client, plan: Plan) -> None:
     works = [WindowWork(n, (), plan.tiling.name(n)) for n in range(len(plan.tiling)) if len(plan.candidate_sites(n))]
     error = never_recorded(plan, each(client, "check", find_unreachable, plan, works))
-    if error and plan.result.binned:
+    if error and (plan.result.binned or plan.result.record.target_kind == "near_offsets"):
         log.warning("Some bins hold no recorded trace. %s works within a gather, so they stay dead", plan.method.name)
     elif error:
         storage.remove(plan.result.folder.url)  # it is empty, and the corrected job should need no --overwrite

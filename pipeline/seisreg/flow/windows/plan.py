@@ -10,7 +10,7 @@ import numpy as np
 from seisreg.arrays import Array, Indices, Points
 from seisreg.conditioning.corrections import Corrections
 from seisreg.flow.table_sort import SortedTables
-from seisreg.flow.windows.recipe import Recipe
+from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import Ranges, TileIndex, rows_of
@@ -42,7 +42,7 @@ def _for_dense_output(shape: WindowShape, sampling: Sampling) -> WindowShape:
     new_samples = (sampling.wanted_fold - sampling.fold) * size.prod() * sampling.axis.samples
     if new_samples <= MOST_NEW_SAMPLES or not any(shape.overlap):
         return shape
-    shrink = (MOST_NEW_SAMPLES / new_samples) ** (1 if size.min() <= 2 else 0.5)
+    shrink = (MOST_NEW_SAMPLES / new_samples) ** (1 if sampling.is_line else 0.5)
     smaller = np.maximum(size * shrink, LEAST_OVERLAPS * np.maximum(shape.overlap, 1)).astype(int).clip(max=shape.size)
     halo = shape.halo + np.maximum(size - smaller, 0) / 2
     return replace(shape, size=tuple(smaller.tolist()), halo=tuple(halo.tolist()))
@@ -64,6 +64,7 @@ class Plan:
     live: Live
     boundary: Points | None  # the corners of the survey's outline
     in_area: bool  # the job is cut to some of the survey's bins
+    gate: slice  # the result's samples over which vintages are compared
     core_memory: float | None = None  # bytes, if the job states them
     corrections: Corrections | None = None  # the part of the recipe that has a row a station
     preview: SortedTables | None = None  # a listed target, for work that is done before the result store exists
@@ -79,7 +80,17 @@ class Plan:
         """With the windows of the recipe's method, or windows of this many bins."""
         shape = window_shape(recipe.method, self.sampling, self.in_area)
         shape = replace(shape, size=(size[0], size[1])) if size else shape
-        return replace(self, recipe=recipe, tiling=self.tiling.reshaped(shape))
+        return replace(self.with_recipe(recipe), tiling=self.tiling.reshaped(shape))
+
+    def with_recipe(self, recipe: Recipe) -> Plan:
+        """In the same windows. The survey's traces then come matched as the recipe says."""
+        filters = tuple(match.operator for match in recipe.matches)
+        return replace(self, recipe=recipe, survey=replace(self.survey, filters=filters))
+
+    @property
+    def vintages(self) -> int:
+        """How many results the job has, if it is a time-lapse one, and else 0."""
+        return len(self.result.record.vintages)
 
     def margin(self, index: TileIndex) -> float:
         """A store sorted by another position still serves: no two positions of a trace lie further apart than this."""
@@ -109,11 +120,13 @@ class Plan:
         size, ranges = self.result.shard_sites, self._ranges(self.listed, window, with_halo=False)
         return tuple(sorted({shard for start, stop in ranges for shard in range(start // size, -(-stop // size))}))
 
-    def recorded(self, window: int) -> tuple[Array, Positions]:
-        """The rows and map positions of the window's recorded traces."""
-        rows = self.candidate_rows(window)
+    def recorded(self, window: int, also: Indices | None = None) -> tuple[Array, Positions]:
+        """The rows and map positions of the window's recorded traces, and of `also` these rows."""
+        rows = self.candidate_rows(window) if also is None else np.union1d(self.candidate_rows(window), also)
         positions = self.survey.positions(rows)
         inside = self.tiling.reads(window, self.result.grid.to_bins(positions.key(self.method.domain)))
+        if also is not None:
+            inside |= np.isin(rows, also)
         return rows[inside], positions[inside]
 
     def traces(self, rows: Indices, positions: Positions, axis: TimeAxis | None = None) -> Array:
@@ -122,7 +135,7 @@ class Plan:
         if self.nmo.in_input and self.velocity:
             traces = remove_nmo(traces, positions.mapped(self.result.grid.to_local), self.velocity, whole, whole)
         if self.corrections:
-            traces = self.corrections.apply(traces, positions, whole.interval)
+            traces = self.corrections.apply(traces, positions, self.survey.members(rows), whole.interval)
         return np.ascontiguousarray(traces[:, whole.place_of(axis or self.result.axis)])
 
     def listed_positions(self, sites: Indices) -> Positions:

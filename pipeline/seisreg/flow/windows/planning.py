@@ -10,12 +10,14 @@ import numpy as np
 
 from seisreg.arrays import Points
 from seisreg.errors import UserError
+from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan, window_shape
-from seisreg.flow.windows.recipe import Recipe
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.flow.windows.wanted import Listed, binned_target, cut_axis, cut_grid, is_listed
 from seisreg.formats.limits import MOST_GRID_BINS
+from seisreg.formats.line import read_line
 from seisreg.formats.outline import read_outline
+from seisreg.geometry.crooked import rebinned
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.inference import infer_grid
 from seisreg.geometry.positions import Domain
@@ -24,6 +26,7 @@ from seisreg.geometry.tiles import TileIndex
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.methods.protocol import Sampling
+from seisreg.signal.axis import TimeAxis
 from seisreg.store.folder import Folder
 from seisreg.store.records import ResultRecord, SurveyLink
 from seisreg.store.result import Result
@@ -61,7 +64,7 @@ def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Liste
 
     velocity = prepared.velocity(whole_grid, survey)
     sampling = Sampling(
-        fold=survey.index.fold * float(np.prod(grid.bin_size) / np.prod(survey.grid.bin_size)),
+        fold=survey.index.fold * grid.bin_measure / survey.grid.bin_measure,
         bin_size=grid.bin_size,
         bins=Tiling.extent(bins),
         longest_offset=survey.longest_offset,
@@ -83,6 +86,7 @@ def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Liste
         live=job.live,
         boundary=_boundary(job, survey.unit, target.extent),
         in_area=in_area,
+        gate=_gate(job, axis),
         core_memory=job.cluster.core_memory,
         preview=target.listed.tables if target.listed else None,
     )
@@ -90,16 +94,26 @@ def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Liste
 
 def _whole_grid(prepared: Prepared, survey: Survey) -> Grid:
     """A job that starts from a survey store may ask for another grid than the store's."""
-    given = prepared.job.grid.given
-    if prepared.layouts or not given:
+    settings = prepared.job.grid
+    if prepared.layouts or not settings.given:
         return survey.grid
-    return infer_grid(*survey.sample(), survey.sample_lines(), **given)
+    if not settings.line and not survey.grid.line:
+        return infer_grid(*survey.sample(), survey.sample_lines(), **settings.of_bins)
+    table = settings.line_table
+    same_line = not table or np.array_equal(read_line(table, survey.unit), survey.grid.line)
+    if not (settings.line and survey.grid.line and same_line):
+        sorted_how = "along a crooked line" if survey.grid.line else "without a crooked line"
+        raise UserError(
+            f"{survey.folder.url}: was ingested {sorted_how}, and `grid.line` must stay as it was. "
+            "To change it, name the SEG-Y files as the input."
+        )
+    return rebinned(survey.grid, **settings.of_bins)
 
 
 def _unlisted_target(job: Job, survey: Survey, grid: Grid) -> _Target:
     assert not is_listed(job)
     if binned := binned_target(job, grid, survey):
-        corners = grid.from_bins(grid.corner_bins)
+        corners = grid.outline
         longest_offset = max(np.abs(binned.vectors).max(), survey.longest_offset)
         return _Target(grid.inlines * grid.crosslines, corners, np.abs(corners).max() + longest_offset, binned=binned)
     extent = _recorded_extent(survey, job.method.domain)
@@ -114,7 +128,11 @@ def _list_target(listed: Listed, survey: Survey) -> _Target:
 
 def _recorded_extent(survey: Survey, domain: Domain) -> Points:
     """Map points whose outline holds the key position of every recorded trace."""
-    midpoints = survey.sample()[1]
+    midpoints, grid = survey.sample()[1], survey.grid
+    if grid.line:  # where it curls, its ends need not be among the outermost midpoints
+        margin = 0.0 if domain == "midpoint" else survey.longest_offset / 2
+        first, last = grid.bounds(np.vstack([midpoints, grid.outline]), margin)
+        return np.vstack([midpoints, grid.from_bins(np.array([first, last]))])
     if domain == "midpoint":
         return midpoints
     tiles = survey.index.tiles
@@ -135,7 +153,20 @@ def _record(prepared: Prepared, survey: Survey, whole_grid: Grid, target: _Targe
         inputs=prepared.inputs,
         survey_files=survey.record.files,
         heritage=survey.record.heritage,
+        surveys=survey.record.names,
     )
+
+
+def _gate(job: Job, axis: TimeAxis) -> slice:
+    """The samples over which vintages are compared."""
+    first, last = job.timelapse.gate_ms or (-np.inf, np.inf)
+    inside = np.flatnonzero((1000 * axis.times > first - 1e-6) & (1000 * axis.times < last + 1e-6))
+    if len(inside) < min(2, axis.samples):
+        raise UserError(
+            f"timelapse.gate_ms: {first:g} to {last:g} misses the traces, which run from {1000 * axis.times[0]:g} to "
+            f"{1000 * axis.times[-1]:g} ms. Give times within them, in ms."
+        )
+    return slice(int(inside[0]), int(inside[-1]) + 1)
 
 
 def _boundary(job: Job, unit: str, extent: Points) -> Points | None:

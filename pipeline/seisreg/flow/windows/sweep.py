@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 from distributed import Client
+from distributed.comm import get_address_host
 
 from seisreg.arrays import Array
 from seisreg.cluster.stores import finished_shards, tidy
 from seisreg.cluster.tasks import Task, execute
-from seisreg.flow.windows import columns
+from seisreg.cluster.waiting import ask
+from seisreg.flow.trust.outcome import Tally
 from seisreg.flow.windows.blend import nothing_live
-from seisreg.flow.windows.merge import LIVE, MergeWork, merge_shard
+from seisreg.flow.windows.listing import COLUMNS_STAGE
+from seisreg.flow.windows.merge import MergeWork, merge_shard
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork, run_window
 from seisreg.formats import storage
@@ -27,6 +30,8 @@ from seisreg.store.writer import Done, files_of
 from seisreg.store.written import Written
 
 log = logging.getLogger(__name__)
+
+MOST_THREADS = 4  # of one window: each holds a patch in memory, and more would only wait for the interpreter
 
 
 def sweep(client: Client, plan: Plan, written: Written) -> None:
@@ -52,24 +57,36 @@ def sweep(client: Client, plan: Plan, written: Written) -> None:
             if not missing[shard]:
                 yield Task("merge", merge_shard, MergeWork(shard, tuple(needs[shard])))
 
-    tasks = (Task(stage, run_window, WindowWork(n, shards, plan.tiling.name(n))) for n, shards in feeds.items())
+    threads = _threads_for_each(client, len(feeds))
+    tasks = (Task(stage, run_window, WindowWork(n, fed, plan.tiling.name(n), threads)) for n, fed in feeds.items())
     execute(client, plan, tasks, {stage: len(feeds), "merge": len(needs)}, finished)
-    if not any(shard.note.get(LIVE, 1) for shard in done.values()):
+    outcome = Tally.total(done[shard].note["tally"] for shard in sorted(done)).outcome()
+    if not outcome.live:
         storage.remove(result.folder.url)  # it is empty, and the corrected job should need no --overwrite
         raise nothing_live(plan)
     save_edits(result.folder, _edits(result.folder))
-    record = replace(result.record, chosen=_chosen(done.values()), recipe=plan.recipe.model_dump(mode="json"))
+    record = replace(
+        result.record, chosen=_chosen(done.values()), recipe=plan.recipe.but(outcome=outcome).model_dump(mode="json")
+    )
     replace(result, record=record).finish(written | files_of(done.values()))
-    tidy(client, result.folder, ["merge", columns.STAGE])
+    tidy(client, result.folder, ["merge", COLUMNS_STAGE])
+
+
+def _threads_for_each(client: Client, windows: int) -> int:
+    """On one machine, a window may use the cores of the workers that get none."""
+    cores = ask("the scheduler", client.nthreads)
+    if len({get_address_host(address) for address in cores}) != 1:
+        return 1
+    return int(np.clip(sum(cores.values()) // max(windows, 1), 1, MOST_THREADS))
 
 
 def _chosen(shards: Iterable[Done]) -> dict[str, Any]:
     """The least, median and greatest of each setting that the method took from the data, over the shards."""
     values = defaultdict(list)
     for shard in shards:
-        for name, value in shard.note.items():
+        for name, value in shard.note["chosen"].items():
             values[name].append(value)
-    return {name: np.percentile(found, [0, 50, 100]).tolist() for name, found in sorted(values.items()) if name != LIVE}
+    return {name: np.percentile(found, [0, 50, 100]).tolist() for name, found in sorted(values.items())}
 
 
 def _edits(folder: Folder) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 from seisreg.arrays import Array, Mask, Points
 from seisreg.errors import UserError
 from seisreg.flow.table_sort import SortedTables
+from seisreg.geometry.classes import infer_along_line, infer_polar
 from seisreg.geometry.grid import Grid
-from seisreg.geometry.inference import infer_polar
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
 from seisreg.geometry.tiles import TileIndex
@@ -18,6 +18,8 @@ from seisreg.job.controls import Area
 from seisreg.job.schema import Job
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.survey import Survey
+
+TAPER_TRACES = 200_000  # from all along a line, which show how far each offset reaches
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Listed:
 
 def is_listed(job: Job) -> bool:
     """The whole input is not listed again."""
-    return job.target.kind in ("traces", "infill") or (job.target.kind == "input" and job.area.cuts_bins)
+    return job.area.cuts_bins if job.target.kind == "input" else job.target.kind not in ("polar", "ovt")
 
 
 def extremes(grid: Grid, points: Points) -> Points:
@@ -89,10 +91,22 @@ def cut_axis(area: Area, axis: TimeAxis) -> TimeAxis:
 
 
 def binned_target(job: Job, grid: Grid, survey: Survey) -> BinnedTarget | None:
+    binned = _classes(job, grid, survey)
+    if not binned or not grid.line or not job.live.kills_unsupported:
+        return binned
+    # Towards the ends of a line one offset after another runs out, and beyond that it could only be extrapolated.
+    rows = np.unique(np.linspace(0, survey.traces - 1, min(survey.traces, TAPER_TRACES)).astype(np.int64))
+    return binned.tapered(survey.positions(rows), survey.offset_step / 2)
+
+
+def _classes(job: Job, grid: Grid, survey: Survey) -> BinnedTarget | None:
     target = job.target
     if target.kind == "ovt":
         return BinnedTarget("ovt", grid, target.offset_x, target.offset_y)
     if target.kind != "polar":
         return None
-    offsets, azimuths = infer_polar(survey.sample()[0], survey.index.fold)
+    sample, fold = survey.sample()[0], survey.index.fold
+    if grid.line and not target.azimuths:  # no one compass bearing runs along a crooked line
+        return BinnedTarget("ovt", grid, tuple(target.offsets or infer_along_line(sample, grid, fold)), (0.0,))
+    offsets, azimuths = infer_polar(sample, fold)
     return BinnedTarget("polar", grid, tuple(target.offsets or offsets), tuple(target.azimuths or azimuths))

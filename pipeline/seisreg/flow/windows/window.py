@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from seisreg.arrays import Array, Indices, Samples
+from seisreg.arrays import Array, Floats, Indices, Mask, Samples, subset
+from seisreg.conditioning.overlap import weighted_in_overlaps
+from seisreg.conditioning.roll import left_shares
 from seisreg.conditioning.screening import screen
 from seisreg.errors import UserError
+from seisreg.flow.trust.checking import MOST_SENTINELS, Checked, checked, choose_sentinels, unchecked
+from seisreg.flow.trust.support import Support
+from seisreg.flow.trust.timelapse import vintages_of
+from seisreg.flow.windows.blend import repeatability
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats import storage
-from seisreg.geometry.positions import Positions, nearest_distance
+from seisreg.geometry.positions import Positions
 from seisreg.methods.protocol import Window
-from seisreg.methods.wrap import apply_method
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.nmo import apply_nmo
 from seisreg.store import pieces
+from seisreg.validation.places import Places
+from seisreg.validation.sentinels import Smoother
+from seisreg.validation.splits import FEWEST, TWIN_BINS
+from seisreg.validation.trust import with_unseen
 
 MARGIN_SECONDS = 0.15
 
@@ -29,13 +38,14 @@ class WindowWork:
     number: int
     shards: tuple[int, ...]  # those that still wait for it
     name: str
+    threads: int = 1
 
     def __str__(self) -> str:
         return self.name
 
 
 class Solved(NamedTuple):
-    arrays: dict[str, Array]  # by site; none but `sites` if the window is empty
+    arrays: dict[str, Array]  # by site; without samples if the window has no recorded trace
     chosen: dict[str, float]  # by the method
     edited: Indices  # the survey's rows that were kept out of the fit, and lie nearer to this window than to another
     faults: Indices  # of each
@@ -55,6 +65,12 @@ def as_window(
     return replace(window, taper=plan.recipe.mute_taper, sampling=plan.sampling)
 
 
+def read_window(plan: Plan, rows: Indices, recorded: Positions, wanted: Positions, axis: TimeAxis) -> Window:
+    """From these rows of the survey, which lie at the `recorded` map positions."""
+    window = as_window(plan, plan.traces(rows, recorded, axis), recorded, wanted, axis=axis)
+    return replace(window, surveys=plan.survey.members(rows) if plan.survey.record.names else None)
+
+
 def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
     """A time range is read with a margin, so that its ends look as they would in a full run."""
     first, last = plan.result.axis.times[[0, -1]]
@@ -64,41 +80,114 @@ def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
     return plan.survey.axis.between(first - MARGIN_SECONDS, last + MARGIN_SECONDS)
 
 
-def estimate_window(plan: Plan, number: int) -> Solved:
+def support_of(plan: Plan, wanted: Positions) -> tuple[Support, Places, Mask]:
+    """Of map positions, and whether each is near enough to the data to beat silence. No window has a say in that.
+
+    In a time-lapse job every vintage must be: where one has no traces, nothing is known of a change.
+    """
+    trust, reach = plan.recipe.trust, plan.live.max_distance or 0.0
+    members: Sequence[int | None] = range(plan.vintages) or [None]
+    support = Support.least([Support.of(plan.survey, wanted, plan.method.reciprocal, reach, one) for one in members])
+    bin_size = plan.result.grid.bin_size
+    if trust:
+        is_near = np.isfinite(support.distance) & trust.supports(support.places)
+    else:  # with no trial to go by, only what is plainly off the survey is given up
+        is_near = support.distance <= max(plan.survey.longest_offset, FEWEST * max(bin_size))
+    return support, support.places, is_near | (support.distance <= TWIN_BINS * min(bin_size))
+
+
+def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     sites, weights, wanted = plan.wanted(number)
-    rows, recorded = plan.recorded(number)
-    if not len(sites) or not len(rows):
-        return Solved({"sites": sites[:0]}, {}, rows[:0], rows[:0])
-    method, axis = plan.method, working_axis(plan, max(recorded.distance.max(), wanted.distance.max()))
-    window = as_window(plan, plan.traces(rows, recorded, axis), recorded, wanted, plan.result.per_site, axis)
-    own = None if (own_rows := plan.own_rows(sites)) is None else np.searchsorted(rows, own_rows)
-    screened, faults = screen(window, plan.recipe.pilot, plan.recipe.condition.demanded)
-    estimate = apply_method(method, screened, own, plan.live.restore_mute, plan.recipe.fade)
-    traces = estimate.traces
+    if not len(sites):
+        return Solved({"sites": sites}, {}, sites, sites)
+    method, recipe = plan.method, plan.recipe
+    support, places, supported = support_of(plan, wanted)
+    # What will be dead is not made, unless attributes are, which go bin by bin.
+    solved = supported if plan.live.kills_unsupported and not method.volumes else np.ones(len(wanted), bool)
+    # Each has its nearest recorded traces, wherever the window's halo ends.
+    needed = support.nearest[solved & (not method.within_gathers)]
+    rows, recorded = plan.recorded(number, also=needed[needed >= 0])
+    arrays = {"sites": sites, "weights": weights, "distance": support.distance.astype("f4"), "supported": supported}
+    if not solved.any() or len(np.unique(plan.survey.members(rows))) < max(plan.vintages, 1):
+        return Solved(_by_site(arrays), {}, rows[:0], rows[:0])
+
+    wanted, places = wanted[solved], places[solved]
+    axis = working_axis(plan, max(recorded.distance.max(), wanted.distance.max()))
+    window = read_window(plan, rows, recorded, wanted, axis)
+    window = replace(window, per_site=plan.result.per_site if solved.all() else 1, threads=threads)
+    own = None if (own_rows := plan.own_rows(sites)) is None else np.searchsorted(rows, own_rows[solved])
+    screened, faults = screen(window, recipe.pilot, recipe.condition.demanded)
+    screened = screened if plan.vintages else weighted_in_overlaps(screened, recipe.matches, recipe.pilot)
+    found = _checked(plan, screened, rows, places, own)
     if own is not None and method.write == "removed":  # and so is the ground roll
-        traces = traces + (window.traces[own] - screened.traces[own])
-    if plan.nmo.left_on and plan.velocity:
-        traces = apply_nmo(traces, window.wanted, plan.velocity, axis, axis)
-    distance = nearest_distance(window.recorded, window.wanted, method.reciprocal)
-    distance[method.unreachable(window.recorded, window.wanted, window.bin_size)] = np.inf
-    times = axis.place_of(plan.result.axis)
-    arrays = {
-        "sites": sites,
-        "weights": weights,
-        "amplitude": traces[:, times].reshape(len(sites), -1),
-        "distance": distance.reshape(len(sites), -1).astype(np.float32),
-        "expected_q": plan.recipe.expected_q(window.recorded, window.wanted, estimate.fit_db).reshape(len(sites), -1),
-    }
-    arrays |= {name: volume[:, times] for name, volume in estimate.volumes.items()}
+        found.estimate.traces[:] += window.traces[own] - screened.traces[own]
+
+    def of_all(values: Array) -> Array:
+        whole = np.zeros((len(solved), *values.shape[1:]), np.float32)
+        whole[solved] = values
+        return whole
+
+    def written(traces: Samples) -> Samples:
+        if plan.nmo.left_on and plan.velocity:
+            traces = apply_nmo(traces, window.wanted, plan.velocity, axis, axis)
+        return of_all(traces[:, axis.place_of(plan.result.axis)])
+
+    results = [found.estimate.traces]
+    if plan.vintages:
+        vintages = vintages_of(recipe, screened, places, plan.live.restore_mute, found)
+        results = vintages.together
+        alone = [written(_unmatched(plan, traces, survey)) for survey, traces in enumerate(vintages.alone)]
+        arrays |= repeatability(plan, alone, "before")
+    arrays |= {name: written(traces) for name, traces in zip(plan.result.samples_names, results, strict=True)}
+    expected = _with_unseen(plan, found.expected_q, rows, recorded, wanted)
+    if recipe.condition.ground_roll:
+        left = left_shares(window.traces - screened.traces, screened.traces, recorded.distance, wanted.distance)
+        expected = with_unseen(expected, left)
+    arrays["expected_q"] = of_all(expected)
+    arrays["replaced"] = of_all(found.replaced)
+    lost = method.unreachable(window.recorded, window.wanted, window.bin_size)
+    arrays["distance"][np.flatnonzero(solved)[lost]] = np.inf
+    arrays |= {name: volume[:, axis.place_of(plan.result.axis)] for name, volume in found.estimate.volumes.items()}
     edited = (faults > 0) & (plan.tiling.owners(plan.result.grid.to_bins(recorded.key(method.domain))) == number)
-    return Solved(arrays, estimate.chosen, rows[edited], faults[edited])
+    return Solved(_by_site(arrays), found.estimate.chosen, rows[edited], faults[edited])
+
+
+def _unmatched(plan: Plan, traces: Samples, survey: int) -> Samples:
+    filters = plan.survey.filters
+    return filters[survey].undone(traces) if filters and plan.recipe.matches[survey].is_filtered else traces
+
+
+def _with_unseen(plan: Plan, expected: Floats, rows: Indices, recorded: Positions, wanted: Positions) -> Floats:
+    """Less what the statics and gains nearby leave, which no sentinel shows."""
+    if not (plan.corrections and plan.recipe.trust):
+        return expected
+    some = np.sort(subset(len(recorded), MOST_SENTINELS))
+    unseen = plan.recipe.unseen(plan.corrections, recorded[some], plan.survey.members(rows[some]))
+    return with_unseen(expected, Smoother.of(recorded[some], wanted)(unseen))
+
+
+def _checked(plan: Plan, window: Window, rows: Indices, places: Places, own: Indices | None) -> Checked:
+    """Sentinels would spoil a result at the recorded positions, and say nothing of one that rejects some data."""
+    recipe, sentinels = plan.recipe, rows[:0]
+    if recipe.trust and own is None and not recipe.method.separates:
+        sentinels = choose_sentinels(window, rows, float(np.median(places.gaps)), recipe.method.reciprocal)
+    if len(sentinels):
+        return checked(recipe, window, places, plan.live.restore_mute, sentinels)
+    return unchecked(recipe, window, places, plan.live.restore_mute, own)
+
+
+def _by_site(arrays: dict[str, Array]) -> dict[str, Array]:
+    count = len(arrays["sites"])
+    return {
+        name: values if name in ("sites", "weights") else values.reshape(count, -1) for name, values in arrays.items()
+    }
 
 
 def run_window(plan: Plan, work: WindowWork) -> None:
     urls = {shard: piece_url(plan, shard, work.number) for shard in work.shards}
     if all(storage.exists(url) for url in urls.values()):
         return
-    arrays, chosen, edited, faults = estimate_window(plan, work.number)
+    arrays, chosen, edited, faults = estimate_window(plan, work.number, work.threads)
     if len(edited):
         files, numbers = (plan.survey.folder.rows(name, edited) for name in ("file", "number"))
         pieces.save(

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from time import thread_time
 from typing import Any
 
@@ -15,8 +14,9 @@ import psutil
 from distributed import Client
 from numba.core import event
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, Floats, Indices, Mask, subset
 from seisreg.cluster.tasks import count_threads, each
+from seisreg.flow.windows.blend import causes_of_death
 from seisreg.flow.windows.counts import window_traces
 from seisreg.flow.windows.memory import (
     fitting_size,
@@ -26,14 +26,16 @@ from seisreg.flow.windows.memory import (
     retiled,
 )
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.window import WindowWork, estimate_window
+from seisreg.flow.windows.window import WindowWork, estimate_window, support_of
 from seisreg.formats import storage
 from seisreg.formats.segy.words import FILE_HEADER_BYTES
 from seisreg.formats.segy.write import trace_bytes
+from seisreg.geometry.positions import Positions
 from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
 
 FEWEST_SAMPLES, MOST_SAMPLES = 6, 48
+COUNTED_WINDOWS = 400  # in which dead traces are counted: their share is then good to a few per cent
 START_SECONDS = 3.0  # of a process, to load its libraries and kernels
 TASK_SECONDS = 0.005  # of the client, the scheduler and a worker together
 WRITING_RATE = 1e8  # bytes of result a core-second, through pieces, merge and export
@@ -51,24 +53,17 @@ class Forecast:
     segy_bytes: int
     files: int  # in both stores
     worker_memory_bytes: int
-    core_hours: float  # of the run that is left after the ingest
+    core_hours: float  # of the run that is left after the ingest and the study
     cores: int
     hours: float  # on those cores
     recipe: dict[str, Any]  # what the study chose, as sections of a job file
     expected_q_db: float | None
+    dead_share: float  # of the wanted traces, from a sample of them
     notes: list[str]
 
 
-def forecast(client: Client, plan: Plan, job: Job, study: Callable[[Any, Plan], Plan]) -> Forecast:
-    """`study` is given a way to run its tasks, here one that times them."""
-    studying: list[float] = []
-
-    def timed_each(stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:
-        answers = each(client, stage, partial(_timed, function), shared, items)
-        studying.extend(seconds for _, seconds in answers)
-        return [answer for answer, _ in answers]
-
-    plan = study(timed_each, plan)
+def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
+    """Of a plan that has its recipe. The run will not study again, so that is no part of its cost."""
     plan = retiled(plan, fitting_size(plan))
     report_windows(plan)
     refuse_oversize(client, plan)
@@ -84,8 +79,11 @@ def forecast(client: Client, plan: Plan, job: Job, study: Callable[[Any, Plan], 
     on_queue = job.cluster.walltime is not None
     cores = job.cluster.job_range[1] * job.cluster.cores if on_queue else max(count_threads(client), 1)
     volumes = len(plan.method.volumes)
-    result_bytes = 4 * result.axis.samples * (result.traces + volumes * result.sites) + 9 * result.traces
-    total = sum(studying) + solving + TASK_SECONDS * (len(sizes) + result.shards) + result_bytes / WRITING_RATE
+    result_bytes = (
+        4 * result.axis.samples * (result.traces * len(result.samples_names) + volumes * result.sites)
+        + 9 * result.traces
+    )
+    total = solving + TASK_SECONDS * (len(sizes) + result.shards) + result_bytes / WRITING_RATE
     total += START_SECONDS * (cores + 1)
     survey_files, survey_bytes = _contents(plan.survey.folder)
     arrays = 4 + volumes + 3 * plan.in_place
@@ -96,16 +94,47 @@ def forecast(client: Client, plan: Plan, job: Job, study: Callable[[Any, Plan], 
         output_traces=result.traces,
         survey_bytes=survey_bytes,
         result_bytes=result_bytes,
-        segy_bytes=FILE_HEADER_BYTES + result.traces * trace_bytes(result.axis) if job.output.segy else 0,
+        segy_bytes=len(result.samples_names) * (FILE_HEADER_BYTES + result.traces * trace_bytes(result.axis))
+        if job.output.segy
+        else 0,
         files=survey_files + arrays * (result.shards + 1) + (15 if result.binned else 7),
         worker_memory_bytes=int(peaks.max(initial=0) + merge_bytes(plan)),
         core_hours=float(total / 3600),
         cores=cores,
-        hours=float(max(total / cores, max(studying, default=0) + seconds.max(initial=0)) / 3600),
+        hours=float(max(total / cores, seconds.max(initial=0)) / 3600),
         recipe=plan.recipe.job_keys(),
         expected_q_db=plan.recipe.expected_q_db,
-        notes=[*plan.recipe.notes, *plan.recipe.warnings],
+        dead_share=_dead_share(client, plan),
+        notes=[*plan.recipe.notes, *plan.recipe.all_warnings],
     )
+
+
+def _dead_share(client: Client, plan: Plan) -> float:
+    """From the positions of windows all over the target, those without recorded traces too."""
+    wanted = window_traces(plan)[:, 1]
+    busy = np.flatnonzero(wanted)
+    works = [WindowWork(n, (), plan.tiling.name(n)) for n in busy[subset(len(busy), COUNTED_WINDOWS)].tolist()]
+    dead, traces = np.sum(each(client, "support", _count_dead, plan, works) or [(0, 1)], axis=0)
+    return float(dead / max(traces, 1e-30))
+
+
+def _count_dead(plan: Plan, work: WindowWork) -> tuple[float, float]:
+    """And all its traces, each by the window's taper."""
+    sites, weights, wanted = plan.wanted(work.number)
+    if not len(sites):
+        return 0.0, 0.0
+    live = foreseen(plan, sites, wanted)[0]
+    return float(weights @ (~live).sum(axis=1)), float(weights.sum() * plan.result.per_site)
+
+
+def foreseen(plan: Plan, sites: Indices, wanted: Positions) -> tuple[Mask, Floats, Floats]:
+    """Before a run, each (site, trace of it): whether it will be live, its distance, and its expected Q."""
+    support, places, supported = support_of(plan, wanted)
+    expected = plan.recipe.trust.expected(places) if plan.recipe.trust else np.full(len(wanted), np.nan)
+    shape = len(sites), -1
+    distance, supported, expected = support.distance.reshape(shape), supported.reshape(shape), expected.reshape(shape)
+    causes = causes_of_death(plan, sites, wanted, distance, supported, expected, np.zeros(distance.shape, bool))
+    return causes == 0, distance, expected
 
 
 def _stratified(sizes: Array) -> list[int]:

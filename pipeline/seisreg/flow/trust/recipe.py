@@ -8,39 +8,23 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
-from seisreg.arrays import Floats
-from seisreg.geometry.positions import Positions, gaps
+from seisreg.arrays import Floats, Indices, Samples
+from seisreg.conditioning.corrections import Corrections
+from seisreg.conditioning.matching import Match
+from seisreg.flow.trust.outcome import REMEDIES, Outcome
+from seisreg.geometry.positions import Positions
 from seisreg.job.controls import Condition
 from seisreg.methods.alft.settings import Alft6d
-from seisreg.methods.auto.weights import Weights
 from seisreg.methods.protocol import Method
 from seisreg.methods.registry import method_from
 from seisreg.settings import Settings
-
-FIT_SHARE = 0.9  # a dB more at the recorded traces nearby is nearly a dB more at a new one
-
-
-class Trust(Settings):
-    """Expected Q in dB: a curve over offset at the trials' typical gap, less so much for each doubling of the gap."""
-
-    offsets: tuple[float, ...]
-    q_db: tuple[float, ...]
-    gap: float  # as `geometry.positions.gaps` measures it
-    db_per_doubling: float
-    fit_db: float | None = None  # `Estimate.fit_db` in the trials; a trace is better where that is
-    unseen: float = 0.0  # an error that no trial shows, as a share of a trace's energy
-
-    def expected(self, offsets: Floats, gaps: Floats, fit_db: Floats | None = None) -> Floats:
-        # A trace among recorded ones is no better than the fit, however small its gap.
-        doublings = np.log2(np.maximum(gaps / self.gap, 0.5))
-        q_db = np.interp(offsets, self.offsets, self.q_db) - self.db_per_doubling * doublings
-        if fit_db is not None and self.fit_db is not None:
-            q_db += FIT_SHARE * (fit_db - self.fit_db)
-        q_db = np.maximum(q_db, min(*self.q_db, 0))
-        return (-10 * np.log10(10 ** (-q_db / 10) + self.unseen)).astype(np.float32)
+from seisreg.signal.axis import TimeAxis
+from seisreg.validation.places import Places
+from seisreg.validation.trust import POOR_DB, Trust, fade_shares
+from seisreg.validation.weights import Weights
 
 
-class Score(Settings):
+class Ranked(Settings):
     method: str
     q_db: float  # of withheld traces
     share: float = 0.0  # of the result
@@ -50,15 +34,17 @@ class Recipe(Settings):
     method: Annotated[SerializeAsAny[Method], BeforeValidator(method_from)]  # the job's, with its blanks filled
     condition: Condition = Condition.model_validate("none")  # the steps in use
     pilot: Alft6d | None = None  # what they predict with
+    matches: tuple[Match, ...] = ()  # one for each of several surveys
     mute_taper: float = 0.0  # samples
     fade: Weights | None = None
     trust: Trust | None = None  # None where too little was recorded for a trial
-    expected_q_db: float | None = None  # the median over wanted traces at the trial sites
-    blind_q_db: float | None = None
+    expected_q_db: float | None = None  # the median over wanted traces in the test areas
+    blind_q_db: float | None = None  # of withheld traces that had no say in the recipe
     ceiling_q_db: float | None = None  # what noise allows a blind score
-    contest: tuple[Score, ...] = ()
+    contest: tuple[Ranked, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    outcome: Outcome | None = None  # once the result is whole
 
     @classmethod
     def stored(cls, values: dict[str, Any], method: Method) -> Recipe:
@@ -74,14 +60,33 @@ class Recipe(Settings):
     def noting(self, *notes: str) -> Recipe:
         return self.but(notes=(*self.notes, *notes))
 
-    def expected_q(self, recorded: Positions, wanted: Positions, fit_db: Floats | None = None) -> Floats:
-        """Of each wanted trace, in dB; NaN where it is not known."""
-        if self.trust is None or not len(recorded):
-            return np.full(len(wanted), np.nan, np.float32)
-        return self.trust.expected(wanted.distance, gaps(recorded, wanted, self.method.reciprocal), fit_db)
+    def warning(self, *warnings: str) -> Recipe:
+        return self.but(warnings=(*self.warnings, *warnings))
+
+    def unseen(self, corrections: Corrections, recorded: Positions, surveys: Indices) -> Floats:
+        """At these map positions: the error that statics and gains leave, as a share of a trace's energy."""
+        assert self.trust and self.pilot and self.pilot.dominant_hz
+        return self.trust.unseen * corrections.mended(recorded, surveys, self.pilot.dominant_hz)
+
+    def faded(self, traces: Samples, axis: TimeAxis, places: Places, expected_q: Floats) -> Samples:
+        """In place. What cannot be predicted is better left out than guessed, but a good trace keeps its amplitude."""
+        if self.fade and self.trust and len(rows := np.flatnonzero(shares := fade_shares(expected_q))):
+            faded = self.fade.applied(traces[rows], axis, places[rows]) * self.trust.remote_gains(places[rows])[:, None]
+            traces[rows] += shares[rows, None] * (faded - traces[rows])
+        return traces
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """The study's, and those of the result, or until there is one, of what the study expects of it."""
+        if self.method.separates:  # which counts what it rejects as error
+            return list(self.warnings)
+        if self.outcome:
+            return [*self.warnings, *self.outcome.warnings()]
+        poor = f"The new traces are expected to be poor, at {self.expected_q_db or 0:.1f} dB. {REMEDIES}"
+        return [*self.warnings, *[poor] * (self.expected_q_db is not None and self.expected_q_db < POOR_DB)]
 
     def summary(self) -> list[str]:
-        """A few lines for a person: what was chosen, why, and what to expect."""
+        """A few lines for a person: what was chosen, and why."""
         if not self.contest or self.blind_q_db is None:
             return list(self.notes)
         used = sorted((score for score in self.contest if score.share), key=lambda score: -score.share)
@@ -91,7 +96,6 @@ class Recipe(Settings):
         return [
             f"Method: {chosen}. It predicted withheld traces at {self.blind_q_db:.1f} dB{''.join(beaten[:1])}{noise}.",
             *self.notes,
-            f"Expected Q: {self.expected_q_db:.1f} dB in the median. `expected_q` in the result has each trace's.",
         ]
 
     def job_keys(self) -> dict[str, Any]:

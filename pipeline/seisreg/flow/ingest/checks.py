@@ -1,0 +1,116 @@
+"""What the findings of the first pass say against a survey, the likeliest cause first."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from seisreg.arrays import Array
+from seisreg.errors import UserError
+from seisreg.flow.ingest.first_pass import FAR, PADDING, TEST, UNRELATED, Findings, common_axis
+from seisreg.flow.ingest.layouts import usual
+from seisreg.flow.ingest.wavefields import component_doubts, twin_doubts
+from seisreg.flow.ingest.wild import level_doubts, wild_doubts
+from seisreg.formats.limits import MOST_SAMPLES
+from seisreg.formats.segy.doubts import Doubt, position_doubts
+from seisreg.formats.segy.layout import Layout
+from seisreg.formats.segy.options import remedy
+from seisreg.formats.segy.timing import timing_doubts
+
+log = logging.getLogger(__name__)
+MOST_AXIS_GROWTH = 8  # of the longest trace, by differing delays
+LONGEST_DELAY_MS = 327_670  # that the delay word holds under a time scalar of 10
+MOST_WARNINGS = 20  # of a job; a survey of many files may have one for each
+FEWEST_REPEATS = 2  # of each offset, on average, that one gather is unlikely to have
+
+
+def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
+    """All that is wrong or doubtful about the survey."""
+    name, options = layouts[0].url + " and the other files" * (len(layouts) > 1), layouts[0].options
+    doubts = [Doubt(text) for layout in layouts for text in layout.doubts]
+    doubts += component_doubts(name, options, findings.components) + _time_doubts(layouts, findings)
+    if not options.wild_traces:
+        doubts += wild_doubts(name, findings.live, findings.left_out, findings.wild)
+    if not findings.live:
+        counts = ", ".join(f"{count} {reason}" for reason, count in findings.left_out.items())
+        cure = f" If bytes 29-30 hold no trace ids, set {remedy('ignore_words', ['kind'])}."
+        by_id = bool(findings.left_out.keys() & {"dead", "auxiliary"})
+        return [*doubts, Doubt(f"{name}: no live traces ({counts}). Check the data.{cure * by_id}", stops=True)]
+    ends = np.searchsorted(findings.clues["file"], np.arange(len(layouts) + 1))
+    for layout, start, stop in zip(layouts, ends, ends[1:], strict=False):
+        doubts += position_doubts(layout, findings.clues[start:stop])
+        doubts += timing_doubts(layout, findings.clues[start:stop])
+    # Wrong coordinates make traces coincide too, so those have been judged first.
+    doubts += twin_doubts(layouts, findings.places)
+    if options.from_offsets:
+        doubts += _gather_doubts(name, layouts[0], findings.clues)
+    if options.wild_traces != "keep":
+        doubts += level_doubts(layouts, findings.clues)
+    if far := findings.left_out[FAR]:
+        text = f"{name}: {far} traces lie {FAR} and are left out. If they belong, set "
+        doubts.append(Doubt(f"{text}{remedy('keep_far_traces', True)}."))
+    if tests := findings.left_out[TEST]:
+        text = (
+            f"{name}: bytes 35-36 say that {tests} traces are of test shots, which are left out. If they belong, set "
+        )
+        doubts.append(Doubt(f"{text}{remedy('ignore_words', ['data_use'])}."))
+    if lost := findings.left_out[PADDING] + findings.left_out[UNRELATED]:
+        cure = "Check that the files in `sps` are complete." if layouts[0].sps else "Check that they are only padding."
+        doubts.append(Doubt(f"{name}: {lost} traces with samples have no position and are left out. {cure}"))
+    return doubts
+
+
+def _gather_doubts(name: str, layout: Layout, seen: Array) -> list[Doubt]:
+    """Of traces that offsets alone place."""
+    spacing = f"{remedy('gather_spacing', 'N')}: the length from one number to the next"
+    if np.ptp(seen["gather"]):
+        text = f"{name}: holds several gathers, and offsets do not say how far apart. Set {spacing}."
+        return [] if layout.options.gather_spacing else [Doubt(text, stops=True)]
+    by_cdp = layout.options.geometry == "offsets"
+    used, other, geometry = ("cdp", "record", "shot_offsets") if by_cdp else ("record", "cdp", "offsets")
+    repeats = len(seen) / len(np.unique(seen["offset"]))
+    gathers = len(np.unique(seen[other]))
+    if repeats < FEWEST_REPEATS or not 1 < gathers <= len(seen) / FEWEST_REPEATS:
+        return []
+    text = (
+        f"{name}: its {used} word is the same throughout, so its {gathers} gathers by the {other} word would lie on "
+        f"top of each other. Set {remedy('geometry', geometry)} and {spacing}. If they are one gather, set "
+        f"{remedy('ignore_words', [other])}."
+    )
+    return [Doubt(text, stops=True)]
+
+
+def _time_doubts(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
+    axis, common = common_axis(layouts, findings), usual(layouts, lambda layout: (layout.samples, layout.interval))
+    doubts = [
+        Doubt(
+            f"{layout.url}: has {layout.samples} samples at {layout.interval * 1000:g} ms, unlike the {common.samples} "
+            f"at {common.interval * 1000:g} ms of {common.url}. All are padded or resampled to {axis.samples} at "
+            f"{axis.interval * 1000:g} ms. If a header is wrong, set `interval_ms`."
+        )
+        for layout in layouts
+        if (layout.samples, layout.interval) != (common.samples, common.interval)
+    ]
+    earliest, latest = findings.delays * 1000
+    most = min(MOST_AXIS_GROWTH * max(layout.samples for layout in layouts), MOST_SAMPLES)
+    if axis.samples > most or max(-earliest, latest) > LONGEST_DELAY_MS:
+        text = (
+            f"{common.url}: with delays from {earliest:g} to {latest:g} ms, one time axis would need {axis.samples:,} "
+            f"samples, where {most:,} are allowed. If the delay words are junk, set {remedy('delay_ms', 0)}."
+        )
+        doubts.append(Doubt(text, stops=True))
+    return doubts
+
+
+def check_findings(layouts: Sequence[Layout], findings: Findings) -> None:
+    """Refuse a survey that cannot be regularized, and warn of what is doubtful in one that can."""
+    doubts = doubts_about(layouts, findings)
+    for doubt in doubts:
+        if doubt.stops:
+            raise UserError(doubt.text)
+    for doubt in doubts[:MOST_WARNINGS]:
+        log.warning("%s", doubt.text)
+    if len(doubts) > MOST_WARNINGS:
+        log.warning("%d more doubts; `seisreg scan` lists them all.", len(doubts) - MOST_WARNINGS)

@@ -1,0 +1,116 @@
+"""The match between surveys. Workers compare them in cells where they overlap, and the client solves the filters."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from seisreg.arrays import Indices, subset
+from seisreg.cluster.tasks import Each
+from seisreg.conditioning.cross_spectra import FEWEST_TRACES, Noise, Spectra, compared
+from seisreg.conditioning.matching import Match, Overlaps, Pair, match_surveys
+from seisreg.flow.study.troubles import in_cells, over_cells, read_cell
+from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.window import WindowWork
+from seisreg.validation.splits import FEWEST
+from seisreg.validation.trust import POOR_DB
+
+Measured = tuple[dict[int, Noise], dict[Pair, Spectra]]
+
+
+def with_matches(each: Each, plan: Plan) -> Plan:
+    """The plan with a filter for each of its named surveys, and what there is to say of them."""
+    cells, names = in_cells(plan), plan.survey.record.names
+    counts = over_cells(each, "overlaps", _count, (cells, "survey"), cells, range(len(cells.tiling)))
+    shared = _shared_cells(counts)
+    numbers = sorted({cell for found in shared.values() for cell in found})
+    measured = over_cells(each, "matching", _measure, (cells, None), cells, numbers)
+    matches = match_surveys(names, _added(measured, plan.survey.axis.interval))
+    for pair, found in reversed(shared.items()):
+        middle = cells.tiling.corners(found[0]).mean(axis=0).round(1).tolist()
+        matches[pair[1]] = matches[pair[1]].model_copy(update={"place": tuple(middle)})
+
+    notes = [_said(match, names[0]) for match in matches[1:] if match.is_linked]
+    lost = [
+        f"The survey {match.survey} has no overlap with {names[0]} in which one predicts the other, directly or "
+        "through a third. It was not matched, so its level and wavelet may differ. Match it beforehand, or check its "
+        "coordinates."
+        for match in matches
+        if not match.is_linked
+    ]
+    return plan.with_recipe(plan.recipe.noting(*notes).warning(*lost).but(matches=tuple(matches)))
+
+
+def unlike_files(each: Each, plan: Plan) -> list[str]:
+    """A warning, if files that were given as one survey would need a match. Only some cells are looked at."""
+    cells, files = in_cells(plan), plan.survey.record.files
+    some = np.sort(subset(len(cells.tiling), FEWEST**2)).tolist()
+    shared = _shared_cells(over_cells(each, "overlaps", _count, (cells, "file"), cells, some))
+    for pair, found in itertools.islice(shared.items(), 2):
+        measured = over_cells(each, "matching", _measure, (cells, pair), cells, [some[found[0]]])
+        match = match_surveys([files[number] for number in pair], _added(measured, plan.survey.axis.interval))[1]
+        if match.blind_gain_db > POOR_DB:
+            return [
+                f"{match.survey} and {files[pair[0]]} disagree where they overlap, by {match.described()}, and are "
+                "blended as they are. If they are different surveys, name each under `input.surveys` to have them "
+                "matched."
+            ]
+    return []
+
+
+def _said(match: Match, reference: str) -> str:
+    if not match.is_filtered:
+        return f"Match: {match.survey} agrees with {reference}, and is left alone."
+    return (
+        f"Match: {match.survey} gets {match.described()}, and the spectrum of {reference}. "
+        f"That gained {match.blind_gain_db:.1f} dB in a blind test."
+    )
+
+
+def _count(shared: tuple[Plan, str], work: WindowWork) -> dict[int, int]:
+    """The traces of each survey or file that has enough of them in the cell, the fullest first."""
+    plan, column = shared
+    rows = plan.recorded(work.number)[0]
+    counts = Counter(plan.survey.folder.rows(column, rows).tolist() if len(rows) else [])
+    return {member: count for member, count in counts.most_common(FEWEST) if count >= FEWEST_TRACES}
+
+
+def _shared_cells(counts: list[dict[int, int]]) -> dict[Pair, list[int]]:
+    """For each pair, the few cells in which the lesser of the two has most traces. The fullest pair comes first."""
+    found: dict[Pair, list[tuple[int, int]]] = {}
+    for cell, here in enumerate(counts):
+        for first, second in itertools.combinations(sorted(here), 2):
+            found.setdefault((first, second), []).append((-min(here[first], here[second]), cell))
+    ranked = sorted(found.items(), key=lambda item: min(item[1]))
+    return {pair: [cell for _, cell in sorted(cells)[:FEWEST]] for pair, cells in ranked}
+
+
+def _measure(shared: tuple[Plan, Pair | None], work: WindowWork) -> Measured:
+    """Between all surveys in the cell; or between a pair of files, which then count as surveys 0 and 1."""
+    plan, files = shared
+    assert plan.recipe.pilot
+    if not (cell := read_cell(plan, work.number, whole=True)):
+        return {}, {}
+    window, rows = replace(cell[0], surveys=None), plan.recorded(work.number)[0]
+    members: Indices = plan.survey.members(rows)
+    if files:
+        members = np.select([plan.survey.folder.rows("file", rows) == file for file in files], [0, 1], -1)
+    present = [n for n, count in Counter(members.tolist()).items() if count >= FEWEST_TRACES and n >= 0]
+    parts = {number: window.with_recorded(members == number) for number in sorted(present)}
+    noise, spectra = {}, dict[Pair, Spectra]()
+    for number, own in parts.items():
+        noise[number], found = compared(plan.recipe.pilot, own, {n: part for n, part in parts.items() if n != number})
+        spectra |= {(number, other): one for other, one in found.items()}
+    return noise, spectra
+
+
+def _added(measured: list[Measured], interval: float) -> Overlaps:
+    noise: dict[int, Noise] = {}
+    spectra: dict[Pair, Spectra] = {}
+    for noises, pairs in measured:
+        noise |= {number: noise[number] + one if number in noise else one for number, one in noises.items()}
+        spectra |= {pair: spectra[pair] + one if pair in spectra else one for pair, one in pairs.items()}
+    return Overlaps(spectra, noise, interval)
