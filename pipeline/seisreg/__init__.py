@@ -9,7 +9,7 @@ from seisreg.errors import RunError, UserError
 from seisreg.version import __version__
 
 if TYPE_CHECKING:
-    from seisreg.api import assess, export, ingest, init, plan, reconstruct, run, scan
+    from seisreg.api import assess, export, image, ingest, init, plan, reconstruct, run, scan
 
 __all__ = [
     "RunError",
@@ -17,6 +17,7 @@ __all__ = [
     "__version__",
     "assess",
     "export",
+    "image",
     "ingest",
     "init",
     "plan",
@@ -31,3 +32,7 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         return getattr(importlib.import_module("seisreg.api"), name)
     raise AttributeError(f"module 'seisreg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

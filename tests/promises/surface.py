@@ -1,6 +1,7 @@
 """The public surface of the seisreg that is installed, as a sorted list of facts.
 
-`python -m tests.promises.surface > tests/promises/released.txt`, run against a release, pins that release.
+`python -m tests.promises.surface >> tests/promises/released.txt`, run against a release, pins that release. Keep the
+facts of earlier releases too.
 """
 
 import inspect

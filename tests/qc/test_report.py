@@ -2,40 +2,32 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import seisreg
 from seisreg import assess
 from seisreg.geometry.positions import Positions
-from seisreg.qc.baseline import InverseDistance
+from seisreg.qc.figures.study import weights
+from seisreg.qc.report import page
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import write_survey
+from seisreg.validation.weights import Weights
 from tests.support import AXIS, EARTH, small_job
 
 NAME = "<b>a&amp;b<img src=x>"
-PLOTS = [
-    "scores",
-    "contest",
-    "expected_q",
-    "holdout",
-    "leakage",
-    "fold",
-    "rose",
-    "distance",
-    "gathers",
-    "stacks",
-    "time_slices",
-    "spectra",
-]
+IMAGES = ["migrated", "migrated_slices", "stacks", "time_slices", "footprint", "common_offset", "gathers"]
+PLOTS = ["expected_q", *IMAGES, "scores", "holdout", "contest", "leakage", "fold", "rose", "distance", "spectra"]
 
 
 @pytest.fixture(scope="module")
 def assessment(tmp_path_factory, client):
     folder = tmp_path_factory.mktemp("report") / NAME
-    job = small_job(folder, method=InverseDistance(), output=str(folder / f"{NAME}.zarr"))
+    job = small_job(folder, method="neighbours", output=str(folder / f"{NAME}.zarr"))
     seisreg.run(job, client)
     return assess(job, client)
 
@@ -57,11 +49,13 @@ def browser(tmp_path):
         yield opened
 
 
+@pytest.mark.services
 def test_the_report_in_a_browser(assessment, browser, tmp_path):
     alone = shutil.move(assessment.write_report(), tmp_path / "alone.html")
     browser.get(Path(alone).as_uri())
     assert browser.title == browser.find_element("tag name", "h1").text == f"QC of {NAME}.zarr"
     assert NAME in browser.find_element("tag name", "pre").text
+    assert browser.find_element("css selector", "h1 + p").text.startswith("This result can be used: ")
     for key in ("holdout_q_db", "inverse_distance_q_db", "leakage_q_db"):
         assert browser.find_element("id", key).text == f"{assessment.scores[key]:.1f} dB"
     images = browser.execute_script("return [...document.images].map(i => [i.parentNode.id, i.naturalWidth > 1000])")
@@ -77,12 +71,33 @@ def test_the_report_in_a_browser(assessment, browser, tmp_path):
 def test_differences_are_drawn_on_the_scale_of_the_data(assessment):
     figures = assessment.figures()
     assert list(figures) == PLOTS
-    for name, sign in {"holdout": -1, "leakage": -1, "gathers": 1, "stacks": 1, "time_slices": 1}.items():
+    for name, sign in ({"holdout": -1, "leakage": -1} | dict.fromkeys(set(IMAGES) - {"footprint"}, 1)).items():
         first, second, difference = (plot.images[0] for plot in figures[name].axes[:3])
         assert first.get_clim() == second.get_clim() == difference.get_clim()
         assert 0.2 < first.get_clim()[1] / np.abs(first.get_array()).max() <= 1
         assert np.ma.allclose(difference.get_array(), sign * (second.get_array() - first.get_array()), atol=1e-6)
-        assert first.axes.get_xlabel() and first.axes.get_ylabel()
+        assert first.axes.get_ylabel() and any(plot.get_xlabel() for plot in figures[name].axes)
+
+
+def test_weights_are_drawn_against_what_they_vary_with(assessment):
+    evidence = assessment._evidence
+    fade = Weights(gaps=(40, 300), values=((1,), (0.25,)))
+    plan = replace(evidence.plan, recipe=evidence.plan.recipe.but(fade=fade))
+    plot = weights(replace(evidence, plan=plan)).axes[1]
+    assert plot.get_xlabel() == "Gap to the recorded traces (m)"
+    assert plot.lines[0].get_xydata().tolist() == [[40, 1], [300, 0.25]]
+
+
+@pytest.mark.parametrize("above", [-1, 1])
+def test_a_ceiling_that_the_withheld_traces_beat_is_not_shown(assessment, above):
+    evidence = assessment._evidence
+    plan = replace(evidence.plan, recipe=evidence.plan.recipe.but(ceiling_q_db=evidence.holdout.q_db + above))
+    assert ('id="ceiling_q_db"' in page(replace(evidence, plan=plan), {"scores": Figure()})) == (above > 0)
+
+
+def test_settings_in_a_note_are_shown_as_code(assessment):
+    evidence = replace(assessment._evidence, notes=["Set `a: <b>`."])
+    assert '<p class="note">Set <code>a: &lt;b&gt;</code>.</p>' in page(evidence, {})
 
 
 def test_a_foreign_file_is_not_replaced(assessment, tmp_path):
@@ -99,7 +114,7 @@ def test_a_single_gather_before_and_after_its_run(tmp_path, client, kind):
     gather = Positions(0 * ends, ends) if kind == "shot" else Positions(-ends / 2, ends / 2)
     write_survey(tmp_path / "in.sgy", gather[::2], model_traces(EARTH, gather[::2], AXIS), AXIS)
     np.savetxt(tmp_path / "wanted.csv", gather[1::2].table, "%.2f", ",", header="sx,sy,gx,gy", comments="")
-    job = {"input": tmp_path / "in.sgy", "method": InverseDistance(), "output": tmp_path / "out.zarr"}
+    job = {"input": tmp_path / "in.sgy", "method": "neighbours", "output": tmp_path / "out.zarr"}
     job["target"] = {"kind": "traces", "positions": tmp_path / "wanted.csv"}
     before = assess(job, client).figures()
     assert "leakage" not in before and "distance" in before

@@ -13,9 +13,9 @@ from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.job.load import load_job
 from seisreg.methods.dispatch import solve
-from seisreg.methods.protocol import Estimate
+from seisreg.methods.neighbours.settings import Neighbours
+from seisreg.methods.protocol import Estimate, Method, WindowShape
 from seisreg.qc import coverage
-from seisreg.qc.baseline import InverseDistance
 from seisreg.qc.rivals import label, rival_jobs
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import write_survey
@@ -65,10 +65,32 @@ def _(method, window):
     return Estimate(np.full((len(window.wanted), window.axis.samples), window.per_site > 1, "f4"))
 
 
+class InverseDistance(Method):
+    """A mean of eight traces, as poor from the recorded ones as from the output."""
+
+    name: Literal["inverse distance"] = "inverse distance"
+
+    def window_shape(self, sampling):
+        return WindowShape((16, 16), halo=(4, 4))
+
+
+@solve.register(InverseDistance)
+def _(method, window):
+    known, swapped, asked = (
+        np.hstack([ends.midpoint, 0.1 * ends.offset])
+        for ends in (window.recorded, window.recorded.swapped(), window.wanted)
+    )
+    distances, nearest = cKDTree(np.vstack([known, swapped])).query(asked, min(8, 2 * len(known)))
+    weights = 1 / (distances**2 + 1e-12)
+    traces = np.einsum("nk,nkt->nt", weights, window.traces[nearest % len(known)]) / weights.sum(axis=1)[:, None]
+    return Estimate(traces.astype("f4"))
+
+
 def job_of(folder, method, positions=RECORDED, traces=None, **changes):
     traces = signature_traces(positions.mapped(LOCAL), AXIS.samples) if traces is None else traces
     write_survey(folder / "in.sgy", positions, traces, AXIS)
-    job = {"input": folder / "in.sgy", "grid": GRID, "target": TARGET, "method": method}
+    reading = {"files": folder / "in.sgy", "wild_traces": "keep"}  # the signatures have a bias
+    job = {"input": reading, "grid": GRID, "target": TARGET, "method": method}
     return job | {"output": folder / "out.zarr", **changes}
 
 
@@ -105,7 +127,7 @@ def test_noise_cannot_be_predicted_even_from_its_twins(tmp_path, client, withhol
     twins = (RECORDED if twin == "duplicate" else RECORDED.swapped()).table + 0.2
     both = Positions.from_table(np.vstack([RECORDED.table, twins]))
     scores = assess(
-        job_of(tmp_path, InverseDistance(), both, np.vstack([noise, noise]), target="input"), client, withhold=withhold
+        job_of(tmp_path, Neighbours(), both, np.vstack([noise, noise]), target="input"), client, withhold=withhold
     ).scores
     assert -3 < scores["holdout_q_db"] < 0
 
@@ -138,7 +160,7 @@ def test_noise_leaks_from_a_binned_output_and_a_constant_does_not(tmp_path, clie
     noise = np.random.default_rng(0).standard_normal((len(RECORDED), AXIS.samples), np.float32)
     found = []
     for traces in (noise, np.ones_like(noise)):
-        job = job_of(tmp_path, InverseDistance(), traces=traces)
+        job = job_of(tmp_path, Neighbours(), traces=traces)
         seisreg.run(job, client, overwrite=True)
         found.append(assess(job, client).scores["leakage_q_db"])
     assert found[0] < 3 and found[1] > 100
@@ -173,8 +195,9 @@ def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
     result = seisreg.run(job, client)
     stack = assess(job, client)._evidence.sections.stack
     np.testing.assert_allclose(stack.after, result["amplitude"].mean(["offset", "azimuth"]), rtol=1e-5)
-    here = (np.abs(RECORDED.midpoint - [-12.5, 37.5]) < 12.5).all(axis=1) & (np.abs(RECORDED.distance - 275) <= 125)
-    expected = signature_traces(RECORDED[here].mapped(LOCAL), AXIS.samples).mean(axis=0)
+    here = (np.abs(RECORDED.midpoint - [-12.5, 37.5]) < 12.5).all(axis=1)
+    classes = [RECORDED[here & (np.abs(RECORDED.distance - offset) < 125)] for offset in (150, 400)]
+    expected = np.mean([signature_traces(own.mapped(LOCAL), AXIS.samples).mean(axis=0) for own in classes], axis=0)
     np.testing.assert_allclose(stack.before[7, 5], expected, rtol=1e-5)
 
 

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import logging
+import os
+import signal
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -36,7 +39,15 @@ class _Console(logging.Handler):
         print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr, flush=True)
 
 
+def _hide_warnings() -> None:
+    """Those of libraries, here and in the workers: a user cannot act on them. PYTHONWARNINGS brings them back."""
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+        os.environ["PYTHONWARNINGS"] = "ignore"
+
+
 def main() -> None:
+    _hide_warnings()
     log = logging.getLogger("seisreg")
     log.addHandler(_Console())
     log.setLevel(logging.INFO)
@@ -46,3 +57,6 @@ def main() -> None:
     except (UserError, RunError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, UserError | PermissionError | NotADirectoryError) else 1)
+    finally:
+        # All is saved by now. Python may still wait for a task in a thread, and Ctrl-C ends that without a traceback.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)

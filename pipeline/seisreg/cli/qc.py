@@ -1,4 +1,4 @@
-"""`seisreg init` and `seisreg qc`."""
+"""`seisreg init`, `seisreg qc` and `seisreg image`."""
 
 from __future__ import annotations
 
@@ -10,11 +10,17 @@ import typer
 from seisreg.cli.loading import load
 from seisreg.cli.scan import with_input_flags
 from seisreg.cli.stages import JobFile, Scheduler, Workers, job_on, stoppable
+from seisreg.errors import UserError
 
 
 @with_input_flags
 def init(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="The survey: files or quoted patterns.")],
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE...", help="The survey: files or quoted patterns.")
+    ] = None,
+    survey: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=FILE", help="One of several surveys, the reference first.")
+    ] = None,
     job: Annotated[str, typer.Option(metavar="FILE", help="The job file to write.")] = "job.yaml",
     velocity: Annotated[str | None, typer.Option(metavar="FILE", help="Velocity picks for the job.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing job file.")] = False,
@@ -25,7 +31,20 @@ def init(
     from seisreg.flow.ingest.first_job import write_job
     from seisreg.job.load import load_input
 
-    print(write_job(load_input(files, overrides), job, velocity, overwrite))
+    if bool(files) == bool(survey):
+        raise UserError("Give the files of one survey, or --survey NAME=FILE for each of several.")
+    print(write_job(load_input(files or _surveys(survey or []), overrides), job, velocity, overwrite))
+
+
+def _surveys(flags: list[str]) -> dict[str, list[str]]:
+    """A name that comes again adds files to its survey."""
+    surveys: dict[str, list[str]] = {}
+    for flag in flags:
+        name, _, file = flag.partition("=")
+        if not file:
+            raise UserError(f"--survey {flag}: give a name and a file or a quoted pattern, as in old=1998/*.sgy.")
+        surveys.setdefault(name, []).append(file)
+    return surveys
 
 
 def qc(
@@ -62,7 +81,7 @@ def _summary(found: dict[str, Any]) -> str:
     tested = f"{found['withheld_traces']:,} traces in {found['windows_tested']} of {found['windows']:,} windows"
     lines = [
         f"Hold-out Q        {found['holdout_q_db']:5.1f} dB  {found['method']}, blind on {tested}",
-        f"Inverse distance  {found['inverse_distance_q_db']:5.1f} dB  on the same traces",
+        f"Neighbours        {found['inverse_distance_q_db']:5.1f} dB  on the same traces",
     ]
     if found["leakage_q_db"] is not None:
         lines.append(f"Leakage Q         {found['leakage_q_db']:5.1f} dB  recorded traces rebuilt from the output")
@@ -72,4 +91,30 @@ def _summary(found: dict[str, Any]) -> str:
     return "\n".join([*lines, *found["notes"], f"Report: {found['report']}"])
 
 
-COMMANDS = (init, qc)
+def image(
+    job: JobFile,
+    inlines: Annotated[str, typer.Option(metavar="NUMBERS", help="These alone, as in 12,40.", show_default=False)] = "",
+    crosslines: Annotated[str, typer.Option(metavar="NUMBERS", help="Likewise.", show_default=False)] = "",
+    aperture: Annotated[
+        float | None, typer.Option(metavar="LENGTH", help="A radius. Default: 30 degrees at the end of the traces.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace other images.")] = False,
+) -> None:
+    """Stack and migrate the input and the output of a finished job. Running it again resumes it."""
+    lines = _numbers("--inlines", inlines), _numbers("--crosslines", crosslines)
+    with stoppable():
+        stage = load("qc.image.stage")
+        files = stage.image_job(job_on(job, workers, scheduler), stage.Request(*lines, aperture, overwrite))
+    print("\n".join(files))
+
+
+def _numbers(flag: str, text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise UserError(f"{flag} {text}: give whole numbers with commas between them, as in 12,40.") from None
+
+
+COMMANDS = (init, qc, image)

@@ -15,6 +15,7 @@ from seisreg.errors import UserError
 _FLAGS: dict[str, tuple[Any, str, str]] = {  # key: type, placeholder, help
     "file_format": (str | None, "segy|su", "The kind of file."),
     "byte_order": (str | None, "big|little", "Its byte order."),
+    "sample_byte_order": (str | None, "big|little", "That of its samples, if it is not its headers'."),
     "sample_format": (str | None, "ibm|ieee|CODE", "What the samples really are."),
     "samples": (int | None, "N", "Samples a trace."),
     "interval_ms": (float | None, "MS", "The sample interval."),
@@ -29,6 +30,10 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {  # key: type, placeholder, help
     "geometry": (str | None, "coordinates|offsets|shot_offsets", "What places the traces."),
     "gather_spacing": (float | None, "LENGTH", "From one gather number to the next, with offsets alone."),
     "keep_far_traces": (bool, "", "Keep traces that lie far off the survey."),
+    "wild_traces": (str | None, "omit|keep", "What to do with spikes, constants and the like, without a warning."),
+    "no_value": (float | None, "VALUE", "A mark for no value, such as 1e30 or nan, to be read as 0."),
+    "remove_bias": (bool, "", "Subtract each trace's mean."),
+    "statics": (str | None, "apply|restore|ignore", "What a job does with field statics that are not yet applied."),
     "sps": (list[str] | None, "FILE", "An SPS or P1/90 file, or a glob of them; may be repeated."),
 }
 

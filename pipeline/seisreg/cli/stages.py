@@ -117,6 +117,7 @@ def plan(
     }
     if found.expected_q_db is not None:
         lines["Expected Q"] = f"{found.expected_q_db:.1f} dB"
+    lines["Dead traces"] = f"about {found.dead_share:.0%} of the target"
     recipe = yaml.safe_dump(found.recipe, sort_keys=False, default_flow_style=None).rstrip()
     table = [f"{name:17}{value}" for name, value in lines.items()]
     text = "\n".join([*table, *found.notes, "", "# What the study chose, to paste into the job and change:", recipe])

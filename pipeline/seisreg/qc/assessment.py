@@ -14,18 +14,18 @@ from distributed import Client
 from seisreg.cluster.stores import require_sound
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
+from seisreg.flow.forecast import forecast
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.stages import ingested
 from seisreg.flow.study.stage import study
-from seisreg.flow.windows.forecast import forecast
+from seisreg.flow.study.stored import studied
 from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.memory import fitting_size, retiled
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.recipe import Recipe
 from seisreg.formats import storage
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
-from seisreg.qc.baseline import InverseDistance
+from seisreg.methods.neighbours.settings import Neighbours
 from seisreg.qc.coverage import output_coverage, recorded_coverage
 from seisreg.qc.evidence import Evidence
 from seisreg.qc.misfit import Misfit
@@ -33,8 +33,8 @@ from seisreg.qc.report import check_report_place, page
 from seisreg.qc.rivals import Rivals, label, rival_jobs
 from seisreg.qc.sampling import Withheld, Withhold, choose
 from seisreg.qc.sections import before_and_after, make_sections
+from seisreg.qc.surveys import several_surveys
 from seisreg.qc.trials import hold_out, leakage
-from seisreg.store.conditioned import load_corrections
 from seisreg.store.survey import Survey
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def assess_job(
         _studied(client, prepared, survey, job) as plan,
     ):
         tested, withheld = choose(plan, withhold, windows, seed)
-        baseline = InverseDistance(reciprocity=plan.method.reciprocal)
+        baseline = Neighbours(reciprocity=plan.method.reciprocal)
         blind, plain = hold_out(client, plan, [plan.method, baseline], withheld)
         ranking = [_ranked(client, prepared, survey, rival, withheld) for rival in rivals]
         about = plan.result.folder.finished()
@@ -115,7 +115,8 @@ def assess_job(
             sections=each(client, "sections", make_sections, (plan, finished), tested[:1])[0],
             conditioned=each(client, "conditioning", before_and_after, plan, tested[:1])[0],
             chosen=chosen,
-            notes=[*_notes(job, blind, plain, finished, about is not None), *plan.recipe.warnings],
+            notes=[*_notes(job, blind, plain, finished, about is not None), *plan.recipe.all_warnings],
+            surveys=several_surveys(client, plan, finished),
         )
     return Assessment(evidence)
 
@@ -137,20 +138,19 @@ def _studied(client: Client, prepared: Prepared, survey: Survey, job: Job) -> It
     """The plan, with the recipe and the windows that a run of the job had, or would have."""
     with planned(client, replace(prepared, job=job), survey) as plan:
         folder = plan.result.folder
-        stored = folder.finished() or {}
-        if job is prepared.job and stored.get("key") == prepared.result_key:
-            require_sound(client, folder)
-            plan = plan.following(Recipe.stored(stored["recipe"], job.method))
-            plan = replace(plan, corrections=load_corrections(folder))
-        else:
+        if job is not prepared.job:  # which the result's key does not stand for
             plan = study(partial(each, client), plan, job.conditioning)
+        else:
+            if (folder.finished() or {}).get("key") == prepared.result_key:
+                require_sound(client, folder)
+            plan = studied(partial(each, client), plan, job.conditioning, keep=True)
         yield retiled(plan, fitting_size(plan))
 
 
 def _ranked(client: Client, prepared: Prepared, survey: Survey, rival: Job, withheld: Withheld) -> dict[str, Any]:
     with _studied(client, prepared, survey, rival) as plan:
         (misfit,) = hold_out(client, plan, [plan.method], withheld)
-        hours = forecast(client, plan, rival, lambda _, studied: studied).core_hours
+        hours = forecast(client, plan, rival).core_hours
     return {"method": label(rival.method), "holdout_q_db": misfit.q_db, "core_hours": float(f"{hours:.3g}")}
 
 
@@ -167,5 +167,7 @@ def _notes(job: Job, blind: Misfit, plain: Misfit, finished: bool, result_exists
     if job.method.separates:
         notes.append("The settings reject part of the data on purpose, and the scores count that part as error.")
     elif blind.q_db < plain.q_db:
-        notes.append("Inverse distance predicts these traces better. Check the velocities, or compare other methods.")
+        notes.append(
+            "Plain interpolation predicts these traces better. Check the velocities, or compare other methods."
+        )
     return notes

@@ -12,17 +12,21 @@ from distributed import Client
 
 from seisreg.arrays import Array, Mask
 from seisreg.cluster.tasks import Task, execute
-from seisreg.flow.study.sites import owners, spread_windows
+from seisreg.flow.forecast import foreseen
+from seisreg.flow.study.areas import owners, spread_windows
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork
 from seisreg.geometry.grid import Grid
-from seisreg.geometry.positions import Positions, nearest_distance
+from seisreg.geometry.positions import Positions
 
 MOST_CELLS = 300  # along a side of a map
 ROSE = 24, 12  # sectors and rings
 DISTANCES = np.concatenate([[0], np.geomspace(1e-2, 1e5, 281)])  # the edges of their histogram
 PREVIEWED_WINDOWS = 64
 ROWS = 1 << 20  # of the survey, in a task
+SOUND_DB = 6.0  # an error of half the amplitude. A stack or a migration averages that down, and gains by the trace
+GRADES = SOUND, WEAK, UNJUDGED, DEAD = range(4)  # of a trace: by its expected Q, without one, or not live
+QUALITIES = np.arange(0, 60.1, 0.1)  # dB: the edges of their histogram
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,16 @@ class Coverage:
     side: tuple[int, int]
     fold: Array  # live traces a bin
     distance: Array  # the mean, to the nearest recorded trace; NaN where there is none
-    expected_q: Array  # likewise the mean, in dB
+    expected_q: Array  # likewise the mean of the live traces, in dB
     distances: Array  # their histogram
     rose: Array  # live traces by (sector, ring)
     reach: float  # the offset at the rim of the rose
+    grades: Array  # traces by (y, x, ring, grade)
+    qualities: Array  # the histogram of the live traces' expected Q
+
+    @property
+    def median_q(self) -> float:
+        return float(QUALITIES[np.searchsorted(np.cumsum(self.qualities), self.qualities.sum() / 2)])
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,8 @@ class _Counts:
     sums: Array  # (5, cell): live traces; traces with a distance, and its sum; the same of expected Q
     distances: Array
     rose: Array
+    grades: tuple[Array, Array]  # places in the flattened table, and their counts
+    qualities: Array
 
 
 def _lattice(grid: Grid) -> tuple[Array, Array]:
@@ -63,14 +75,27 @@ def _count(plan: Plan, positions: Positions, live: Mask, distance: Array, expect
     bins = np.floor(grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
     on_grid = ((bins >= 0) & (bins < [grid.crosslines, grid.inlines])).all(axis=1)
     cells, member = np.unique(bins[on_grid] // side @ [1, shape[0]], return_inverse=True)
-    known = np.isfinite(distance)
-    columns = live, known, np.where(known, distance, 0), np.isfinite(expected_q), np.nan_to_num(expected_q)
+    known, judged = np.isfinite(distance), live & np.isfinite(expected_q)
+    columns = live, known, np.where(known, distance, 0), judged, np.where(judged, expected_q, 0)
     sums = [np.bincount(member, values[on_grid], len(cells)) for values in columns]
     shown = positions[live & on_grid]
     # Sectors are centred on round bearings, where designed targets lie.
     bearings = (shown.azimuth.round(4) + 180 / ROSE[0]) % 360  # unrounded, a class on an edge would be split
     rose = np.histogram2d(bearings, shown.distance, ROSE, [(0, 360), (0, _reach(plan))])
-    return _Counts(cells, np.array(sums), np.histogram(distance[known], DISTANCES)[0], rose[0])
+    distances = np.histogram(distance[known], DISTANCES)[0]
+    qualities = np.histogram(expected_q[live].clip(QUALITIES[0], QUALITIES[-1]), QUALITIES)[0]
+    grades = _graded(plan, bins, positions.distance, live, expected_q)
+    return _Counts(cells, np.array(sums), distances, rose[0], grades, qualities)
+
+
+def _graded(plan: Plan, bins: Array, offsets: Array, live: Mask, expected_q: Array) -> tuple[Array, Array]:
+    """A listed trace beside the grid, or beyond the rose, counts to the edge."""
+    side, shape = _lattice(plan.result.grid)
+    x, y = (bins // side).T
+    ring = (offsets / _reach(plan) * ROSE[1]).astype(np.int64)
+    grade = np.select([~live, np.isnan(expected_q), expected_q < SOUND_DB], [DEAD, UNJUDGED, WEAK], SOUND)
+    places = np.ravel_multi_index((y, x, ring, grade), (*shape[::-1], ROSE[1], len(GRADES)), mode="clip")
+    return np.unique(places, return_counts=True)
 
 
 def _recorded(plan: Plan, start: int) -> _Counts:
@@ -90,27 +115,32 @@ def _written(plan: Plan, shard: int) -> _Counts:
 
 
 def _previewed(plan: Plan, work: WindowWork) -> _Counts:
-    wanted, recorded = plan.wanted(work.number)[2], plan.recorded(work.number)[1]
-    wanted = wanted[owners(plan, wanted) == work.number]
-    distance = nearest_distance(recorded, wanted, plan.method.reciprocal)
-    return _count(plan, wanted, np.isfinite(distance), distance, plan.recipe.expected_q(recorded, wanted))
+    sites, _, wanted = plan.wanted(work.number)
+    own = owners(plan, wanted) == work.number
+    found = foreseen(plan, sites, wanted) if len(sites) else (own, np.empty(0), np.empty(0))
+    live, distance, expected = (values.ravel()[own] for values in found)
+    return _count(plan, wanted[own], live, distance, expected)
 
 
 def _added(client: Client, plan: Plan, count: Callable[[Plan, Any], _Counts], items: Sequence[Any]) -> Coverage:
     grid, (side, shape) = plan.result.grid, _lattice(plan.result.grid)
     sums, distances, rose = np.zeros((5, shape.prod())), np.zeros(len(DISTANCES) - 1), np.zeros(ROSE)
+    grades, qualities = np.zeros((*shape[::-1], ROSE[1], len(GRADES))), np.zeros(len(QUALITIES) - 1)
 
     def add(_: Task, counts: _Counts) -> None:
         sums[:, counts.cells] += counts.sums
         distances[:] += counts.distances
         rose[:] += counts.rose
+        grades.flat[counts.grades[0]] += counts.grades[1]
+        qualities[:] += counts.qualities
 
     execute(client, plan, (Task("coverage", count, item) for item in items), {"coverage": len(items)}, add)
     live, known, total, judged, total_q = sums.reshape(5, *shape[::-1])
     bins = np.outer(np.bincount(np.arange(grid.inlines) // side[1]), np.bincount(np.arange(grid.crosslines) // side[0]))
     mean = np.where(known > 0, total / np.maximum(known, 1), np.nan)
     mean_q = np.where(judged > 0, total_q / np.maximum(judged, 1), np.nan)
-    return Coverage((int(side[0]), int(side[1])), live / bins, mean, mean_q, distances, rose, _reach(plan))
+    cell = int(side[0]), int(side[1])
+    return Coverage(cell, live / bins, mean, mean_q, distances, rose, _reach(plan), grades, qualities)
 
 
 def recorded_coverage(client: Client, plan: Plan) -> Coverage:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seisreg.flow.study.sites import core, owners
+from seisreg.flow.study.areas import core, owners
 from seisreg.flow.windows.plan import Plan
 from seisreg.job.schema import Job
 from seisreg.qc.coverage import Coverage
@@ -16,6 +16,7 @@ from seisreg.qc.misfit import Misfit, decibels
 from seisreg.qc.rivals import label
 from seisreg.qc.sampling import Withhold
 from seisreg.qc.sections import Gather, Sections
+from seisreg.qc.surveys import Surveys
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Evidence:
     conditioned: Gather | None
     chosen: dict[str, list[float]] | None  # what the run took from the data; None before a run
     notes: list[str]
+    surveys: Surveys | None = None
 
     @property
     def finished(self) -> bool:

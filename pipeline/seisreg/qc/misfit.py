@@ -11,12 +11,12 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
+from seisreg.validation import scoring
 
 SHOWN_TRACES = 120
 CLASSES = 8  # of offset
 SECTOR_DEGREES = 30
 BANDS = 25  # of time, and of frequency
-BURST = 2.0  # an error counts for at most this many times the energy of its own or of a typical trace
 SILENT = 1e-5  # a class with less than this share of the energy has no score
 
 
@@ -45,9 +45,9 @@ class Misfit:
     example: Example | None
 
     @classmethod
-    def of(cls, positions: Positions, recorded: Array, estimated: Array, shown: bool = False) -> Misfit:
-        pair = np.stack([recorded, recorded - estimated]).astype(float)
-        pair *= _tamed(pair[1], pair[0] - pair[1])[:, None]
+    def of(cls, positions: Positions, recorded: Array, estimated: Array, factors: Array, shown: bool = False) -> Misfit:
+        """`factors` are those of `scoring.sample_factors`."""
+        pair = np.stack([recorded, recorded - estimated]) * factors.astype(float)
         energy, spectra = pair**2, np.abs(np.fft.rfft(pair)) ** 2
         example = Example.of(positions.distance, recorded, estimated) if shown else None
         return cls(positions, energy.sum(axis=2), energy.sum(axis=1), spectra.sum(axis=1), example)
@@ -81,17 +81,9 @@ class Misfit:
         }
 
 
-def _tamed(errors: Array, estimated: Array) -> Array:
-    """The factor on each trace that keeps a burst from steering the score. Nearly always it is 1."""
-    energy = np.square(errors).sum(axis=1)
-    most = BURST * np.maximum(np.square(estimated).sum(axis=1), np.median(energy + np.square(estimated).sum(axis=1)))
-    return np.sqrt(np.minimum(most / (energy + 1e-300), 1)) if most.all() else np.ones(len(energy))
-
-
 def decibels(energies: Array) -> float:
-    """Q from the two rows of energies; a perfect fit counts as 150 dB, the reach of 32-bit samples."""
-    signal, error = energies.sum(axis=1).clip(1e-300)
-    return round(float(np.clip(10 * (np.log10(signal) - np.log10(error)), -150, 150)), 2)
+    """Q from the two rows of energies."""
+    return round(scoring.decibels(*energies.sum(axis=1)), 2)
 
 
 def _classes(energies: Array, values: Array, edges: Array) -> list[dict[str, Any]]:

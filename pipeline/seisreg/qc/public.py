@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from distributed import Client
@@ -33,7 +33,7 @@ def assess(
 
 
 def init(
-    files: Path | Sequence[Path],
+    files: Path | Sequence[Path] | Mapping[str, Any],
     job: Path = "job.yaml",
     client: Client | None = None,
     *,
@@ -41,6 +41,9 @@ def init(
     overwrite: bool = False,
     **overrides: Any,
 ) -> str:
-    """Write a commented job file, as `seisreg init` does, and return its path. `overrides` are keys of `input:`."""
+    """Write a commented job file, as `seisreg init` does, and return its path. `overrides` are keys of `input:`.
+
+    For several surveys, `files` is a mapping like `input.surveys`.
+    """
     picks = None if velocity is None else os.fspath(velocity)
     return write_job(load_input(files, overrides), os.fspath(job), picks, overwrite, client, in_process=True)

@@ -10,11 +10,11 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Indices
 from seisreg.errors import UserError
-from seisreg.flow.study.sites import core, owners, spread_windows
-from seisreg.flow.study.withholding import TWIN_BINS, twins
+from seisreg.flow.study.areas import core, owners, spread_windows
 from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.positions import Positions
 from seisreg.qc.reading import inside
+from seisreg.validation.splits import TWIN_BINS, twins
 
 Withhold = Literal["traces", "shots"]
 SHARE = 0.1

@@ -1,4 +1,4 @@
-"""Gathers, stacks, time slices and spectra of a limited area, before and after."""
+"""Gathers, a common-offset section and the images of a limited area, before and after."""
 
 from __future__ import annotations
 
@@ -9,25 +9,16 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Samples
 from seisreg.conditioning.screening import screen
-from seisreg.flow.study.sites import core
-from seisreg.flow.study.withholding import TWIN_BINS
+from seisreg.flow.study.areas import core
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import as_window
 from seisreg.geometry.positions import Positions
+from seisreg.qc.common_offset import OffsetSection, common_offset, nearest_class
+from seisreg.qc.image.preview import Pair, Preview, make_preview
 from seisreg.qc.reading import flattened, joined, output_in, recorded_in
-from seisreg.qc.trials import within_offsets
+from seisreg.validation.splits import TWIN_BINS
 
-MOST_SAMPLES = 1e8  # read on either side for the stack
-MOST_STACK_SAMPLES = 8e6
 GATHER_TRACES = 120
-
-
-@dataclass(frozen=True)
-class Pair:
-    """The same view of the input and the output, NaN where there is no trace. Before a run there is no `after`."""
-
-    before: Array
-    after: Array | None
 
 
 @dataclass(frozen=True)
@@ -40,10 +31,13 @@ class Gather:
 
 @dataclass(frozen=True)
 class Sections:
-    first: tuple[int, int]  # the lowest bin of the area, (x, y)
-    stack: Pair  # (y, x, time)
-    power: Pair  # the mean power spectrum of a trace
+    images: Preview
     gather: Gather | None
+    common_offset: OffsetSection | None
+
+    @property
+    def stack(self) -> Pair:
+        return self.images.stack
 
 
 def make_sections(shared: tuple[Plan, bool], window: int) -> Sections:
@@ -51,46 +45,9 @@ def make_sections(shared: tuple[Plan, bool], window: int) -> Sections:
     plan, finished = shared
     recorded = plan.recorded(window)[1]
     middle = np.median(plan.result.grid.to_bins(recorded.midpoint), axis=0)
-    box = _area(plan, middle)
-    offsets = np.hypot(*plan.result.binned.vectors.T) if plan.result.binned else np.array([0, np.inf])
-    before = _stacked(plan, box, False, offsets)
-    after = _stacked(plan, box, True, offsets) if finished else (None, None)
+    images = make_preview(lambda _, task, common, items: [task(common, item) for item in items], plan, finished, middle)
     gather = _binned_gather(plan, middle, finished) if plan.result.binned else _listed_gather(plan, window, finished)
-    column, row = np.ceil(box[0]).astype(int).tolist()
-    return Sections((column, row), Pair(before[0], after[0]), Pair(before[1], after[1]), gather)
-
-
-def _area(plan: Plan, middle: Array) -> Array:
-    grid, samples = plan.result.grid, plan.result.axis.samples
-    whole = np.array([grid.crosslines, grid.inlines])
-    spread = plan.survey.traces / (plan.survey.grid.crosslines * plan.survey.grid.inlines)
-    recorded = plan.sampling.fold if plan.survey.index.tiles.domain == "midpoint" else spread
-    fold = max(recorded, plan.result.traces / whole.prod(), 1)
-    bins = max(min(MOST_SAMPLES / fold, MOST_STACK_SAMPLES) / samples, 1)
-    high = int(min(np.sqrt(bins), grid.inlines))
-    size = np.array([int(min(bins / high, grid.crosslines)), high])
-    low = np.clip(np.rint(middle - (size - 1) / 2), 0, whole - size)
-    return np.array([low, low + size]) - 0.5
-
-
-def _stacked(plan: Plan, box: Array, output: bool, offsets: Array) -> tuple[Array, Array]:
-    """The mean of each bin's unmuted samples after NMO, and the mean power spectrum before it."""
-    (wide, high), samples = np.ptp(box, axis=0).astype(int), plan.result.axis.samples
-    sums, counts = np.zeros((2, high * wide, samples), np.float32)
-    power, traces_read, filled = np.zeros(samples // 2 + 1), 0, np.zeros(high * wide, bool)
-    for positions, traces in (output_in if output else recorded_in)(plan, box, "midpoint"):
-        kept = within_offsets(positions, offsets.min(), offsets.max())
-        positions, traces = positions[kept], traces[kept]
-        power += np.square(np.abs(np.fft.rfft(traces)), dtype=float).sum(axis=0)
-        traces_read += len(traces)
-        cells = (plan.result.grid.to_bins(positions.midpoint) - box[0]).astype(int).clip(0, [wide - 1, high - 1])
-        flat = flattened(plan, positions, traces)
-        for cell, trace in zip(cells @ [1, wide], flat, strict=True):
-            sums[cell] += trace
-            counts[cell] += trace != 0
-            filled[cell] = True
-    stack = np.where(filled[:, None], sums / np.maximum(counts, 1), np.float32(np.nan))
-    return stack.reshape(high, wide, samples), power / max(traces_read, 1)
+    return Sections(images, gather, common_offset(images.scene, images.line, finished))
 
 
 def _binned_gather(plan: Plan, middle: Array, finished: bool) -> Gather:
@@ -99,27 +56,24 @@ def _binned_gather(plan: Plan, middle: Array, finished: bool) -> Gather:
     assert target
     vectors = target.vectors
     count = int(np.clip(GATHER_TRACES // len(vectors), 1, grid.crosslines))
+    by_offset = np.argsort(np.hypot(*vectors.T).round(2), kind="stable")
     low = np.clip(np.rint(middle - [count // 2, 0]), 0, [grid.crosslines - count, grid.inlines - 1])
-    box, classes = np.array([low - 0.5, low + np.array([count, 1]) - 0.5]), cKDTree(vectors)
-    reach = np.median(classes.query(vectors, [2])[0])
+    box = np.array([low - 0.5, low + np.array([count, 1]) - 0.5])
 
     def columns(positions: Positions, traces: Samples, reciprocity: bool) -> Array:
         panel = np.full((count, len(vectors), samples), np.nan, np.float32)
-        away, member = classes.query(positions.offset)
-        if reciprocity:
-            back, twin = classes.query(-positions.offset)
-            away, member = np.minimum(away, back), np.where(back < away, twin, member)
+        away, member = nearest_class(target, positions, reciprocity)
         bins = (grid.to_bins(positions.midpoint)[:, 0] - box[0, 0]).astype(int).clip(0, count - 1)
         flat = flattened(plan, positions, traces)
         for row in np.argsort(-away, kind="stable"):  # the nearest is written last
-            if away[row] <= reach:
+            if np.isfinite(away[row]):
                 panel[bins[row], member[row]] = flat[row]
-        return panel.reshape(-1, samples)
+        return panel[:, by_offset].reshape(-1, samples)
 
     before = columns(*joined(recorded_in(plan, box, "midpoint"), samples), plan.method.reciprocal)
     after = columns(*joined(output_in(plan, box, "midpoint"), samples), False) if finished else None
     crosslines = np.repeat(grid.crossline_numbers[int(low[0]) :][:count], len(vectors))
-    offsets = np.tile(np.hypot(*vectors.T), count)
+    offsets = np.tile(np.hypot(*vectors[by_offset].T), count)
     return Gather(Pair(before, after), offsets, crosslines, int(grid.inline_numbers[int(low[1])]))
 
 
@@ -142,7 +96,7 @@ def _listed_gather(plan: Plan, window: int, finished: bool) -> Gather | None:
     alone = np.count_nonzero(away <= min(grid.bin_size) / 2) if domain != "midpoint" else 0  # one whole gather
     columns = columns[np.argsort(away, kind="stable")[: min(alone, 6 * GATHER_TRACES) or GATHER_TRACES]]
     shown = Positions.from_table(table[columns])
-    offsets = shown.distance * (np.where(shown.offset @ grid.along < 0, -1, 1) if grid.inlines == 1 else 1)
+    offsets = shown.distance * (np.where(grid.ahead(shown), 1, -1) if grid.inlines == 1 else 1)
     place = np.full(len(table), -1)
     place[columns[np.argsort(offsets, kind="stable")]] = np.arange(len(columns))
     panels = np.full((2, len(columns), samples), np.nan, np.float32)

@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from distributed import Client
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Samples
+from seisreg.arrays import Array, subset
 from seisreg.cluster.tasks import each
-from seisreg.conditioning.screening import screen
-from seisreg.flow.study.sites import core, owners
+from seisreg.conditioning.overlap import weighted_in_overlaps
+from seisreg.conditioning.screening import screen_blind
+from seisreg.flow.study.areas import core, owners
+from seisreg.flow.trust.checking import unchecked
+from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.recipe import Recipe
-from seisreg.flow.windows.window import WindowWork, as_window, working_axis
+from seisreg.flow.windows.window import WindowWork, as_window, read_window, working_axis
 from seisreg.geometry.positions import Positions, nearest_distance
-from seisreg.methods.protocol import Method
-from seisreg.methods.wrap import apply_method
-from seisreg.qc.baseline import InverseDistance
+from seisreg.methods.neighbours.settings import Neighbours
+from seisreg.methods.protocol import Method, Window
 from seisreg.qc.misfit import SHOWN_TRACES, Misfit
 from seisreg.qc.reading import flattened, joined, output_in, recorded_in, unflattened
 from seisreg.qc.sampling import Withheld
-from seisreg.signal.axis import TimeAxis
+from seisreg.validation.scoring import sample_factors
 
 RETURNED_TRACES = 1500  # in a window of the leakage test
 
 
-def predict(plan: Plan, method: Method, known: Positions, traces: Samples, wanted: Positions, axis: TimeAxis) -> Array:
-    """What a run would give at the wanted positions, from traces on this axis; zeros where the method cannot reach."""
-    estimated = np.zeros((len(wanted), axis.samples), np.float32)
-    if len(reached := _reached(plan, method, known, wanted)):
-        window = as_window(plan, traces, known, wanted[reached], axis=axis)
-        kept = method.model_copy(update={"write": "kept"})
+def predict(plan: Plan, method: Method, window: Window) -> Array:
+    """What a run would give from a window that is conditioned; zeros where the method cannot reach."""
+    estimated = np.zeros((len(window.wanted), window.axis.samples), np.float32)
+    lost = method.unreachable(window.recorded, window.wanted, window.bin_size)
+    if len(window.recorded) and len(reached := np.setdiff1d(np.arange(len(estimated)), lost)):
+        window = replace(window, wanted=window.wanted[reached])
         recipe = plan.recipe if method == plan.method else Recipe(method=method)
-        window = screen(window, recipe.pilot, recipe.condition.demanded)[0]
-        estimated[reached] = apply_method(kept, window, None, plan.live.restore_mute, recipe.fade).traces
-    return estimated[:, axis.place_of(plan.result.axis)]
+        recipe = recipe.but(method=method.model_copy(update={"write": "kept"}))
+        places = window.places(method.reciprocal)
+        estimated[reached] = unchecked(recipe, window, places, plan.live.restore_mute).estimate.traces
+    return estimated[:, window.axis.place_of(plan.result.axis)]
 
 
 def _reached(plan: Plan, method: Method, known: Positions, wanted: Positions) -> Array:
@@ -63,13 +66,22 @@ def hold_out(client: Client, plan: Plan, methods: Sequence[Method], withheld: Wi
 
 def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, list[int]], work: WindowWork) -> list[Misfit]:
     plan, methods, withheld, shown = shared
-    rows, recorded = plan.recorded(work.number)
-    seen, here = ~withheld.hides(recorded), owners(plan, withheld.positions) == work.number
-    known, wanted = recorded[seen], withheld.positions[here]
-    axis = working_axis(plan, max(recorded.distance.max(initial=0), wanted.distance.max()))
-    traces, truth = plan.traces(rows[seen], known, axis), plan.traces(withheld.rows[here], wanted)
-    estimates = (predict(plan, method, known, traces, wanted, axis) for method in methods)
-    return [Misfit.of(wanted, truth, estimated, work.number in shown) for estimated in estimates]
+    here = owners(plan, withheld.positions) == work.number
+    rows, recorded = plan.recorded(work.number, also=withheld.rows[here])
+    axis, steps = working_axis(plan, recorded.distance.max()), plan.recipe.condition.demanded
+    window = weighted_in_overlaps(
+        read_window(plan, rows, recorded, recorded, axis), plan.recipe.matches, plan.recipe.pilot
+    )
+    # Removed ground roll is no error, so the truth is conditioned too, as the study's is.
+    hidden, probes = withheld.hides(recorded), np.searchsorted(rows, withheld.rows[here])
+    fitted, truth, clear = screen_blind(window, hidden, probes, None if hidden.all() else plan.recipe.pilot, steps)
+    seen, written = replace(fitted.applied(steps), wanted=truth.recorded), axis.place_of(plan.result.axis)
+    traces = truth.traces[:, written]
+    factors = sample_factors(traces, axis.interval, window.taper, truth.trace_weights() > 0) * clear[:, written]
+    return [
+        Misfit.of(recorded[probes], traces, predict(plan, method, seen), factors, work.number in shown)
+        for method in methods
+    ]
 
 
 def leakage(client: Client, plan: Plan, windows: Sequence[int]) -> Misfit | None:
@@ -91,17 +103,20 @@ def _leakage(plan: Plan, work: WindowWork) -> Misfit | None:
         beside = cKDTree(grid.to_bins(known.midpoint)).query(grid.to_bins(recorded.midpoint), p=np.inf)[0] <= 1
         covered = beside & within_offsets(recorded, known.distance.min(), known.distance.max())
         # Whatever any way back recovers is in the output. A coarse target can alias a transform, but no mean.
-        ways = [plan.method, InverseDistance(reciprocity=plan.method.reciprocal)]
+        ways = [plan.method, Neighbours(reciprocity=plan.method.reciprocal)]
     rows = np.intersect1d(np.flatnonzero(covered), _reached(plan, plan.method, known, recorded))
     if not len(rows):
         return None
-    rows = np.sort(np.random.default_rng(0).permutation(rows)[:RETURNED_TRACES])
+    rows = np.sort(rows[subset(len(rows), RETURNED_TRACES)])
     recorded, truth = recorded[rows], truth[rows]
     if plan.nmo.left_on:  # what NMO moves off the output's time axis was given up on purpose
         truth = unflattened(plan, recorded, flattened(plan, recorded, truth))
-    estimates = [predict(plan, way, known, traces, recorded, axis) for way in ways]
+    estimates = [predict(plan, way, as_window(plan, traces, known, recorded)) for way in ways]
     estimates = estimates or [traces[cKDTree(known.table).query(recorded.table)[1]]]
-    return max((Misfit.of(recorded, truth, found, shown=True) for found in estimates), key=lambda misfit: misfit.q_db)
+    factors = sample_factors(truth, axis.interval, plan.recipe.mute_taper)
+    return max(
+        (Misfit.of(recorded, truth, found, factors, shown=True) for found in estimates), key=lambda misfit: misfit.q_db
+    )
 
 
 def within_offsets(positions: Positions, shortest: float, longest: float) -> Array:

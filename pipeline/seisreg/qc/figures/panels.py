@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from seisreg.arrays import Array
 from seisreg.geometry.grid import Grid
+from seisreg.qc.image.preview import Pair
 from seisreg.signal.axis import TimeAxis
 
 WIDTH = 11.5  # inches
@@ -54,9 +55,24 @@ def clip_of(values: Array) -> float:
     return float(np.percentile(sizes, 99)) if len(sizes) else 1.0
 
 
-def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent, as_map: bool = False) -> list[Axes]:
-    """Images side by side under one clip, taken from the first that is not blank. Sections are (trace, time)."""
+def compared(pair: Pair) -> dict[str, Array]:
+    if pair.after is None:
+        return {"Before": pair.before}
+    panels, difference = {"Before": pair.before, "After": pair.after}, pair.after - pair.before
+    if np.isnan(difference).all():  # no position is on both sides
+        return panels | {"Both": np.where(np.isnan(pair.after), pair.before, pair.after)}
+    return panels | {"Difference": difference}
+
+
+def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent) -> list[Axes]:
+    """Sections, (trace, time), side by side."""
     plots = list(figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0])
+    fill_panels(plots, panels, extent)
+    return plots
+
+
+def fill_panels(plots: list[Axes], panels: dict[str, Array], extent: Extent, as_map: bool = False) -> None:
+    """Under one clip, taken from the first that is not blank."""
     clip = clip_of(next((values for values in panels.values() if np.nan_to_num(values).any()), np.ones(1)))
     style: dict[str, Any] = {"vmin": -clip, "vmax": clip, "extent": extent, "aspect": "auto"}
     style |= {"cmap": colormaps["RdBu_r" if as_map else "gray_r"].with_extremes(bad=EMPTY)}
@@ -66,10 +82,9 @@ def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent, as_map
         smoothing = "antialiased" if len(shown) > 600 else "nearest"
         image = plot.imshow(shown, origin="lower" if as_map else "upper", interpolation=smoothing, **style)
         plot.set_title(title)
-    figure.colorbar(image, ax=plots, label="Amplitude", shrink=0.8, pad=0.01, extend="both")
+    plots[0].figure.colorbar(image, ax=plots, label="Amplitude", shrink=0.8, pad=0.01, extend="both")
     if not as_map:
         plots[0].set_ylabel("Time (s)")
-    return plots
 
 
 def label_columns(plots: Sequence[Axes], values: Array, name: str) -> None:

@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisreg.arrays import Array
-from seisreg.qc.coverage import DISTANCES, ROSE
+from seisreg.qc.coverage import DEAD, DISTANCES, ROSE, SOUND, SOUND_DB, WEAK
 from seisreg.qc.evidence import Evidence
+from seisreg.qc.figures.images import common_offset, footprint, migrated, migrated_slices, moveout, stacks, time_slices
 from seisreg.qc.figures.panels import (
     EMPTY,
     MAIN,
     MUTED,
     SECOND,
+    compared,
     label_columns,
     label_lines,
     line_extent,
@@ -24,13 +26,14 @@ from seisreg.qc.figures.panels import (
     time_extent,
 )
 from seisreg.qc.figures.study import conditioning, contest, stations, weights
+from seisreg.qc.figures.surveys import difference, overlaps, repeatability, surveys
 from seisreg.qc.misfit import Misfit
-from seisreg.qc.sections import Pair
 
 
 def draw_all(evidence: Evidence) -> dict[str, Figure]:
-    judging = scores, contest, weights, expected_q, comparison, holdout, leakage, stations, conditioning
-    drawers = *judging, fold, rose, distance, gathers, stacks, time_slices, spectra
+    judging = scores, holdout, contest, weights, comparison, leakage, stations, conditioning
+    images = migrated, migrated_slices, stacks, time_slices, footprint, common_offset, gathers
+    drawers = expected_q, surveys, overlaps, repeatability, difference, *images, *judging, fold, rose, distance, spectra
     return {draw.__name__: figure for draw in drawers if (figure := draw(evidence))}
 
 
@@ -43,7 +46,7 @@ def scores(evidence: Evidence) -> Figure:
         centres = [(row["from"] + row["to"]) / 2 for row in found[name]]
         for column, colour, text in (
             ("q_db", MAIN, found["method"]),
-            ("inverse_distance_q_db", MUTED, "inverse distance"),
+            ("inverse_distance_q_db", MUTED, "neighbours"),
         ):
             plots[key].plot(centres, [row[column] for row in found[name]], "o-", color=colour, ms=3.5, label=text)
         plots[key].set(xlabel=title, ylabel="Q (dB)")
@@ -74,7 +77,7 @@ def comparison(evidence: Evidence) -> Figure | None:
         place = row["core_hours"], row["holdout_q_db"]
         plot.plot(*place, "o", color=MAIN)
         plot.annotate(row["method"], place, xytext=(6, 4), textcoords="offset points", parse_math=False)
-    plot.axhline(evidence.baseline.q_db, color=MUTED, ls="--", label="inverse distance")
+    plot.axhline(evidence.baseline.q_db, color=MUTED, ls="--", label="neighbours")
     plot.margins(y=0.15)
     most = max(row["core_hours"] for row in evidence.ranking)
     plot.set(xlabel="Core-hours for the whole job", ylabel="Hold-out Q (dB)", xlim=(0, 1.3 * most))
@@ -138,8 +141,22 @@ def expected_q(evidence: Evidence) -> Figure | None:
     if np.isnan(values).all():
         return None
     figure = new_figure(4.4)
-    top, low = max(float(np.nanmax(values)), 1.0), float(np.nanmin(values))
-    _map(evidence, figure.subplots(), values, top, "Expected Q (dB)", "viridis", min(low, top - 3))
+    left, right = figure.subplots(1, 2)
+    top = max(float(np.nanmax(values)), 2 * SOUND_DB)
+    _map(evidence, left, values, top, "Expected Q (dB)", "viridis")
+    counts, width = evidence.after.grades.sum(axis=(0, 1)), evidence.after.reach / ROSE[1]
+    below = np.zeros(ROSE[1])
+    for grade, name, colour in (
+        (SOUND, f"{SOUND_DB:g} dB or more", MAIN),
+        (WEAK, "worse", SECOND),
+        (DEAD, "dead", EMPTY),
+    ):
+        right.bar(
+            width * np.arange(ROSE[1]), counts[:, grade], width, below, align="edge", color=colour, label=name, ec="w"
+        )
+        below = below + counts[:, grade]
+    right.set(xlabel=f"Offset ({evidence.plan.result.unit})", ylabel="Output traces", ylim=(0, 1.2 * below.max()))
+    right.legend(frameon=False, ncols=3, loc="upper center")
     return figure
 
 
@@ -179,63 +196,21 @@ def distance(evidence: Evidence) -> Figure | None:
     return figure
 
 
-def _panels(pair: Pair) -> dict[str, Array]:
-    if pair.after is None:
-        return {"Before": pair.before}
-    return {"Before": pair.before, "After": pair.after, "Difference": pair.after - pair.before}
-
-
-def _moveout(evidence: Evidence) -> str:
-    return "after NMO" if evidence.plan.velocity else "without NMO"
-
-
 def gathers(evidence: Evidence) -> Figure | None:
     if not (gather := evidence.sections.gather):
         return None
-    figure, result, panels = new_figure(5.2), evidence.plan.result, _panels(gather.traces)
-    if "Difference" in panels and np.isnan(panels["Difference"]).all():  # no position is on both sides
-        panels = {"Before": gather.traces.before, "After": panels["After"]}
-        panels["Both"] = np.where(np.isnan(panels["After"]), panels["Before"], panels["After"])
+    figure, result, panels = new_figure(5.2), evidence.plan.result, compared(gather.traces)
     plots = show_panels(figure, panels, (-0.5, len(gather.offsets) - 0.5, *time_extent(result.axis)))
     if gather.crosslines is not None and np.ptp(gather.crosslines):
-        label_columns(plots, gather.crosslines, "Crossline; offset classes within each")
+        label_columns(plots, gather.crosslines, "Crossline; by offset within each")
     else:
         label_columns(plots, gather.offsets, f"Offset ({result.unit})")
-    figure.suptitle(f"Inline {gather.inline}, {_moveout(evidence)}")
-    return figure
-
-
-def stacks(evidence: Evidence) -> Figure | None:
-    sections, result = evidence.sections, evidence.plan.result
-    high, wide, _ = sections.stack.before.shape
-    if wide < 2:
-        return None
-    figure, row = new_figure(5.2), high // 2
-    extent = (*line_extent(result.grid, sections.first, (wide, high))[:2], *time_extent(result.axis))
-    for plot in show_panels(figure, {name: cube[row] for name, cube in _panels(sections.stack).items()}, extent):
-        plot.set_xlabel("Crossline")
-        plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    figure.suptitle(f"Stack of inline {result.grid.inline_numbers[sections.first[1] + row]}, {_moveout(evidence)}")
-    return figure
-
-
-def time_slices(evidence: Evidence) -> Figure | None:
-    sections, result = evidence.sections, evidence.plan.result
-    high, wide, _ = sections.stack.before.shape
-    if min(high, wide) < 2:
-        return None
-    figure, extent = new_figure(4.4), line_extent(result.grid, sections.first, (wide, high))
-    sample = np.nansum(np.abs(sections.stack.before), axis=(0, 1)).argmax()
-    panels = {name: cube[..., sample] for name, cube in _panels(sections.stack).items()}
-    for plot in show_panels(figure, panels, extent, as_map=True):
-        label_lines(plot, result.grid, extent)
-        plot.label_outer()
-    figure.suptitle(f"Stack at {result.axis.times[sample]:.3f} s, where it is strongest")
+    figure.suptitle(f"Inline {gather.inline}, {moveout(evidence)}")
     return figure
 
 
 def spectra(evidence: Evidence) -> Figure:
-    figure, axis, power = new_figure(3.6), evidence.plan.result.axis, evidence.sections.power
+    figure, axis, power = new_figure(3.6), evidence.plan.result.axis, evidence.sections.images.power
     withheld, error = evidence.holdout.by_frequency
     left = {"Before": (power.before, MUTED), "After": (power.after, MAIN)}
     right = {"Withheld": (withheld, MUTED), "Error of the prediction": (error, SECOND)}

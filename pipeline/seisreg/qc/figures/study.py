@@ -8,30 +8,26 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seisreg.arrays import Floats
+from seisreg.arrays import Floats, subset
 from seisreg.methods.auto.settings import Auto
-from seisreg.methods.auto.weights import Weights
 from seisreg.qc.evidence import Evidence
-from seisreg.qc.figures.panels import MAIN, MUTED, SECOND, label_columns, new_figure, show_panels, time_extent
+from seisreg.qc.figures.panels import MAIN, MUTED, label_columns, new_figure, show_panels, time_extent
+from seisreg.validation.weights import Weights
 
 MOST_STATIONS = 20_000  # on one map
 
 
 def contest(evidence: Evidence) -> Figure | None:
-    recipe = evidence.plan.recipe
-    if not recipe.contest or recipe.blind_q_db is None:
+    """Without the study's blind score and its ceiling, which come from other traces and would not compare."""
+    if not (scores := evidence.plan.recipe.contest[::-1]):
         return None
-    figure, scores = new_figure(1.4 + 0.32 * len(recipe.contest)), recipe.contest[::-1]
+    figure = new_figure(1 + 0.32 * len(scores))
     plot = figure.subplots()
     colours = [MAIN if score.share else MUTED for score in scores]
     plot.barh(
         range(len(scores)), [score.q_db for score in scores], color=colours, tick_label=[s.method for s in scores]
     )
-    plot.axvline(recipe.blind_q_db, color=SECOND, label="as run")
-    if recipe.ceiling_q_db:
-        plot.axvline(recipe.ceiling_q_db, color="black", ls=":", label="the ceiling that noise sets")
     plot.set_xlabel("Blind Q (dB)")
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure
 
 
@@ -45,22 +41,36 @@ def weights(evidence: Evidence) -> Figure | None:
     rows = 1 + any(len(table.offsets) * len(table.gaps) > 1 for _, table in shown)
     figure = new_figure(3.2 * rows)
     columns = figure.subplots(rows, len(shown), sharey=True, squeeze=False).T
+    unit = evidence.plan.result.unit
     for plots, (name, table) in zip(columns, shown, strict=True):
         _curves(plots[0], table.hertz, table.table.mean(axis=(0, 1)), [f"{t / 1000:.2f} s" for t in table.times_ms])
         plots[0].set(title=name, xlabel="Frequency (Hz)")
         for plot in plots[1:]:
-            labels = [f"gap of {gap:g}" if len(table.gaps) > 1 else "any gap" for gap in table.gaps]
-            _curves(plot, table.offsets, table.table.mean(axis=(2, 3)).T, labels)
-            plot.set(xlabel="Offset")
+            _by_place(plot, table, unit)
     for plot in columns[0]:
         plot.set_ylabel("Weight")
-        plot.legend(frameon=False)
     return figure
+
+
+def _by_place(plot: Axes, table: Weights, unit: str) -> None:
+    """Against the offset if the weights vary with that, and else against the gap."""
+    means = table.table.mean(axis=(2, 3))
+    if len(table.offsets) > 1:
+        _curves(plot, table.offsets, means.T, [f"gap of {gap:.0f} {unit}" for gap in table.gaps])
+        plot.set_xlabel(f"Offset ({unit})")
+    elif len(table.gaps) > 1:
+        _curves(plot, table.gaps, means, [""])
+        plot.set_xlabel(f"Gap to the recorded traces ({unit})")
+    else:
+        plot.axhline(table.mean)
+        plot.set(xlabel="The same at every offset and gap", xticks=[])
 
 
 def _curves(plot: Axes, knots: Sequence[float], rows: Floats, labels: list[str]) -> None:
     for row, label in zip(rows, labels, strict=True):
         plot.plot(knots, row, "o-", label=label)
+    if len(rows) > 1:
+        plot.legend(frameon=False)
     plot.set(ylim=(-0.03, 1.03))
     plot.grid(alpha=0.3)
 
@@ -71,7 +81,7 @@ def stations(evidence: Evidence) -> Figure | None:
     ends = {name: end for name in ("source", "receiver") if len((end := getattr(corrections, name)).keys)}
     figure = new_figure(3.4 * len(ends))
     for plots, (name, end) in zip(figure.subplots(len(ends), 3, squeeze=False), ends.items(), strict=True):
-        some = np.random.default_rng(0).permutation(len(end.keys))[:MOST_STATIONS]
+        some = subset(len(end.keys), MOST_STATIONS)
         maps = {"Static (ms)": -1000 * end.delays, "Gain (dB)": -end.levels_db, "Noise over signal (dB)": end.noise_db}
         for plot, (title, values) in zip(plots, maps.items(), strict=True):
             reach = float(np.percentile(np.abs(values), 98)) or 1.0

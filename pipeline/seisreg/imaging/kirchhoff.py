@@ -1,0 +1,164 @@
+"""Kirchhoff prestack time migration with straight rays.
+
+    image(x, τ) = Σ share · taper · W · (D u)(ts + tg),    ts = √(τ²/4 + |x - s|²/v²),  and tg likewise
+
+The sum is over traces u, and `share` is a trace's part in its bin. With t = ts + tg and the obliquity
+cos θ = (τ/ts + τ/tg) / 4, stationary phase gives the W and D under which a flat event keeps its amplitude and phase:
+
+    3D    W = Δx Δy cos θ · 2 / (π v² t)       D = -iω
+    2D    W = Δx cos θ · √(2 / (π v² t))       D = √(-iω)
+
+Against aliases, each sample is read through a triangle whose base grows with the change of t from one bin to the
+next. A second difference of the twice integrated trace gives any triangle for three reads.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from seisreg.arrays import Array, Floats, Points, Samples
+from seisreg.geometry.positions import Positions
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.compiled import kernel
+
+STEEPEST_DIP = np.radians(60)  # at which the aperture ends, where its length does not end it first
+DEEPEST_DIP = np.radians(30)  # that the default aperture holds at the end of the traces
+TAPERED = 0.5  # the outer share of the aperture's area over which the sum fades
+OVERSAMPLING = 8  # the nearest of so fine samples serves in place of an interpolation
+TRIANGLE = 1.5  # half-base over the change of t in a bin. 1 stops the aliases of flat events; 2 dims gentle dips by 40%
+NARROWEST = OVERSAMPLING // 2  # half-base of a triangle in those samples; a narrower one is lost in rounding
+WIDEST_SECONDS = 0.125  # such a triangle passes nothing above 8 Hz
+FILTERED_TRACES = 32  # at once, so that they are still in the cache when they are summed
+F = np.float32
+
+
+@dataclass(frozen=True)
+class Operator:
+    axis: TimeAxis  # of the traces
+    spacing: tuple[float, float]  # of the bins; 0 across a 2D line
+    aperture: float  # the longest way from a midpoint to an image point
+
+    @property
+    def dimensions(self) -> int:
+        return int(np.count_nonzero(self.spacing))
+
+    @property
+    def margin(self) -> int:
+        """Samples of silence on either side of a trace: the half-base of the widest triangle."""
+        return int(np.ceil(WIDEST_SECONDS / self.axis.interval))
+
+
+@dataclass(frozen=True)
+class Image:
+    """Where an image is wanted, and its sums so far."""
+
+    points: Points  # (point, 2)
+    samples: Array  # which of the traces' times are imaged
+    slowness_squared: Samples  # (time, point)
+    sums: Samples  # (time, point)
+
+    @classmethod
+    def blank(cls, points: Points, samples: Array, velocities: Floats) -> Image:
+        """`velocities` are (point, time)."""
+        slowness_squared = np.ascontiguousarray(velocities.T**-2.0, F)
+        return cls(points, samples, slowness_squared, np.zeros_like(slowness_squared))
+
+
+def default_aperture(last_time: float, velocity: float) -> float:
+    return float(velocity * last_time / 2 * np.tan(DEEPEST_DIP))
+
+
+def migrate(operator: Operator, traces: Samples, positions: Positions, shares: Samples, images: list[Image]) -> None:
+    """Add traces to images. `shares` are (trace, time), by the time of the image; positions are along the grid."""
+    axis, fine = operator.axis, operator.axis.interval / OVERSAMPLING
+    start = axis.delay - operator.margin * axis.interval
+    for first in range(0, len(traces), FILTERED_TRACES):
+        batch = slice(first, first + FILTERED_TRACES)
+        integrals = _twice_integrated(operator, traces[batch])
+        for image in images:
+            centre = image.points.mean(axis=0)  # float32 is enough for what is left
+            _sum(
+                integrals,
+                (positions[batch].table - np.tile(centre, 2)).astype(F),
+                np.ascontiguousarray(shares[batch][:, image.samples], F),
+                np.ascontiguousarray((image.points - centre).T, F),
+                axis.times[image.samples].astype(F),
+                image.slowness_squared,
+                np.array([start, fine, axis.times[-1], operator.margin * OVERSAMPLING], F),
+                np.array([*operator.spacing, operator.aperture], F),
+                image.sums,
+            )
+
+
+def _twice_integrated(operator: Operator, traces: Samples) -> Samples:
+    """D u, between margins and oversampled, as the series whose negated second difference it is."""
+    axis, margin = operator.axis, operator.margin
+    length = scipy.fft.next_fast_len(axis.samples + 2 * margin + 1, real=True)
+    omega = 2 * np.pi * scipy.fft.rfftfreq(length, axis.interval)[1:]
+    second_difference = (2 * np.sin(omega * axis.interval / OVERSAMPLING / 2)) ** 2
+    response = (-1j * omega) ** (operator.dimensions / 2) * np.exp(-1j * omega * margin * axis.interval)
+    response = np.append(0, OVERSAMPLING * response / second_difference).astype(np.complex64)
+    return scipy.fft.irfft(scipy.fft.rfft(traces.astype(F, copy=False), length) * response, OVERSAMPLING * length)
+
+
+@kernel
+def _sum(
+    integrals: Samples,
+    ends: Samples,
+    shares: Samples,
+    points: Samples,
+    times: Samples,
+    slowness_squared: Samples,
+    clock: Samples,
+    lengths: Samples,
+    sums: Samples,
+) -> None:
+    """For each time and trace, one loop finds where to read and is vectorized, and a second one reads."""
+    start, per_second, last, widest = clock[0], F(1) / clock[1], clock[2], clock[3]
+    dx, dy, per_aperture = lengths[0], lengths[1], F(1) / (lengths[2] * lengths[2])
+    on_line, count = dx * dy == 0, points.shape[1]
+    nearest = _nearest_squared(ends, points)
+    weights, places, widths = np.empty(count, F), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    for row in range(len(times)):
+        tau, slowness, out = times[row], slowness_squared[row], sums[row]
+        per_cone = F(4 / np.tan(STEEPEST_DIP) ** 2) / (tau * tau)
+        per_reach = max(slowness.min() * per_cone, per_aperture)
+        for trace in range(len(ends) if tau > 0 else 0):
+            share, integral = shares[trace, row], integrals[trace]
+            if share == 0 or nearest[trace] * per_reach >= 1:
+                continue
+            source_x, source_y, receiver_x, receiver_y = ends[trace, 0], ends[trace, 1], ends[trace, 2], ends[trace, 3]
+            for point in range(count):
+                u, x, y = slowness[point], points[0, point], points[1, point]
+                sx, sy, gx, gy = source_x - x, source_y - y, receiver_x - x, receiver_y - y
+                ts = np.sqrt(F(0.25) * tau * tau + u * (sx * sx + sy * sy))
+                tg = np.sqrt(F(0.25) * tau * tau + u * (gx * gx + gy * gy))
+                t, per_both = ts + tg, F(1) / (ts * tg)
+                step = max(dx * abs(sx * tg + gx * ts), dy * abs(sy * tg + gy * ts)) * u * per_both
+                width = np.int32(min(max(F(TRIANGLE) * per_second * step, F(NARROWEST)), widest) + F(0.5))
+                to_midpoint = F(0.25) * ((sx + gx) * (sx + gx) + (sy + gy) * (sy + gy))
+                inside = (F(1) - to_midpoint * max(u * per_cone, per_aperture)) * F(1 / TAPERED)
+                inside = min(max(inside, F(0)), F(1)) if t <= last else F(0)
+                taper = inside * inside * (F(3) - F(2) * inside)
+                spreading = (dx + dy) * np.sqrt(F(2 / np.pi) * u * t) if on_line else dx * dy * F(2 / np.pi) * u
+                obliquity_over_t = F(0.25) * tau * per_both
+                weights[point] = share * taper * obliquity_over_t * spreading / (F(width) * F(width))
+                places[point], widths[point] = np.int32((min(t, last) - start) * per_second + F(0.5)), width
+            for point in range(count):
+                at, half = np.uint64(places[point]), np.uint64(widths[point])
+                out[point] += weights[point] * (F(2) * integral[at] - integral[at - half] - integral[at + half])
+
+
+@kernel
+def _nearest_squared(ends: Samples, points: Samples) -> Samples:
+    """From each midpoint to the box that holds the points."""
+    squares = np.zeros(len(ends), F)
+    for axis in range(2):
+        low, high = points[axis].min(), points[axis].max()
+        for trace in range(len(ends)):
+            midpoint = F(0.5) * (ends[trace, axis] + ends[trace, axis + 2])
+            squares[trace] += max(low - midpoint, midpoint - high, F(0)) ** 2
+    return squares

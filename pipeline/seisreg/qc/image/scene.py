@@ -1,0 +1,172 @@
+"""What the images of the input and of the output have in common: their offsets, aperture and bins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from seisreg.arrays import Array, Points
+from seisreg.cluster.tasks import Each
+from seisreg.flow.windows.plan import Plan
+from seisreg.geometry.grid import Grid
+from seisreg.geometry.positions import Positions
+from seisreg.geometry.targets import BinnedTarget
+from seisreg.imaging.kirchhoff import Image, Operator, default_aperture
+from seisreg.imaging.stack import OffsetMix
+
+Side = Literal["input", "output"]
+SIDES: tuple[Side, Side] = "input", "output"
+LONE_CLASS = 0.2  # of its offset: the width of a class that has no neighbour
+
+
+@dataclass(frozen=True)
+class Box:
+    """A rectangle of bins, counted from 0."""
+
+    columns: range
+    rows: range
+
+    def __len__(self) -> int:
+        return len(self.columns) * len(self.rows)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def bins(self) -> Array:
+        """(bin, 2) as x and y, inline by inline."""
+        return np.stack(np.meshgrid(self.columns, self.rows), axis=-1).reshape(-1, 2)
+
+    @property
+    def edges(self) -> Array:
+        """The lowest and the highest corner."""
+        return np.array([[self.columns.start, self.rows.start], [self.columns.stop, self.rows.stop]]) - 0.5
+
+    @property
+    def middle_line(self) -> Box:
+        """An inline; or a crossline, of a box that is one bin wide."""
+        return Box(self.columns, self.rows[len(self.rows) // 2 :][:1]) if len(self.columns) > 1 else self
+
+    def cut(self, wide: int, high: int) -> list[Box]:
+        """Into boxes of at most this size, inline by inline."""
+        rows = [self.rows[first : first + high] for first in range(0, len(self.rows), high)]
+        columns = [self.columns[first : first + wide] for first in range(0, len(self.columns), wide)]
+        return [Box(some_columns, some_rows) for some_rows in rows for some_columns in columns]
+
+    def runs(self, bins: float) -> list[Box]:
+        """Into boxes of at most so many bins that follow each other as the bins do."""
+        most = max(int(bins), 1)
+        return self.cut(most, max(most // len(self.columns), 1))
+
+    def places(self, bins: Array) -> Array:
+        """Those of the grid's bins in the box, or the nearest where rounding has put one outside."""
+        return (bins - [self.columns.start, self.rows.start]).clip(0, [len(self.columns) - 1, len(self.rows) - 1])
+
+    def within(self, other: Box) -> tuple[slice, slice]:
+        """Its place in an array (y, x) of another box."""
+        low, left = self.rows.start - other.rows.start, self.columns.start - other.columns.start
+        return slice(low, low + len(self.rows)), slice(left, left + len(self.columns))
+
+
+@dataclass(frozen=True)
+class Scene:
+    plan: Plan
+    offsets: OffsetMix  # the output's, which the input is weighted to match
+    aperture: float  # 0 for stacks alone
+
+    @property
+    def whole(self) -> Box:
+        return Box(range(self.plan.result.grid.crosslines), range(self.plan.result.grid.inlines))
+
+    @property
+    def spacing(self) -> Array:
+        """The size of a bin, and 0 across a single line."""
+        return np.where(np.array(self.whole.shape[::-1]) > 1, self.plan.result.grid.bin_size, 0.0)
+
+    @property
+    def operator(self) -> Operator:
+        return Operator(self.plan.result.axis, (self.spacing[0], self.spacing[1]), self.aperture)
+
+    @property
+    def fold(self) -> float:
+        """Traces in a typical bin, on whichever side has more."""
+        survey, bins = self.plan.survey, len(self.whole)
+        spread = survey.traces / (survey.grid.crosslines * survey.grid.inlines)
+        recorded = self.plan.sampling.fold if survey.index.tiles.domain == "midpoint" else spread
+        return max(recorded, self.plan.result.traces / bins, 1.0)
+
+    @property
+    def described_offsets(self) -> str:
+        shortest, longest = max(self.offsets.shortest, 0), self.offsets.longest
+        return (
+            f"offsets of {shortest:.0f} to {longest:.0f} {self.plan.result.unit}" if longest < np.inf else "all offsets"
+        )
+
+    def bins(self, positions: Positions) -> Array:
+        """(trace, 2): the bin of each midpoint, as x and y."""
+        return np.floor(self.plan.result.grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
+
+    def reaching(self, box: Box) -> Box:
+        """The bins whose traces may be migrated into a box."""
+        wide, high = np.ceil(self.aperture / np.array(self.plan.result.grid.bin_size)).astype(int).tolist()
+        columns = self.whole.columns[max(box.columns.start - wide, 0) : box.columns.stop + wide]
+        return Box(columns, self.whole.rows[max(box.rows.start - high, 0) : box.rows.stop + high])
+
+    def velocities(self, points: Points) -> Array:
+        """(point, time) at map points."""
+        assert self.plan.velocity
+        return self.plan.velocity.at(self.plan.result.grid.to_local(points), self.plan.result.axis.times)
+
+    def blank(self, box: Box, samples: Array) -> Image:
+        velocities = self.velocities(self.plan.result.grid.from_bins(box.bins))
+        return Image.blank(box.bins * self.spacing, samples, velocities[:, samples])
+
+    def along_grid(self, positions: Positions) -> Positions:
+        """In the frame of the images. A single line is made straight, with each trace's whole offset along it."""
+        grid = self.plan.result.grid
+        if self.spacing.all():
+            return positions.mapped(grid.to_local)
+        midpoint = grid.to_bins(positions.midpoint) * self.spacing
+        return Positions.around(midpoint, np.outer(positions.distance, np.sign(self.spacing)))
+
+
+def scene_of(run: Each, plan: Plan, finished: bool, aperture: float | None = None) -> Scene:
+    """Without a velocity there is no aperture."""
+    if aperture is None and plan.velocity:
+        end = plan.result.axis.times[-1:]
+        aperture = default_aperture(end[0], float(np.median(plan.velocity.at(plan.velocity.points, end))))
+    return Scene(plan, _output_offsets(run, plan, finished), max(aperture or 0.0, 0.0))
+
+
+def _output_offsets(run: Each, plan: Plan, finished: bool) -> OffsetMix:
+    result = plan.result
+    if result.record.keep_recorded or not (result.binned or finished):
+        return OffsetMix()
+    if result.binned:
+        return _offsets_of_classes(result.binned, plan.survey.longest_offset)
+    ends = np.concatenate(run("offsets", _listed_offsets, plan, range(result.shards)))
+    widening = max(_lone_width(result.grid, ends) - np.ptp(ends), min(result.grid.bin_size)) / 2
+    return OffsetMix(float(ends.min() - widening), float(ends.max() + widening))
+
+
+def _offsets_of_classes(target: BinnedTarget, longest_recorded: float) -> OffsetMix:
+    """A class stands for the offsets halfway to the next. Those beyond all recorded ones have no counterpart."""
+    lengths = np.hypot(*target.vectors.T)
+    axes = (target.first, target.second) if target.kind == "ovt" else (target.first,)
+    steps = np.concatenate([np.diff(np.sort(axis)) for axis in axes])
+    width = float(np.median(steps)) if len(steps) else _lone_width(target.grid, lengths)
+    return OffsetMix.of(lengths[lengths - width / 2 <= max(longest_recorded, lengths.min())], width)
+
+
+def _lone_width(grid: Grid, offsets: Array) -> float:
+    return max(LONE_CLASS * float(offsets.max()), 2 * min(grid.bin_size))
+
+
+def _listed_offsets(plan: Plan, shard: int) -> Array:
+    """The shortest and the longest of a shard's live traces, or nothing."""
+    folder, region = plan.result.folder, plan.result.region(shard)
+    lengths = Positions.from_table(folder.get("position", region)).distance[folder.get("live", region)]
+    return np.array([lengths.min(), lengths.max()]) if len(lengths) else lengths

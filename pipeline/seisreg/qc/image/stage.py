@@ -1,0 +1,154 @@
+"""`seisreg image`, from a finished job to four SEG-Y files."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import logging
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from seisreg.arrays import Array
+from seisreg.cluster.stores import require_sound
+from seisreg.cluster.tasks import each
+from seisreg.cluster.workers import check_access, holding
+from seisreg.errors import UserError
+from seisreg.flow.export.writing import check_destinations
+from seisreg.flow.ingest.components import component_jobs
+from seisreg.flow.ingest.prepare import prepare
+from seisreg.flow.stages import ingested
+from seisreg.flow.windows.listing import planned
+from seisreg.flow.windows.wanted import cut_axis, cut_grid
+from seisreg.formats import storage
+from seisreg.formats.segy.words import FILE_HEADER_BYTES
+from seisreg.formats.segy.write import trace_bytes
+from seisreg.geometry.grid import Grid
+from seisreg.job.controls import Area
+from seisreg.job.places import refuse_overlap
+from seisreg.job.prepared import Prepared
+from seisreg.job.schema import Job
+from seisreg.qc.image.blocks import NAMES, Imaging, fill
+from seisreg.qc.image.files import write_images
+from seisreg.qc.image.scene import Box, scene_of
+from seisreg.signal.axis import TimeAxis
+from seisreg.store.conditioned import load_corrections
+from seisreg.store.folder import Folder
+from seisreg.store.result import Result
+
+log = logging.getLogger(__name__)
+IMAGING = 1  # rises when the samples of an image change, so that old blocks never mix with new ones
+
+
+@dataclass(frozen=True)
+class Request:
+    """Without lines, the whole area. Without an aperture, the default."""
+
+    inlines: Sequence[int] = ()
+    crosslines: Sequence[int] = ()
+    aperture: float | None = None
+    overwrite: bool = False
+
+
+def image_job(job: Job, request: Request, client: Client | None = None, in_process: bool = False) -> list[str]:
+    """Write the images, or what is left of them. Returns the names of the files."""
+    if job.velocity is None:
+        raise UserError("An image needs a velocity. Add `velocity:` with a file of picks to the job, and run it again.")
+    if request.aperture is not None and not 0 < request.aperture < math.inf:
+        raise UserError(f"An aperture of {request.aperture} is no length. Give a positive one, in the survey's unit.")
+    jobs = component_jobs(job, client, in_process)
+    return [url for one in jobs for url in _image(one, request, client, in_process)]
+
+
+def _image(job: Job, request: Request, client: Client | None, in_process: bool) -> list[str]:
+    """Whatever can be refused is refused before a queue is waited for."""
+    prepared, result = _finished(job)
+    _check_extent(result, request.aperture)
+    panels, axis = _panels(result.grid, job.area, request), cut_axis(job.area, result.axis)
+    key = _key(prepared, panels, axis, request.aperture)
+    stem = os.path.splitext(job.output.segy or job.output.zarr)[0] + ".lines" * bool(
+        request.inlines or request.crosslines
+    )
+    urls, store = {name: f"{stem}.{name}.sgy" for name in NAMES}, Folder(f"{stem}.image.seisreg-partial", key)
+    refuse_overlap(prepared.inputs, [*urls.values(), store.url])
+    ours = [check_destinations(url, "cmp", key, request.overwrite, prepared.inputs) for url in urls.values()]
+    size = FILE_HEADER_BYTES + sum(map(len, panels)) * trace_bytes(axis)
+    with contextlib.ExitStack() as stack:
+        lease = stack.enter_context(holding(store.url))
+        store.check("image", key, request.overwrite)
+        if not (all(ours) and all(storage.size(url) == size for url in urls.values())):
+            stack.enter_context(holding(result.folder.url, reading=True))
+            client, prepared, survey = stack.enter_context(ingested(prepared, client, in_process))
+            check_access(client, [f"{result.folder.url}/zarr.json"], [lease])
+            require_sound(client, result.folder)
+            plan = stack.enter_context(planned(client, prepared, survey))
+            plan = replace(plan, corrections=load_corrections(result.folder))
+            scene = scene_of(partial(each, client), plan, True, request.aperture)
+            log.info("Imaging %s, with an aperture of %.0f %s", scene.described_offsets, scene.aperture, result.unit)
+            store.claim("image", key, request.overwrite)
+            imaging = Imaging(scene, panels, axis, store, key)
+            fill(client, imaging)
+            write_images(client, imaging, urls, request.overwrite)
+        storage.remove(store.url)
+    return list(urls.values())
+
+
+def _finished(job: Job) -> tuple[Prepared, Result]:
+    """The job whose result is there: this one, or the same on the whole survey, of which it then images its area."""
+    folder = Folder(job.output.zarr)
+    if not (folder.finished() or folder.claimed()):
+        raise UserError(f"{folder.url}: there is no result to image yet. Make it with `seisreg run`.")
+    result = Result.open(folder.url)
+    for area in dict.fromkeys([job.area, Area()]):
+        prepared = prepare(job.model_copy(update={"area": area}))
+        if prepared.result_key == result.record.key:
+            return prepared, result
+    raise UserError(
+        f"{folder.url}: holds the result of a different job, or of inputs that have since changed. "
+        "Make this job's with `seisreg run`."
+    )
+
+
+def _check_extent(result: Result, aperture: float | None) -> None:
+    if result.grid.inlines * result.grid.crosslines == 1:
+        raise UserError(f"{result.folder.url}: has a single bin, which gives no image. Use `seisreg qc` to see it.")
+    if aperture is not None and aperture < min(result.grid.bin_size):
+        raise UserError(f"An aperture of {aperture:g} is less than a bin. Give it in {result.unit}.")
+    if result.axis.times[-1] <= 0:
+        raise UserError(f"{result.folder.url}: its traces end before time zero. Check the input's delay.")
+
+
+def _panels(grid: Grid, area: Area, request: Request) -> list[Box]:
+    part = cut_grid(area, grid)
+    rows, columns = (
+        _span(grid.inline_numbers, part.inline_numbers),
+        _span(grid.crossline_numbers, part.crossline_numbers),
+    )
+    inlines = [Box(columns, rows[n : n + 1]) for n in _places("inline", request.inlines, part.inline_numbers)]
+    crosslines = [
+        Box(columns[n : n + 1], rows) for n in _places("crossline", request.crosslines, part.crossline_numbers)
+    ]
+    return [*inlines, *crosslines] or [Box(columns, rows)]
+
+
+def _span(numbers: Array, part: Array) -> range:
+    first = int(np.flatnonzero(numbers == part[0])[0])
+    return range(first, first + len(part))
+
+
+def _places(kind: str, asked: Sequence[int], numbers: Array) -> list[int]:
+    if missing := [number for number in asked if number not in numbers]:
+        steps = f" in steps of {numbers[1] - numbers[0]}" if len(numbers) > 1 and numbers[1] - numbers[0] > 1 else ""
+        raise UserError(f"There is no {kind} {missing[0]}. Choose from {numbers[0]} to {numbers[-1]}{steps}.")
+    return np.flatnonzero(np.isin(numbers, asked)).tolist()
+
+
+def _key(prepared: Prepared, panels: list[Box], axis: TimeAxis, aperture: float | None) -> str:
+    parts = prepared.result_key, [panel.edges.tolist() for panel in panels], asdict(axis), aperture and float(aperture)
+    return hashlib.sha256(json.dumps([*parts, prepared.job.output.keep_recorded, IMAGING]).encode()).hexdigest()[:32]

@@ -1,0 +1,136 @@
+"""Whether a result can be used, where it cannot, and what to try."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from seisreg.arrays import Array, Mask
+from seisreg.geometry.grid import Grid
+from seisreg.qc.coverage import DEAD, SOUND, SOUND_DB, UNJUDGED, WEAK, Coverage
+
+Use = Literal["yes", "in part", "no", "unknown"]
+NEARLY_ALL = 0.9  # of the traces; a rim of the grid and the longest offsets usually make up the rest
+WORTH_NAMING = 0.02  # of the traces: a smaller part that falls short is not located
+A_GOOD_PART = 0.25  # of the traces that fall short: so many outside the named places are mentioned too
+SURPRISE_DB = 8.0  # by which the blind test may miss the expected Q, as one of its single traces often does
+NOTICEABLE_DB = 1.0  # less is within the scatter of a blind score
+OPENINGS: dict[Use, str] = {
+    "yes": "This result can be used",
+    "in part": "This result can be used only in part",
+    "no": "This result should not be used as it is",
+    "unknown": "This result could not be judged trace by trace",
+}
+OTHER_METHODS = "check the velocities and statics, and rank other methods with `--compare`"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    use: Use
+    text: str
+
+
+@dataclass(frozen=True)
+class Blind:
+    """What the withheld traces showed, in dB."""
+
+    q: float
+    of_signal: float | None  # the same without the noise, as expected Q is; None where the noise hides it
+    inverse_distance: float
+
+
+def judge(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str, finished: bool) -> Verdict:
+    """`blind` is None for a job that rejects part of the data on purpose, since that counts as error."""
+    counts = coverage.grades.sum(axis=(0, 1, 2))
+    if counts[UNJUDGED] > counts[SOUND] + counts[WEAK] or not counts.any():
+        found = f"; withheld traces were predicted at {blind.q:.0f} dB" if blind else ""
+        return _said("unknown", f"it has no expected Q{found}.", "Judge it by the pictures.", finished)
+    shares = counts / counts.sum()
+    use: Use = "yes" if shares[SOUND] >= NEARLY_ALL else "in part" if shares[SOUND] > shares[WEAK] else "no"
+    if use != "no" and blind and (doubt := _doubt(coverage, blind)):
+        advice = f"See the blind scores for the offsets and times that fail, {OTHER_METHODS}."
+        is_useless = blind.of_signal is not None and blind.of_signal < SOUND_DB
+        return _said("no" if is_useless else "in part", doubt, advice, finished)
+    return _said(use, _finding(coverage, shares), _shortfall(coverage, shares, grid, unit), finished)
+
+
+def _said(use: Use, finding: str, advice: str, finished: bool) -> Verdict:
+    opening = OPENINGS[use] if finished else OPENINGS[use].replace("This", "By this forecast, the")
+    return Verdict(use, f"{opening}: {finding} {advice}".strip())
+
+
+def _doubt(coverage: Coverage, blind: Blind) -> str | None:
+    """Where the blind test contradicts the expected Q, the test is believed."""
+    found = f"withheld traces were predicted at {blind.q:.0f} dB"
+    if blind.q < blind.inverse_distance - NOTICEABLE_DB:
+        return f"{found}, and by plain interpolation at {blind.inverse_distance:.0f}."
+    if blind.of_signal is not None and blind.of_signal < min(coverage.median_q - SURPRISE_DB, 2 * SOUND_DB):
+        return f"{found}, though a typical trace is expected to reach {coverage.median_q:.0f}."
+    return None
+
+
+def _percent(share: float) -> str:
+    """Never rounded to all or to none."""
+    return f"{np.clip(share, 0.01, 0.99) if 0 < share < 1 else share:.0%}"
+
+
+def _finding(coverage: Coverage, shares: Array) -> str:
+    parts = [f"{_percent(shares[SOUND])} of its traces are expected to reach a Q of {SOUND_DB:g} dB or more"]
+    parts += [f"{_percent(shares[WEAK])} are live but worse"] * bool(shares[WEAK] >= WORTH_NAMING)
+    parts += [f"{_percent(shares[DEAD])} are dead"] * bool(shares[DEAD] >= WORTH_NAMING)
+    parts += [f"a typical live one reaches {coverage.median_q:.0f} dB"] * bool(shares[DEAD] < 1)
+    return f"{', '.join(parts[:-1])}, and {parts[-1]}." if len(parts) > 1 else f"{parts[0]}."
+
+
+def _shortfall(coverage: Coverage, shares: Array, grid: Grid, unit: str) -> str:
+    """Offsets that fall short in most places, and then places that fall short at most of the other offsets."""
+    if shares[WEAK] + shares[DEAD] < WORTH_NAMING:
+        return ""
+    wanted, sound = coverage.grades.sum(axis=3), coverage.grades[..., SOUND]
+    if shares[SOUND] < WORTH_NAMING:
+        return f"It falls short everywhere: {OTHER_METHODS}."
+    rings = _mostly_short(sound.sum(axis=(0, 1)), wanted.sum(axis=(0, 1)))
+    cells = _mostly_short(sound[..., ~rings].sum(axis=2), wanted[..., ~rings].sum(axis=2))
+    places, remedies = [], []
+    if wanted[..., rings].sum() >= WORTH_NAMING * wanted.sum():
+        places.append(f"at {_offsets(coverage, rings, wanted.any(axis=(0, 1)))} {unit}")
+        remedies.append("leave those offsets out of the target")
+    if wanted[cells].sum() >= WORTH_NAMING * wanted.sum():
+        places.append(_bins(coverage, cells, wanted.any(axis=2), grid))
+        remedies.append("keep to the recorded area with `live.outline`")
+    elsewhere = (wanted - sound)[~cells][:, ~rings].sum()
+    if places and elsewhere > A_GOOD_PART * (wanted - sound).sum():
+        places.append("at scattered other traces")
+    if shares[WEAK] >= WORTH_NAMING:
+        remedies.append(f"set `live.min_expected_q` to {SOUND_DB:g} to make the worse traces dead")
+    where = f"It falls short {' and '.join(places)}" if places else "Those that fall short are scattered"
+    return f"{where}; {', or '.join(remedies) or 'the map of expected Q shows where'}."
+
+
+def _mostly_short(sound: Array, wanted: Array) -> Mask:
+    return 2 * sound < wanted
+
+
+def _offsets(coverage: Coverage, short: Mask, used: Mask) -> str:
+    """Runs of rings that fall short. Rings without traces do not break a run."""
+    rings, width = np.flatnonzero(used), coverage.reach / len(used)
+    spans = []
+    for (run,) in ndimage.find_objects(ndimage.label(short[rings])[0]):
+        low, high = (float(f"{ring * width:.2g}") for ring in (rings[run.start], rings[run.stop - 1] + 1))
+        if run.start == 0:
+            spans.append(f"below {high:g}")
+        else:
+            spans.append(f"beyond {low:g}" if run.stop == len(rings) else f"from {low:g} to {high:g}")
+    return f"offsets {' and '.join(spans)}"
+
+
+def _bins(coverage: Coverage, short: Mask, used: Mask, grid: Grid) -> str:
+    """With the place that lies deepest in such bins."""
+    depth = ndimage.distance_transform_edt(short | ~used) * short
+    cell = np.array(np.unravel_index(depth.argmax(), depth.shape))[::-1]
+    (inline,), (crossline,) = grid.numbers(grid.from_bins(cell[None] * coverage.side))
+    place = f"inline {inline}, " * (grid.inlines > 1) + f"crossline {crossline}"
+    return f"in {_percent(short.sum() / used.sum())} of the bins, as around {place}"

@@ -1,0 +1,58 @@
+"""What a Python user meets first: the names, the units and the console."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import seisreg
+from seisreg import api
+from seisreg.flow import stages
+from seisreg.synthetic.acquisition import land_geometry
+from seisreg.synthetic.earth import model_traces
+from tests.support import AXIS, EARTH, small_job
+
+POSITIONS = land_geometry(1, side=200, line=100, longest_offset=400)
+ARRAYS = model_traces(EARTH, POSITIONS[::2], AXIS), POSITIONS[::2].table, POSITIONS[1::2].table
+OPTIONS = {"interval": 0.004, "method": "neighbours", "velocity": [[0, 1850], [0.8, 2410]]}
+
+
+def test_dir_lists_the_functions():
+    assert {"run", "reconstruct", "image", "assess", "UserError"} <= set(dir(seisreg))
+    assert all(getattr(seisreg, name) for name in dir(seisreg))
+
+
+@pytest.mark.parametrize(
+    ("mistake", "said"),
+    [
+        ({"velocity": [[0, 1.85], [0.8, 2.41]]}, "km/s"),
+        ({"velocity": [[0, 1850], [800, 2410]]}, "times end at 800, .* milliseconds"),
+        ({"velocity": [[1850, 0], [2410, 0.8]]}, "second column"),
+        ({"interval": 4}, "`interval` of 4 looks like milliseconds"),
+        ({"interval": 0.6}, "`interval` of 0.6 looks like milliseconds"),
+        ({"delay": 100}, "`delay` of 100 looks like milliseconds"),
+    ],
+)
+def test_wrong_units_are_refused_by_name(mistake, said):
+    with pytest.raises(seisreg.UserError, match=said):
+        seisreg.reconstruct(*ARRAYS, **OPTIONS | mistake)
+
+
+def test_workers_replace_the_jobs_cluster(tmp_path, client, monkeypatch):
+    job, threads, sweep = small_job(tmp_path, method="neighbours"), [], stages.sweep
+    monkeypatch.setattr(stages, "sweep", lambda own, *rest: (threads.append(own.nthreads()), sweep(own, *rest)))
+    assert seisreg.run(job | {"cluster": {"scheduler": client.scheduler.address}}, workers=3)["live"].any()
+    assert sum(threads[0].values()) == 3
+    for options in {"workers": 0}, {"workers": 1, "client": client}:
+        with pytest.raises(seisreg.UserError, match="workers"):
+            seisreg.run(job, **options)
+
+
+def test_numpy_does_not_warn_from_within_and_still_does_outside(monkeypatch):
+    monkeypatch.setattr(api, "take_inventory", lambda *_, **__: np.zeros(1) / 0)
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        seisreg.scan("any.sgy")
+        assert not heard
+        np.zeros(1) / 0
+        assert len(heard) == 1
