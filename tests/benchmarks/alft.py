@@ -1,7 +1,7 @@
 """alft6d beside PyLops on a patch of 16 x 16 bins, one core each, and its hot loops beside the core's GEMM rate.
 
 PyLops needs a grid, so its traces are snapped to bins and offset tiles, reciprocals included. It is given NMO and
-binning for nothing; our time includes NMO both ways, and leaves out the study, which a survey has once.
+binning for nothing; our time is the whole call of `seisreg.reconstruct`, with its study.
 """
 
 import multiprocessing
@@ -11,6 +11,7 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import seisreg
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
@@ -38,9 +39,9 @@ RECORDED, WANTED = land_geometry(1, side=400), TARGET.positions(np.arange(256))
 SCORED = (np.abs(WANTED.midpoint) < 150).all(axis=1) & (WANTED.distance < 1200)
 RIVALS = {
     "PyLops FFT + FISTA": None,
-    "alft6d": {"picks": "events"},
-    "alft6d, tolerance_db 18": {"picks": "events", "tolerance_db": 18},
-    "alft6d, high": {"picks": "events", "quality": "high"},
+    "alft6d": {},
+    "alft6d, the solver alone": {"alone": True},
+    "alft6d, high": {"quality": "high"},
     "alft6d, waves": {"picks": "waves"},
 }
 
@@ -79,11 +80,12 @@ def by_pylops(traces):
 
 
 def by_alft(traces, settings):
-    window, method = (
-        Window(traces, RECORDED, WANTED, AXIS, (25, 25), GUIDE),
-        method_from({"name": "alft6d", **settings}),
-    )
-    return best_of(2 if method.quality == "high" else 4, lambda: apply_method(method, window).traces)
+    if settings.get("alone"):
+        window = Window(traces, RECORDED, WANTED, AXIS, (25, 25), GUIDE)
+        return best_of(4, lambda: apply_method(method_from({"name": "alft6d", "picks": "events"}), window).traces)
+    picks = np.column_stack([AXIS.times, guide_velocity(AXIS.times)])
+    options = {"interval": AXIS.interval, "velocity": picks, "method": {"name": "alft6d", **settings}}
+    return best_of(2, lambda: seisreg.reconstruct(traces, RECORDED.table, WANTED.table, **options))
 
 
 def measure(settings):

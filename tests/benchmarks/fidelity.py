@@ -19,7 +19,6 @@ import seisreg
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
-from seisreg.qc.baseline import InverseDistance
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry
@@ -99,7 +98,7 @@ def measure(trial, word):
     name, _, quality = word.partition(":")
     method = {"name": name, "quality": quality or "standard"} | ({"gather": trial.gather} if "radon" in name else {})
     options = {"interval": trial.interval, "velocity": trial.velocity}
-    options["method"] = InverseDistance() if name == "inverse distance" else method
+    options["method"] = method
     near = np.sort(np.argsort(np.hypot(*(trial.recorded.midpoint - trial.recorded.midpoint[0]).T))[:100])
     seisreg.reconstruct(trial.traces[near], trial.recorded.table[near], trial.recorded.table[near[:9]], **options)
     start = time.process_time()
@@ -120,7 +119,7 @@ def main():
     for name in options.only:
         trial = trials[name](options.seed)
         print(f"{name}: {len(trial.recorded)} traces to {len(trial.wanted)}")
-        for word in ["inverse distance", *trial.methods]:
+        for word in ["neighbours", *trial.methods]:
             print("  {:18} Q {:5.1f} dB {:7.2f} s CPU".format(word, *measure(trial, word)), flush=True)
 
 

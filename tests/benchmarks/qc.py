@@ -67,7 +67,7 @@ def main():
         for name, job, withhold in (("clean", clean, "traces"), ("clean", clean, "shots"), ("6 dB", noisy, "traces")):
             scores = assess(job, withhold=withhold).scores
             blind, plain = scores["holdout_q_db"], scores["inverse_distance_q_db"]
-            print(f"{name:6}{withhold:7}hold-out {blind:5.1f} dB, inverse distance {plain:5.1f} dB")
+            print(f"{name:6}{withhold:7}hold-out {blind:5.1f} dB, neighbours {plain:5.1f} dB")
         large = land_job(Path(scratch, "large"), side)
         small_peak, large_peak = peak_memory(clean), peak_memory(large)
         print(f"Peak memory {small_peak:.0f} MB, and {large_peak / small_peak:.2f} times that on four times the area")

@@ -61,7 +61,7 @@ def main():
         folder = Path(name)
         write_survey(folder / "survey.sgy", positions, signature_traces(positions, AXIS.samples), AXIS)
         job = {
-            "input": "survey.sgy",
+            "input": {"files": "survey.sgy", "wild_traces": "keep"},
             "grid": {"bin_size": 12.5, "inline_azimuth": 90},
             "target": {"kind": "traces", "positions": files},
             "method": "alft6d",

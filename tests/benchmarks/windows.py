@@ -25,7 +25,7 @@ def many_windows(folder, side):
     recorded, axis = Positions.around(midpoints, np.full_like(midpoints, 100)), TimeAxis(16, 0.004)
     write_survey(folder / "survey.sgy", recorded, np.ones((len(recorded), axis.samples), "f4"), axis)
     return {
-        "input": folder / "survey.sgy",
+        "input": {"files": folder / "survey.sgy", "wild_traces": "keep"},
         "grid": {"origin": [0, 0], "inline_azimuth": 90, "bin_size": [25, 25], "crosslines": bins, "inlines": bins},
         "target": {"kind": "polar", "offsets": [100], "azimuths": [0]},
         "method": Oracle(size=(2, 2), overlap=(0, 0), halo=(0, 0)),

@@ -16,6 +16,7 @@ from seisreg.methods.registry import METHODS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
 TARGETS = get_args(get_args(Target)[0])
 
 
@@ -75,7 +76,7 @@ def test_the_readme_names_every_command_function_and_page():
     assert [name for name in names if name not in text] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + GUIDES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         file = page.parent / path if path else page

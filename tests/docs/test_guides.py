@@ -1,0 +1,39 @@
+"""The guides print their workflows, and those give what the guides say. `test_workflows` runs the one for tiles,
+and `tests/flow/surveys` those for several surveys.
+"""
+
+import re
+
+import numpy as np
+import pytest
+import yaml
+
+from seisreg.signal.quality import quality_db
+from seisreg.synthetic.earth import model_traces
+from tests.docs.guides import AXIS, EARTH, run_workflow, streamers
+from tests.geometry.layouts import road, shot_along
+from tests.support import ROOT, WORKFLOWS, read_segy
+
+
+@pytest.mark.parametrize("name", ["land-to-tiles", "crooked-line", "near-offsets", "merging-surveys", "time-lapse"])
+def test_a_guide_prints_the_workflow_that_it_names(name):
+    text = (ROOT / f"docs/guides/{name}.md").read_text()
+    (workflow,) = set(re.findall(r"[\w-]+\.yaml", text))
+    printed = re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1]
+    assert yaml.safe_load(printed) == yaml.safe_load((WORKFLOWS / workflow).read_text())
+
+
+def test_a_crooked_line_honours_cross_dip(tmp_path, client):
+    survey = shot_along(road("winding", 50), range(-15, 17), every=3)
+    live = run_workflow(tmp_path, "crooked-line.yaml", survey, client)["live"].values.ravel()
+    positions, traces = read_segy(tmp_path / "line.sgy")
+    assert live.mean() > 0.7
+    assert quality_db(model_traces(EARTH, positions[live], AXIS), traces[live]) > 20
+
+
+def test_near_offsets_join_the_recorded_ones(tmp_path, client):
+    run_workflow(tmp_path, "streamer-near-offsets.yaml", streamers(2, 10), client)
+    positions, traces = read_segy(tmp_path / "whole-shots.sgy")
+    new = np.arange(len(traces)) % 32 < 8
+    assert len(traces) == 10 * 2 * 32
+    assert quality_db(model_traces(EARTH, positions[new], AXIS), traces[new]) > 20
