@@ -1,4 +1,4 @@
-"""Names for arrays by what they hold, and a seeded subset. Shapes and units are given where an array is made."""
+"""Names for arrays by what they hold, and two small functions. Shapes and units are given where an array is made."""
 
 from __future__ import annotations
 
@@ -23,3 +23,8 @@ def subset(count: int, most: int) -> Indices:
     A stride would fall in step with a regular survey, and see one azimuth.
     """
     return np.random.default_rng(0).permutation(count)[:most]
+
+
+def running_integral(values: Floats, places: Floats) -> Floats:
+    """By trapezoids, from 0 at the first place. Loading SciPy's own would slow the start of every worker."""
+    return np.concatenate([[0.0], np.cumsum(np.diff(places) * (values[1:] + values[:-1]) / 2)])

@@ -116,7 +116,7 @@ def event_loops(count=3000, functions=35, gate=32):
     random, weights = np.random.default_rng(0), np.ones(count, "f4")
     samples, live = np.ones((count, 500), "f4"), np.tile([0, 500], (count, 1))
     traces = make_traces(samples, live, weights, random.normal(size=(count, functions)), gate)
-    times, waveforms = random.uniform(200, 230, len(traces.live)).astype("f4"), np.ones((functions, gate), "f4")
+    times, waveforms = random.uniform(200, 230, len(traces.first)).astype("f4"), np.ones((functions, gate), "f4")
     flops = 2 * count * gate * (functions + TAPS)
     frequencies, starts = np.linspace(0.04, 0.14, 4), np.arange(0, 400, 50)
     scan = Scan(random.uniform(-1, 1, (count, 4)), weights, np.array([80.0, 80, 25, 25]), frequencies, weights[:100])

@@ -66,7 +66,8 @@ def screen_blind(window: Window, hidden: Mask, probes: Indices, pilot: Alft | No
 
     The truth loses its ground roll too, and a bad or noisy trace of it counts for less, by a pilot that never saw it.
     """
-    seen = without_pilot(window.with_recorded(~hidden), names)
+    # A step heeds no weights. Without one, a copy of the area for every trial is spared.
+    seen = without_pilot(window.with_recorded(~hidden), names) if names else window.ignoring(hidden)
     truth = without_pilot(window, names).with_recorded(probes)
     gate = max(round(GATE_SECONDS / window.axis.interval), 1)
     clear = clearness(window.traces[probes] - truth.traces, truth.traces, gate)

@@ -9,12 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Floats, Indices, Points
+from seisreg.arrays import Array, Floats, Indices, Points, running_integral
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.stations import Neighbours, distinct, mean_bearing, simplest, turned
 
@@ -141,7 +140,7 @@ def _common_shape(local: Points, pairs: Indices, interval: float) -> Points:
     _, stretch, counts = np.unique((middles - middles.min()) // length, return_inverse=True, return_counts=True)
     run, rise = (np.bincount(stretch, values * np.sign(steps[:, 0])) for values in steps.T)
     slopes = np.interp(knots, np.bincount(stretch, middles) / counts, rise / run)
-    return np.column_stack([knots, cumulative_trapezoid(slopes, knots, initial=0)])
+    return np.column_stack([knots, running_integral(slopes, knots)])
 
 
 def _sections(points: Points, pairs: Indices) -> list[Indices]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -31,6 +32,15 @@ class Positions:
     @classmethod
     def around(cls, midpoint: Points, offset: Points) -> Positions:
         return cls(midpoint - offset / 2, midpoint + offset / 2)
+
+    def __getstate__(self) -> dict[str, Points]:
+        """Without the tree, which is quicker to build than to send."""
+        return {"source": self.source, "receiver": self.receiver}
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        """Of the `table`."""
+        return cKDTree(self.table, balanced_tree=False, compact_nodes=False)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -61,6 +71,11 @@ class Positions:
         """The compass bearing from source to receiver in degrees, for map coordinates."""
         return np.degrees(np.arctan2(*self.offset.T)) % 360
 
+    @property
+    def offset_moments(self) -> Array:
+        """(2, 2): the sums of the products of the offsets' components, which say how they spread in azimuth."""
+        return self.offset.T @ self.offset
+
     def key(self, domain: Domain) -> Array:
         """The point by which traces are sorted and tiled."""
         return getattr(self, domain)
@@ -72,17 +87,25 @@ class Positions:
         return Positions(self.receiver, self.source)
 
 
-def nearest_distance(recorded: Positions, wanted: Positions, reciprocity: bool) -> Array:
-    """How far the ends of the nearest recorded trace lie from each wanted one's: sqrt((|Δs|² + |Δg|²) / 2)."""
-    known = np.vstack([recorded.table, recorded.swapped().table]) if reciprocity else recorded.table
-    return cKDTree(known, balanced_tree=False).query(wanted.table)[0] / np.sqrt(2)
+def _distances(recorded: Positions, wanted: Positions, reciprocity: bool, count: int, within: float = np.inf) -> Array:
+    """(wanted, count), rising. The reciprocals need no tree of their own: they are near where the wanted one's is."""
+    ranks, bound = np.arange(min(count, len(recorded))) + 1, np.sqrt(2) * within * (1 + 1e-9) + 1e-12
+    asked = (wanted, wanted.swapped()) if reciprocity else (wanted,)
+    found = [recorded.tree.query(ends.table, ranks, distance_upper_bound=bound)[0] for ends in asked]
+    return np.sort(np.hstack(found), axis=1)[:, :count] / np.sqrt(2)
+
+
+def nearest_distance(recorded: Positions, wanted: Positions, reciprocity: bool, within: float = np.inf) -> Array:
+    """How far the ends of the nearest recorded trace lie from each wanted one's: sqrt((|Δs|² + |Δg|²) / 2).
+
+    It is infinite beyond `within`, which makes the search quicker.
+    """
+    return _distances(recorded, wanted, reciprocity, 1, within)[:, 0]
 
 
 def gaps(recorded: Positions, wanted: Positions, reciprocity: bool) -> Array:
     """The same distance, as a mean over the nearest few traces: it also grows at an edge, and beside a lone trace."""
-    known = np.vstack([recorded.table, recorded.swapped().table]) if reciprocity else recorded.table
-    ranks = np.arange(min(GAP_NEIGHBOURS, len(known))) + 1
-    return cKDTree(known, balanced_tree=False).query(wanted.table, ranks)[0].mean(axis=1) / np.sqrt(2) + 1e-9
+    return _distances(recorded, wanted, reciprocity, GAP_NEIGHBOURS).mean(axis=1) + 1e-9
 
 
 def outline(points: Points) -> Array:

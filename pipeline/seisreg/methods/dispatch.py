@@ -6,8 +6,10 @@ import importlib
 from functools import singledispatch
 from typing import Protocol
 
+from seisreg.arrays import Indices
 from seisreg.methods.families import FAMILIES
 from seisreg.methods.protocol import Estimate, Method, Window
+from seisreg.methods.subwindows import within_halo
 
 
 class Candidates(Protocol):
@@ -21,6 +23,9 @@ class Candidates(Protocol):
 
     def variants(self, given: Method, current: Method, window: Window) -> list[Method]:
         """Settled methods that differ from the current one in what the `given` one left open."""
+
+    def reached(self, method: Method, window: Window) -> Indices:
+        """The recorded traces that a trial needs for the window's wanted ones, with repeats. It reads no sample."""
 
     def cost(self, method: Method, window: Window, wanted: int) -> float:
         """Roughly the core-seconds for so many traces like the window's wanted ones. It reads no sample."""
@@ -37,6 +42,9 @@ class _NoCandidates:
 
     def variants(self, given: Method, current: Method, window: Window) -> list[Method]:
         return []
+
+    def reached(self, method: Method, window: Window) -> Indices:
+        return within_halo(method, window)
 
     def cost(self, method: Method, window: Window, wanted: int) -> float:
         return 0.0

@@ -65,6 +65,7 @@ class Window:
     sampling: Sampling | None = None  # of the survey that the window is cut from
     surveys: Indices | None = None  # (recorded,): which of several each is from
     sentinels: int = 0  # so many of the last wanted traces only check the fit, and must not change how it is laid out
+    offset_moments: Floats | None = None  # of the whole, where only the traces near a few wanted ones were kept
     threads: int = 1  # that it may use; the samples must not depend on them
 
     @property
@@ -91,6 +92,10 @@ class Window:
         """(recorded, time)."""
         sample, ranges = np.arange(self.axis.samples), self.live_ranges()
         return (sample >= ranges[:, :1]) & (sample < ranges[:, 1:])
+
+    def ignoring(self, traces: Mask) -> Window:
+        """No method sees these recorded traces, and no sample is copied."""
+        return replace(self, weights=self.trace_weights() * ~traces)
 
     def with_recorded(self, rows: Indices | Mask) -> Window:
         """The same with only these recorded traces."""

@@ -8,8 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from seisreg.arrays import Indices
 from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.signal.tapers import Partition
+
+LEAST_TRACES = 2500  # about half of the smallest window of any method
+
+
+def within_halo(method: Method, window: Window) -> Indices:
+    """The recorded traces around the wanted ones, as far as half of the method's halo. Those beyond add little."""
+    if method.within_gathers or window.sampling is None:
+        return np.arange(len(window.recorded))
+    known, asked = window.recorded.midpoint, window.wanted.midpoint
+    beyond = np.maximum(asked.min(axis=0) - known, known - asked.max(axis=0)).max(axis=1)
+    halo = max(np.multiply(method.window_shape(window.sampling).halo, window.bin_size))
+    return np.flatnonzero(beyond <= max(halo / 2, np.sort(beyond)[min(LEAST_TRACES, len(beyond) - 1)]))
 
 
 def in_own_windows(method: Method, window: Window, solve: Callable[[Window], Estimate]) -> Estimate:

@@ -67,12 +67,12 @@ def _member(part: Part, plain: Part, window: Window) -> Samples:
 def _counted(method: Method, window: Window) -> Window:
     """Without the traces that have no weight, and with mutes as missing samples if the method takes those."""
     weights = window.trace_weights()
-    window = window if weights.all() or not weights.any() else window.with_recorded(weights > 0)
-    return without_mutes(window) if method.takes_mutes else window
+    counted = window if weights.all() or not weights.any() else window.with_recorded(weights > 0)
+    return without_mutes(counted, in_place=counted is not window) if method.takes_mutes else counted
 
 
-def without_mutes(window: Window) -> Window:
-    traces, live = untapered(window.traces, window.taper)
+def without_mutes(window: Window, in_place: bool = False) -> Window:
+    traces, live = untapered(window.traces, window.taper, in_place)
     return replace(window, traces=traces, live=live, taper=0.0)
 
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import ast
 import contextlib
 import functools
 import hashlib
 import inspect
 import os
+import re
 import socket
 import stat
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "
 # depends on what the process has compiled and what it has loaded, unless the caller holds it inline.
 _OPTIONS["forceinline"] = True
 _HOME = Path(__file__).parents[2]
+IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)  # seisreg has no relative imports
 SHARED_FILE_SYSTEMS = (
     "nfs", "lustre", "gpfs", "beegfs", "panfs", "ceph", "cifs", "smb", "wekafs", "afs", "dvs", "fuse", "9p",
     "virtiofs", "ocfs2", "gfs2", "pvfs2",
@@ -61,13 +62,14 @@ def cache_folder(package: Path, given: str = "") -> str | None:
     return None
 
 
-def _names(statement: ast.stmt) -> list[str]:
-    """The dotted names that a statement imports. seisreg has no relative imports."""
-    if isinstance(statement, ast.ImportFrom):
-        return [f"{statement.module}.{alias.name}" for alias in statement.names]
-    return [alias.name for alias in statement.names] if isinstance(statement, ast.Import) else []
+def _names(source: str) -> Iterator[str]:
+    """The dotted names that a module imports as it loads. Parsing it whole would slow the start of every process."""
+    for module, names in IMPORT.findall(source):
+        for name in re.findall(r"[\w.]+", names):
+            yield f"{module}.{name}" if module else name
 
 
+@functools.cache
 def _source(name: str, root: Path) -> Path | None:
     """The file under `root` that is this module, or that defines this name."""
     path = root.joinpath(*name.split("."))
@@ -78,7 +80,7 @@ def _source(name: str, root: Path) -> Path | None:
 @functools.cache
 def _imported(file: Path, root: Path, package: str) -> set[Path]:
     """The sources that a file imports from its own package, which lies in `root`, and from seisreg."""
-    names = (name for statement in ast.parse(file.read_bytes()).body for name in _names(statement))
+    names = _names(file.read_text("utf-8"))
     # Other libraries lie in `root` too once seisreg is installed, and numba's own key has the versions that matter.
     own = (name for name in names if name.partition(".")[0] in (package, "seisreg"))
     found = (_source(name, _HOME if name.startswith("seisreg.") else root) for name in own)

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Indices, Samples
+from seisreg.arrays import Array, Indices, Samples, subset
 from seisreg.geometry.positions import Positions
 from seisreg.signal.compiled import kernel
 
 NEIGHBOURS = 8
 LONGEST_TAPER = 0.25  # seconds
+TAPER_TRACES = 6000  # whose mean amplitude is as smooth as that of any more
 FAINTEST = 0.25  # where a taper has left less than this, the sample is missing; above, the taper is divided out
 ABRUPT = 0.02  # of a trace's mean size: a wavelet fades below this before it ends in zeros, and a sharp mute does not
 STEADY = 0.4  # below a mute the mean level never falls under this share of what it was; below a lone event it does
@@ -65,6 +66,7 @@ def taper_length(traces: Samples, interval: float) -> float:
     rows = np.flatnonzero((first > 0) & (stop - first >= 2 * longest))
     if len(rows) < NEIGHBOURS or longest < 4:
         return 0.0
+    rows = rows[subset(len(rows), TAPER_TRACES)]
     below = np.abs(traces[rows[:, None], first[rows, None] + np.arange(2 * longest)]).astype(float)
     profile = (below / below.mean(axis=1, keepdims=True)).mean(axis=0)
     lengths = np.arange(1, longest, 0.5)
@@ -86,7 +88,7 @@ def _ramp_misfit(profile: Array, length: float) -> float:
     return float(np.var(np.log(profile / (profile[-4:].mean() + 1e-9) + 0.03) - np.log(shape + 0.03)))
 
 
-def untapered(traces: Samples, taper: float) -> tuple[Samples, Indices]:
+def untapered(traces: Samples, taper: float, in_place: bool = False) -> tuple[Samples, Indices]:
     """The traces as they were before the top mute's taper, and the range of each that can be known."""
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
@@ -98,7 +100,7 @@ def untapered(traces: Samples, taper: float) -> tuple[Samples, Indices]:
     if not taper or not len(rows):
         return traces, live
     gains = ramp(np.arange(int(taper)), taper)
-    traces = traces.copy()
+    traces = traces if in_place else traces.copy()
     traces[rows[:, None], live[rows, :1] + np.arange(len(gains))] *= (gains >= FAINTEST) / np.maximum(gains, FAINTEST)
     live[rows, 0] += np.count_nonzero(gains < FAINTEST)
     return traces, live

@@ -33,7 +33,7 @@ class Units:
     @classmethod
     def of(cls, recorded: Positions, wanted: Positions) -> Units:
         """Gathers, if the way to the nearest recorded station of one end makes up most of a wanted trace's gap."""
-        gaps = cKDTree(recorded.table, balanced_tree=False).query(wanted.table)[0]
+        gaps = recorded.tree.query(wanted.table)[0]
         for known, asked in ((recorded.source, wanted.source), (recorded.receiver, wanted.receiver)):
             places, members = np.unique(known.round(2), axis=0, return_inverse=True)
             are_stations = FEWEST / 2 <= len(places) <= len(known) / FEWEST
@@ -56,7 +56,7 @@ class Units:
 
 def twins(withheld: Positions, recorded: Positions, tolerance: float, reciprocity: bool = True) -> Mask:
     """The recorded traces that would give a withheld one away: itself, its duplicates and its reciprocals."""
-    return nearest_distance(withheld, recorded, reciprocity) <= tolerance
+    return nearest_distance(withheld, recorded, reciprocity, within=tolerance) <= tolerance
 
 
 def decimated(units: Units, step: int, turn: int) -> Mask:

@@ -10,7 +10,7 @@ from seisreg.methods.alft.events.aligned import Guide, aligned_members, aligned_
 from seisreg.methods.alft.events.dense import inverse_root
 from seisreg.methods.alft.events.fit import Events, evaluate, visit
 from seisreg.methods.alft.events.layout import make_layout, natural_patch
-from seisreg.methods.alft.events.patch import Patch, Pursuit
+from seisreg.methods.alft.events.patch import Patch, Pursuit, Recorded
 from seisreg.methods.alft.events.remainder import Residual, carried
 from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
 from seisreg.methods.alft.events.shifts import arrivals, deposit, make_traces, project
@@ -46,7 +46,7 @@ def test_deposit_is_the_adjoint_of_project_under_mutes(gate):
     alive = (np.arange(SAMPLES) >= live[:, :1]) & (np.arange(SAMPLES) < live[:, 1:])
     samples = (random.normal(size=alive.shape) * alive).astype("f4")
     traces = make_traces(samples, live, np.ones(COUNT), random.normal(size=(COUNT, FUNCTIONS)), gate)
-    times = random.uniform(25, 105, len(traces.live)).astype("f4")
+    times = random.uniform(25, 105, len(traces.first)).astype("f4")
     waveforms, back = random.normal(size=(FUNCTIONS, gate)).astype("f4"), np.zeros_like(samples)
     deposit(traces._replace(samples=back), times, waveforms, -1.0)
     assert -np.vdot(back, samples) == pytest.approx(
@@ -87,7 +87,13 @@ def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(var
     places = np.random.default_rng(0).uniform(-1, 1, (400, 4))
     traces = (1 + variation * places[:, :1]) * ricker(np.arange(120) - 60 - 0.8 * places[:, 1:2], 0.1)
     patch = Patch(places, places, np.ones(400, "f4"), np.full(4, 3.0), np.full(4, 10.0))
-    pursuit = Pursuit(patch, traces.astype("f4"), np.tile([0, 120], (400, 1)), 10.0, 2, EFFORTS["standard", "area"])
+    pursuit = Pursuit(
+        patch,
+        Recorded(traces.astype("f4"), np.arange(400), np.tile([0, 120], (400, 1)), 1.0),
+        10.0,
+        2,
+        EFFORTS["standard", "area"],
+    )
     flat = Events(pursuit.events.surfaces[:1], pursuit.events.waveforms[:1])
     flat.surfaces[0, 0] = pursuit.margin + 40
     flat.waveforms[0, :2] = np.outer([1, variation], ricker(np.arange(pursuit.gate) - 20, 0.1))

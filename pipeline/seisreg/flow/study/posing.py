@@ -117,7 +117,8 @@ def _trial(area: int, window: Window, units: Units, hidden: Mask, regions: list[
     if not len(probes):
         return []
     # The reciprocals of a lost shot may well have been recorded. They stay as near to the probes as to wanted traces.
-    own, swapped = (np.median(nearest_distance(ends, window.wanted, False)) for ends in (recorded, recorded.swapped()))
+    distances = nearest_distance(recorded, window.wanted, False)
+    own, swapped = np.median(distances), np.median(nearest_distance(recorded, window.wanted.swapped(), False))
     hidden = hidden | twins(recorded[probes], recorded, tolerance, reciprocity=False)
     if not units.are_gathers or swapped > tolerance:
         hidden |= twins(
@@ -125,9 +126,8 @@ def _trial(area: int, window: Window, units: Units, hidden: Mask, regions: list[
         )
     if not window.traces[~hidden].any():
         return []
-    widening = np.median(nearest_distance(recorded[~hidden], recorded[probes], False)) / max(
-        _typical_gap(window), tolerance
-    )
+    gap = np.median(distances[distances > tolerance]) if distances.max() > tolerance else tolerance  # of the unrecorded
+    widening = np.median(nearest_distance(recorded[~hidden], recorded[probes], False)) / gap
     widening = min(widening, 2.0) if widening >= HARDER and own > tolerance else 1.0
     # Lone traces show what a run's sentinels may expect. A single gather has none, and few traces to spare.
     spare = [np.flatnonzero(near & ~hidden & window.traces.any(axis=1)) for near in regions]
@@ -137,9 +137,3 @@ def _trial(area: int, window: Window, units: Units, hidden: Mask, regions: list[
         probes, hidden = np.concatenate([probes, lone]), hidden | twins(recorded[lone], recorded, tolerance)
     batches: list[Indices] = [batch for near in regions if len(batch := np.flatnonzero(near[probes]))]
     return [Trial(area, hidden, probes, batches, float(widening), len(lone))]
-
-
-def _typical_gap(window: Window) -> float:
-    """Of the wanted traces that were not recorded."""
-    distances = nearest_distance(window.recorded, window.wanted, False)
-    return float(np.median(distances[distances > _tolerance(window)])) if distances.max() > _tolerance(window) else 0.0

@@ -13,9 +13,10 @@ import numpy as np
 from seisreg.arrays import Floats, Indices, Samples
 from seisreg.conditioning.screening import Blind, screen_blind
 from seisreg.flow.study.areas import TestArea
-from seisreg.flow.study.posing import CORE_TRACES, Trial
+from seisreg.flow.study.posing import Trial
 from seisreg.flow.windows.plan import Plan
 from seisreg.methods.alft.settings import Alft
+from seisreg.methods.auto.candidates import reached
 from seisreg.methods.auto.settings import Auto
 from seisreg.methods.protocol import Method, Window
 from seisreg.methods.subwindows import in_own_windows
@@ -75,7 +76,10 @@ class Areas:
 
 def outline(areas: Areas, number: int) -> Window:
     """The area without its samples, from which the client knows what a candidate will cost."""
-    window = areas.window(number)
+    return _without_samples(areas.window(number))
+
+
+def _without_samples(window: Window) -> Window:
     return replace(window, traces=window.traces[:, :0].copy())
 
 
@@ -90,20 +94,11 @@ def truth_of(areas: Areas, trial: Trial, screens: Screens) -> tuple[Samples, Flo
     return truth.traces, truth.trace_weights(), clear
 
 
-def around(window: Window, method: Method) -> Window:
+def _within_reach(window: Window, method: Method) -> Window:
     """With only the recorded traces that the method reaches from the wanted ones."""
-    recorded, wanted = window.recorded, window.wanted
-    if method.within_gathers or window.sampling is None:
-        return window
-    low, high = wanted.midpoint.min(axis=0), wanted.midpoint.max(axis=0)
-    beyond = np.maximum(low - recorded.midpoint, recorded.midpoint - high).max(axis=1)
-    if patch := method.patch_size:
-        outside = np.maximum(wanted.distance.min() - recorded.distance, recorded.distance - wanted.distance.max())
-        near = (beyond <= patch[0] / 2) & (outside <= patch[1] / 2)
-    else:
-        halo = max(np.multiply(method.window_shape(window.sampling).halo, window.bin_size))
-        near = beyond <= max(halo / 2, np.sort(beyond)[min(CORE_TRACES // 2, len(beyond) - 1)])
-    return window.with_recorded(near) if window.trace_weights()[near].any() else window
+    counted = np.flatnonzero(window.trace_weights() > 0)
+    rows = counted[np.unique(reached(method, _without_samples(window).with_recorded(counted)))]
+    return replace(window.with_recorded(rows if len(rows) else counted), offset_moments=window.recorded.offset_moments)
 
 
 def predict(
@@ -117,7 +112,7 @@ def predict(
     """These of the trial's probes, as a run would make them. `shaping` is a filter for the recorded traces."""
     fitted, truth, _ = areas.screened(trial, screens)
     method = candidate.method.for_wider_gaps(trial.widening)
-    window = around(replace(fitted.applied(candidate.steps), wanted=truth.recorded[probes], per_site=1), method)
+    window = _within_reach(replace(fitted.applied(candidate.steps), wanted=truth.recorded[probes], per_site=1), method)
     if shaping:
         window = replace(window, traces=shaped(window.traces, window.axis.interval, shaping))
     if isinstance(method, Auto):  # which cuts the window for each of its parts

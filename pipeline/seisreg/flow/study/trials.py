@@ -14,10 +14,11 @@ from scipy.ndimage import uniform_filter1d
 from seisreg.arrays import Floats, Indices, Mask, Samples, subset
 from seisreg.cluster.tasks import Each
 from seisreg.flow.study.posing import FEW_TRACES, Trial
-from seisreg.flow.study.predicting import Areas, Candidate, Screens, around, in_area, outline, predict, shaped, truth_of
+from seisreg.flow.study.predicting import Areas, Candidate, Screens, in_area, outline, predict, shaped, truth_of
 from seisreg.geometry.positions import Positions
 from seisreg.methods.auto.candidates import cost
 from seisreg.methods.protocol import Method, Window
+from seisreg.methods.subwindows import within_halo
 from seisreg.signal.quality import energies
 from seisreg.validation.places import Places
 from seisreg.validation.scoring import Score, decibels, noise_share, sample_factors, steady_shares
@@ -231,7 +232,8 @@ class TrialSet:
         )
 
         def piece(probes: Indices) -> _Piece:
-            part = around(replace(window, wanted=window.wanted[probes]), wider)
+            part = replace(window, wanted=window.wanted[probes])
+            part = part if wider.patch_size else part.with_recorded(within_halo(wider, part))
             return _Piece(number, probes, first + probes, cost(wider, part, len(probes)))
 
         if method.patch_size and not window.is_line:

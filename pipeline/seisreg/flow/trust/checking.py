@@ -62,10 +62,9 @@ def checked(recipe: Recipe, window: Window, places: Places, restore_mute: bool, 
     assert trust
     positions = window.recorded[sentinel_rows]
     sentinels = Sentinels.of(positions, window.traces[sentinel_rows], window.axis.interval, window.taper)
-    seen = window.with_recorded(~twins(positions, window.recorded, TWIN_BINS * min(window.bin_size)))
-    both = replace(
-        seen, wanted=Positions.from_table(np.vstack([window.wanted.table, positions.table])), sentinels=len(positions)
-    )
+    hidden = twins(positions, window.recorded, TWIN_BINS * min(window.bin_size))
+    wanted = Positions.from_table(np.vstack([window.wanted.table, positions.table]))
+    both = replace(window.ignoring(hidden), wanted=wanted, sentinels=len(positions))
     smoother = Smoother.of(positions, both.wanted)
     if isinstance(method, Auto):
         traces, replaced = _locally_blended(method, trust, both, sentinels, smoother)
@@ -73,7 +72,7 @@ def checked(recipe: Recipe, window: Window, places: Places, restore_mute: bool, 
     else:
         estimate, replaced = apply_method(method, both), np.zeros(count, bool)
 
-    own_places = replace(seen, wanted=positions).places(method.reciprocal)
+    own_places = replace(window, recorded=window.recorded[~hidden], wanted=positions).places(method.reciprocal)
     surprises = sentinels.q_db(estimate.traces[count:]) - trust.expected(own_places) - trust.sentinel_db
     expected = trust.corrected(places, smoother(surprises)[:count], smoother(trust.at_narrowest(own_places))[:count])
     finish(estimate.traces[:count], recipe, window, places, expected, restore_mute)

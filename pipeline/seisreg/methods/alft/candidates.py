@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Floats, subset
-from seisreg.methods.alft.events.layout import make_layout
-from seisreg.methods.alft.events.solver import DEGREE, boxes, effort_for, measure, nearby, unscanned_dip
+from seisreg.arrays import Floats, Indices, subset
+from seisreg.methods.alft.events.patch import Effort
+from seisreg.methods.alft.events.solver import DEGREE, boxes, effort_for, layout_of, measure, nearby, unscanned_dip
 from seisreg.methods.alft.settings import EVENT_KEYS, WAVE_KEYS, Alft, Alft5d, Alft6d
 from seisreg.methods.alft.waves.axes import make_line
 from seisreg.methods.protocol import MOST_STRETCH, Method, Window
+from seisreg.methods.subwindows import within_halo
 from seisreg.signal.spectrum import SAMPLED_TRACES
 
 STRETCHES = 1.4, 5.0  # one that leaves refractions straight, and one that flattens a shallow sea floor to long offsets
@@ -94,14 +95,24 @@ def _has_refractions(window: Window) -> bool:
     return bool(np.mean(early.max(axis=1) > squares.max(axis=1) / 4) > REFRACTED)
 
 
+def _patch_rows(method: Alft, window: Window) -> tuple[Effort, list[Indices]]:
+    """The recorded traces of each patch."""
+    assert method.patch
+    layout, size = layout_of(method, window), np.repeat(method.patch, 2)
+    effort = effort_for(method, layout, window.velocity is not None)
+    centres = (centre for _, _, centre in boxes(layout.wanted, size, effort.overlap))
+    return effort, [layout.rows[nearby(layout.recorded, centre, size, window.is_line)] for centre in centres]
+
+
+def reached(method: Alft, window: Window) -> Indices:
+    return np.concatenate(_patch_rows(method, window)[1]) if method.patch else within_halo(method, window)
+
+
 def cost(method: Alft, window: Window, wanted: int) -> float:
     millions = window.axis.samples / 1e6
     if method.patch:
-        layout, size = make_layout(window.recorded, window.wanted, method.reciprocal), np.repeat(method.patch, 2)
-        effort = effort_for(method, layout, window.velocity is not None)
-        patches = boxes(layout.wanted, size, effort.overlap)
-        inside = [len(nearby(layout.recorded, centre, size, window.is_line)) for _, _, centre in patches]
-        counts = np.minimum(inside, effort.most_traces)
+        effort, patches = _patch_rows(method, window)
+        counts = np.minimum([len(rows) for rows in patches], effort.most_traces)
         visits = effort.rounds * np.minimum(counts, effort.picking_traces).sum() + effort.last_refits * counts.sum()
         fitting = ROUND_COST * float(visits) * (method.degree or DEGREE) / DEGREE * millions + PATCH_COST * len(counts)
     else:

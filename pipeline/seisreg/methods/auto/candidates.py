@@ -6,7 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
-from seisreg.arrays import subset
+from seisreg.arrays import Indices, subset
 from seisreg.methods.auto.settings import Auto, Part
 from seisreg.methods.dispatch import candidates_of
 from seisreg.methods.families import FAMILIES
@@ -52,6 +52,12 @@ def variants(given: Method, current: Method, window: Window) -> list[Method]:
     part = current.blend[0]
     found = variants(given.blend[0].method, part.method, part.given(current.guided(window)))
     return [current.model_copy(update={"blend": (part.using(method), *current.blend[1:])}) for method in found]
+
+
+def reached(method: Method, window: Window) -> Indices:
+    if not isinstance(method, Auto):
+        return candidates_of(method).reached(method, window)
+    return np.concatenate([reached(part.method, part.given(method.guided(window))) for part in method.blend])
 
 
 def cost(method: Method, window: Window, wanted: int) -> float:

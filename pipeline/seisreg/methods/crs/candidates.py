@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from seisreg.arrays import Indices
 from seisreg.methods.crs.settings import Crs
 from seisreg.methods.protocol import Method, Window
+from seisreg.methods.subwindows import within_halo
 
 # Core-seconds for a million samples: of the bins that the traces span, of recorded traces, and of wanted ones.
 COSTS = {"standard": (0.5, 0.01, 0.05), "high": (9.0, 0.09, 0.3)}
@@ -27,6 +29,10 @@ def settled(method: Crs, window: Window) -> Crs:
 def variants(given: Crs, current: Crs, window: Window) -> list[Crs]:
     """Each window calibrates itself."""
     return []
+
+
+def reached(method: Crs, window: Window) -> Indices:
+    return within_halo(method, window)
 
 
 def cost(method: Crs, window: Window, wanted: int) -> float:

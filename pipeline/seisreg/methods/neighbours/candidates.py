@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import get_args
 
+from seisreg.arrays import Indices
 from seisreg.methods.neighbours.settings import Along, Neighbours
+from seisreg.methods.neighbours.solver import NEIGHBOURS, nearest_traces
 from seisreg.methods.protocol import Method, Window
 
 COST = 0.01  # core-seconds for a million samples, recorded or wanted
@@ -23,5 +25,9 @@ def variants(given: Neighbours, current: Neighbours, window: Window) -> list[Nei
     return []
 
 
+def reached(method: Neighbours, window: Window) -> Indices:
+    return nearest_traces(method, window).rows.ravel()
+
+
 def cost(method: Neighbours, window: Window, wanted: int) -> float:
-    return COST * (len(window.recorded) + wanted) * window.axis.samples / 1e6
+    return COST * (min(len(window.recorded), NEIGHBOURS * wanted) + wanted) * window.axis.samples / 1e6

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, Indices
 from seisreg.methods.protocol import Method, Window
 from seisreg.methods.radon.gathers import gather_numbers
 from seisreg.methods.radon.settings import Radon, RadonLinear, RadonLocal, RadonParabolic, RadonStolt
+from seisreg.methods.subwindows import within_halo
 
 REACHED = 0.7  # of the wanted traces must lie in recorded gathers
 GATHER_TRACES = 8
@@ -43,6 +44,10 @@ def settled(method: Radon, window: Window) -> Radon:
 def variants(given: Radon, current: Radon, window: Window) -> list[Radon]:
     """Each gather finds its own ranges."""
     return []
+
+
+def reached(method: Radon, window: Window) -> Indices:
+    return within_halo(method, window)
 
 
 def cost(method: Radon, window: Window, wanted: int) -> float:

@@ -6,8 +6,10 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, load, multiply, repeat_real, store, subtract
 
 SMALLEST_PIVOT = 1e-6  # of the first one; below it float32 sums are rounding
+F = np.float32
 
 
 @kernel
@@ -19,21 +21,28 @@ def dot(left: Array, right: Array) -> float:
 
 
 @kernel
+def whole_lanes(length: int) -> int:
+    return (length + WIDTH - 1) // WIDTH * WIDTH
+
+
+@kernel
 def inverse_root(gram: Array, ridge: Array, inverse: Array) -> None:
-    """The lower triangular T with T (gram + diag(ridge)) Tᵀ = I, by Cholesky's method."""
-    count = len(gram)
-    root = np.empty((count, count))
+    """The lower triangular T with T (gram + diag(ridge)) Tᵀ = I. Elimination turns [gram | I] to [Lᵀ | T]."""
+    count, half = len(gram), whole_lanes(len(gram))
+    work, scale = np.zeros((count, 2 * half), F), np.empty(1, F)
     for row in range(count):
-        for column in range(row + 1):
-            rest = np.float64(gram[row, column])
-            for k in range(column):
-                rest -= root[row, k] * root[column, k]
-            if column < row:
-                root[row, column] = rest / root[column, column]
-            else:
-                root[row, row] = np.sqrt(max(rest + ridge[row], SMALLEST_PIVOT * gram[0, 0]))
         for column in range(count):
-            rest = np.float64(row == column)
-            for k in range(column, row):
-                rest -= root[row, k] * inverse[k, column]
-            inverse[row, column] = rest / root[row, row]
+            work[row, column] = gram[row, column]
+        work[row, row] += ridge[row]
+        work[row, half + row] = 1
+    for pivot in range(count):
+        scale[0] = F(1) / np.sqrt(max(work[pivot, pivot], F(SMALLEST_PIVOT) * gram[0, 0]))
+        own, end = pivot * 2 * half, half + pivot + 1
+        for k in range(0, end, WIDTH):
+            store(work, own + k, multiply(repeat_real(scale, 0), load(work, own + k)))
+        for row in range(pivot + 1, count):
+            factor, other = repeat_real(work, own + row), row * 2 * half
+            for k in range(row // WIDTH * WIDTH, end, WIDTH):
+                store(work, other + k, subtract(load(work, other + k), multiply(factor, load(work, own + k))))
+        for column in range(count):
+            inverse[pivot, column] = work[pivot, half + column]

@@ -14,7 +14,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices
 from seisreg.methods.alft.events.dense import dot, inverse_root
-from seisreg.methods.alft.events.shifts import Traces, arrivals, deposit, is_present, project
+from seisreg.methods.alft.events.shifts import Traces, arrivals, deposit, presence, project
 from seisreg.signal.compiled import kernel
 
 LONGEST_STEP = 0.15  # periods, RMS over the traces: beyond it a time shift no longer looks like a slope
@@ -45,17 +45,16 @@ class Rules(NamedTuple):
 def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
     """Over the traces that have any of the gate, so that a muted trace is no evidence of silence."""
     count, functions = rules.rooted.shape
-    absent = 0
-    for n in range(count):
-        absent += not is_present(traces.live, times, n, len(rules.ramp))
+    rooted, present = rules.rooted, presence(traces, times, len(rules.ramp))
+    absent = count - int(dot(present, present))
     if not absent:
         return rules.gram
     by_present = 2 * absent > count  # whichever are fewer
     rows, row = np.zeros((max(min(absent, count - absent), 1), functions), F), 0
     for n in range(count):
-        if is_present(traces.live, times, n, len(rules.ramp)) == by_present:
+        if (present[n] > 0) == by_present:
             for b in range(functions):
-                rows[row, b] = rules.rooted[n, b]
+                rows[row, b] = rooted[n, b]
             row += 1
     gram = np.dot(rows.T, rows)
     if not by_present:
@@ -145,13 +144,11 @@ def _solve(gram: Array, found: Array, power: Array, waveforms: Array, rules: Rul
     for b in range(count):
         for k in range(length):
             squares[b, k] = stacks[b, k] ** 2
-    envelope, change = np.dot(squares, rules.smoother), np.zeros((count, length), F)
+    envelope = np.dot(squares, rules.smoother)
     for b in range(count):
         for k in range(length):
             stacks[b, k] *= max(F(1) - F(rules.shrinkage) * envelope[count, k] / (envelope[b, k] + F(1e-30)), F(0))
-        for a in range(b + 1):
-            for k in range(length):
-                change[a, k] += whiten[b, a] * stacks[b, k]
+    change = np.dot(whiten.T, stacks)
     for b in range(count):
         for k in range(length):
             change[b, k] = (change[b, k] - waveforms[b, k]) * rules.ramp[k]

@@ -29,8 +29,9 @@ class Layout:
     narrow: bool  # in azimuth
 
 
-def make_layout(recorded: Positions, wanted: Positions, reciprocity: bool) -> Layout:
-    spread, directions = np.linalg.eigh(recorded.offset.T @ recorded.offset)
+def make_layout(recorded: Positions, wanted: Positions, reciprocity: bool, moments: Floats | None = None) -> Layout:
+    """`moments` are those of the offsets, if not the recorded ones' own."""
+    spread, directions = np.linalg.eigh(recorded.offset_moments if moments is None else moments)
     narrow = bool(spread[0] <= NARROW_AZIMUTH**2 * spread[1])
     rows = np.arange(len(recorded))
     if narrow:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -13,13 +15,15 @@ from seisreg.methods.alft.events.aligned import Guide
 from seisreg.methods.alft.events.fit import Events, Rules, evaluate, place_gates, visit
 from seisreg.methods.alft.events.scan import AXES, Scan, has_aliases
 from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_traces
+from seisreg.signal.compiled import kernel
+from seisreg.signal.lanes import WIDTH, rounded_up
 
-GATE_PERIODS = 4.5  # holds a wavelet whole; in a longer gate, events of different dip must share a surface
+GATE_PERIODS = 3.4  # at least: it holds a wavelet whole; in a longer gate, events of different dip must share a surface
 SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the noise's
 SIGNIFICANCE = 0.25  # times the logarithm of the cells scanned: the power over the noise's that chance gives a stack
 SHRINKAGE = 0.45  # of that
 SIBLING_GATES = 0.2  # along one picked surface, gates down to this share of the best one's energy are taken
-SEARCHES = 2  # Gauss-Newton steps from a pick's cell to its curved surface
+SEARCHES = 1  # Gauss-Newton steps from a pick's cell to its curved surface
 RIDGE = 1e-5  # keeps the polynomials tame where a patch has no traces
 ROUGHEST = 0.5 / RIDGE  # the least damping alone holds a rougher function down, as across a spread of streamers
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
@@ -37,8 +41,8 @@ class Effort:
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
     overlap: float = 0.0  # of patches, as a share of their side
-    picking_traces: int = 1050  # on which events are found; all of a patch's join for the last refits
-    most_traces: int = 2900  # of a patch: more add little, and the cost would follow the fold
+    picking_traces: int = 672  # on which events are found; all of a patch's join for the last refits
+    most_traces: int = 2400  # of a patch: more add little, and the cost would follow the fold
     stiffness: float = 3.5  # how much less power a waveform is expected to have for each degree of its polynomial
     uses_residual: bool = True  # to carry to the wanted traces
     noisy_refits: int = 0  # more of them on noisy data, where each is held back by its shrinkage
@@ -53,6 +57,24 @@ class Patch:
     weights: Floats  # (recorded,) float32
     shifts: Floats  # (4,): the most periods by which an event may move across each axis
     stiffness: Floats  # (4,): how much less power a waveform is expected to have for each degree along the axis
+
+
+class Recorded(NamedTuple):
+    """A patch's traces, where they lie among a window's."""
+
+    traces: Samples  # (trace, time) of the window
+    rows: Indices
+    live: Indices  # (row, 2): outside this range a trace is zero
+    scale: float  # brings the samples to 1 at most, so that their powers fit float32
+
+
+@kernel
+def _copy(recorded: Recorded, margin: int, padded: Samples) -> None:
+    traces, rows, _, scale = recorded
+    for n in range(len(rows)):
+        trace, out = traces[rows[n]], padded[n, margin:]
+        for sample in range(len(trace)):
+            out[sample] = np.float32(scale) * trace[sample]
 
 
 def exponents(present: Mask, degree: int) -> Indices:
@@ -84,23 +106,23 @@ def _ramp(length: int, edge: float) -> Floats:
 
 
 class Pursuit:
-    """`traces` is (recorded, time) float32, zero outside `live` (recorded, 2). `period` is in samples.
+    """`period` is in samples.
 
-    They come in a random order, since events are picked on the first of them, and fitted to the first `most_traces`.
+    The traces come in a random order, since events are picked on the first of them, and fitted to `most_traces`.
     """
 
-    def __init__(
-        self, patch: Patch, traces: Samples, live: Indices, period: float, degree: int, effort: Effort
-    ) -> None:
-        self.patch, self.effort, self.samples, self.period = patch, effort, traces.shape[1], period
+    def __init__(self, patch: Patch, recorded: Recorded, period: float, degree: int, effort: Effort) -> None:
+        self.patch, self.effort, self.samples, self.period = patch, effort, recorded.traces.shape[1], period
+        live = recorded.live
         picking = slice(min(effort.picking_traces, effort.most_traces))
-        self.gate = 8 * max(round(GATE_PERIODS * period / 8), 2)  # whole vectors
+        self.gate = max(rounded_up(math.ceil(GATE_PERIODS * period), WIDTH // 2), WIDTH)
         # A frame outlasts the steepest event that it is scanned for.
         self.hop = int(max(2 * self.gate, patch.shifts.max() * period))
         self.span = self.hop + self.gate // 2  # in which the gates of one pick are placed
         self.margin = self.span + OVERRUN
         self.powers = _worth_fitting(exponents(patch.shifts > 0, degree), patch.stiffness)
-        self.residual, self.live = np.pad(traces, ((0, 0), (self.margin, self.margin))), live + self.margin
+        self.residual, self.live = np.zeros((len(live), self.samples + 2 * self.margin), np.float32), live + self.margin
+        _copy(recorded, self.margin, self.residual)
         self.basis, self.wanted_basis = _basis(patch.recorded, self.powers), _basis(patch.wanted, self.powers)
         self.frames = self.margin - self.gate // 2 + np.arange(live[:, 0].min(), live[:, 1].max(), self.hop)
         frequencies = np.linspace(*effort.frequencies) / period

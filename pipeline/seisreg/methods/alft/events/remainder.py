@@ -21,7 +21,8 @@ from seisreg.signal.kriging import ABSENT, Covariance, kriging_weights
 from seisreg.signal.wiener import wiener_gain, with_gain
 
 NEIGHBOURS = 16, 96  # a sixtieth of the patch's traces, within these limits: more axes take more
-LEFT_OUT = 16, 40  # traces: an eighth of the patch's, within these limits
+TRIED_NEIGHBOURS = 24  # of those, while the ranges are chosen: the cost grows with their cube
+LEFT_OUT = 16, 32  # traces: an eighth of the patch's, within these limits
 ASPECTS = 0.5, 3.0, 8.0, 16.0  # the range in offset over that in midpoint
 ENDS_SCALE = np.array([1, 1, 2, 2])  # by which distances become those that the sources and receivers have
 RANGES = 1.0, 2.0, 4.0  # times the distance to the third neighbour
@@ -111,7 +112,8 @@ def carried(residual: Residual, wanted: Points, basis: Floats) -> Samples | None
         return None
     count = int(np.clip(traces // 60, *NEIGHBOURS))
     probes, hidden = _left_out(residual, wanted[subset(len(wanted), int(np.clip(traces // 8, *LEFT_OUT)))], count)
-    best = min((_best_at(aspect, residual, probes, hidden, count) for aspect in ASPECTS), key=lambda one: one.left)
+    tried = (_best_at(aspect, residual, probes, hidden, min(count, TRIED_NEIGHBOURS)) for aspect in ASPECTS)
+    best = min(tried, key=lambda one: one.left)
     if best.left > 1 - LEAST_GAIN:
         return None
     known, places = residual.places / best.scale, wanted / best.scale

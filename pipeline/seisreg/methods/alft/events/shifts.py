@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.methods.alft.events.dense import whole_lanes
 from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import (
     ROWS,
@@ -40,11 +41,20 @@ F = np.float32
 class Traces(NamedTuple):
     """The traces of a patch. Empty ones fill up the last block, and empty functions the last tile."""
 
-    samples: Samples  # (trace, time); zero outside `live`, and padded at both ends by the longest gate and OVERRUN
-    live: Indices  # (trace, 2): the first sample that was recorded, and the one after the last
+    samples: Samples  # (trace, time); zero outside that range, and padded at both ends by the longest gate and OVERRUN
+    first: Indices  # (trace,): the first sample that was recorded
+    stop: Indices  # the one after the last
     weights: Array  # (trace,), at most 1
     basis: Array  # (block, function, BLOCK): φ
     gates: Samples  # scratch space for the gates of a block
+
+
+class _Places(NamedTuple):
+    """Of one gate in every trace."""
+
+    starts: Indices  # the first of all samples that the interpolator reads
+    taps: Indices  # where its weights begin in `SINC`
+    present: Array
 
 
 def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats, longest: int) -> Traces:
@@ -54,7 +64,8 @@ def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats,
     blocks = aligned_zeros((count + spare) // BLOCK, rounded_up(functions, ROWS), BLOCK)
     blocks[:, :functions] = np.pad(basis, ((0, spare), (0, 0))).reshape(-1, BLOCK, functions).transpose(0, 2, 1)
     gates = aligned_zeros(BLOCK + 1, longest + OVERRUN)
-    return Traces(samples, np.pad(live, ((0, spare), (0, 0))), np.pad(weights.astype(F), (0, spare)), blocks, gates)
+    first, stop = np.pad(live.T, ((0, 0), (0, spare))).astype(np.int32, order="C")
+    return Traces(samples, first, stop, np.pad(weights.astype(F), (0, spare)), blocks, gates)
 
 
 @kernel
@@ -72,69 +83,75 @@ def arrivals(traces: Traces, surface: Array) -> Array:
 
 
 @kernel
-def is_present(live: Indices, times: Array, n: int, length: int) -> bool:
-    """Whether any of a trace's gate was recorded."""
-    return live[n, 0] - length < times[n] < live[n, 1]
+def presence(traces: Traces, times: Array, length: int) -> Array:
+    """1 for a trace in which any of the gate was recorded, and else 0."""
+    first, stop, present = traces.first, traces.stop, np.empty(len(times), F)
+    for n in range(len(times)):
+        present[n] = (times[n] > F(first[n] - length)) & (times[n] < F(stop[n])) & (first[n] < stop[n])
+    return present
 
 
 @kernel
-def _whole_lanes(length: int) -> int:
-    return (length + WIDTH - 1) // WIDTH * WIDTH
+def _placed(traces: Traces, times: Array, length: int) -> _Places:
+    """All at once, which vectorizes. A trace without the gate is given the first trace's padding, and no branch."""
+    present, stride = presence(traces, times, length), traces.samples.shape[1]
+    starts, taps = np.empty(len(times), np.int64), np.empty(len(times), np.int32)
+    for n in range(len(times)):
+        time = times[n] if present[n] else F(0)
+        whole = np.int32(time)
+        starts[n] = n * stride + whole - BEFORE if present[n] else 0
+        taps[n] = TAPS * np.int32((time - F(whole)) * F(STEPS) + F(0.5))
+    return _Places(starts, taps, present)
 
 
 @kernel
-def _place(time: float) -> tuple[int, int]:
-    """The first sample that the interpolator reads for a time, and its row of `SINC`."""
-    return int(time) - BEFORE, int((time - int(time)) * STEPS + 0.5)
-
-
-@kernel
-def _read_gates(traces: Traces, times: Array, block: int, length: int, power: Array) -> None:
+def _read_gates(traces: Traces, places: _Places, block: int, power: Array) -> None:
     """Fill `gates` with a block's weighted gates, each as wide as `power`, and add their power to it."""
-    samples, live, weights, _, gates = traces
-    width = len(power)
-    for row in range(BLOCK):
-        n = block * BLOCK + row
-        if not is_present(live, times, n, length):
-            for k in range(0, width, WIDTH):
-                store(gates, row * width + k, zero())
-            continue
-        start, fraction = _place(times[n])
-        for k in range(0, width, WIDTH):
-            values = convolved(samples, n * samples.shape[1] + start + k, SINC, TAPS * fraction)
-            weighted = multiply(repeat_real(weights, n), values)
+    samples, weights, gates, width = traces.samples, traces.weights, traces.gates, len(power)
+    starts, taps, present = places
+    for k in range(0, width, WIDTH):
+        total = load(power, k)
+        for row in range(BLOCK):
+            n = np.uint64(block * BLOCK + row)
+            values = convolved(samples, starts[n] + k, SINC, np.int64(taps[n]))
+            weighted = multiply(multiply(repeat_real(weights, n), repeat_real(present, n)), values)
             store(gates, row * width + k, weighted)
-            store(power, k, add(load(power, k), multiply(weighted, values)))
+            total = add(total, multiply(weighted, values))
+        store(power, k, total)
 
 
 @kernel
-def _add_gates(traces: Traces, times: Array, block: int, length: int) -> None:
-    """Add `gates` to a block's live samples. WIDTH zeros stand before and after every gate."""
-    samples, live, _, _, gates = traces
-    width = _whole_lanes(length)
-    for row in range(BLOCK):
-        n = block * BLOCK + row
-        if not is_present(live, times, n, length):
-            continue
-        start, fraction = _place(times[n])
-        reversed_taps = TAPS * (STEPS - fraction)
-        for k in range(0, length + TAPS - 1, WIDTH):
+def _add_gates(traces: Traces, places: _Places, block: int, length: int) -> None:
+    """Add `gates` to a block's samples. WIDTH zeros stand before and after every gate."""
+    samples, gates, width = traces.samples, traces.gates, whole_lanes(length)
+    starts, taps, present = places
+    for k in range(0, length + TAPS - 1, WIDTH):
+        for row in range(BLOCK):
+            n = np.uint64(block * BLOCK + row)
+            reversed_taps = TAPS * STEPS - np.int64(taps[n])
             values = convolved(gates, row * (WIDTH + width) + WIDTH - (TAPS - 1) + k, SINC, reversed_taps)
-            to = n * samples.shape[1] + start + k
-            store(samples, to, add(load(samples, to), values))
-        for k in range(start, live[n, 0]):
-            samples[n, k] = 0
-        for k in range(live[n, 1], start + length + TAPS):
-            samples[n, k] = 0
+            store(samples, starts[n] + k, add(load(samples, starts[n] + k), multiply(repeat_real(present, n), values)))
+
+
+@kernel
+def _restore_mutes(traces: Traces, places: _Places, length: int) -> None:
+    samples, first, stop = traces.samples, traces.first, traces.stop
+    starts, _, present = places
+    for n in range(len(samples)):
+        start = starts[n] - n * samples.shape[1]
+        if ((start < first[n]) | (start + length + TAPS > stop[n])) & (present[n] > 0):
+            samples[n, start : first[n]] = 0
+            samples[n, stop[n] : start + length + TAPS] = 0
 
 
 @kernel
 def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[Array, Array]:
     """The moments m, (function, length), and the power Σn w[n] d[n](τ[n] + k)², (length,)."""
-    basis, gates, width = traces.basis, traces.gates, _whole_lanes(length)
+    basis, gates, width = traces.basis, traces.gates, whole_lanes(length)
     moments, power = np.zeros((basis.shape[1], width), F), np.zeros(width, F)
+    places = _placed(traces, times, length)
     for block in range(len(basis)):
-        _read_gates(traces, times, block, length, power)
+        _read_gates(traces, places, block, power)
         for first in range(0, functions, ROWS):
             for k in range(0, width, WIDTH):
                 sums = tile(basis, (block * basis.shape[1] + first) * BLOCK, (BLOCK, 1), gates, k, width, BLOCK)
@@ -148,8 +165,8 @@ def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[
 def deposit(traces: Traces, times: Array, waveforms: Array, sign: float) -> None:
     """Add or subtract the waveforms c, (function, length), at the live samples: the adjoint of `project`."""
     functions, length = waveforms.shape
-    basis, gates, width = traces.basis, traces.gates, _whole_lanes(length)
-    signed = np.zeros((functions, width), F)
+    basis, gates, width = traces.basis, traces.gates, whole_lanes(length)
+    signed, places = np.zeros((functions, width), F), _placed(traces, times, length)
     for b in range(functions):
         for k in range(length):
             signed[b, k] = sign * waveforms[b, k]
@@ -161,4 +178,5 @@ def deposit(traces: Traces, times: Array, waveforms: Array, sign: float) -> None
                 sums = tile(basis, block * basis.shape[1] * BLOCK + first, (1, BLOCK), signed, k, width, functions)
                 for row in range(ROWS):
                     store(gates, (first + row) * (WIDTH + width) + WIDTH + k, sums[row])
-        _add_gates(traces, times, block, length)
+        _add_gates(traces, places, block, length)
+    _restore_mutes(traces, places, length)

@@ -11,7 +11,7 @@ import numpy as np
 
 from seisreg.arrays import Floats, Indices, Points, Samples, subset
 from seisreg.methods.alft.events.layout import THIN, Layout, make_layout, natural_patch
-from seisreg.methods.alft.events.patch import Effort, Patch, Pursuit
+from seisreg.methods.alft.events.patch import Effort, Patch, Pursuit, Recorded
 from seisreg.methods.alft.events.remainder import Residual, carried
 from seisreg.methods.alft.settings import PATCH_REACH, Alft
 from seisreg.methods.protocol import Estimate, Window
@@ -21,7 +21,7 @@ from seisreg.signal.threads import in_order
 
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
-_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
+_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.35, 0.9, 3))
 # After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
 # more picks, and higher frequencies to tell them apart.
 _FLAT_LINE = replace(
@@ -79,11 +79,15 @@ def wavelength(window: Window, period: float) -> float:
     return float(window.velocity.at(window.recorded.midpoint[:1], time)[0, 0]) * period * window.axis.interval
 
 
+def layout_of(settings: Alft, window: Window) -> Layout:
+    return make_layout(window.recorded, window.wanted, settings.reciprocal, window.offset_moments)
+
+
 def measure(settings: Alft, window: Window) -> Alft:
     """The settings, with the dominant frequency and the size of a patch taken from this window if left out."""
     interval = window.axis.interval
     hertz = settings.dominant_hz or round(1 / (dominant_period(window.traces) * interval), 1)
-    layout = make_layout(window.recorded, window.wanted, settings.reciprocal)
+    layout = layout_of(settings, window)
     size = settings.patch or natural_patch(
         layout, window.velocity is not None, wavelength(window, 1 / (hertz * interval))
     )
@@ -98,14 +102,14 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     settings = settings if settings.patch and settings.dominant_hz else measure(settings, window)
     assert settings.patch and settings.dominant_hz
     period = max(1 / (settings.dominant_hz * window.axis.interval), 3.0)
-    layout = make_layout(window.recorded, window.wanted, settings.reciprocal)
+    layout = layout_of(settings, window)
     size = np.repeat(settings.patch, 2)
     effort = effort or effort_for(settings, layout, window.velocity is not None)
     shifts = _shifts(settings, window, layout, period)
     live, weights = window.live_ranges(), window.trace_weights()
     usable = ((live[:, 1] > live[:, 0]) & (weights > 0))[layout.rows]
     layout = replace(layout, recorded=layout.recorded[usable], rows=layout.rows[usable])
-    degree = settings.degree or DEGREE
+    degree, traces = settings.degree or DEGREE, np.ascontiguousarray(window.traces, np.float32)
 
     def solved(box: tuple[Indices, Floats, Points]) -> tuple[Samples, tuple[int, int]] | None:
         """The wanted traces of one patch under its taper, and how many traces and events it fitted."""
@@ -115,7 +119,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.uses_residual else 1) * effort.most_traces)]
         rows, patch = layout.rows[inside], _patch(layout, inside, asked, centre, size, shifts, effort)
         patch = replace(patch, weights=patch.weights * weights[rows])
-        pursuit = Pursuit(patch, window.traces[rows] / peak, live[rows], period, degree, effort)
+        pursuit = Pursuit(patch, Recorded(traces, rows, live[rows], 1 / float(peak)), period, degree, effort)
         found = pursuit.run()
         if effort.uses_residual:
             residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)

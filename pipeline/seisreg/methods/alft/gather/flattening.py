@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d
 
-from seisreg.arrays import Floats, Mask, Samples
+from seisreg.arrays import Floats, Mask, Samples, running_integral
 from seisreg.methods.alft.gather.atoms import Scale
 
 SMOOTHING = 2.5  # windows: the shifts must bend less than the events do
@@ -41,7 +40,7 @@ class Trend:
         """Seconds, from the first of its own places."""
         steps = np.linspace(self.places[0], self.places[-1], STEPS)
         inside = places.clip(steps[0], steps[-1])
-        summed = cumulative_trapezoid(self.dip(steps), steps, initial=0)
+        summed = running_integral(self.dip(steps), steps)
         return np.interp(inside, steps, summed) + (places - inside) * self.dip(places)
 
 
