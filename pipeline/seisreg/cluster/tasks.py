@@ -67,6 +67,11 @@ def _one_thread() -> None:
 _unpacked = functools.lru_cache(maxsize=2)(pickle.loads)
 
 
+def forget_shared() -> None:
+    """On a worker: let go of what earlier stages shared, and of all that their tasks have cached in it."""
+    _unpacked.cache_clear()
+
+
 def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]:
     """The results of some tasks, and the seconds that each took."""
     # Packed as bytes, the arguments are not searched for Dask's keys, and the scheduler never loads the numerics.

@@ -62,11 +62,11 @@ def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool 
     """Without mutes. `closely` carries the residual too, which is right only where the window has no trace."""
     energy = energies(window.traces) + 1e-300
     weights = np.minimum(LOUD * usual(energy, window.recorded.distance) / energy, 1).astype(np.float32)
-    own = without_mutes(replace(window, wanted=positions, per_site=1, weights=weights))
+    own = replace(window, wanted=positions, per_site=1, weights=weights)
     effort = replace(EFFORT, uses_residual=closely)
     if not window.velocity:
-        return events.solve(pilot, own, effort).traces
-    flat, flattening = flattened(own, pilot.stretch)
+        return events.solve(pilot, without_mutes(own), effort).traces
+    flat, flattening = flattened(own, pilot.stretch, takes_mutes=True)
     return flattening.removed(events.solve(pilot, flat, effort).traces, positions)
 
 

@@ -15,8 +15,8 @@ from distributed import Client
 
 from seisreg.cluster.connection import connect
 from seisreg.cluster.stores import require_sound
-from seisreg.cluster.tasks import each
-from seisreg.cluster.workers import check_access, holding
+from seisreg.cluster.tasks import each, forget_shared
+from seisreg.cluster.workers import check_access, holding, on_workers
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.stations import write_stations
 from seisreg.flow.export.writing import check_destinations, export, traces_written
@@ -88,6 +88,7 @@ def _reconstruct(client: Client, prepared: Prepared, survey: Survey) -> None:
             client, prepared, plan, study, lambda plan: write_stations(client, survey, plan.result)
         )
     discard_study(plan)
+    on_workers(client, forget_shared)  # the test areas would else stay in memory for the whole run
     for warning in plan.recipe.all_warnings if len(plan.tiling) > LONG_RUN else ():
         log.warning("%s", warning)
     sweep(client, plan, written)

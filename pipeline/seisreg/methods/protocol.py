@@ -93,6 +93,19 @@ class Window:
         sample, ranges = np.arange(self.axis.samples), self.live_ranges()
         return (sample >= ranges[:, :1]) & (sample < ranges[:, 1:])
 
+    @property
+    def counted(self) -> Indices:
+        """The recorded traces that have any weight, or all if none has."""
+        weights = self.trace_weights()
+        return np.flatnonzero((weights > 0) | (not weights.any()))
+
+    def for_wanted(self, rows: Indices) -> Window:
+        """The same for only these wanted traces."""
+        return replace(self, wanted=self.wanted[rows], per_site=1, sentinels=0)
+
+    def without_samples(self) -> Window:
+        return replace(self, traces=self.traces[:, :0].copy())
+
     def ignoring(self, traces: Mask) -> Window:
         """No method sees these recorded traces, and no sample is copied."""
         return replace(self, weights=self.trace_weights() * ~traces)

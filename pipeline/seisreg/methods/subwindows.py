@@ -44,7 +44,7 @@ def in_own_windows(method: Method, window: Window, solve: Callable[[Window], Est
         own = asked[here[: len(here) - sentinels or None]]
         centre = (own.min(axis=0) + own.max(axis=0)) / 2
         inside = (np.abs(known - centre) <= np.array(shape.size) / 2 + shape.halo).all(axis=1)
-        part = window if inside.all() or not inside.any() else window.with_recorded(inside)
+        part = window.ignoring(~inside) if inside[window.counted].any() else window
         traces[here] += (
             taper[here, None] * solve(replace(part, wanted=window.wanted[here], per_site=1, sentinels=sentinels)).traces
         )

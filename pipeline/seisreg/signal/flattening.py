@@ -20,9 +20,8 @@ from seisreg.signal.compiled import kernel
 from seisreg.signal.nmo import inverted
 from seisreg.signal.resample import resample
 from seisreg.signal.spectrum import SAMPLED_TRACES
-from seisreg.signal.threads import in_order
 
-BATCH = 1024  # traces
+BATCH = 512  # traces, whose times and copies stay in the cache
 F = np.float32
 TAIL, PREDICTOR = 8, 8  # samples that are predicted beyond the end of a record, and from how many before
 LEAD = 8  # samples before the earliest live one, for the interpolator and for new traces that begin earlier
@@ -80,7 +79,7 @@ def _continued(traces: Samples) -> Samples:
     return result
 
 
-def _batches(count: int) -> Iterator[slice]:
+def batches(count: int) -> Iterator[slice]:
     return (slice(start, start + BATCH) for start in range(0, count, BATCH))
 
 
@@ -112,25 +111,15 @@ class Flattening:
         times -= np.float32(self.axis.delay / self.axis.interval)
         return times
 
-    def applied(
-        self, traces: Samples, positions: Positions, live: Indices, threads: int = 1
-    ) -> tuple[Samples, Indices]:
-        """The flattened traces, and where their ranges of `live` samples, (trace, 2), then lie."""
-        live = live + (live == self.axis.samples) * [0, TAIL // 2]
-        out, ranges = np.empty((len(traces), self.flat.samples), np.float32), np.empty_like(live)
-
-        def fill(batch: slice) -> None:
-            times = self._times(positions[batch])
-            out[batch] = resample(_continued(traces[batch]), times)
-            ranges[batch] = _counted(times, np.ascontiguousarray(live[batch]))
-
-        list(in_order(fill, _batches(len(traces)), threads))
-        return out, ranges
+    def applied(self, traces: Samples, positions: Positions, live: Indices) -> tuple[Samples, Indices]:
+        """One of the `batches` of traces flattened, and where their ranges of `live` samples, (trace, 2), then lie."""
+        times, live = self._times(positions), live + (live == self.axis.samples) * [0, TAIL // 2]
+        return resample(_continued(traces), times), _counted(times, np.ascontiguousarray(live))
 
     def removed(self, traces: Samples, positions: Positions) -> Samples:
         """The inverse, back on the recorded axis."""
         out = np.empty((len(traces), self.axis.samples), np.float32)
-        for batch in _batches(len(traces)):
+        for batch in batches(len(traces)):
             times = self._times(positions[batch])
             at = inverted(times, np.zeros(len(times), np.int64), 0.0, self.axis.samples)
             out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)

@@ -11,6 +11,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.signal.compiled import kernel
 
 NEIGHBOURS = 8
+BATCH = 256  # traces, whose copies stay in the cache
 LONGEST_TAPER = 0.25  # seconds
 TAPER_TRACES = 6000  # whose mean amplitude is as smooth as that of any more
 FAINTEST = 0.25  # where a taper has left less than this, the sample is missing; above, the taper is divided out
@@ -19,30 +20,15 @@ STEADY = 0.4  # below a mute the mean level never falls under this share of what
 RAMP_FOOT = 0.2  # of a ramp's first samples: any taper in use has more, and the tail of a wavelet far less
 
 
-@kernel
 def live_ranges(traces: Samples) -> Indices:
     """(trace, 2): the first sample that is not zero, and the one after the last. A dead trace has two zeros."""
-    ranges = np.empty((len(traces), 2), np.int64)
-    for row in range(len(traces)):
-        first, stop = 0, traces.shape[1]
-        while stop and traces[row, stop - 1] == 0:
-            stop -= 1
-        while first < stop and traces[row, first] == 0:
-            first += 1
-        ranges[row, 0], ranges[row, 1] = first, stop
+    ranges = np.zeros((len(traces), 2), np.int64)
+    for start in range(0, len(traces) if traces.size else 0, BATCH):
+        heard, own = traces[start : start + BATCH] != 0, ranges[start : start + BATCH]
+        own[:, 0], own[:, 1] = heard.argmax(axis=1), traces.shape[1]
+        early = np.flatnonzero(~heard[:, -1])
+        own[early, 1] = (traces.shape[1] - heard[early, ::-1].argmax(axis=1)) * heard[early, own[early, 0]]
     return ranges
-
-
-@kernel
-def _sizes(traces: Samples) -> Array:
-    """(trace, 1): the sum of the samples, without their signs."""
-    sizes = np.empty((len(traces), 1))
-    for row in range(len(traces)):
-        total = 0.0
-        for sample in range(traces.shape[1]):
-            total += abs(traces[row, sample])
-        sizes[row, 0] = total
-    return sizes
 
 
 @kernel
@@ -88,22 +74,22 @@ def _ramp_misfit(profile: Array, length: float) -> float:
     return float(np.var(np.log(profile / (profile[-4:].mean() + 1e-9) + 0.03) - np.log(shape + 0.03)))
 
 
-def untapered(traces: Samples, taper: float, in_place: bool = False) -> tuple[Samples, Indices]:
-    """The traces as they were before the top mute's taper, and the range of each that can be known."""
+def untaper(traces: Samples, taper: float) -> Indices:
+    """Make the traces what they were before the top mute's taper. Returns the range of each that can be known."""
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
-    level = _sizes(traces) / np.maximum(np.diff(live), 1)
+    sizes = [np.abs(traces[start : start + BATCH]).sum(axis=1) for start in range(0, len(traces) or 1, BATCH)]
+    level = np.concatenate(sizes)[:, None] / np.maximum(np.diff(live), 1)
     # Zeros that a signal fades into are silence, and were recorded as such.
     muted = (edges > ABRUPT * level) | [bool(taper), False] | (level == 0)
     live = np.where(muted, live, [0, traces.shape[1]])
     rows = np.flatnonzero((live[:, 0] > 0) & (live[:, 0] + taper < live[:, 1]))
-    if not taper or not len(rows):
-        return traces, live
-    gains = ramp(np.arange(int(taper)), taper)
-    traces = traces if in_place else traces.copy()
-    traces[rows[:, None], live[rows, :1] + np.arange(len(gains))] *= (gains >= FAINTEST) / np.maximum(gains, FAINTEST)
-    live[rows, 0] += np.count_nonzero(gains < FAINTEST)
-    return traces, live
+    if taper and len(rows):
+        gains = ramp(np.arange(int(taper)), taper)
+        undone = (gains >= FAINTEST) / np.maximum(gains, FAINTEST)
+        traces[rows[:, None], live[rows, :1] + np.arange(len(gains))] *= undone
+        live[rows, 0] += np.count_nonzero(gains < FAINTEST)
+    return live
 
 
 def _muted_lengths(zeros: Array, distance: Array, nearest: Array, wanted: Array) -> Array:

@@ -9,7 +9,7 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Floats, Indices, Mask, Samples
-from seisreg.signal.mute import untapered
+from seisreg.signal.mute import untaper
 from seisreg.signal.quality import energies
 
 LOUD = 0.95  # quantile of the traces' energy: a louder one counts for no more, since it may be a burst
@@ -24,7 +24,7 @@ def sample_factors(truth: Samples, interval: float, taper: float, sound: Mask | 
     The loudest gate of a trace counts for no more than the rest of it, or a first arrival that is easy to predict
     would hide what happens to the reflections. The traces then have about unit energy or less.
     """
-    first, stop = untapered(truth, taper)[1].T[:, :, None]
+    first, stop = untaper(truth.copy(), taper).T[:, :, None]
     sample, gate = np.arange(truth.shape[1]), max(round(GATE_SECONDS / interval), 1)
     counted = (sample >= first + (first > 0) * int(taper)) & (sample < stop)
     counted &= True if sound is None else sound[:, None]

@@ -8,15 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
-
 from seisreg.arrays import Floats, Indices, Samples
 from seisreg.conditioning.screening import Blind, screen_blind
 from seisreg.flow.study.areas import TestArea
 from seisreg.flow.study.posing import Trial
 from seisreg.flow.windows.plan import Plan
 from seisreg.methods.alft.settings import Alft
-from seisreg.methods.auto.candidates import reached
+from seisreg.methods.auto.candidates import reaching
 from seisreg.methods.auto.settings import Auto
 from seisreg.methods.protocol import Method, Window
 from seisreg.methods.subwindows import in_own_windows
@@ -76,11 +74,7 @@ class Areas:
 
 def outline(areas: Areas, number: int) -> Window:
     """The area without its samples, from which the client knows what a candidate will cost."""
-    return _without_samples(areas.window(number))
-
-
-def _without_samples(window: Window) -> Window:
-    return replace(window, traces=window.traces[:, :0].copy())
+    return areas.window(number).without_samples()
 
 
 def in_area(areas: Areas, number: int, function: Callable[..., Value], *arguments: Any) -> Value:
@@ -94,13 +88,6 @@ def truth_of(areas: Areas, trial: Trial, screens: Screens) -> tuple[Samples, Flo
     return truth.traces, truth.trace_weights(), clear
 
 
-def _within_reach(window: Window, method: Method) -> Window:
-    """With only the recorded traces that the method reaches from the wanted ones."""
-    counted = np.flatnonzero(window.trace_weights() > 0)
-    rows = counted[np.unique(reached(method, _without_samples(window).with_recorded(counted)))]
-    return replace(window.with_recorded(rows if len(rows) else counted), offset_moments=window.recorded.offset_moments)
-
-
 def predict(
     areas: Areas,
     trial: Trial,
@@ -112,7 +99,7 @@ def predict(
     """These of the trial's probes, as a run would make them. `shaping` is a filter for the recorded traces."""
     fitted, truth, _ = areas.screened(trial, screens)
     method = candidate.method.for_wider_gaps(trial.widening)
-    window = _within_reach(replace(fitted.applied(candidate.steps), wanted=truth.recorded[probes], per_site=1), method)
+    window = reaching(method, replace(fitted.applied(candidate.steps), wanted=truth.recorded[probes], per_site=1))
     if shaping:
         window = replace(window, traces=shaped(window.traces, window.axis.interval, shaping))
     if isinstance(method, Auto):  # which cuts the window for each of its parts

@@ -9,9 +9,10 @@ import numpy as np
 from seisreg.arrays import Floats, Indices, Mask, Samples
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.geometry.positions import Positions, nearest_distance
+from seisreg.methods.auto.candidates import reaching
 from seisreg.methods.auto.settings import Auto
 from seisreg.methods.protocol import Estimate, Window
-from seisreg.methods.wrap import apply_members, apply_method, put_mute_back
+from seisreg.methods.wrap import apply_member, apply_method, apply_parts, put_mute_back
 from seisreg.validation.places import Places
 from seisreg.validation.sentinels import Sentinels, Smoother, are_sentinels, local_shares
 from seisreg.validation.splits import FEWEST, TWIN_BINS, twins
@@ -83,10 +84,15 @@ def _locally_blended(
     method: Auto, trust: Trust, window: Window, sentinels: Sentinels, smoother: Smoother
 ) -> tuple[Samples, Mask]:
     """The study's blend, which gives way to one of its parts or to plain interpolation where that beats it."""
-    blended, members = apply_members(method, window)
-    first = len(window.wanted) - window.sentinels
-    advantages = sentinels.advantages_db(blended[first:], [traces[first:] for traces in members])
+    blended, parts = apply_parts(method, window)
+    own = np.arange(len(window.wanted))[-window.sentinels :]
+
+    def members(rows: Indices) -> list[Samples]:
+        plain = apply_member(method, method.members[-1], reaching(method.members[-1].method, window.for_wanted(rows)))
+        return [*(traces[rows] for traces in parts), plain]
+
+    advantages = sentinels.advantages_db(blended[own], members(own))
     shares = local_shares(smoother(advantages), np.array(trust.member_db or 0.0)).astype(np.float32)
-    rows = np.flatnonzero(shares.any(axis=1))
-    blended[rows] += sum(shares[rows, n, None] * (traces[rows] - blended[rows]) for n, traces in enumerate(members))
+    if len(rows := np.flatnonzero(shares.any(axis=1))):
+        blended[rows] += sum(shares[rows, n, None] * (one - blended[rows]) for n, one in enumerate(members(rows)))
     return blended, shares.sum(axis=1) > 0.5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -54,10 +55,17 @@ def variants(given: Method, current: Method, window: Window) -> list[Method]:
     return [current.model_copy(update={"blend": (part.using(method), *current.blend[1:])}) for method in found]
 
 
-def reached(method: Method, window: Window) -> Indices:
+def _reached(method: Method, window: Window) -> Indices:
     if not isinstance(method, Auto):
         return candidates_of(method).reached(method, window)
-    return np.concatenate([reached(part.method, part.given(method.guided(window))) for part in method.blend])
+    return np.concatenate([_reached(part.method, part.given(method.guided(window))) for part in method.blend])
+
+
+def reaching(method: Method, window: Window) -> Window:
+    """With only the recorded traces that the method reaches from the wanted ones."""
+    counted = window.counted
+    rows = counted[np.unique(_reached(method, window.without_samples().with_recorded(counted)))]
+    return replace(window.with_recorded(rows if len(rows) else counted), offset_moments=window.recorded.offset_moments)
 
 
 def cost(method: Method, window: Window, wanted: int) -> float:

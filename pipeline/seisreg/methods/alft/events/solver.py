@@ -21,7 +21,7 @@ from seisreg.signal.threads import in_order
 
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
-_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.35, 0.9, 3))
+_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 0.9, 4))
 # After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
 # more picks, and higher frequencies to tell them apart.
 _FLAT_LINE = replace(
@@ -36,7 +36,7 @@ _FLAT_LINE = replace(
 )
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
-_NARROW = replace(_AREA, tolerance_db=41, overlap=0.1)
+_NARROW = replace(_AREA, frequencies=(0.3, 1.0, 4), tolerance_db=41, overlap=0.1)
 _HIGH = replace(
     _AREA,
     rounds=12,
