@@ -1,4 +1,4 @@
-"""Names for arrays by what they hold, and two small functions. Shapes and units are given where an array is made."""
+"""Names for arrays by what they hold, and a few small functions. Shapes are given where an array is made."""
 
 from __future__ import annotations
 
@@ -15,6 +15,12 @@ Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Array = NDArray[Any]  # where the type is the caller's, or is checked by numba
+BATCH = 512  # traces, whose copies stay in the processor's cache
+
+
+def batches(count: int) -> list[slice]:
+    """Of so many traces. There is always one."""
+    return [slice(start, start + BATCH) for start in range(0, count or 1, BATCH)]
 
 
 def subset(count: int, most: int) -> Indices:

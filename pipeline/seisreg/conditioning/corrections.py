@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices, Points, Samples
+from seisreg.arrays import Array, Floats, Indices, Points, Samples, batches
 from seisreg.geometry.positions import Positions
 from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 
 DECIMALS = 1  # of the length unit, to which the positions of one station agree
 SURVEY_STEP = 1e-3  # a station that is occupied again in another survey has a static of its own
-BATCH = 256  # traces, which stay in the cache
 
 
 def station_keys(points: Points, surveys: Indices | int = 0) -> Array:
@@ -86,8 +85,7 @@ class Corrections:
 def advanced(traces: Samples, samples: Floats) -> Samples:
     """Each trace moved earlier by its number of samples. What was zero at either end stays zero."""
     result = np.empty(traces.shape, np.float32)
-    for start in range(0, len(traces), BATCH):
-        batch = slice(start, start + BATCH)
+    for batch in batches(len(traces)):
         at = np.arange(traces.shape[1], dtype=np.float32) + samples[batch, None].astype(np.float32)
         result[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
         apply_mute(result[batch], live_ranges(traces[batch]) - np.rint(samples[batch, None]))

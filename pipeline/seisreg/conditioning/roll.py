@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Array, Floats, Indices, Samples, Spectra, subset
+from seisreg.arrays import Array, Floats, Indices, Samples, Spectra, batches, subset
 from seisreg.methods.protocol import Window
 from seisreg.signal.mute import apply_mute, live_ranges
 
@@ -33,7 +33,7 @@ def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
 
     It is told from reflections by the window's velocity.
     """
-    offsets, peak = window.recorded.distance, np.abs(window.traces).max()
+    offsets, peak = window.recorded.distance, max(window.traces.max(), -window.traces.min())
     if window.velocity is None or not peak or not np.ptp(offsets):
         return None
     speed = float(window.velocity.values.min())
@@ -42,11 +42,11 @@ def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
     hertz = hertz[hertz <= HIGHEST_HZ]
     step = SLOWEST * speed / HIGHEST_HZ / 3  # of the nodes in offset, a third of the shortest wavelength
     some = subset(len(offsets), SCANNED_TRACES)
-    spectra = _spectra(window.traces[some] / peak, length, len(hertz))
+    spectra = _spectra(window.traces[some], peak, length, len(hertz))
     power = np.square(np.abs(spectra)).sum(axis=1)
     if power[_slow_waves(spectra, offsets[some], hertz, speed, step) > 0].sum() <= least * power.sum():
         return None
-    left = _spectra(window.traces / peak, length, len(hertz))
+    left = _spectra(window.traces, peak, length, len(hertz))
     model = np.zeros_like(left)
     for _ in range(MODES):
         for row, wavenumber in enumerate(_slow_waves(left, offsets, hertz, speed, step)):
@@ -61,9 +61,12 @@ def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
     return traces
 
 
-def _spectra(traces: Samples, length: int, count: int) -> Spectra:
+def _spectra(traces: Samples, peak: float, length: int, count: int) -> Spectra:
     """(frequency, trace)"""
-    return np.ascontiguousarray(scipy.fft.rfft(traces, length)[:, :count].T)
+    spectra = np.empty((count, len(traces)), np.complex64)
+    for batch in batches(len(traces)):
+        spectra[:, batch] = scipy.fft.rfft(traces[batch] / peak, length)[:, :count].T
+    return spectra
 
 
 def _sums(nodes: Indices, values: Array) -> Array:

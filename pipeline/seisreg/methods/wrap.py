@@ -7,13 +7,13 @@ from functools import partial, reduce
 
 import numpy as np
 
-from seisreg.arrays import Indices, Samples
+from seisreg.arrays import Indices, Samples, batches
 from seisreg.geometry.positions import gaps
 from seisreg.methods.auto.settings import Auto, Part
 from seisreg.methods.dispatch import solve
 from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.methods.subwindows import in_own_windows
-from seisreg.signal.flattening import Flattening, batches
+from seisreg.signal.flattening import Flattening
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at, untaper
 from seisreg.signal.threads import in_order
 from seisreg.validation.places import Places

@@ -6,13 +6,12 @@ on to times before zero. Refractions and the shallow reflections of long offsets
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from seisreg.arrays import Array, Floats, Indices, Samples, subset
+from seisreg.arrays import Array, Floats, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
@@ -21,7 +20,6 @@ from seisreg.signal.nmo import inverted
 from seisreg.signal.resample import resample
 from seisreg.signal.spectrum import SAMPLED_TRACES
 
-BATCH = 512  # traces, whose times and copies stay in the cache
 F = np.float32
 TAIL, PREDICTOR = 8, 8  # samples that are predicted beyond the end of a record, and from how many before
 LEAD = 8  # samples before the earliest live one, for the interpolator and for new traces that begin earlier
@@ -77,10 +75,6 @@ def _continued(traces: Samples) -> Samples:
     for sample in range(traces.shape[1], result.shape[1]):
         result[:, sample] = result[:, sample - PREDICTOR : sample] @ predictor
     return result
-
-
-def batches(count: int) -> Iterator[slice]:
-    return (slice(start, start + BATCH) for start in range(0, count, BATCH))
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Indices, Samples, subset
+from seisreg.arrays import Array, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.signal.compiled import kernel
 
 NEIGHBOURS = 8
-BATCH = 256  # traces, whose copies stay in the cache
 LONGEST_TAPER = 0.25  # seconds
 TAPER_TRACES = 6000  # whose mean amplitude is as smooth as that of any more
 FAINTEST = 0.25  # where a taper has left less than this, the sample is missing; above, the taper is divided out
@@ -23,8 +22,8 @@ RAMP_FOOT = 0.2  # of a ramp's first samples: any taper in use has more, and the
 def live_ranges(traces: Samples) -> Indices:
     """(trace, 2): the first sample that is not zero, and the one after the last. A dead trace has two zeros."""
     ranges = np.zeros((len(traces), 2), np.int64)
-    for start in range(0, len(traces) if traces.size else 0, BATCH):
-        heard, own = traces[start : start + BATCH] != 0, ranges[start : start + BATCH]
+    for batch in batches(len(traces)) if traces.size else ():
+        heard, own = traces[batch] != 0, ranges[batch]
         own[:, 0], own[:, 1] = heard.argmax(axis=1), traces.shape[1]
         early = np.flatnonzero(~heard[:, -1])
         own[early, 1] = (traces.shape[1] - heard[early, ::-1].argmax(axis=1)) * heard[early, own[early, 0]]
@@ -78,7 +77,7 @@ def untaper(traces: Samples, taper: float) -> Indices:
     """Make the traces what they were before the top mute's taper. Returns the range of each that can be known."""
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
-    sizes = [np.abs(traces[start : start + BATCH]).sum(axis=1) for start in range(0, len(traces) or 1, BATCH)]
+    sizes = [np.abs(traces[batch]).sum(axis=1) for batch in batches(len(traces))]
     level = np.concatenate(sizes)[:, None] / np.maximum(np.diff(live), 1)
     # Zeros that a signal fades into are silence, and were recorded as such.
     muted = (edges > ABRUPT * level) | [bool(taper), False] | (level == 0)

@@ -6,11 +6,10 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Floats, Samples
+from seisreg.arrays import Floats, Samples, batches
 
 BANDS = 16  # the spectra are smoothed over this share of their length
 PADDING = 32  # samples, so that the filter does not wrap around
-BATCH = 256  # traces, which stay in the cache
 
 
 def _length(traces: Samples) -> int:
@@ -29,8 +28,7 @@ def wiener_gain(predicted: Samples, truth: Samples) -> Floats:
 def with_gain(traces: Samples, gain: Floats, shares: Floats | None = None) -> Samples:
     """The traces through a `wiener_gain`, each by its share of it from 0 to 1."""
     result, length = np.empty_like(traces), _length(traces)
-    for start in range(0, len(traces), BATCH):
-        batch = slice(start, start + BATCH)
+    for batch in batches(len(traces)):
         response = gain if shares is None else 1 + shares[batch, None] * (gain - 1)
         result[batch] = scipy.fft.irfft(scipy.fft.rfft(traces[batch], length) * response, length)[:, : traces.shape[1]]
     return result

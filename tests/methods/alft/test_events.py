@@ -11,7 +11,8 @@ from seisreg.methods.alft.events.dense import inverse_root
 from seisreg.methods.alft.events.fit import Events, evaluate, visit
 from seisreg.methods.alft.events.layout import make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Patch, Pursuit, Recorded
-from seisreg.methods.alft.events.remainder import Residual, carried
+from seisreg.methods.alft.events.remainder import carry
+from seisreg.methods.alft.events.residual import Residual
 from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
 from seisreg.methods.alft.events.shifts import arrivals, deposit, make_traces, project
 from seisreg.methods.alft.events.solver import EFFORTS, boxes, nearby
@@ -159,16 +160,39 @@ def linear(places):
     return np.column_stack([np.ones(len(places)), places]).astype("f4")
 
 
+def carried(residual, asked):
+    out = np.zeros((len(asked), residual.traces.shape[1]), "f4")
+    carry(residual, asked, linear(asked), out)
+    return out
+
+
+def test_the_ranges_follow_a_residual_that_changes_its_nature_with_time():
+    """Early it varies with midpoint alone, then with offset alone, and last it is noise."""
+    random = np.random.default_rng(0)
+    known, asked = random.uniform(-1, 1, (2, 1500, 4)) * 200
+    wavelet = np.sin(0.5 * np.arange(128)) * np.hanning(128)
+
+    def signal(places):
+        levels = np.cos(places @ np.array([[0.05, 0.04, 0, 0], [0, 0, 0.012, 0.01]]).T)
+        return np.hstack([levels[:, :1] * wavelet, levels[:, 1:] * wavelet]).astype("f4")
+
+    traces = np.hstack([signal(known), random.standard_normal((1500, 128), "f4") * wavelet.astype("f4")])
+    found = carried(Residual(known, guide_of(traces, known), np.ones(1500, "f4"), np.arange(1500)), asked)
+    for times in slice(128), slice(128, 256):
+        assert quality_db(signal(asked)[:, times], found[:, times]) > 22
+    assert found[:, 272:].std() < 0.1 * traces[:, 272:].std()
+
+
 def test_a_smooth_residual_is_carried_but_no_burst_or_noise_and_not_far():
     random = np.random.default_rng(0)
     known, asked = random.uniform(-1, 1, (2, 1500, 4)) * [200, 200, 500, 500]
     traces, ones = smooth_residual(known), np.ones(1500, "f4")
     traces[::50] += random.normal(0, 20, (30, 64))
     residual = Residual(known, guide_of(traces, known), ones, np.arange(1500))
-    assert quality_db(smooth_residual(asked), carried(residual, asked, linear(asked))) > 15
-    assert np.abs(carried(residual, asked + 1e6, linear(asked))).max() < 1e-3
+    assert quality_db(smooth_residual(asked), carried(residual, asked)) > 15
+    assert np.abs(carried(residual, asked + 1e6)).max() < 1e-3
     noise = guide_of(random.standard_normal(traces.shape, np.float32), known)
-    assert carried(Residual(known, noise, ones, np.arange(1500)), asked, linear(asked)) is None
+    assert not carried(Residual(known, noise, ones, np.arange(1500)), asked).any()
 
 
 def test_neighbours_are_summed_along_the_event_that_passes_at_each_time():
@@ -181,7 +205,9 @@ def test_neighbours_are_summed_along_the_event_that_passes_at_each_time():
 
     guide, members = guide_of(wavelets(known), known, surfaces), random.integers(0, 30, (30, 7))
     weights = random.normal(size=members.shape).astype("f4")
-    found = aligned_sums(guide, linear(asked), members, weights)
+    found = aligned_sums(guide, linear(asked), members, weights, slice(None))
+    later = aligned_sums(guide, linear(asked), members, weights, slice(130, 170))
+    assert quality_db(found[:, 130:170], later) > 45
     assert quality_db(wavelets(asked) * weights.sum(axis=1, keepdims=True), found) > 45
     np.testing.assert_allclose(
         np.einsum("nk,nkt->nt", weights, aligned_members(guide, linear(asked), members)), found, atol=1e-5

@@ -33,19 +33,22 @@ class Guide(NamedTuple):
 @kernel
 def _block_surfaces(guide: Guide, times: Array, out: Array) -> None:
     """out[block] = θ for each block of a trace at which the events arrive at these times."""
-    total = np.full(len(out), F(1e-30))
+    surfaces, energies = guide.surfaces, guide.energies
+    total, weight, width = np.full(len(out), F(1e-30)), np.empty(1, F), out.shape[1]
     out[:] = 0
     for event in range(len(times)):
         time = times[event] - guide.margin
         first, last = int(np.ceil((time - guide.gate) / HOP)), int(np.floor((time + guide.gate) / HOP))
         for block in range(max(first, 0), min(last + 1, len(out))):
-            weight = F(guide.energies[event] * (1 - ((block * HOP - time) / guide.gate) ** 2) ** 4)
-            total[block] += weight
-            for function in range(out.shape[1]):
-                out[block, function] += weight * guide.surfaces[event, function]
+            weight[0] = energies[event] * (F(1) - (F(block * HOP - time) / F(guide.gate)) ** 2) ** 4
+            total[block] += weight[0]
+            for k in range(0, width, WIDTH):
+                term = multiply(repeat_real(weight, 0), load(surfaces, event * width + k))
+                store(out, block * width + k, add(load(out, block * width + k), term))
     for block in range(len(out)):
-        for function in range(out.shape[1]):
-            out[block, function] /= total[block]
+        total[block] = 1 / total[block]
+        for k in range(block * width, (block + 1) * width, WIDTH):
+            store(out, k, multiply(repeat_real(total, block), load(out, k)))
 
 
 @kernel
@@ -62,7 +65,10 @@ def _overlap_add(blocks: Array, taper: Array, trace: Array, out: Array) -> None:
 def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights: Floats, out: Array) -> None:
     """`out` is (wanted, 1, time) for the sums, or (wanted, member, time) for their terms."""
     count, length = (out.shape[2] + WIDTH // 2) // HOP + 1, guide.residual.shape[1]
-    surfaces, apart = np.empty((count, basis.shape[1]), F), np.empty((members.shape[1], basis.shape[1]), F)
+    surfaces, apart = (
+        np.empty((count, guide.surfaces.shape[1]), F),
+        np.zeros((members.shape[1], guide.surfaces.shape[1]), F),
+    )
     blocks, trace, taper = np.zeros((count, WIDTH), F), np.empty(count * HOP + WIDTH, F), np.empty(WIDTH, F)
     starts, ticks = np.empty(count, F), np.empty(count, np.int32)
     for lane in range(WIDTH):
@@ -72,7 +78,7 @@ def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights:
     for wanted in range(len(members)):
         _block_surfaces(guide, times[wanted], surfaces)
         for slot in range(len(apart)):
-            for function in range(apart.shape[1]):
+            for function in range(basis.shape[1]):
                 apart[slot, function] = guide.basis[members[wanted, slot], function] - basis[wanted, function]
         shifts = np.dot(apart, surfaces.T)
         for slot in range(len(apart)):
@@ -88,18 +94,21 @@ def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights:
                 _overlap_add(blocks, taper, trace, out[wanted, min(slot, out.shape[1] - 1)])
 
 
-def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, terms: int) -> Array:
-    out = np.empty((len(members), terms, guide.residual.shape[1] - 2 * guide.margin), F)
+def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, terms: int, times: slice) -> Array:
+    start, stop, _ = times.indices(guide.residual.shape[1] - 2 * guide.margin)
+    out, guide = np.empty((len(members), terms, stop - start), F), guide._replace(margin=guide.margin + start)
     basis, weights = np.ascontiguousarray(basis, F), np.ascontiguousarray(weights, F)
-    _summed(guide, basis, basis @ guide.surfaces.T, np.ascontiguousarray(members, np.int64), weights, out)
+    arrivals, spare = basis @ guide.surfaces.T, -guide.surfaces.shape[1] % WIDTH
+    guide = guide._replace(surfaces=np.pad(guide.surfaces, ((0, 0), (0, spare))))  # to whole vectors
+    _summed(guide, basis, arrivals, np.ascontiguousarray(members, np.int64), weights, out)
     return out
 
 
-def aligned_sums(guide: Guide, basis: Floats, members: Indices, weights: Floats) -> Samples:
+def aligned_sums(guide: Guide, basis: Floats, members: Indices, weights: Floats, times: slice) -> Samples:
     """(wanted, time), from φ at the wanted traces, and their neighbours' rows and weights, (wanted, member)."""
-    return _aligned(guide, basis, members, weights, 1)[:, 0]
+    return _aligned(guide, basis, members, weights, 1, times)[:, 0]
 
 
 def aligned_members(guide: Guide, basis: Floats, members: Indices) -> Samples:
     """(wanted, member, time): each neighbour as it enters the sum."""
-    return _aligned(guide, basis, members, np.ones(members.shape, F), members.shape[1])
+    return _aligned(guide, basis, members, np.ones(members.shape, F), members.shape[1], slice(None))

@@ -12,7 +12,8 @@ import numpy as np
 from seisreg.arrays import Floats, Indices, Points, Samples, subset
 from seisreg.methods.alft.events.layout import THIN, Layout, make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Effort, Patch, Pursuit, Recorded
-from seisreg.methods.alft.events.remainder import Residual, carried
+from seisreg.methods.alft.events.remainder import carry
+from seisreg.methods.alft.events.residual import Residual
 from seisreg.methods.alft.settings import PATCH_REACH, Alft
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.spectrum import band_passed, dominant_period
@@ -123,8 +124,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         found = pursuit.run()
         if effort.uses_residual:
             residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)
-            if (rest := carried(residual, layout.wanted[asked], pursuit.wanted_basis)) is not None:
-                found += rest
+            carry(residual, layout.wanted[asked], pursuit.wanted_basis, found)
         found *= (peak * taper[:, None]).astype(np.float32)
         return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
 
