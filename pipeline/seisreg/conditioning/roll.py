@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Array, Floats, Indices, Samples, Spectra, batches, subset
+from seisreg.arrays import Array, Floats, Indices, Mask, Samples, Spectra, batches, subset
 from seisreg.methods.protocol import Window
 from seisreg.signal.mute import apply_mute, live_ranges
 
@@ -20,6 +20,7 @@ FASTEST = 0.6  # of the least velocity of the reflections
 SLOWEST = 0.08  # likewise
 HIGHEST_HZ = 45.0
 DOMINANCE = 1.5  # the wave's power over what faster ones leak to it: on regular offsets, an alias has all of theirs
+GROUP_HZ = 1.5  # over which the group velocity is measured: enough for k to change by more than its resolution
 WAVELENGTHS = 1.5  # in each of the two running means that give a
 LEAST_SHARE = 0.05  # of a frequency's energy, that the model must explain in traces that it has not seen
 SCANNED_TRACES = 4000
@@ -44,7 +45,8 @@ def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
     some = subset(len(offsets), SCANNED_TRACES)
     spectra = _spectra(window.traces[some], peak, length, len(hertz))
     power = np.square(np.abs(spectra)).sum(axis=1)
-    if power[_slow_waves(spectra, offsets[some], hertz, speed, step) > 0].sum() <= least * power.sum():
+    wavenumbers = _slow_waves(spectra, offsets[some], hertz, speed, step)
+    if power[_travel_slowly(wavenumbers, hertz, speed)].sum() <= least * power.sum():
         return None
     left = _spectra(window.traces, peak, length, len(hertz))
     model = np.zeros_like(left)
@@ -92,6 +94,19 @@ def _slow_waves(spectra: Spectra, offsets: Floats, hertz: Floats, speed: float, 
         if power[best] > DOMINANCE * max(leaked, 2 * chance):
             found[row] = wavenumbers[best]
     return found
+
+
+def _travel_slowly(wavenumbers: Floats, hertz: Floats, speed: float) -> Mask:
+    """The frequencies at which the group velocity, df/dk, is slow too.
+
+    Regular offsets give a reflection an alias at a slow wave's wavenumber, but its energy travels no slower for that.
+    """
+    lag = max(int(np.count_nonzero(hertz < GROUP_HZ)), 1)
+    slowness = (wavenumbers[lag:] - wavenumbers[:-lag]) / (hertz[lag:] - hertz[:-lag])
+    is_slow = (wavenumbers[:-lag] > 0) & (slowness > 1 / (FASTEST * speed)) & (slowness < 1 / (SLOWEST * speed))
+    from_below, to_above = np.zeros((2, len(hertz)), bool)
+    from_below[lag:], to_above[:-lag] = is_slow, is_slow
+    return from_below & to_above
 
 
 def _wave(values: Spectra, offsets: Floats, wavenumber: float, step: float) -> Spectra:

@@ -18,6 +18,8 @@ from seisreg.flow.windows.tiling import Tiling
 from seisreg.flow.windows.window import read_window, working_axis
 from seisreg.geometry.positions import Positions
 from seisreg.methods.protocol import Window, WindowShape
+from seisreg.validation.splits import FEWEST
+from seisreg.validation.trust import POOR_DB
 
 AREA_TRACES = 30_000  # in 3D: the widest window of any method, with its halo. A line needs a fifth of them
 AREA_SAMPLES = 1000  # a trace; with more, an area has fewer traces, for the memory's sake
@@ -94,13 +96,17 @@ def spread_windows(plan: Plan) -> Iterator[int]:
         yield int(busy[best])
 
 
-def choose_areas(plan: Plan, is_fit: Callable[[TestArea], bool] = lambda area: True) -> list[TestArea]:
-    """None, if no wanted trace has recorded ones near it."""
+def choose_areas(plan: Plan, misfit: Callable[[TestArea], float] | None = None) -> list[TestArea]:
+    """None, if no wanted trace has recorded ones near it. Those with far more `misfit` than others come last."""
     count = 1 + sum(plan.survey.traces >= least for least in MORE_AREAS)
     if not plan.method.within_gathers:
         plan = replace(plan, tiling=plan.tiling.reshaped(_area_shape(plan, most_traces(plan) / count)))
     found = filter(None, (TestArea.of(plan, number) for number in spread_windows(plan)))
-    return list(itertools.islice(filter(is_fit, found), count))
+    if misfit is None:
+        return list(itertools.islice(found, count))
+    misfits = [(misfit(area), area) for area in itertools.islice(found, FEWEST * count)]
+    usual = 10 ** (2 * POOR_DB / 10) * min((value for value, _ in misfits), default=0)
+    return [area for _, area in sorted(misfits, key=lambda pair: max(pair[0], usual))[:count]]
 
 
 def _area_shape(plan: Plan, most: float) -> WindowShape:

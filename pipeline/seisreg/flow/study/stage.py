@@ -49,8 +49,10 @@ def study(each: Each, plan: Plan, condition: Condition) -> Plan:
     work.match_surveys()
     work.look_for_troubles(plan)
     work.settle_velocity()
-    work.settle_reciprocity()
+    work.settle_reciprocity()  # before statics, or those would be found that only mend its failure
     work.correct_stations()
+    if work.plan.corrections and not work.job.reciprocal:  # statics may be all that spoke against it
+        work.settle_reciprocity()
     work.settle_trace_steps()
     recipe = work.concluded()
     return replace(work.plan, preview=plan.preview).following(recipe)
@@ -64,6 +66,8 @@ class _Study:
         self.given = self.guided = _to_predict(plan.method)  # the second may get an estimated velocity
         self.steps = set(condition.demanded)
         self.troubles: Troubles | None = None
+        self.tests_reciprocity = self.job.reciprocity is None and self.job.uses_reciprocity
+        self.reciprocity_notes: tuple[str, ...] = ()
         self.workers = Workers(each, Areas(plan, areas))
         self.plan = replace(plan, recipe=plan.recipe.but(mute_taper=self.workers.outlines[0].taper))
         self.lead = self.workers.ask(first_guess, self.given)
@@ -75,7 +79,7 @@ class _Study:
         record = self.plan.survey.record
         if len(record.files) < 2 or self.plan.result.record.job["input"]["match"] == "none":
             return
-        self._note(pilot=self.workers.ask(pilot_for, self.job.reciprocity))
+        self._use_pilot(self.job.reciprocity)
         if len(record.names) < 2:
             self.plan = self.plan.with_recipe(self.plan.recipe.warning(*unlike_files(self.each, self.plan)))
             return
@@ -85,15 +89,14 @@ class _Study:
     def look_for_troubles(self, plan: Plan) -> None:
         if not (self.condition.open or self.steps):
             return
-        self._note(pilot=self.workers.ask(pilot_for, self.job.reciprocity))
+        self._use_pilot(self.job.reciprocity)
         if not self.condition.open or len(self.workers.outlines[0].recorded) < FEW_TRACES:
             return
-        troubles = self._scanned(set())
         # Methods are told apart best where the data are cleanest, and the windows will see to the rest.
-        is_troubled = troubles.misfits > 2 * np.nanmedian(troubles.misfits)
-        areas = choose_areas(plan, lambda area: not is_troubled[area.central_cells(troubles.cells)].any())
-        if areas and [area.number for area in areas] != [area.number for area in self.workers.areas.areas]:
+        areas = choose_areas(plan, self._scanned(set()).misfit_in)
+        if [area.number for area in areas] != [area.number for area in self.workers.areas.areas]:
             self.workers = Workers(self.each, Areas(self.plan, areas))
+            self._guess_again()
 
     def settle_velocity(self) -> None:
         """First, since every later trial is quicker after NMO, and says more."""
@@ -102,22 +105,24 @@ class _Study:
             return
         if trials := self._trial_set():
             self.guided = helpful_velocity(self._search(trials), trials, job, self._candidate(self.lead))
-            self.lead = self.workers.ask(first_guess, self.guided)
-            self.patch, self._trials = self.lead.patch_size, {}
+            self._guess_again()
 
     def settle_reciprocity(self) -> None:
-        """Before statics, or those would be found that only mend its failure."""
-        if self.job.reciprocity is not None or not self.job.uses_reciprocity or not (trials := self._trial_set()):
+        if not self.tests_reciprocity or not (trials := self._trial_set()):
             return
+        self._use_reciprocity(True)
         holds, note = with_reciprocity(self._search(trials), trials, self._candidate(self.lead))
-        if not holds:
+        self._use_reciprocity(holds)
+        self.job, self.reciprocity_notes = self.job.model_copy(update={"reciprocity": holds}), (note,)
+
+    def _use_reciprocity(self, used: bool) -> None:
+        if used != self.given.reciprocal:
             self.given, self.guided = (
-                one.model_copy(update={"reciprocity": False}) for one in (self.given, self.guided)
+                one.model_copy(update={"reciprocity": used}) for one in (self.given, self.guided)
             )
             self.lead = self.workers.ask(first_guess, self.guided)
-            self._note(pilot=self.plan.recipe.pilot and self.workers.ask(pilot_for, False))
-        self.job = self.job.model_copy(update={"reciprocity": holds})
-        self._note(note)
+            if self.plan.recipe.pilot:
+                self._use_pilot(used)
 
     def correct_stations(self) -> None:
         names = {step.name for step in STATION_STEPS}
@@ -156,7 +161,7 @@ class _Study:
 
     def concluded(self) -> Recipe:
         as_given = {key: getattr(self.job, key) for key in (*_what_to_write(self.job), "reciprocity")}
-        recipe = self.plan.recipe.using(self.steps).noting(*_said(self.plan, self.steps))
+        recipe = self.plan.recipe.using(self.steps).noting(*self.reciprocity_notes, *_said(self.plan, self.steps))
         recipe = recipe.but(pilot=recipe.pilot if self.steps or recipe.matches else None)
         if not (trials := self._trial_set()):
             return recipe.but(method=self.lead.model_copy(update=as_given)).warning(TOO_FEW)
@@ -187,8 +192,12 @@ class _Study:
         self.steps |= {step.name for step in STEPS if not step.needs_pilot} & self.troubles.suspected
         return self.troubles
 
-    def _note(self, *notes: str, **changes: Any) -> None:
-        self.plan = replace(self.plan, recipe=self.plan.recipe.noting(*notes).but(**changes))
+    def _guess_again(self) -> None:
+        self.lead = self.workers.ask(first_guess, self.guided)
+        self.patch, self._trials = self.lead.patch_size, {}
+
+    def _use_pilot(self, reciprocity: bool | None) -> None:
+        self.plan = replace(self.plan, recipe=self.plan.recipe.but(pilot=self.workers.ask(pilot_for, reciprocity)))
 
     def _suspected(self) -> set[str]:
         found: set[str] = self.troubles.suspected if self.troubles else set()

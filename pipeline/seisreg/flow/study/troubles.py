@@ -14,6 +14,7 @@ from seisreg.cluster.tasks import Each
 from seisreg.conditioning.pilot import period_of, predict_recorded
 from seisreg.conditioning.roll import SCANNED_TRACES
 from seisreg.conditioning.steps import STEPS, Piloted
+from seisreg.flow.study.areas import TestArea
 from seisreg.flow.study.posing import FEW_TRACES
 from seisreg.flow.windows.memory import most_traces
 from seisreg.flow.windows.plan import Plan
@@ -87,6 +88,11 @@ class Troubles:
     @property
     def suspected(self) -> set[str]:
         return {step.name for step, worst in zip(STEPS, self.symptoms.max(axis=0), strict=True) if worst > 1}
+
+    def misfit_in(self, area: TestArea) -> float:
+        """The largest where its trials would be posed."""
+        misfits = self.misfits[area.central_cells(self.cells)]
+        return float(np.nanmax(misfits)) if np.isfinite(misfits).any() else np.inf
 
     def worst(self, names: Set[str]) -> Floats:
         """(cell,): the largest symptom of these steps."""

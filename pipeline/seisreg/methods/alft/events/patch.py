@@ -23,7 +23,6 @@ SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the no
 SIGNIFICANCE = 0.25  # times the logarithm of the cells scanned: the power over the noise's that chance gives a stack
 SHRINKAGE = 0.45  # of that
 SIBLING_GATES = 0.2  # along one picked surface, gates down to this share of the best one's energy are taken
-SEARCHES = 1  # Gauss-Newton steps from a pick's cell to its curved surface
 RIDGE = 1e-5  # keeps the polynomials tame where a patch has no traces
 ROUGHEST = 0.5 / RIDGE  # the least damping alone holds a rougher function down, as across a spread of streamers
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
@@ -40,6 +39,7 @@ class Effort:
     tolerance_db: float  # no event is picked this far below its frame
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
+    searches: int = 1  # Gauss-Newton steps from a pick's cell to its curved surface
     overlap: float = 0.0  # of patches, as a share of their side
     picking_traces: int = 672  # on which events are found; all of a patch's join for the last refits
     most_traces: int = 2400  # of a patch: more add little, and the cost would follow the fold
@@ -219,7 +219,7 @@ class Pursuit:
             new = len(self.owners) + np.arange(count)
             self.events.surfaces[new] = surface
             self.events.surfaces[new, 0] = self.starts[:count]
-            visit(self.traces, self.events, new, self.rules, SEARCHES)
+            visit(self.traces, self.events, new, self.rules, self.effort.searches)
             self.owners += [frame] * count
         return len(self.owners) > before
 

@@ -31,6 +31,8 @@ _FLAT_LINE = replace(
     least_share=0.35,
     least_gain=0.04,
     last_refits=1,
+    searches=2,
+    picking_traces=_AREA.most_traces // 2,
     frequencies=(0.2, 1.3, 6),
     overlap=0.1,
     stiffness=10,
@@ -45,6 +47,7 @@ _HIGH = replace(
     least_gain=0.04,
     last_refits=6,
     tolerance_db=54,
+    searches=2,
     picking_traces=3500,
     most_traces=7000,
 )
