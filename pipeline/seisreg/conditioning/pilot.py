@@ -27,7 +27,6 @@ EFFORT = Effort(
     frequencies=(0.3, 1.0, 3),
     picking_traces=1100,
     most_traces=3500,
-    searches=2,
     stiffness=10,
     uses_residual=False,
 )

@@ -9,7 +9,7 @@ from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import TAPS, WIDTH, interpolated, store
 
 STEPS = 1024
-BAND = 0.67  # of the Nyquist frequency: the error within it is 50 dB down, and a wider band would raise that
+BAND = 0.61  # of the Nyquist frequency: the error is 60 dB down in most of it, and a wider band would raise that
 F = np.float32
 
 

@@ -17,7 +17,7 @@ STRETCHES = 1.4, 5.0  # one that leaves refractions straight, and one that flatt
 STRETCHED_SHARE = 0.01  # of the energy must lie where NMO stretches more than usual, for the stretch to matter
 REFRACTED = 0.25  # of the traces must have half of their peak or more before the first reflection
 # A patch's sides: scattered energy changes quickly with midpoint, and a shallow event with offset.
-SHORTER = np.array([[0.75, 1.0], [1.0, 0.7]])
+SHORTER = np.array([[0.75, 1.0], [1.0, 0.6]])
 FEW_ROUNDS = 4  # on rough ground, later rounds only fit scattered energy that the residual carries better
 OFFSET_WINDOWS = 1, 3, 8
 WINDOW_TRACES = 40  # at least, in one of those

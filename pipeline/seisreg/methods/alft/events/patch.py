@@ -23,10 +23,12 @@ SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the no
 SIGNIFICANCE = 0.25  # times the logarithm of the cells scanned: the power over the noise's that chance gives a stack
 SHRINKAGE = 0.45  # of that
 SIBLING_GATES = 0.2  # along one picked surface, gates down to this share of the best one's energy are taken
+SEARCHES = 2  # Gauss-Newton steps from a pick's cell to its curved surface
 RIDGE = 1e-5  # keeps the polynomials tame where a patch has no traces
 ROUGHEST = 0.5 / RIDGE  # the least damping alone holds a rougher function down, as across a spread of streamers
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
 NOISY = 0.1  # of the energy, if so much is left
+NOISY_TRACES = 2  # times as many are then fitted, if the patch has them, since each averages some noise away
 UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
 
 
@@ -39,7 +41,6 @@ class Effort:
     tolerance_db: float  # no event is picked this far below its frame
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
-    searches: int = 1  # Gauss-Newton steps from a pick's cell to its curved surface
     overlap: float = 0.0  # of patches, as a share of their side
     picking_traces: int = 672  # on which events are found; all of a patch's join for the last refits
     most_traces: int = 2400  # of a patch: more add little, and the cost would follow the fold
@@ -179,8 +180,8 @@ class Pursuit:
             energies[busy] = left
             busy = busy[gained]
         is_noisy = energies.sum() > NOISY * at_first.sum()
-        fitted = slice(self.effort.most_traces)
-        self._subtract(slice(self.effort.picking_traces, fitted.stop))
+        fitted = slice(self.effort.most_traces * (NOISY_TRACES if is_noisy else 1))
+        self._subtract(slice(len(self.traces.samples), fitted.stop))
         self.traces, self.rules = self._traces(fitted), self._rules(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
@@ -188,7 +189,7 @@ class Pursuit:
 
     def guide(self) -> Guide:
         """Once it has run: the events, and what they leave of all traces."""
-        self._subtract(slice(self.effort.most_traces, None))
+        self._subtract(slice(len(self.traces.samples), None))
         surfaces = self.events.surfaces[: len(self.owners)].copy()
         surfaces[:, 0] += self.gate / 2
         energies = np.square(self.events.waveforms[: len(self.owners), 0]).sum(axis=1)
@@ -219,7 +220,7 @@ class Pursuit:
             new = len(self.owners) + np.arange(count)
             self.events.surfaces[new] = surface
             self.events.surfaces[new, 0] = self.starts[:count]
-            visit(self.traces, self.events, new, self.rules, self.effort.searches)
+            visit(self.traces, self.events, new, self.rules, SEARCHES)
             self.owners += [frame] * count
         return len(self.owners) > before
 

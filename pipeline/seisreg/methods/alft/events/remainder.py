@@ -18,7 +18,7 @@ from seisreg.signal.kriging import Covariance, kriging_weights
 from seisreg.signal.tapers import Partition
 from seisreg.signal.wiener import wiener_gain, with_gain
 
-NEIGHBOURS = 16, 64  # a sixtieth of the patch's traces, within these limits: more axes take more
+NEIGHBOURS = 16, 64  # a thirtieth of the patch's traces, within these limits: more axes take more
 
 
 def carry(residual: Residual, wanted: Points, basis: Floats, out: Samples) -> None:
@@ -26,7 +26,7 @@ def carry(residual: Residual, wanted: Points, basis: Floats, out: Samples) -> No
     traces, samples = residual.traces.shape
     if traces <= NEIGHBOURS[0]:
         return
-    count, fade = int(np.clip(traces // 60, *NEIGHBOURS)), residual.guide.gate // 2
+    count, fade = int(np.clip(traces // 30, *NEIGHBOURS)), residual.guide.gate // 2
     found: dict[float, Indices] = {}  # the neighbours by the ranges' aspect, on which alone they depend
     for interval in predictable_intervals(residual, wanted, count):
         scale, nugget = interval.ranges.scale, interval.ranges.nugget

@@ -31,10 +31,9 @@ _FLAT_LINE = replace(
     least_share=0.35,
     least_gain=0.04,
     last_refits=1,
-    searches=2,
-    picking_traces=_AREA.most_traces // 2,
+    picking_traces=1200,
     frequencies=(0.2, 1.3, 6),
-    overlap=0.1,
+    overlap=0.2,
     stiffness=10,
 )
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
@@ -47,12 +46,11 @@ _HIGH = replace(
     least_gain=0.04,
     last_refits=6,
     tolerance_db=54,
-    searches=2,
     picking_traces=3500,
     most_traces=7000,
 )
 _HIGH_LINE = replace(_HIGH, overlap=0.4, stiffness=10)
-_HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25)
+_HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25, stiffness=6)
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
     ("standard", "narrow"): _NARROW,
@@ -63,7 +61,7 @@ EFFORTS = {
     ("high", "flat line"): replace(_HIGH_LINE, rounds=7, last_refits=2, frequencies=(0.2, 1.3, 9)),
     ("high", "raw line"): replace(_HIGH_LINE, rounds=20, frequencies=(0.2, 1.9, 12)),
 }
-LEAST_TRACES = {False: 500, True: 30}  # of a patch, by whether on a line: with fewer it goes astray beyond them
+LEAST_TRACES = {False: 500, True: 220}  # of a patch, by whether on a line: with fewer it goes astray beyond them
 RESIDUAL_TRACES = 4  # times as many as the events are fitted to: the residual changes faster, and costs far less
 DEGREE = 3  # fewer events then explain a patch, so it costs about as much as 2
 EDGE_WEIGHT = 0.15  # of a trace on a side of the patch; the polynomials should fit best where the output is taken
