@@ -10,7 +10,7 @@ from seisreg.signal.frames import Frames
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at
 from seisreg.signal.nmo import apply_nmo, remove_nmo, zero_offset_axis
 from seisreg.signal.quality import quality_db
-from seisreg.signal.resample import SINC, STEPS, resample
+from seisreg.signal.resample import LONG_SINC, STEPS, resample
 from seisreg.signal.spectrum import dominant_period
 from seisreg.signal.tapers import Partition
 from seisreg.synthetic.earth import Reflector, model_traces, ricker
@@ -39,7 +39,7 @@ def test_frames_give_the_traces_back(samples, half, share):
 def test_resampling_matches_the_analytic_wavelet():
     at = np.random.default_rng(0).uniform(30, 70, (1, 500)).astype("f4")
     trace = ricker((np.arange(100) - 50) * 0.004, 30).astype("f4")[None]
-    assert quality_db(ricker((at - 50) * 0.004, 30), resample(trace, at)) > 48
+    assert quality_db(ricker((at - 50) * 0.004, 30), resample(trace, at)) > 60
 
 
 @pytest.mark.parametrize("count", [1, 16, 37])
@@ -47,8 +47,8 @@ def test_resampling_equals_the_plain_sum_up_to_the_ends_and_is_zero_beyond(count
     random = np.random.default_rng(0)
     traces, at = random.normal(size=(40, 20)).astype("f4"), random.integers(-3 * STEPS, 23 * STEPS, (40, count))
     whole, fraction = np.divmod(at, STEPS)
-    around = np.pad(traces, ((0, 0), (8, 8)))[np.arange(40)[:, None, None], 8 + whole[..., None] + np.arange(-3, 5)]
-    plain = (around * SINC[fraction]).sum(axis=2) * (np.abs(at / STEPS - 9.5) <= 10)
+    around = np.pad(traces, ((0, 0), (12, 12)))[np.arange(40)[:, None, None], 12 + whole[..., None] + np.arange(-7, 9)]
+    plain = (around * LONG_SINC[fraction]).sum(axis=2) * (np.abs(at / STEPS - 9.5) <= 10)
     np.testing.assert_allclose(resample(traces, (at / STEPS).astype("f4")), plain, atol=1e-5)
     assert not resample(traces, np.resize(np.array([np.nan, np.inf, -1e20], "f4"), at.shape)).any()
 

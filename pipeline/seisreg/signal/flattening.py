@@ -21,7 +21,8 @@ from seisreg.signal.resample import resample
 from seisreg.signal.spectrum import SAMPLED_TRACES
 
 F = np.float32
-TAIL, PREDICTOR = 8, 8  # samples that are predicted beyond the end of a record, and from how many before
+TAIL, PREDICTOR = 12, 8  # samples that are predicted beyond the end of a record, and from how many before
+KEPT_TAIL = 4  # of them are flattened too; the rest only serve the interpolator
 LEAD = 8  # samples before the earliest live one, for the interpolator and for new traces that begin earlier
 
 
@@ -94,7 +95,7 @@ class Flattening:
         earliest = np.where(stretch * hyperbolic > np.abs(times), np.sign(times) * hyperbolic, times - delays).min()
         extra = max(int(np.ceil((axis.delay - earliest) / axis.interval)), 0)
         extra += LEAD * bool(extra)
-        flat = TimeAxis(extra + axis.samples + TAIL // 2, axis.interval, axis.delay - extra * axis.interval)
+        flat = TimeAxis(extra + axis.samples + KEPT_TAIL, axis.interval, axis.delay - extra * axis.interval)
         return cls(velocity, axis, flat, stretch)
 
     def _times(self, positions: Positions) -> Array:
@@ -107,7 +108,7 @@ class Flattening:
 
     def applied(self, traces: Samples, positions: Positions, live: Indices) -> tuple[Samples, Indices]:
         """One of the `batches` of traces flattened, and where their ranges of `live` samples, (trace, 2), then lie."""
-        times, live = self._times(positions), live + (live == self.axis.samples) * [0, TAIL // 2]
+        times, live = self._times(positions), live + (live == self.axis.samples) * [0, KEPT_TAIL]
         return resample(_continued(traces), times), _counted(times, np.ascontiguousarray(live))
 
     def removed(self, traces: Samples, positions: Positions) -> Samples:

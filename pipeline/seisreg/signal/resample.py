@@ -6,43 +6,49 @@ import numpy as np
 
 from seisreg.arrays import Array, Samples
 from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import TAPS, WIDTH, interpolated, store
+from seisreg.signal.lanes import TAPS, WIDTH, add, interpolated, store
 
 STEPS = 1024
-BAND = 0.61  # of the Nyquist frequency: the error is 60 dB down in most of it, and a wider band would raise that
+BAND = 0.67  # of the Nyquist frequency: the error within it is about 50 dB down, and a wider band would raise that
+LONG_BAND = 0.78  # the same for twice the taps, which whole traces get: no fit makes up for an error of NMO
 F = np.float32
 
 
-def _sinc_table() -> Array:
-    """Weights for samples -3 to 4, at each of STEPS + 1 fractions of a sample, with the least error over the band.
+def _sinc_table(count: int, band: float) -> Array:
+    """Weights for so many samples around each of STEPS + 1 fractions of one, with the least error over the band.
 
     They sum to one: a gain that changed with the fraction would give every search along time false peaks.
     """
-    taps, fractions = np.arange(TAPS) - (TAPS // 2 - 1), np.linspace(0, 1, STEPS + 1)
-    among_taps, with_fractions = (np.sinc(BAND * np.subtract.outer(taps, places)) for places in (taps, fractions))
-    weights, towards_one = np.linalg.solve(among_taps, with_fractions).T, np.linalg.solve(among_taps, np.ones(TAPS))
+    taps, fractions = np.arange(count) - (count // 2 - 1), np.linspace(0, 1, STEPS + 1)
+    among_taps, with_fractions = (np.sinc(band * np.subtract.outer(taps, places)) for places in (taps, fractions))
+    weights, towards_one = np.linalg.solve(among_taps, with_fractions).T, np.linalg.solve(among_taps, np.ones(count))
     weights += np.outer(1 - weights.sum(axis=1), towards_one / towards_one.sum())
     return np.ascontiguousarray(weights.round(8), np.float32)
 
 
-SINC = _sinc_table()
+SINC = _sinc_table(TAPS, BAND)
+LONG_SINC = _sinc_table(2 * TAPS, LONG_BAND)
+_EARLY, _LATE = (np.ascontiguousarray(half) for half in np.hsplit(LONG_SINC, 2))
 
 
 @kernel
 def resample_trace(trace: Array, at: Array, out: Array) -> None:
     """out[i] = the trace at the fractional sample at[i], and 0 more than half a sample beyond its ends."""
     count = len(trace)
-    silence = count + TAPS  # the place of TAPS zeros in `padded`
-    padded = np.zeros(silence + TAPS, np.float32)
+    silence = count + 2 * TAPS  # the place of as many zeros in `padded` as there are taps
+    padded = np.zeros(silence + 2 * TAPS, np.float32)
     for sample in range(count):
-        padded[sample + TAPS // 2] = trace[sample]
+        padded[sample + TAPS] = trace[sample]
     starts, found = np.zeros((2, len(at) + WIDTH), np.int32), np.empty(len(at) + WIDTH, np.float32)
     for sample in range(len(at)):
         inside = (at[sample] >= F(-0.5)) & (at[sample] <= F(count - 0.5))
         place = np.uint32(np.int32(at[sample] * F(STEPS) + F(STEPS + 0.5))) if inside else np.uint32(silence * STEPS)
         starts[0, sample], starts[1, sample] = place // np.uint32(STEPS), TAPS * (place % np.uint32(STEPS))
+    later = padded[TAPS:]
     for sample in range(0, len(at), WIDTH):
-        store(found, sample, interpolated(padded, SINC, starts, sample))
+        store(
+            found, sample, add(interpolated(padded, _EARLY, starts, sample), interpolated(later, _LATE, starts, sample))
+        )
     for sample in range(len(at)):
         out[sample] = found[sample]
 
