@@ -18,7 +18,7 @@ from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces
 from seisreg.synthetic.production import Production
 from tests.cluster.rig import finish
 from tests.conditioning.models import as_recorded, by_station, ground_roll
-from tests.flow.study.jobs import by_trace, listed_job, run, scattered
+from tests.flow.study.jobs import by_trace, listed_job, on_line, run, scattered
 from tests.support import WORKFLOWS, read_segy, save_job
 
 MODEL = Production(side=450.0, station=60.0, line=200.0, longest_offset=900.0, seconds=1.1)
@@ -146,11 +146,28 @@ def test_ground_roll_is_found_at_frequencies_where_the_reflections_are_stronger(
     assert left[weaker].sum() < waves[weaker].sum() / 3
 
 
+def test_the_alias_of_a_sea_floor_on_evenly_spaced_groups_is_no_ground_roll():
+    """What repeats with the groups, every 25 m, has a slow wave's wavenumber and the sea floor's group velocity."""
+    offsets = np.random.default_rng(0).uniform(150, 1000, 1500)
+    recorded, guide = on_line(0 * offsets, offsets), VelocityField.from_picks(np.zeros(1), np.full(1, 1500.0))
+    ripple = 1 + np.cos(2 * np.pi * offsets / 25)
+    traces = model_traces([Reflector(t0=0.2, velocity=1500.0)], recorded, AXIS) * ripple[:, None].astype("f4")
+    assert roll_model(Window(traces, recorded, recorded, AXIS, (25, 25), guide)) is None
+
+
 def test_statics_are_solved_when_reciprocity_is_dropped_after_the_scan(tmp_path, client, monkeypatch):
     monkeypatch.setattr("seisreg.flow.study.stage.with_reciprocity", lambda *_: (False, "It is not used."))
     monkeypatch.setattr("seisreg.flow.study.stage.pilot_for", pilot_of_few_cells)
     recipe = seisreg.plan(job_on(tmp_path, FIELD, method="neighbours", condition="auto"), client)["recipe"]
     assert recipe["condition"]["statics"]
+
+
+def test_reciprocity_is_tested_again_once_statics_are_corrected(tmp_path, client, monkeypatch):
+    answers = [(True, "It holds."), (False, "It does not hold.")]
+    monkeypatch.setattr("seisreg.flow.study.stage.with_reciprocity", lambda *_: answers.pop())
+    recipe = seisreg.plan(job_on(tmp_path, FIELD, method="neighbours", condition="auto"), client)["recipe"]
+    assert recipe["method"]["reciprocity"] is True
+    assert "It does not hold." not in str(recipe)
 
 
 def pilot_of_few_cells(reciprocity, window):
