@@ -18,7 +18,6 @@ STRETCHED_SHARE = 0.01  # of the energy must lie where NMO stretches more than u
 REFRACTED = 0.25  # of the traces must have half of their peak or more before the first reflection
 # A patch's sides: scattered energy changes quickly with midpoint, and a shallow event with offset.
 SHORTER = np.array([[0.75, 1.0], [1.0, 0.6]])
-FEW_ROUNDS = 4  # on rough ground, later rounds only fit scattered energy that the residual carries better
 OFFSET_WINDOWS = 1, 3, 8
 WINDOW_TRACES = 40  # at least, in one of those
 # Core-seconds for a million samples: of a patch's traces in one round, of wanted traces, and of a fit of plane waves.
@@ -57,8 +56,6 @@ def variants(given: Alft, current: Alft, window: Window) -> list[Alft]:
         changes += [{"patch": tuple(float(f"{side:.3g}") for side in sides)} for sides in SHORTER * current.patch]
     if dip := unscanned_dip(current, window):
         changes.append({"max_dip": dip})
-    if current.patch and not given.rounds:
-        changes.append({"rounds": FEW_ROUNDS})
     found = [current.model_copy(update=change) for change in changes]
     # After NMO, plane waves have won trials, but never a job: events beat them by 4 dB or more on every survey tried.
     may_win = window.velocity is None or current.picks == "waves"
