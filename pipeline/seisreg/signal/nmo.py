@@ -9,7 +9,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
-from seisreg.signal.mute import apply_mute
+from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 
 LEAST_SLOPE = 0.25  # dt/dt0 below this, a stretch beyond four times, is muted
@@ -78,5 +78,7 @@ def remove_nmo(traces: Samples, positions: Positions, velocity: VelocityField, a
     for start in range(0, len(traces), _BATCH):
         batch = slice(start, start + _BATCH)
         at = inverted(*_moveout(positions[batch], velocity, flat), axis.delay / axis.interval, axis.samples)
+        first, stop = live_ranges(traces[batch]).T[:, :, None]  # a mute stays sharp, or it would pass for silence
         out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+        out[batch] *= (at >= first - 0.5) & (at < stop - 0.5)
     return out

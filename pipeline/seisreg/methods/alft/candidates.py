@@ -96,7 +96,7 @@ def _patch_rows(method: Alft, window: Window) -> tuple[Effort, list[Indices]]:
     """The recorded traces of each patch."""
     assert method.patch
     layout, size = layout_of(method, window), np.repeat(method.patch, 2)
-    effort = effort_for(method, layout, window.velocity is not None)
+    effort = effort_for(method, layout, window)
     centres = (centre for _, _, centre in boxes(layout.wanted, size, effort.overlap))
     return effort, [layout.rows[nearby(layout.recorded, centre, size, window.is_line)] for centre in centres]
 

@@ -18,7 +18,7 @@ from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_traces
 from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import WIDTH, rounded_up
 
-GATE_PERIODS = 3.4  # at least: it holds a wavelet whole; in a longer gate, events of different dip must share a surface
+GATE_PERIODS = 4.2  # at least: it holds a wavelet whole; in a longer gate, events of different dip must share a surface
 SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the noise's
 SIGNIFICANCE = 0.25  # times the logarithm of the cells scanned: the power over the noise's that chance gives a stack
 SHRINKAGE = 0.45  # of that
@@ -42,8 +42,8 @@ class Effort:
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
     overlap: float = 0.0  # of patches, as a share of their side
-    picking_traces: int = 672  # on which events are found; all of a patch's join for the last refits
-    most_traces: int = 2400  # of a patch: more add little, and the cost would follow the fold
+    picking_traces: int = 1050  # on which events are found; all of a patch's join for the last refits
+    most_traces: int = 2900  # of a patch: more add little, and the cost would follow the fold
     stiffness: float = 3.5  # how much less power a waveform is expected to have for each degree of its polynomial
     uses_residual: bool = True  # to carry to the wanted traces
     noisy_refits: int = 0  # more of them on noisy data, where each is held back by its shrinkage

@@ -22,7 +22,7 @@ from seisreg.signal.threads import in_order
 
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
-_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 0.9, 4))
+_AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
 # After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
 # more picks, and higher frequencies to tell them apart.
 _FLAT_LINE = replace(
@@ -31,14 +31,14 @@ _FLAT_LINE = replace(
     least_share=0.35,
     least_gain=0.04,
     last_refits=1,
-    picking_traces=1200,
     frequencies=(0.2, 1.3, 6),
     overlap=0.2,
     stiffness=10,
 )
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
-_NARROW = replace(_AREA, frequencies=(0.3, 1.0, 4), tolerance_db=41, overlap=0.1)
+# With an axis less, fewer traces tell the events apart.
+_NARROW = replace(_AREA, picking_traces=672, most_traces=2400, tolerance_db=41, overlap=0.1)
 _HIGH = replace(
     _AREA,
     rounds=12,
@@ -106,7 +106,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     period = max(1 / (settings.dominant_hz * window.axis.interval), 3.0)
     layout = layout_of(settings, window)
     size = np.repeat(settings.patch, 2)
-    effort = effort or effort_for(settings, layout, window.velocity is not None)
+    effort = effort or effort_for(settings, layout, window)
     shifts = _shifts(settings, window, layout, period)
     live, weights = window.live_ranges(), window.trace_weights()
     usable = ((live[:, 1] > live[:, 0]) & (weights > 0))[layout.rows]
@@ -140,13 +140,15 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     return Estimate(result, chosen)
 
 
-def effort_for(settings: Alft, layout: Layout, flattened: bool) -> Effort:
+def effort_for(settings: Alft, layout: Layout, window: Window) -> Effort:
     """By the quality and the kind of sampling."""
     assert settings.patch
     kind = "narrow" if layout.narrow else "area"
     if (np.ptp(layout.recorded, axis=0) > THIN * np.repeat(settings.patch, 2)).sum() <= 2:
-        kind = "flat line" if flattened else "raw line"
+        kind = "raw line" if window.velocity is None else "flat line"
     effort = EFFORTS[settings.quality, kind]
+    if window.is_line:  # also a crooked one, whose traces come from a few shots and leave the rest of a patch empty
+        effort = replace(effort, stiffness=_FLAT_LINE.stiffness)
     return replace(
         effort, rounds=settings.rounds or effort.rounds, tolerance_db=settings.tolerance_db or effort.tolerance_db
     )
