@@ -50,7 +50,7 @@ _HIGH = replace(
     most_traces=7000,
 )
 _HIGH_LINE = replace(_HIGH, overlap=0.4, stiffness=10)
-_HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25, stiffness=6)
+_HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25)
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
     ("standard", "narrow"): _NARROW,
