@@ -13,7 +13,6 @@ from seisreg.geometry.positions import Positions
 NARROW_AZIMUTH = 0.35  # offsets across the main direction over those along it, in RMS, as on towed streamers
 THIN = 0.1  # an axis shorter than this share of a patch is only the scatter of a line
 PATCH_TRACES = {2: 260, 3: 4000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
-CROOKED_TRACES = 1000  # fewer come from so few shots that a cross-dip cannot be told from its aliases
 # Of offset to midpoint, by the axes. NMO flattens events along offset; streamers leave holes to bridge in midpoint.
 FLAT_ASPECTS, RAW_ASPECT = {2: 2.0, 3: 1.7, 4: 2.8}, 1.4
 WAVELENGTHS = 5.5  # across a patch's midpoints, at least: a smaller one resolves no dips, however many traces it has
@@ -60,12 +59,17 @@ def _folded(offsets: Points) -> Points:
 def natural_patch(layout: Layout, flattened: bool, wavelength: float) -> tuple[float, float]:
     """The lengths in midpoint and offset of a patch that holds enough traces, where the typical wanted one lies."""
     across, along = np.sort(np.ptp(layout.recorded[:, :2], axis=0))
-    axes = 4 - bool(across < THIN * along) - layout.narrow
+    if across < THIN * along:
+        on_a_line = _sides(layout, 3 - layout.narrow, flattened, wavelength)
+        # The scatter of a crooked line is an axis of its own: only a patch that takes in a bend can find a cross-dip.
+        if across < THIN * on_a_line[0]:
+            return on_a_line
+    return _sides(layout, 4 - layout.narrow, flattened, wavelength)
+
+
+def _sides(layout: Layout, axes: int, flattened: bool, wavelength: float) -> tuple[float, float]:
     aspect = FLAT_ASPECTS[axes] if flattened else RAW_ASPECT
-    places = layout.recorded / np.array([1, 1, aspect, aspect])
-    length = _side_holding(PATCH_TRACES[axes], places)
-    if axes == 2 and across > THIN * length:  # the scatter of a crooked line, whose cross-dips are scanned too
-        length = _side_holding(CROOKED_TRACES, places)
+    length = _side_holding(PATCH_TRACES[axes], layout.recorded / np.array([1, 1, aspect, aspect]))
     length = max(length, WAVELENGTHS * wavelength * (axes > 2), 1e-3)
     return length, aspect * length
 
