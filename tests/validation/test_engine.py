@@ -86,6 +86,12 @@ def test_the_hopeless_only_race_and_what_the_budget_cannot_pay_never_runs():
     assert search.spent == pytest.approx(0.25)  # the move that was taken has paid for its trial
 
 
+def test_a_move_that_wins_its_race_is_finished_beyond_the_budget():
+    trials = Known({"now": (10, 1), "better": (18, 20)})
+    assert Search(trials, 10, "standard").improved("now", ["better"]) == "better"
+    assert trials.done["better"] == 1
+
+
 @pytest.fixture
 def stack():
     random = np.random.default_rng(0)

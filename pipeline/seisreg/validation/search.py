@@ -85,11 +85,11 @@ class Search(Generic[Candidate]):
         hopes = [
             gain.db - self.charge([current], [move]) - needed_db for gain, move in zip(gains, starters, strict=True)
         ]
-        return self._run(
-            [starters[n] for n in np.argsort(hopes)[::-1][:most] if hopes[n] > 0],
-            None,
-            min(RACED * room, 1) * self.budget,
-        )
+        finalists = [starters[n] for n in np.argsort(hopes)[::-1][:most] if hopes[n] > 0]
+        # A move that has already won its race by the rule will be needed whole, whatever is left of the budget.
+        won = [move for move in finalists[:1] if self.margin(current, move) > max(needed_db, 0)]
+        self._run(won, None, np.inf)
+        return self._run(finalists, None, min(RACED * room, 1) * self.budget)
 
     def _gain(self, current: Candidate, move: Candidate) -> Gain:
         return self.trials.score(move).over(self.trials.score(current, like=move))
