@@ -111,6 +111,15 @@ def test_statics_at_one_end_are_found_there_and_cost_the_rest_nothing(clean, tmp
     assert np.median(expected[FIRST]) < np.median(by_trace(TRUTH, found)[FIRST]) + 8
 
 
+def test_statics_that_leave_a_poor_trial_as_poor_are_not_applied(tmp_path, client):
+    random = np.random.default_rng(2)
+    terms = random.normal(0, 0.65, (2, 300))
+    # Each trace has louder arrivals of its own, which no neighbour shares.
+    own = 1.3 * advanced(TRACES, random.uniform(-60, 60, len(TRACES)))
+    traces = advanced(TRACES, terms[0, SHOT] + terms[1, SHOT + CHANNEL]) + own
+    assert not on_the_line(tmp_path, client, traces)[1]["condition"]["statics"]
+
+
 def test_expected_q_follows_noise_that_the_study_did_not_meet(tmp_path, client):
     noise = np.random.default_rng(2).normal(0, 0.3, TRACES.shape).astype("f4") * (SHOT[:, None] < 50)
     found, _, expected = on_the_line(tmp_path, client, TRACES + noise, method="alft6d")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -50,7 +51,7 @@ def study(each: Each, plan: Plan, condition: Condition) -> Plan:
     work.look_for_troubles(plan)
     work.settle_velocity()
     work.settle_reciprocity()  # before statics, or those would be found that only mend its failure
-    work.correct_stations()
+    work = work.with_stations_corrected()
     if work.plan.corrections and not work.job.reciprocal:  # statics may be all that spoke against it
         work.settle_reciprocity()
     work.settle_trace_steps()
@@ -124,7 +125,22 @@ class _Study:
             if self.plan.recipe.pilot:
                 self._use_pilot(used)
 
-    def correct_stations(self) -> None:
+    def with_stations_corrected(self) -> _Study:
+        """Where little can be predicted, stations seem to differ whether or not correcting them helps. So it must."""
+        corrected = copy.copy(self)
+        corrected._correct_stations()
+        if not corrected.plan.corrections or any(step.name in self.steps for step in STATION_STEPS):
+            return corrected
+        reached = corrected._lead_db()
+        return self if reached < POOR_DB and reached < self._lead_db() + POOR_DB / 3 else corrected
+
+    def _lead_db(self) -> float:
+        if not (trials := self._trial_set()):
+            return np.nan
+        trials.run([lead := self._candidate(self.lead)])
+        return trials.score(lead).noise_free_db
+
+    def _correct_stations(self) -> None:
         names = {step.name for step in STATION_STEPS}
         if not (wanted := names & (self.steps | self._suspected())):
             return
@@ -189,7 +205,7 @@ class _Study:
     def _scanned(self, settled: set[str]) -> Troubles:
         """A step without a pilot proves itself: its model is made for each trace from the others."""
         self.troubles = Troubles.scan(self.each, self.plan, (self.condition.open | self.steps) - settled)
-        self.steps |= {step.name for step in STEPS if not step.needs_pilot} & self.troubles.suspected
+        self.steps = self.steps | {step.name for step in STEPS if not step.needs_pilot} & self.troubles.suspected
         return self.troubles
 
     def _guess_again(self) -> None:
