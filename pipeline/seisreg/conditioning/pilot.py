@@ -28,7 +28,7 @@ EFFORT = Effort(
     picking_traces=1100,
     most_traces=3500,
     stiffness=10,
-    uses_residual=False,
+    neighbours=0,
 )
 WIDER = 1.3  # than the method's own patch, since a pilot needs no halo
 OFFSET_NEIGHBOURS = 101
@@ -63,7 +63,7 @@ def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool 
     energy = energies(window.traces) + 1e-300
     weights = np.minimum(LOUD * usual(energy, window.recorded.distance) / energy, 1).astype(np.float32)
     own = replace(window, wanted=positions, per_site=1, weights=weights)
-    effort = replace(EFFORT, uses_residual=closely)
+    effort = replace(EFFORT, neighbours=Effort.neighbours if closely else 0)
     if not window.velocity:
         return events.solve(pilot, without_mutes(own), effort).traces
     flat, flattening = flattened(own, pilot.stretch, takes_mutes=True)

@@ -122,6 +122,19 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @_operation
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Ask for a cache line that will soon be read. No address can fault."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments, 1), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, to keep, as data
+
+    return types.void(array, types.intp), generate
+
+
+@_operation
 def zero(typing: Any) -> Any:
     return _LANES(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, WIDTH), [0.0] * WIDTH)
 

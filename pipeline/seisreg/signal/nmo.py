@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Samples
+from seisreg.arrays import Array, Floats, Samples, batches
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
@@ -13,7 +13,6 @@ from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 
 LEAST_SLOPE = 0.25  # dt/dt0 below this, a stretch beyond four times, is muted
-_BATCH = 1024
 
 
 def zero_offset_axis(axis: TimeAxis, longest_offset: float, velocity: VelocityField) -> TimeAxis:
@@ -63,8 +62,7 @@ def _moveout(positions: Positions, velocity: VelocityField, flat: TimeAxis) -> t
 def apply_nmo(traces: Samples, positions: Positions, velocity: VelocityField, axis: TimeAxis, flat: TimeAxis) -> Array:
     """From (trace, time) on the recorded `axis` to zero-offset time on `flat`."""
     out = np.empty((len(traces), flat.samples), np.float32)
-    for start in range(0, len(traces), _BATCH):
-        batch = slice(start, start + _BATCH)
+    for batch in batches(len(traces)):
         at, first = _moveout(positions[batch], velocity, flat)
         at -= np.float32(axis.delay / axis.interval)
         out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
@@ -75,8 +73,7 @@ def apply_nmo(traces: Samples, positions: Positions, velocity: VelocityField, ax
 def remove_nmo(traces: Samples, positions: Positions, velocity: VelocityField, axis: TimeAxis, flat: TimeAxis) -> Array:
     """The inverse of `apply_nmo`, from `flat` back to `axis`."""
     out = np.empty((len(traces), axis.samples), np.float32)
-    for start in range(0, len(traces), _BATCH):
-        batch = slice(start, start + _BATCH)
+    for batch in batches(len(traces)):
         at = inverted(*_moveout(positions[batch], velocity, flat), axis.delay / axis.interval, axis.samples)
         first, stop = live_ranges(traces[batch]).T[:, :, None]  # a mute stays sharp, or it would pass for silence
         out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)

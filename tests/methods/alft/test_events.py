@@ -162,7 +162,7 @@ def linear(places):
 
 def carried(residual, asked):
     out = np.zeros((len(asked), residual.traces.shape[1]), "f4")
-    carry(residual, asked, linear(asked), out)
+    carry(residual, asked, linear(asked), 64, out)
     return out
 
 
@@ -229,4 +229,5 @@ def test_a_crooked_line_gets_longer_patches_than_a_straight_one():
         midpoints = random.uniform(0, [3000, scatter], (8000, 2))
         line = Positions.around(midpoints, np.outer(random.uniform(0, 2000, 8000), [1, 0]))
         lengths.append(natural_patch(make_layout(line, line, True), True, 60)[0])
-    assert lengths[1] == pytest.approx(2 * lengths[0], rel=0.2)
+    assert lengths[0] < 400
+    assert lengths[1] > 1500

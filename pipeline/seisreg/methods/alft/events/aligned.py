@@ -12,7 +12,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import TAPS, WIDTH, add, convolved, load, multiply, repeat_real, store
+from seisreg.signal.lanes import TAPS, WIDTH, add, convolved, load, multiply, prefetch, repeat_real, store
 from seisreg.signal.resample import SINC, STEPS
 
 HOP = 12  # samples between blocks; the other four of a block fade into its neighbours
@@ -86,7 +86,9 @@ def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights:
                 start = min(max(starts[block] + shifts[slot, block], F(0)), F(length - 2 * WIDTH))
                 ticks[block] = np.int32(start * F(STEPS) + F(0.5))
             row, weight = members[wanted, slot] * length, repeat_real(weights, wanted * len(apart) + slot)
+            next_row = members[wanted, min(slot + 1, len(apart) - 1)] * length + guide.margin
             for block in range(count):
+                prefetch(guide.residual, next_row + block * HOP)
                 tick = np.uint32(ticks[block])
                 values = convolved(guide.residual, row + np.int64(tick // STEPS), SINC, TAPS * np.int64(tick % STEPS))
                 store(blocks, block * WIDTH, add(load(blocks, block * WIDTH), multiply(weight, values)))

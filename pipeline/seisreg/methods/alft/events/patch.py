@@ -42,10 +42,11 @@ class Effort:
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
     overlap: float = 0.0  # of patches, as a share of their side
-    picking_traces: int = 1050  # on which events are found; all of a patch's join for the last refits
+    picking_traces: int = 912  # on which events are found; all of a patch's join for the last refits
+    picking_degree: int | None = None  # of the polynomials until the last refits, if it is lower
     most_traces: int = 2900  # of a patch: more add little, and the cost would follow the fold
     stiffness: float = 3.5  # how much less power a waveform is expected to have for each degree of its polynomial
-    uses_residual: bool = True  # to carry to the wanted traces
+    neighbours: int = 64  # from which the residual is carried to a wanted trace, at most; 0 to leave it
     noisy_refits: int = 0  # more of them on noisy data, where each is held back by its shrinkage
 
 
@@ -122,6 +123,7 @@ class Pursuit:
         self.span = self.hop + self.gate // 2  # in which the gates of one pick are placed
         self.margin = self.span + OVERRUN
         self.powers = _worth_fitting(exponents(patch.shifts > 0, degree), patch.stiffness)
+        self.functions = int(np.sum(self.powers.sum(axis=1) <= (effort.picking_degree or degree)))  # in use so far
         self.residual, self.live = np.zeros((len(live), self.samples + 2 * self.margin), np.float32), live + self.margin
         _copy(recorded, self.margin, self.residual)
         self.basis, self.wanted_basis = _basis(patch.recorded, self.powers), _basis(patch.wanted, self.powers)
@@ -135,22 +137,23 @@ class Pursuit:
         self.traces, self.rules = self._traces(picking), self._rules(picking)
         self.starts = np.empty(self.span // self.gate + 1, np.float32)
         most = len(self.frames) * effort.rounds * effort.picks * len(self.starts)
-        count = len(self.powers)
-        self.events = Events(np.zeros((most, count), np.float32), np.zeros((most, count, self.gate), np.float32))
+        shape = most, self.functions
+        self.events = Events(np.zeros(shape, np.float32), np.zeros((*shape, self.gate), np.float32))
         self.owners: list[int] = []  # the frame of each event
 
     def _traces(self, rows: slice) -> Traces:
         """They share their samples with `residual`."""
-        return make_traces(self.residual[rows], self.live[rows], self.patch.weights[rows], self.basis[rows], self.span)
+        basis = self.basis[rows, : self.functions]
+        return make_traces(self.residual[rows], self.live[rows], self.patch.weights[rows], basis, self.span)
 
     def _rules(self, rows: slice) -> Rules:
-        period, basis, weights = self.period, self.basis[rows], self.patch.weights[rows]
+        period, basis, weights = self.period, self.basis[rows, : self.functions], self.patch.weights[rows]
         lags = np.abs(np.subtract.outer(np.arange(self.gate), np.arange(self.gate)))
         smoother = np.maximum(1 - lags / (SMOOTHING_PERIODS * period), 0)
         rooted = np.ascontiguousarray(basis * np.sqrt(weights)[:, None], np.float32)
         return Rules(
             period=float(period),
-            roughness=_roughness(self.powers, self.patch.stiffness),
+            roughness=_roughness(self.powers[: self.functions], self.patch.stiffness),
             ramp=_ramp(self.gate, self.gate / 4) ** 2,
             smoother=(smoother / smoother.sum(axis=0)).astype(np.float32),
             chance=float(weights @ weights / weights.sum()),
@@ -182,6 +185,7 @@ class Pursuit:
         is_noisy = energies.sum() > NOISY * at_first.sum()
         fitted = slice(self.effort.most_traces * (NOISY_TRACES if is_noisy else 1))
         self._subtract(slice(len(self.traces.samples), fitted.stop))
+        self._raise_degree()
         self.traces, self.rules = self._traces(fitted), self._rules(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
@@ -194,6 +198,11 @@ class Pursuit:
         surfaces[:, 0] += self.gate / 2
         energies = np.square(self.events.waveforms[: len(self.owners), 0]).sum(axis=1)
         return Guide(self.residual, self.margin, self.basis, surfaces, energies, self.gate)
+
+    def _raise_degree(self) -> None:
+        surfaces, waveforms = (values[: len(self.owners)] for values in self.events)
+        more, self.functions = (0, len(self.powers) - self.functions), len(self.powers)
+        self.events = Events(np.pad(surfaces, ((0, 0), more)), np.pad(waveforms, ((0, 0), more, (0, 0))))
 
     def _subtract(self, rows: slice) -> None:
         """The events so far, from traces that have had no part in the fit."""
@@ -213,7 +222,7 @@ class Pursuit:
         present = self.patch.shifts > 0
         limits = np.array([least, self.significance, SIBLING_GATES])
         for slowness in self.scan.picks(power, self.effort.picks, self.effort.least_share):
-            surface = np.zeros(len(self.powers), np.float32)
+            surface = np.zeros(self.functions, np.float32)
             surface[0] = self.frames[frame] + self.gate // 4
             surface[1 : 1 + present.sum()] = slowness[present]
             count = place_gates(self.traces, surface, self.span, self.rules, limits, self.starts)

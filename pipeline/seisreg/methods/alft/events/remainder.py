@@ -18,15 +18,19 @@ from seisreg.signal.kriging import Covariance, kriging_weights
 from seisreg.signal.tapers import Partition
 from seisreg.signal.wiener import wiener_gain, with_gain
 
-NEIGHBOURS = 16, 64  # a thirtieth of the patch's traces, within these limits: more axes take more
+FEWEST_NEIGHBOURS = 16
+TRACES_A_NEIGHBOUR = 30  # of the patch: a small one has few within reach
 
 
-def carry(residual: Residual, wanted: Points, basis: Floats, out: Samples) -> None:
-    """Add what can be predicted to `out`, (wanted, time). `basis` is φ at the wanted traces."""
+def carry(residual: Residual, wanted: Points, basis: Floats, most: int, out: Samples) -> None:
+    """Add what can be predicted to `out`, (wanted, time), from at `most` so many neighbours.
+
+    `basis` is φ at the wanted traces.
+    """
     traces, samples = residual.traces.shape
-    if traces <= NEIGHBOURS[0]:
+    if traces <= FEWEST_NEIGHBOURS:
         return
-    count, fade = int(np.clip(traces // 30, *NEIGHBOURS)), residual.guide.gate // 2
+    count, fade = int(np.clip(traces // TRACES_A_NEIGHBOUR, FEWEST_NEIGHBOURS, most)), residual.guide.gate // 2
     found: dict[float, Indices] = {}  # the neighbours by the ranges' aspect, on which alone they depend
     for interval in predictable_intervals(residual, wanted, count):
         scale, nugget = interval.ranges.scale, interval.ranges.nugget

@@ -24,6 +24,7 @@ from seisreg.signal.lanes import (
     convolved,
     load,
     multiply,
+    prefetch,
     repeat_real,
     rounded_up,
     store,
@@ -35,6 +36,7 @@ from seisreg.signal.resample import SINC, STEPS
 BLOCK = 48  # traces: a multiple of ROWS and of WIDTH
 BEFORE = TAPS // 2 - 1  # samples that the interpolator reads before its place
 OVERRUN = 2 * WIDTH + TAPS  # samples beyond either end of a gate that may be touched
+AHEAD = np.uint64(8)  # traces: their gates lie a page apart, which the processor does not foresee
 F = np.float32
 
 
@@ -95,7 +97,7 @@ def presence(traces: Traces, times: Array, length: int) -> Array:
 def _placed(traces: Traces, times: Array, length: int) -> _Places:
     """All at once, which vectorizes. A trace without the gate is given the first trace's padding, and no branch."""
     present, stride = presence(traces, times, length), traces.samples.shape[1]
-    starts, taps = np.empty(len(times), np.int64), np.empty(len(times), np.int32)
+    starts, taps = np.zeros(len(times) + int(AHEAD), np.int64), np.empty(len(times), np.int32)
     for n in range(len(times)):
         time = times[n] if present[n] else F(0)
         whole = np.int32(time)
@@ -113,6 +115,8 @@ def _read_gates(traces: Traces, places: _Places, block: int, power: Array) -> No
         total = load(power, k)
         for row in range(BLOCK):
             n = np.uint64(block * BLOCK + row)
+            prefetch(samples, starts[n + AHEAD] + k)
+            prefetch(samples, starts[n + AHEAD] + k + WIDTH + TAPS - 1)
             values = convolved(samples, starts[n] + k, SINC, np.int64(taps[n]))
             weighted = multiply(multiply(repeat_real(weights, n), repeat_real(present, n)), values)
             store(gates, row * width + k, weighted)
@@ -128,6 +132,7 @@ def _add_gates(traces: Traces, places: _Places, block: int, length: int) -> None
     for k in range(0, length + TAPS - 1, WIDTH):
         for row in range(BLOCK):
             n = np.uint64(block * BLOCK + row)
+            prefetch(samples, starts[n + AHEAD] + k + WIDTH - 1)
             reversed_taps = TAPS * STEPS - np.int64(taps[n])
             values = convolved(gates, row * (WIDTH + width) + WIDTH - (TAPS - 1) + k, SINC, reversed_taps)
             store(samples, starts[n] + k, add(load(samples, starts[n] + k), multiply(repeat_real(present, n), values)))

@@ -37,8 +37,11 @@ _FLAT_LINE = replace(
 )
 _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
-# With an axis less, fewer traces tell the events apart.
-_NARROW = replace(_AREA, picking_traces=672, most_traces=2400, tolerance_db=41, overlap=0.1)
+# With an axis less, fewer traces tell the events apart, and surround a wanted one.
+# Cubic terms would let the first events take up parts of those that cross them, and be wrong in the holes.
+_NARROW = replace(
+    _AREA, picking_traces=672, picking_degree=2, most_traces=2400, neighbours=32, tolerance_db=41, overlap=0.1
+)
 _HIGH = replace(
     _AREA,
     rounds=12,
@@ -118,14 +121,14 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         asked, taper, centre = box
         if not len(inside := nearby(layout.recorded, centre, size, window.is_line)):
             return None
-        inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.uses_residual else 1) * effort.most_traces)]
+        inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.neighbours else 1) * effort.most_traces)]
         rows, patch = layout.rows[inside], _patch(layout, inside, asked, centre, size, shifts, effort)
         patch = replace(patch, weights=patch.weights * weights[rows])
         pursuit = Pursuit(patch, Recorded(traces, rows, live[rows], 1 / float(peak)), period, degree, effort)
         found = pursuit.run()
-        if effort.uses_residual:
+        if effort.neighbours:
             residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)
-            carry(residual, layout.wanted[asked], pursuit.wanted_basis, found)
+            carry(residual, layout.wanted[asked], pursuit.wanted_basis, effort.neighbours, found)
         found *= (peak * taper[:, None]).astype(np.float32)
         return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
 
@@ -147,7 +150,7 @@ def effort_for(settings: Alft, layout: Layout, window: Window) -> Effort:
     if (np.ptp(layout.recorded, axis=0) > THIN * np.repeat(settings.patch, 2)).sum() <= 2:
         kind = "raw line" if window.velocity is None else "flat line"
     effort = EFFORTS[settings.quality, kind]
-    if window.is_line:  # also a crooked one, whose traces come from a few shots and leave the rest of a patch empty
+    if window.is_line:  # also a crooked one, whose traces leave most of a patch empty
         effort = replace(effort, stiffness=_FLAT_LINE.stiffness)
     return replace(
         effort, rounds=settings.rounds or effort.rounds, tolerance_db=settings.tolerance_db or effort.tolerance_db
