@@ -24,7 +24,8 @@ from seisreg.validation.sentinels import Smoother
 PROBES = 1000  # traces of each vintage, in a window
 NEAREST = 96  # probes, over which the correlation at a place is taken
 PERIODS = 3.0  # likewise in time
-SHOWN = 0.2, 0.4  # correlations between which a change comes to be believed; chance gives about 0.06
+# Correlations between which a change comes to be believed. Neighbours share their errors, so chance often gives 0.2.
+SHOWN = 0.3, 0.5
 FAINTEST = 1e-4  # of the traces' mean power: a difference of less is no change
 
 
