@@ -42,7 +42,7 @@ class Effort:
     frequencies: tuple[float, float, int]  # scanned: from, to, how many; in dominant frequencies
     picks: int = 4  # in one frame from one scan
     overlap: float = 0.0  # of patches, as a share of their side
-    picking_traces: int = 816  # on which events are found; all of a patch's join for the last refits
+    picking_traces: int = 1050  # on which events are found; all of a patch's join for the last refits
     picking_degree: int | None = None  # of the polynomials until the last refits, if it is lower
     most_traces: int = 2900  # of a patch: more add little, and the cost would follow the fold
     stiffness: float = 3.5  # how much less power a waveform is expected to have for each degree of its polynomial
