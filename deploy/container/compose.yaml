@@ -5,7 +5,8 @@
 #   docker compose up --detach --scale worker=8
 #   docker compose run --rm seisreg run job.yaml --scheduler tls://seisreg-scheduler:8786
 #
-# The dashboard is at http://127.0.0.1:8787. Paths in the job are inside DATA, or on object storage.
+# The dashboard is at http://127.0.0.1:8787/progress. It has no password, so on a machine that others use, remove
+# `ports` below. Paths in the job are inside DATA, or on object storage.
 name: seisreg
 
 x-common: &common
@@ -26,6 +27,7 @@ x-common: &common
     DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY: /data/tls/tls.key
     DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /data/tls/tls.crt
     DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY: /data/tls/tls.key
+    DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES: '["seisreg.cluster.dashboard", "distributed.http.statics"]'
     # Taken from your shell, where they are set.
     AWS_ACCESS_KEY_ID:
     AWS_SECRET_ACCESS_KEY:

@@ -5,7 +5,7 @@
 #   kubectl create secret generic seisreg-tls --from-file=tls
 #   kubectl create secret generic seisreg-storage --from-env-file=storage.env   # AWS_...; leave out with a role
 #   kubectl apply -f deploy/kubernetes/cluster.yaml
-#   kubectl port-forward service/seisreg-scheduler 8787                         # the dashboard
+#   kubectl port-forward service/seisreg-scheduler 8787                         # the dashboard, at /progress
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -19,6 +19,25 @@ data:
   DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY: /tls/tls.key
   DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /tls/tls.crt
   DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY: /tls/tls.key
+  # The operator sizes the cluster and retires its workers through the API.
+  DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES: >-
+    ["seisreg.cluster.dashboard", "distributed.http.statics", "distributed.http.health",
+    "distributed.http.scheduler.api"]
+---
+# The API and the dashboard have no password, so only the operator's namespace may reach their port.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: seisreg-scheduler
+spec:
+  podSelector:
+    matchLabels: {dask.org/cluster-name: seisreg, dask.org/component: scheduler}
+  ingress:
+    - ports: [{port: 8786}]
+    - ports: [{port: 8787}]
+      from:
+        - namespaceSelector:
+            matchLabels: {kubernetes.io/metadata.name: dask-operator}  # or wherever yours is installed
 ---
 apiVersion: kubernetes.dask.org/v1
 kind: DaskCluster

@@ -3,13 +3,26 @@
 #PBS -l select=1:ncpus=2:mem=16GB
 #PBS -l walltime=72:00:00
 #PBS -j oe
-#PBS -V
 
 # The run itself as a batch job:  qsub -q long -v JOB=job.yaml deploy/pbs/client.sh
 #
 # The environment that holds seisreg has to be active, on a file system that the nodes share. The run submits the jobs
 # of its `cluster:` section from here, and cancels them when it ends. If it is cut short, submit it again: it resumes.
+#
+# Do not add -V: the queue would show your variables, cloud keys among them, to every user. The job gets your PATH. Put
+# whatever else it needs, as lines of bash, in ~/.seisreg-env or the file that SEISREG_ENV names, with `chmod 600`.
 set -euo pipefail
 cd "$PBS_O_WORKDIR"
+
+PATH=${PBS_O_PATH:+$PBS_O_PATH:}$PATH
+private=${SEISREG_ENV:-~/.seisreg-env}
+if [ -e "$private" ] || [ -n "${SEISREG_ENV:-}" ]; then
+  if [ -z "$(find -L "$private" -prune ! -perm -040 ! -perm -020 ! -perm -004 ! -perm -002)" ]; then
+    echo "$private: is missing, or open to other accounts. Use chmod 600." >&2
+    exit 2
+  fi
+  set +u
+  . "$private"
+fi
 
 exec seisreg run "${JOB:?name the job file with -v JOB=job.yaml}"

@@ -177,7 +177,7 @@ def _on_workers(job: Job, client: Client | None, workers: int | None) -> Job:
         return job
     if client is not None:
         raise UserError("`workers` starts a cluster and `client` is one. Give one of them.")
-    kept = job.cluster.model_dump(exclude_defaults=True) if job.cluster.kind == "local" else {}
+    kept = job.cluster.model_dump(exclude_unset=True) if job.cluster.kind == "local" else {}
     try:
         return job.model_copy(update={"cluster": Cluster.model_validate(kept | {"workers": workers})})
     except ValidationError as error:

@@ -8,9 +8,11 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
+import dask
 import pytest
 import yaml
 from distributed.cli import dask_scheduler, dask_worker
+from distributed.http.utils import get_handlers
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from typer.main import get_command
@@ -36,6 +38,20 @@ def test_a_batch_script_runs_the_job_that_it_is_given(kind, tmp_path):
     words = [DEPLOY / kind / "client.sh", *["my job.yaml"] * (kind == "slurm")]
     done = subprocess.run(words, env=env, cwd="/" if kind == "pbs" else tmp_path, capture_output=True, text=True)
     assert done.stdout == f"{tmp_path}|run|my job.yaml|"
+
+
+@pytest.mark.parametrize("kind", ["pbs", "sge"])
+def test_a_batch_script_takes_its_keys_from_a_private_file_and_not_through_the_queue(kind, tmp_path):
+    script, private = DEPLOY / kind / "client.sh", tmp_path / ".seisreg-env"
+    assert not re.search(r"^#\S+ -V", script.read_text(), re.M)
+    (tmp_path / "seisreg").write_text('#!/bin/sh\nprintf %s "$STORAGE_KEY"\n')
+    (tmp_path / "seisreg").chmod(0o755)
+    private.write_text("export STORAGE_KEY=made-up\n")
+    env = dict.fromkeys(["HOME", "PBS_O_WORKDIR", f"{kind.upper()}_O_PATH"], str(tmp_path)) | {"JOB": "job.yaml"}
+    for mode, expected in (0o600, (0, "made-up")), (0o640, (2, "")):
+        private.chmod(mode)
+        done = subprocess.run([script], env=env, capture_output=True, text=True)
+        assert (done.returncode, done.stdout) == expected
 
 
 def test_the_image_is_given_all_that_the_package_is_built_from():
@@ -68,7 +84,7 @@ def test_compose_publishes_only_the_dashboard_and_only_on_loopback():
 
 
 def test_the_kubernetes_manifests_agree_with_each_other_and_with_the_commands():
-    config, cluster = yaml.safe_load_all((DEPLOY / "kubernetes/cluster.yaml").read_text())
+    config, policy, cluster = yaml.safe_load_all((DEPLOY / "kubernetes/cluster.yaml").read_text())
     run, spec = yaml.safe_load((DEPLOY / "kubernetes/run.yaml").read_text()), cluster["spec"]
     pods = spec["scheduler"]["spec"], spec["worker"]["spec"], run["spec"]["template"]["spec"]
     scheduler, worker, client = (parsed(pod["containers"][0]["args"]) for pod in pods)
@@ -80,5 +96,9 @@ def test_the_kubernetes_manifests_agree_with_each_other_and_with_the_commands():
         (container,) = pod["containers"]
         assert {"configMapRef": {"name": config["metadata"]["name"]}} in container["envFrom"]
         assert {mount["name"] for mount in container["volumeMounts"]} == {volume["name"] for volume in pod["volumes"]}
+    assert policy["spec"]["podSelector"]["matchLabels"] == spec["scheduler"]["service"]["selector"]
+    modules = dask.config.collect_env(config["data"])["distributed"]["scheduler"]["http"]["routes"]
+    served = {route[0] for route in get_handlers(None, modules)}
+    assert served >= {"/health", "/progress", "/api/v1/adaptive_target", "/api/v1/retire_workers"}
     certificates = pods[2]["volumes"][0]["projected"]["sources"][1]["secret"]["items"]
     assert {item["path"] for item in certificates} == set(job["cluster"]["tls"].values())

@@ -19,9 +19,9 @@ from seisreg.job.load import load_job
 BASE = {"cores": 4, "memory": "16GB", "walltime": "1-02:30:00", "queue": "long"}
 DIRECTIVES = {
     "slurm": ["#SBATCH -p long", "#SBATCH --cpus-per-task=4", "#SBATCH --mem=15G", "#SBATCH -t 26:30:00"],
-    "pbs": ["#PBS -q long", "#PBS -l select=1:ncpus=4:mem=15GB", "#PBS -l walltime=26:30:00", "#PBS -V"],
+    "pbs": ["#PBS -q long", "#PBS -l select=1:ncpus=4:mem=15GB", "#PBS -l walltime=26:30:00"],
     "lsf": ["#BSUB -q long", "#BSUB -n 4", "#BSUB -W 26:30", "#BSUB -o %J.out"],
-    "sge": ["#$ -q long", "#$ -l h_rt=26:30:00", "#$ -cwd", "#$ -S /bin/bash", "#$ -V"],
+    "sge": ["#$ -q long", "#$ -l h_rt=26:30:00", "#$ -cwd", "#$ -S /bin/bash"],
 }
 
 
@@ -37,7 +37,7 @@ def test_a_script_asks_for_what_the_job_says_and_keeps_text_as_text(kind, tmp_pa
     echo = shlex.join([sys.executable, "-c", "import json, os, sys; print(json.dumps([os.getcwd(), *sys.argv]))"])
     options = {"python": echo, "local_directory": f"$SCRATCH/{odd.name}", "job_extra_directives": ["-pe smp 4"]}
     settings = cluster(kind=kind, **BASE, **options, job_script_prologue=["SCRATCH=/fast"])
-    script = queues.job_script(settings, "tls://127.0.0.1:1", "job1", {"key": str(odd / "key")}, {"A": "1"})
+    script = queues.job_script(settings, "tls://127.0.0.1:1", "job1", {"key": str(odd / "key")}, ["A=1"])
     assert set(DIRECTIVES[kind]) < set(script.splitlines()) and " -pe smp 4\n" in script
 
     done = subprocess.run(["bash"], input=script, cwd=tmp_path, capture_output=True, text=True, check=True)
@@ -47,6 +47,27 @@ def test_a_script_asks_for_what_the_job_says_and_keeps_text_as_text(kind, tmp_pa
     assert after["--tls-key"] == str(odd / "key") and after["--local-directory"] == f"/fast/{odd.name}"
     assert (after["--nworkers"], after["--nthreads"], after["--memory-limit"]) == ("4", "1", "3.73GiB")
     assert 0.9 * 95400 < float(after["--lifetime"][:-1]) + float(after["--lifetime-stagger"][:-1]) < 95400 - 300
+
+
+@pytest.mark.parametrize("kind", ["pbs", "sge"])
+def test_the_environment_reaches_a_job_through_a_private_file_that_goes_with_the_run(kind, tmp_path, monkeypatch):
+    key = "made-up 'key' $(touch made)\nsecond line"
+    given = {"STORAGE_KEY": key, "JOB_ID": "of the run", "BASH_FUNC_module%%": '() { export LOADED="$2"\n}'}
+    for name, value in given.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(queues, "submit", lambda kind, script: "1")
+    monkeypatch.setattr(queues, "cancel", lambda kind, numbers: None)
+    echo = shlex.join([sys.executable, "-c", "import json, os; print(json.dumps(dict(os.environ)))"])
+    options = {"python": echo, "log_directory": str(tmp_path), "job_script_prologue": ["module load blas"]}
+    scheduler = SimpleNamespace(address="tcp://127.0.0.1:1", aliases={})
+    with Fleet(cluster(kind=kind, **BASE | {"cores": 1}, **options), scheduler, None, {"A": "1"}) as fleet:
+        fleet.tend(Load(1, False))
+        script = (fleet.folder / "job1.sh").read_text()
+        seen = json.loads(subprocess.check_output(["/bin/bash"], input=script, env={"JOB_ID": "7"}, text=True))
+        (holder,) = (path for path in tmp_path.rglob("*.sh") if "made-up" in path.read_text())
+        assert holder.stat().st_mode & 0o777 == 0o600
+    assert " -V" not in script and not holder.exists()
+    assert [seen[name] for name in ("STORAGE_KEY", "JOB_ID", "LOADED", "A")] == [key, "7", "blas", "1"]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +95,7 @@ def test_mistakes_are_named(given, message):
 
 def test_sge_is_not_given_more_workers_than_cores():
     with pytest.raises(UserError, match="parallel environment"):
-        queues.job_script(cluster(kind="sge", **BASE), "tcp://127.0.0.1:1", "job1", {}, {})
+        queues.job_script(cluster(kind="sge", **BASE), "tcp://127.0.0.1:1", "job1", {}, [])
 
 
 def test_a_missing_queue_command_is_explained(tmp_path, monkeypatch):

@@ -77,7 +77,7 @@ def test_the_workflow_with_the_run_itself_as_a_batch_job(slurm, tmp_path, client
     output = (folder / f"seisreg-{number}.log").read_text()
     assert "JobState=COMPLETED" in slurm.ask("scontrol", "show", "job", number), output
     np.testing.assert_array_equal(samples(folder), read_segy(tmp_path / "local.sgy")[1])
-    port = re.search(r"Dashboard: http://127\.0\.0\.1:(\d+)/status", output)[1]
+    port = re.search(r"Dashboard: http://127\.0\.0\.1:(\d+)/progress", output)[1]
     assert f"ssh -N -L {port}:127.0.0.1:{port} " in output
     assert "Cancelled 2 of the slurm jobs" in output and "Traceback" not in output and "Warning" not in output
     (logs,) = (folder / "logs").iterdir()

@@ -6,13 +6,15 @@ import contextlib
 import logging
 import os
 import ssl
+import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Scheduler, Security, SpecCluster, span
+from distributed import Client, LocalCluster, Scheduler, Security, SpecCluster, Worker, span
+from distributed.comm import inproc
 from distributed.comm.core import FatalCommClosedError
 from distributed.utils import silence_logging_cmgr
 from threadpoolctl import threadpool_limits
@@ -32,13 +34,15 @@ WORKER_CONFIG: dict[str, Any] = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
+    "distributed.worker.profile.enabled": sys.version_info >= (3, 12),  # see `tasks._stop_profiler`
     "distributed.worker.profile.interval": "100ms",
+    "distributed.worker.http.routes": [],  # they would answer any account
 }
 WORKER_ENVIRONMENT = {
     # Under Dask's own setting, the system clears fresh pages for every array of more than 128 kB.
     "MALLOC_TRIM_THRESHOLD_": str(1 << 27),
     "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
-    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"),
 }
 RECENT_TASKS = "distributed.scheduler.dashboard.tasks.task-stream-length"
 
@@ -63,7 +67,7 @@ def connect(settings: Cluster, client: Client | None = None, in_process: bool = 
             check_versions(client)
         if kind == "external":
             ask("the scheduler", lambda: client.run_on_scheduler(descriptors.raise_limit))
-        stack.enter_context(dashboard.whole_stages(client))
+            dashboard.publish(client, None)  # the bars of an earlier run
         if settings.performance_report:
             stack.enter_context(dashboard.performance_report(client, settings.performance_report))
         with span("seisreg"):
@@ -71,9 +75,9 @@ def connect(settings: Cluster, client: Client | None = None, in_process: bool = 
 
 
 def _security(settings: Cluster) -> Security | None:
+    """Return the certificates. Without any, whoever can reach a scheduler's port runs code as its owner."""
     if not isinstance(files := settings.tls, Certificates):
-        wanted = settings.kind != "external" and (files or (files is None and settings.kind != "local"))
-        return Security.temporary() if wanted else None
+        return None if settings.kind == "external" or files is False else Security.temporary()
     for path in files.ca, files.cert, files.key:
         if not (storage.is_local(path) and storage.exists(path)) or storage.is_folder(path):
             raise UserError(f"{path}: no such file. Check the paths under `cluster.tls`.")
@@ -91,7 +95,8 @@ def _security(settings: Cluster) -> Security | None:
 
 
 def _join(settings: Cluster, stack: contextlib.ExitStack) -> Client:
-    address, security = (settings.scheduler or "").rstrip("/"), _security(settings)
+    address = (settings.scheduler or "").rstrip("/")
+    security = _security(settings)
     if "://" not in address:
         address = f"{'tls' if settings.tls else 'tcp'}://{address}"
     stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # a lost scheduler is reported once, by us
@@ -116,28 +121,32 @@ def _unjoined(address: str, error: Exception) -> Exception:
 
 
 def _start(settings: Cluster, in_process: bool, stack: contextlib.ExitStack) -> Client:
-    security, local = _security(settings), settings.kind == "local"
+    local = settings.kind == "local"
+    security = None if local and in_process else _security(settings)
     if local:
         descriptors.make_room(1 if in_process else settings.workers or CPU_COUNT, local=True)
     else:
         descriptors.make_room(settings.job_range[1] * settings.workers_a_job, local=False)
     config = {RECENT_TASKS: 100_000 if settings.performance_report else 2000, **WORKER_CONFIG}
-    stack.enter_context(dask.config.set({**config, "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT}))
+    config["distributed.scheduler.http.routes"] = dashboard.ROUTES
+    config["distributed.nanny.pre-spawn-environ"] = WORKER_ENVIRONMENT
+    stack.enter_context(dask.config.set(config))
     stack.enter_context(threadpool_limits(1))
-    shared = {"protocol": "tls" if security else "tcp", "security": security}
-    pages = {"dashboard": False, "dashboard_address": settings.dashboard}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")  # another is taken, and printed
-            cluster = _local(settings, in_process, shared, pages) if local else _scheduler_only(settings, shared, pages)
+            if local:
+                cluster = _threads(settings) if in_process else _processes(settings, security)
+            else:
+                cluster = _scheduler_only(settings, security)
     except (OSError, RuntimeError, ValueError, TypeError) as error:
         raise UserError(
             f"cluster: it did not start ({error.__cause__ or error}). Check that section of the job."
         ) from None
     stack.enter_context(cluster)
+    dashboard.serve(cluster.scheduler, remote=not local or "SSH_CONNECTION" in os.environ)
     client = stack.enter_context(Client(cluster, set_as_default=False))
     client.get_task_stream(start=0, stop=0)  # starts the recording, for a visitor who comes later
-    dashboard.serve(cluster.scheduler, remote=not local or "SSH_CONNECTION" in os.environ)
     if not local:
         variables = {f"DASK_{key.upper().replace('.', '__')}": str(value) for key, value in WORKER_CONFIG.items()}
         fleet = stack.enter_context(Fleet(settings, cluster.scheduler, security, variables | WORKER_ENVIRONMENT))
@@ -146,24 +155,46 @@ def _start(settings: Cluster, in_process: bool, stack: contextlib.ExitStack) -> 
 
 
 @interrupts.hidden_from_children()
-def _local(settings: Cluster, in_process: bool, shared: dict[str, Any], pages: dict[str, Any]) -> Any:
-    cores = settings.workers or CPU_COUNT
-    threads = cores if in_process else 1
+def _processes(settings: Cluster, security: Security | None) -> SpecCluster:
     return LocalCluster(
-        n_workers=cores // threads,
-        threads_per_worker=threads,
-        memory_limit=int(settings.memory) * threads if settings.memory else "auto",
-        processes=not in_process,
+        n_workers=settings.workers or CPU_COUNT,
+        threads_per_worker=1,
+        memory_limit=int(settings.memory) if settings.memory else "auto",
+        processes=True,
         host="127.0.0.1",
-        scheduler_kwargs=pages,
+        protocol="tls" if security else "tcp",
+        security=security,
+        scheduler_kwargs=_pages(settings),
         silence_logs=logging.CRITICAL,
-        **shared,
     )
 
 
-def _scheduler_only(settings: Cluster, shared: dict[str, Any], pages: dict[str, Any]) -> Any:
-    interface = {} if "host" in settings.scheduler_options else {"interface": settings.interface}
-    options = {"port": 0, **shared, **pages, **interface, **settings.scheduler_options}
+@interrupts.hidden_from_children()
+def _threads(settings: Cluster) -> SpecCluster:
+    """Return a scheduler and a worker that talk through queues in memory, which no other process can reach."""
+    # To label those queues Dask would look for a route to the internet, which can stall a machine that has none.
+    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
+    cores = settings.workers or CPU_COUNT
+    worker = {
+        "protocol": "inproc",
+        "nthreads": cores,
+        "memory_limit": int(settings.memory) * cores if settings.memory else "auto",
+        "dashboard_address": "127.0.0.1:0",  # it serves nothing, but would listen on every interface
+    }
     return SpecCluster(
-        scheduler={"cls": Scheduler, "options": options}, security=shared["security"], silence_logs=logging.CRITICAL
+        scheduler={"cls": Scheduler, "options": {"protocol": "inproc", **_pages(settings)}},
+        workers={0: {"cls": Worker, "options": worker}},
+        silence_logs=logging.CRITICAL,
     )
+
+
+def _scheduler_only(settings: Cluster, security: Security | None) -> SpecCluster:
+    options = {"port": 0, "protocol": "tls" if security else "tcp", "security": security, **_pages(settings)}
+    if "host" not in settings.scheduler_options:
+        options["interface"] = settings.interface
+    scheduler = {"cls": Scheduler, "options": options | settings.scheduler_options}
+    return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
+
+
+def _pages(settings: Cluster) -> dict[str, Any]:
+    return {"dashboard": False, "dashboard_address": settings.dashboard}  # the plots are added at the first visit

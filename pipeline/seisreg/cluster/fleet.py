@@ -8,6 +8,8 @@ from __future__ import annotations
 import datetime
 import logging
 import math
+import os
+import shlex
 import shutil
 import tempfile
 import time
@@ -59,10 +61,12 @@ class Fleet:
         for part in ("ca_file", "cert", "key") if parts else ():
             path = parts[part]
             if "\n" in path:  # made for this run, and held in memory
-                (self.folder / "tls").mkdir(exist_ok=True)
-                (path := self.folder / "tls" / part).touch(0o600)
-                path.write_text(parts[part])
-            self.tls[part.replace("_", "-")] = str(path)
+                path = self._save_secret(part, path)
+            self.tls[part.replace("_", "-")] = path
+        self.setup = [queues.exports(self.environment)]
+        if self.settings.kind in queues.WITHOUT_ENVIRONMENT:
+            inherited = self._save_secret("environment.sh", queues.exports(os.environ))
+            self.setup.insert(0, f". {shlex.quote(inherited)} || exit 1")
         log.info("Scripts and logs of the %s jobs: %s", self.settings.kind, self.folder)
         return self
 
@@ -70,7 +74,15 @@ class Fleet:
         try:
             self._cancel(list(self.jobs))
         finally:
-            shutil.rmtree(self.folder / "tls", ignore_errors=True)
+            shutil.rmtree(self.folder / "private", ignore_errors=True)
+
+    def _save_secret(self, name: str, text: str) -> str:
+        """Return the path of a new file that only its owner can read, and that goes when the run ends."""
+        path = self.folder / "private" / name
+        path.parent.mkdir(0o700, exist_ok=True)
+        path.touch(0o600)
+        path.write_bytes(os.fsencode(text))
+        return str(path)
 
     def tend(self, load: Load) -> None:
         now, (least, most) = time.monotonic(), self.settings.job_range
@@ -103,7 +115,7 @@ class Fleet:
     def _submit(self) -> None:
         name = f"job{self.submitted + 1}"
         script = self.folder / f"{name}.sh"
-        script.write_text(queues.job_script(self.settings, self.scheduler.address, name, self.tls, self.environment))
+        script.write_text(queues.job_script(self.settings, self.scheduler.address, name, self.tls, self.setup))
         try:
             self.jobs[name] = _Job(queues.submit(self.settings.kind, script))
         except queues.Refused as error:

@@ -16,7 +16,7 @@ def uncollected() -> Iterator[None]:
     """The collector rests meanwhile. If modules were loaded, it never looks again at what then exists."""
     with _lock:
         thresholds, modules = gc.get_threshold(), len(sys.modules)
-        gc.set_threshold(0)  # and not `disable`, which the profiler's guard turns on and off from its own thread
+        gc.set_threshold(0)
         try:
             yield
         finally:

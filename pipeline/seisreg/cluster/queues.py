@@ -8,7 +8,7 @@ import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +43,15 @@ _UNANSWERED = (
 )
 _DIRECTIVES = {
     "lsf": ["-o %J.out"],  # it would be sent by mail otherwise
-    # SLURM and LSF give a job the environment of the run by themselves. SGE ignores a script's first line.
-    "pbs": ["-V"],
-    "sge": ["-S /bin/bash", "-V"],
+    "sge": ["-S /bin/bash"],  # it ignores a script's first line
 }
+# SLURM and LSF give a job the run's environment, in private. These do so only under -V, and then show it to all users.
+WITHOUT_ENVIRONMENT = ("pbs", "sge")
+# Variables that describe the run's own shell, node or batch job, and would mislead another.
+_NOT_INHERITED = re.compile(
+    r"(SGE|PBS)_.*|JOB_(ID|NAME|SCRIPT)|N(SLOTS|HOSTS|QUEUES|CPUS)|PE(_HOSTFILE)?|QUEUE|REQUEST|RESTARTED|ENVIRONMENT"
+    r"|ARC|HOSTNAME|TMP(DIR)?|(OLD)?PWD|SHLVL|_|(SHELL|BASH)OPTS|BASH_VERSINFO|E?UID|PPID"
+)
 COMMAND_SECONDS = 120
 
 
@@ -64,9 +69,24 @@ def lifetime(walltime: float) -> tuple[float, float]:
     return walltime - margin, margin / 8
 
 
-def job_script(settings: Cluster, scheduler: str, name: str, tls: dict[str, str], environment: dict[str, str]) -> str:
-    """The script of one job, whose workers take this name, followed by a number if there are several."""
-    kind, options = settings.kind, dict(settings.model_extra or {})
+def exports(variables: Mapping[str, str]) -> str:
+    """Return the lines of bash that give a job these variables, and the functions among them, such as `module`."""
+    lines = []
+    for name, value in variables.items():
+        if function := re.fullmatch(r"BASH_FUNC_(\w+)(%%|\(\))", name):
+            lines.append(f"eval {shlex.quote(function[1] + value)} && export -f {function[1]}")
+        elif name.isascii() and name.isidentifier() and not _NOT_INHERITED.fullmatch(name):
+            lines.append(f"export {name}={shlex.quote(value)}")
+    return "\n".join(lines)
+
+
+def job_script(settings: Cluster, scheduler: str, name: str, tls: dict[str, str], setup: Sequence[str]) -> str:
+    """Return the script of one job, which starts with the commands of `setup`.
+
+    Its workers take this name, followed by a number if there are several.
+    """
+    kind = settings.kind
+    options = dict(settings.model_extra or {})
 
     def chosen(key: str) -> Any:
         """What the user has set, in the job file or else in Dask's own configuration."""
@@ -80,7 +100,7 @@ def job_script(settings: Cluster, scheduler: str, name: str, tls: dict[str, str]
     arguments = ["--lifetime", f"{life:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
     arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     arguments += [word for part, path in tls.items() for word in (f"--tls-{part}", shlex.quote(path))]
-    prologue = [f"cd {shlex.quote(os.getcwd())}", *(f"export {key}={value}" for key, value in environment.items())]
+    prologue = [f"cd {shlex.quote(os.getcwd())}", *setup]
     skipped = lines("job_directives_skip")
     directives = [line for line in _DIRECTIVES.get(kind, []) if not any(word in line for word in skipped)]
     directives += lines("job_extra_directives")

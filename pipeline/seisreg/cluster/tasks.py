@@ -12,6 +12,7 @@ import functools
 import itertools
 import pickle
 import queue
+import sys
 import time
 import uuid
 from collections import Counter, defaultdict, deque
@@ -22,7 +23,7 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, Future, KilledWorker, span
+from distributed import Client, Future, KilledWorker, get_worker, span
 from distributed.protocol.pickle import dumps
 from threadpoolctl import threadpool_limits
 
@@ -64,6 +65,13 @@ def _one_thread() -> None:
     threadpool_limits(1)
 
 
+def _stop_profiler() -> None:
+    """On Python 3.11 Dask's profiler can freeze a worker (CPython gh-106883). Only our own workers start without it."""
+    worker = get_worker()
+    if sys.version_info < (3, 12) and (sampler := worker.periodic_callbacks.get("profile")):
+        worker.loop.add_callback(sampler.stop)
+
+
 _unpacked = functools.lru_cache(maxsize=2)(pickle.loads)
 
 
@@ -77,6 +85,7 @@ def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]
     # Packed as bytes, the arguments are not searched for Dask's keys, and the scheduler never loads the numerics.
     if version != __version__:
         raise UserError(f"A worker that joined has seisreg {__version__}, not {version}. Install the same everywhere.")
+    _stop_profiler()
     _one_thread()
     with uncollected():
         value, calls = _unpacked(shared), pickle.loads(bundle)
@@ -232,10 +241,7 @@ def execute(
         sweep = _Sweep(client, shared, tasks, first, totals[first])
 
         def show() -> None:
-            sent = Counter(bundle[0].stage for bundle in sweep.running.values())
-            publish(
-                client, {stage: (done[stage], total - done[stage] - sent[stage]) for stage, total in totals.items()}
-            )
+            publish(client, {stage: (done[stage], total) for stage, total in totals.items() if total})
 
         try:
             while True:

@@ -151,10 +151,11 @@ def _write(client: Client, choice: Choice, outputs: list[OutputFile], stride: in
 
 
 def traces_written(result: Result, files: list[str]) -> int:
-    """Those of the result, and the recorded ones that went into its files beside them."""
-    if not files or not result.record.keep_recorded:
+    """Return the number of traces in the files of one vintage, or without files in the store."""
+    if not files:
         return result.traces
-    return read_layout(files[0], ReadOptions(samples=result.axis.samples)).traces
+    options = ReadOptions(samples=result.axis.samples)
+    return sum(read_layout(file, options).traces for file in files) // max(len(result.record.vintages), 1)
 
 
 def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:

@@ -27,7 +27,7 @@ from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
 from seisreg.version import NUMERICS
 
-_NOT_READING = {"files", "sps", "surveys", "statics", "combine", "match"}  # keys of `input`
+_NOT_READING = {"files", "sps", "surveys", "statics", "statics_sign", "combine", "match"}  # keys of `input`
 SHORT_LIST_BYTES = 1 << 25  # of wanted positions: checked in seconds, and so before a cluster is waited for
 
 
@@ -86,7 +86,7 @@ def prepare(job: Job, overwrite: bool = False) -> Prepared:
     settings = job.model_dump(mode="json", exclude={**places, "live": {"outline"}}, exclude_defaults=True)
     settings = {section: values for section, values in settings.items() if values}
     settings |= {"statics": job.input.statics} if job.input.applies_statics else {}
-    settings |= job.input.model_dump(include={"combine", "match"}, exclude_defaults=True)
+    settings |= job.input.model_dump(include={"combine", "match", "statics_sign"}, exclude_defaults=True)
     result_key = _digest(survey_key, job.method.name, job.target.kind, settings, _contents(tables), NUMERICS)
     prepared = Prepared(job, overwrite, layouts, survey, picks, survey_key, result_key, sources + tables, files, wanted)
     prepared = replace(prepared, names=names, members=members)

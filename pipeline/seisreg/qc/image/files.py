@@ -12,11 +12,12 @@ from seisreg.arrays import Bytes, Samples
 from seisreg.flow.export.headers import Traces, new_headers
 from seisreg.flow.export.ordering import PART_BYTES, OutputFile
 from seisreg.flow.export.parts import Part
-from seisreg.flow.export.text import signature
+from seisreg.flow.export.text import inherited_lines, signature
 from seisreg.flow.export.words import Choice
 from seisreg.flow.export.writing import write_files
+from seisreg.formats.claims import describes_map
 from seisreg.formats.segy.words import STATICS, view
-from seisreg.formats.segy.write import CARD_CHARACTERS, file_header, trace_bytes
+from seisreg.formats.segy.write import CARD_CHARACTERS, FREE_CARDS, file_header, trace_bytes
 from seisreg.geometry.positions import Positions
 from seisreg.imaging.stack import STRETCH
 from seisreg.job.output import Output
@@ -90,4 +91,5 @@ def _header(imaging: Imaging, name: str) -> bytes:
     ]
     lines = [f"{'STACK' if kind == 'stack' else migration} OF THE {side.upper()}, BY SEISREG {__version__}"]
     lines += [signature(imaging.key), *(line for text in described for line in textwrap.wrap(text, CARD_CHARACTERS))]
-    return file_header(lines, axis, result.unit, 1, STACKED)
+    lines += filter(describes_map, inherited_lines(result))
+    return file_header(lines[:FREE_CARDS], axis, result.unit, 1, STACKED)
