@@ -27,9 +27,10 @@ from seisreg.flow import stages
 from seisreg.flow.export import recorded, stations
 from seisreg.flow.export.places import Places
 from seisreg.flow.ingest.first_pass import Block, scan_block
-from seisreg.flow.windows import infilling, listing
+from seisreg.flow.targets import infilling
+from seisreg.flow.targets.recorded import ByOrder
+from seisreg.flow.windows import listing
 from seisreg.flow.windows.plan import Plan
-from seisreg.flow.windows.recorded import ByOrder
 from seisreg.formats.segy.layout import read_layout
 from seisreg.formats.segy.options import ReadOptions
 from seisreg.formats.wanted import headers

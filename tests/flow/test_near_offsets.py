@@ -5,8 +5,8 @@ import pytest
 import segyio
 
 import seisreg
-from seisreg.flow import shots
 from seisreg.flow.export import ordering
+from seisreg.flow.targets import shots
 from seisreg.flow.windows import listing
 from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis

@@ -12,10 +12,10 @@ from seisreg.arrays import Array, Samples
 from seisreg.errors import UserError
 from seisreg.flow.ingest.held import held_survey
 from seisreg.flow.study.stage import serially, study
+from seisreg.flow.targets.wanted import Listed, extremes
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.blend import blend_sites
 from seisreg.flow.windows.planning import make_plan
-from seisreg.flow.windows.wanted import Listed, extremes
 from seisreg.flow.windows.window import WindowWork, estimate_window, find_unreachable, never_recorded
 from seisreg.formats.velocities import Picks
 from seisreg.geometry.grid import Grid

@@ -10,7 +10,7 @@ so that methods see the true positions.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -40,6 +40,22 @@ class Grid:
         tuples: dict[str, Any] = {name: tuple(fields[name]) for name in ("origin", "bin_size")}
         tuples["line"] = tuple(map(tuple, fields.get("line", ())))
         return cls(**(fields | tuples))
+
+    def refined(self, factors: tuple[int, int]) -> Grid:
+        """Return the grid with its bins divided along and across inlines.
+
+        The old centres stay centres, and their numbers are multiplied. A single row or column has no gap to divide.
+        """
+        along = factors[0] if self.crosslines > 1 else 1
+        across = factors[1] if self.inlines > 1 else 1
+        return replace(
+            self,
+            bin_size=(self.bin_size[0] / along, self.bin_size[1] / across),
+            crosslines=(self.crosslines - 1) * along + 1,
+            inlines=(self.inlines - 1) * across + 1,
+            first_crossline=self.first_crossline * along,
+            first_inline=self.first_inline * across,
+        )
 
     @cached_property
     def path(self) -> Polyline:

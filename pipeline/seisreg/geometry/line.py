@@ -24,6 +24,11 @@ def _principal(points: Points) -> tuple[Floats, bool]:
     return axes[:, 1], bool(variances[0] <= NARROW**2 * variances[1])
 
 
+def is_narrow(points: Points) -> bool:
+    """Return whether the points lie along a line, and cover no area."""
+    return _principal(points)[1]
+
+
 def cdp_knots(cdps: Array, positions: Positions) -> Array | None:
     """(knot, 3): x, y and CDP along the line. None unless these CDP numbers count along one line, or are one gather."""
     if np.mean(cdps != 0) < AGREEING or len(cdps) < 2:

@@ -22,6 +22,7 @@ from seisreg.job.tables import Traces
 from seisreg.settings import Settings
 
 MOST_VALUES = 10_000
+LARGEST_DIVISOR = 16  # of an interval; a larger one is more likely a length
 NOT_ON_A_LINE = ("origin", "inline_azimuth", "inlines", "inlines_grow", "inline_step")
 
 
@@ -59,9 +60,14 @@ Values = Annotated[
     BeforeValidator(_expanded),
     AfterValidator(_distinct),
 ]
-BinSize = Annotated[
-    tuple[PositiveFloat, PositiveFloat], BeforeValidator(lambda size: (size, size) if np.isscalar(size) else size)
-]
+
+
+def _pair(given: Any) -> Any:
+    return (given, given) if np.isscalar(given) else given
+
+
+BinSize = Annotated[tuple[PositiveFloat, PositiveFloat], BeforeValidator(_pair)]
+Divisor = Annotated[int, Field(ge=1, le=LARGEST_DIVISOR)]
 
 
 def _auto_or_path(given: Any, info: ValidationInfo) -> str:
@@ -84,6 +90,7 @@ class GridSettings(Settings):
     inline_step: PositiveInt | None = None
     crossline_step: PositiveInt | None = None
     line: Annotated[str, BeforeValidator(_auto_or_path)] | None = None
+    refine: Annotated[tuple[Divisor, Divisor], BeforeValidator(_pair)] = (1, 1)  # along inlines, and across them
 
     @model_validator(mode="after")
     def _line_places_the_bins(self) -> GridSettings:
@@ -98,12 +105,13 @@ class GridSettings(Settings):
     @property
     def of_bins(self) -> dict[str, Any]:
         """The fields of the grid that are given."""
-        return self.model_dump(exclude_none=True, exclude={"line"})
+        return self.model_dump(exclude_none=True, exclude={"line", "refine"})
 
     @property
     def given(self) -> dict[str, Any]:
-        """Without the path of a line's table, since only its points decide the grid."""
-        return self.model_dump(exclude_none=True) | ({"line": "table"} if self.line_table else {})
+        """Return the keys that decide the survey store's grid. A line's table counts by its points, not its path."""
+        keys = self.model_dump(exclude_none=True, exclude={"refine"})
+        return keys | {"line": "table"} if self.line_table else keys
 
 
 class Polar(Settings):

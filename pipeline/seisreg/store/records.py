@@ -36,6 +36,8 @@ class Heritage:
     dialect: str = ""  # "revision 0" or "SU", if any file is of a kind that leaves bytes from 181 to its vendor
     reading: dict[str, Any] = field(default_factory=dict)  # the keys of `input` that say where its words are
     pending_statics: bool = False  # whether any trace has statics that its header does not count as applied
+    trace_id: int = 1  # of its live traces, if they share that of a component
+    unknown_azimuths: bool = False  # it has bin centres and offsets alone, and those were laid out to the east
 
 
 @dataclass(frozen=True, kw_only=True)

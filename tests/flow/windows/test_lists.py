@@ -12,7 +12,8 @@ from seisreg.cluster import workers
 from seisreg.cluster.scratch import scratch
 from seisreg.flow import table_sort
 from seisreg.flow.ingest import prepare
-from seisreg.flow.windows import infilling, planning, recorded
+from seisreg.flow.targets import infilling, recorded
+from seisreg.flow.windows import planning
 from seisreg.formats import storage, tables
 from seisreg.geometry.positions import Positions
 from seisreg.store import result

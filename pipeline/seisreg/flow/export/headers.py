@@ -70,8 +70,11 @@ def _offsets(result: Result, positions: Positions) -> Array:
 
 
 def _live_id(result: Result) -> int:
+    """Return the trace id of the job's component, or else that of the recorded traces."""
     component = result.record.job["input"].get("component")
-    number = UNLABELLED if component in (None, "mixed") else component_number(component)
+    if component in (None, "mixed"):
+        return result.record.heritage.trace_id if result.record.heritage else UNLABELLED
+    number = component_number(component)
     is_trace_id = "component" not in result.record.job["input"]["words"] and is_component(np.array(number))
     return number if is_trace_id else UNLABELLED
 

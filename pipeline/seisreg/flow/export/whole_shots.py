@@ -15,7 +15,7 @@ from seisreg.flow.export.parts import END_TRACES, ListPart, Part
 from seisreg.flow.export.places import Places
 from seisreg.flow.export.recorded import ROWS_AT_ONCE, survey_of
 from seisreg.flow.export.words import Choice
-from seisreg.flow.shots import SHOT_WORDS, Shots, find_shots, shot_names
+from seisreg.flow.targets.shots import SHOT_WORDS, Shots, find_shots, shot_names
 from seisreg.formats.segy.words import TRACE_HEADER_BYTES
 from seisreg.store.result import Result
 from seisreg.store.survey import Survey

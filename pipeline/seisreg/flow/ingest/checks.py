@@ -14,6 +14,7 @@ from seisreg.flow.ingest.layouts import usual
 from seisreg.flow.ingest.wavefields import component_doubts, twin_doubts
 from seisreg.flow.ingest.wild import level_doubts, wild_doubts
 from seisreg.formats.limits import MOST_SAMPLES
+from seisreg.formats.segy.centres import numbers_a_volume
 from seisreg.formats.segy.doubts import Doubt, position_doubts
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
@@ -64,6 +65,13 @@ def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
 
 def _gather_doubts(name: str, layout: Layout, seen: Array) -> list[Doubt]:
     """Of traces that offsets alone place."""
+    if numbers_a_volume(np.column_stack([seen["inline"], seen["crossline"]])):
+        text = (
+            f"{name}: its inline and crossline words are those of a 3D survey, which offsets alone would lay along one "
+            "line. Remove `geometry`, and if the bin centres are not at bytes 181-188, give `cdp_x` and `cdp_y` in "
+            f"`words`. If it is a 2D line, set {remedy('ignore_words', ['inline', 'crossline'])}."
+        )
+        return [Doubt(text, stops=True)]
     spacing = f"{remedy('gather_spacing', 'N')}: the length from one number to the next"
     if np.ptp(seen["gather"]):
         text = f"{name}: holds several gathers, and offsets do not say how far apart. Set {spacing}."

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seisreg.arrays import Array
 from seisreg.flow.ingest.first_pass import Findings
 from seisreg.formats import storage
 from seisreg.formats.claims import describes_map
 from seisreg.formats.segy.framing import text_lines
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.words import FILE_HEADER_BYTES, TEXT_BYTES
+from seisreg.formats.segy.names import UNLABELLED
+from seisreg.formats.segy.words import FILE_HEADER_BYTES, TEXT_BYTES, is_component
 from seisreg.formats.text import peek
 from seisreg.geometry.line import cdp_knots, positive_direction
 from seisreg.geometry.positions import Positions
@@ -40,7 +42,14 @@ def heritage(layouts: Sequence[Layout], findings: Findings) -> Heritage:
             mode="json", include={"words", "ignore_words", "coordinate_scalar", "sps"}
         ),
         pending_statics=findings.pending_statics,
+        trace_id=_trace_id(clues["kind"]),
+        unknown_azimuths=any(layout.centre_words for layout in layouts) and bool(positions.distance.any()),
     )
+
+
+def _trace_id(ids: Array) -> int:
+    """Return the id of the one component that all these traces are of, or else that of any seismic trace."""
+    return int(ids[0]) if is_component(ids).all() and not np.ptp(ids) else UNLABELLED
 
 
 def dialect(layouts: Sequence[Layout]) -> str:

@@ -16,13 +16,13 @@ from seisreg.cluster.stores import finished_shards
 from seisreg.cluster.tasks import Each, each
 from seisreg.cluster.workers import readers_of
 from seisreg.errors import UserError
-from seisreg.flow.shots import SHOT_WORDS, find_shots
 from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
-from seisreg.flow.windows.infilling import infill_parts, no_gap
+from seisreg.flow.targets.infilling import infill_parts, no_gap
+from seisreg.flow.targets.recorded import ByOrder, reordered, stored_near
+from seisreg.flow.targets.shots import SHOT_WORDS, find_shots
+from seisreg.flow.targets.wanted import Listed, cut_grid, extremes, inside_area, is_listed
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.planning import make_plan, refuse_growth
-from seisreg.flow.windows.recorded import ByOrder, reordered, stored_near
-from seisreg.flow.windows.wanted import Listed, cut_grid, extremes, inside_area, is_listed
 from seisreg.formats import storage
 from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted, word_type
 from seisreg.geometry.grid import Grid

@@ -10,10 +10,10 @@ import numpy as np
 
 from seisreg.arrays import Points
 from seisreg.errors import UserError
+from seisreg.flow.targets.wanted import Listed, binned_target, cut_axis, cut_grid, is_listed
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan, window_shape
 from seisreg.flow.windows.tiling import Tiling
-from seisreg.flow.windows.wanted import Listed, binned_target, cut_axis, cut_grid, is_listed
 from seisreg.formats.limits import MOST_GRID_BINS
 from seisreg.formats.line import read_line
 from seisreg.formats.outline import read_outline
@@ -52,7 +52,8 @@ class _Target:
 def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Listed] | None = None) -> Plan:
     """A target that `is_listed` needs a `lister`, which is given the whole grid."""
     job = prepared.job
-    whole_grid = _whole_grid(prepared, survey)
+    input_grid = _whole_grid(prepared, survey)
+    whole_grid = input_grid.refined(job.grid.refine)
     grid = cut_grid(job.area, whole_grid)
     axis = cut_axis(job.area, survey.axis)
     target = _list_target(lister(whole_grid), survey) if lister else _unlisted_target(job, survey, grid)
@@ -62,7 +63,7 @@ def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Liste
     bins = grid.to_bins(target.extent)
     _refuse_absurd(result, survey, bins)
 
-    velocity = prepared.velocity(whole_grid, survey)
+    velocity = prepared.velocity(input_grid, survey)
     sampling = Sampling(
         fold=survey.index.fold * grid.bin_measure / survey.grid.bin_measure,
         bin_size=grid.bin_size,

@@ -171,7 +171,8 @@ def _no_positions(layout: Layout, seen: Array) -> str:
     missing = "receiver " if table[:, :2].any() else "source " if table[:, 2:].any() else ""
     return (
         f"{layout.url}: no {missing}coordinates in its trace headers. Give their bytes in `words` (`seisreg scan` "
-        f"suggests some), or SPS or P1/90 files in `sps`, or for 2D gathers set {_by_offsets(seen)}."
+        "suggests some; those of `cdp_x` and `cdp_y` for a stack), "
+        f"or SPS or P1/90 files in `sps`, or for 2D gathers set {_by_offsets(seen)}."
     )
 
 

@@ -53,6 +53,7 @@ class Layout(Framing):
     navigation: Navigation | None = None  # in which traces look them up
     shot_word: str = "record"  # the word by which those know a shot
     sail_line: int = 0  # among their lines, where these share shot numbers
+    centre_words: tuple[str, ...] = ()  # the x and y of each trace's bin, where it has no source and receiver
 
     @property
     def text(self) -> tuple[str, ...]:

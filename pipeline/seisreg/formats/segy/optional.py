@@ -12,6 +12,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
+from seisreg.formats.segy.centres import with_centres
 from seisreg.formats.segy.layout import Layout, read_layout
 from seisreg.formats.segy.options import ReadOptions, remedy
 from seisreg.formats.segy.read import Records, read_headers, sound_transductions, sound_weightings
@@ -39,7 +40,7 @@ def open_file(url: str, options: ReadOptions) -> Layout:
         if text:
             believe, ignore = remedy("words", {name: layout.place(name)[0]}), remedy("ignore_words", [name])
             doubts.append(f"{url}: {text}. To apply them set {believe}; to pass them over, {ignore}.")
-    return replace(layout, ignored=frozenset(ignored), doubts=tuple(doubts))
+    return with_centres(replace(layout, ignored=frozenset(ignored), doubts=tuple(doubts)), probes)
 
 
 def probe(layout: Layout) -> Records:

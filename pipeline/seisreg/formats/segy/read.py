@@ -118,7 +118,11 @@ class Records:
         if self.layout.sps:
             located = self._located("source_x", "source_y", "receiver_x", "receiver_y")
             return Positions.from_table(np.column_stack(list(located.values())))
-        if options.from_offsets:
+        if self.layout.centre_words:  # the azimuth is unknown, so every offset points east
+            centres = self.coordinates(*self.layout.centre_words)
+            offsets = np.outer(self.word("offset") * centres.any(axis=1), [1, 0])
+            table = Positions.around(centres, offsets).table
+        elif options.from_offsets:
             behind = 0.5 if options.geometry == "offsets" else 0.0
             table, offset = np.zeros((len(self.raw), 4)), self.word("offset")
             table[:, 0] = self.gathers() * (options.gather_spacing or 0) - behind * offset

@@ -66,6 +66,7 @@ TRACE_WORDS = {
     "recorded": (239, "i2"),
 }
 FIRST_OWN_BYTE = 219
+STACKED = 4  # the binary header's sorting code for a stack
 DEPTH_TRACE_IDS = (24, 25)  # pairs of depth and velocity; samples in depth
 FIELD_WORDS = ("record", "channel", "source_point", "cdp", "offset")  # which the input may have at other bytes
 COORDINATES = ("sx", "sy", "gx", "gy")

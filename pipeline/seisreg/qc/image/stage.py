@@ -24,8 +24,8 @@ from seisreg.flow.export.writing import check_destinations
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.stages import ingested
+from seisreg.flow.targets.wanted import cut_axis, cut_grid
 from seisreg.flow.windows.listing import planned
-from seisreg.flow.windows.wanted import cut_axis, cut_grid
 from seisreg.formats import storage
 from seisreg.formats.segy.words import FILE_HEADER_BYTES
 from seisreg.formats.segy.write import trace_bytes

@@ -16,7 +16,7 @@ from distributed import Client
 from seisreg.arrays import Array, Indices
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
-from seisreg.flow.windows.recorded import in_batches
+from seisreg.flow.targets.recorded import in_batches
 from seisreg.formats import storage
 from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted
 from seisreg.geometry.infill import as_points, as_stations, between_stations, new_stations, new_traces
