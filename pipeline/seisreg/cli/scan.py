@@ -34,6 +34,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {  # key: type, placeholder, help
     "no_value": (float | None, "VALUE", "A mark for no value, such as 1e30 or nan, to be read as 0."),
     "remove_bias": (bool, "", "Subtract each trace's mean."),
     "statics": (str | None, "apply|restore|ignore", "What a job does with field statics that are not yet applied."),
+    "statics_sign": (str | None, "delay|advance", "What a positive field static does to a trace."),
     "sps": (list[str] | None, "FILE", "An SPS or P1/90 file, or a glob of them; may be repeated."),
 }
 

@@ -23,8 +23,7 @@ def stored_records(survey: Survey, headers: Bytes) -> Records:
 
 def records_under(result: Result, headers: Bytes) -> Records:
     """The same by what the result has inherited, since its survey store may be gone."""
-    reading = result.record.heritage.reading if result.record.heritage else {}
-    return _records(result.folder.url, result.unit, reading, headers)
+    return _records(result.folder.url, result.unit, result.record.heritage.reading, headers)
 
 
 def _records(url: str, unit: str, given: dict[str, Any], headers: Bytes) -> Records:

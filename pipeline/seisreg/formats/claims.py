@@ -1,4 +1,4 @@
-"""What the free text of a file says of its vertical axis, its velocities and its map."""
+"""What the free text of a file says of its vertical axis, its velocities, its map and its waves."""
 
 from __future__ import annotations
 
@@ -49,14 +49,46 @@ _ANGLES = re.compile(
 _PROJECTED = re.compile(
     rf"\bUTM|MERCATOR|LAMBERT|STATE PLANE|\bEASTING|\bPROJECTED|{_COORDINATES}.{{0,40}}\b{_LENGTH}", re.IGNORECASE
 )
+_OF_LENGTHS = r"\b(COORD\w*|X\W{1,5}Y|XY|UNITS?|LENGTHS|DISTANCES?|MEASUREMENT|STATE PLANE|PROJECTION)\b"
+_NO_HEIGHT = r"(?!.*\b(ELEV\w*|DEPTHS?|HEIGHTS?|VERTICAL|Z) UNITS?\b)"
+_UP_TO_A_UNIT = r"((?!ELEV|DEPTH|HEIGHT|VELOC|\d ?(FT|FEET|M|MET\w+)\b).){0,50}?(?<![A-Z\d])(?<!\d )"
+_NO_SPEED = r"\b(?!\s*(/|PER\b))"
+_IN_FEET = re.compile(rf"^{_NO_HEIGHT}.*{_OF_LENGTHS}{_UP_TO_A_UNIT}(FT|FEET|FOOT|FTUS|USFT){_NO_SPEED}", re.IGNORECASE)
+_IN_METRES = re.compile(rf"^{_NO_HEIGHT}.*{_OF_LENGTHS}{_UP_TO_A_UNIT}(M|METERS?|METRES?){_NO_SPEED}", re.IGNORECASE)
+_FEET_OR_METRES = re.compile(r"FEET.{1,12}MET(ER|RE)|MET(ER|RE).{1,12}FEET", re.IGNORECASE)  # as a blank form has it
+_MOVEOUT = r"\b(NMO|(NORMAL )?MOVE.?OUT)\b"
+_NMO_APPLIED = re.compile(
+    rf"{_MOVEOUT}\W{{1,12}}(CORRECTIONS?\W+)?(IS |WAS |HAS BEEN )?(APPLIED|CORRECTED|YES)\b"
+    rf"|\b(WITH|AFTER) {_MOVEOUT}|\bFLATTENED (\w+ )?GATHERS",
+    re.IGNORECASE,
+)
+_NMO_NOT_APPLIED = re.compile(
+    rf"\b(NO|NOT|NON|WITHOUT|BEFORE|PRE|INVERSE|INV|REVERSE|REMOVED?|REMOVAL OF|DE|UN)\W{{1,3}}{_MOVEOUT}|\b[IR]NMO\b"
+    rf"|{_MOVEOUT}.{{0,30}}\b(NOT|NO|NONE|N|FALSE|REMOV\w+|REVERSED|BACKED|UNDONE|UNAPPLIED)\b",
+    re.IGNORECASE,
+)
+_SEA_FLOOR = re.compile(
+    r"\b(OBN|OBC|OCEAN[ -]BOTTOM|SEA[ -]?(BED|FLOOR|BOTTOM) (NODE|CABLE|RECEIVER|SENSOR|SEISM)\w*)\b", re.IGNORECASE
+)
+_CONVERTED_WAVES = re.compile(
+    r"\b(CONVERTED[ -]WAVES?|C-WAVES?|P-?SV|P-?S[12]? (DATA|WAVES?|GATHERS?|SECTION|VOLUME|REFLECTIONS?))\b"
+    r"|\b(MODE|WAVE ?TYPE|WAVEFIELD)\W{1,12}P-?S\b",
+    re.IGNORECASE,
+)
+_HORIZONTAL = r"(RADIAL|TRANSVERSE|HORIZONTAL|IN-?LINE|CROSS-?LINE|[XY])"
+_HORIZONTAL_COMPONENT = re.compile(
+    rf"\b{_HORIZONTAL}[ -](COMPONENT|GEOPHONE)|\bCOMPONENT\W{{1,12}}{_HORIZONTAL}\b", re.IGNORECASE
+)
+
+
+def _first(lines: Sequence[str], claim: re.Pattern[str]) -> str | None:
+    """Return the first line that makes this claim."""
+    return next((line.strip()[:80] for line in lines if claim.search(line[:200])), None)
 
 
 def _unopposed(lines: Sequence[str], claim: re.Pattern[str], opposite: re.Pattern[str]) -> str | None:
-    """A processing history names many things. A claim counts only where nothing says the opposite."""
-    lines = [line[:200] for line in lines]
-    if any(map(opposite.search, lines)):
-        return None
-    return next((line.strip()[:80] for line in lines if claim.search(line)), None)
+    """Return the same, unless any line says the opposite: a processing history names many things."""
+    return None if _first(lines, opposite) else _first(lines, claim)
 
 
 def claims_depth(lines: Sequence[str], of_velocities: bool = False) -> str | None:
@@ -84,6 +116,35 @@ def claimed_speed_unit(lines: Sequence[str]) -> str | None:
 def claims_angles(lines: Sequence[str]) -> str | None:
     """The line that says that the coordinates are longitudes and latitudes."""
     return _unopposed(lines, _ANGLES, _PROJECTED)
+
+
+def claimed_unit(lines: Sequence[str]) -> tuple[str, str] | None:
+    """Return the unit of the coordinates and the line that names it, if the text names one and not the other."""
+    lines = [line for line in lines if not _FEET_OR_METRES.search(line)]
+    if line := _unopposed(lines, _IN_FEET, _IN_METRES):
+        return "ft", line
+    line = _unopposed(lines, _IN_METRES, _IN_FEET)
+    return ("m", line) if line else None
+
+
+def claims_nmo(lines: Sequence[str]) -> str | None:
+    """Return the line that says that NMO is applied."""
+    return _unopposed(lines, _NMO_APPLIED, _NMO_NOT_APPLIED)
+
+
+def claims_sea_floor(lines: Sequence[str]) -> str | None:
+    """Return the line that says that the receivers lie on the sea floor."""
+    return _first(lines, _SEA_FLOOR)
+
+
+def claims_converted_waves(lines: Sequence[str]) -> str | None:
+    """Return the line that says that the reflections are converted waves."""
+    return _first(lines, _CONVERTED_WAVES)
+
+
+def claims_horizontal_component(lines: Sequence[str]) -> str | None:
+    """Return the line that says that the traces are a horizontal component."""
+    return _first(lines, _HORIZONTAL_COMPONENT)
 
 
 def describes_map(line: str) -> bool:

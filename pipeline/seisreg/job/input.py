@@ -37,6 +37,7 @@ class Input(Source):
     surveys: dict[str, Source] = Field(default_factory=dict, max_length=MOST_SURVEYS)  # the first is the reference
     # The survey store is the same under each of the following.
     statics: Literal["apply", "restore", "ignore"] | None = None
+    statics_sign: Literal["delay", "advance"] | None = None  # what a positive static does; absent: delay, if it fits
     combine: Literal["merge", "timelapse"] = "merge"
     match: Literal["auto", "none"] = "auto"
 
@@ -63,8 +64,8 @@ class Input(Source):
         for name, survey in given["surveys"].items():
             survey = survey.model_dump(exclude_unset=True) if isinstance(survey, Source) else survey
             surveys[str(name)] = shared | (survey if isinstance(survey, dict) else {"files": survey})
-            if "statics" in surveys[str(name)]:
-                raise ValueError("`statics` holds for all surveys; move it up, beside `surveys`")
+            if misplaced := surveys[str(name)].keys() & {"statics", "statics_sign"}:
+                raise ValueError(f"`{min(misplaced)}` holds for all surveys; move it up, beside `surveys`")
         return {key: value for key, value in given.items() if key not in shared} | {"surveys": surveys}
 
     @model_validator(mode="after")

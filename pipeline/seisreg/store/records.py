@@ -38,6 +38,8 @@ class Heritage:
     pending_statics: bool = False  # whether any trace has statics that its header does not count as applied
     trace_id: int = 1  # of its live traces, if they share that of a component
     unknown_azimuths: bool = False  # it has bin centres and offsets alone, and those were laid out to the east
+    binary_words: dict[str, int] = field(default_factory=dict)  # its codes of polarity, correlation and gain
+    doubts: list[str] = field(default_factory=list)  # what seemed wrong with it, and how that was resolved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +50,16 @@ class SurveyRecord(_Record):
     job: dict[str, Any]  # the sections `input` and `grid`, as in a job file
     heritage: Heritage = field(default_factory=Heritage)
     names: list[str] = field(default_factory=list)  # of its surveys, if the job named any; the reference first
+    has_partial_traces: bool = False  # whether some were recorded over only a part of the time axis
+    reciprocity_doubt: str = ""  # why a source and a receiver may not be exchangeable, if anything says so
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         return super().from_stored(stored | {"heritage": Heritage(**stored.get("heritage", {}))})
+
+    @property
+    def doubts(self) -> list[str]:
+        return self.heritage.doubts
 
     @property
     def pending_statics(self) -> bool:
@@ -79,14 +87,17 @@ class ResultRecord(_Record):
     chosen: dict[str, list[float]] = field(default_factory=dict)  # by window: the least, median and greatest
     survey_files: list[str] = field(default_factory=list)  # by which edited traces are listed
     recipe: dict[str, Any] | None = None  # what the study decided
-    heritage: Heritage | None = None  # a store without one exports the trace headers that its release wrote
+    heritage: Heritage = field(default_factory=Heritage)
     surveys: list[str] = field(default_factory=list)  # as the survey store names them
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         nested = {"whole_grid": Grid.from_dict(stored["whole_grid"]), "survey": SurveyLink(**stored["survey"])}
-        heritage = stored.get("heritage")
-        return super().from_stored(stored | nested | {"heritage": heritage and Heritage(**heritage)})
+        return super().from_stored(stored | nested | {"heritage": Heritage(**stored.get("heritage") or {})})
+
+    @property
+    def doubts(self) -> list[str]:
+        return self.heritage.doubts
 
     @property
     def target_kind(self) -> str:
@@ -109,7 +120,12 @@ class ResultRecord(_Record):
     def statics(self) -> str | None:
         """`apply` or `restore`, if field statics were applied before the reconstruction."""
         setting = self.job["input"].get("statics")
-        return setting if setting != "ignore" and self.heritage and self.heritage.pending_statics else None
+        return setting if setting != "ignore" and self.heritage.pending_statics else None
+
+    @property
+    def statics_sign(self) -> int:
+        """1 if a positive static delays a trace, and -1 if it advances it."""
+        return -1 if self.job["input"].get("statics_sign") == "advance" else 1
 
     @property
     def has_nmo(self) -> bool:

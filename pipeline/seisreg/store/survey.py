@@ -33,6 +33,12 @@ COLUMNS = {  # name: (type, dimensions after `trace`)
     "number": ("i8", {}),  # in that file, from 0
     "order": ("i8", {}),  # among the live traces of all files, from 0
 }
+OPTIONAL_COLUMNS: dict[str, tuple[str, dict[str, int]]] = {
+    "static": ("f4", {}),  # the ms that are left to apply, with the sign of the headers
+    "source_water_depth": ("f4", {}),  # as navigation gives it
+    "survey": ("i2", {}),  # among those that the job names, from 0
+    "recorded_span": ("i4", {"bound": 2}),  # the first sample that was recorded, and one past the last
+}
 COLUMN_SHARDS = 16  # the columns are narrow, so one of their shards spans this many of the amplitudes'
 
 
@@ -51,6 +57,7 @@ class Survey:
     longest_offset: float
     record: SurveyRecord
     applies_statics: bool = False  # the job's choice; the store holds the samples as recorded
+    statics_sign: int = 1  # likewise: -1 if a positive static advances a trace
     filters: tuple[Operator, ...] = ()  # likewise: what matches each of several surveys to the first
 
     @classmethod
@@ -85,13 +92,14 @@ class Survey:
 
     @property
     def columns(self) -> dict[str, tuple[str, dict[str, int]]]:
-        """With the ms of statics left to apply, if there are any, and the water depth that navigation gives."""
-        optional = {
+        """The columns that every survey has, and those of the others that this one needs."""
+        needed = {
             "static": self.record.pending_statics,
             "source_water_depth": self.record.heritage.reading.get("sps"),
+            "survey": self.record.names,
+            "recorded_span": self.record.has_partial_traces,
         }
-        members: dict[str, tuple[str, dict[str, int]]] = {"survey": ("i2", {})} if self.record.names else {}
-        return COLUMNS | {name: ("f4", {}) for name, needed in optional.items() if needed} | members
+        return COLUMNS | {name: form for name, form in OPTIONAL_COLUMNS.items() if needed[name]}
 
     @property
     def shard_rows(self) -> int:
@@ -104,8 +112,21 @@ class Survey:
         return self.folder.rows("amplitude", rows)
 
     def statics(self, rows: Indices) -> Array:
-        """The seconds by which the headers say that each trace has yet to be delayed."""
-        return self.folder.rows("static", rows) / 1000 if self.record.pending_statics else np.zeros(len(rows))
+        """Return the seconds by which the headers say that each trace has yet to be delayed."""
+        if not self.record.pending_statics:
+            return np.zeros(len(rows))
+        return self.statics_sign * self.folder.rows("static", rows) / 1000
+
+    def recorded_spans(self, rows: Indices) -> Array:
+        """Return (trace, 2): the first sample of `amplitudes` that was recorded, and one past the last."""
+        whole = np.array([0, self.axis.samples])
+        if not self.record.has_partial_traces or not len(rows):
+            return np.tile(whole, (len(rows), 1))
+        spans = self.folder.rows("recorded_span", rows).astype(np.int64)
+        if not self.applies_statics:
+            return spans
+        shifts = np.rint(self.statics(rows) / self.axis.interval).astype(np.int64)
+        return np.where(spans == whole, spans, spans + shifts[:, None]).clip(*whole)
 
     def amplitudes(self, rows: Indices) -> Array:
         """As the job takes them: with their field statics if it applies those, and matched to the reference."""

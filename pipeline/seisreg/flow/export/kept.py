@@ -23,7 +23,7 @@ def kept_traces(choice: Choice, survey: Survey, rows: Indices) -> tuple[Position
     samples = survey.amplitudes(rows)
     if corrections := choice.corrections:
         samples = corrections.apply(samples, positions, survey.members(rows), survey.axis.interval)
-        _add_statics(headers, positions, survey.members(rows), corrections)
+        _add_statics(headers, positions, survey.members(rows), corrections, survey.statics_sign)
     return positions, headers, samples[:, survey.axis.place_of(choice.result.axis)]
 
 
@@ -38,12 +38,12 @@ def _standardized(survey: Survey, headers: Bytes, elevations: Array) -> Bytes:
     return headers
 
 
-def _add_statics(headers: Bytes, positions: Positions, surveys: Indices, corrections: Corrections) -> None:
+def _add_statics(headers: Bytes, positions: Positions, surveys: Indices, corrections: Corrections, sign: int) -> None:
     """To each end's static and to the total applied alike, so that what is left to apply stays the same."""
     words = view(headers)
     step_ms = scaled(np.ones(len(words)), words["time_scalar"])
     for end in ("source", "receiver"):
         delays, _ = getattr(corrections, end).at(station_keys(getattr(positions, end), surveys))
-        steps = np.rint(-1000 * delays / step_ms)
+        steps = np.rint(-1000 * sign * delays / step_ms)
         for name in (f"{end}_static", "total_static"):
             words[name] = (words[name] + steps).clip(-LARGEST_SHORT - 1, LARGEST_SHORT)

@@ -33,7 +33,8 @@ def survey_of(result: Result) -> Survey:
     if survey.record.key != result.record.survey.key:
         raise UserError(f"{survey.folder.url}: no longer holds the input of {result.folder.url}. Ingest that again.")
     filters = tuple(Operator(**match["operator"]) for match in (result.record.recipe or {}).get("matches", ()))
-    return replace(survey, applies_statics=result.record.statics == "apply", filters=filters)
+    applies_statics = result.record.statics == "apply"
+    return replace(survey, applies_statics=applies_statics, statics_sign=result.record.statics_sign, filters=filters)
 
 
 def thinned(parts: Sequence[Thinned]) -> Thinned:

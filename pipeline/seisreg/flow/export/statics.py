@@ -44,4 +44,4 @@ def counted_as_applied(result: Result, headers: Bytes) -> Bytes:
 
 
 def _without(result: Result, samples: Samples, statics_ms: Array) -> Samples:
-    return advanced(samples, statics_ms / 1000 / result.axis.interval)
+    return advanced(samples, result.record.statics_sign * statics_ms / 1000 / result.axis.interval)

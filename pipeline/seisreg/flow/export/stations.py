@@ -35,6 +35,8 @@ ENDS = ("source", "receiver")
 WORDS = {end: [name for name in STATION_WORDS if name.startswith(end)] for end in ENDS}
 SURFACES = ("elevation", "datum", "water_depth")  # which sources and receivers may have in common
 STEEPEST_RELIEF = 3  # times the mean slope between receivers, which one ground may have between a source and a receiver
+FEWEST_SHARED = 4  # sources among receivers, that can show whether their statics agree
+SAME_LAYER = 0.5  # of the spread of those sources' statics, that their differences from the receivers' may have
 # The total static is kept by midpoint: as what it has beyond the statics of the two ends, or whole if it is no sum.
 TOTAL, REMAINDER = "total_static", "static_remainder"
 
@@ -69,11 +71,31 @@ def _pooled(sources: Array, receivers: Array) -> tuple[Array, Array]:
     if np.median(np.abs(receivers[nearest, 2] - sources[:, 2]) - explained) > 0:
         return sources, receivers
 
-    def joined(own: Array, other: Array) -> Array:
-        both = np.vstack([own, other])
-        return both[np.unique(np.floor(both[:, :2] / FINEST_CELL) @ [1, 1j], return_index=True)[1]]
+    return _joined(sources, receivers), _joined(receivers, sources)
 
-    return joined(sources, receivers), joined(receivers, sources)
+
+def _pooled_statics(sources: Array, receivers: Array) -> tuple[Array, Array]:
+    """Return both tables, each filled from the other if the statics of the two ends follow one weathered layer.
+
+    They do if, where a source stands among receivers, the two differ by little but a constant, such as a shot's depth.
+    """
+    if len(receivers) < 2:
+        return sources, receivers
+    tree = cKDTree(receivers[:, :2])
+    spacing = np.median(tree.query(receivers[:, :2], 2)[0][:, 1])
+    distance, nearest = tree.query(sources[:, :2])
+    shared = sources[distance <= spacing, 2]
+    differences = shared - receivers[nearest[distance <= spacing], 2]
+    if len(shared) < FEWEST_SHARED or differences.std() >= SAME_LAYER * shared.std():
+        return sources, receivers
+    constant = np.array([0, 0, np.median(differences)])
+    return _joined(sources, receivers + constant), _joined(receivers, sources - constant)
+
+
+def _joined(own: Array, other: Array) -> Array:
+    """Return the first table's stations, and those of the other that stand elsewhere."""
+    both = np.vstack([own, other])
+    return both[np.unique(np.floor(both[:, :2] / FINEST_CELL) @ [1, 1j], return_index=True)[1]]
 
 
 def write_stations(client: Client, survey: Survey, result: Result) -> None:
@@ -83,10 +105,10 @@ def write_stations(client: Client, survey: Survey, result: Result) -> None:
     found = gather(client, survey, _read, result.folder.work("stations"))
     tables = {name: found[end][:, [0, 1, column]] for end in ENDS for column, name in enumerate(WORDS[end], 2)}
     tables = {name: table for name, table in tables.items() if table[:, 2].any() or name in ELEVATIONS}
-    for surface in SURFACES:
+    for surface, pooled in (*((surface, _pooled) for surface in SURFACES), ("static", _pooled_statics)):
         source, receiver = (f"{end}_{surface}" for end in ENDS)
         if source in tables and receiver in tables and tables[source][:, 2].any() and tables[receiver][:, 2].any():
-            tables[source], tables[receiver] = _pooled(tables[source], tables[receiver])
+            tables[source], tables[receiver] = pooled(tables[source], tables[receiver])
     if (totals := found.get("midpoint")) is not None:
         is_sum = np.std(totals[:, 3]) <= np.std(totals[:, 2])
         tables[REMAINDER if is_sum else TOTAL] = totals[:, [0, 1, 3 if is_sum else 2]]

@@ -50,7 +50,7 @@ def words_in_use(choice: Choice) -> list[str]:
     used = ["line_sequence", "file_sequence", "cdp", "kind", "offset", "scalar", "sx", "sy", "gx", "gy", "delay"]
     used += ["time_scalar", "cdp_x", "cdp_y", "inline", "crossline"]
     used += [*record.words, *choice.output.moved, *stored_words(choice.result)]
-    used += ["azimuth"] * bool(record.heritage) + ["recorded"] * record.keep_recorded
+    used += ["azimuth"] + ["recorded"] * record.keep_recorded
     used += ["cdp_trace", "offset_class", "azimuth_class", "tile"] * bool(choice.result.binned)
     return list(dict.fromkeys(used + ["elevation_scalar"] * bool(set(used) & set(HEIGHTS))))
 
@@ -81,8 +81,7 @@ def text_lines(choice: Choice) -> list[str]:
 
 
 def inherited_lines(result: Result) -> list[str]:
-    text = result.record.heritage.text if result.record.heritage else []
-    return [part for line in text for part in textwrap.wrap(line, CARD_CHARACTERS)]
+    return [part for line in result.record.heritage.text for part in textwrap.wrap(line, CARD_CHARACTERS)]
 
 
 def _choice_key(choice: Choice) -> str:
@@ -103,10 +102,13 @@ def _processing(record: ResultRecord) -> list[str]:
 
 
 def _job(result: Result) -> list[str]:
-    record, job = result.record, result.record.job
+    record = result.record
+    job = record.job
+    surveys = job["input"].get("surveys", {}).values()
+    files = [*job["input"]["files"], *(url for survey in surveys for url in survey["files"])]
     component = f", COMPONENT {job['input']['component']}" if job["input"].get("component") else ""
     described = [
-        f"INPUT {', '.join(storage.split(url)[1] for url in job['input']['files'])}{component}",
+        f"INPUT {', '.join(storage.split(url)[1] for url in files)}{component}",
         *_processing(record),
         f"VELOCITY {storage.split(job['velocity'])[1] if job['velocity'] else 'NONE'}",
         f"GRID {result.grid}" + f", inlines grow to the {result.grid.inlines_grow}" * (not result.grid.line),
@@ -116,6 +118,8 @@ def _job(result: Result) -> list[str]:
         described.append(STATICS_NOTES[record.statics])
     if record.has_nmo:
         described.append("NMO IS APPLIED")
+    elif job["nmo"]["in_input"]:
+        described.append("NMO IS REMOVED")
     if result.binned:
         for name, values in zip(result.binned.axes, (result.binned.first, result.binned.second), strict=True):
             described.append(f"{len(values)} {name.upper()} CLASSES {' '.join(f'{value:g}' for value in values)}")
@@ -138,7 +142,7 @@ def _locations(choice: Choice) -> list[str]:
         notes += [f"THIS IS THE VINTAGE {name}" for name in result.record.vintages[result.vintage :][:1]]
         if result.record.keep_recorded and choice.corrections:
             notes.append("THEY HAVE THE STATICS AND GAINS OF THE CONDITIONING APPLIED")
-    dialect = result.record.heritage.dialect if result.record.heritage else ""
+    dialect = result.record.heritage.dialect
     if dialect and (result.record.target_kind == "input" or result.record.keep_recorded):
         notes.append(f"{dialect.upper()} VENDOR BYTES {REDEFINED[dialect][0]}-{REDEFINED[dialect][-1]} ARE CLEARED")
     return _filled(["HEADER WORD BYTES:"] * bool(items) + items) + _filled([f"{note}." for note in notes])

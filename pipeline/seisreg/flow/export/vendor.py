@@ -21,13 +21,14 @@ WIDEST_BIN = 1000  # length units: a point further from a trace's midpoint is no
 
 def without_vendor_words(result: Result, own: Bytes) -> Bytes:
     """A copy of recorded headers, with zeros there. A word that the job names in `words` stays, unless it is a gain."""
-    headers, heritage = own.copy(), result.record.heritage
-    if not heritage or not heritage.dialect:
+    headers = own.copy()
+    dialect = result.record.heritage.dialect
+    if not dialect:
         return headers
     records = records_under(result, own)
     named = {name: set(bytes_of(records.layout.place(name))) for name in records.layout.options.words}
     kept = set(TIME_SCALAR).union(*(span for span in named.values() if span.isdisjoint(GAIN)))
-    headers[:, [byte - 1 for byte in REDEFINED[heritage.dialect] if byte not in kept]] = 0
+    headers[:, [byte - 1 for byte in REDEFINED[dialect] if byte not in kept]] = 0
     if not kept & set(BIN_CENTRE):
         off_centre = np.abs(records.lines()[:, 2:] - records.positions().midpoint).max(axis=1) > WIDEST_BIN
         has_ends = records.positions().table.any(axis=1)

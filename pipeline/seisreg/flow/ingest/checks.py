@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.errors import UserError
 from seisreg.flow.ingest.first_pass import FAR, PADDING, TEST, UNRELATED, Findings, common_axis
 from seisreg.flow.ingest.layouts import usual
 from seisreg.flow.ingest.wavefields import component_doubts, twin_doubts
 from seisreg.flow.ingest.wild import level_doubts, wild_doubts
+from seisreg.formats.doubt import Doubt, name_of
 from seisreg.formats.limits import MOST_SAMPLES
 from seisreg.formats.segy.centres import numbers_a_volume
-from seisreg.formats.segy.doubts import Doubt, position_doubts
+from seisreg.formats.segy.doubts import overflow_doubts, position_doubts
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.timing import timing_doubts
 
-log = logging.getLogger(__name__)
 MOST_AXIS_GROWTH = 8  # of the longest trace, by differing delays
 LONGEST_DELAY_MS = 327_670  # that the delay word holds under a time scalar of 10
-MOST_WARNINGS = 20  # of a job; a survey of many files may have one for each
 FEWEST_REPEATS = 2  # of each offset, on average, that one gather is unlikely to have
 
 
 def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
     """All that is wrong or doubtful about the survey."""
-    name, options = layouts[0].url + " and the other files" * (len(layouts) > 1), layouts[0].options
-    doubts = [Doubt(text) for layout in layouts for text in layout.doubts]
+    name = name_of([layout.url for layout in layouts])
+    options = layouts[0].options
+    doubts = [doubt for layout in layouts for doubt in layout.doubts]
+    doubts += overflow_doubts(name, layouts[0], findings.coordinate_sizes)
     doubts += component_doubts(name, options, findings.components) + _time_doubts(layouts, findings)
     if not options.wild_traces:
         doubts += wild_doubts(name, findings.live, findings.left_out, findings.wild)
@@ -95,7 +94,7 @@ def _time_doubts(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
     doubts = [
         Doubt(
             f"{layout.url}: has {layout.samples} samples at {layout.interval * 1000:g} ms, unlike the {common.samples} "
-            f"at {common.interval * 1000:g} ms of {common.url}. All are padded or resampled to {axis.samples} at "
+            f"at {common.interval * 1000:g} ms of {common.url}. All are put on one axis of {axis.samples} at "
             f"{axis.interval * 1000:g} ms. If a header is wrong, set `interval_ms`."
         )
         for layout in layouts
@@ -110,15 +109,3 @@ def _time_doubts(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
         )
         doubts.append(Doubt(text, stops=True))
     return doubts
-
-
-def check_findings(layouts: Sequence[Layout], findings: Findings) -> None:
-    """Refuse a survey that cannot be regularized, and warn of what is doubtful in one that can."""
-    doubts = doubts_about(layouts, findings)
-    for doubt in doubts:
-        if doubt.stops:
-            raise UserError(doubt.text)
-    for doubt in doubts[:MOST_WARNINGS]:
-        log.warning("%s", doubt.text)
-    if len(doubts) > MOST_WARNINGS:
-        log.warning("%d more doubts; `seisreg scan` lists them all.", len(doubts) - MOST_WARNINGS)

@@ -1,101 +1,161 @@
-"""A blind test of the statics in the headers: do they make neighbouring traces more alike?
+"""Blind tests of the header words that shift traces in time: do they make neighbouring traces more alike?
 
 The statics were not computed from this test's pairs, and a header cannot be trusted to say whether they are applied.
 """
 
 from __future__ import annotations
 
-import itertools
-import logging
+from collections.abc import Sequence
 
 import numpy as np
-from distributed import Client
-from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Samples
-from seisreg.cluster.tasks import each
+from seisreg.cluster.tasks import Each
 from seisreg.conditioning.corrections import advanced
+from seisreg.flow.ingest.areas import FEWEST_TRACES, areas_in_files, areas_of, arrival_places, evened, nearest
+from seisreg.flow.stored_headers import stored_records
+from seisreg.formats.doubt import Doubt, name_of
+from seisreg.formats.segy.layout import Layout
+from seisreg.formats.segy.words import pending_statics
 from seisreg.geometry.positions import Positions
+from seisreg.job.input import Input
 from seisreg.store.survey import Survey
 
-log = logging.getLogger(__name__)
-AREAS, AREA_SAMPLES = 8, 1_000_000  # runs of neighbouring traces from all over the survey, and the size of each
 NEIGHBOURS = 6
-DIP_OVER_MOVEOUT = 0.25  # arrival times change so much less with the midpoint than with the offset
-LEAST_DIFFERENCE = 0.1  # of a sample, between the statics of a pair that can show anything
-STANDARD_ERRORS = 4  # by which one reading of the statics must beat another
-FEWEST_TRACES = 20
-SIGNS = APPLIED, AS_RECORDED, REVERSED = 1, 0, -1
+LEAST_DIFFERENCE = 0.1  # of a sample, between the shifts of a pair that can show anything
+STANDARD_ERRORS = 4  # by which one reading of the shifts must beat another
+LEAST_GAIN = 0.02  # of correlation, likewise: in thousands of traces, far less would be significant
+TOTAL_ROUNDING = 1.0  # ms, by which a total static may miss the sum of its parts
+MOST_ODD_TOTALS = 0.1  # of the traces; fewer are stray headers
+DELAYED, AS_RECORDED, ADVANCED = SIGNS = 1, 0, -1
 
 
-def likeness(traces: Samples, positions: Positions, statics: Floats) -> Array:
-    """(trace, sign): the mean correlation with its neighbours, under these statics in samples times each of SIGNS.
+def likeness(traces: Samples, positions: Positions, shifts: Floats) -> Array:
+    """Return (trace, sign): the mean correlation with its neighbours, when delayed by `shifts` samples times SIGNS.
 
-    Only traces with a neighbour of other statics have a row.
+    Only traces with a neighbour of another shift have a row.
     """
-    places = np.column_stack([DIP_OVER_MOVEOUT * positions.midpoint, positions.distance])
-    count = min(NEIGHBOURS + 1, len(places))
-    neighbours = cKDTree(places).query(places, range(1, count + 1))[1]
-    counted = np.abs(statics[neighbours] - statics[:, None]) >= LEAST_DIFFERENCE
+    neighbours = nearest(arrival_places(positions), NEIGHBOURS)
+    counted = np.abs(shifts[neighbours] - shifts[:, None]) >= LEAST_DIFFERENCE
     sums = np.zeros((len(traces), len(SIGNS)))
-    for column, sign in enumerate(SIGNS):
-        shifted = advanced(traces, -sign * (statics - np.median(statics)))
-        evened = np.sign(shifted) * np.sqrt(np.abs(shifted))  # so that the loudest arrival does not decide alone
-        evened /= np.maximum(np.linalg.norm(evened, axis=1, keepdims=True), np.finfo(np.float32).tiny)
+    for column, sign in enumerate(SIGNS if counted.any() else ()):
+        shifted = evened(advanced(traces, -sign * (shifts - np.median(shifts))))
         for others, counts in zip(neighbours.T, counted.T, strict=True):
-            sums[:, column] += counts * np.einsum("ij,ij->i", evened, evened[others])
+            sums[:, column] += counts * np.einsum("ij,ij->i", shifted, shifted[others])
     pairs = counted.sum(axis=1)
     return sums[pairs > 0] / pairs[pairs > 0, None]
 
 
 def best_sign(scores: Array) -> int | None:
-    """The one of SIGNS that clearly beats both others, if any does."""
+    """Return the one of SIGNS that clearly beats both others, if any does."""
     if len(scores) < FEWEST_TRACES:
         return None
     best = int(scores.mean(axis=0).argmax())
     gains = scores[:, [best]] - np.delete(scores, best, axis=1)
-    is_clear = (gains.mean(axis=0) > STANDARD_ERRORS * gains.std(axis=0) / np.sqrt(len(gains))).all()
-    return SIGNS[best] if is_clear else None
+    least = np.maximum(STANDARD_ERRORS * gains.std(axis=0) / np.sqrt(len(gains)), LEAST_GAIN)
+    return SIGNS[best] if (gains.mean(axis=0) > least).all() else None
 
 
-def _test_area(survey: Survey, area: range) -> tuple[Array, Floats]:
+def _figures(scores: Array, sign: int) -> str:
+    shifted, unshifted = (scores[:, SIGNS.index(which)].mean() for which in (sign, AS_RECORDED))
+    return f"neighbouring traces correlate by {shifted:.2f} with them and {unshifted:.2f} without"
+
+
+def statics_keys(layouts: Sequence[Layout]) -> dict[str, str]:
+    """Return the keys of `input` that apply the statics of these files, if they are pending and help."""
+    scores = [np.empty((0, len(SIGNS)))]
+    for records, traces in areas_in_files(layouts):
+        shifts = pending_statics(records.stations()) / 1000 / records.layout.interval
+        scores.append(likeness(traces, records.positions(), shifts))
+    sign = best_sign(np.concatenate(scores))
+    if not sign:
+        return {}
+    return {"statics": "apply", "statics_sign": "delay" if sign == DELAYED else "advance"}
+
+
+def _test_statics(survey: Survey, area: range) -> tuple[Array, Floats, Array]:
+    """Return the likeness under the pending statics, those in ms, and whether each trace's total is no sum of them."""
     rows = np.asarray(area)
-    statics = survey.statics(rows)
-    return likeness(survey.recorded(rows), survey.positions(rows), statics / survey.axis.interval), statics
+    words = stored_records(survey, survey.folder.rows("header", rows)).stations()
+    source, receiver, total = (words[f"{part}_static"] for part in ("source", "receiver", "total"))
+    misses = np.abs(total - np.array([0 * total, source, receiver, source + receiver])).min(axis=0)
+    statics = survey.folder.rows("static", rows)
+    scores = likeness(survey.recorded(rows), survey.positions(rows), statics / 1000 / survey.axis.interval)
+    return scores, statics, (misses > TOTAL_ROUNDING) & (statics != 0)
 
 
-def _areas(survey: Survey) -> list[range]:
-    size = max(AREA_SAMPLES // survey.axis.samples, FEWEST_TRACES)
-    count = min(AREAS, -(-survey.traces // size))
-    starts = [number * survey.traces // count for number in range(count + 1)]
-    return [range(start, min(start + size, stop)) for start, stop in itertools.pairwise(starts)]
-
-
-def check_statics(client: Client, survey: Survey, setting: str | None) -> None:
-    """Warn where the job's `statics`, or the lack of it, goes against the traces."""
-    name = survey.record.files[0] + " and the other files" * (len(survey.record.files) > 1)
-    if setting == "ignore":
-        return
+def statics_doubts(each: Each, survey: Survey, settings: Input) -> list[Doubt]:
+    """Return a doubt where the job's `statics`, or the lack of that key, goes against the traces."""
+    name = name_of(survey.record.files)
+    if settings.statics == "ignore" or not (settings.statics or survey.record.pending_statics):
+        return []
     if not survey.record.pending_statics:
-        if setting:
-            log.warning(
-                "%s: has no statics left to apply: bytes 99-102 hold none, or bytes 103-104 count them as applied. If "
-                "they lie elsewhere, give `source_static` and `receiver_static` in `words`; if the total is wrong, set "
-                "`ignore_words: [total_static]`.",
-                name,
-            )
-        return
-    scores, statics = map(
-        np.concatenate, zip(*each(client, "statics", _test_area, survey, _areas(survey)), strict=True)
+        text = (
+            f"{name}: has no statics left to apply: bytes 99-102 hold none, or bytes 103-104 count them as applied. If "
+            "they lie elsewhere, give `source_static` and `receiver_static` in `words`; if the total is wrong, set "
+            "`ignore_words: [total_static]`."
+        )
+        return [Doubt(text)]
+    tested = each("statics", _test_statics, survey, areas_of(survey.traces, survey.axis.samples))
+    scores, statics, is_odd = map(np.concatenate, zip(*tested, strict=True))
+    if settings.statics and is_odd.mean() > MOST_ODD_TOTALS and not _is_named(survey, "total_static"):
+        text = (
+            f"{name}: its total static (bytes 103-104) is not the sum of its source and receiver statics, so it holds "
+            "another shift, and does not say what is left to apply. If the statics are applied already, set "
+            "`statics: ignore`; if none of them is, `ignore_words: [total_static]`. To apply their sum less that "
+            "total, set `words: {total_static: 103}`."
+        )
+        return [Doubt(text, stops=True)]
+    said = f"{name}: its field statics, of {statics.min():.0f} to {statics.max():.0f} ms,"
+    fault = _statics_fault(scores, settings)
+    return [Doubt(f"{said} {fault}", stops=True)] if fault else []
+
+
+def _statics_fault(scores: Array, settings: Input) -> str:
+    """Return what the traces say against the job, with the remedy; an empty text if they say nothing."""
+    sign = best_sign(scores)
+    if sign is None or (settings.statics and settings.statics_sign):
+        return ""
+    opposite = "have the opposite sign to the default, so that a positive one advances a trace, as in Seismic Unix"
+    if not settings.statics and sign != AS_RECORDED:
+        fault = f"are not applied, and would help: {_figures(scores, sign)}."
+        if sign == ADVANCED:
+            fault += f" They {opposite}: set `statics_sign: advance`."
+        return f"{fault} Set `statics: apply` in `input`; or `restore`, for an output as recorded; or `ignore`."
+    if settings.statics and sign == ADVANCED:
+        return f"{opposite}: so taken, {_figures(scores, sign)}. Set `statics_sign: advance`, or `delay` to insist."
+    if settings.statics and sign == AS_RECORDED:
+        cure = "If so, set `statics: ignore`; to apply them all the same, `statics_sign: delay`."
+        return f"seem to be applied already: {_figures(scores, DELAYED)}. {cure}"
+    return ""
+
+
+def _is_named(survey: Survey, word: str) -> bool:
+    """Return whether the job that ingested the survey named this word, and so vouched for it."""
+    given = survey.record.job["input"]
+    return any(word in source.get("words", {}) for source in (given, *given.get("surveys", {}).values()))
+
+
+def _test_delays(survey: Survey, area: range) -> Array:
+    rows = np.asarray(area)
+    starts = survey.folder.rows("recorded_span", rows)[:, 0].astype(float)
+    members = survey.members(rows)
+    for member in np.unique(members):  # each survey has a time axis of its own, and the match finds shifts between them
+        starts[members == member] -= np.median(starts[members == member])
+    return likeness(survey.amplitudes(rows), survey.positions(rows), starts)
+
+
+def delay_doubts(each: Each, survey: Survey) -> list[Doubt]:
+    """Return a doubt if traces of differing delays agree better without them."""
+    if not survey.record.has_partial_traces or _is_named(survey, "delay"):
+        return []
+    scores = np.concatenate(each("delays", _test_delays, survey, areas_of(survey.traces, survey.axis.samples)))
+    if best_sign(scores) != ADVANCED:
+        return []
+    without, delayed = (scores[:, SIGNS.index(sign)].mean() for sign in (ADVANCED, AS_RECORDED))
+    text = (
+        f"{name_of(survey.record.files)}: its delays (bytes 109-110) differ, and its samples do not: neighbouring "
+        f"traces correlate by {delayed:.2f} with them and {without:.2f} without. If they are no delays, set "
+        "`delay_ms: 0`, or the time of every first sample; if they are, `words: {delay: 109}`. Then use --overwrite."
     )
-    sign, means = best_sign(scores), dict(zip(SIGNS, scores.sum(axis=0) / max(len(scores), 1), strict=True))
-    said = f"{name}: its field statics, of {1000 * statics.min():.0f} to {1000 * statics.max():.0f} ms,"
-    figures = f"neighbouring traces correlate by {means[APPLIED]:.2f} with them and {means[AS_RECORDED]:.2f} without"
-    if sign == REVERSED:
-        cure = "Negate them in the headers or the SPS files and set `statics: apply`, or set `statics: ignore`."
-        log.warning("%s seem to have the opposite sign to SEG-Y's, where a positive static delays. %s", said, cure)
-    elif sign == APPLIED and not setting:
-        cure = "Set `statics: apply` in `input`; or `restore`, for an output without them; or `ignore`."
-        log.warning("%s are not applied, and would help: %s. %s", said, figures, cure)
-    elif sign == AS_RECORDED and setting:
-        log.warning("%s seem to be applied already: %s. If so, set `statics: ignore`.", said, figures)
+    return [Doubt(text, stops=True)]

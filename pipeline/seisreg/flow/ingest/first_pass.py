@@ -13,14 +13,14 @@ from seisreg.errors import UserError
 from seisreg.flow.ingest.layouts import TEST_USE, usual
 from seisreg.flow.ingest.wavefields import SAMPLED_PLACES, sample_places
 from seisreg.flow.ingest.wild import Example, Usual, is_too_loud, usual_in, wild_traces
-from seisreg.formats.segy.doubts import clues, unplaced
+from seisreg.formats.segy.doubts import clues, coordinate_sizes, unplaced
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.levels import LEVEL, trace_levels
 from seisreg.formats.segy.optional import refuse_odd_gains
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records, batches
 from seisreg.formats.segy.words import is_auxiliary, is_dead, pending_statics
-from seisreg.formats.segy.wrappers import refuse_join_at
+from seisreg.formats.segy.wrappers import refuse_join_at, refuse_slip_at
 from seisreg.geometry.fence import fence_around, outside
 from seisreg.geometry.positions import Positions, outline
 from seisreg.signal.axis import TimeAxis
@@ -31,6 +31,7 @@ MOST_BLOCKS = 16_000
 MOST_BLOCK_TRACES = 1 << 17
 SAMPLED_TRACES = 200_000
 SAMPLED_BLOCKS = 50  # at most, so that each run of neighbours is long
+ON_A_SAMPLE = 1e-6  # of an interval: what arithmetic in floats leaves of a whole number
 FAR, PADDING, UNRELATED = "far off the survey", "at (0, 0)", "not in the SPS relations"
 TEST, OTHER_COMPONENT = "test", "of other components"
 
@@ -64,6 +65,7 @@ class Findings:
     longest_offset: float
     delays: Array  # the earliest and latest of the live traces
     end: float  # the time of their last sample
+    earliest_end: float  # that of the last sample of the trace that ends first
     outlines: dict[str, Array]  # of the midpoints, sources and receivers
     sample: Array  # sx, sy, gx, gy of runs of neighbours, which show the station spacing
     lines: Array  # inline, crossline, cdp_x, cdp_y of the same traces
@@ -71,6 +73,7 @@ class Findings:
     unplaced: int  # live traces at (0, 0)
     has_elevations: bool  # or depths, datums or statics
     components: Counter[int]  # the sound traces of each, before one is picked
+    coordinate_sizes: Counter[tuple[str, int]]  # which show words that overflow
     places: Array  # all live traces at some positions
     wild: dict[str, Example]  # by the reason
     pending_statics: bool  # whether any trace has statics that its header does not count as applied
@@ -104,11 +107,13 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     records, levels = _headers_and_levels(layout, numbers)
     _check_joins(block, records)
     _check_lengths(block, records)
+    _check_slips(block, records)
     kind, positions, peaks = records.word("kind"), records.positions(), levels["peak"]
     reasons = {"dead": is_dead(kind), "auxiliary": is_auxiliary(kind), TEST: records.word("data_use") == TEST_USE}
     reasons |= {"not finite": ~np.isfinite(peaks), "all zero": peaks == 0, **_misplaced(block, positions)}
     components = records.components()
     found_components, counts = np.unique(components[~np.any(list(reasons.values()), axis=0)], return_counts=True)
+    sizes = coordinate_sizes(records)
     if layout.options.picked is not None:
         reasons[OTHER_COMPONENT] = components != layout.options.picked
     live, left_out = np.ones(len(numbers), bool), Counter[str]()
@@ -125,7 +130,8 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     if not live.all():
         records, positions, numbers = Records(layout, records.raw[live]), positions[live], numbers[live]
     _check_intervals(records, numbers)
-    delays, sampled = records.delays(), int(np.ceil(block.share * len(positions)))
+    delays, ends = records.recorded_times().T
+    sampled = int(np.ceil(block.share * len(positions)))
     scattered = np.sort(np.random.default_rng(block.number).permutation(len(positions))[: max(sampled, 4)])
     stations = records.stations()
     rounding = np.where(stations["total_static"] != 0, 1, 0)  # ms, by which a total may miss the sum of its parts
@@ -135,7 +141,8 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
         peak=float(peaks[live].max(initial=0)),
         longest_offset=float(positions.distance.max(initial=0)),
         delays=np.array([delays.min(), delays.max()] if len(delays) else []),
-        end=float(delays.max(initial=-np.inf)) + (layout.samples - 1) * layout.interval,
+        end=float(ends.max(initial=-np.inf)),
+        earliest_end=float(ends.min(initial=np.inf)),
         outlines={name: outline(getattr(positions, name)) for name in ("midpoint", "source", "receiver")},
         sample=positions[: block.run].table,
         lines=Records(layout, records.raw[: block.run]).lines(),
@@ -144,6 +151,7 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
         has_elevations=any(values.any() for values in stations.values()),
         pending_statics=bool((np.abs(pending_statics(stations)) > rounding).any()),
         wild=examples,
+        coordinate_sizes=sizes,
         components=Counter(dict(zip(found_components.tolist(), counts.tolist(), strict=True))),
         places=sample_places(
             records, positions, peaks[live], block.file, block.share * SAMPLED_PLACES / SAMPLED_TRACES
@@ -198,6 +206,14 @@ def _check_lengths(block: Block, records: Records) -> None:
                 f"To pad all to the longest with zeros, set {remedy('pad_traces', True)}. "
                 f"If its header is wrong, set {remedy('samples', layout.samples)}."
             )
+
+
+def _check_slips(block: Block, records: Records) -> None:
+    """A trace that is too long, and a later one that is too short, leave the file its proper size."""
+    layout = block.layout
+    is_sound = records.words["samples"] == layout.samples
+    for row in [] if layout.runs else np.flatnonzero(is_sound[:-1] & ~is_sound[1:])[:4].tolist():
+        refuse_slip_at(layout, layout.start + (block.start + row + 1) * layout.stride)
 
 
 def _check_intervals(records: Records, numbers: Array) -> None:
@@ -259,6 +275,7 @@ def combine(parts: Sequence[Findings]) -> Findings:
         longest_offset=max(part.longest_offset for part in parts),
         delays=np.array([delays.min(), delays.max()] if len(delays) else [0.0, 0.0]),
         end=max(part.end for part in parts),
+        earliest_end=min(part.earliest_end for part in parts),
         outlines={name: outline(np.vstack([part.outlines[name] for part in parts])) for name in parts[0].outlines},
         sample=np.vstack([part.sample for part in parts]),
         lines=np.vstack([part.lines for part in parts]),
@@ -266,6 +283,7 @@ def combine(parts: Sequence[Findings]) -> Findings:
         unplaced=sum(part.unplaced for part in parts),
         has_elevations=any(part.has_elevations for part in parts),
         components=sum((part.components for part in parts), Counter()),
+        coordinate_sizes=sum((part.coordinate_sizes for part in parts), Counter()),
         places=np.concatenate([part.places for part in parts]),
         wild={reason: example for part in reversed(parts) for reason, example in part.wild.items()},
         pending_statics=any(part.pending_statics for part in parts),
@@ -277,4 +295,6 @@ def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
     common, earliest = usual(layouts, lambda layout: layout.interval), float(findings.delays[0])
     if not findings.live:
         return TimeAxis(common.samples, common.interval)
-    return TimeAxis(int(np.ceil((findings.end - earliest) / common.interval - 1e-6)) + 1, common.interval, earliest)
+    return TimeAxis(
+        int(np.ceil((findings.end - earliest) / common.interval - ON_A_SAMPLE)) + 1, common.interval, earliest
+    )

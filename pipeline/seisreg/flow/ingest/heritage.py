@@ -44,6 +44,7 @@ def heritage(layouts: Sequence[Layout], findings: Findings) -> Heritage:
         pending_statics=findings.pending_statics,
         trace_id=_trace_id(clues["kind"]),
         unknown_azimuths=any(layout.centre_words for layout in layouts) and bool(positions.distance.any()),
+        binary_words={name: code for layout in reversed(layouts) for name, code in layout.codes},
     )
 
 

@@ -11,7 +11,7 @@ from seisreg.arrays import Array
 from seisreg.cluster.connection import connect
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
-from seisreg.flow.ingest.checks import check_findings, doubts_about
+from seisreg.flow.ingest.checks import doubts_about
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
@@ -23,6 +23,7 @@ from seisreg.flow.ingest.first_pass import (
 )
 from seisreg.flow.ingest.layouts import read_layouts
 from seisreg.flow.ingest.surveys import read_surveys, together
+from seisreg.formats.doubt import resolved, warn_of
 from seisreg.formats.segy.doubts import unplaced
 from seisreg.formats.segy.guess import likely_coordinates, likely_line_numbers, word_ranges
 from seisreg.formats.segy.layout import Layout
@@ -58,7 +59,7 @@ def survey_findings(
     surveys, findings = read_surveys(settings), []
     for layouts in surveys:
         findings.append(scan_files(layouts, client, in_process))
-        check_findings(layouts, findings[-1])
+        warn_of(resolved(doubts_about(layouts, findings[-1])))
     return [layout for layouts in surveys for layout in layouts], together(findings)
 
 

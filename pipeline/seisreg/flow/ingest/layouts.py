@@ -10,6 +10,8 @@ from dataclasses import replace
 from seisreg.errors import UserError
 from seisreg.flow.ingest.wild import with_bias_removed
 from seisreg.formats import storage
+from seisreg.formats.claims import claimed_unit
+from seisreg.formats.doubt import Doubt
 from seisreg.formats.navigation.files import P190Set, open_navigation
 from seisreg.formats.segy.forms import refuse_other_form
 from seisreg.formats.segy.layout import Layout
@@ -18,12 +20,13 @@ from seisreg.formats.segy.options import remedy
 from seisreg.formats.text import find_files
 from seisreg.job.input import Source
 
+UNIT_NAMES = {"m": "metres", "ft": "feet"}
 TEST_USE = 2  # of the word `data_use`
 
 
 def read_layouts(settings: Source) -> list[Layout]:
     sps = tuple(find_files(settings.sps))
-    layouts = [open_file(url, settings) for url in find_files(settings.files)]
+    layouts = [_with_claimed_unit(open_file(url, settings)) for url in find_files(settings.files)]
     common = usual(layouts, lambda layout: layout.unit)
     for layout in layouts:
         if not layout.runs:
@@ -34,6 +37,21 @@ def read_layouts(settings: Source) -> list[Layout]:
     if all((probe(layout).word("data_use") == TEST_USE).all() for layout in layouts):
         layouts = [replace(layout, ignored=layout.ignored | {"data_use"}) for layout in layouts]
     return _navigated(layouts, sps) if sps else layouts
+
+
+def _with_claimed_unit(layout: Layout) -> Layout:
+    """Return the layout with the unit that its text header names, where its binary header names none."""
+    if layout.options.unit or not (claim := claimed_unit(layout.text)):
+        return layout
+    unit, line = claim
+    if unit == layout.unit:
+        return replace(layout, states_unit=True)
+    said = f"{layout.url}: its text header says that lengths are in {UNIT_NAMES[unit]} ({line!r})"
+    if layout.states_unit:
+        text = f"{said}, and bytes 3255-3256 {UNIT_NAMES[layout.unit]}. Set {remedy('unit', unit)}, or {layout.unit}."
+        return replace(layout, doubts=(*layout.doubts, Doubt(text, stops=True)))
+    doubt = Doubt(f"{said}, and they are read so. To confirm that, set {remedy('unit', unit)}.")
+    return replace(layout, unit=unit, states_unit=True, doubts=(*layout.doubts, doubt))
 
 
 def refuse_other_unit(layout: Layout, common: Layout) -> None:
@@ -59,7 +77,7 @@ def _navigated(layouts: list[Layout], urls: tuple[str, ...]) -> list[Layout]:
     if isinstance(navigation, P190Set):
         layouts = [replace(layout, sail_line=_sail_line(layout, navigation)) for layout in layouts]
         layouts = [replace(layout, shot_word=_shot_word(layout, navigation)) for layout in layouts]
-    return [replace(layouts[0], doubts=layouts[0].doubts + navigation.doubts), *layouts[1:]]
+    return [replace(layouts[0], doubts=(*layouts[0].doubts, *map(Doubt, navigation.doubts))), *layouts[1:]]
 
 
 def _sail_line(layout: Layout, navigation: P190Set) -> int:

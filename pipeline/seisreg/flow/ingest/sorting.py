@@ -21,10 +21,10 @@ from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
 from seisreg.flow.ingest.binning import survey_grid
-from seisreg.flow.ingest.checks import check_findings
+from seisreg.flow.ingest.checks import doubts_about
 from seisreg.flow.ingest.copying import Shard, copy_shards
+from seisreg.flow.ingest.evidence import job_doubts, unit_doubts
 from seisreg.flow.ingest.extent import refuse_given_grid, refuse_large_grid
-from seisreg.flow.ingest.field_statics import check_statics
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
@@ -35,9 +35,11 @@ from seisreg.flow.ingest.first_pass import (
     split_blocks,
 )
 from seisreg.flow.ingest.heritage import dialect, heritage
-from seisreg.flow.ingest.surveys import together
+from seisreg.flow.ingest.reciprocity import reciprocity_doubt
+from seisreg.flow.ingest.surveys import has_partial_traces, spans_on, together, widened
 from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
+from seisreg.formats.doubt import resolved, warn_of
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.words import pending_statics
 from seisreg.geometry.positions import Positions
@@ -55,6 +57,7 @@ _ROW = row_type(
     ("elevation", "f4", 2),
     ("static", "f4"),
     ("source_water_depth", "f4"),
+    ("recorded_times", "f8", 2),
     ("file", "i4"),
     ("number", "i8"),
     ("survey", "i2"),
@@ -62,17 +65,21 @@ _ROW = row_type(
 
 
 def ingest(client: Client, prepared: Prepared) -> Survey:
-    """Fill the survey store, or what is missing of it."""
+    """Return the survey as the job takes it, with every doubt resolved. Its store is filled as far as it is missing."""
+    resolved(unit_doubts(prepared))
     if not _is_ready(client, prepared):
         with holding(prepared.survey.url) as lease:
             check_access(client, [layout.url for layout in prepared.layouts], [lease])
             if _claim(client, prepared):
                 _fill(client, prepared)
-    survey = replace(Survey.open(prepared.survey.url), applies_statics=prepared.job.input.applies_statics)
+    settings = prepared.job.input
+    sign = -1 if settings.statics_sign == "advance" else 1
+    survey = replace(Survey.open(prepared.survey.url), applies_statics=settings.applies_statics, statics_sign=sign)
     left_out = ", ".join(f"{count} {reason}" for reason, count in survey.record.left_out.items()) or "none"
     log.info("Survey: %d live traces of %d samples; left out: %s", survey.traces, survey.axis.samples, left_out)
-    check_statics(client, survey, prepared.job.input.statics)
-    return survey
+    doubts = survey.record.doubts + resolved(job_doubts(partial(each, client), prepared, survey))
+    warn_of(doubts)
+    return replace(survey, record=replace(survey.record, heritage=replace(survey.record.heritage, doubts=doubts)))
 
 
 def _is_ready(client: Client, prepared: Prepared) -> bool:
@@ -107,9 +114,9 @@ def _fill(client: Client, prepared: Prepared) -> None:
     folder, layouts = prepared.survey, prepared.layouts
     stamps = [storage.stamp(layout.url) for layout in layouts]
     try:
-        by_survey, live = _scan_input(client, prepared)
+        by_survey, live, doubts = _scan_input(client, prepared)
         findings = together(by_survey)
-        survey, tables = _sort_tables(client, prepared, by_survey[0], findings, live)
+        survey, tables = _sort_tables(client, prepared, by_survey, live, doubts)
     except UserError:
         if not folder.marked("create"):  # nothing worth resuming, and the corrected job should need no --overwrite
             storage.remove(folder.url)
@@ -151,6 +158,7 @@ class _Scanning:
 def _scan(scanning: _Scanning, block: Block) -> Findings:
     findings, numbers, records = scan_block(block)
     columns = {"position": records.positions().table, "elevation": records.elevations()}
+    columns["recorded_times"] = records.recorded_times()
     stations = records.stations()
     columns |= {"static": pending_statics(stations), "source_water_depth": stations["source_water_depth"]}
     origin = {"file": scanning.first_file + block.file, "number": numbers, "survey": scanning.survey}
@@ -158,23 +166,28 @@ def _scan(scanning: _Scanning, block: Block) -> Findings:
     return findings
 
 
-def _scan_input(client: Client, prepared: Prepared) -> tuple[list[Findings], list[int]]:
-    """What each survey holds, and the live traces of each block."""
-    findings, live = [], list[int]()
+def _scan_input(client: Client, prepared: Prepared) -> tuple[list[Findings], list[int], list[str]]:
+    """Return what each survey holds, the live traces of each block, and the doubts that were resolved."""
+    findings: list[Findings] = []
+    live: list[int] = []
+    doubts: list[str] = []
     for number, layouts in enumerate(prepared.by_survey):
         scanning = _Scanning(_tables(prepared.survey), number, len(live), prepared.members.index(number))
         parts = scan_survey(split_blocks(layouts), partial(each, client, "scan", _scan, scanning))
         findings.append(combine(parts))
-        check_findings(layouts, findings[-1])
+        doubts += resolved(doubts_about(layouts, findings[-1]))
         live += [part.live for part in parts]
-    return findings, live
+    return findings, live, doubts
 
 
 def _sort_tables(
-    client: Client, prepared: Prepared, reference: Findings, findings: Findings, live: list[int]
+    client: Client, prepared: Prepared, by_survey: list[Findings], live: list[int], doubts: list[str]
 ) -> tuple[Survey, SortedTables]:
-    """The survey as it will be, and a row for each of its traces."""
-    job, layouts = prepared.job, prepared.layouts
+    """Return the survey as it will be, and a row for each of its traces."""
+    job = prepared.job
+    layouts = prepared.layouts
+    findings = together(by_survey)
+    axis = widened(common_axis(prepared.by_survey[0], by_survey[0]), findings)
     refuse_given_grid(job, layouts[0].samples, findings.outlines["midpoint"])
     grid = survey_grid(findings, job.grid, layouts[0].unit)
     refuse_large_grid(job, grid.inlines, grid.crosslines, layouts[0].samples)
@@ -186,10 +199,12 @@ def _sort_tables(
         left_out=dict(findings.left_out),
         has_elevations=findings.has_elevations,
         job={"input": job.input.model_dump(mode="json"), "grid": job.grid.given},
-        heritage=_heritage(prepared, reference, findings),
+        heritage=replace(_heritage(prepared, by_survey[0], findings), doubts=doubts),
         names=prepared.names,
+        has_partial_traces=has_partial_traces(axis, findings),
+        reciprocity_doubt=next(filter(None, map(reciprocity_doubt, prepared.by_survey, by_survey)), ""),
     )
-    axis, longest = common_axis(prepared.by_survey[0], reference), findings.longest_offset
+    longest = findings.longest_offset
     step = offset_step(longest)
     return Survey(prepared.survey, tables.index(tiles), axis, layouts[0].unit, step, longest, record), tables
 
@@ -219,7 +234,7 @@ def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
 
     def fill(writer: Writer) -> None:
         table = tables.rows(shard.start, shard.stop, lambda table: list(classes(table).values()))
-        indices = classes(table)
+        indices = classes(table) | {"recorded_span": spans_on(survey.axis, table["recorded_times"])}
         for name in survey.columns:
             writer.write(name, (shard.rows,), indices[name] if name in indices else table[name])
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisreg.arrays import Array, Floats
-from seisreg.formats.segy.doubts import Doubt, unplaced
+from seisreg.formats.doubt import Doubt
+from seisreg.formats.segy.doubts import unplaced
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.names import component_name
 from seisreg.formats.segy.options import ReadOptions, remedy
@@ -111,7 +112,7 @@ def twin_doubts(layouts: Sequence[Layout], places: Array) -> list[Doubt]:
         text = f"{files(numbered)}: one record has several different traces at the same source and receiver. {cure}"
         return [Doubt(text, stops=True)]
     if share(unexplained := one_record | (twins & (first["file"] != second["file"]))) > NEARLY_ALL:
-        return [Doubt(f"{files(unexplained)}: nearly every position has several different traces. {cure}")]
+        return [Doubt(f"{files(unexplained)}: nearly every position has several different traces. {cure}", stops=True)]
     return []
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Mask
-from seisreg.formats.segy.doubts import Doubt
+from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.levels import LARGEST_SIGNAL, MARK_RUN, MARKS, trace_levels
 from seisreg.formats.segy.options import remedy
@@ -94,7 +94,7 @@ def with_bias_removed(layout: Layout) -> Layout:
     sound = ~is_dead(kind) & ~is_auxiliary(kind) & (levels["peak"] > 0) & ~levels["constant"] & ~levels["marked"]
     if levels["biased"][sound].sum() <= MOST_LEFT_OUT * sound.sum():
         return layout
-    doubt = (
+    doubt = Doubt(
         f"{layout.url}: its traces have a bias, a DC offset, so each trace's mean is subtracted. To confirm that, set "
         f"{remedy('remove_bias', True)}. If it is signal, set {remedy('wild_traces', 'keep')}."
     )
@@ -156,9 +156,11 @@ def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str
         else:
             doubts.append(Doubt(f"{said} They are left out. {mend}To confirm that, set `wild_traces: omit`. {keep}"))
     if (count := left_out[NOT_FINITE]) > MOST_LEFT_OUT * (total + count):
-        said = f"{name}: {count:,} of {total + count:,} traces hold NaN or infinite samples, and are left out."
+        said = f"{name}: {count:,} of {total + count:,} traces hold NaN or infinite samples."
         mend = f"If those are a mark for no value, as in a mute, read them as 0 with {remedy('no_value', 'nan')}."
-        doubts.append(Doubt(f"{said} {mend}", stops=not live))
+        doubts.append(
+            Doubt(f"{said} {mend} To leave those traces out, set {remedy('wild_traces', 'omit')}.", stops=True)
+        )
     return doubts
 
 
@@ -173,12 +175,12 @@ def _unlike_files(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
     if levels.max() <= UNLIKE_FILES * levels.min():
         return []
     loud, faint = layouts[files[levels.argmax()]].url, layouts[files[levels.argmin()]].url
-    return [
-        Doubt(
-            f"{loud}: its amplitudes are {levels.max() / levels.min():.2g} times those of {faint}, and will drown "
-            f"them. Scale the files alike first; if the difference is real, set {remedy('wild_traces', 'keep')}."
-        )
-    ]
+    text = (
+        f"{loud}: its amplitudes are {levels.max() / levels.min():.2g} times those of {faint}, and would drown "
+        "them. Scale the files alike first, or name each under `input.surveys` to have them matched; if the "
+        f"difference is real, set {remedy('wild_traces', 'keep')}."
+    )
+    return [Doubt(text, stops=True)]
 
 
 def _unlike_traces(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
@@ -192,11 +194,10 @@ def _unlike_traces(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
     faint_offsets, loud_offsets = (Positions.from_table(part["position"]).distance for part in (faint, loud))
     if np.median(loud_offsets) < faint_offsets.min():
         return []
-    return [
-        Doubt(
-            f"{layouts[loud['file'][0]].url}: about {len(loud) / len(seen):.0%} of the traces, as in record "
-            f"{loud['record'][0]:.0f}, have amplitudes {np.median(loud['peak']) / np.median(faint['peak']):.2g} times "
-            f"those of the rest, as in record {faint['record'][0]:.0f}, and will drown them. Scale them alike first, "
-            f"or kill the faint ones if they are dead; if the difference is real, set {remedy('wild_traces', 'keep')}."
-        )
-    ]
+    text = (
+        f"{layouts[loud['file'][0]].url}: about {len(loud) / len(seen):.0%} of the traces, as in record "
+        f"{loud['record'][0]:.0f}, have amplitudes {np.median(loud['peak']) / np.median(faint['peak']):.2g} times "
+        f"those of the rest, as in record {faint['record'][0]:.0f}, and would drown them. Scale them alike first, "
+        f"or kill the faint ones if they are dead; if the difference is real, set {remedy('wild_traces', 'keep')}."
+    )
+    return [Doubt(text, stops=True)]

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import Counter
 
 import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.formats.claims import claims_angles
+from seisreg.formats.doubt import Doubt
 from seisreg.formats.limits import LARGEST_COORDINATE
 from seisreg.formats.navigation.cards import METRES
 from seisreg.formats.segy.angles import likely_angles
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records
-from seisreg.formats.segy.words import is_standard_scalar
+from seisreg.formats.segy.words import COORDINATES, LAGS, is_standard_scalar
 from seisreg.geometry.positions import Positions
 
 CLUE_WORDS = ("offset", "scalar", "coordinate_units", "cdp", "inline", "crossline", "kind", "record")
-_MEASURES = (*CLUE_WORDS, "gather", "delay", "peak", "source_height", "receiver_height")
+_MEASURES = (*CLUE_WORDS, "gather", "delay", *LAGS, "peak", "source_height", "receiver_height", "receiver_water_depth")
 CLUE = np.dtype([("file", "i4"), ("position", "f8", 4), *((name, "f8") for name in _MEASURES)])
 ANGLES = {2: "seconds of arc", 3: "degrees", 4: "degrees, minutes and seconds"}
 NO_OFFSET_IS_LONGER = 1e5
@@ -36,22 +37,20 @@ OFFSET_ROUNDING = 1.5  # what rounding the offset and the coordinates can explai
 OFFSET_SLACK = 0.1  # of an offset: a nominal one, or one along a crooked line, is off by this much
 MOST_CONTRADICTED = 0.25  # of the traces; fewer are stray headers, and no wrong scalar
 STEADY_SHARE = 0.8  # of the contradicted traces, that must share one ratio for a scalar to explain them
+NEAR_OVERFLOW = 0.9 * 2**31  # in millimetres, 200 km short of it
 SAME_LOGARITHM = 0.02  # within which a ratio is taken for a power of ten, or for a foot
-
-
-@dataclass(frozen=True)
-class Doubt:
-    text: str  # the file, the cause, and the setting that resolves it
-    stops: bool = False  # a job; `scan` only reports it
 
 
 def clues(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
     table = np.zeros(len(records.raw), CLUE)
     table["file"], table["position"], table["gather"] = file, records.positions().table, records.gathers()
     table["delay"], table["peak"] = records.delays(), peaks
-    heights = records.stations(("source_elevation", "source_depth", "receiver_elevation"))
+    heights = records.stations(("source_elevation", "source_depth", "receiver_elevation", "receiver_water_depth"))
+    table["receiver_water_depth"] = heights["receiver_water_depth"]
     table["source_height"] = heights["source_elevation"] - heights["source_depth"]
     table["receiver_height"] = heights["receiver_elevation"]
+    for name in LAGS:
+        table[name] = records.milliseconds(name) / 1000
     for name in CLUE_WORDS:
         table[name] = records.word(name)
     return table
@@ -72,7 +71,7 @@ def position_doubts(layout: Layout, seen: Array) -> list[Doubt]:
     if options.from_offsets:
         return []
     if layout.sps:
-        return [Doubt(doubt.text) for doubt in _offset_doubts(layout, placed)]
+        return _offset_doubts(layout, placed)
     code = int(np.median(placed["coordinate_units"]))
     if code in ANGLES and not options.unit:
         text = (
@@ -87,20 +86,58 @@ def position_doubts(layout: Layout, seen: Array) -> list[Doubt]:
         return [Doubt(text, stops=True)]
     if options.geometry:
         return []
-    doubts = _size_doubts(layout, placed) or _well_doubts(layout, placed)
+    is_vouched_for = _offsets_agree(placed)
+    doubts = ([] if is_vouched_for else _size_doubts(layout, placed)) or _well_doubts(layout, placed)
     odd = placed["scalar"][~is_standard_scalar(placed["scalar"])]
     if len(odd) and options.coordinate_scalar is None:
-        text = f"{url}: its coordinate scalar, {odd[0]:g}, is no power of ten. If it is junk, set "
-        doubts.append(Doubt(f"{text}{remedy('coordinate_scalar', 1)}, or the right one."))
+        fault = f"{url}: its coordinate scalar, {odd[0]:g}, is no power of ten."
+        if is_vouched_for:
+            doubts.append(Doubt(f"{fault} The offset word bears it out, and it is applied."))
+        else:
+            cure = f"If it is junk, set {remedy('coordinate_scalar', 1)}, or the right one; if it is right, {odd[0]:g}."
+            doubts.append(Doubt(f"{fault} {cure}", stops=True))
     return doubts
+
+
+def _offsets_agree(placed: Array) -> bool:
+    """Return whether the offset word of most traces is the distance between their ends."""
+    stated = np.abs(placed["offset"])
+    misfit = np.abs(Positions.from_table(placed["position"]).distance - stated)
+    return bool(np.mean((stated > OFFSET_ROUNDING) & (misfit < OFFSET_SLACK * stated)) > 0.5)
+
+
+def coordinate_sizes(records: Records) -> Counter[tuple[str, int]]:
+    """Return how many signed 32-bit coordinates of each axis lie near the top (1), the bottom (-1) or neither (0)."""
+    sizes = Counter[tuple[str, int]]()
+    if records.layout.sps or records.layout.options.from_offsets:
+        return sizes
+    for name in COORDINATES:
+        if records.layout.place(name)[1] == "i4":
+            values = records.word(name)
+            ends = np.sign(values) * (np.abs(values) > NEAR_OVERFLOW)
+            sizes.update({(name[1], end): int(np.count_nonzero(values[ends == end])) for end in (-1, 0, 1)})
+    return sizes
+
+
+def overflow_doubts(name: str, layout: Layout, sizes: Counter[tuple[str, int]]) -> list[Doubt]:
+    """Return a doubt if coordinates pass 2**31 within the survey, and go on from the other end of the word's range."""
+    for axis, meaning in (("x", "eastings"), ("y", "northings")):
+        bottom, middle, top = (sizes[axis, end] for end in (-1, 0, 1))
+        if bottom and top and middle < MOST_CONTRADICTED * (bottom + top):
+            words = [f"{word}: {{byte: {layout.place(word)[0]}, type: uint32}}" for word in (f"s{axis}", f"g{axis}")]
+            text = (
+                f"{name}: its {meaning} overflow their 32-bit words, and wrap from the greatest number to the least. "
+                f"If they wrapped only this once, read them as unsigned with `words: {{{', '.join(words)}}}`. "
+                "Otherwise write them again under a coarser scalar, or give SPS or P1/90 files in `sps`."
+            )
+            return [Doubt(text, stops=True)]
+    return []
 
 
 def _size_doubts(layout: Layout, placed: Array) -> list[Doubt]:
     """Coordinates for which the offset word does not vouch may be angles, or lengths under a leftover scalar."""
     positions = Positions.from_table(placed["position"])
-    longest, stated = positions.distance.max(), np.abs(placed["offset"])
-    if ((stated > OFFSET_ROUNDING) & (np.abs(positions.distance - stated) < OFFSET_SLACK * stated)).mean() > 0.5:
-        return []
+    longest = positions.distance.max()
     project = "Project them to a map grid first."
     trust = f"If they are lengths as they stand, set {remedy('geometry', 'coordinates')}."
     if line := claims_angles(layout.text):
@@ -119,7 +156,7 @@ def _size_doubts(layout: Layout, placed: Array) -> list[Doubt]:
     if longest >= SMALLEST_SPREAD and (np.abs(positions.table) <= 3600 * np.array([360, 90, 360, 90])).all():
         causes.append("If they are geographic, in seconds of arc, project them to a map grid first.")
     fault = f"{layout.url}: its coordinates give no offset longer than {longest:.2g}, too short for its time axis."
-    return [Doubt(" ".join([fault, *(causes or ["Check their unit."]), trust]), stops=bool(longest < impossible))]
+    return [Doubt(" ".join([fault, *(causes or ["Check their unit."]), trust]), stops=True)]
 
 
 def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
@@ -138,7 +175,7 @@ def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
         "set the scalar that they need. If they are geographic, in fractions of a degree or of a second of arc, "
         f"project them to a map grid first. {trust}"
     )
-    return [Doubt(text)]
+    return [Doubt(text, stops=True)]
 
 
 def _well_doubts(layout: Layout, placed: Array) -> list[Doubt]:
@@ -202,7 +239,8 @@ def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
         f"{distance[first]:.6g} long and says {stated[first]:g}."
     )
     if layout.sps:
-        return [Doubt(f"{fault} Check that the files in `sps` are this survey's.")]
+        cure = "Check that the files in `sps` are this survey's, and which way their relations run."
+        return [Doubt(f"{fault} {cure} If they are right, set {remedy('ignore_words', ['offset'])}.", stops=True)]
     given = layout.options.coordinate_scalar
     scalar = float(np.median(placed["scalar"][wrong])) if given is None else given
     ratios = distance[wrong] / stated[wrong]

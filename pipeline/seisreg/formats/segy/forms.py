@@ -9,6 +9,7 @@ import numpy as np
 from seisreg.arrays import Array, Bytes
 from seisreg.errors import UserError
 from seisreg.formats import storage
+from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.framing import Framing
 from seisreg.formats.segy.levels import LARGEST_SIGNAL
 from seisreg.formats.segy.options import ReadOptions, remedy
@@ -38,8 +39,8 @@ def probed_bytes(framing: Framing) -> Bytes:
     return raw
 
 
-def label_doubts(framing: Framing, order: str) -> list[str]:
-    """Of formats that are near enough to the stated one for the samples to be read as labelled."""
+def label_doubts(framing: Framing, order: str) -> list[Doubt]:
+    """Return a doubt if the samples, which make some sense as labelled, have the bit patterns of a like format."""
     code = framing.format
     if code in OTHER_SIGN:
         likely = OTHER_SIGN[code] if _has_other_sign(probed_bytes(framing), code, order) else None
@@ -47,11 +48,12 @@ def label_doubts(framing: Framing, order: str) -> list[str]:
         likely = likely_float_format(probed_bytes(framing).view(f"{order}u4").ravel()) if code in NAMES else None
     if likely is None or likely == code:
         return []
-    return [
-        f"{framing.url}: its samples are read as {SAMPLE_FORMATS[code][2]}s, as labelled, but their bit patterns are "
+    text = (
+        f"{framing.url}: its samples are labelled {SAMPLE_FORMATS[code][2]}s, but their bit patterns are "
         f"those of {SAMPLE_FORMATS[likely][2]}s. Set {remedy('sample_format', NAMES.get(likely, likely))}, or "
         f"{NAMES.get(code, code)} to confirm the label."
-    ]
+    )
+    return [Doubt(text, stops=True)]
 
 
 def _has_other_sign(raw: Bytes, code: int, order: str) -> bool:

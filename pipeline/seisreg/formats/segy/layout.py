@@ -9,6 +9,7 @@ import numpy as np
 
 from seisreg.errors import UserError
 from seisreg.formats import storage
+from seisreg.formats.doubt import Doubt
 from seisreg.formats.limits import MOST_EXTRA_HEADERS, MOST_SAMPLES, MOST_TEXT_HEADERS
 from seisreg.formats.navigation.files import Navigation
 from seisreg.formats.segy.forms import INT32, ORDERS, label_doubts, probed_bytes, refuse_fixed_point, refuse_other_size
@@ -27,6 +28,7 @@ from seisreg.formats.segy.samples import FIXED_POINT, IEEE, SAMPLE_FORMATS
 from seisreg.formats.segy.words import (
     BINARY_WORDS,
     FILE_HEADER_BYTES,
+    SAMPLE_CODES,
     TEXT_BYTES,
     TRACE_HEADER_BYTES,
     TRACE_WORDS,
@@ -34,6 +36,7 @@ from seisreg.formats.segy.words import (
 )
 from seisreg.formats.segy.wrappers import LABEL_BYTES, label_bytes, refuse_misfit, refuse_swapped_pairs
 
+MEASUREMENTS = {1: "m", 2: "ft"}  # by bytes 3255-3256
 AGREEING = 0.75  # of the probed headers: one damaged header does not overturn a layout
 
 
@@ -45,9 +48,11 @@ class Layout(Framing):
     unit: str
     options: ReadOptions
     runs: tuple[Run, ...] = ()  # only where traces differ in length; `samples` is then the longest
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    states_unit: bool = False  # whether the job or the file does; else `unit` is only the default
     revision: int = 0
     label: int = 0  # the bytes before the text header
+    codes: tuple[tuple[str, int], ...] = ()  # those of SAMPLE_CODES that its binary header states
     ignored: frozenset[str] = frozenset()  # words that read as 0
     sps: tuple[str, ...] = ()  # the SPS or P1/90 files that give the positions
     navigation: Navigation | None = None  # in which traces look them up
@@ -108,7 +113,9 @@ def read_layout(url: str, options: ReadOptions) -> Layout:
         refuse_swapped_pairs(framings[order][0], head)
     refuse_misfit(framings[order])
     layout = _settled(url, framings[order], binaries[order], options)
-    return replace(layout, revision=revision_of(binaries[order]), label=label)
+    binary = binaries[order]
+    codes = tuple((name, int(binary[name])) for name, greatest in SAMPLE_CODES.items() if 0 < binary[name] <= greatest)
+    return replace(layout, revision=revision_of(binary), label=label, codes=codes)
 
 
 def _mixed_orders(
@@ -195,16 +202,17 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
         words, interval = words[:1], _interval(url, 0, binary, options)
         stated = {"samples": framing.samples, "interval_ms": 1000 * interval, "delay_ms": options.delay_ms or 0.0}
         options = options.model_copy(update=stated)
-    feet = binary is not None and binary["measurement"] == 2
+    labelled_unit = None if binary is None else MEASUREMENTS.get(int(binary["measurement"]))
     layout = Layout(
         **vars(framing),
         kind="su" if binary is None else "segy",
         traces=traces,
         interval=_interval(url, commonest(words["interval"]), binary, options),
-        unit=options.unit or ("ft" if feet else "m"),
+        unit=options.unit or labelled_unit or "m",
+        states_unit=bool(options.unit or labelled_unit),
         options=options,
         runs=runs,
-        doubts=tuple(doubts),
+        doubts=tuple(map(Doubt, doubts)),
     )
     for name in options.words:
         byte, kind = layout.place(name)

@@ -7,15 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
+from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.centres import with_centres
 from seisreg.formats.segy.layout import Layout, read_layout
 from seisreg.formats.segy.options import ReadOptions, remedy
-from seisreg.formats.segy.read import Records, read_headers, sound_transductions, sound_weightings
+from seisreg.formats.segy.read import Records, read_headers, read_records, sound_transductions, sound_weightings
 from seisreg.formats.segy.samples import IBM, SAMPLE_FORMATS
 from seisreg.formats.segy.words import is_auxiliary, is_dead, is_standard_scalar
 
@@ -23,32 +25,50 @@ WIDEST_WEIGHTING = 24  # bits between the weakest and the strongest trace: all t
 WIDEST_TRANSDUCTION = 1e6  # between the least and the most sensitive sensor
 LARGEST_PLAIN_GAIN = 100  # a mantissa with neither power nor unit, above which it is more likely a vendor's number
 TRANSDUCTION_UNITS = range(-1, 11)
-Verdict = tuple[bool, str]  # whether the word is believed, and what to tell the user, if anything
+EVENED = 0.5  # gains that leave so small a share of the spread of the traces' levels, in dB, are meant to be applied
+
+
+class Verdict(NamedTuple):
+    believed: bool
+    remark: str = ""  # for the user
+    stops: bool = False  # a job, since the samples say otherwise
 
 
 def open_file(url: str, options: ReadOptions) -> Layout:
     """The layout of a file, with the words that are not believed."""
     layout = replace(read_layout(url, options), ignored=frozenset(options.ignore_words))
     probes = probe(layout)
-    ignored, doubts = set(layout.ignored), list(layout.doubts)
+    ignored = set(layout.ignored)
+    doubts = list(layout.doubts)
     for name, judge in _JUDGES.items():
         if name in options.words or name in ignored:
             continue
-        believed, text = judge(probes) if probes.word(name).any() else (_is_defined(name, layout), "")
-        if not believed:
+        verdict = judge(probes) if probes.word(name).any() else Verdict(_is_defined(name, layout))
+        if not verdict.believed:
             ignored.add(name)
-        if text:
-            believe, ignore = remedy("words", {name: layout.place(name)[0]}), remedy("ignore_words", [name])
-            doubts.append(f"{url}: {text}. To apply them set {believe}; to pass them over, {ignore}.")
+        if verdict.remark:
+            believe = remedy("words", {name: layout.place(name)[0]})
+            cure = f"To apply them set {believe}; to pass them over, {remedy('ignore_words', [name])}."
+            doubts.append(Doubt(f"{url}: {verdict.remark}. {cure}", verdict.stops))
     return with_centres(replace(layout, ignored=frozenset(ignored), doubts=tuple(doubts)), probes)
 
 
-def probe(layout: Layout) -> Records:
-    """The headers of a few seismic traces: the first ones, and some from all over the file."""
+def probe(layout: Layout, read: Callable[[Layout, Array], Records] = read_headers) -> Records:
+    """Return the headers of a few seismic traces: the first ones, and some from all over the file."""
     spread = np.linspace(0, layout.traces - 1, 32).astype(np.int64)
-    records = read_headers(layout, np.union1d(spread, np.arange(min(layout.traces, 16))))
+    records = read(layout, np.union1d(spread, np.arange(min(layout.traces, 16))))
     kind = records.word("kind")
     return Records(layout, records.raw[~is_dead(kind) & ~is_auxiliary(kind)])
+
+
+def _level_spreads(layout: Layout, gains: Array) -> tuple[float, float]:
+    """Return how far the logarithms of the probed traces' peaks spread, without these gains and with them."""
+    peaks = np.abs(probe(layout, read_records).stored_samples()).max(axis=1)
+    live = np.isfinite(peaks) & (peaks > 0) & (gains != 0)
+    if not live.any():
+        return 0.0, 0.0
+    levels = np.log(peaks[live])
+    return float(levels.std()), float((levels + np.log(np.abs(gains[live]))).std())
 
 
 def _holds_integers(layout: Layout) -> bool:
@@ -61,12 +81,13 @@ def _is_defined(name: str, layout: Layout) -> bool:
 
 def _time_scalar(probes: Records) -> Verdict:
     if probes.layout.revision >= 1:
-        return True, ""
-    scalar, has_delay = probes.word("time_scalar"), probes.word("delay") != 0
-    would_scale = is_standard_scalar(scalar) & (np.abs(scalar) > 1) & has_delay
+        return Verdict(True)
+    scalar = probes.word("time_scalar")
+    would_scale = is_standard_scalar(scalar) & (np.abs(scalar) > 1) & (probes.word("delay") != 0)
     if not would_scale.any() or probes.layout.options.delay_ms is not None:
-        return False, ""
-    return False, f"revision 0 has no time scalar, so bytes 215-216 ({scalar[would_scale][0]:g}) do not scale its delay"
+        return Verdict(False)
+    value = scalar[would_scale][0]
+    return Verdict(False, f"revision 0 has no time scalar, so bytes 215-216 ({value:g}) do not scale its delay")
 
 
 def _weighting(probes: Records) -> Verdict:
@@ -74,34 +95,44 @@ def _weighting(probes: Records) -> Verdict:
     factors = probes.word("weighting")
     sound = sound_weightings(factors).all() and np.ptp(factors[factors != 0]) <= WIDEST_WEIGHTING
     span = f"bytes 169-170 hold {factors.min():g} to {factors.max():g}"
-    if not _holds_integers(probes.layout):
-        varies = sound and np.ptp(factors) > 0
-        return False, f"{span}, which are not applied as weighting factors, since its samples are floats" * bool(varies)
-    return (True, "") if sound else (False, f"{span}, which make no sense as weighting factors and are not applied")
+    if _holds_integers(probes.layout):
+        junk = Verdict(False, f"{span}, which make no sense as weighting factors and are not applied")
+        return Verdict(True) if sound else junk
+    if not sound or not np.ptp(factors):
+        return Verdict(False)
+    without, weighted = _level_spreads(probes.layout, 2.0**-factors)
+    if weighted < EVENED * without:
+        return Verdict(False, f"{span}, weighting factors that floats should not need, but that would even them", True)
+    return Verdict(False, f"{span}, which are not applied as weighting factors, since its samples are floats")
 
 
 def _transduction(probes: Records) -> Verdict:
     if probes.layout.revision < 1:
-        return False, ""
+        return Verdict(False)
     mantissa, power, unit = (probes.word(f"transduction{part}") for part in ("", "_power", "_unit"))
     span = f"bytes 205-208 hold {mantissa.min():.10g} to {mantissa.max():.10g}"
-    junk = False, f"{span}, which make no sense as transduction constants and are not applied"
+    junk = Verdict(False, f"{span}, which make no sense as transduction constants and are not applied")
     if not sound_transductions(mantissa, power).all() or not np.isin(unit, TRANSDUCTION_UNITS).all():
-        return junk if np.ptp(mantissa) else (False, "")
+        return junk if np.ptp(mantissa) else Verdict(False)
     sizes = np.abs(mantissa * 10.0**power)[mantissa != 0]
     if sizes.max() > WIDEST_TRANSDUCTION * sizes.min():
         return junk
     if power.any() or unit.any():
-        return True, ""
+        return Verdict(True)
     if not np.ptp(mantissa):
-        return bool(mantissa[0] == 1), ""
+        return Verdict(bool(mantissa[0] == 1))
     if sizes.max() > LARGEST_PLAIN_GAIN:
         return junk
-    return True, f"{span}, which are applied as transduction constants though they have no unit"
+    without, scaled = _level_spreads(probes.layout, mantissa)
+    if scaled < without:
+        return Verdict(
+            True, f"{span}, which have no unit, but even its traces and are applied as transduction constants"
+        )
+    return Verdict(False, f"{span}, transduction constants without a unit that would make its traces less even", True)
 
 
 def _data_use(probes: Records) -> Verdict:
-    return bool(np.isin(probes.word("data_use"), (0, 1, 2)).all()), ""
+    return Verdict(bool(np.isin(probes.word("data_use"), (0, 1, 2)).all()))
 
 
 _JUDGES: dict[str, Callable[[Records], Verdict]] = {

@@ -17,6 +17,7 @@ MOVABLE_WORDS = (
     *(*COORDINATES, "scalar", "offset", *STATION_WORDS, "elevation_scalar"),
     *("record", "channel", "source_point", "cdp", "cdp_x", "cdp_y", "inline", "crossline"),
     *("kind", "component", "data_use", "delay", "time_scalar", "weighting", "transduction", "transduction_power"),
+    *("lag_a", "lag_b"),
 )
 LARGEST_FLOAT = 3.5e38  # of four bytes, rounded up
 WORD_TYPES = {

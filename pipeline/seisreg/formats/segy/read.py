@@ -19,6 +19,7 @@ from seisreg.formats.segy.words import (
     COORDINATES,
     ELEVATIONS,
     HEIGHTS,
+    LAGS,
     STATION_WORDS,
     TRACE_HEADER_BYTES,
     WORD_SIZES,
@@ -82,6 +83,8 @@ class Records:
             view(headers)["scalar"] = scalar
         view(headers)["time_scalar"] = self._scalar("time_scalar")
         self._clear_gains(headers)
+        for name in options.words.keys() & set(LAGS):  # the output's delay holds them
+            view(headers)[name] = 0
         if self.layout.sps:
             positions = self.positions()
             set_coordinates(headers, positions, coordinate_scale(np.abs(positions.table).max(initial=0)))
@@ -194,10 +197,23 @@ class Records:
         return np.where(is_component(kind), kind, otherwise).astype(np.int64)
 
     def delays(self) -> Array:
-        """Seconds."""
-        if self.layout.options.delay_ms is not None:
-            return np.full(len(self.raw), self.layout.options.delay_ms / 1000)
-        return self._measure("delay", self._scalar("time_scalar")) / 1000
+        """Return the seconds from the shot to each trace's first sample."""
+        options = self.layout.options
+        if options.delay_ms is not None:
+            return np.full(len(self.raw), options.delay_ms / 1000)
+        lags = sum(self.milliseconds(name) for name in LAGS if name in options.words)
+        return (self.milliseconds("delay") - lags) / 1000
+
+    def milliseconds(self, name: str) -> Array:
+        """Return a word to which the time scalar applies."""
+        return self._measure(name, self._scalar("time_scalar"))
+
+    def recorded_times(self) -> Array:
+        """Return (trace, 2): the seconds of the first and of the last sample that each trace has in its file."""
+        layout = self.layout
+        counts = self.words["samples"] if layout.runs else np.full(len(self.raw), layout.samples)
+        delays = self.delays()
+        return np.column_stack([delays, delays + (counts - 1.0) * layout.interval])
 
     def samples(self) -> Array:
         """(trace, time) float32, each trace from its own delay, times its weighting and transduction constant."""

@@ -43,6 +43,8 @@ TRACE_WORDS = {
     "source_static": (99, "i2"),
     "receiver_static": (101, "i2"),
     "total_static": (103, "i2"),
+    "lag_a": (105, "i2"),
+    "lag_b": (107, "i2"),
     "delay": (109, "i2"),
     "samples": (115, "u2"),
     "interval": (117, "u2"),
@@ -74,6 +76,7 @@ ELEVATIONS = ("source_elevation", "receiver_elevation")
 # Lengths to which the elevation scalar applies, and milliseconds to which the time scalar does.
 HEIGHTS = (*ELEVATIONS, "source_depth", "source_datum", "receiver_datum", "source_water_depth", "receiver_water_depth")
 STATICS = ("source_uphole", "receiver_uphole", "source_static", "receiver_static", "total_static")
+LAGS = ("lag_a", "lag_b")  # from the first sample to the time break, and from that to the shot
 STATION_WORDS = (*HEIGHTS, *STATICS)
 BINARY_WORDS = {
     "ensemble_traces": (3213, "u2"),
@@ -82,7 +85,12 @@ BINARY_WORDS = {
     "format": (3225, "u2"),
     "fold": (3227, "u2"),
     "sorting": (3229, "i2"),
+    "correlated": (3249, "i2"),
+    "gain_recovered": (3251, "i2"),
+    "amplitude_recovery": (3253, "i2"),
     "measurement": (3255, "u2"),
+    "impulse_polarity": (3257, "i2"),
+    "vibratory_polarity": (3259, "i2"),
     "long_samples": (3269, "u4"),
     "exact_interval": (3273, "f8"),
     "byte_order": (3297, "u4"),
@@ -94,6 +102,14 @@ BINARY_WORDS = {
     "traces": (3513, "u8"),
     "first_trace": (3521, "u8"),
     "trailers": (3529, "i4"),
+}
+# The binary words that say what the samples mean, each with the greatest code that is defined. 0 is "unknown".
+SAMPLE_CODES = {
+    "correlated": 2,
+    "gain_recovered": 2,
+    "amplitude_recovery": 4,
+    "impulse_polarity": 2,
+    "vibratory_polarity": 8,
 }
 # The sizes of all words of a trace header, in order. Revision 2 may put a name in the last eight bytes.
 _SHARED_SIZES = [4] * 7 + [2] * 4 + [4] * 8 + [2] * 2 + [4] * 4 + [2] * 46

@@ -14,7 +14,7 @@ from seisreg.formats.limits import MOST_SAMPLES
 from seisreg.formats.segy.framing import Framing, decode_text
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.samples import SAMPLE_FORMATS
-from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, view
+from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, TEXT_BYTES, TRACE_WORDS, view
 
 LABEL_BYTES = 128
 MOST_OVERFLOWS = 32  # of the two-byte sample count that are tried
@@ -70,8 +70,31 @@ def refuse_misfit(framings: list[Framing]) -> None:
     if not framings or any(not framing.spare and framing.agreement() == 1 for framing in framings):
         return
     for framing in framings[:4]:
-        refuse_join_at(framing, _end_of_first_run(framing))
+        end = _end_of_first_run(framing)
+        refuse_join_at(framing, end)
         _refuse_overflow(framing)
+        refuse_slip_at(framing, end)
+
+
+def refuse_slip_at(framing: Framing, byte: int) -> None:
+    """If the trace that should end at this byte is longer or shorter than its header says, and like ones follow."""
+    stride = framing.stride
+    previous = byte - stride
+    if previous < framing.start or byte + framing.header_bytes > framing.end:
+        return
+    (last, expected) = framing.words_at([previous, byte])
+    if last["samples"] != framing.samples or not last["interval"] or expected["interval"] == last["interval"]:
+        return
+    block = storage.read(framing.url, previous, min(byte + 3 * stride, framing.end))
+    first = TRACE_WORDS["samples"][0] - 1
+    time_words = block[first : first + 4]  # the count of samples and the interval, by which a header is known
+    length = block.find(time_words, first + framing.header_bytes) - first
+    following = first + length + stride
+    if length > 0 and (block[following : following + 4] == time_words or previous + length + stride == framing.end):
+        raise UserError(
+            f"{framing.url}: goes out of step after trace {(byte - framing.start) // stride}, which takes {length} "
+            f"bytes where its header says {stride}. Copy or export the file again, or cut that trace out."
+        )
 
 
 def _end_of_first_run(framing: Framing) -> int:

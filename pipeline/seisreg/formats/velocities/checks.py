@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,6 @@ from seisreg.formats.claims import claims_depth, claims_one_way, claims_other_ve
 from seisreg.formats.limits import MOST_VELOCITY_VALUES
 from seisreg.geometry.velocity import MOST_KNOTS, VelocityField
 
-log = logging.getLogger(__name__)
 # "ms" is what is left of "m/s" without punctuation.
 METRES_A_SECOND = {"m/s": 1.0, "ms": 1.0, "ft/s": 0.3048, "km/s": 1000.0, "kft/s": 304.8}
 SLOWEST, FASTEST, FASTEST_TYPICAL = 30.0, 15_000.0, 7500.0  # m/s
@@ -117,7 +115,7 @@ def _merged_function(places: Array, times: Floats, velocities: Floats, order: Ar
     return int(np.flatnonzero(function == several.argmax())[0]) if several.any() else None
 
 
-def warn_of_restarts(url: str, cdps: Array) -> None:
+def refuse_restarts(url: str, cdps: Array) -> None:
     """Lines that are listed one after another without their names show as CDPs that start again."""
     listed = cdps[np.r_[True, np.diff(cdps) != 0]]
     steps = np.diff(listed)
@@ -126,11 +124,13 @@ def warn_of_restarts(url: str, cdps: Array) -> None:
     if len(runs) == 1 or min(map(len, runs)) < SHORTEST_FUNCTION:
         return
     if max(runs[0].min(), runs[1].min()) < min(runs[0].max(), runs[1].max()):
-        text = "%s: the CDPs of its velocity picks start again at %.10g. If it holds several lines, keep one line's."
-        log.warning(text, url, runs[1][0])
+        raise UserError(
+            f"{url}: the CDPs of its velocity picks start again at {runs[1][0]:.10g}. If it holds several lines, keep "
+            "one line's; if it holds one, sort it by CDP."
+        )
 
 
-def warn_of_layers(url: str, field: VelocityField, unit: str) -> None:
+def refuse_layers(url: str, field: VelocityField, unit: str) -> None:
     """Interval velocities step from layer to layer. Taken as RMS ones, by Dix's equation, no rock would give them."""
     times, values = field.times, field.values[:: len(field.values) // JUDGED_FUNCTIONS + 1].astype(float)
     if len(times) < 2:
@@ -138,5 +138,8 @@ def warn_of_layers(url: str, field: VelocityField, unit: str) -> None:
     squared = np.diff(values**2 * times, axis=1) / np.diff(times)
     limit = (FASTEST_LAYER / METRES_A_SECOND[f"{unit}/s"]) ** 2
     if np.mean((np.abs(squared) > limit).any(axis=1)) > MOST_STEPPED:
-        text = "%s: its velocities change faster than RMS velocities can. If they are interval velocities: %s."
-        log.warning(text, url, RMS_IN_TIME.replace("Export", "export"))
+        step = int((np.abs(squared) > limit).sum(axis=0).argmax())
+        raise UserError(
+            f"{url}: its velocities change faster than RMS velocities can, as between {1000 * times[step]:g} and "
+            f"{1000 * times[step + 1]:g} ms. They may be interval velocities. {RMS_IN_TIME}, or correct those picks."
+        )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import logging
+from dataclasses import replace
 
 import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.formats.claims import claimed_speed_unit
+from seisreg.formats.doubt import resolved
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.optional import open_file, probe
 from seisreg.formats.segy.options import ReadOptions
@@ -19,7 +20,6 @@ from seisreg.formats.velocities.checks import RMS_IN_TIME, refuse_other_kinds, s
 from seisreg.formats.velocities.picks import Picks, PlacedBy
 from seisreg.geometry.velocity import VelocityField
 
-log = logging.getLogger(__name__)
 CUBE_FUNCTIONS, CUBE_TIMES = 10_000, 512  # kept of a larger cube, since every worker holds them
 
 
@@ -29,8 +29,8 @@ def read_cube(url: str, unit: str) -> Picks:
     except UserError as error:
         raise UserError(f"{error} (A velocity cube takes no such settings: correct its headers.)") from None
     _refuse_depth(layout)
-    for doubt in layout.doubts:
-        log.warning("%s. Correct the velocity cube's headers.", doubt.rsplit(". ", 1)[0])
+    cure = "Correct the velocity cube's headers."  # in place of the last sentence, which names a key of `input`
+    doubts = resolved(replace(doubt, text=f"{doubt.text.rsplit('. ', 1)[0]}. {cure}") for doubt in layout.doubts)
     numbers = np.arange(min(layout.traces, CUBE_FUNCTIONS))
     if layout.traces > CUBE_FUNCTIONS:  # one from each stretch of the file, unevenly so as not to follow its lines
         numbers = np.unique(((numbers + numbers * 0.618034 % 1) * layout.traces / CUBE_FUNCTIONS).astype(np.int64))
@@ -52,7 +52,8 @@ def read_cube(url: str, unit: str) -> Picks:
     places, first = np.unique(places, axis=0, return_index=True)
     speed_unit = claimed_speed_unit(layout.text) or ("ft/s" if layout.unit == "ft" else None)
     velocities = speeds(url, values[first], speed_unit, unit)
-    return Picks(url, VelocityField(places, records.delays()[0] + kept * layout.interval, velocities), placed_by)
+    functions = VelocityField(places, records.delays()[0] + kept * layout.interval, velocities)
+    return Picks(url, functions, placed_by, speed_unit, tuple(doubts))
 
 
 def _cube_places(records: Records) -> tuple[PlacedBy, Array]:

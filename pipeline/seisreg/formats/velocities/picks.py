@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,7 +14,6 @@ from seisreg.geometry.grid import Grid
 from seisreg.geometry.lookup import locate_cdps, locate_lines
 from seisreg.geometry.velocity import VelocityField
 
-log = logging.getLogger(__name__)
 PlacedBy = Literal["map", "lines", "cdp"]
 PLACES: dict[PlacedBy, tuple[str, ...]] = {"map": ("x", "y"), "lines": ("inline", "crossline"), "cdp": ("cdp",)}
 ANOTHER_AREA = 50_000.0  # lengths; functions as far as this from the survey were not picked on it or beside it
@@ -30,13 +28,15 @@ class Picks:
     url: str
     functions: VelocityField  # its points are what `placed_by` says
     placed_by: PlacedBy = "map"
+    stated_unit: str | None = None  # of velocity, if the file names one; the functions are in the survey's
+    doubts: tuple[str, ...] = ()  # that were resolved while reading
 
     def field(
         self, grid: Grid, numbering: Array | None = None, grid_is_given: bool = True, midpoints: Points | None = None
     ) -> VelocityField:
         """In map coordinates. `numbering` has the columns cdp, inline, crossline, x, y of some recorded traces.
 
-        With `midpoints`, the outline of the recorded ones, functions that miss the survey are named.
+        With `midpoints`, the outline of the recorded ones, functions that miss the survey are refused.
         """
         functions = self.functions
         if len(functions.points) == 1 and not (self.placed_by == "map" and functions.points.any()):
@@ -55,9 +55,6 @@ class Picks:
             raise UserError(
                 f"{self.url}: none of its picks is numbered within the survey. Check the file, or give x and y."
             )
-        if len(known) < len(points):
-            text = "%s: %d of its %d functions are numbered outside the survey and are not used. Give x and y instead."
-            log.warning(text, self.url, len(points) - len(known), len(points))
         known = known[np.unique(points[known], axis=0, return_index=True)[1]]
         return VelocityField(points[known], functions.times, functions.values[known])
 
@@ -89,11 +86,10 @@ class Picks:
         on_survey = np.mean(_beyond(local, survey) <= margin)
         on_if_swapped = 0 if swapped is None else np.mean(_beyond(grid.to_local(swapped), survey) <= margin)
         if on_survey < MOST and on_if_swapped > NEARLY_ALL:
-            fault = f"{self.url}: its velocity picks lie off the survey, and on it if their {names} are swapped."
-            if not on_survey:
-                raise UserError(f"{fault} Exchange the two in the file.")
-            log.warning("%s Check their order in the file.", fault)
-            return
+            raise UserError(
+                f"{self.url}: its velocity picks lie off the survey, and on it if their {names} are swapped. "
+                "Exchange the two in the file; if they are right, remove the functions that lie beside the survey."
+            )
         local = local[np.isfinite(local).all(axis=1)]
         if not len(local):
             return
@@ -103,11 +99,11 @@ class Picks:
         surrounds = gap <= min(spacing, ANOTHER_AREA) and _beyond(survey, local).min() <= margin
         if surrounds or gap <= margin + np.hypot(*np.ptp(survey, axis=0)) / 2:
             return
-        fault = f"{self.url}: its velocity picks lie off the survey: by their {names}, the nearest is {gap:,.0f} away."
-        cure = "Check that the file is this survey's, and its numbers, unit and projection."
-        if gap > ANOTHER_AREA:
-            raise UserError(f"{fault} {cure}")
-        log.warning("%s The nearest functions serve throughout. %s", fault, cure)
+        raise UserError(
+            f"{self.url}: its velocity picks lie off the survey: by their {names}, the nearest is {gap:,.0f} away. "
+            "Check that the file is this survey's, and its numbers, unit and projection. For one function to serve "
+            "everywhere, give it without a place."
+        )
 
 
 def _beyond(points: Points, others: Points) -> Floats:

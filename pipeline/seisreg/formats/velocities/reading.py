@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 
 import numpy as np
@@ -21,7 +20,6 @@ from seisreg.formats.velocities.lists import has_lists, has_parameters, read_lis
 from seisreg.formats.velocities.picks import PLACES, Picks, PlacedBy
 from seisreg.geometry.velocity import VelocityField
 
-log = logging.getLogger(__name__)
 NAMES = {
     "time": ("t", "t0", "twt"),
     "velocity": ("v", "vel", "vrms", "vnmo", "vstack", "rmsvelocity", "nmovelocity", "stackingvelocity"),
@@ -41,7 +39,7 @@ def read_picks(url: str, unit: str = "m") -> Picks:
     """Velocities come out in the survey's `unit` a second."""
     head = peek(url)
     picks = read_cube(url, unit) if head is None else _from_table(url, _read_text(url, head), unit)
-    checks.warn_of_layers(url, picks.functions, unit)
+    checks.refuse_layers(url, picks.functions, unit)
     return picks
 
 
@@ -76,12 +74,18 @@ def _from_table(url: str, table: Table, unit: str) -> Picks:
     speed_unit = table.units.get("velocity") or claimed_speed_unit(table.remarks)
     velocities = checks.speeds(url, table.columns["velocity"], speed_unit, unit)
     placed_by, places = _places(url, table, unit)
-    placed = _with_place(url, places) if placed_by == "map" else slice(None)
-    places, times, velocities = places[placed], times[placed], velocities[placed]
+    doubts = []
+    if table.ignored and table.columns.keys() <= {"time", "velocity", "line"}:
+        doubts.append(f"{url}: read as one function of time, ignoring the columns {', '.join(table.ignored)}.")
+    if placed_by == "map" and not (placed := _with_place(places)).all():
+        doubts.append(
+            f"{url}: {(~placed).sum()} velocity picks have x and y of zero, and are not used. Give their places."
+        )
+        places, times, velocities = (values[placed] for values in (places, times, velocities))
     checks.check_functions(url, places, times, velocities)
     if placed_by == "cdp":
-        checks.warn_of_restarts(url, places[:, 0])
-    return Picks(url, VelocityField.from_picks(times, velocities, places), placed_by)
+        checks.refuse_restarts(url, places[:, 0])
+    return Picks(url, VelocityField.from_picks(times, velocities, places), placed_by, speed_unit, tuple(doubts))
 
 
 def _places(url: str, table: Table, unit: str) -> tuple[PlacedBy, Array]:
@@ -99,15 +103,12 @@ def _places(url: str, table: Table, unit: str) -> tuple[PlacedBy, Array]:
     places = np.zeros((len(columns["time"]), 2))
     for axis, name in enumerate(PLACES[placed_by] if placed_by else ()):
         places[:, axis] = in_survey_unit(url, table, name, unit) if placed_by == "map" else columns[name]
-    if not given:
-        if lone := sorted(columns.keys() - {"time", "velocity", "line"}):
-            raise UserError(f"{url}: {lone[0]} alone places no pick. Give x and y, inline and crossline, or cdp.")
-        if table.ignored:
-            log.warning("%s: read as one function of time, ignoring the columns %s", url, ", ".join(table.ignored))
+    if not given and (lone := sorted(columns.keys() - {"time", "velocity", "line"})):
+        raise UserError(f"{url}: {lone[0]} alone places no pick. Give x and y, inline and crossline, or cdp.")
     return placed_by or "map", places
 
 
-def _with_place(url: str, places: Array) -> Mask:
+def _with_place(places: Array) -> Mask:
     """Picks at (0, 0) among others that lie far from there have lost their coordinates."""
     placed = np.count_nonzero(places, axis=1) > 0
     if placed.all() or not placed.any():
@@ -115,7 +116,4 @@ def _with_place(url: str, places: Array) -> Mask:
     others = places[placed]
     if np.hypot(*others.T).min() < max(FAR_IN_EXTENTS * np.ptp(others, axis=0).max(), FAR_FROM_ORIGIN):
         return np.ones(len(places), bool)
-    log.warning(
-        "%s: %d velocity picks have x and y of zero, and are not used. Give their places.", url, (~placed).sum()
-    )
     return placed

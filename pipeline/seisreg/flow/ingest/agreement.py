@@ -1,0 +1,151 @@
+"""Whether files that are listed as one survey agree where they meet: in level, polarity, phase and time.
+
+Each trace is compared with the nearest of every other file. Dip and moveout move the two apart, but by as much one way
+as the other where the files overlap, and they turn no phase.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.spatial import cKDTree
+
+from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.cluster.tasks import Each
+from seisreg.flow.ingest.areas import FEWEST_TRACES, areas_of, arrival_places
+from seisreg.formats.doubt import Doubt
+from seisreg.formats.navigation.cards import METRES
+from seisreg.formats.segy.layout import Layout
+from seisreg.store.survey import Survey
+
+MOST_AREAS = 128
+MOST_FILES = 8  # in an area, the fullest; each is compared with all the others
+FEWEST_PAIRS = 40
+FEWEST_SHOTS = 3  # in a file: what a shot or two have of their own is left to the conditioning
+REACH = 2.0  # times the usual distance between a file's own neighbours, within which another file's trace is one
+SLOWEST_WAVE = 1400.0  # m/s, at which an event may move between neighbours
+LEAST_COHERENCE = 0.5  # of what a file's own neighbours have, for another file's to be the same wavefield
+LEAST_LIKENESS = 0.2  # a correlation between a file's own neighbours, below which they show nothing
+WIDEST_PHASE = 35.0  # degrees at the dominant frequency; blending across more leaves an error of over -10 dB
+WIDEST_GAIN = 1.6  # likewise
+UPSAMPLING = 8  # of a correlation, to find its peak
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Sums over pairs of neighbours, of which the first is from one file and the second from another."""
+
+    pairs: int
+    cross: Array  # (frequency,): the cross-spectrum of the two, each of unit energy
+    own: Floats  # (2,): the correlation of each with its own file's nearest trace
+    levels: Floats  # (2,): the logarithm of each one's energy
+    step: Floats  # (3,): from the first to the second, in `arrival_places`
+
+    def __add__(self, other: _Comparison) -> _Comparison:
+        return _Comparison(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+
+
+def _compared(traces: Samples, places: Array, first: Indices, second: Indices) -> _Comparison | None:
+    """Return the comparison of these two files' rows, if they have neighbours."""
+    trees = [cKDTree(places[rows]) for rows in (first, second)]
+    (gaps, own_first), (other_gaps, own_second) = (tree.query(tree.data, 2) for tree in trees)
+    distances, partners = trees[0].query(places[second])
+    near = distances <= REACH * max(np.median(gaps[:, 1]), np.median(other_gaps[:, 1]))
+    if not near.any():
+        return None
+    rows = np.array([first[partners[near]], second[near]])
+    neighbours = np.array([first[own_first[partners[near], 1]], second[own_second[near, 1]]])
+    energies = np.square(traces, dtype=float).sum(axis=1) + np.finfo(float).tiny
+    units = (traces / np.sqrt(energies)[:, None]).astype(np.float32)
+    spectra = scipy.fft.rfft(units[rows], 2 * scipy.fft.next_fast_len(traces.shape[1], real=True))
+    return _Comparison(
+        pairs=int(near.sum()),
+        cross=(spectra[0].conj() * spectra[1]).sum(axis=0),
+        own=np.einsum("fpt,fpt->f", units[rows], units[neighbours]),
+        levels=np.log(energies[rows]).sum(axis=1),
+        step=(places[rows[1]] - places[rows[0]]).sum(axis=0),
+    )
+
+
+def _compare_area(survey: Survey, area: range) -> dict[Pair, _Comparison]:
+    rows = np.asarray(area)
+    files = survey.folder.rows("file", rows)
+    positions = survey.positions(rows)
+    numbers, counts = np.unique(files, return_counts=True)
+    fullest = [number for number in numbers[np.argsort(-counts)].tolist() if (files == number).sum() >= FEWEST_TRACES]
+    present = [n for n in fullest if len(np.unique(positions.source[files == n], axis=0)) >= FEWEST_SHOTS][:MOST_FILES]
+    if len(present) < 2:
+        return {}
+    spans = survey.recorded_spans(rows)
+    members = survey.members(rows)
+    places = arrival_places(positions) * METRES[survey.unit]
+    traces = survey.amplitudes(rows)
+    found = {}
+    for pair in itertools.combinations(sorted(present), 2):
+        first, second = (np.flatnonzero(files == file) for file in pair)
+        if members[first[0]] != members[second[0]]:  # named surveys are matched
+            continue
+        both = np.r_[first, second]
+        times = np.arange(survey.axis.samples)
+        shared = (times >= spans[both, 0].max()) & (times < spans[both, 1].min())
+        if comparison := _compared(traces * shared, places, first, second):
+            found[pair] = comparison
+    return found
+
+
+def _difference(sums: _Comparison, interval: float) -> str:
+    """Return how the second file differs from the first; an empty text if it does not, or nothing can be told."""
+    own = sums.own / sums.pairs
+    if sums.pairs < FEWEST_PAIRS or own.min() < LEAST_LIKENESS:
+        return ""
+    length = 2 * (len(sums.cross) - 1)
+    analytic = 2 * UPSAMPLING * scipy.fft.ifft(sums.cross, UPSAMPLING * length) / sums.pairs
+    peak = int(np.abs(analytic).argmax())
+    if np.abs(analytic[peak]) < LEAST_COHERENCE * np.sqrt(own.prod()):
+        return ""
+    shift = ((peak / UPSAMPLING + length / 2) % length - length / 2) * interval
+    phase = float(np.degrees(np.angle(analytic[peak])))
+    # Where files only meet, one's traces all lie to one side of the other's, and that much of a shift is the earth's.
+    explained = np.linalg.norm(sums.step / sums.pairs) / SLOWEST_WAVE
+    reach = int(min(explained / interval, length / 2) * UPSAMPLING)
+    unshifted = analytic.real[np.arange(-reach, reach + 1)].max() / np.abs(analytic[peak])
+    is_turned = unshifted < np.cos(np.radians(WIDEST_PHASE))
+    # Noise raises a file's energy and not its signal's, so both must differ.
+    gain = np.exp(np.diff(sums.levels)[0] / sums.pairs / 2)
+    gains = np.array([gain, gain * np.sqrt(own[1] / own[0])])
+    if not is_turned and gains.min() < WIDEST_GAIN and gains.max() > 1 / WIDEST_GAIN:
+        return ""
+    return f"a gain of {gains[1]:.2g}, a shift of {1000 * shift:+.0f} ms and a phase of {phase:+.0f}°"
+
+
+def agreement_doubts(each: Each, survey: Survey) -> list[Doubt]:
+    """Return a doubt if any two files of one survey disagree."""
+    files = survey.record.files
+    if len(files) <= max(len(survey.record.names), 1):
+        return []
+    sums: dict[Pair, _Comparison] = {}
+    for found in each("files", _compare_area, survey, areas_of(survey.traces, survey.axis.samples, MOST_AREAS)):
+        sums |= {pair: sums[pair] + more if pair in sums else more for pair, more in found.items()}
+    for (first, second), comparison in sorted(sums.items()):
+        if difference := _difference(comparison, survey.axis.interval):
+            return [_disagreement(files[second], files[first], f"where they meet, by {difference}")]
+    return []
+
+
+def polarity_doubts(layouts: Sequence[Layout]) -> list[Doubt]:
+    """Return a doubt if the binary headers of one survey's files state both polarities."""
+    urls = {dict(layout.codes).get("impulse_polarity"): layout.url for layout in layouts}
+    return [_disagreement(urls[2], urls[1], "in polarity, by bytes 3257-3258")] if {1, 2} <= urls.keys() else []
+
+
+def _disagreement(url: str, other: str, how: str) -> Doubt:
+    text = (
+        f"{url} and {other} disagree {how}. If they are different surveys, name each under `input.surveys` to have "
+        "them matched. To blend them as they are, set `match: none` in `input`."
+    )
+    return Doubt(text, stops=True)
