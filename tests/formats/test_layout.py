@@ -72,7 +72,7 @@ def test_counts_above_32767_are_unsigned(path):
 def test_a_wrong_count_that_divides_the_file_is_not_believed(path):
     records = read(segy(path, binary={3221: ("H", 20)}))
     np.testing.assert_array_equal(records.samples(), TRACES)
-    assert "says 20 samples" in records.layout.doubts[0]
+    assert "says 20 samples" in records.layout.doubts[0].text
 
 
 @pytest.mark.parametrize(

@@ -106,10 +106,9 @@ def test_picks_land_where_their_numbers_say(saved, names, places, numbering, giv
     np.testing.assert_allclose(field.at(PROBES, np.array([0.5]))[:, 0], speed(PROBES), rtol=1e-6)
 
 
-def test_numbers_that_the_survey_lacks_are_not_guessed(saved, caplog):
+def test_numbers_that_the_survey_lacks_are_not_guessed(saved):
     picks = read_picks(saved("cdp,time_ms,velocity\n5001,0,1500\n5030,0,1600\n5050,0,1700\n"))
     np.testing.assert_array_equal(picks.field(GRID, OWN).points, CENTRES[[0, 29]])
-    assert "1 of its 3 functions" in caplog.text
     with pytest.raises(UserError, match="headers do not hold"):
         picks.field(GRID, OWN * [0, 0, 0, 1, 1], grid_is_given=False)
 

@@ -152,21 +152,21 @@ def test_a_unit_that_only_the_remarks_name(saved, text, unit, speed):
     assert read_picks(saved(text), unit).functions.values == pytest.approx(speed)
 
 
-def test_a_function_may_be_listed_in_pieces_and_lines_on_the_map_may_be_mixed(saved, caplog):
+def test_a_function_may_be_listed_in_pieces_and_lines_on_the_map_may_be_mixed(saved):
     rows = [f"{time},{1500 + time}" for time in (0, 200, 400, 100, 300, 500)]
     assert read_picks(saved("\n".join(["time_ms,velocity", *rows]))).functions.values.shape == (1, 6)
     assert len(read_picks(saved(table("line,x,y", [["A", 1, 2], ["B", 3, 4], ["C", 5, 9]]))).functions.points) == 3
     assert read_picks(saved(table("Line,Xline", PLACES["lines"]))).placed_by == "lines"
     assert read_picks(saved(table("x,y,cdp", [[0, 0, 5], [0, 0, 6], [0, 0, 7]]))).placed_by == "cdp"
-    assert not caplog.text
-    read_picks(saved(FORMS["velf"][1] + FORMS["velf"][1].replace("5003", "5004").replace("501", "502")))
-    assert "start again at 5004" in caplog.text
+    with pytest.raises(UserError, match="start again at 5004"):
+        read_picks(saved(FORMS["velf"][1] + FORMS["velf"][1].replace("5003", "5004").replace("501", "502")))
 
 
 @pytest.mark.parametrize(
     ("heading", "places", "message"),
     [
         ("x,y", CENTRES[[0, 19, 199]] + [300_000, 0], "the nearest is 299,5.. away"),
+        ("x,y", CENTRES[[0, 19, 199]] + [0, 4000], "the nearest is 3,5.. away"),
         ("x,y", CENTRES[[0, 19, 199], ::-1], "x and y are swapped"),
         ("inline,crossline", np.array(PLACES["lines"])[:, ::-1], "inline and crossline are swapped"),
     ],
@@ -176,23 +176,15 @@ def test_picks_that_miss_the_survey_are_refused(saved, heading, places, message)
         read_picks(saved(table(heading, places))).field(GRID, OWN, True, CENTRES)
 
 
-@pytest.mark.parametrize(
-    ("places", "warning"),
-    [
-        (CENTRES[[0, 19, 199]], ""),
-        ([[-2000, -1000], [5000, -1000], [1000, 6000]], ""),
-        (CENTRES[[0, 19, 199]] + [0, 4000], "off the survey"),
-    ],
-)
-def test_picks_beside_the_survey_draw_a_warning_and_picks_around_it_none(saved, caplog, places, warning):
-    read_picks(saved(table("x,y", places))).field(GRID, OWN, True, CENTRES)
-    assert warning in caplog.text and bool(warning) == bool(caplog.text)
+@pytest.mark.parametrize("places", [CENTRES[[0, 19, 199]], [[-2000, -1000], [5000, -1000], [1000, 6000]]])
+def test_picks_on_the_survey_or_around_it_are_all_used(saved, places):
+    assert len(read_picks(saved(table("x,y", places))).field(GRID, OWN, True, CENTRES).points) == 3
 
 
-def test_a_function_that_has_lost_its_place_is_left_out(saved, caplog):
+def test_a_function_that_has_lost_its_place_is_left_out(saved):
     picks = read_picks(saved(table("x,y", [*PLACES["map"][:2], [0, 0]])))
     np.testing.assert_array_equal(picks.functions.points, PLACES["map"][:2])
-    assert "x and y of zero" in caplog.text
+    assert "x and y of zero" in picks.doubts[0]
 
 
 SMOOTH = 1500 + 5.0 * np.arange(200)
@@ -219,11 +211,10 @@ def test_a_cube_of_another_kind(tmp_path, changes, message):
         read_picks(cube(tmp_path, **changes))
 
 
-def test_a_cube_is_judged_by_its_values_where_its_text_is_silent(tmp_path, caplog):
-    read_picks(cube(tmp_path, "RMS VELOCITY FROM INTERVAL VELOCITY IN DEPTH, CONVERTED TO TIME"))
-    assert not caplog.text
-    read_picks(cube(tmp_path, speeds=np.repeat([1500.0, 2100, 2900, 3800], 50)))
-    assert "interval velocities" in caplog.text
+def test_a_cube_is_judged_by_its_values_where_its_text_is_silent(tmp_path):
+    assert not read_picks(cube(tmp_path, "RMS VELOCITY FROM INTERVAL VELOCITY IN DEPTH, CONVERTED TO TIME")).doubts
+    with pytest.raises(UserError, match="interval velocities"):
+        read_picks(cube(tmp_path, speeds=np.repeat([1500.0, 2100, 2900, 3800], 50)))
 
 
 @settings(max_examples=250)

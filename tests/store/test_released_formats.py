@@ -24,7 +24,11 @@ def stores(request, tmp_path):
 @pytest.mark.parametrize("kind", ["polar", "input", "infill"])
 def test_a_result_exports_the_same_traces_and_headers(stores, client, kind):
     seisreg.export(stores / f"{kind}.zarr", stores / "again.sgy", client)
-    assert (stores / "again.sgy").read_bytes()[3200:] == (stores / f"{kind}.sgy").read_bytes()[3200:]
+    new, old = (np.fromfile(stores / name, np.uint8, offset=3600) for name in ("again.sgy", f"{kind}.sgy"))
+    count = len(read_segy(stores / "again.sgy")[1])
+    azimuth = [218, 219]  # which the first release did not write
+    np.testing.assert_array_equal(*(np.delete(raw.reshape(count, -1), azimuth, axis=1) for raw in (new, old)))
+    assert (stores / "again.sgy").read_bytes()[3200:3600] == (stores / f"{kind}.sgy").read_bytes()[3200:3600]
     result, traces = xarray.open_zarr(stores / f"{kind}.zarr").load(), read_segy(stores / "again.sgy")[1]
     order = result["order"].values if "order" in result else slice(None)
     assert traces.any()

@@ -55,9 +55,9 @@ def test_other_ways_to_say_that_coordinates_are_angles(write, said):
 
 
 @pytest.mark.parametrize("scale", [1e6, 3.6e6, 1e7])
-def test_scaled_angles_without_any_other_clue_draw_a_warning(write, scale):
+def test_scaled_angles_without_any_other_clue_stop_a_job(write, scale):
     path = write(coordinates(DEGREES, scale) | {71: ("h", 1)} | NO_OFFSETS)
-    assert "If they are geographic" in doubts(scan(path), stopping=False)
+    assert "If they are geographic" in doubts(scan(path), stopping=True)
     assert not doubts(scan(path, geometry="coordinates"))
 
 
@@ -66,9 +66,9 @@ def test_the_largest_map_coordinates_draw_none(write, corner):
     assert not doubts(scan(write(coordinates(np.tile(corner, 2) + LOCAL, 1) | {71: ("h", 1)} | NO_OFFSETS, LOCAL)))
 
 
-def test_centimetres_without_their_scalar_draw_a_warning(write):
+def test_centimetres_without_their_scalar_stop_a_job(write):
     path = write({71: ("h", 1)} | NO_OFFSETS)
-    assert "`coordinate_scalar: -100`" in doubts(scan(path), stopping=False)
+    assert "`coordinate_scalar: -100`" in doubts(scan(path), stopping=True)
     assert scan(path, coordinate_scalar=-100)["doubts"] == []
 
 

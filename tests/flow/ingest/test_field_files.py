@@ -115,7 +115,7 @@ def test_picks_in_the_delay_word_stop_a_job_and_true_delays_do_not(path):
     assert "grow with offset" in doubts(scan(path), stopping=True)
     assert not doubts(scan(path, delay_ms=0)) and not doubts(scan(path, words={"delay": 109}))
     segy(path, words={109: ("h", np.random.default_rng(0).integers(-20, 20, 24))})
-    assert "as statics do" in doubts(scan(path), stopping=False)
+    assert "as statics do" in doubts(scan(path), stopping=True)
     assert not doubts(scan(segy(path, words={109: ("h", 4 * (CHANNEL * 3 % 8))})))  # a delay for each node
 
 

@@ -88,16 +88,16 @@ def test_a_loud_shot_that_fills_its_block_is_told_by_the_others(write, monkeypat
     assert scan(write(changed(SHOT == 2, ALL, gain=1e7)))["left_out"] == {"far too loud": 20}
 
 
-def test_files_in_unlike_units_draw_a_warning(write, tmp_path):
+def test_files_in_unlike_units_stop_a_job(write, tmp_path):
     write(CLEAN, "a.sgy")
     segy(tmp_path / "b.sgy", 1e6 * CLEAN, LINE + 10)
-    assert "b.sgy: its amplitudes are 1e+06 times those of" in doubts(scan(tmp_path / "*.sgy"), stopping=False)
+    assert "b.sgy: its amplitudes are 1e+06 times those of" in doubts(scan(tmp_path / "*.sgy"), stopping=True)
 
 
 @pytest.mark.parametrize("shots", [5, 13])
-def test_shots_in_unlike_units_that_are_too_many_to_leave_out_draw_a_warning(write, shots):
+def test_shots_in_unlike_units_that_are_too_many_to_leave_out_stop_a_job(write, shots):
     path = write(changed(shots > SHOT, ALL, gain=1e4))
-    assert f"about {shots / 16:.0%} of the traces" in doubts(scan(path), stopping=False)
+    assert f"about {shots / 16:.0%} of the traces" in doubts(scan(path), stopping=True)
     assert "amplitudes 1e+04 times those of the rest" in doubts(scan(path))
     assert not doubts(scan(path, wild_traces="keep"))
 
@@ -177,9 +177,9 @@ def test_a_format_word_or_a_binary_header_in_the_other_byte_order(write, order, 
     np.testing.assert_array_equal(read(path).samples(), CLEAN)
 
 
-def test_whole_numbers_under_the_wrong_sign_draw_a_warning(write):
+def test_whole_numbers_under_the_wrong_sign_stop_a_job(write):
     path = write(np.rint(2e4 * CLEAN), code=3, binary={3225: ("H", 11)})
-    assert "`sample_format: 3`" in doubts(scan(path), stopping=False)
+    assert "`sample_format: 3`" in doubts(scan(path), stopping=True)
     assert not doubts(scan(path, sample_format=3))
 
 

@@ -29,6 +29,7 @@ NEIGHBOURS = 15  # traces, by offset
 STEEPEST_DECAY = 2  # the power of offset at which true amplitudes may fall, with spreading and absorption
 NEAREST = 0.01  # of another trace's offset: a trace nearer to its source than that is allowed no more
 MOST_LEFT_OUT = 0.1  # of the traces; more are a fault of the file, which the user must decide on
+FEW = 10  # traces with NaN, which are strays even in a single gather
 PROBED_FOR_BIAS = 48  # traces of a file, as many as decide on its optional words
 UNLIKE_FILES = 1000  # the ratio of two files' levels above which their units must differ
 
@@ -155,7 +156,7 @@ def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str
             doubts.append(Doubt(f"{said} {mend}To leave them out, set {remedy('wild_traces', 'omit')}. {keep}", True))
         else:
             doubts.append(Doubt(f"{said} They are left out. {mend}To confirm that, set `wild_traces: omit`. {keep}"))
-    if (count := left_out[NOT_FINITE]) > MOST_LEFT_OUT * (total + count):
+    if (count := left_out[NOT_FINITE]) > (max(MOST_LEFT_OUT * (total + count), FEW) if live else 0):
         said = f"{name}: {count:,} of {total + count:,} traces hold NaN or infinite samples."
         mend = f"If those are a mark for no value, as in a mute, read them as 0 with {remedy('no_value', 'nan')}."
         doubts.append(
