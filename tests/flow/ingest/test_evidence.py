@@ -168,10 +168,13 @@ def test_velocities_in_feet_ask_a_silent_survey_for_its_unit(tmp_path, client):
 
 def test_resolved_doubts_stay_with_the_survey_and_the_result(tmp_path, client, caplog):
     (tmp_path / "v.csv").write_text("cdp,time_ms,velocity\n1,0,2000\n20,0,2100\n900,0,2200\n")
-    path = segy(tmp_path / "in.sgy", reflections(PATCH), PATCH, words={21: ("i", 1 + SHOT)}, binary={3221: ("H", 20)})
+    cdps = {21: ("i", 1 + 7 * SHOT % 20)}  # which follow no line
+    path = segy(tmp_path / "in.sgy", reflections(PATCH), PATCH, words=cdps, binary={3221: ("H", 20)})
     ingested(tmp_path, client, path)
     caplog.clear()
-    result = seisreg.run(job(tmp_path, input=tmp_path / "out.survey.zarr", velocity=tmp_path / "v.csv"), client)
+    result = seisreg.run(
+        job(tmp_path, input=tmp_path / "out.survey.zarr", velocity=tmp_path / "v.csv", grid={}), client
+    )
     stored = result.attrs["seisreg"]["heritage"]["doubts"]
     assert "says 20 samples" in stored[0] and "1 of its 3 functions" in stored[1]
     assert set(stored) <= set(caplog.messages)

@@ -131,7 +131,7 @@ def _stretches(traces: Samples, length: int) -> list[slice]:
     power = np.median(np.square(traces), axis=0)
     energies = np.array([power[start : start + length].sum() for start in starts])
     starts = starts[energies > QUIET * energies.max()]
-    chosen = np.unique(np.linspace(0, len(starts) - 1, STRETCHES).round().astype(int)) if len(starts) else []
+    chosen = np.linspace(0, len(starts) - 1, min(STRETCHES, len(starts))).round().astype(int)
     return [slice(start, min(start + length, traces.shape[1])) for start in starts[chosen].tolist()]
 
 

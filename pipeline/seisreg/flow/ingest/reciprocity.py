@@ -33,7 +33,7 @@ def reciprocity_doubt(layouts: Sequence[Layout], findings: Findings) -> str:
         line = line or claims_converted_waves(text) or claims_horizontal_component(text)
     if line:
         return f"its text header says {line!r}"
-    if picked not in (None, UNLABELLED, *VERTICAL_OR_PRESSURE):
+    if picked is not None and picked not in (UNLABELLED, *VERTICAL_OR_PRESSURE):
         return f"its traces are component {component_name(picked)} of several, and may be a horizontal one"
     return ""
 
