@@ -6,4 +6,4 @@ __version__ = "0.1.0"
 # unfinished result: a job resumes across releases that share it, and no others.
 NUMERICS = 6
 # Raise it, and NUMERICS, when the same input gives another survey store. A job then ingests its input again.
-READING = 3
+READING = 4

@@ -114,13 +114,6 @@ def test_a_station_that_two_surveys_share_has_a_static_in_each(tmp_path, client)
         assert np.corrcoef(np.take(found, stations), lags[name][stations])[0, 1] > 0.9
 
 
-@pytest.mark.parametrize("recorder", [{}, OLD], ids=["alike", "unlike"])
-def test_a_plain_list_of_unlike_files_draws_a_warning(tmp_path, client, caplog, recorder):
-    files = [survey(tmp_path, "new", layout(1)), survey(tmp_path, "old", layout(2, 200), **recorder)]
-    said = warnings_of(caplog, job_on(tmp_path, {}, input=files, method="auto"), client)[1]
-    assert ("`input.surveys`" in said) is bool(recorder)
-
-
 def test_init_writes_one_grid_for_several_surveys(merge, tmp_path):
     flags = [word for name in ("new", "old") for word in ("--survey", f"{name}={merge[0] / name}.sgy")]
     assert command("init", *flags, "--job", tmp_path / "job.yaml").returncode == 0

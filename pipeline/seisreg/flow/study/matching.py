@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seisreg.arrays import Indices, subset
+from seisreg.arrays import Indices
 from seisreg.cluster.tasks import Each
 from seisreg.conditioning.cross_spectra import FEWEST_TRACES, Noise, Spectra, compared
 from seisreg.conditioning.matching import Match, Overlaps, Pair, match_surveys
@@ -16,7 +16,6 @@ from seisreg.flow.study.troubles import in_cells, over_cells, read_cell
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork
 from seisreg.validation.splits import FEWEST
-from seisreg.validation.trust import POOR_DB
 
 Measured = tuple[dict[int, Noise], dict[Pair, Spectra]]
 
@@ -42,23 +41,6 @@ def with_matches(each: Each, plan: Plan) -> Plan:
         if not match.is_linked
     ]
     return plan.with_recipe(plan.recipe.noting(*notes).warning(*lost).but(matches=tuple(matches)))
-
-
-def unlike_files(each: Each, plan: Plan) -> list[str]:
-    """A warning, if files that were given as one survey would need a match. Only some cells are looked at."""
-    cells, files = in_cells(plan), plan.survey.record.files
-    some = np.sort(subset(len(cells.tiling), FEWEST**2)).tolist()
-    shared = _shared_cells(over_cells(each, "overlaps", _count, (cells, "file"), cells, some))
-    for pair, found in itertools.islice(shared.items(), 2):
-        measured = over_cells(each, "matching", _measure, (cells, pair), cells, [some[found[0]]])
-        match = match_surveys([files[number] for number in pair], _added(measured, plan.survey.axis.interval))[1]
-        if match.blind_gain_db > POOR_DB:
-            return [
-                f"{match.survey} and {files[pair[0]]} disagree where they overlap, by {match.described()}, and are "
-                "blended as they are. If they are different surveys, name each under `input.surveys` to have them "
-                "matched."
-            ]
-    return []
 
 
 def _said(match: Match, reference: str) -> str:

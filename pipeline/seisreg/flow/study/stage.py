@@ -17,7 +17,7 @@ from seisreg.conditioning.steps import STATION_STEPS, STEPS
 from seisreg.flow.study.areas import TestArea, choose_areas
 from seisreg.flow.study.calibration import calibrated
 from seisreg.flow.study.choosing import choose_blend, choose_named, first_guess, helpful_velocity, with_reciprocity
-from seisreg.flow.study.matching import unlike_files, with_matches
+from seisreg.flow.study.matching import with_matches
 from seisreg.flow.study.posing import FEW_TRACES, pose, pose_widest_gap
 from seisreg.flow.study.predicting import Areas, Candidate, Screens, in_area
 from seisreg.flow.study.statics import unresolved, with_corrections
@@ -76,14 +76,10 @@ class _Study:
         self._trials: dict[tuple[int, Screens], TrialSet | None] = {}
 
     def match_surveys(self) -> None:
-        """Files that are not named as surveys are only compared."""
         record = self.plan.survey.record
-        if len(record.files) < 2 or self.plan.result.record.job["input"]["match"] == "none":
+        if len(record.names) < 2 or self.plan.result.record.job["input"]["match"] == "none":
             return
         self._use_pilot(self.job.reciprocity)
-        if len(record.names) < 2:
-            self.plan = self.plan.with_recipe(self.plan.recipe.warning(*unlike_files(self.each, self.plan)))
-            return
         self.plan = with_matches(self.each, self.plan)
         self.workers = Workers(self.each, Areas(self.plan, self.workers.areas.areas))
 

@@ -8,10 +8,12 @@ import logging
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
+from distributed import Client
 
-from seisreg.cluster.tasks import Each
+from seisreg.cluster.tasks import Each, each
 from seisreg.conditioning.corrections import Corrections, Stations
 from seisreg.errors import UserError
 from seisreg.flow.study.stage import study
@@ -19,11 +21,17 @@ from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats import storage
 from seisreg.job.controls import Condition
+from seisreg.job.prepared import Prepared
 from seisreg.store import pieces
 from seisreg.store.conditioned import ENDS, load_corrections
 from seisreg.store.folder import Folder
 
 log = logging.getLogger(__name__)
+
+
+def with_recipe(client: Client, prepared: Prepared, plan: Plan) -> Plan:
+    """Return the plan with its recipe, and leave a new study for the next command."""
+    return studied(partial(each, client), plan, prepared.job.conditioning, keep=True)
 
 
 def studied(each: Each, plan: Plan, condition: Condition, keep: bool = False) -> Plan:
