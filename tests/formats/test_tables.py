@@ -150,7 +150,8 @@ JOB = "# Área 7\ninput: 2024-01-02\ngrid: {inline_azimuth: 045, bin_size: 25e0}
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_job_file_as_windows_saves_it(saved, encoding):
-    job = load_job(saved(JOB.replace("\n", "\r\n").encode(encoding)))
+    job = load_job(saved(f"{JOB}velocity: área.csv\n".replace("\n", "\r\n").encode(encoding)))
+    assert job.velocity.endswith("/área.csv")
     assert (job.grid.inline_azimuth, job.grid.bin_size) == (45, (25, 25))
     assert job.input.files[0].endswith("/2024-01-02")
 
@@ -162,7 +163,6 @@ def test_a_job_file_as_windows_saves_it(saved, encoding):
         (JOB + "cluster:\n\tworkers: 2\n", "line 7.*spaces, not tabs"),
         (JOB + 'velocity: "C:\\Users\\v.csv"\n', "Windows path"),
         (JOB + "velocity: \u201cv.csv\u201d\n", "typographic quotes"),
-        ((JOB + "velocity: área.csv\n").encode("cp1252"), "line 6 is not UTF-8"),
         (JOB + "velocity: !!int x\n", "not valid YAML"),
     ],
 )

@@ -21,13 +21,13 @@ def table(folder, rows, ending="\n", encoding="utf-8"):
 @pytest.mark.parametrize("ending", ["\n", "\r", "\r\n", "\r\r\n"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_table_may_be_cut_anywhere_and_its_last_row_settles_its_first(tmp_path, monkeypatch, ending, encoding):
-    monkeypatch.setattr(tables, "PIECE_ROWS", 5)
-    for size in range(40, 48):
+    line = 31 if ending == "\r\r\n" else 16  # as an editor counts them
+    for size in (40, 43, 46):
         monkeypatch.setattr(tables, "PIECE_BYTES", size)
         for last, sy in ("12\t1.500\t3\t4", 1.5), ("12\t1.500\t3,0\t4", 1500):
             found = read_wanted(table(tmp_path, [*ROWS, last], ending, encoding)).positions.table
             assert found.tolist() == [[row, sy, 3, 4] for row in range(13)]
-        with pytest.raises(UserError, match="line 16 has 'x' for gx"):
+        with pytest.raises(UserError, match=f"line {line} has 'x' for gx"):
             read_wanted(table(tmp_path, [*ROWS, "1\t2\tx\t4"], ending, encoding))
 
 

@@ -7,9 +7,9 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.formats.text import refuse_long_lines, text_pieces
 
-Answer = TypeVar("Answer")
+if TYPE_CHECKING:  # pandas is slow to import, and most workers read no table
+    import pandas as pd
 
 PIECE_BYTES = 1 << 22  # of a table at a time: about 100,000 rows of positions
-PIECE_ROWS = 1 << 16  # the same, where each cell is read by itself
+LARGEST_NUMBER = 1e12
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 200
 COMMENTS = ("#", "//", "!", "```")
@@ -29,8 +30,8 @@ UNITS = {  # as written, without punctuation: as named here
     **{"m": "m", "ft": "ft", "feet": "ft", "km": "km", "deg": "degrees"},
     **{"mps": "m/s", "fts": "ft/s", "ftsec": "ft/s", "fps": "ft/s", "kms": "km/s", "kfts": "kft/s"},
 }
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ".,"}  # whole numbers, in thousands
+_FAILED_FORMULA = re.compile(r"#[^\sa-z\d][^\sa-z,;|]*[\s\"]*[\s,;|].*\d[\s\"]*([\s,;|]|$)")  # #N/A beside numbers
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Table:
 
 @dataclass(frozen=True)
 class _Heading:
-    line: int  # counted from 1
+    line: int  # its last, counted from 1
     delimiter: str
     cells: list[str]
     places: dict[str, int]
@@ -82,95 +83,103 @@ def _find_heading(
     raise UserError(f"{url}: no row names the columns {', '.join(required)}. Add such a row above the numbers.")
 
 
-def _is_failed_formula(row: list[str]) -> bool:
-    """#N/A, #VALUE! or #### beside numbers is a spreadsheet's error, and no remark."""
-    return bool(re.fullmatch(r"#[^\sa-z\d][^\sa-z]*", row[0].strip())) and any(cell[-1:].isdigit() for cell in row[1:])
+def _is_row(line: str, heading: _Heading) -> bool:
+    """Return whether a line is more than blank, a rule, a remark or the headings again."""
+    if line[:1].isdigit():
+        return True
+    content = line.lstrip(f'{heading.delimiter} \t"')
+    if not content.strip(f'{heading.delimiter} \t"-=_\u00a0'):
+        return False
+    if content.startswith(COMMENTS):
+        return _FAILED_FORMULA.match(content) is not None
+    return content[0].isdigit() or _plain(line) != _plain("".join(heading.cells))
 
 
-def _rows(url: str, lines: Iterator[str], heading: _Heading) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and its cells in the columns that were asked for."""
-    if heading.delimiter == " ":
-        rows = ((number, line.split()) for number, line in enumerate(lines, 1))
-    else:
-        reader = csv.reader(lines, delimiter=heading.delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, row) for row in reader)
-    width, places = len(heading.cells), list(heading.places.values())
-    titles = [_plain(heading.cells[place]) for place in places]
-    for number, row in rows:
-        whole = "".join(row).strip()
-        if not whole.strip("-=_\ufeff") or (whole.startswith(COMMENTS) and not _is_failed_formula(row)):
+def _with_row_of_units(heading: _Heading, lines: list[str]) -> _Heading:
+    """Return the heading with any rows of units that follow it among these first lines of its file."""
+    for number, line in enumerate(lines[heading.line :], heading.line + 1):
+        if not _is_row(line, heading):
             continue
-        short = len(row) < width if heading.delimiter == " " else len(row) <= max(places)
-        if short or "".join(row[width:]).strip():
-            raise UserError(
-                f"{url}: line {heading.line + number} has {len(row)} cells under {width} headings. Give each row one "
-                "cell for each, start a remark with #, and use decimal commas only between semicolons or tabs."
-            )
-        cells = [row[place].strip() for place in places]
-        if cells[0][:1].isdigit() or list(map(_plain, cells)) != titles:
-            yield heading.line + number, cells
+        cells = _cells(line, heading.delimiter)
+        stated = {name: _plain(cells[place]) for name, place in heading.places.items() if place < len(cells)}
+        if not any(stated.values()) or not set(stated.values()) <= {*UNITS, ""}:
+            break
+        units = {name: UNITS[cell] for name, cell in stated.items() if cell} | heading.units
+        heading = replace(heading, line=number, units=units)
+    return heading
 
 
-def _decimal_mark(url: str, rows: Iterable[tuple[int, list[str]]], delimiter: str) -> str:
-    """1,500 and 1.500 may each be two numbers. Other cells of the table have to show which."""
-    marks, doubtful = set(), None
-    for line, cell in ((line, _ungrouped(cell)) for line, cells in rows for cell in cells):
-        if (last := max(cell.rfind("."), cell.rfind(","))) < 0:
-            continue
-        mark = cell[last]
-        if not _GROUPED[mark].fullmatch(cell):
-            marks.add(mark)
-        elif cell.count(mark) > 1:
-            marks.add("," if mark == "." else ".")
-        elif doubtful is None and (mark == "," or delimiter == ";"):
-            doubtful = f"line {line} has {cell}"
-    if doubtful and len(marks) != 1:
-        raise UserError(
-            f"{url}: {doubtful}, which may have a decimal mark or a thousands separator. "
-            "Save the table with decimal points and without separators."
-        )
-    return "," if marks == {","} else "."
+def _parsed(url: str, heading: _Heading, rows: dict[int, str], as_text: bool) -> pd.DataFrame:
+    """Return the cells of these lines by line number and place. Unless `as_text`, columns of numbers are numbers."""
+    import pandas as pd
 
-
-def _slow_values(url: str, rows: list[tuple[int, list[str]]], names: list[str], mark: str) -> Array:
-    cells = [_ungrouped(cell) for _, row in rows for cell in row]
-    other, values = "." if mark == "," else ",", np.empty(len(cells))
-    for index, cell in enumerate(cells):
-        grouped = other in cell and _GROUPED[other].fullmatch(cell.partition(mark)[0])
-        plain = (cell.replace(other, "") if grouped else cell).replace(mark, ".")
-        values[index] = float(plain) if _NUMBER.fullmatch(plain) else np.inf
-        if not abs(values[index]) < 1e12:
-            at, column = divmod(index, len(names))
-            found = repr(cell[:40]) if cell else "an empty cell"
-            raise UserError(
-                f"{url}: line {rows[at][0]} has {found} for {names[column]}. Give a plain number, or remove the row."
-            )
-    return values.reshape(-1, len(names))
-
-
-def _ungrouped(cell: str) -> str:
-    """Without a spreadsheet's marks of text, and without spaces or apostrophes between thousands."""
-    if cell.replace(".", "", 1).isdigit() and cell.isascii():
-        return cell
-    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").lstrip("='").strip("\"' \u200b\ufeff")
-    return re.sub("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))", "", cell)
-
-
-class _Unclean(Exception):
-    """A table holds more than plain numbers."""
-
-
-def _quick_values(piece: str, heading: _Heading) -> Array:
-    """A clean table of millions of rows is read at NumPy's speed."""
-    if heading.delimiter == ";":
-        raise _Unclean
+    delimiter = heading.delimiter
+    width = len(heading.cells)
+    is_spaced = delimiter == " "
+    lines = (" ".join(line.split()) if is_spaced else line.rstrip(f"{delimiter} ") for line in rows.values())
+    # Each row is led by its line number, and the first sets the width.
+    numbered = (f"{number}{delimiter}{line}" for number, line in zip(rows, lines, strict=True))
+    text = "\n".join([delimiter.join("0" * (width + 1)), *numbered])
     try:
-        values = np.loadtxt(piece.split("\n"), delimiter=heading.delimiter.strip(" ") or None, comments=None, ndmin=2)
-    except ValueError:
-        raise _Unclean from None
-    if values.shape[1] != len(heading.cells) or not (np.abs(values) < 1e12).all():
-        raise _Unclean
-    return values[:, list(heading.places.values())]
+        cells = pd.read_csv(
+            io.StringIO(text),
+            sep=delimiter,
+            header=None,
+            index_col=0,
+            dtype=str if as_text else None,
+            quoting=csv.QUOTE_NONE if is_spaced else csv.QUOTE_MINIMAL,
+            skipinitialspace=True,
+            na_filter=False,
+            low_memory=False,
+            float_precision="round_trip",
+        )
+    except (pd.errors.ParserError, OverflowError) as error:
+        if too_long := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            raise _misfit(url, list(rows)[int(too_long[1]) - 2], int(too_long[2]) - 1, width) from None
+        raise UserError(f"{url}: is no table. Look for a quotation mark that is not closed.") from None
+    cells = cells.iloc[1:].set_axis(range(width), axis=1)
+    if is_spaced and (short := cells[width - 1] == "").any():
+        raise _misfit(url, line := int(short.idxmax()), len(rows[line].split()), width)
+    return cells
+
+
+def _misfit(url: str, line: int, cells: int, width: int) -> UserError:
+    return UserError(
+        f"{url}: line {line} has {cells} cells under {width} headings. Give each row one cell for each, start a remark "
+        "with #, and use decimal commas only between semicolons or tabs."
+    )
+
+
+def _ungrouped(cells: pd.Series) -> pd.Series:
+    """Return the cells without a spreadsheet's marks of text, and without spaces or apostrophes between thousands."""
+    text = (
+        cells.astype(str).str.normalize("NFKC").str.replace("\u2212", "-").str.lstrip("=' ").str.strip("\"' \t\u200b")
+    )
+    return text.str.replace("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))", "", regex=True)
+
+
+def to_numbers(texts: Array | pd.Series) -> Array:
+    """Return the numbers that these texts are; NaN for what is none."""
+    import pandas as pd
+
+    return np.array(pd.to_numeric(texts, errors="coerce"), float)
+
+
+def _numbers(url: str, name: str, cells: pd.Series, mark: str) -> Array:
+    """Return a column as numbers, of which `mark` starts the fractions."""
+    if cells.dtype.kind in "iuf":
+        values = cells.to_numpy(float)
+    else:
+        separator = "." if mark == "," else ","
+        text = _ungrouped(cells)
+        is_grouped = text.str.fullmatch(rf"{_GROUPED[separator]}(?:\{mark}\d*)?")
+        values = to_numbers(text.mask(is_grouped, text.str.replace(separator, "")).str.replace(mark, "."))
+    if not (sound := np.abs(values) < LARGEST_NUMBER).all():
+        cell = str(cells.iloc[sound.argmin()]).strip()
+        found = repr(cell[:40]) if cell else "an empty cell"
+        line = cells.index[sound.argmin()]
+        raise UserError(f"{url}: line {line} has {found} for {name}. Give a plain number, or remove the row.")
+    return values
 
 
 def _pieces(url: str) -> Iterator[str]:
@@ -186,88 +195,96 @@ class TableFile:
     url: str
     heading: _Heading
     remarks: list[str]
-    decimal_mark: str | None = None  # None for as long as the table is taken to be clean
+    decimal_mark: str = "."
 
     @classmethod
     def open(cls, url: str, names: Mapping[str, tuple[str, ...]], required: tuple[str, ...]) -> TableFile:
-        """For the columns that go by these names, or by their other spellings in lower case without punctuation."""
+        """Return the table whose columns go by these names, or by their spellings in lower case without punctuation."""
         lines = (line.removesuffix("\n") for piece in _pieces(url) for line in io.StringIO(piece))
         top = list(itertools.islice(lines, TITLE_LINES))
         heading = _find_heading(url, top, names, required)
-        return cls(url, heading, top[: heading.line - 1])
+        return cls(url, _with_row_of_units(heading, top), top[: heading.line - 1])
 
-    def read(self, use: Callable[[Iterator[Table]], Answer]) -> tuple[TableFile, Answer]:
-        """The table with its decimal mark settled, and what `use` makes of its parts. `use` may have to start again."""
-        try:
-            return self, use(self.parts())
-        except _Unclean:
-            pass
-        try:
-            mark = _decimal_mark(self.url, _rows(self.url, self.lines(), self.heading), self.heading.delimiter)
-        except csv.Error as error:
-            raise UserError(f"{self.url}: {error}. Look for a quotation mark that is not closed.") from None
-        return replace(self, decimal_mark=mark).read(use)
+    def settled(self) -> TableFile:
+        """Return the table with its decimal mark. 1,500 and 1.500 may each be two numbers: other cells show which."""
+        if self._has_only_points():
+            return self
+        delimiter = self.heading.delimiter
+        marks: set[str] = set()
+        doubtful = []
+        for cells in self.cells(as_text=True):
+            for text in (_ungrouped(cells[place]) for place in self.heading.places.values()):
+                for mark, other in (".,", ",."):
+                    marked = text[text.str.rfind(mark) > text.str.rfind(other)]
+                    is_grouped = marked.str.fullmatch(_GROUPED[mark])
+                    repeats = marked.str.count(re.escape(mark)) > 1
+                    marks.update(
+                        [mark] if not is_grouped.all() else [], [other] if (is_grouped & repeats).any() else []
+                    )
+                    if mark == "," or delimiter == ";":
+                        doubtful += [(int(line), cell) for line, cell in marked[is_grouped & ~repeats][:1].items()]
+        if doubtful and len(marks) != 1:
+            line, cell = min(doubtful)
+            raise UserError(
+                f"{self.url}: line {line} has {cell}, which may have a decimal mark or a thousands separator. "
+                "Save the table with decimal points and without separators."
+            )
+        return replace(self, decimal_mark="," if marks == {","} else ".")
+
+    def _has_only_points(self) -> bool:
+        """Return whether a glance shows that no number has a comma or several points, as in most long tables."""
+        delimiter = self.heading.delimiter
+        suspect = re.compile(r'"[^",\n]*,\d' if delimiter == "," else r",\d")
+        return delimiter != ";" and not any(
+            suspect.search(piece) or re.search(r"\.\d{3}\.", piece) for piece in _pieces(self.url)
+        )
+
+    def cells(self, as_text: bool) -> Iterator[pd.DataFrame]:
+        """Yield the rows under the headings."""
+        first = 1
+        for piece in _pieces(self.url):
+            lines = enumerate(piece.split("\n"), first)
+            rows = {
+                number: line for number, line in lines if number > self.heading.line and _is_row(line, self.heading)
+            }
+            first += piece.count("\n")
+            if rows:
+                yield _parsed(self.url, self.heading, rows, as_text)
 
     def parts(self) -> Iterator[Table]:
-        """Of a table that `read` has returned."""
-        heading, rows = self.heading, 0
-        for values, units in self._slow_parts(self.decimal_mark) if self.decimal_mark else self._quick_parts():
-            places = heading.places.values()
-            ignored = [cell for place, cell in enumerate(heading.cells) if place not in places and cell]
-            rows += len(values)
-            yield Table(dict(zip(heading.places, values.T, strict=True)), units, ignored, self.remarks)
-        if not rows:
+        """Yield the numbers of a table that is `settled`."""
+        heading = self.heading
+        ignored = [cell for place, cell in enumerate(heading.cells) if place not in heading.places.values() and cell]
+        is_empty = True
+        for cells in self.cells(as_text=self.decimal_mark == ","):
+            is_empty = False
+            places = heading.places.items()
+            columns = {name: _numbers(self.url, name, cells[place], self.decimal_mark) for name, place in places}
+            yield Table(columns, heading.units, ignored, self.remarks)
+        if is_empty:
             raise UserError(f"{self.url}: has no rows under its headings. Check that the file is whole.")
-
-    def lines(self) -> Iterator[str]:
-        """Those under the headings."""
-        return itertools.chain.from_iterable(map(io.StringIO, self._body()))
-
-    def _body(self) -> Iterator[str]:
-        above = self.heading.line
-        for piece in _pieces(self.url):
-            *passed, rest = piece.split("\n", above)
-            above -= len(passed)
-            yield "" if above else rest
-
-    def _quick_parts(self) -> Iterator[tuple[Array, dict[str, str]]]:
-        return ((_quick_values(piece, self.heading), self.heading.units) for piece in self._body() if piece.strip())
-
-    def _slow_parts(self, mark: str) -> Iterator[tuple[Array, dict[str, str]]]:
-        names, units = list(self.heading.places), self.heading.units
-        rows = _rows(self.url, self.lines(), self.heading)
-        while (first := next(rows, None)) and _is_row_of_units(first[1]):
-            stated = zip(names, map(_plain, first[1]), strict=True)
-            units = {name: UNITS[cell] for name, cell in stated if cell} | units
-        rows = itertools.chain([first] if first else [], rows)
-        while some := list(itertools.islice(rows, PIECE_ROWS)):
-            yield _slow_values(self.url, some, names, mark), units
-
-
-def _is_row_of_units(cells: list[str]) -> bool:
-    return any(cells) and all(_plain(cell) in (*UNITS, "") for cell in cells)
 
 
 def read_table(
     url: str, names: Mapping[str, tuple[str, ...]], required: tuple[str, ...], lines: re.Pattern[str] | None = None
 ) -> Table:
-    """All of a table. A column whose heading fits `lines` names seismic lines, and becomes the column `line`."""
-    file = TableFile.open(url, names, required)
-    parts: list[Table] = file.read(list)[1]
+    """Return all of a table. A column whose heading fits `lines` names seismic lines, and becomes the column `line`."""
+    file = TableFile.open(url, names, required).settled()
+    parts = list(file.parts())
     columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
     ignored = parts[0].ignored
     if named := next((cell for cell in ignored if lines and lines.fullmatch(cell)), None):
         ignored.remove(named)
-        numbers = _line_numbers(url, file.lines(), file.heading, file.heading.cells.index(named))
-        columns["line"] = numbers[-len(columns[required[0]]) :]
+        columns["line"] = _line_numbers(file, file.heading.cells.index(named))
     return replace(parts[0], columns=columns)
 
 
-def _line_numbers(url: str, lines: Iterator[str], heading: _Heading, place: int) -> Array:
-    """For each row, the number of its seismic line; a line with a name gets a negative one."""
-    wider = replace(heading, places=heading.places | {"line": place})
-    names, which = np.unique([cells[-1][:40] for _, cells in _rows(url, lines, wider)], return_inverse=True)
-    return np.array([float(name) if _NUMBER.fullmatch(name) else -1 - rank for rank, name in enumerate(names)])[which]
+def _line_numbers(file: TableFile, place: int) -> Array:
+    """Return the number of each row's seismic line; a line with a name gets a negative one."""
+    cells = [part[place].str.strip().str[:40].to_numpy(str) for part in file.cells(as_text=True)]
+    names, which = np.unique(np.concatenate(cells), return_inverse=True)
+    numbers = to_numbers(names)
+    return np.where(np.isfinite(numbers), numbers, -1 - np.arange(len(names)))[which]
 
 
 def in_survey_unit(url: str, table: Table, name: str, unit: str) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from seisreg.arrays import Array, Bytes, Indices
 from seisreg.errors import UserError
 from seisreg.formats.limits import LARGEST_COORDINATE
+from seisreg.formats.tables import to_numbers
 from seisreg.formats.text import read_text
 
 WIDTH = 80
@@ -45,19 +46,11 @@ def texts_in(cards: Bytes, first: int, last: int) -> Array:
 
 
 def numbers_of(texts: Array) -> Array:
-    """NaN for what is no number."""
-
-    def number(text: bytes) -> float:
-        try:
-            return float(text)
-        except ValueError:
-            return np.nan
-
+    """Return the numbers that these ASCII texts are; NaN for what is none."""
     try:
-        values = texts.astype(float)
+        values = texts.astype(float)  # several times quicker, which a P1/90 file of gigabytes needs
     except ValueError:
-        distinct, which = np.unique(texts, return_inverse=True)
-        values = np.array([number(text) for text in distinct.tolist()])[which]
+        values = to_numbers(texts.astype(str))
     return np.where(np.abs(values) < LARGEST_COORDINATE, values, np.nan)
 
 

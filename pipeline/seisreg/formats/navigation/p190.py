@@ -35,7 +35,7 @@ _TELLTALES = re.compile(
 
 
 def looks_like_p190(head: str) -> bool:
-    return _TELLTALES.search(head.replace("\r", "\n")) is not None
+    return _TELLTALES.search(head) is not None
 
 
 @dataclass(frozen=True)

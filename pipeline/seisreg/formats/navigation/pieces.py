@@ -13,7 +13,7 @@ import numpy as np
 from seisreg.arrays import Bytes, Indices
 from seisreg.formats import storage
 from seisreg.formats.navigation.cards import WIDTH, cards_of, lines_of, read_lines
-from seisreg.formats.text import PEEKED_BYTES, has_wide_characters, plain_lines
+from seisreg.formats.text import PEEKED_BYTES, encoding_of, read_between
 
 PIECE_BYTES = 1 << 22  # twenty shots of a boat with twelve streamers
 SEARCHED_BYTES = 1 << 24  # at a time
@@ -35,8 +35,7 @@ class Piece:
     def lines(self) -> list[bytes]:
         if self.stop is None:
             return read_lines(self.url)
-        text = storage.read(self.url, self.start, self.stop).decode("utf-8-sig", "replace")
-        return lines_of(plain_lines(text.rstrip("\0\x1a")))
+        return lines_of(read_between(self.url, self.start, self.stop))
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Contents:
 def contents_of(url: str, piece_bytes: int | None = None) -> Contents:
     size, piece_bytes = storage.size(url), piece_bytes or PIECE_BYTES
     head = storage.read(url, 0, min(size, PEEKED_BYTES)) if size else b""
-    if size <= piece_bytes or has_wide_characters(head):
+    if size <= piece_bytes or encoding_of(head).startswith(("utf_16", "utf_32")):
         whole, (cards, rows) = Piece(url), cards_of(read_lines(url), "S")
         return Contents(whole, [whole], [whole], cards, rows, np.zeros(len(rows), np.int64))
     found = list(_source_records(url, size, head))

@@ -51,7 +51,7 @@ MOST_SPLIT_CHANNELS = 20_000_000  # in relations that step over half stations, w
 
 def looks_like_sps(head: str) -> bool:
     record = r"^[ \t]*(H\d\d.{0,77}|[SRX][^,;\t\n]{44,}\d\s*)$"
-    return re.search(record, head.replace("\r", "\n"), re.MULTILINE) is not None
+    return re.search(record, head, re.MULTILINE) is not None
 
 
 def read_sps(urls: tuple[str, ...], unit: str) -> Spreads:

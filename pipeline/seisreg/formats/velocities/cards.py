@@ -16,7 +16,7 @@ _SHOT_POINT = re.compile(r"\s*\*\s*SP\w*[\s:=]+[-\d.]+[\s,]+([-\d.]+)[\s,]+([-\d
 
 
 def has_cards(head: str) -> bool:
-    return re.search(r"^[ \t]*(VELF|HANDVEL|VFUNC)[ \t,]*\d", head.replace("\r", "\n"), re.I | re.M) is not None
+    return re.search(r"^[ \t]*(VELF|HANDVEL|VFUNC)[ \t,]*\d", head, re.I | re.M) is not None
 
 
 def _columns(text: str, width: int) -> list[str]:

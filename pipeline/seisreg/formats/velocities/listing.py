@@ -10,9 +10,8 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
-from seisreg.formats.tables import Table
+from seisreg.formats.tables import LARGEST_NUMBER, Table
 
-LARGEST_NUMBER = 1e12
 MOST_REMARKS = 200  # a file says what it holds at its start
 NUMBERS_START = re.compile(r"\s*[-+.\d]")
 KEYS = {  # without underscores, hyphens and a closing NO or 3D: the column that each gives

@@ -24,7 +24,7 @@ def has_lists(head: str) -> bool:
 
 
 def has_parameters(head: str) -> bool:
-    return re.search(r"^[^#\r\n]*?\b[tv]nmo[ \t]*=", head.replace("\r", "\n"), re.I | re.M) is not None
+    return re.search(r"^[^#\n]*?\b[tv]nmo[ \t]*=", head, re.I | re.M) is not None
 
 
 def read_lists(url: str, text: str) -> Table:

@@ -53,7 +53,7 @@ def _read_text(url: str, head: str) -> Table:
     for has_form, read_form in ((has_cards, read_cards), (has_lists, read_lists), (has_parameters, read_parameters)):
         if has_form(head):
             return read_form(url, _listing(url))
-    if len(re.findall(r"(?:^|[\r\n])\s?V2", head)) > 1:
+    if len(re.findall(r"^\s?V2", head, re.MULTILINE)) > 1:
         raise UserError(f"{url}: looks like ESSO V2 velocities, which are not read. Export VELF, HANDVEL or a table.")
     try:
         return read_table(url, NAMES, ("time", "velocity"), _LINE_HEADING)

@@ -43,7 +43,8 @@ class WantedTable:
         return [self]
 
     def examine(self) -> WantedList:
-        file, traces = self.file.read(lambda parts: sum(len(self._wanted(part).positions) for part in parts))
+        file = self.file.settled()
+        traces = sum(len(self._wanted(part).positions) for part in file.parts())
         words = tuple(name for name in NUMBERS if name in file.heading.places)
         return WantedList([replace(self, file=file)], words, traces)
 
