@@ -131,7 +131,6 @@ def _parsed(url: str, heading: _Heading, rows: dict[int, str], as_text: bool) ->
             skipinitialspace=True,
             na_filter=False,
             low_memory=False,
-            float_precision="round_trip",
         )
     except (pd.errors.ParserError, OverflowError) as error:
         if too_long := re.search(r"in line (\d+), saw (\d+)", str(error)):

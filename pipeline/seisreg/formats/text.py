@@ -60,8 +60,9 @@ class _Stream(io.RawIOBase):
 def encoding_of(head: bytes) -> str:
     """Return the encoding of a file that starts with these bytes, of which the last may be half a character."""
     whole = head.rstrip(_BEYOND_ASCII) if len(head) == PEEKED_BYTES else head
-    match = charset_normalizer.from_bytes(whole, cp_isolation=ENCODINGS, threshold=float("inf")).best()
-    return match.encoding if match else "latin_1"
+    matches = charset_normalizer.from_bytes(whole, cp_isolation=ENCODINGS, threshold=float("inf"))
+    # Its own order is for prose, and takes a table with a minus sign for a code page. Ours are nearly all ASCII.
+    return min(matches, key=lambda match: len(re.findall(r"[^ -~\t-\r]", str(match))) / (len(str(match)) or 1)).encoding
 
 
 def peek(url: str) -> str | None:
