@@ -5,6 +5,10 @@ class UserError(ValueError):
     """A mistake in a job or its files. The message names the file, the cause and the remedy."""
 
 
+class InUse(UserError):
+    """Another run holds a store or a file."""
+
+
 class RunError(RuntimeError):
     """A sound job that could not finish. Running it again resumes it."""
 

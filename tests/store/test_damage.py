@@ -11,7 +11,8 @@ import pytest
 
 import seisreg
 from seisreg.cluster import stores
-from seisreg.flow.ingest import prepare, sorting
+from seisreg.flow.ingest import sorting
+from seisreg.job import prepared
 from seisreg.store.folder import Folder
 from tests.cluster.rig import calls, in_python, samples, steered_job
 
@@ -130,10 +131,13 @@ def test_a_job_resumes_after_an_upgrade_and_rebuilds_what_it_has_lost(done, tmp_
         patch.setattr("seisreg.store.result.Result.finish", lambda *_: 1 / 0)
         seisreg.run(job, client)
     flip(shard(tmp_path / "regular.zarr"))
-    with monkeypatch.context() as patch, pytest.raises(seisreg.UserError, match="different job"):
-        patch.setattr(prepare, "NUMERICS", prepare.NUMERICS + 1)
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(seisreg.UserError, match="different job: this release of seisreg computes"),
+    ):
+        patch.setattr(prepared, "NUMERICS", prepared.NUMERICS + 1)
         seisreg.run(job, client)
-    for module in "version", "cluster.workers", "cluster.tasks", "flow.ingest.prepare", "store.folder":
+    for module in "version", "cluster.workers", "cluster.tasks", "store.folder":
         monkeypatch.setattr(f"seisreg.{module}.__version__", "9.9.9", raising=False)
     seisreg.run(job, client)
     assert set(calls(tmp_path).values()) == {1, 2}

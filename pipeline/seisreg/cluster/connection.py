@@ -54,6 +54,8 @@ def connect(settings: Cluster, client: Client | None = None, in_process: bool = 
     With `in_process` a local cluster is threads of this process: they start at once, and a script needs no `__main__`
     guard for them.
     """
+    if settings.performance_report:
+        dashboard.check_report_place(settings.performance_report)
     with interrupts.ExitStack() as stack:
         kind = settings.kind if client is None else "external"
         stack.enter_context(watched(Stall(settings.max_wait_seconds)))

@@ -18,6 +18,7 @@ from distributed import Client, Scheduler
 from tornado import template, web
 
 from seisreg.cluster.waiting import ask
+from seisreg.errors import UserError
 from seisreg.formats import storage
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ TOPIC = "seisreg-progress"
 PUBLISH_SECONDS = 10  # a progress bar is worth no longer a wait
 # Dask's other routes ask for no password. They show logs and errors, and one is a proxy.
 ROUTES = [__name__, "distributed.http.statics"]
+REPORT_TITLE_BYTES = 1000  # in which a web page has its title
 _BOKEH_SETTINGS = "distributed.scheduler.dashboard.bokeh-application"
 _secrets: WeakKeyDictionary[Scheduler, str] = WeakKeyDictionary()  # of the schedulers that this process has started
 _loaded: WeakSet[Scheduler] = WeakSet()
@@ -123,6 +125,13 @@ def publish(client: Client, stages: dict[str, tuple[int, int]] | None) -> None:
     if client.status == "running" and client.scheduler:
         with contextlib.suppress(OSError):  # a lost scheduler is reported by the wait for tasks
             client.sync(client.scheduler.log_event, topic=TOPIC, msg=stages, callback_timeout=PUBLISH_SECONDS)
+
+
+def check_report_place(url: str) -> None:
+    """Refuse to replace any file but an earlier performance report, even under --overwrite."""
+    found = storage.find(url)
+    if found and (found.is_folder or b"Dask Performance Report" not in storage.read(url, 0, REPORT_TITLE_BYTES)):
+        raise UserError(f"{url}: exists and is not a performance report. Name another, or move it away.")
 
 
 @contextlib.contextmanager

@@ -50,6 +50,14 @@ def tick(load: Load) -> None:
         watcher(load)
 
 
+def pause(seconds: float, awaited: str) -> None:
+    """Sleep, with the watchers running."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        time.sleep(TICK_SECONDS)
+        tick(Load(1, False, awaited))
+
+
 def ask(what: str, question: Callable[[], Answer], unfinished: int = 1) -> Answer:
     """The answer to a call of Dask's client, which by itself would wait for ever on a host that has gone silent."""
     answer: concurrent.futures.Future[Answer] = concurrent.futures.Future()

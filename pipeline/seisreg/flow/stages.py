@@ -7,7 +7,6 @@ import json
 import logging
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from dask.utils import format_bytes
@@ -17,13 +16,15 @@ from seisreg.cluster.connection import connect
 from seisreg.cluster.stores import require_sound
 from seisreg.cluster.tasks import each, forget_shared
 from seisreg.cluster.workers import check_access, holding, on_workers
+from seisreg.flow.export.destinations import check_destinations, remove_leftovers
+from seisreg.flow.export.latest import as_last_run, as_now
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.stations import write_stations
-from seisreg.flow.export.writing import check_destinations, export, traces_written
+from seisreg.flow.export.writing import export, traces_written
 from seisreg.flow.forecast import Forecast, forecast
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare, with_checked_list
-from seisreg.flow.ingest.sorting import ingest
+from seisreg.flow.ingest.readiness import confirmed, held_survey
 from seisreg.flow.study.stored import discard_study, studied
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.listing import planned
@@ -32,7 +33,7 @@ from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.sweep import sweep
 from seisreg.formats import storage
 from seisreg.job.cluster import Cluster
-from seisreg.job.places import refuse_overlap
+from seisreg.job.places import Guarded, refuse_overlap
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.store.conditioned import write_tables
@@ -60,22 +61,26 @@ def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_
 
 
 def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
-    job, overwrite = prepared.job, prepared.overwrite
-    with _started(prepared, client, in_process) as client:
-        if _is_finished(prepared) and require_sound(client, Folder(job.output.zarr), discard=overwrite):
-            log.info("%s is this job's finished result", job.output.zarr)
-            Folder(job.output.zarr).tidy()
+    job = prepared.job
+    store = Folder(job.output.zarr)
+    prepared = confirmed(prepared, client, in_process)
+    with _started(prepared, client, in_process) as client, contextlib.ExitStack() as stack:
+        finished = _is_finished(prepared) and require_sound(client, store, discard=prepared.overwrite)
+        if finished:
+            log.info("%s is this job's finished result", store.url)
+            store.tidy()
             if job.output.keep_recorded or job.output.carry:
-                ingest(client, prepared)
+                prepared, _ = stack.enter_context(held_survey(client, prepared))
         else:
-            prepared = with_checked_list(client, prepared)
-            survey = ingest(client, prepared)
-            with holding(survey.folder.url, reading=True):
-                _reconstruct(client, prepared, survey)
-        result = Result.open(job.output.zarr)
-        files = _export(client, prepared, result)
+            prepared, survey = stack.enter_context(held_survey(client, with_checked_list(client, prepared)))
+            _reconstruct(client, prepared, survey)
+        result = as_now(Result.open(store.url), prepared)
+        files = (
+            _export(client, result, job.output.segy, prepared.overwrite, prepared.guarded) if job.output.segy else {}
+        )
+        prepared.result_origin.save()
         tables = write_tables(result)
-    _report_result(job, result, files, tables)
+    _report_result(job, result, list(files), tables, not finished or any(files.values()))
     return result
 
 
@@ -94,13 +99,10 @@ def _reconstruct(client: Client, prepared: Prepared, survey: Survey) -> None:
     sweep(client, plan, written)
 
 
-def _export(client: Client, prepared: Prepared, result: Result) -> list[str]:
-    output = prepared.job.output
-    if not output.segy:
-        return []
-    # How the traces go out is no part of the store, and may have changed since it was made.
-    record = replace(result.record, job=result.record.job | {"output": output.model_dump(mode="json")})
-    return export(client, replace(result, record=record), output.segy, prepared.overwrite)
+def _export(client: Client, result: Result, url: str, overwrite: bool, inputs: Guarded) -> dict[str, bool]:
+    files = export(client, result, url, overwrite)
+    remove_leftovers(url, list(files), inputs)
+    return files
 
 
 def _is_finished(prepared: Prepared) -> bool:
@@ -111,10 +113,14 @@ def _is_finished(prepared: Prepared) -> bool:
 @contextlib.contextmanager
 def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Iterator[Client]:
     """The job's cluster, with its outputs locked. Whatever can be refused is refused before a queue is waited for."""
-    job, key, overwrite = prepared.job, prepared.result_key, prepared.overwrite
+    job = prepared.job
+    key = prepared.result_key
+    overwrite = prepared.overwrite
     segy = job.output.segy
-    exported = not segy or check_destinations(segy, job.output.sort, key, overwrite, prepared.inputs, prepared.vintages)
-    Folder(job.output.zarr).check("result", key, overwrite)
+    Folder(job.output.zarr).check("result", key, overwrite, prepared.result_origin)
+    exported = not segy or check_destinations(
+        segy, job.output.sort, key, overwrite, prepared.guarded, prepared.vintages
+    )
     with contextlib.ExitStack() as stack:
         leases = [stack.enter_context(holding(url)) for url in (job.output.zarr, segy) if url]
         finished = _is_finished(prepared)
@@ -129,12 +135,13 @@ def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Ite
 def ingested(
     prepared: Prepared, client: Client | None = None, in_process: bool = False
 ) -> Iterator[tuple[Client, Prepared, Survey]]:
-    """The job's cluster, the job with its list checked, and its survey store, which no other run can then replace."""
-    with connect(prepared.job.cluster, client, in_process or _threads_suffice(prepared)) as client:
-        prepared = with_checked_list(client, prepared)
-        survey = ingest(client, prepared)
-        with holding(survey.folder.url, reading=True):
-            yield client, prepared, survey
+    """Yield the job's cluster, the job with its list checked, and its survey store, which no other run can replace."""
+    prepared = confirmed(prepared, client, in_process)
+    with (
+        connect(prepared.job.cluster, client, in_process or _threads_suffice(prepared)) as client,
+        held_survey(client, with_checked_list(client, prepared)) as (prepared, survey),
+    ):
+        yield client, prepared, survey
 
 
 def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Survey:
@@ -163,11 +170,10 @@ def export_store(
     in_process: bool = False,
     cluster: Cluster | None = None,
 ) -> None:
-    result = Result.open(store)
-    refuse_overlap([store, *result.record.inputs], [url])
-    check_destinations(
-        url, result.record.sort, result.record.key, overwrite, result.record.inputs, result.record.vintages
-    )
+    """Write a finished result as its job's latest run would."""
+    result, inputs = as_last_run(Result.open(store))
+    refuse_overlap([store, *inputs], [url])
+    check_destinations(url, result.record.sort, result.record.key, overwrite, inputs, result.record.vintages)
     small = cluster is None and result.traces * result.axis.samples < SMALL_SURVEY
     with (
         holding(store, reading=True),
@@ -178,7 +184,7 @@ def export_store(
         require_sound(client, result.folder)
         if result.record.keep_recorded:
             require_sound(client, survey_of(result).folder)
-        export(client, result, url, overwrite)
+        _export(client, result, url, overwrite, inputs)
 
 
 def _warn_of_room(plan: Plan, segy: str | None) -> None:
@@ -204,13 +210,14 @@ def _report_plan(plan: Plan) -> None:
             log.info("Target %s: %d from %g to %g", name, len(values), values[0], values[-1])
 
 
-def _report_result(job: Job, result: Result, files: list[str], tables: list[str]) -> None:
+def _report_result(job: Job, result: Result, urls: list[str], tables: list[str], wrote: bool) -> None:
     recipe = Recipe.stored(result.record.recipe, job.method) if result.record.recipe else Recipe(method=job.method)
     _report_recipe(recipe)
     for name, (least, median, greatest) in result.record.chosen.items():
         log.debug("Chosen %s: %.3g%s", name, median, f" ({least:.3g} to {greatest:.3g})" * (least < greatest))
-    names = [f"{len(files)} files, {files[0]} to {files[-1]}"] if len(files) > 1 else files
-    log.info("Wrote %d traces to %s", traces_written(result, files), " and ".join([result.folder.url, *names]))
+    names = [f"{len(urls)} files, {urls[0]} to {urls[-1]}"] if len(urls) > 1 else urls
+    said = "Wrote %d traces to %s" if wrote else "Kept the %d traces that were in %s"
+    log.info(said, traces_written(result, urls), " and ".join([result.folder.url, *names]))
     if tables:
         log.info("Corrections are listed in %s", " and ".join(tables))
     for line in recipe.outcome.summary(result.unit) if recipe.outcome else ():

@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from dataclasses import dataclass, field
+from typing import Any
 
+from seisreg.formats.identity import InputFile
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.velocities import Picks
 from seisreg.formats.wanted.files import WantedFiles
 from seisreg.formats.wanted.parts import WantedList
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.velocity import VelocityField
+from seisreg.job.places import Guarded
 from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
+from seisreg.store.origin import Origin
 from seisreg.store.survey import Survey
+from seisreg.version import NUMERICS
+
+
+def digest(*parts: Any) -> str:
+    """Return a key of 32 characters for anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
@@ -24,11 +36,44 @@ class Prepared:
     picks: Picks | None
     survey_key: str  # changes with anything that changes the survey store
     result_key: str  # likewise for the result
-    inputs: list[str]
+    inputs: list[str]  # every file that the job reads, and its own
     wanted_files: WantedFiles | None = None
     wanted: WantedList | None = None  # what they hold, once they have been gone through
     names: list[str] = field(default_factory=list)  # of the surveys, if the job or its survey store names any
     members: list[int] = field(default_factory=list)  # the survey of each of the layouts
+    sources: list[InputFile] = field(default_factory=list)  # of the recorded traces, even if a store now holds them
+    listed: list[InputFile] = field(default_factory=list)  # of wanted positions
+    others: list[InputFile] = field(default_factory=list)  # the rest of `inputs`
+    reading: dict[str, Any] = field(default_factory=dict)  # the settings that decide the survey store
+    settings: dict[str, Any] = field(default_factory=dict)  # and those that decide the result, as `Origin` has them
+    tables: dict[str, str] = field(default_factory=dict)  # a digest of each one's values, by its setting
+
+    def key_without(self, *names: str) -> str:
+        """Return a digest of all that decides the result's samples, but for these sections or settings.
+
+        The names are a job's, as in `key_without("area", "method.fade")`. No key holds `output`, `cluster` or a path.
+        """
+        prefixes = tuple(f"{name}." for name in names)
+        parts = self.settings | self.tables
+        kept = {name: value for name, value in parts.items() if not f"{name}.".startswith(prefixes)}
+        return digest(self.survey_key, kept, NUMERICS)
+
+    @property
+    def guarded(self) -> Guarded:
+        """All that no output may replace."""
+        return [*self.inputs, *self.sources, *self.listed, *self.others]
+
+    @property
+    def survey_origin(self) -> Origin:
+        line = {name: values for name, values in self.tables.items() if name == "grid.line"}
+        return Origin(self.survey.url, self.reading, line, self.sources)
+
+    @property
+    def result_origin(self) -> Origin:
+        output = self.job.output.model_dump(mode="json") | {"survey": self.survey.url}
+        settings = self.reading | self.settings
+        others = self.listed + self.others
+        return Origin(self.job.output.zarr, settings, self.tables, self.sources, others, output, NUMERICS)
 
     @property
     def by_survey(self) -> list[list[Layout]]:

@@ -22,6 +22,7 @@ from seisreg.errors import Outage, UserError
 from seisreg.formats import storage
 from seisreg.store import written
 from seisreg.store.adapter import Files
+from seisreg.store.origin import Origin
 from seisreg.store.raw import RawArray
 from seisreg.store.written import Written
 from seisreg.version import __version__
@@ -140,9 +141,12 @@ class Folder:
             raise self.damaged(kind, fault)
         return stored
 
-    def check(self, kind: str, key: str, overwrite: bool) -> bool:
-        """Refuse a place that this job may not write to. Returns whether the job's own store is there."""
-        found = self.finished() or self.claimed()
+    def check(self, kind: str, key: str, overwrite: bool, origin: Origin | None = None) -> bool:
+        """Return whether the job's own store is there. Refuse a place that it may not write to.
+
+        With the job's `origin`, a refusal says what differs.
+        """
+        found = self.finished() or self.claimed() or self.finished()  # another run may finish it in between
         if not found and self.has_lost_root():
             if not overwrite:  # whose it is can no longer be told
                 raise UserError(f"{self.url}: is damaged: {LOST_ROOT}. Restore it, or replace it with --overwrite.")
@@ -157,8 +161,11 @@ class Folder:
         if found["kind"] != kind:
             raise UserError(f"{self.url}: is a {found['kind']} store, not a {kind} store. Name another output.")
         if found["key"] not in (key, BEING_REPLACED) and not overwrite:
+            earlier = Origin.of(self.url)
+            differences = origin and earlier and origin.differences(earlier)
+            cause = f": {differences}" if differences else ", of other input, or by an earlier release"
             raise UserError(
-                f"{self.url}: holds the {kind} of a different job, or of inputs that have since changed. "
+                f"{self.url}: holds the {kind} of a different job{cause}. "
                 "Name another output, or replace it with --overwrite."
             )
         return bool(found["key"] == key)

@@ -22,7 +22,7 @@ from typing import Any
 
 import psutil
 
-from seisreg.errors import Outage, RunError, UserError
+from seisreg.errors import InUse, Outage, RunError, UserError
 from seisreg.formats import storage
 
 log = logging.getLogger(__name__)
@@ -131,7 +131,7 @@ class Lease:
                 return
             self._remove()
             if rival.get("held") or attempt == 3:
-                raise UserError(
+                raise InUse(
                     f"{self.output}: in use by another run (process {rival['process']} on {rival['host']}). "
                     "Wait for it, stop it, or name another output."
                 )

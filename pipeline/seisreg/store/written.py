@@ -35,8 +35,8 @@ def sum_of(parts: Iterable[Bytes]) -> Sum:
     return size, checksum
 
 
-def _sum_of_file(url: str, size: int) -> Sum:
-    return sum_of(storage.read(url, start, min(start + READ_BYTES, size)) for start in range(0, size, READ_BYTES))
+def sum_of_range(url: str, start: int, stop: int) -> Sum:
+    return sum_of(storage.read(url, first, min(first + READ_BYTES, stop)) for first in range(start, stop, READ_BYTES))
 
 
 def faults(store: str, files: Written, trusted_until: float | None) -> dict[str, str]:
@@ -50,7 +50,7 @@ def faults(store: str, files: Written, trusted_until: float | None) -> dict[str,
             found[name] = f"has {entry.size:,} bytes of {size:,}"
         elif trusted_until and entry.modified and entry.modified <= trusted_until:
             continue
-        elif _sum_of_file(f"{store}/{name}", size) != (size, checksum):
+        elif sum_of_range(f"{store}/{name}", 0, size) != (size, checksum):
             found[name] = "is not as it was written"
     return found
 
@@ -72,7 +72,7 @@ def save(store: str, arrays: dict[str, dict[str, Any]], by_tasks: Written) -> in
             if file.endswith(".partial"):  # of a writer that was killed
                 storage.remove(f"{store}/{file}")
             else:
-                files[file] = by_tasks.get(file) or _sum_of_file(f"{store}/{file}", storage.size(f"{store}/{file}"))
+                files[file] = by_tasks.get(file) or sum_of_range(f"{store}/{file}", 0, storage.size(f"{store}/{file}"))
     if gone := by_tasks.keys() - files.keys():
         raise RunError(f"{store}: {min(gone)} was written, and is missing. Run the job again to rebuild it.")
     for name, metadata in arrays.items():

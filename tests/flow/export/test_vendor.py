@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import seisreg
-from seisreg.flow.export import writing
+from seisreg.flow.export import destinations
 from seisreg.formats import storage
 from seisreg.formats.segy.write import file_header
 from seisreg.signal.axis import TimeAxis
@@ -52,8 +52,8 @@ def test_lines_of_extended_text_end_in_cr_lf():
 def test_windows_paths(monkeypatch):
     monkeypatch.setattr(storage, "os", type("os", (), {"path": ntpath}))
     monkeypatch.setattr(storage, "names_in", lambda folder: ["out-001.sgy"] * (folder == r"C:\jobs"))
-    monkeypatch.setattr(writing, "refuse_overlap", lambda inputs, outputs: seen.extend(outputs))
+    monkeypatch.setattr(destinations, "refuse_overlap", lambda inputs, outputs: seen.extend(outputs))
     seen = []
-    writing.check_destinations(r"C:\jobs\out.sgy", "tile", "key", False, [])
+    destinations.check_destinations(r"C:\jobs\out.sgy", "tile", "key", False, [])
     assert seen == [r"C:\jobs/out-001.sgy"]
     assert storage.resolve(r"..\out.sgy", r"C:\jobs\line") == "C:/jobs/out.sgy"

@@ -1,19 +1,44 @@
-"""Before a file gets its name, segyio reads it: the library that users will open it with, and none of our code."""
+"""Whether a SEG-Y file holds what the stores do.
+
+Before a file gets its name segyio reads it: the library that users will open it with, and none of our code.
+"""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import segyio
 
 from seisreg.flow.export.parts import Part
 from seisreg.flow.export.words import Choice
+from seisreg.formats import storage
 from seisreg.formats.segy.samples import IEEE
+from seisreg.formats.segy.write import records
 
 MOST_TRACES = 2**31 - 1  # that segyio can count
 COMPARED_TRACES = 8  # at each end of a part
+
+
+@dataclass(frozen=True)
+class WrittenPart:
+    url: str
+    header_bytes: int  # of the file
+    part: Part
+
+    def __str__(self) -> str:
+        return f"{self.part} of {self.url}"
+
+
+def first_altered(choice: Choice, place: WrittenPart) -> int | None:
+    """Return the number of the part's first trace of which a byte is not as the stores give it."""
+    expected = records(*place.part.load(choice))
+    start = place.header_bytes + place.part.first * expected.shape[1]
+    found = np.frombuffer(storage.read(place.url, start, start + expected.size), np.uint8).reshape(expected.shape)
+    altered = np.flatnonzero((found != expected).any(axis=1))
+    return place.part.first + int(altered[0]) + 1 if len(altered) else None
 
 
 def disagreement(path: str, choice: Choice, parts: Sequence[Part]) -> str | None:

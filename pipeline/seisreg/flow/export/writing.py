@@ -7,35 +7,34 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-import os
-import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from distributed import Client
 
-from seisreg.cluster.tasks import Task, execute
+from seisreg.cluster.tasks import Task, each, execute
 from seisreg.errors import RunError, UserError
+from seisreg.flow.export.destinations import check_destination, check_destinations, vintage_files
 from seisreg.flow.export.ordering import OutputFile, output_files, unfinished
 from seisreg.flow.export.parts import Part
 from seisreg.flow.export.places import index_order
-from seisreg.flow.export.proof import disagreement
+from seisreg.flow.export.proof import WrittenPart, disagreement, first_altered
 from seisreg.flow.export.sections import PAGE_BYTES, Section, Span, write_seams, write_section
-from seisreg.flow.export.text import signature, words_in_use
+from seisreg.flow.export.text import words_in_use
 from seisreg.flow.export.words import Choice
 from seisreg.formats import s3, storage
 from seisreg.formats.segy.layout import read_layout
 from seisreg.formats.segy.options import ReadOptions
 from seisreg.formats.segy.write import trace_bytes
-from seisreg.job.places import refuse_overlap
 from seisreg.store.result import Result
 
+__all__ = ["check_destinations", "export", "traces_written", "write_files"]
 SECTION_BYTES = 6 << 20  # a little more than S3's smallest part
 MOST_SECTIONS = 9000  # and somewhat fewer than its most
 PROVED_PARTS = 4  # whose ends are read back
-SIGNED_BYTES = 160  # the first two lines; later ones may quote the text header of another job's output
+COMPARED_BYTES = 1 << 30  # files that a run finds finished are read again up to this size, which takes seconds
 
 
 @dataclass(frozen=True)
@@ -49,72 +48,58 @@ class Assembly:
         return self.url
 
 
-def _check_destination(url: str, key: str, overwrite: bool) -> bool:
-    """Refuse a place that this job may not write to. Returns whether the job's own file is there."""
-    if not storage.exists(url):
-        return False
-    if storage.is_folder(url):
-        raise UserError(f"{url}: is a folder. Name a file for the SEG-Y output.")
-    ours = signature(key) in _start_of(url)
-    if not ours and not overwrite:
-        raise UserError(f"{url}: exists and is not this job's result. Name another, or replace it with --overwrite.")
-    return ours
-
-
-def _start_of(url: str) -> str:
-    size = storage.size(url)
-    return storage.read(url, 0, min(size, SIGNED_BYTES)).decode("cp037") if size else ""
-
-
-def vintage_files(url: str, vintages: Sequence[str]) -> list[str]:
-    """NAME-base.sgy and so on; without vintages, the file itself."""
-    stem, ending = os.path.splitext(url)
-    return [f"{stem}-{name}{ending}" for name in vintages] or [url]
-
-
-def check_destinations(
-    url: str, sort: str, key: str, overwrite: bool, inputs: list[str], vintages: Sequence[str] = ()
-) -> bool:
-    """The same for every file that an export in this order may write, before their number is known."""
-    if vintages:
-        refuse_overlap(inputs, files := vintage_files(url, vintages))
-        return all([check_destinations(file, sort, key, overwrite, inputs) for file in files])  # noqa: C419
-    if sort == "cmp":
-        return _check_destination(url, key, overwrite)
-    folder, name = storage.split(url)
-    numbered = re.compile(r"-\d{3,}".join(map(re.escape, os.path.splitext(name))))
-    found = [f"{folder}/{name}" for name in storage.names_in(folder) if numbered.fullmatch(name)]
-    for file in found:
-        refuse_overlap(inputs, [file])
-        _check_destination(file, key, overwrite)
-    return False  # some may be missing
-
-
-def export(client: Client, result: Result, url: str, overwrite: bool) -> list[str]:
-    """Write the files that are missing or out of date. Returns the names of all."""
+def export(client: Client, result: Result, url: str, overwrite: bool) -> dict[str, bool]:
+    """Write the files that are missing or out of date. Return the names of all, and whether each was written now."""
     Choice.of(result).check(words_in_use(Choice.of(result)))
-    written = []
+    written: dict[str, bool] = {}
     for number, file in enumerate(vintage_files(url, result.record.vintages)):
         vintage = replace(result, vintage=number)
-        written += write_files(client, Choice.of(vintage), output_files(client, vintage, file), overwrite)
+        written |= write_files(client, Choice.of(vintage), output_files(client, vintage, file), overwrite)
     return written
 
 
-def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> list[str]:
-    """The same for any files of traces with the time axis and the key of the choice's result."""
+def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> dict[str, bool]:
+    """Do the same for any files of traces with the time axis and the key of the choice's result.
+
+    With `overwrite` all are written, since only reading a file to its end would show that it is sound.
+    """
     stride = trace_bytes(choice.result.axis)
-    ours = [_check_destination(output.url, choice.result.record.key, overwrite) for output in outputs]
-    due = [output for output, exists in zip(outputs, ours, strict=True) if not (exists and _is_whole(output, stride))]
-    if due:
+    ours = {output.url for output in outputs if check_destination(output.url, choice.result.record.key, overwrite)}
+    kept = {output.url for output in outputs if not overwrite and output.url in ours and _is_whole(output, stride)}
+    if kept and sum(output.traces for output in outputs) * stride <= COMPARED_BYTES:
+        _refuse_altered(client, choice, [output for output in outputs if output.url in kept])
+    if due := [output for output in outputs if output.url not in kept]:
         _write(client, choice, due, stride)
     for output in outputs:
         _tidy(output.url)
-    return [output.url for output in outputs]
+    return {output.url: output.url not in kept for output in outputs}
 
 
 def _is_whole(output: OutputFile, stride: int) -> bool:
     right_size = storage.size(output.url) == len(output.header) + output.traces * stride
     return right_size and storage.read(output.url, 0, len(output.header)) == output.header
+
+
+def _refuse_altered(client: Client, choice: Choice, outputs: list[OutputFile]) -> None:
+    """Damage cannot be told from someone's edit, so neither is overwritten unasked."""
+    choice = _ready_to_load(client, choice, outputs)
+    places = [WrittenPart(output.url, len(output.header), part) for output in outputs for part in output.parts]
+    for place, trace in zip(places, each(client, "verify", first_altered, choice, places), strict=True):
+        if trace:
+            for output in outputs:
+                _tidy(output.url)
+            raise UserError(
+                f"{place.url}: is damaged, edited or by another release: trace {trace} is not as the result gives it. "
+                "Write it again with --overwrite, which keeps the result."
+            )
+
+
+def _ready_to_load(client: Client, choice: Choice, outputs: list[OutputFile]) -> Choice:
+    """Return the choice with the words that it carries, once the lists of these files are indexed."""
+    for output in outputs:
+        for places in output.lists:
+            index_order(client, places.store, places.traces, places.scratch)
+    return choice.with_recorded(client, f"{unfinished(outputs[0].url)}/carried")
 
 
 def _tidy(url: str) -> None:
@@ -129,9 +114,7 @@ def _write(client: Client, choice: Choice, outputs: list[OutputFile], stride: in
     for output in outputs:
         assemblies[output.url], missing = _begin(output, stride)
         sections += missing
-        for places in output.lists:
-            index_order(client, places.store, places.traces, places.scratch)
-    choice = choice.with_recorded(client, f"{unfinished(outputs[0].url)}/carried")
+    choice = _ready_to_load(client, choice, outputs)
     left = Counter(section.url for section in sections)
 
     def finished(task: Task, fault: str | None) -> Iterator[Task]:

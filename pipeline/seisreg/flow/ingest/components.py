@@ -11,6 +11,7 @@ from distributed import Client
 from seisreg.errors import UserError
 from seisreg.flow.ingest.inventory import scan_files
 from seisreg.flow.ingest.layouts import read_layouts
+from seisreg.flow.ingest.prepare import without_outputs
 from seisreg.formats.segy.names import UNLABELLED, component_name
 from seisreg.job.schema import Job
 
@@ -23,6 +24,7 @@ def component_jobs(job: Job, client: Client | None = None, in_process: bool = Fa
     if not job.input.in_turn:
         yield job
         return
+    job = without_outputs(job)  # while all components' outputs still go by its name
     for name in job.input.component if isinstance(job.input.component, tuple) else _found(job, client, in_process):
         log.info("Component: %s", name)
         places = {key: _named(url, name) for key in ("zarr", "segy", "survey") if (url := getattr(job.output, key))}

@@ -50,6 +50,7 @@ def open_result(
     refuse_oversize(client, plan, resumed)
     if not resumed:
         store.claim("result", key, prepared.overwrite)
+        prepared.result_origin.save()
         _create(plan)
         add_tables(plan)
     written = fill_columns(client, plan, plan.preview) if plan.preview else {}

@@ -10,9 +10,10 @@ import hashlib
 import os
 import posixpath
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
 
@@ -21,6 +22,7 @@ from seisreg.formats.storage.entries import Bytes, Entry
 from seisreg.formats.storage.faults import persistent
 
 STAMPED_BYTES = 1 << 16  # the file header and the first traces
+Answer = TypeVar("Answer")
 
 
 def is_local(url: str) -> bool:
@@ -47,6 +49,14 @@ def split(url: str) -> tuple[str, str]:
 
 def filesystem(url: str) -> Any:
     return fsspec.filesystem("file") if is_local(url) else remote.filesystem(url)
+
+
+def for_each(question: Callable[[str], Answer], urls: Sequence[str]) -> list[Answer]:
+    """Return the answer for each address. Object storage is slow to answer, and is asked about several at once."""
+    if all(map(is_local, urls)):
+        return [question(url) for url in urls]
+    with ThreadPoolExecutor(remote.REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(question, urls))
 
 
 @persistent
