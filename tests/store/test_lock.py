@@ -86,8 +86,10 @@ def test_a_run_that_has_lost_its_lease_stops(output, tmp_path, client):
 
 def test_a_survey_store_is_guarded_while_it_is_written_and_while_it_is_read(tmp_path, client):
     job, store = in_python(steered_job(tmp_path)), str(tmp_path / "regular.survey.zarr")
-    with holding(store), pytest.raises(seisreg.UserError, match=r"survey\.zarr: in use"):
-        seisreg.ingest(job, client)
+    impatient = job | {"cluster": {"max_wait": "0:00:01"}}
+    waited = r"waiting for the run that uses .*survey\.zarr"
+    with holding(store), pytest.raises(seisreg.RunError, match=waited):
+        seisreg.ingest(impatient, client)
     seisreg.ingest(job, client)
-    with holding(store, reading=True), pytest.raises(seisreg.UserError, match=r"survey\.zarr: in use"):
-        seisreg.ingest(job | {"grid": job["grid"] | {"inlines": 11}}, client, overwrite=True)
+    with holding(store, reading=True), pytest.raises(seisreg.RunError, match=waited):
+        seisreg.ingest(impatient | {"grid": job["grid"] | {"inlines": 11}}, client, overwrite=True)

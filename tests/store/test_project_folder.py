@@ -14,6 +14,7 @@ from seisreg.flow import stages
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.formats import identity
 from seisreg.job.load import load_job
+from seisreg.qc.assessment import report_place
 from seisreg.store.lock import Lease
 from seisreg.store.origin import moved_with
 from tests.support import read_segy, save_job, small_job
@@ -84,6 +85,17 @@ def test_export_knows_the_inputs_of_a_moved_project(project, client, name):
         file.write("# edited since\n")
     with pytest.raises(UserError, match="would replace or change the input"):
         seisreg.export(project / "regular.zarr", project / name, client, overwrite=True)
+
+
+@pytest.mark.parametrize("name", ["job.yaml", "regular.sgy", "regular.zarr/report.html"])
+def test_a_qc_report_keeps_clear_of_the_jobs_files(project, name):
+    with pytest.raises(UserError, match="would replace or change the"):
+        report_place(load_job(job(project)), project / name, overwrite=True)
+
+
+def test_an_image_of_another_job_says_what_differs_and_does_not_advise_overwrite(project):
+    with pytest.raises(UserError, match=r"`grid\.inlines` was 4 and is now 5\. Make this job's with `seisreg run`"):
+        seisreg.image(job(project, grid=JOB["grid"] | {"inlines": 5}), overwrite=True)
 
 
 def test_a_survey_store_as_input_guards_the_file_that_it_was_made_from(project):

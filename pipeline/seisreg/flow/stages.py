@@ -14,7 +14,7 @@ from distributed import Client
 
 from seisreg.cluster.connection import connect
 from seisreg.cluster.stores import require_sound
-from seisreg.cluster.tasks import each, forget_shared
+from seisreg.cluster.tasks import forget_shared
 from seisreg.cluster.workers import check_access, holding, on_workers
 from seisreg.flow.export.destinations import check_destinations, remove_leftovers
 from seisreg.flow.export.latest import as_last_run, as_now
@@ -25,7 +25,7 @@ from seisreg.flow.forecast import Forecast, forecast
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare, with_checked_list
 from seisreg.flow.ingest.readiness import confirmed, held_survey
-from seisreg.flow.study.stored import discard_study, studied
+from seisreg.flow.study.stored import discard_study, with_recipe
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.opening import open_result
@@ -85,7 +85,7 @@ def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
 
 
 def _reconstruct(client: Client, prepared: Prepared, survey: Survey) -> None:
-    study = partial(studied, partial(each, client), condition=prepared.job.conditioning)
+    study = partial(with_recipe, client, prepared)
     with planned(client, prepared, survey) as plan:
         _report_plan(plan)
         _warn_of_room(plan, prepared.job.output.segy)
@@ -159,7 +159,7 @@ def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False
         planned(client, prepared, survey) as plan,
     ):
         _report_plan(plan)
-        return forecast(client, studied(partial(each, client), plan, job.conditioning, keep=True), job)
+        return forecast(client, with_recipe(client, prepared, plan), job)
 
 
 def export_store(

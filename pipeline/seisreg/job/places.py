@@ -19,11 +19,13 @@ from seisreg.job.schema import Job
 Guarded = Sequence[str | InputFile]
 
 
-def named_inputs(job: Job) -> list[str]:
-    """Return the files that a job reads and that exist, without opening any."""
+def refuse_for_job(job: Job, url: str) -> None:
+    """Refuse a further output, such as a report, that would clash with a job's inputs or its own outputs."""
     patterns = [url for source in job.input.sources for url in (*source.files, *source.sps)]
     patterns += job.target.positions if job.target.kind == "traces" else ()
-    return [url for pattern in patterns for url in storage.matching(pattern)] + side_inputs(job)
+    refuse_overlap([file for pattern in patterns for file in storage.matching(pattern)] + side_inputs(job), [url])
+    for output in filter(None, [job.output.zarr, job.output.segy, job.output.survey]):
+        refuse_overlap([], [output, url])
 
 
 def side_inputs(job: Job) -> list[str]:

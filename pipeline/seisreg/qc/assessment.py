@@ -23,6 +23,7 @@ from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.memory import fitting_size, retiled
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats import storage
+from seisreg.job.places import refuse_for_job
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.methods.neighbours.settings import Neighbours
@@ -70,6 +71,7 @@ class Assessment:
 
 def report_place(job: Job, file: str | os.PathLike[str] | None, overwrite: bool) -> str:
     url = storage.resolve(os.fspath(file), ".") if file else f"{job.output.zarr.rpartition('/')[0]}/report.html"
+    refuse_for_job(job, url)
     check_report_place(url, overwrite)
     return url
 

@@ -161,14 +161,15 @@ class Folder:
         if found["kind"] != kind:
             raise UserError(f"{self.url}: is a {found['kind']} store, not a {kind} store. Name another output.")
         if found["key"] not in (key, BEING_REPLACED) and not overwrite:
-            earlier = Origin.of(self.url)
-            differences = origin and earlier and origin.differences(earlier)
-            cause = f": {differences}" if differences else ", of other input, or by an earlier release"
-            raise UserError(
-                f"{self.url}: holds the {kind} of a different job{cause}. "
-                "Name another output, or replace it with --overwrite."
-            )
+            raise UserError(f"{self.held_instead(kind, origin)}. Name another output, or replace it with --overwrite.")
         return bool(found["key"] == key)
+
+    def held_instead(self, kind: str, origin: Origin | None) -> str:
+        """Return the words that this store is another job's, with what differs from the job of this origin."""
+        earlier = Origin.of(self.url)
+        differences = origin and earlier and origin.differences(earlier)
+        cause = f": {differences}" if differences else ", of other input, or by an earlier release"
+        return f"{self.url}: holds the {kind} of a different job{cause}"
 
     def claim(self, kind: str, key: str, overwrite: bool) -> None:
         """Keep what this job has already written here, and remove what another has."""

@@ -21,6 +21,7 @@ from seisreg.synthetic.earth import layered_earth, model_traces
 from seisreg.synthetic.files import MODELLED, guide_table, write_survey
 
 AXIS = TimeAxis(samples=350, interval=0.004)
+PICTURE = "before-and-after.png"
 JOB = """\
 input: survey.sgy
 velocity: velocity.csv
@@ -46,8 +47,8 @@ def run_demo(folder: Path) -> tuple[float, Path]:
     after = result.folder.get("amplitude")
     truth = model_traces(earth, result.binned.positions(np.arange(result.sites)), AXIS).reshape(after.shape)
     quality = quality_db(truth, after)
-    _draw(_snapped(result.binned, recorded, traces), after, truth, quality).savefig(folder / "before-and-after.png")
-    return quality, folder / "before-and-after.png"
+    _draw(_snapped(result.binned, recorded, traces), after, truth, quality).savefig(folder / PICTURE)
+    return quality, folder / PICTURE
 
 
 def _refuse_foreign(survey: Path, texts: dict[Path, str]) -> None:
@@ -55,6 +56,8 @@ def _refuse_foreign(survey: Path, texts: dict[Path, str]) -> None:
     if survey.exists():
         with survey.open("rb") as file:
             foreign += [] if MODELLED in file.read(TEXT_BYTES).decode("cp037") else [survey]
+    elif (picture := survey.with_name(PICTURE)).exists():  # which the demo writes last
+        foreign.append(picture)
     if foreign:
         raise UserError(f"{foreign[0]}: exists and is not the demo's own. Give the demo another folder.")
 

@@ -16,7 +16,7 @@ from distributed import Client
 
 from seisreg.cluster.tasks import Task, each, execute
 from seisreg.errors import RunError, UserError
-from seisreg.flow.export.destinations import check_destination, check_destinations, vintage_files
+from seisreg.flow.export.destinations import check_destination, vintage_files
 from seisreg.flow.export.ordering import OutputFile, output_files, unfinished
 from seisreg.flow.export.parts import Part
 from seisreg.flow.export.places import index_order
@@ -30,7 +30,6 @@ from seisreg.formats.segy.options import ReadOptions
 from seisreg.formats.segy.write import trace_bytes
 from seisreg.store.result import Result
 
-__all__ = ["check_destinations", "export", "traces_written", "write_files"]
 SECTION_BYTES = 6 << 20  # a little more than S3's smallest part
 MOST_SECTIONS = 9000  # and somewhat fewer than its most
 PROVED_PARTS = 4  # whose ends are read back

@@ -20,7 +20,7 @@ from seisreg.cluster.stores import require_sound
 from seisreg.cluster.tasks import each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
-from seisreg.flow.export.writing import check_destinations
+from seisreg.flow.export.destinations import check_destinations
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.stages import ingested
@@ -68,7 +68,7 @@ def image_job(job: Job, request: Request, client: Client | None = None, in_proce
 
 def _image(job: Job, request: Request, client: Client | None, in_process: bool) -> list[str]:
     """Whatever can be refused is refused before a queue is waited for."""
-    prepared, result = _finished(job)
+    prepared, result = _finished(job, request.overwrite)
     _check_extent(result, request.aperture)
     panels, axis = _panels(result.grid, job.area, request), cut_axis(job.area, result.axis)
     key = _key(prepared, panels, axis, request.aperture)
@@ -76,15 +76,17 @@ def _image(job: Job, request: Request, client: Client | None, in_process: bool) 
         request.inlines or request.crosslines
     )
     urls, store = {name: f"{stem}.{name}.sgy" for name in NAMES}, Folder(f"{stem}.image.seisreg-partial", key)
-    refuse_overlap(prepared.inputs, [*urls.values(), store.url])
-    ours = [check_destinations(url, "cmp", key, request.overwrite, prepared.inputs) for url in urls.values()]
+    refuse_overlap(prepared.guarded, [*urls.values(), store.url])
+    ours = [check_destinations(url, "cmp", key, request.overwrite, prepared.guarded) for url in urls.values()]
     size = FILE_HEADER_BYTES + sum(map(len, panels)) * trace_bytes(axis)
     with contextlib.ExitStack() as stack:
         lease = stack.enter_context(holding(store.url))
         store.check("image", key, request.overwrite)
-        if not (all(ours) and all(storage.size(url) == size for url in urls.values())):
+        if request.overwrite or not (all(ours) and all(storage.size(url) == size for url in urls.values())):
             stack.enter_context(holding(result.folder.url, reading=True))
             client, prepared, survey = stack.enter_context(ingested(prepared, client, in_process))
+            if prepared.result_key != result.record.key:  # a large input has proved to be another
+                raise _other_job(result, prepared)
             check_access(client, [f"{result.folder.url}/zarr.json"], [lease])
             require_sound(client, result.folder)
             plan = stack.enter_context(planned(client, prepared, survey))
@@ -99,20 +101,23 @@ def _image(job: Job, request: Request, client: Client | None, in_process: bool) 
     return list(urls.values())
 
 
-def _finished(job: Job) -> tuple[Prepared, Result]:
+def _finished(job: Job, overwrite: bool) -> tuple[Prepared, Result]:
     """The job whose result is there: this one, or the same on the whole survey, of which it then images its area."""
     folder = Folder(job.output.zarr)
     if not (folder.finished() or folder.claimed()):
         raise UserError(f"{folder.url}: there is no result to image yet. Make it with `seisreg run`.")
     result = Result.open(folder.url)
     for area in dict.fromkeys([job.area, Area()]):
-        prepared = prepare(job.model_copy(update={"area": area}))
+        # Whether the survey store may be replaced matters only if the result is this job's.
+        prepared = prepare(job.model_copy(update={"area": area}), overwrite=True)
         if prepared.result_key == result.record.key:
-            return prepared, result
-    raise UserError(
-        f"{folder.url}: holds the result of a different job, or of inputs that have since changed. "
-        "Make this job's with `seisreg run`."
-    )
+            return replace(prepared, overwrite=overwrite), result
+    raise _other_job(result, prepared)
+
+
+def _other_job(result: Result, prepared: Prepared) -> UserError:
+    held = result.folder.held_instead("result", prepared.result_origin)
+    return UserError(f"{held}. Make this job's with `seisreg run`.")
 
 
 def _check_extent(result: Result, aperture: float | None) -> None:
