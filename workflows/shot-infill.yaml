@@ -12,5 +12,5 @@ target:
 method: alft6d
 
 output:
-  segy: infilled.sgy          # source line at bytes 221-224, source point at 17-20
+  segy: infilled.sgy          # source line at bytes 221-224, source point at 17-20; records follow the input's
   keep_recorded: true         # the recorded shots follow the new ones, with 1 at bytes 239-240

@@ -27,9 +27,8 @@ from seisreg.flow import stages
 from seisreg.flow.export import recorded, stations
 from seisreg.flow.export.places import Places
 from seisreg.flow.ingest.first_pass import Block, scan_block
-from seisreg.flow.targets import infilling
+from seisreg.flow.targets import infilling, listing
 from seisreg.flow.targets.recorded import ByOrder
-from seisreg.flow.windows import listing
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats.segy.layout import read_layout
 from seisreg.formats.segy.options import ReadOptions
@@ -170,7 +169,7 @@ class StandIn:
             survey, files, *_ = shared
             near = np.array(survey.index.ranges(np.full((1, 2), self.side / 2), REACH / 2))
             shots, step = range(self.traces // SHOT_TRACES), infilling.MOST_STRETCH_TRACES // SHOT_TRACES
-            return [infilling._Stretch(files, shots[n : n + step], near.copy(), REACH) for n in shots[::step]]
+            return [infilling._Stretch(files, shots[n : n + step], near.copy(), 1, True) for n in shots[::step]]
 
     def list(self, shared, work):
         tables, name, traces = shared[1], f"{work.number}-0", _traces_of(work.part)

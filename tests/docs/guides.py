@@ -8,12 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import seisreg
+from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces
 from seisreg.synthetic.files import guide_table, write_survey
 from tests.flow.surveys import vintages
-from tests.geometry.layouts import road, shot_along, towed
+from tests.formats.craft import coordinates, segy
+from tests.geometry.layouts import road, sailed, shot_along, towed
 from tests.support import ROOT, WORKFLOWS, read_segy
 
 AXIS = TimeAxis(110, 0.004)
@@ -32,6 +34,17 @@ def run_workflow(folder, name, survey, client=None):
     write_survey(folder / "survey.sgy", survey, model_traces(EARTH, survey, AXIS), AXIS)
     (folder / "velocity.csv").write_text(guide_table(0.6))
     return seisreg.run(shutil.copy(WORKFLOWS / name, folder), client)
+
+
+def run_stack(folder, client=None):
+    """Of 13 inlines by 20 crosslines, less a hole, with only its bin centres and numbers. Returns those numbers."""
+    bins = np.array([place for place in np.ndindex(13, 20) if np.hypot(place[0] - 6, (place[1] - 9) / 2) > 1.2])
+    centres = (bins[:, ::-1] - [10, 6]) * [25, 50]
+    words = {189: ("i", 101 + bins[:, 0]), 193: ("i", 1 + bins[:, 1])} | coordinates(centres, first=181)
+    traces = model_traces(EARTH, Positions(centres, centres), AXIS)
+    segy(folder / "stack.sgy", traces, np.zeros((len(bins), 4)), words=words)
+    seisreg.run(shutil.copy(WORKFLOWS / "stack.yaml", folder), client)
+    return bins
 
 
 def show(panel, traces, title, label, first=1):
@@ -77,18 +90,35 @@ def crooked_line(folder, figure):
 
 
 def near_offsets(folder, figure):
-    survey = streamers(3, 24)
-    run_workflow(folder, "streamer-near-offsets.yaml", survey)
-    made, traces = read_segy(folder / "whole-shots.sgy")
-    shot, new = slice(12 * 96, 13 * 96), np.arange(96) % 32 < 8
-    left, right = figure.subplots(1, 2)
-    left.plot(*made.receiver[shot][~new].T, ".", color="tab:blue", label="Recorded")
-    left.plot(*made.receiver[shot][new].T, ".", color="tab:red", label="New")
+    run_workflow(folder, "streamer-infill.yaml", streamers(3, 24))
+    made, traces = read_segy(folder / "dense-shots.sgy")
+    shot = slice(12 * 160, 13 * 160)
+    new = (np.arange(160) % 32 < 8) | (np.arange(160) // 32 % 2 == 1)
+    left, middle, right = figure.subplots(1, 3)
+    left.plot(*made.receiver[shot][~new].T, ".", color="tab:blue", markersize=3, label="Recorded")
+    left.plot(*made.receiver[shot][new].T, ".", color="tab:red", markersize=3, label="New")
     left.plot(*made.source[shot][0], "k*", label="Source")
     left.legend(loc="lower right")
     plan_view(left, "One shot")
     show(right, traces[shot], "The whole shot", "Channel")
-    right.plot(np.flatnonzero(new) + 1, np.full(new.sum(), 130), ".", color="tab:red")
+    right.plot(np.flatnonzero(new) + 1, np.full(new.sum(), 130), ".", color="tab:red", markersize=3)
+
+    survey = sailed(bearing=23, opposed=True)
+    write_survey(folder / "lines.sgy", survey, model_traces(EARTH, survey, AXIS), AXIS)
+    job = {"input": folder / "lines.sgy", "target": "infill", "method": "neighbours", "output": folder / "new.sgy"}
+    seisreg.run(job)
+    for positions, colour in (survey, "tab:blue"), (read_segy(folder / "new.sgy")[0], "tab:red"):
+        middle.plot(*positions.source[::80].T, ".", color=colour, markersize=3)
+    plan_view(middle, "Shots of recorded and new sail lines")
+
+
+def stacks(folder, figure):
+    bins = run_stack(folder)
+    before = np.zeros((25, 20, AXIS.samples))
+    before[2 * bins[:, 0], bins[:, 1]] = read_segy(folder / "stack.sgy")[1]
+    after = read_segy(folder / "finer.sgy")[1].reshape(before.shape)
+    for panel, cube, title in zip(figure.subplots(1, 2), (before, after), ("Recorded", "Regularized"), strict=True):
+        show(panel, cube[:, 9], title, "Inline", 202)
 
 
 def merge(folder, figure):
@@ -102,7 +132,7 @@ def time_lapse(folder, figure):
 
 
 if __name__ == "__main__":
-    for draw in (land_to_tiles, crooked_line, near_offsets, merge, time_lapse):
+    for draw in (land_to_tiles, crooked_line, near_offsets, stacks, merge, time_lapse):
         figure = Figure((10, 3.2), layout="constrained")
         with tempfile.TemporaryDirectory() as scratch:
             figure = draw(Path(scratch), figure) or figure

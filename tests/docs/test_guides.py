@@ -6,21 +6,26 @@ import re
 
 import numpy as np
 import pytest
+import segyio
 import yaml
 
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import model_traces
-from tests.docs.guides import AXIS, EARTH, run_workflow, streamers
+from tests.docs.guides import AXIS, EARTH, run_stack, run_workflow, streamers
 from tests.geometry.layouts import road, shot_along
 from tests.support import ROOT, WORKFLOWS, read_segy
 
 
-@pytest.mark.parametrize("name", ["land-to-tiles", "crooked-line", "near-offsets", "merging-surveys", "time-lapse"])
-def test_a_guide_prints_the_workflow_that_it_names(name):
+@pytest.mark.parametrize(
+    "name", ["land-to-tiles", "crooked-line", "near-offsets", "stacks", "merging-surveys", "time-lapse"]
+)
+def test_a_guide_prints_the_workflows_that_it_names(name):
     text = (ROOT / f"docs/guides/{name}.md").read_text()
-    (workflow,) = set(re.findall(r"[\w-]+\.yaml", text))
-    printed = re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1]
-    assert yaml.safe_load(printed) == yaml.safe_load((WORKFLOWS / workflow).read_text())
+    workflows = list(dict.fromkeys(re.findall(r"[\w-]+\.yaml", text)))
+    printed = re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)[: len(workflows)]
+    assert printed and [yaml.safe_load(job) for job in printed] == [
+        yaml.safe_load((WORKFLOWS / workflow).read_text()) for workflow in workflows
+    ]
 
 
 def test_a_crooked_line_honours_cross_dip(tmp_path, client):
@@ -37,3 +42,18 @@ def test_near_offsets_join_the_recorded_ones(tmp_path, client):
     new = np.arange(len(traces)) % 32 < 8
     assert len(traces) == 10 * 2 * 32
     assert quality_db(model_traces(EARTH, positions[new], AXIS), traces[new]) > 20
+
+
+def test_new_cables_join_the_recorded_ones(tmp_path, client):
+    run_workflow(tmp_path, "streamer-infill.yaml", streamers(2, 10), client)
+    positions, traces = read_segy(tmp_path / "dense-shots.sgy")
+    new = np.arange(len(traces)) % 96 // 32 == 1
+    assert len(traces) == 10 * 3 * 32
+    assert quality_db(model_traces(EARTH, positions[new], AXIS), traces[new]) > 20
+
+
+def test_a_stack_gets_its_hole_filled_and_new_inlines(tmp_path, client):
+    run_stack(tmp_path, client)
+    positions, traces = read_segy(tmp_path / "finer.sgy")
+    assert segyio.tools.cube(tmp_path / "finer.sgy").shape == (25, 20, AXIS.samples)
+    assert quality_db(model_traces(EARTH, positions, AXIS), traces) > 25

@@ -51,3 +51,25 @@ def shot_along(stations, channels=range(-15, 17), every=2):
         source = stations[shot : shot + 2].mean(axis=0) + random.normal(0, 3, 2)
         rows.append(np.column_stack([np.tile(source.round(2), (len(spread), 1)), spread]))
     return Positions.from_table(np.vstack(rows))
+
+
+def sailed(
+    lines=(0, 1, 2), sources=2, cables=4, groups=20, shots=18, bearing=0.0, opposed=False, feather=4.0, noise=0.0
+):
+    """Positions (line, shot, cable, group) behind a wandering boat, with cables 100 apart that start 100 astern.
+
+    `lines` counts the passes, which are as far apart as one covers. Every line has the same shot points, 25 apart.
+    """
+    random = np.random.default_rng(0)
+    rows = []
+    for number, line in enumerate(lines):
+        ahead = -1 if opposed and number % 2 else 1
+        for shot in range(shots):
+            along = ahead * 25 * (shot - (shots - 1) / 2)
+            boat = along + 1j * (line * cables * 50 + 4 * np.sin(along / 200 + number))
+            source = boat + 1j * ahead * 100 / sources * (shot % sources - (sources - 1) / 2)
+            drift = np.exp(1j * np.radians(feather * np.cos(shot / 15 + 2 * number)))
+            spread = 100j * (np.arange(cables) - (cables - 1) / 2)[:, None] - drift * (100 + 25 * np.arange(groups))
+            receivers = (boat + ahead * spread).ravel() + random.normal(0, noise, (spread.size, 2)) @ [1, 1j]
+            rows.append(np.column_stack([np.full(spread.size, source), receivers]))
+    return Positions.from_table((np.vstack(rows) * np.exp(1j * np.radians(bearing))).view(float).round(2))

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from seisreg.geometry.cables import infer_spread, whole_shot
+from seisreg.geometry.cables import ShotCables, infer_spread
 from seisreg.geometry.positions import Positions
+from seisreg.geometry.streamers import SpreadDesign, whole_shot
 from tests.geometry.layouts import INTERVAL, towed
 
 
@@ -13,7 +14,7 @@ def continued(every, recorded, size):
     spread = infer_spread(every[recorded])
     for start in range(0, len(every), size):
         shot, known = every[start : start + size], recorded[start : start + size]
-        yield shot, known, whole_shot(shot[known], spread)
+        yield shot, known, whole_shot(ShotCables.of(shot[known], spread), SpreadDesign(near_offsets=True))
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,10 @@ def test_a_result_exports_the_same_traces_and_headers(stores, client, kind):
     count = len(read_segy(stores / "again.sgy")[1])
     azimuth = [218, 219]  # which the first release did not write
     np.testing.assert_array_equal(*(np.delete(raw.reshape(count, -1), azimuth, axis=1) for raw in (new, old)))
-    assert (stores / "again.sgy").read_bytes()[3200:3600] == (stores / f"{kind}.sgy").read_bytes()[3200:3600]
+    binary = np.fromfile(stores / f"{kind}.sgy", np.uint8, 400, offset=3200)
+    if kind != "polar":
+        binary[[13, 27]] = 0  # the size of a list's ensembles is unknown, and was given as 1
+    assert (stores / "again.sgy").read_bytes()[3200:3600] == binary.tobytes()
     result, traces = xarray.open_zarr(stores / f"{kind}.zarr").load(), read_segy(stores / "again.sgy")[1]
     order = result["order"].values if "order" in result else slice(None)
     assert traces.any()
@@ -62,8 +65,11 @@ def auto(tmp_path):
 
 def test_a_released_result_of_auto_opens_whole(auto, client):
     seisreg.export(auto / "auto.zarr", auto / "again.sgy", client)
-    assert (auto / "again.sgy").read_bytes()[3200:] == (auto / "auto.sgy").read_bytes()[3200:]
     result = xarray.open_zarr(auto / "auto.zarr").load()
+    then = np.fromfile(auto / "auto.sgy", np.uint8, offset=3200)
+    expected_q = np.rint(result["expected_q"].values).astype(">i2").reshape(-1, 1)  # which that release did not write
+    then[400:].reshape(len(expected_q), -1)[:, 212:214] = expected_q.view(np.uint8)
+    assert (auto / "again.sgy").read_bytes()[3200:] == then.tobytes()
     assert np.isfinite(result["expected_q"]).all()
     assert len(result["source_corrections"])
 

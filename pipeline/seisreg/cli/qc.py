@@ -28,11 +28,11 @@ def init(
     overrides: dict[str, Any],
 ) -> None:
     """Write a commented job file, with a grid and a target inferred from the survey. Takes the flags of `scan`."""
-    from seisreg.flow.ingest.first_job import write_job
     from seisreg.job.load import load_input
 
     if bool(files) == bool(survey):
         raise UserError("Give the files of one survey, or --survey NAME=FILE for each of several.")
+    write_job = load("flow.ingest.first_job").write_job
     print(write_job(load_input(files or _surveys(survey or []), overrides), job, velocity, overwrite))
 
 

@@ -1,4 +1,4 @@
-"""The cables of a shot, found from its receivers' positions, and the groups that would continue them to the source.
+"""The cables of a shot, found from its receivers' positions.
 
 In a shot's own frame the source is at the origin, and x runs along the cables. A group's place on its cable is counted
 in group intervals from the one that lies abreast of the source.
@@ -7,13 +7,14 @@ in group intervals from the one that lies abreast of the source.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Floats, Indices, Points, running_integral
+from seisreg.arrays import Array, Floats, Indices, Points, running_integral, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.stations import Neighbours, distinct, mean_bearing, simplest, turned
 
@@ -27,6 +28,9 @@ STUDIED_SHOTS = 40
 END_ON = 0.75  # of the shots, that have so many more of their receivers on one side than on the other
 LEAST_ON_CABLES = 0.5  # of the receivers, that have the next one an interval further on
 EVEN_STEPS = 0.2  # of that interval, by which they may miss it
+LEAD_IN_GROUPS = 2  # group intervals, by which the gap between a source and its towed cables may vary
+MOST_UNSHARED = 0.8  # distinct receiver positions for each trace, above which they are no stations
+CLOSEST_STATIONS = 0.6  # group intervals: receivers of different shots that lie nearer are not on the same pegs
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,8 @@ class Spread:
     bearing: float  # of the cables
     end_on: bool = False
     phase: float = 0.0  # group intervals from the source back to the group that counts as abreast of it
-
-
-@dataclass(frozen=True)
-class WholeShot:
-    """The recorded groups in the order in which they were given, and then the new ones by channel."""
-
-    receivers: Points
-    cable: Indices  # from 1
-    group: Indices  # from 1 along each cable
-    channel: Indices  # from 1, cable after cable
+    cables: int = 1
+    trails: bool = False  # whether it follows straight behind its source, on one bearing throughout
 
 
 @dataclass(frozen=True)
@@ -57,15 +53,62 @@ class _Cables:
     shape: Points  # the sidestep that all cables share, as a curve
 
 
+@dataclass(frozen=True)
+class ShotCables:
+    """The receivers of one shot, each with its cable and its place on that."""
+
+    source: Array
+    receivers: Points
+    cable: Indices  # from 0
+    place: Indices
+    interval: float
+    axes: Array  # from map vectors to the shot's frame
+    shape: Points  # the sidestep that all cables share, as a curve
+
+    @classmethod
+    def of(cls, shot: Positions, spread: Spread) -> ShotCables:
+        cables = _cables(shot.offset, spread)
+        cable, place = np.zeros((2, len(shot)), np.int64)
+        for number, (rows, front) in enumerate(zip(cables.members, _fronts(cables, spread.interval), strict=True)):
+            places = _places(cables.local[rows], spread.interval)
+            cable[rows] = number
+            place[rows] = places + round(front - spread.phase) - places[_nearest(cables.local[rows])]
+        return cls(shot.source[0], shot.receiver, cable, place, spread.interval, cables.axes, cables.shape)
+
+    @cached_property
+    def _local(self) -> Points:
+        return (self.receivers - self.source) @ self.axes
+
+    @cached_property
+    def sidesteps(self) -> Floats:
+        """Return how far each cable lies to the side of the shape that they share."""
+        aside = self._local[:, 1] - np.interp(self._local[:, 0], *self.shape.T)
+        return np.bincount(self.cable, aside) / np.bincount(self.cable)
+
+    def points_at(self, places: Indices) -> Array:
+        """Return (cable, place, 2) on the map: straight across dead groups, and straight on beyond a cable's ends."""
+        lattice = []
+        for number in range(self.cable.max() + 1):
+            rows = np.flatnonzero(self.cable == number)
+            rows = rows[np.argsort(self.place[rows])]
+            known = self.place[rows]
+            points = np.column_stack([np.interp(places, known, values) for values in self._local[rows].T])
+            for end, inwards in (0, 1), (-1, -1):
+                beyond = inwards * (places - known[end]) < 0
+                along = _direction(self.shape, self._local[rows[end], 0], inwards * SHAPE_GROUPS * self.interval)
+                points[beyond] += np.outer(places[beyond] - known[end], self.interval * along)
+            lattice.append(points)
+        return self.source + np.array(lattice) @ self.axes.T
+
+
 def infer_spread(sample: Positions) -> Spread | None:
-    """None unless the receivers of a shot lie along lines."""
+    """Return what the shots have in common; None unless the receivers of a shot lie along lines."""
     neighbours = Neighbours.of(sample.receiver, sample.source)
     if np.isinf(interval := neighbours.interval):
         return None
     spread = Spread(interval, mean_bearing(neighbours.nearest))
     sources = distinct(sample.source)
-    sources = sources[:: len(sources) // STUDIED_SHOTS + 1]
-    shots = [sample.offset[(sample.source == source).all(axis=1)] for source in sources]
+    shots = [sample.offset[(sample.source == one).all(axis=1)] for one in sources[subset(len(sources), STUDIED_SHOTS)]]
     found = [_cables(offsets, spread) for offsets in shots]
     lines = [cables.local[rows] for cables in found for rows in cables.members]
     steps = np.concatenate([np.hypot(*np.diff(points, axis=0).T) for points in lines]) / interval
@@ -73,44 +116,46 @@ def infer_spread(sample: Positions) -> Spread | None:
         return None
     one_sided = [abs(np.sign(cables.local[:, 0]).mean()) > END_ON for cables in found]
     spread = Spread(_measured_interval(lines, interval), spread.bearing, bool(np.mean(one_sided) > END_ON))
-    fronts = np.concatenate([_fronts(_cables(offsets, spread), spread.interval) for offsets in shots])
-    return replace(spread, phase=float(np.angle(np.exp(2j * np.pi * fronts).sum()) / (2 * np.pi)))
+    found = [_cables(offsets, spread) for offsets in shots]
+    fronts = np.concatenate([_fronts(cables, spread.interval) for cables in found])
+    return replace(
+        spread,
+        phase=float(np.angle(np.exp(2j * np.pi * fronts).sum()) / (2 * np.pi)),
+        cables=round(np.median([len(cables.members) for cables in found])),
+        trails=spread.end_on and _trails(found, spread),
+    )
 
 
-def whole_shot(shot: Positions, spread: Spread) -> WholeShot:
-    """Every cable has as many channels as the longest, so that a dead group renumbers no other."""
-    cables = _cables(shot.offset, spread)
-    cable, place = np.zeros((2, len(shot)), np.int64)
-    new = []
-    for number, (rows, front) in enumerate(zip(cables.members, _fronts(cables, spread.interval), strict=True)):
-        points = cables.local[rows]
-        places = _places(points, spread.interval)
-        places += round(front - spread.phase) - places[_nearest(points)]
-        cable[rows], place[rows] = number, places
-        missing, their_points = _towards_source(places, points, cables.shape, spread.interval)
-        new.append((np.full(len(missing), number), missing, shot.source[0] + their_points @ cables.axes.T))
-    recorded = cable, place, shot.receiver
-    cable, place, receivers = (np.concatenate(column) for column in zip(recorded, *new, strict=True))
-    group = place - place.min() + 1
-    return WholeShot(receivers, cable + 1, group, cable * group.max() + group)
+def _trails(shots: list[_Cables], spread: Spread) -> bool:
+    """Return whether most shots have their cables straight behind them, equally far back and on one bearing."""
+    heads = [_heads(cables) for cables in shots]
+    gaps = np.array([np.median(points[:, 0]) for points in heads])
+    is_as_far = np.abs(gaps - np.median(gaps)) < LEAD_IN_GROUPS * spread.interval
+    is_behind = [abs(points[:, 1].mean()) < np.ptp(points[:, 1]) / 2 + MOST_SKEW * points[0, 0] for points in heads]
+    along, aside = np.abs(turned(np.array([cables.axes[:, 0] for cables in shots]), spread.bearing)).T
+    return bool(np.mean(is_as_far & is_behind & (aside < MOST_SKEW * along)) > END_ON)
 
 
-def _towards_source(places: Indices, points: Points, shape: Points, interval: float) -> tuple[Indices, Points]:
-    """The places and points that a cable lacks at the source: straight on from its end, or across a central gap."""
-    if places[0] > 0 or places[-1] < 0:
-        end = 0 if places[0] > 0 else -1
-        missing = np.arange(places[0]) if places[0] > 0 else np.arange(places[-1] + 1, 1)
-        step = interval * _direction(shape, points[end, 0], np.sign(places[end]) * SHAPE_GROUPS * interval)
-        return missing, points[end] + np.outer(missing - places[end], step)
-    missing = np.arange(places[places <= 0].max() + 1, places[places >= 0].min())
-    return missing, np.column_stack([np.interp(missing, places, values) for values in points.T])
+def moves_with_source(sample: Positions, spread: Spread | None) -> bool:
+    """Return whether the receivers were towed, and are no stations that several shots share.
+
+    Nominal coordinates put the groups of successive shots on the same points. On one line, those serve as stations.
+    """
+    if len(distinct(sample.source)) > 1 and len(distinct(sample.receiver)) > MOST_UNSHARED * len(sample):
+        return True
+    if spread is None:
+        return False
+    is_one_line = np.ptp(turned(sample.receiver, spread.bearing)[:, 1]) < spread.interval
+    is_crowded = Neighbours.of(sample.receiver).step < CLOSEST_STATIONS * spread.interval
+    return bool(is_crowded or (spread.trails and not is_one_line))
 
 
 def _cables(offsets: Points, spread: Spread) -> _Cables:
     pairs = cKDTree(offsets).query_pairs(NEXT_GROUP * spread.interval, output_type="ndarray")
     steps = offsets[pairs[:, 1]] - offsets[pairs[:, 0]]
     axes = turned(np.eye(2), _heading(offsets, steps, spread))
-    local, (along, aside) = offsets @ axes, (steps @ axes).T
+    local = offsets @ axes
+    along, aside = (steps @ axes).T
     pairs = pairs[np.abs(aside) < np.abs(along)]
     shape = _common_shape(local, pairs, spread.interval)
     straightened = np.column_stack([local[:, 0], local[:, 1] - np.interp(local[:, 0], *shape.T)])
@@ -123,7 +168,7 @@ def _cables(offsets: Points, spread: Spread) -> _Cables:
 
 
 def _heading(offsets: Points, steps: Points, spread: Spread) -> float:
-    """The bearing of x: astern for towed cables, and one way throughout for a split spread."""
+    """Return the bearing of x: astern for towed cables, and one way throughout for a split spread."""
     bearing = mean_bearing(steps) if steps.any() else spread.bearing
     if spread.end_on:
         return bearing + 180 * bool(np.median(turned(offsets, bearing)[:, 0]) < 0)
@@ -131,12 +176,13 @@ def _heading(offsets: Points, steps: Points, spread: Spread) -> float:
 
 
 def _common_shape(local: Points, pairs: Indices, interval: float) -> Points:
-    """The integral of the mean slope between neighbours. It runs on straight beyond the receivers."""
+    """Return the integral of the mean slope between neighbours. It runs on straight beyond the receivers."""
     length = SHAPE_GROUPS * interval
     knots = np.arange(local[:, 0].min() - length, local[:, 0].max() + 2 * length, length / 2)
     if not len(pairs):
         return np.column_stack([knots, np.zeros(len(knots))])
-    steps, middles = local[pairs[:, 1]] - local[pairs[:, 0]], local[pairs, 0].mean(axis=1)
+    steps = local[pairs[:, 1]] - local[pairs[:, 0]]
+    middles = local[pairs, 0].mean(axis=1)
     _, stretch, counts = np.unique((middles - middles.min()) // length, return_inverse=True, return_counts=True)
     run, rise = (np.bincount(stretch, values * np.sign(steps[:, 0])) for values in steps.T)
     slopes = np.interp(knots, np.bincount(stretch, middles) / counts, rise / run)
@@ -144,7 +190,7 @@ def _common_shape(local: Points, pairs: Indices, interval: float) -> Points:
 
 
 def _sections(points: Points, pairs: Indices) -> list[Indices]:
-    """The runs of neighbours, each by rising x, and in the order in which they start."""
+    """Return the runs of neighbours, each by rising x, and in the order in which they start."""
     links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points),) * 2)
     section = connected_components(links, directed=False)[1]
     rows = np.lexsort((points[:, 0], section))
@@ -152,7 +198,7 @@ def _sections(points: Points, pairs: Indices) -> list[Indices]:
 
 
 def _joined(sections: list[Indices], points: Points, interval: float) -> list[Indices]:
-    """Across dead groups: a section continues the cable whose end is most nearly in line with it."""
+    """Return the cables. Across dead groups, a section continues the cable whose end is most nearly in line with it."""
     cables: list[Indices] = []
     for section in sections:
         gap, aside = (points[section[0]] - points[[cable[-1] for cable in cables]]).T
@@ -166,13 +212,13 @@ def _joined(sections: list[Indices], points: Points, interval: float) -> list[In
 
 
 def _places(points: Points, interval: float) -> Indices:
-    """Of the groups of one cable, from its first."""
+    """Return the places of one cable's groups, counted from its first."""
     counts = np.maximum(np.rint(np.hypot(*np.diff(points, axis=0).T) / interval), 1)
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
 def _measured_interval(lines: list[Points], rough: float) -> float:
-    """Over several groups at a time, since errors of position lengthen a single step."""
+    """Return the group interval, from several groups at a time: errors of position lengthen a single step."""
     steps = []
     for points in lines:
         if lag := min(len(points) - 1, SHAPE_GROUPS):
@@ -183,7 +229,7 @@ def _measured_interval(lines: list[Points], rough: float) -> float:
 
 
 def _direction(shape: Points, start: float, length: float) -> Array:
-    """The unit vector towards rising x, along a stretch of the cables."""
+    """Return the unit vector towards rising x, along a stretch of the cables."""
     slope = np.diff(np.interp([start, start + length], *shape.T))[0] / length
     return np.array([1, slope]) / np.hypot(1, slope)
 
@@ -192,14 +238,20 @@ def _nearest(points: Points) -> int:
     return int(np.hypot(*points.T).argmin())
 
 
+def _heads(cables: _Cables) -> Points:
+    """Return the group of each cable that is nearest to the source."""
+    return np.array([cables.local[rows[_nearest(cables.local[rows])]] for rows in cables.members])
+
+
 def _fronts(cables: _Cables, interval: float) -> Floats:
-    """How many intervals each cable's nearest group lies behind the source.
+    """Return how many intervals each cable's nearest group lies behind the source.
 
     Feathered cables are not square to the row of their heads. Measured square to that row, all are equally far back.
     """
-    heads = np.array([cables.local[rows[_nearest(cables.local[rows])]] for rows in cables.members])
+    heads = _heads(cables)
     along = _direction(cables.shape, np.median(heads[:, 0]), SHAPE_GROUPS * interval)
-    x, y = heads @ along, heads @ [-along[1], along[0]]
+    x = heads @ along
+    y = heads @ [-along[1], along[0]]
     slopes = np.diff(x) / np.where(np.diff(y), np.diff(y), np.inf)
     slopes = slopes[np.abs(slopes) < MOST_SKEW]
     return (x - y * np.median(slopes) if len(slopes) else x) / interval

@@ -1,100 +1,152 @@
-"""New source or receiver lines between the recorded ones, each station with the spread of its recorded neighbours."""
+"""New stations between those of straight lines, each with the spread of its recorded neighbours."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Indices, Points
+from seisreg.arrays import Array, Floats, Indices, Points, subset
 from seisreg.geometry.positions import Positions
+from seisreg.geometry.stations import Neighbours
 
 LINE_GAP = 0.7  # station intervals of empty ground between two lines; skids within a line leave less
 SHORTEST_LINE = 0.15  # of the stations of the longest; a smaller group is strays
+LONGEST_SIDESTEP = 1.5  # station intervals, from one station of a line to the next
+LEAST_ON_LINES = 0.75  # of the stations, that must follow their line
+WIDEST_MESH = 1.25  # station intervals between lines, up to which the stations are a mesh with no direction of its own
+LEAST_ABREAST = 0.3  # of one line's coherence with its pegs: where all lines together have less, they are staggered
+BEARING_SEARCHES = (0.45, 0.1, 0.01)  # radians to either side, in turn
+BEARING_STATIONS = 20_000  # by which the bearing is searched
+PEG_STATIONS = 5000  # and the interval
 
 
 @dataclass(frozen=True)
-class Stations:
+class NewStations:
     places: Array  # (station, 2)
     line: Array  # counted from 1, recorded and new lines alike
     point: Array  # counted from 1 along the lines
     parents: Array  # (station, 2) the nearest recorded station on either side
 
+    @classmethod
+    def joined(cls, parts: list[NewStations]) -> NewStations:
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+
+
+@dataclass(frozen=True)
+class StationLines:
+    stations: Points
+    axes: Array  # unit vectors along and across the lines
+    members: list[Indices]  # the stations of each line, by rising level
+    levels: Floats  # of the lines, across them from the stations' centre
+    interval: float  # between the stations of a line
+    phase: float  # the place of one peg along the lines
+
+    @property
+    def is_mesh(self) -> bool:
+        """Return whether the lines are as close as their stations, as nodes or a carpet of shots may be."""
+        return len(self.levels) > 1 and bool(np.median(np.diff(self.levels)) < WIDEST_MESH * self.interval)
+
+    def divided(self, station_factor: int, line_factor: int) -> NewStations:
+        """Return the stations that divide the two intervals. A gap where some are missing gets as many more."""
+        gaps = np.diff(self.levels)
+        along = (self.stations - self.stations.mean(axis=0)) @ self.axes[0]
+        pegs = np.rint((along - self.phase) / self.interval).astype(int)
+        spacings = np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int) if len(gaps) else gaps.astype(int)
+        numbers = np.r_[1, 1 + np.cumsum(line_factor * spacings if line_factor > 1 else np.ones_like(spacings))]
+        made = []
+        for number, line in zip(numbers, self.members, strict=True):
+            new = between_stations(self.stations[line], along[line], station_factor)
+            first_point = station_factor * (pegs[line].min() - pegs.min())
+            made.append(NewStations(new.places, new.line * number, new.point + first_point, line[new.parents]))
+        for pair, ends in zip(itertools.pairwise(self.members), itertools.pairwise(numbers), strict=True):
+            first_peg = max(pegs[line].min() for line in pair)
+            last_peg = min(pegs[line].max() for line in pair)
+            points = np.arange(station_factor * first_peg, station_factor * last_peg + 1)
+            for number in range(ends[0] + 1, ends[1]):
+                new = self._line(pair, points / station_factor, float(np.interp(number, numbers, self.levels)))
+                made.append(replace(new, line=new.line * number, point=points - station_factor * pegs.min() + 1))
+        every = NewStations.joined(made)
+        order = np.argsort(every.line, kind="stable")
+        return NewStations(every.places[order], every.line[order], every.point[order], every.parents[order])
+
+    def _line(self, neighbours: tuple[Indices, Indices], pegs: Floats, level: float) -> NewStations:
+        local = np.column_stack([self.phase + self.interval * pegs, np.full(len(pegs), level)])
+        places = local @ self.axes + self.stations.mean(axis=0)
+        parents = np.column_stack([line[cKDTree(self.stations[line]).query(places)[1]] for line in neighbours])
+        return NewStations(places, np.ones(len(pegs), int), np.arange(len(pegs)) + 1, parents)
+
+
+def find_lines(stations: Points) -> StationLines | None:
+    """Return the lines of two or more distinct stations; None unless those are straight and parallel, or one."""
+    axes, step = _frame(stations)
+    along, across = axes @ (stations - stations.mean(axis=0)).T
+    members = _lines(across, step)
+    sidesteps = [np.abs(np.diff(across[line[np.argsort(along[line])]])) for line in members]
+    if sum(1 + np.count_nonzero(line < LONGEST_SIDESTEP * step) for line in sidesteps) < LEAST_ON_LINES * len(stations):
+        return None
+    interval, phase, coherence = _pegs(along, step)
+    *longest_pegs, longest_coherence = _pegs(along[max(members, key=len)], step)
+    if coherence < LEAST_ABREAST * longest_coherence:
+        interval, phase = longest_pegs
+    levels = np.array([np.median(across[line]) for line in members])
+    return StationLines(stations, axes, members, levels, interval, phase)
+
 
 def _frame(stations: Array) -> tuple[Array, float]:
-    """Unit vectors along and across the lines, and a first estimate of the station interval."""
-    steps = stations[cKDTree(stations).query(stations, 2)[1][:, 1]] - stations
-    phasors, interval = steps @ [1, 1j], float(np.median(np.hypot(*steps.T)))
-    angle, centred = np.angle(((phasors / np.abs(phasors)) ** 2).sum()) / 2, stations - stations.mean(axis=0)
-    some = centred[:: len(centred) // 20_000 + 1]
+    """Return unit vectors along and across the lines, and a first estimate of the station interval."""
+    neighbours = Neighbours.of(stations)
+    step = neighbours.step
+    some = (stations - stations.mean(axis=0))[subset(len(stations), BEARING_STATIONS)]
 
     def crowding(trial: float) -> float:
-        across = some @ [-np.sin(trial), np.cos(trial)] / interval
+        across = some @ [-np.sin(trial), np.cos(trial)] / (step / 2)  # finer than the lines of a mesh
         return sum(float((np.bincount((across - across.min() + shift).astype(int)) ** 2.0).sum()) for shift in (0, 0.5))
 
-    for half_width in (0.15, 0.01):  # long lines need the bearing better than neighbours give it
+    angle = np.radians(90 - neighbours.commonest_bearing()[0] % 180)
+    for half_width in BEARING_SEARCHES:  # long lines need the bearing better than neighbours give it
         angle = max(angle + half_width * np.array(sorted(np.linspace(-1, 1, 61), key=abs)), key=crowding)
-    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]), interval
+    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]), step
 
 
 def _lines(across: Array, interval: float) -> list[Array]:
-    """The stations of each line. Stray stations between lines belong to none."""
+    """Return the stations of each line. Stray stations between lines belong to none."""
     order = np.argsort(across)
     groups = np.split(order, np.flatnonzero(np.diff(across[order]) > LINE_GAP * interval) + 1)
     return [group for group in groups if len(group) >= SHORTEST_LINE * max(map(len, groups))]
 
 
-def _pegs(along: Array, guess: float) -> tuple[float, float]:
-    """The interval and the phase of the even spacing that the stations keep best. Skids make the guess too short."""
-    along = along[:: len(along) // 5000 + 1]
+def _pegs(along: Array, guess: float) -> tuple[float, float, float]:
+    """Return the interval, phase and coherence of the even spacing that the stations keep best.
+
+    Skids make the guess too short.
+    """
+    along = along[subset(len(along), PEG_STATIONS)]
     trials = 1 / np.linspace(1.1 / guess, 0.65 / guess, min(int(20 * np.ptp(along) / guess) + 50, 20_000))
-    sums = np.array([np.exp(2j * np.pi * along / trial).sum() for trial in trials])
-    best = np.abs(sums).argmax()
-    return float(trials[best]), float(np.angle(sums[best]) / (2 * np.pi) * trials[best])
+    means = np.array([np.exp(2j * np.pi * along / trial).mean() for trial in trials])
+    best = np.abs(means).argmax()
+    return float(trials[best]), float(np.angle(means[best]) / (2 * np.pi) * trials[best]), float(abs(means[best]))
 
 
-def between_stations(stations: Array, along: Array, factor: int) -> Stations:
-    """On a single line, the gaps are those between stations. `along` is their place on it."""
+def between_stations(stations: Array, along: Array, factor: int) -> NewStations:
+    """Return the stations that divide the gaps of one line, of any shape. `along` is the recorded ones' place on it."""
     order = np.argsort(along)
     gaps = np.diff(along[order])
-    steps = factor * np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int)
+    steps = np.ones(len(gaps), int)
+    if factor > 1 and len(gaps):
+        steps = factor * np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int)
     numbers = np.concatenate([[1], 1 + np.cumsum(steps)])
     point = np.setdiff1d(np.arange(1, numbers[-1]), numbers)
     places = np.column_stack([np.interp(point, numbers, axis) for axis in stations[order].T])
     after = np.searchsorted(numbers, point)
-    return Stations(places, np.ones(len(point), int), point, order[np.column_stack([after - 1, after])])
-
-
-def new_stations(stations: Array, factor: int) -> Stations:
-    """Divide each gap between lines by `factor`; a gap where lines are missing gets as many more."""
-    frame, guess = _frame(stations)
-    centre = stations.mean(axis=0)
-    along, across = frame @ (stations - centre).T
-    lines = _lines(across, guess)
-    if len(lines) == 1:
-        return between_stations(stations, along, factor)
-    interval, phase = _pegs(along, guess)
-    pegs = np.rint((along - phase) / interval).astype(int)
-    levels = np.array([np.median(across[line]) for line in lines])
-    usual, number, made = np.median(np.diff(levels)), 1, []
-    for first, second, low, high in zip(lines, lines[1:], levels, levels[1:], strict=False):
-        steps = factor * max(round((high - low) / usual), 1)
-        points = np.arange(max(pegs[first].min(), pegs[second].min()), min(pegs[first].max(), pegs[second].max()) + 1)
-        for step in range(1, steps):
-            local = np.column_stack(
-                [phase + interval * points, np.full(len(points), low + (high - low) * step / steps)]
-            )
-            places = local @ frame + centre
-            parents = np.column_stack([line[cKDTree(stations[line]).query(places)[1]] for line in (first, second)])
-            made.append((places, np.full(len(points), number + step), points - pegs.min() + 1, parents))
-        number += steps
-    return Stations(*(np.concatenate(column) for column in zip(*made, strict=True)))
+    return NewStations(places, np.ones(len(point), int), point, order[np.column_stack([after - 1, after])])
 
 
 def as_stations(points: Points) -> Array:
-    """As complex numbers, which can be sorted and searched: by x, and then by y."""
+    """Return the points as complex numbers, which can be sorted and searched: by x, and then by y."""
     return points @ [1, 1j]
 
 
@@ -102,23 +154,27 @@ def as_points(stations: Array) -> Points:
     return np.column_stack([stations.real, stations.imag])
 
 
-def new_traces(places: Points, parents: Array, recorded: Iterable[Positions], longest: float) -> tuple[Indices, Array]:
-    """The traces of new sources: the row of `places` of each, and its receiver. Those of one source rise.
+def new_traces(
+    places: Points, parents: Array, recorded: Iterable[tuple[Indices, Positions]], longest: float
+) -> tuple[Indices, Array, Indices]:
+    """Return the traces of new sources: the row of `places` of each, its receiver, and a parent's trace into that.
 
-    `parents` is (source, 2); it and the receivers are stations. `recorded` holds their traces, among any others.
+    `parents` is (source, 2); it and the receivers are stations, and those of one source rise. `recorded` holds the
+    parents' traces among any others, with the numbers by which they are to be named.
     """
     known, which = np.unique(parents.ravel(), return_inverse=True)
-    owners, receivers = [], []
-    for positions in recorded:
+    found = []
+    for numbers, positions in recorded:
         sources = as_stations(positions.source)
         nearest = np.searchsorted(known, sources).clip(max=len(known) - 1)
         theirs = known[nearest] == sources
-        owners.append(nearest[theirs])
-        receivers.append(as_stations(positions.receiver[theirs]))
-    owner = np.concatenate(owners)
-    spreads = np.split(np.concatenate(receivers)[np.argsort(owner)], np.cumsum(np.bincount(owner))[:-1])
-    partners = []
+        found.append((nearest[theirs], as_stations(positions.receiver[theirs]), numbers[theirs]))
+    owners, receivers, traces = map(np.concatenate, zip(*found, strict=True))
+    spreads = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+    chosen = []
     for place, (one, other) in zip(places, which.reshape(-1, 2), strict=True):
-        spread = np.union1d(spreads[one], spreads[other])
-        partners.append(spread[np.hypot(*(as_points(spread) - place).T) <= longest])
-    return np.repeat(np.arange(len(places)), [len(spread) for spread in partners]), np.concatenate(partners)
+        both = np.r_[spreads[one], spreads[other]]
+        spread = both[np.unique(receivers[both], return_index=True)[1]]
+        chosen.append(spread[np.hypot(*(as_points(receivers[spread]) - place).T) <= longest])
+    rows = np.concatenate(chosen)
+    return np.repeat(np.arange(len(places)), [len(spread) for spread in chosen]), receivers[rows], traces[rows]

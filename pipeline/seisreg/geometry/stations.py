@@ -97,12 +97,17 @@ class Neighbours:
         return float(np.median(np.hypot(*np.vstack([self.nearest, *opposite]).T)))
 
     def direction(self) -> float | None:
-        """The commonest bearing of a step, to a few degrees; None if the stations lie on no lines."""
+        """Return the commonest bearing of a step, to a few degrees; None if the stations lie on no lines."""
+        bearing, share = self.commonest_bearing()
+        return bearing if share >= LEAST_ALIGNED else None
+
+    def commonest_bearing(self) -> tuple[float, float]:
+        """Return that bearing, and the share of the steps that have it."""
         trials = np.arange(180.0)
         apart = (bearing_of(self.nearest) - trials[:, None] + 90) % 180 - 90
         best = np.exp(-0.5 * (apart / BEARING_BLUR) ** 2).sum(axis=1).argmax()
         near = apart[best][np.abs(apart[best]) < SAME_BEARING]
-        return float(trials[best] + np.median(near)) if len(near) >= LEAST_ALIGNED * apart.shape[1] else None
+        return float(trials[best] + np.median(near)), len(near) / apart.shape[1]
 
     def spacing(self, bearing: float, cone: float = 1.0) -> Spacing | None:
         """The advance to the next station ahead: the nearest whose advance exceeds `cone` times its sidestep."""

@@ -82,6 +82,7 @@ class Output(Settings):
     survey: Location  # the ingested input
     sort: Literal["cmp", "offset", "tile"] = "cmp"
     keep_recorded: bool = False
+    dead: Literal["write", "omit"] = "write"
     words: Annotated[dict[str, Word | None], BeforeValidator(_moved)] = Field(default_factory=dict)  # None: left out
     carry: Annotated[dict[str, Carried], BeforeValidator(_carried)] = Field(default_factory=dict)
     extended_text: bool = False

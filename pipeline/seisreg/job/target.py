@@ -130,10 +130,25 @@ class Recorded(Settings):
     kind: Literal["input"]
 
 
+def _factors(given: Any) -> Any:
+    is_pair = isinstance(given, list | tuple)
+    factors = TypeAdapter(tuple[Divisor, Divisor] if is_pair else Divisor).validate_python(given)
+    if np.max(factors) == 1:
+        raise ValueError("a factor of 1 adds nothing; give 2 or more")
+    return factors
+
+
 class Infill(Settings):
     kind: Literal["infill"]
     lines: Literal["source", "receiver"] = "source"
-    factor: int = Field(2, ge=2, le=16)  # by which the interval between lines is divided
+    factor: Annotated[int | tuple[int, int], BeforeValidator(_factors)] = 2  # or (along the lines, across them)
+    near_offsets: bool = False  # of streamers
+
+    def divisors(self, along: bool, across: bool) -> tuple[int, int]:
+        """Return what the intervals along and across lines are divided by. One number divides those that are named."""
+        if isinstance(self.factor, tuple):
+            return self.factor
+        return self.factor if along else 1, self.factor if across else 1
 
 
 class NearOffsets(Settings):

@@ -5,18 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import accumulate, product
 
 import numpy as np
 from distributed import Client
 
 from seisreg.cluster.tasks import each
-from seisreg.flow.export.parts import BinPart, ListPart, Part, RecordedPart, recorded_in
-from seisreg.flow.export.places import Places
+from seisreg.errors import UserError
+from seisreg.flow.export.parts import BinPart, ListPart, LivePart, Part, RecordedPart, list_parts
+from seisreg.flow.export.places import Places, index_order
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.text import inherited_lines, text_lines
-from seisreg.flow.export.whole_shots import shot_parts
+from seisreg.flow.export.whole_shots import count_shots, has_whole_shots, shot_parts
 from seisreg.flow.export.words import Choice
+from seisreg.formats.segy.words import STACKED
 from seisreg.formats.segy.write import file_header, trace_bytes
 from seisreg.store.result import Result
 
@@ -37,13 +39,14 @@ class OutputFile:
 
 
 def unfinished(url: str) -> str:
-    """The folder beside a file that holds it until it is whole."""
+    """Return the folder beside a file that holds it until it is whole."""
     return f"{url}.seisreg-partial"
 
 
 def class_files(url: str, sort: str, shape: Sequence[int]) -> dict[str, tuple[slice, slice]]:
-    """The name of each file, and its part of the two class axes. Numbers are those of the trace headers."""
-    every, (stem, ending) = slice(None), os.path.splitext(url)
+    """Return the name of each file, and its part of the two class axes. Numbers are those of the trace headers."""
+    every = slice(None)
+    stem, ending = os.path.splitext(url)
     if sort == "cmp":
         return {url: (every, every)}
     firsts, seconds = ([slice(n, n + 1) for n in range(count)] for count in shape)
@@ -52,51 +55,91 @@ def class_files(url: str, sort: str, shape: Sequence[int]) -> dict[str, tuple[sl
 
 
 def output_files(client: Client, result: Result, url: str) -> list[OutputFile]:
-    """Bins go out inline by inline; a list goes out in the order in which it was given."""
-    most = max(PART_BYTES // trace_bytes(result.axis), 1)
+    """Return the files: bins inline by inline, or a list in its own order. One with no trace to write is left out."""
     choice = Choice.of(result)
-    lines, extended = text_lines(choice), inherited_lines(result) if choice.output.extended_text else []
+    most = max(PART_BYTES // trace_bytes(result.axis), 1)
+    lines = text_lines(choice)
+    extended = inherited_lines(result) if choice.output.extended_text else []
+    codes = result.record.heritage.binary_words
 
-    def header(ensemble: int, sort: str) -> bytes:
-        return file_header(lines, result.axis, result.unit, ensemble, SORTING_CODES[sort], extended)
+    def header(ensemble: int, sorting: int) -> bytes:
+        return file_header(lines, result.axis, result.unit, ensemble, sorting, extended, codes)
 
-    if not result.binned:
-        lists = [Places(result.folder, result.traces, f"{unfinished(url)}/order")]
-        if result.record.keep_recorded and result.record.target_kind == "near_offsets":
-            return [OutputFile(url, header(1, "listed"), shot_parts(client, result, lists[0], most), lists)]
-        parts = _list_parts(ListPart, lists[0], 0, most)
-        if result.record.keep_recorded:
-            survey = survey_of(result)
-            lists.append(Places(survey.folder, survey.traces, f"{unfinished(url)}/recorded-order"))
-            parts += _list_parts(RecordedPart, lists[1], result.traces, most)
-        return [OutputFile(url, header(1, "listed"), parts, lists)]
     files = []
-    for name, classes in class_files(url, result.record.sort, result.binned.shape[2:]).items():
-        fold = np.zeros(result.binned.shape[2:])[classes].size
-        bins = _bin_parts(result, classes, fold, most)
-        if result.record.keep_recorded:
-            counts = each(client, "order", _count_recorded, result, bins)
-            before = np.cumsum([0, *counts]).tolist()
-            bins = [
-                replace(part, first=part.first + earlier, count=part.count + more, recorded=True)
-                for part, earlier, more in zip(bins, before, counts, strict=False)
-            ]
-        files.append(OutputFile(name, header(fold, result.record.sort), bins))
+    if result.binned:
+        is_stack = not result.binned.vectors.any() and result.per_site == 1 and not result.record.keep_recorded
+        sorting = STACKED if is_stack and result.record.sort == "cmp" else SORTING_CODES[result.record.sort]
+        for name, classes in class_files(url, result.record.sort, result.binned.shape[2:]).items():
+            parts, fold = _binned_parts(client, choice, classes, most)
+            files.append(OutputFile(name, header(fold, sorting), parts))
+    else:
+        parts, lists, channels = _listed_parts(client, choice, url, most)
+        files.append(OutputFile(url, header(channels, SORTING_CODES["listed"]), parts, lists))
+    files = [file for file in files if file.parts]
+    if not files:
+        raise UserError(
+            f"{url}: every trace is dead, so `dead: omit` leaves none to write. Check `grid`, `target` and `live`."
+        )
     return files
 
 
-def _count_recorded(result: Result, part: BinPart) -> int:
-    return len(recorded_in(result, survey_of(result), part.region)[0])
+def _listed_parts(client: Client, choice: Choice, url: str, most: int) -> tuple[list[Part], list[Places], int]:
+    """Return the parts, the lists that they read, and the most traces of a shot: 0 unless they go out by shot."""
+    result = choice.result
+    lists = [Places(result.folder, result.traces, f"{unfinished(url)}/order")]
+    parts: list[Part] = [*list_parts(ListPart, lists[0], 0, 0, most)]
+    channels = 0
+    if has_whole_shots(result):
+        counted = count_shots(client, result)
+        channels = int(counted.traces.max())
+        if result.record.keep_recorded:
+            parts, channels = shot_parts(client, result, counted, lists[0], most)
+    elif result.record.keep_recorded:
+        survey = survey_of(result)
+        lists.append(Places(survey.folder, survey.traces, f"{unfinished(url)}/recorded-order"))
+        parts += list_parts(RecordedPart, lists[1], 0, result.traces, most)
+    if choice.output.dead == "omit":
+        index_order(client, result.folder, result.traces, lists[0].scratch)
+        parts = _live_parts(parts, each(client, "order", _count_live, result, parts))
+    return parts, lists, channels
 
 
-def _list_parts(kind: type[ListPart], places: Places, before: int, most: int) -> list[ListPart]:
-    starts = range(0, places.traces, most)
-    return [kind(before + start, min(most, places.traces - start), start, places) for start in starts]
+def _binned_parts(client: Client, choice: Choice, classes: tuple[slice, slice], most: int) -> tuple[list[Part], int]:
+    """Return the parts of one file, and the most traces that a bin has in it."""
+    result = choice.result
+    fold = np.zeros(tuple(result.class_dimensions.values()))[classes].size
+    parts = [replace(part, recorded=result.record.keep_recorded) for part in _bin_parts(result, classes, fold, most)]
+    omits = choice.output.dead == "omit"
+    if not omits and not result.record.keep_recorded:
+        return [*parts], fold
+    traces, live, fullest, fullest_live = np.array(each(client, "order", _count_by_bin, result, parts)).T.tolist()
+    firsts = accumulate(traces, initial=0)
+    counted = [replace(part, first=next(firsts), count=count) for part, count in zip(parts, traces, strict=True)]
+    return (_live_parts(counted, live), max(fullest_live)) if omits else ([*counted], max(fullest))
+
+
+def _count_by_bin(result: Result, part: BinPart) -> tuple[int, int, int, int]:
+    """Return its traces and its live ones, and the most of each that one bin has."""
+    live, bins = part.live_by_bin(result)
+    bins = bins - bins[0]
+    return len(live), int(live.sum()), int(np.bincount(bins).max()), int(np.bincount(bins, live).max())
+
+
+def _count_live(result: Result, part: Part) -> int:
+    return int(part.live(result).sum())
+
+
+def _live_parts(parts: Sequence[Part], counts: Sequence[int]) -> list[Part]:
+    firsts = accumulate(counts, initial=0)
+    return [LivePart(first, count, part) for part, count, first in zip(parts, counts, firsts, strict=False) if count]
 
 
 def _bin_parts(result: Result, classes: tuple[slice, slice], fold: int, most: int) -> list[BinPart]:
-    (inlines, crosslines), bins = result.site_dimensions.values(), max(most // fold, 1)
-    high, wide, parts = max(bins // crosslines, 1), min(bins, crosslines), []
+    inlines, crosslines = result.site_dimensions.values()
+    bins = max(most // fold, 1)
+    high = max(bins // crosslines, 1)
+    wide = min(bins, crosslines)
+    parts = []
     for row, column in product(range(0, inlines, high), range(0, crosslines, wide)):
         region = slice(row, min(row + high, inlines)), slice(column, min(column + wide, crosslines))
         count = (region[0].stop - row) * (region[1].stop - column) * fold

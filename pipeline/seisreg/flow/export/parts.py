@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from seisreg.arrays import Array, Bytes, Indices, Samples
-from seisreg.flow.export.headers import Traces, new_headers, own_headers
+from seisreg.arrays import Array, Bytes, Indices, Mask, Samples
+from seisreg.flow.export.headers import OutputTraces, new_headers, number_in_file, own_headers
 from seisreg.flow.export.kept import kept_traces
 from seisreg.flow.export.places import Places
 from seisreg.flow.export.recorded import survey_of
@@ -33,16 +33,21 @@ class Part(ABC):
 
     @abstractmethod
     def load(self, choice: Choice) -> tuple[Bytes, Samples]:
-        """Headers and samples."""
+        """Return the headers and samples."""
 
     @abstractmethod
     def ends(self, result: Result) -> tuple[Part, Part]:
-        """Its first few traces and its last few."""
+        """Return its first few traces and its last few."""
+
+    def live(self, result: Result) -> Mask:
+        """Return which of its traces are live."""
+        return np.ones(self.count, bool)
 
 
 def recorded_in(result: Result, survey: Survey, region: tuple[slice, ...]) -> tuple[Array, Array]:
-    """The survey's rows whose midpoints lie in these bins, and the bin of each."""
-    grid, (inlines, crosslines) = result.grid, region
+    """Return the survey's rows whose midpoints lie in these bins, and the bin of each."""
+    grid = result.grid
+    inlines, crosslines = region
     corners = np.array([[x, y] for x in (crosslines.start, crosslines.stop) for y in (inlines.start, inlines.stop)])
     margin = 0.0 if survey.index.tiles.domain == "midpoint" else survey.longest_offset / 2
     rows = rows_of(survey.index.ranges(grid.from_bins(corners - 0.5), margin))
@@ -59,12 +64,15 @@ class BinPart(Part):
 
     def load(self, choice: Choice) -> tuple[Bytes, Samples]:
         result = choice.result
-        target, selection, sites = result.binned, (*self.region, *self.classes), result.sites_in(self.region)
+        target = result.binned
         assert target
+        selection = (*self.region, *self.classes)
+        sites = result.sites_in(self.region)
         tiles = np.arange(result.per_site).reshape(target.shape[2:])[self.classes].ravel()
-        tile, bins = np.tile(tiles, len(sites)), np.repeat(sites, len(tiles))
+        tile = np.tile(tiles, len(sites))
+        bins = np.repeat(sites, len(tiles))
         first, second = np.divmod(tile, len(target.second))
-        traces = Traces(
+        traces = OutputTraces(
             first=self.first,
             positions=target.positions(sites, tiles),
             live=result.folder.get("live", selection).ravel(),
@@ -75,12 +83,27 @@ class BinPart(Part):
         samples = new_samples(result, traces.positions, traces.words, samples)
         if self.recorded:
             traces, bins, samples = self._with_recorded(choice, traces, bins, samples)
-        words = traces.words | {"cdp_trace": np.arange(len(bins)) - np.searchsorted(bins, bins) + 1}
+        before = np.r_[0, np.cumsum(traces.live | (choice.output.dead == "write"))]
+        words = traces.words | {"cdp_trace": before[1:] - before[np.searchsorted(bins, bins)]}
         return new_headers(choice, replace(traces, words=words)), samples
 
+    def live(self, result: Result) -> Mask:
+        return self.live_by_bin(result)[0]
+
+    def live_by_bin(self, result: Result) -> tuple[Mask, Indices]:
+        """Return which of its traces are live, and the bin of each."""
+        live = result.folder.get("live", (*self.region, *self.classes)).ravel()
+        sites = result.sites_in(self.region)
+        bins = np.repeat(sites, len(live) // len(sites))
+        if not self.recorded:
+            return live, bins
+        bins = np.r_[bins, recorded_in(result, survey_of(result), self.region)[1]]
+        order = np.argsort(bins, kind="stable")
+        return np.pad(live, (0, len(bins) - len(live)), constant_values=True)[order], bins[order]
+
     def _with_recorded(
-        self, choice: Choice, new: Traces, bins: Indices, samples: Samples
-    ) -> tuple[Traces, Indices, Samples]:
+        self, choice: Choice, new: OutputTraces, bins: Indices, samples: Samples
+    ) -> tuple[OutputTraces, Indices, Samples]:
         survey = survey_of(choice.result)
         rows, their_bins = recorded_in(choice.result, survey, self.region)
         theirs, their_headers, their_samples = kept_traces(choice, survey, rows)
@@ -90,7 +113,7 @@ class BinPart(Part):
         def padded(values: Array, filling: Any = 0) -> Array:
             return np.pad(values, (0, len(rows)), constant_values=filling)[order]
 
-        traces = Traces(
+        traces = OutputTraces(
             first=new.first,
             positions=Positions.from_table(np.vstack([new.positions.table, theirs.table])[order]),
             live=padded(new.live, True),
@@ -121,16 +144,17 @@ class ListPart(Part):
     places: Places
 
     def _rows(self) -> tuple[Indices, Indices]:
-        """Their rows, rising, and the order in which those go out."""
+        """Return their rows, rising, and the order in which those go out."""
         return np.unique(self.places.rows(self.start, self.start + self.count), return_inverse=True)
 
     def load(self, choice: Choice) -> tuple[Bytes, Samples]:
-        result, (rows, order) = choice.result, self._rows()
+        result = choice.result
+        rows, order = self._rows()
 
         def column(name: str) -> Array:
             return result.folder.rows(name, rows)[order]
 
-        traces = Traces(
+        traces = OutputTraces(
             first=self.first,
             positions=Positions.from_table(column("position")),
             live=column("live"),
@@ -140,13 +164,23 @@ class ListPart(Part):
         if result.record.target_kind == "input":
             own, samples = own_traces(result, column("header"), column("amplitude"))
             return own_headers(choice, replace(traces, own=own)), samples
-        return new_headers(choice, traces), new_samples(
-            result, traces.positions, traces.words, column(result.samples_name)
-        )
+        if "header" in choice.arrays:
+            traces = replace(traces, models=column("header"))
+        samples = new_samples(result, traces.positions, traces.words, column(result.samples_name))
+        return new_headers(choice, traces), samples
+
+    def column(self, result: Result, name: str) -> Array:
+        """Return an array of the result for its traces, in their order."""
+        rows, order = self._rows()
+        return result.folder.rows(name, rows)[order]
+
+    def live(self, result: Result) -> Mask:
+        return self.column(result, "live")
 
     def ends(self, result: Result) -> tuple[Part, Part]:
         few = min(self.count, END_TRACES)
-        head, skipped = replace(self, count=few), self.count - few
+        head = replace(self, count=few)
+        skipped = self.count - few
         return head, replace(head, first=self.first + skipped, start=self.start + skipped)
 
 
@@ -157,5 +191,32 @@ class RecordedPart(ListPart):
         rows, order = self._rows()
         positions, headers, samples = kept_traces(choice, survey_of(choice.result), rows)
         every = np.ones(len(rows), bool)
-        traces = Traces(self.first, positions[order], every, {}, kept=every, own=headers[order])
+        traces = OutputTraces(self.first, positions[order], every, {}, kept=every, own=headers[order])
         return new_headers(choice, traces), samples[order]
+
+    def live(self, result: Result) -> Mask:
+        return np.ones(self.count, bool)
+
+
+def list_parts(kind: type[ListPart], places: Places, start: int, first: int, most: int) -> list[ListPart]:
+    """Return the parts of a list from its place `start` on, for a file in which `first` traces precede them."""
+    starts = range(start, places.traces, most)
+    return [kind(first + place - start, min(most, places.traces - place), place, places) for place in starts]
+
+
+@dataclass(frozen=True)
+class LivePart(Part):
+    """The live traces of another part."""
+
+    whole: Part
+
+    def load(self, choice: Choice) -> tuple[Bytes, Samples]:
+        headers, samples = self.whole.load(choice)
+        live = self.whole.live(choice.result)
+        headers = headers[live]
+        if choice.result.record.target_kind != "input":  # whose headers stay the input's own
+            number_in_file(choice, headers, self.first)
+        return headers, samples[live]
+
+    def ends(self, result: Result) -> tuple[Part, Part]:
+        return self, self

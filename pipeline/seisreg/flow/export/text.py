@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import textwrap
 
-from seisreg.flow.export.headers import keeps_cdps
+from seisreg.flow.export.headers import cdp_factor, keeps_cdps
 from seisreg.flow.export.stations import stored_words
 from seisreg.flow.export.vendor import REDEFINED
 from seisreg.flow.export.words import Choice
@@ -30,6 +30,10 @@ LABELS = {  # of the words whose names do not speak for themselves
     "sx": "source x",
     "sy": "source y",
 }
+ALWAYS_FILLED = (
+    *("line_sequence", "file_sequence", "cdp", "kind", "offset", "scalar", "sx", "sy", "gx", "gy", "delay"),
+    *("time_scalar", "cdp_x", "cdp_y", "inline", "crossline", "azimuth", "expected_q"),
+)
 STATICS_NOTES = {
     "apply": "FIELD STATICS ARE APPLIED, AND COUNTED IN THE TOTAL STATIC",
     "restore": "FIELD STATICS WERE APPLIED AND TAKEN OFF AGAIN, AND ARE YET TO BE APPLIED",
@@ -38,27 +42,30 @@ TYPE_LABELS = {"f": " FLOAT", "i": "", "u": ""}
 
 
 def signature(key: str) -> str:
-    """The second line of the text header, by which a job knows its own output."""
+    """Return the second line of the text header, by which a job knows its own output."""
     return f"JOB KEY {key}"
 
 
 def words_in_use(choice: Choice) -> list[str]:
-    """Those that seisreg fills in this result's trace headers."""
+    """Return the words that seisreg fills in this result's trace headers."""
     record = choice.result.record
     if record.target_kind == "input":
         return list(choice.output.moved)
-    used = ["line_sequence", "file_sequence", "cdp", "kind", "offset", "scalar", "sx", "sy", "gx", "gy", "delay"]
-    used += ["time_scalar", "cdp_x", "cdp_y", "inline", "crossline"]
-    used += [*record.words, *choice.output.moved, *stored_words(choice.result)]
-    used += ["azimuth"] + ["recorded"] * record.keep_recorded
-    used += ["cdp_trace", "offset_class", "azimuth_class", "tile"] * bool(choice.result.binned)
-    return list(dict.fromkeys(used + ["elevation_scalar"] * bool(set(used) & set(HEIGHTS))))
+    used = [*ALWAYS_FILLED, *record.words, *choice.output.moved, *stored_words(choice.result)]
+    if record.keep_recorded:
+        used.append("recorded")
+    if choice.result.binned:
+        used += ["cdp_trace", "offset_class", "azimuth_class", "tile"]
+    if set(used) & set(HEIGHTS):
+        used.append("elevation_scalar")
+    return list(dict.fromkeys(used))
 
 
 def text_lines(choice: Choice) -> list[str]:
-    """At most as many as a text header has room for."""
+    """Return the lines of the text header: at most as many as it has room for."""
     result = choice.result
-    record, axis = result.record, result.axis
+    record = result.record
+    axis = result.axis
     lines = [
         f"REGULARIZED BY SEISREG {record.version}",
         signature(record.key) + _choice_key(choice),
@@ -85,20 +92,20 @@ def inherited_lines(result: Result) -> list[str]:
 
 
 def _choice_key(choice: Choice) -> str:
-    """A file is taken to be up to date by its file headers, so they change with every choice of words."""
+    """Return a digest of the job's own words, since a file is taken to be up to date by its file headers."""
     chosen = choice.output.model_dump_json(include={"words", "carry"}, exclude_defaults=True)
     return f" WORDS {hashlib.sha256(chosen.encode()).hexdigest()[:12]}" if chosen != "{}" else ""
 
 
 def _processing(record: ResultRecord) -> list[str]:
-    """The method that the job named or the blend that the study chose, and what was done to the traces before it."""
+    """Return the method that the job named or the study chose, and what was done to the traces before it."""
     recipe = record.recipe or {}
     if blend := recipe.get("method", {}).get("blend"):
         method = f"auto, with {', '.join(part['method']['name'] for part in blend)}"
     else:
         method = ", ".join(f"{name} {value}" for name, value in record.job["method"].items() if value is not None)
     steps = [step.replace("_", " ") for step, used in recipe.get("condition", {}).items() if used]
-    return [f"METHOD {method}"] + [f"CONDITIONED FOR {', '.join(steps)}"] * bool(steps)
+    return [f"METHOD {method}", f"CONDITIONED FOR {', '.join(steps)}"] if steps else [f"METHOD {method}"]
 
 
 def _job(result: Result) -> list[str]:
@@ -111,7 +118,7 @@ def _job(result: Result) -> list[str]:
         f"INPUT {', '.join(storage.split(url)[1] for url in files)}{component}",
         *_processing(record),
         f"VELOCITY {storage.split(job['velocity'])[1] if job['velocity'] else 'NONE'}",
-        f"GRID {result.grid}" + f", inlines grow to the {result.grid.inlines_grow}" * (not result.grid.line),
+        f"GRID {result.grid}" + ("" if result.grid.line else f", inlines grow to the {result.grid.inlines_grow}"),
         f"TARGET {job['target']['kind']}, lengths in {result.unit}",
     ]
     if record.statics:
@@ -127,25 +134,38 @@ def _job(result: Result) -> list[str]:
 
 
 def _locations(choice: Choice) -> list[str]:
-    result, places = choice.result, choice.places
-    used = {LABELS.get(name, name): places[name] for name in words_in_use(choice) if name in places}
+    used = {LABELS.get(name, name): choice.places[name] for name in words_in_use(choice) if name in choice.places}
     used |= {name: word.place for name, word in choice.output.carry.items()}
     items = [_located(label, place) for label, place in sorted(used.items(), key=lambda item: item[1])]
-    if result.record.target_kind == "input":
-        notes = ["TRACE HEADERS ARE THOSE OF THE INPUT"]
-    else:
-        notes = ["TRACE ID 2 IS DEAD", "CLASSES AND TILES COUNT FROM 1"][: 1 + bool(result.binned)]
-        notes += ["AZIMUTHS ARE DEGREES FROM NORTH"] * ("azimuth" in places)
-        notes += ["CDP NUMBERS ARE THE INPUT'S"] * keeps_cdps(result)
-        flags = ", ".join(f"{number} FOR {name}" for number, name in enumerate(result.record.surveys, 1)) or "1"
-        notes += [f"RECORDED TRACES ARE KEPT AND FLAGGED {flags}"] * result.record.keep_recorded
-        notes += [f"THIS IS THE VINTAGE {name}" for name in result.record.vintages[result.vintage :][:1]]
-        if result.record.keep_recorded and choice.corrections:
-            notes.append("THEY HAVE THE STATICS AND GAINS OF THE CONDITIONING APPLIED")
-    dialect = result.record.heritage.dialect
-    if dialect and (result.record.target_kind == "input" or result.record.keep_recorded):
+    return _filled(["HEADER WORD BYTES:", *items] if items else []) + _filled([f"{note}." for note in _notes(choice)])
+
+
+def _notes(choice: Choice) -> list[str]:
+    """Return what a reader has to know of the trace headers."""
+    result = choice.result
+    record = result.record
+    are_new = record.target_kind != "input"
+    omits = choice.output.dead == "omit"
+    flags = ", ".join(f"{number} FOR {name}" for number, name in enumerate(record.surveys, 1)) or "1"
+    holds = {
+        "TRACE HEADERS ARE THOSE OF THE INPUT": not are_new,
+        "TRACE ID 2 IS DEAD": are_new and not omits,
+        "DEAD TRACES ARE OMITTED": omits,
+        "CLASSES AND TILES COUNT FROM 1": result.binned,
+        "AZIMUTHS ARE DEGREES FROM NORTH": are_new and "azimuth" in choice.places,
+        "AZIMUTHS ARE UNKNOWN: OFFSETS WERE LAID OUT TO THE EAST": are_new and record.heritage.unknown_azimuths,
+        "EXPECTED Q IS IN DB": "expected_q" in choice.places,
+        "CDP NUMBERS ARE THE INPUT'S": are_new and keeps_cdps(result) and cdp_factor(result) == 1,
+        f"RECORDED TRACES ARE KEPT AND FLAGGED {flags}": record.keep_recorded,
+        "THEY HAVE THE STATICS AND GAINS OF THE CONDITIONING APPLIED": record.keep_recorded and choice.corrections,
+    }
+    notes = [note for note, is_true in holds.items() if is_true]
+    if record.vintages:
+        notes.append(f"THIS IS THE VINTAGE {record.vintages[result.vintage]}")
+    dialect = record.heritage.dialect
+    if dialect and (record.keep_recorded or not are_new):
         notes.append(f"{dialect.upper()} VENDOR BYTES {REDEFINED[dialect][0]}-{REDEFINED[dialect][-1]} ARE CLEARED")
-    return _filled(["HEADER WORD BYTES:"] * bool(items) + items) + _filled([f"{note}." for note in notes])
+    return notes
 
 
 def _located(label: str, place: Place) -> str:
@@ -154,7 +174,7 @@ def _located(label: str, place: Place) -> str:
 
 
 def _filled(items: list[str]) -> list[str]:
-    """Lines of whole items."""
+    """Return lines of whole items."""
     lines: list[str] = []
     for item in items:
         if lines and len(lines[-1]) + len(item) < CARD_CHARACTERS:

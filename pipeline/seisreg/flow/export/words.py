@@ -24,6 +24,8 @@ from seisreg.store.result import Result
 from seisreg.store.survey import Survey
 
 log = logging.getLogger(__name__)
+# The first of these that the job leaves free: a device's identifier, and two words on gaps in an analogue spread.
+EXPECTED_Q_PLACES = ((213, "i2"), (177, "i2"), (179, "i2"))
 SCALARS = {
     **dict.fromkeys((*COORDINATES, "cdp_x", "cdp_y"), "scalar"),
     **dict.fromkeys(HEIGHTS, "elevation_scalar"),
@@ -44,43 +46,55 @@ class Choice:
         return cls(result, Output.model_validate(result.record.job["output"]))
 
     @functools.cached_property
-    def displaced(self) -> list[str]:
-        """The words at whose usual bytes the job has put others."""
+    def arrays(self) -> set[str]:
+        """Return the names of the result store's arrays."""
+        return set(storage.names_in(self.result.folder.url))
+
+    @functools.cached_property
+    def _taken(self) -> set[int]:
         claimed = [*self.output.moved.values(), *(word.place for word in self.output.carry.values())]
-        taken = {byte for place in claimed for byte in bytes_of(place)}
+        return {byte for place in claimed for byte in bytes_of(place)}
+
+    @functools.cached_property
+    def displaced(self) -> list[str]:
+        """Return the words at whose usual bytes the job has put others."""
         usual = [name for name in OUTPUT_WORDS if name in TRACE_WORDS and name not in self.output.words]
-        return [name for name in usual if taken & set(bytes_of(TRACE_WORDS[name]))]
+        return [name for name in usual if self._taken & set(bytes_of(TRACE_WORDS[name]))]
 
     @functools.cached_property
     def places(self) -> dict[str, Place]:
-        """Of every word that is written, but for the carried ones."""
+        """Return the place of every word that is written, but for the carried ones."""
         usual = {name: TRACE_WORDS[name] for name in OUTPUT_WORDS if name in TRACE_WORDS}
-        if not self.result.record.heritage:
+        free = [place for place in EXPECTED_Q_PLACES if self._taken.isdisjoint(bytes_of(place))]
+        if free and "expected_q" in self.arrays and self.result.record.target_kind != "input":
+            usual["expected_q"] = free[0]
+        if self.result.record.heritage.unknown_azimuths:
             del usual["azimuth"]
         gone = {*self.output.words, *self.displaced}
         return {name: place for name, place in usual.items() if name not in gone} | self.output.moved
 
     @functools.cached_property
     def corrections(self) -> Corrections | None:
-        """The statics and gains under which the new traces were made. A worker reads them once."""
+        """Return the statics and gains under which the new traces were made. A worker reads them once."""
         return load_corrections(self.result.folder)
 
     def check(self, in_use: list[str]) -> None:
-        if "expected_q" in self.places:
+        if "expected_q" in self.output.moved:
             self._check_expected_q()
         if lost := [name for name in self.displaced if name in in_use]:
             text = "output: the job's own words take the bytes of %s. Move that in `words` too, or set it to null."
             log.warning(text, ", ".join(lost))
 
     def _check_expected_q(self) -> None:
-        url, recipe = self.result.folder.url, self.result.record.recipe
-        if "expected_q" not in storage.names_in(url):
+        url = self.result.folder.url
+        recipe = self.result.record.recipe
+        if "expected_q" not in self.arrays:
             raise UserError(f"{url}: holds no expected_q. Remove that word from `output.words`.")
         if not (recipe and recipe.get("trust")):
             log.warning("%s: no blind trial could be held, so the header word expected_q says nothing.", url)
 
     def with_recorded(self, client: Client, scratch: str) -> Choice:
-        """Ready to give new traces the carried words."""
+        """Return the choice, ready to give new traces the carried words."""
         if not self.output.carry or self.result.record.target_kind == "input":
             return self
         survey = survey_of(self.result)
@@ -93,7 +107,7 @@ class Choice:
         return {follows: cKDTree(table[:, :2]) for follows, table in self.recorded.items()}
 
     def carried(self, positions: Positions, own: Bytes, kept: Mask) -> dict[str, Array]:
-        """The bits of each carried word: from the `own` headers of the `kept` traces, or from the nearest trace."""
+        """Return the bits of each carried word: from the `own` headers of `kept` traces, or from the nearest trace."""
         values: dict[str, Array] = {}
         for follows, names in _by_follows(self.output.carry).items():
             table = np.zeros((len(positions), len(names)))
@@ -103,12 +117,16 @@ class Choice:
             values |= dict(zip(names, table.T, strict=True))
         return values
 
-    def arranged(self, usual: Bytes, measures: dict[str, Array], carried: dict[str, Array], own: bool = False) -> Bytes:
-        """From headers with every word at its usual place. `measures` are those that are not in them yet.
+    def arranged(
+        self, usual: Bytes, measures: dict[str, Array], carried: dict[str, Array], kept: Mask, own: bool = False
+    ) -> Bytes:
+        """Return the headers with their words where the job wants them, from those with each at its usual place.
 
-        In a trace's `own` header, only the bytes that the job names are changed.
+        `measures` are the words that are not in them yet. In a trace's `own` header, only the bytes that the job names
+        are changed, and a `kept` trace gives up none of its bytes to an expected Q that the job has not placed.
         """
-        words, headers = view(usual), usual.copy()
+        words = view(usual)
+        headers = usual.copy()
         for name in () if own else (*self.output.words, *self.displaced):
             if name in TRACE_WORDS and name not in measures:
                 view(headers)[name] = 0
@@ -117,7 +135,8 @@ class Choice:
                 values = measures[name] if name in measures else words[name]
                 if name in SCALARS and place[1].startswith("f"):  # a float holds its own scale
                     values = scaled(values, words[SCALARS[name]])
-                view(headers, {name: place})[name] = _fitted(name, values, place[1])
+                rows = ~kept if name == "expected_q" and name not in self.output.moved else slice(None)
+                view(headers, {name: place})[name][rows] = _fitted(name, values, place[1])[rows]
         for name, bits in carried.items():
             view(headers, {"word": self.output.carry[name].place})["word"] = bits
         return headers
@@ -126,7 +145,8 @@ class Choice:
 def _fitted(name: str, values: Array, kind: str) -> Array:
     if kind.startswith("f"):
         return values
-    whole, limits = np.rint(np.nan_to_num(values.astype(float), posinf=0, neginf=0)), np.iinfo(kind)
+    limits = np.iinfo(kind)
+    whole = np.rint(np.nan_to_num(values.astype(float), posinf=0, neginf=0))
     whole = whole % 360 if name == "azimuth" else whole
     if (outside := (whole < limits.min) | (whole > limits.max)).any():
         raise UserError(
@@ -148,7 +168,8 @@ def _bits(headers: Bytes, words: list[Carried]) -> Array:
 
 
 def _read_carried(carry: dict[str, Carried], survey: Survey, rows: slice) -> dict[str, Array]:
-    positions, headers = Positions.from_table(survey.folder.get("position", rows)), survey.folder.get("header", rows)
+    positions = Positions.from_table(survey.folder.get("position", rows))
+    headers = survey.folder.get("header", rows)
     return {
         follows: np.column_stack([getattr(positions, follows), _bits(headers, [carry[name] for name in names])])
         for follows, names in _by_follows(carry).items()

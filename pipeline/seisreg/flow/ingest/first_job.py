@@ -16,11 +16,16 @@ from scipy.spatial import ConvexHull
 from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.flow.ingest.binning import survey_grid
+from seisreg.flow.ingest.field_statics import statics_keys
 from seisreg.flow.ingest.first_pass import Findings
 from seisreg.flow.ingest.inventory import survey_findings
 from seisreg.flow.ingest.layouts import read_layouts
+from seisreg.flow.ingest.moveout import files_have_nmo
+from seisreg.flow.ingest.reciprocity import reciprocity_doubt
 from seisreg.formats import storage
+from seisreg.formats.segy.layout import Layout
 from seisreg.formats.velocities import read_picks
+from seisreg.geometry.cables import infer_spread
 from seisreg.geometry.classes import infer_along_line, infer_polar, infer_tiles
 from seisreg.geometry.crooked import is_crooked
 from seisreg.geometry.grid import Grid
@@ -28,6 +33,7 @@ from seisreg.geometry.inference import own_numbering
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import TileIndex, Tiles
 from seisreg.job.input import Input, Source
+from seisreg.job.places import refuse_overlap
 from seisreg.job.target import GridSettings
 from seisreg.methods.registry import METHODS
 
@@ -54,50 +60,62 @@ def write_job(
     client: Client | None = None,
     in_process: bool = False,
 ) -> str:
-    """Returns the job file's path."""
+    """Write the job, and return its path."""
+    path = _free_path(file, overwrite)
+    folder = os.path.dirname(path)
+    velocity = velocity and storage.resolve(velocity, ".")
+    picks = read_picks(velocity, read_layouts(settings.sources[0])[0].unit) if velocity else None
+    # Components that are taken in turn share one grid.
+    together = settings.model_copy(update={"component": "mixed"}) if settings.in_turn else settings
+    layouts, findings = survey_findings(together, client, in_process)
+    inputs = [url for layout in layouts for url in (layout.url, *layout.sps)]
+    refuse_overlap([*inputs, velocity] if velocity else inputs, [path])
+    if settings.in_turn:
+        findings = replace(findings, live=findings.live // len(findings.components))
+    sample = Positions.from_table(findings.sample)
+    own = own_numbering(sample, findings.outlines["midpoint"], findings.lines)
+    crooked = not (own and own.inlines > 1) and is_crooked(sample, Positions.from_table(findings.clues["position"]))
+    grid = survey_grid(findings, GridSettings(line="auto" if crooked else None), layouts[0].unit)
+    fold = _fold(grid, sample, findings)
+    log.info("Grid: %s; fold about %.0f", grid, fold)
+    is_stack = not findings.longest_offset
+    if is_stack or any(layout.centre_words for layout in layouts):
+        target = _target_at_centres(sample, fold, is_stack)
+    else:
+        target = _target(sample, grid, fold, reciprocity_doubt(layouts, findings))
+    area = {"inlines": _middle(grid.inline_numbers), "crosslines": _middle(grid.crossline_numbers)}
+    sections = (
+        f"# {findings.live:,} live traces, fold about {fold:.0f}. Lengths are in {layouts[0].unit}.\n"
+        "# Check the grid and the target. Then: seisreg qc JOB, seisreg plan JOB, seisreg run JOB.",
+        _input(_with_statics(settings, layouts) if findings.pending_statics else settings, folder),
+        "" if is_stack else _moveout(velocity and _from(folder, velocity), files_have_nmo(layouts, picks)),
+        _crooked_grid(grid) if crooked else _grid(grid, own is not None),
+        target,
+        f"method:\n{_line('name', 'auto', ', '.join(METHODS))}\n{_line('quality', 'standard', 'or high: slower')}",
+        _output(folder),
+        _line("area", area, "a quick trial", "# "),
+        "# cluster: {kind: local, workers: 2}    # absent: this machine, one worker a core",
+    )
+    storage.write(path, ("\n\n".join(filter(None, sections)) + "\n").encode())
+    return path
+
+
+def _free_path(file: str, overwrite: bool) -> str:
     path = storage.resolve(file, ".")
     if not storage.is_local(path) or storage.is_folder(path) or not path.lower().endswith((".yaml", ".yml")):
         raise UserError(f"{file}: a job is a local file whose name ends in .yaml. Name another with --job.")
     if storage.exists(path) and not overwrite:
         raise UserError(f"{path}: exists. Name another job file with --job, or replace it with --overwrite.")
-    if velocity:
-        read_picks(velocity := storage.resolve(velocity, "."), read_layouts(settings.sources[0])[0].unit)
-    # Components that are taken in turn share one grid.
-    together = settings.model_copy(update={"component": "mixed"}) if settings.in_turn else settings
-    layouts, findings = survey_findings(together, client, in_process)
-    findings = replace(findings, live=findings.live // len(findings.components)) if settings.in_turn else findings
-    sample, corners, folder = (
-        Positions.from_table(findings.sample),
-        findings.outlines["midpoint"],
-        os.path.dirname(path),
-    )
-    own = own_numbering(sample, corners, findings.lines)
-    crooked = not (own and own.inlines > 1) and is_crooked(sample, Positions.from_table(findings.clues["position"]))
-    grid = survey_grid(findings, GridSettings(line="auto" if crooked else None), layouts[0].unit)
-    fold = _fold(grid, sample, findings)
-    log.info("Grid: %s; fold about %.0f", grid, fold)
-    sections = (
-        f"# {findings.live:,} live traces, fold about {fold:.0f}. Lengths are in {layouts[0].unit}.\n"
-        "# Check the grid and the target. Then: seisreg qc JOB, seisreg plan JOB, seisreg run JOB.",
-        _input(settings, velocity, folder),
-        _crooked_grid(grid) if crooked else _grid(grid, own is not None),
-        _target(sample, grid, fold),
-        f"method:\n{_line('name', 'auto', ', '.join(METHODS))}\n{_line('quality', 'standard', 'or high: slower')}",
-        _output(folder),
-        _line(
-            "area",
-            {"inlines": _middle(grid.inline_numbers), "crosslines": _middle(grid.crossline_numbers)},
-            "a quick trial",
-            "# ",
-        ),
-        "# cluster: {kind: local, workers: 2}    # absent: this machine, one worker a core",
-    )
-    storage.write(path, ("\n\n".join(sections) + "\n").encode())
     return path
 
 
+def _with_statics(settings: Input, layouts: list[Layout]) -> Input:
+    """Return the settings with the keys that apply pending field statics, if those help and the user gave none."""
+    return settings if settings.statics or settings.statics_sign else settings.model_copy(update=statics_keys(layouts))
+
+
 def _flow(value: Any) -> str:
-    """As YAML on one line, quoted wherever it has to be."""
+    """Return the value as YAML on one line, quoted wherever it has to be."""
     style = None if str(value).isprintable() else '"'
     dumped = yaml.safe_dump([value], default_flow_style=True, default_style=style, width=10**9, sort_keys=False)
     return dumped.strip()[1:-1]
@@ -109,7 +127,7 @@ def _line(key: str, value: Any, remark: str = "", start: str = "  ") -> str:
 
 
 def _from(folder: str, url: str) -> str:
-    """A path in or beside the job's folder is written relative to it, so that the two can move together."""
+    """Return a path in or beside the job's folder as relative to it, so that the two can move together."""
     if not storage.is_local(url):
         return url
     relative = os.path.relpath(url, folder)
@@ -124,7 +142,7 @@ def _keys(source: Source, folder: str) -> dict[str, Any]:
     return dict(sorted(keys.items(), key=lambda item: item[0] != "files"))
 
 
-def _input(settings: Input, velocity: str | None, folder: str) -> str:
+def _input(settings: Input, folder: str) -> str:
     keys = _keys(settings, folder)
     if settings.surveys:
         lines = ["input:", f"{'  surveys:':38}  # the first is the reference, and the others are matched to it"]
@@ -135,10 +153,18 @@ def _input(settings: Input, velocity: str | None, folder: str) -> str:
         lines = ["input:", *(_line(*pair) for pair in keys.items())]
     else:
         lines = [_line("input", keys["files"], start="")]
+    return "\n".join(lines)
+
+
+def _moveout(velocity: str | None, has_nmo: bool | None) -> str:
     if velocity:
-        return "\n".join([*lines, _line("velocity", _from(folder, velocity), start="")])
-    remark = "columns time_ms, velocity. Add it: NMO helps every method"
-    return "\n".join([*lines, _line("velocity", "velocity.csv", remark, start="# ")])
+        guide = _line("velocity", velocity, start="")
+    else:
+        guide = _line("velocity", "velocity.csv", "columns time_ms, velocity. Add it: NMO helps every method", "# ")
+    if has_nmo is None:
+        return f"{guide}\n{_line('nmo', {'in_input': True}, 'if the input has NMO applied already', '# ')}"
+    remark = "the input has NMO applied, and the output will too" if has_nmo else "the input still has its moveout"
+    return f"{guide}\n{_line('nmo', {'in_input': has_nmo}, remark, '')}"
 
 
 def _grid(grid: Grid, numbered: bool) -> str:
@@ -149,7 +175,8 @@ def _grid(grid: Grid, numbered: bool) -> str:
         name for name in GRID_REMARKS if name in ("origin", "inline_azimuth", "bin_size") or fields[name] != plain[name]
     ]
     lines = (_line(name, np.array(fields[name]).tolist(), GRID_REMARKS[name]) for name in shown)
-    return "\n".join([f"# Inferred from {source}.", "grid:", *lines])
+    finer = _line("refine", [1, 2], "divides the bins, along and across inlines", "  # ")
+    return "\n".join([f"# Inferred from {source}.", "grid:", *lines, finer])
 
 
 def _crooked_grid(grid: Grid) -> str:
@@ -183,36 +210,54 @@ def _span(values: list[float]) -> Any:
     return {"start": values[0], "stop": values[-1], "step": round(values[1] - values[0], 6)}
 
 
-def _target(sample: Positions, grid: Grid, fold: float) -> str:
+def _target_at_centres(sample: Positions, fold: float, is_stack: bool) -> str:
+    if is_stack:
+        return "# The input is a stack, so the target is one trace a bin."
+    lines = [
+        "# The input has bin centres and offsets alone, so its azimuths are unknown. Every bin gets each offset.",
+        "target:",
+        _line("kind", "polar"),
+        _line("offsets", _span(infer_polar(sample, fold)[0]), "source to receiver"),
+    ]
+    return "\n".join(lines)
+
+
+def _target(sample: Positions, grid: Grid, fold: float, doubt: str) -> str:
+    """Return the section. `doubt` says why reciprocity may not hold, if anything does."""
     listed = "# target: {kind: traces, positions: wanted.csv}    # any positions: columns sx, sy, gx, gy"
     if len(sample) > 1 and not (np.ptp(sample.source, axis=0).any() and np.ptp(sample.receiver, axis=0).any()):
         return f"# A single gather cannot fill bins.\n{_line('target', 'input', 'denoise it in place', '')}\n{listed}"
+    reciprocal = not doubt
+    lines = [] if reciprocal else [f"# Opposite azimuths may differ: {' '.join(doubt.split())}."]
     if grid.line:
-        lines = [
+        lines += [
             "# Every bin gets each offset, along the line.",
             "target:",
             _line("kind", "ovt"),
-            _line("offset_x", _span(infer_along_line(sample, grid, fold)), "positive towards higher CDPs"),
+            _line("offset_x", _span(infer_along_line(sample, grid, fold, reciprocal)), "positive towards higher CDPs"),
             _line("offset_y", [0]),
         ]
         return "\n".join([*lines, listed])
-    offsets, azimuths = infer_polar(sample, fold)
-    lines = [
+    offsets, azimuths = infer_polar(sample, fold, reciprocal)
+    lines += [
         "# Every bin gets each offset at each azimuth. Those that few bins have recorded are left out.",
         "target:",
         _line("kind", "polar"),
         _line("offsets", _span(offsets), "source to receiver"),
         _line("azimuths", _span(azimuths), "compass bearings"),
     ]
-    along, across = infer_tiles(sample.mapped(grid.to_local), fold)
-    if len(azimuths) > 1 and along:
+    along, across = infer_tiles(sample.mapped(grid.to_local), fold, reciprocal)
+    if (spread := infer_spread(sample)) and spread.trails:
+        lines += ["# Or, for multiple prediction, whole shots with new cables and near offsets:"]
+        lines += [_line("target", {"kind": "infill", "lines": "receiver", "near_offsets": True}, start="# ")]
+    elif len(azimuths) > 1 and along:
         lines += ["# Or offset vector tiles:"]
         lines += [_line("target", {"kind": "ovt", "offset_x": _span(along), "offset_y": _span(across)}, start="# ")]
     return "\n".join([*lines, listed])
 
 
 def _output(folder: str) -> str:
-    """Names that nothing in the folder has yet."""
+    """Return the section, with names that nothing in the folder has yet."""
     stems = itertools.chain(["regular"], (f"regular-{number}" for number in itertools.count(2)))
     endings = ".zarr", ".sgy", ".survey.zarr"
     stem = next(stem for stem in stems if not any(storage.exists(f"{folder}/{stem}{end}") for end in endings))

@@ -13,6 +13,7 @@ from seisreg.formats import storage
 from seisreg.formats.claims import claimed_unit
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.navigation.files import P190Set, open_navigation
+from seisreg.formats.segy.centres import with_centres
 from seisreg.formats.segy.forms import refuse_other_form
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.optional import open_file, probe
@@ -36,7 +37,7 @@ def read_layouts(settings: Source) -> list[Layout]:
     # Tests are told from production only where there is production: some writers label everything a test.
     if all((probe(layout).word("data_use") == TEST_USE).all() for layout in layouts):
         layouts = [replace(layout, ignored=layout.ignored | {"data_use"}) for layout in layouts]
-    return _navigated(layouts, sps) if sps else layouts
+    return _navigated(layouts, sps) if sps else [with_centres(layout, probe(layout)) for layout in layouts]
 
 
 def _with_claimed_unit(layout: Layout) -> Layout:

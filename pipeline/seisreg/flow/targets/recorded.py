@@ -8,18 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisreg.arrays import Array, Indices
+from seisreg.flow.shares import RowShare
 from seisreg.flow.table_sort import SortedTables
-from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted
+from seisreg.formats.wanted.parts import Part, Wanted
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.store.folder import Folder
 from seisreg.store.survey import Survey
 
 ORDER_KEYS = 1 << 14  # each then stands for no more than a batch of traces at 10 TB
-
-
-def in_batches(start: int, stop: int) -> list[slice]:
-    return [slice(first, min(first + BATCH_TRACES, stop)) for first in range(start, stop, BATCH_TRACES)]
 
 
 @dataclass(frozen=True)
@@ -37,10 +34,10 @@ class _Stored:
 
 
 def stored_near(survey: Survey, grid: Grid) -> list[Part]:
-    """Rows of the store that include every trace with its midpoint on the grid."""
+    """Return rows of the store that include every trace with its midpoint on the grid."""
     margin = 0.0 if survey.index.tiles.domain == "midpoint" else survey.longest_offset / 2
     ranges = survey.index.ranges(grid.from_bins(grid.corner_bins), margin + float(np.hypot(*grid.bin_size)))
-    return [_Stored(survey.folder, rows) for start, stop in ranges for rows in in_batches(start, stop)]
+    return [_Stored(survey.folder, rows) for start, stop in ranges for rows in RowShare(start, stop).batches()]
 
 
 @dataclass(frozen=True)
@@ -74,5 +71,5 @@ class _Reordered:
 
 
 def reordered(tables: SortedTables) -> list[Part]:
-    """In the order of the input, from tables that are sorted `ByOrder`."""
-    return [_Reordered(tables, rows) for rows in in_batches(0, int(tables.counts.sum()))]
+    """Return the traces in the order of the input, from tables that are sorted `ByOrder`."""
+    return [_Reordered(tables, rows) for rows in RowShare(0, int(tables.counts.sum())).batches()]

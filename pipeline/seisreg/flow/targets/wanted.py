@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from seisreg.job.schema import Job
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.survey import Survey
 
+log = logging.getLogger(__name__)
 TAPER_TRACES = 200_000  # from all along a line, which show how far each offset reaches
 
 
@@ -38,12 +40,12 @@ class Listed:
 
 
 def is_listed(job: Job) -> bool:
-    """The whole input is not listed again."""
+    """Return whether the wanted traces are made as a list. The whole input is not listed again."""
     return job.area.cuts_bins if job.target.kind == "input" else job.target.kind not in ("polar", "ovt")
 
 
 def extremes(grid: Grid, points: Points) -> Points:
-    """The first and the last along each axis of the map and of the grid."""
+    """Return the first and the last point along each axis of the map and of the grid."""
     if not len(points):
         return points
     axes = [*points.T, *grid.to_bins(points).T]
@@ -59,7 +61,7 @@ def inside_area(area: Area, grid: Grid, positions: Positions) -> Mask:
 
 
 def _spans(area: Area, grid: Grid) -> tuple[Array, Array]:
-    """The inline and crossline numbers of the grid within the area."""
+    """Return the inline and crossline numbers of the grid within the area."""
     spans = []
     for name, numbers, limits in (
         ("inlines", grid.inline_numbers, area.inlines),
@@ -72,7 +74,7 @@ def _spans(area: Area, grid: Grid) -> tuple[Array, Array]:
 
 
 def cut_grid(area: Area, grid: Grid) -> Grid:
-    """The same bins under the same numbers."""
+    """Return the grid's bins within the area, under the same numbers."""
     inlines, crosslines = _spans(area, grid)
     if (len(inlines), len(crosslines)) == (grid.inlines, grid.crosslines):
         return grid
@@ -105,8 +107,23 @@ def _classes(job: Job, grid: Grid, survey: Survey) -> BinnedTarget | None:
         return BinnedTarget("ovt", grid, target.offset_x, target.offset_y)
     if target.kind != "polar":
         return None
-    sample, fold = survey.sample()[0], survey.index.fold
-    if grid.line and not target.azimuths:  # no one compass bearing runs along a crooked line
-        return BinnedTarget("ovt", grid, tuple(target.offsets or infer_along_line(sample, grid, fold)), (0.0,))
-    offsets, azimuths = infer_polar(sample, fold)
+    sample = survey.sample()[0]
+    fold = survey.index.fold
+    reciprocal = not survey.record.reciprocity_doubt if job.method.reciprocity is None else job.method.reciprocity
+    # No one compass bearing runs along a crooked line.
+    if grid.line and not target.azimuths and not survey.record.heritage.unknown_azimuths:
+        offsets = target.offsets or infer_along_line(sample, grid, fold, reciprocal)
+        return BinnedTarget("ovt", grid, tuple(offsets), (0.0,))
+    offsets, azimuths = infer_polar(sample, fold, reciprocal)
     return BinnedTarget("polar", grid, tuple(target.offsets or offsets), tuple(target.azimuths or azimuths))
+
+
+def check_azimuths(job: Job, survey: Survey) -> None:
+    """Refuse a target that needs the azimuths of gathers which have only bin centres and offsets."""
+    if not survey.record.heritage.unknown_azimuths:
+        return
+    target = job.target
+    unknown = "The input has bin centres and offsets, but no source and receiver positions, so its azimuths are unknown"
+    if target.kind not in ("polar", "input", "traces") or (target.kind == "polar" and target.azimuths):
+        raise UserError(f"target: {unknown}. Use `kind: polar` without `azimuths`, or `kind: input`.")
+    log.info("%s. Offsets are laid out to the east, and what varies with azimuth is averaged.", unknown)

@@ -32,7 +32,7 @@ def with_centres(layout: Layout, probes: Records) -> Layout:
 
 def _centre_words(probes: Records) -> tuple[str, ...]:
     options = probes.layout.options
-    if options.sps or options.geometry == "shot_offsets" or not len(probes.raw):
+    if options.geometry == "shot_offsets" or not len(probes.raw):
         return ()
     centres = probes.coordinates("cdp_x", "cdp_y")
     has_centres = centres.any(axis=1).mean() > LEAST_PLACED

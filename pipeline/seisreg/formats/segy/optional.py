@@ -14,7 +14,6 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.formats.doubt import Doubt
-from seisreg.formats.segy.centres import with_centres
 from seisreg.formats.segy.layout import Layout, read_layout
 from seisreg.formats.segy.options import ReadOptions, remedy
 from seisreg.formats.segy.read import Records, read_headers, read_records, sound_transductions, sound_weightings
@@ -50,7 +49,7 @@ def open_file(url: str, options: ReadOptions) -> Layout:
             believe = remedy("words", {name: layout.place(name)[0]})
             cure = f"To apply them set {believe}; to pass them over, {remedy('ignore_words', [name])}."
             doubts.append(Doubt(f"{url}: {verdict.remark}. {cure}", verdict.stops))
-    return with_centres(replace(layout, ignored=frozenset(ignored), doubts=tuple(doubts)), probes)
+    return replace(layout, ignored=frozenset(ignored), doubts=tuple(doubts))
 
 
 def probe(layout: Layout, read: Callable[[Layout, Array], Records] = read_headers) -> Records:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from seisreg.arrays import Array, Bytes, Samples
+from seisreg.formats.segy.samples import IEEE
 from seisreg.formats.segy.words import (
     BINARY_WORDS,
     COORDINATES,
@@ -41,9 +42,18 @@ def _cards(lines: Sequence[str], ending: str = "") -> bytes:
 
 
 def file_header(
-    lines: Sequence[str], axis: TimeAxis, unit: str, ensemble: int, sorting: int, extended: Sequence[str] = ()
+    lines: Sequence[str],
+    axis: TimeAxis,
+    unit: str,
+    ensemble: int,
+    sorting: int,
+    extended: Sequence[str] = (),
+    codes: Mapping[str, int] | None = None,
 ) -> bytes:
-    """The text header, of up to 38 lines cut to fit, the binary header, and extended text headers of any lines."""
+    """Return the text header, of up to 38 lines cut to fit, the binary header, and extended text of any lines.
+
+    `ensemble` is the most traces of a gather, or 0 if that is unknown. `codes` are further words of the binary header.
+    """
     # Only revision 2 holds a fraction of a microsecond.
     has_fraction = abs(axis.interval * 1e6 - round(axis.interval * 1e6)) > NEGLIGIBLE
     closing = "SEG-Y_REV2.0" if has_fraction else "SEG Y REV1", "END TEXTUAL HEADER"
@@ -53,13 +63,21 @@ def file_header(
     header = np.zeros((1, FILE_HEADER_BYTES), np.uint8)
     header[0, :TEXT_BYTES] = np.frombuffer(_cards([f"C{n:2d} {card}" for n, card in enumerate(cards, 1)]), np.uint8)
     binary = view(header, BINARY_WORDS)
-    binary["interval"], binary["samples"] = round(axis.interval * 1e6), axis.samples
-    binary["ensemble_traces"] = binary["fold"] = min(ensemble, LARGEST_SHORT)
-    binary["format"], binary["sorting"], binary["measurement"] = 5, sorting, 2 if unit == "ft" else 1
-    binary["revision"], binary["fixed_length"] = 0x0100, 1
-    binary["extended_texts"] = len(more) // len(cards)
-    if has_fraction:
-        binary["revision"], binary["exact_interval"], binary["byte_order"] = 0x0200, axis.interval * 1e6, 0x01020304
+    words = {
+        "interval": round(axis.interval * 1e6),
+        "samples": axis.samples,
+        "ensemble_traces": ensemble if ensemble <= LARGEST_SHORT else 0,
+        "fold": ensemble if ensemble <= LARGEST_SHORT else 0,
+        "format": IEEE,
+        "sorting": sorting,
+        "measurement": 2 if unit == "ft" else 1,
+        "revision": 0x0100,
+        "fixed_length": 1,
+        "extended_texts": len(more) // len(cards),
+    }
+    revision_2 = {"revision": 0x0200, "exact_interval": axis.interval * 1e6, "byte_order": 0x01020304}
+    for name, value in {**words, **(revision_2 if has_fraction else {}), **(codes or {})}.items():
+        binary[name] = value
     return header.tobytes() + _cards(more, "\r\n")  # as the standard asks of extended text
 
 

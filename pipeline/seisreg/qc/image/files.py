@@ -9,7 +9,7 @@ import numpy as np
 from distributed import Client
 
 from seisreg.arrays import Bytes, Samples
-from seisreg.flow.export.headers import Traces, new_headers
+from seisreg.flow.export.headers import OutputTraces, new_headers
 from seisreg.flow.export.ordering import PART_BYTES, OutputFile
 from seisreg.flow.export.parts import Part
 from seisreg.flow.export.text import inherited_lines, signature
@@ -48,7 +48,7 @@ class ImagePart(Part):
         centres = choice.result.grid.from_bins(self.box.bins)
         words = {"cdp_trace": np.ones(self.count, int)}
         headers = new_headers(
-            choice, Traces(self.first, Positions(centres, centres), np.count_nonzero(samples, axis=1) > 0, words)
+            choice, OutputTraces(self.first, Positions(centres, centres), np.count_nonzero(samples, axis=1) > 0, words)
         )
         for static in STATICS:  # a sum of many traces has none that could be applied or taken off
             view(headers)[static] = 0

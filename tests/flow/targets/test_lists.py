@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import segyio
 
 import seisreg
 from seisreg.cluster import workers
 from seisreg.cluster.scratch import scratch
-from seisreg.flow import table_sort
+from seisreg.flow import shares, table_sort
 from seisreg.flow.ingest import prepare
 from seisreg.flow.targets import infilling, recorded
 from seisreg.flow.windows import planning
@@ -34,9 +35,8 @@ def small_parts(monkeypatch):
     for module, name, value in (
         (prepare, "SHORT_LIST_BYTES", 0),
         (tables, "PIECE_BYTES", 2000),
-        (recorded, "BATCH_TRACES", 100),
+        (shares, "BATCH_ROWS", 200),
         (recorded, "ORDER_KEYS", 7),
-        (infilling, "BATCH_TRACES", 300),
         (infilling, "MOST_STRETCH_TRACES", 200),
         (infilling, "MARKED_RECEIVERS", 3),
         (result, "COLUMN_ROWS", 16),
@@ -92,9 +92,16 @@ def test_infill_in_stretches_is_that_of_the_whole_survey(tmp_path, client, monke
     turned = Positions.swapped if lines == "receiver" else lambda positions: positions
     new, numbers = infill(turned(survey), 3)
     np.testing.assert_array_equal(in_order(dataset, "position"), turned(new).table)
-    own, other = ("record", "channel") if lines == "source" else ("channel", "record")
-    for word, name in (f"{lines}_line", "line"), (f"{lines}_point", "point"), (own, "station"), (other, "partner"):
-        np.testing.assert_array_equal(in_order(dataset, f"word_{word}"), numbers[name])
+    for word in "line", "point":
+        np.testing.assert_array_equal(in_order(dataset, f"word_{lines}_{word}"), numbers[word])
+    with segyio.open(job["input"], ignore_geometry=True) as file:
+        records, channels = file.attributes(9)[:], file.attributes(13)[:]
+    if lines == "source":
+        expected = [records.max() + numbers["station"], numbers["partner"]]
+    else:
+        record_at = dict(zip(map(tuple, read_segy(job["input"])[0].source.round(2)), records, strict=True))
+        expected = [[record_at[tuple(place)] for place in new.receiver.round(2)], channels.max() + numbers["station"]]
+    np.testing.assert_array_equal([in_order(dataset, "word_record"), in_order(dataset, "word_channel")], expected)
 
 
 def test_the_input_of_an_area_keeps_its_order_and_headers(tmp_path, client):

@@ -1,0 +1,162 @@
+"""Near offsets, new cables and new sail lines, as the parts of a list in shot order: recorded shots, then new ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from distributed import Client
+from scipy.spatial import cKDTree
+
+from seisreg.arrays import Array, Indices
+from seisreg.cluster.tasks import each
+from seisreg.errors import UserError
+from seisreg.flow.targets.numbers import following
+from seisreg.flow.targets.shots import Shots, find_shots, run_starts
+from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted
+from seisreg.geometry.cables import ShotCables, infer_spread
+from seisreg.geometry.positions import Positions
+from seisreg.geometry.sail_lines import NEW_SHOT, find_sail_lines, tow_of
+from seisreg.geometry.streamers import SpreadDesign, WholeShot, whole_shot
+from seisreg.job.target import Infill, NearOffsets
+from seisreg.store.survey import Survey
+
+SHOT_WORDS = ("record", "source_point", "channel", "receiver_line", "receiver_point")
+RUN_TRACES = 2 * BATCH_TRACES  # each run looks through all traces in the area of its shots, so they are long
+
+
+@dataclass(frozen=True)
+class RecordedShots:
+    """A part of a list: the new traces of some recorded shots."""
+
+    shots: Shots
+    design: SpreadDesign
+    words: tuple[str, ...]  # that number the traces
+
+    def __str__(self) -> str:
+        return str(self.shots)
+
+    def runs(self, most_traces: int) -> list[RecordedShots]:
+        """Return neighbours in shot order, that have about so many traces when they are whole."""
+        growth = self.design.group_factor * self.design.cable_factor
+        return [replace(self, shots=run) for run in self.shots.runs(max(most_traces // growth, 1))]
+
+    def recorded(self, survey: Survey) -> Iterator[tuple[Indices, dict[str, Array]]]:
+        """Yield each shot's rows of the survey, and the words that number them among the new traces."""
+        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey), strict=True):
+            words = _numbers(whole_shot(cables, self.design), shot["number"], shot["source_line"], shot["source_point"])
+            yield rows, {name: words[name][: len(rows)] for name in self.words}
+
+    def batches(self) -> Iterator[Wanted]:
+        survey = Survey.open(self.shots.store)
+        new = []
+        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey), strict=True):
+            made = whole_shot(cables, self.design)
+            words = _numbers(made, shot["number"], shot["source_line"], shot["source_point"])
+            new.append(_traces(made, rows, cables, words, skipped=len(rows)))
+        yield _joined(new)
+
+
+@dataclass(frozen=True)
+class NewShots:
+    """A part of a list: some new shots, each a recorded one that is moved."""
+
+    templates: Shots
+    table: Array  # of `NEW_SHOT`
+    first_record: int
+    design: SpreadDesign
+
+    def __str__(self) -> str:
+        return f"new records {self.first_record} to {self.first_record + len(self.table) - 1}"
+
+    def batches(self) -> Iterator[Wanted]:
+        templates = list(self.templates.cables(Survey.open(self.templates.store)))
+        new = []
+        for record, shot in enumerate(self.table, self.first_record):
+            rows, cables = templates[shot["template"]]
+            made = whole_shot(cables, self.design, is_recorded=False)
+            traces = _traces(made, rows, cables, _numbers(made, record, shot["line"], shot["point"]))
+            new.append(replace(traces, positions=Positions.from_table(traces.positions.table + [*shot["shift"]] * 2)))
+        yield _joined(new)
+
+
+@dataclass(frozen=True)
+class StreamerTarget:
+    recorded: RecordedShots  # all of them
+    new_shots: Array  # of `NEW_SHOT`
+
+    def parts(self) -> list[Part]:
+        parts: list[Part] = []
+        shots = self.recorded.shots
+        design = self.recorded.design
+        if design != SpreadDesign():
+            parts += self.recorded.runs(RUN_TRACES)
+        if not len(self.new_shots):
+            return parts
+        record = following("record", shots.table["number"], len(self.new_shots))
+        for run in np.split(self.new_shots, run_starts(shots.table["traces"][self.new_shots["template"]], RUN_TRACES)):
+            table = run.copy()
+            templates, table["template"] = np.unique(run["template"], return_inverse=True)
+            parts.append(NewShots(replace(shots, table=shots.table[templates]), table, record, design))
+            record += len(run)
+        return parts
+
+
+def streamer_target(client: Client, survey: Survey, target: Infill | NearOffsets) -> StreamerTarget:
+    """Return the survey's shots with what the target adds to them, and its new shots."""
+    if not (spread := infer_spread(survey.sample()[0])):
+        stations = " stations that several shots share, or" if target.kind == "infill" else ""
+        raise UserError(
+            f"target: `{target.kind}` needs{stations} shots whose receivers lie along cables, and found none. Check "
+            "the coordinates with `seisreg scan`, or list the positions with `kind: traces`."
+        )
+    shots = find_shots(client, survey, spread)
+    no_shots = np.empty(0, NEW_SHOT)
+    if target.kind == "near_offsets":
+        return StreamerTarget(RecordedShots(shots, SpreadDesign(near_offsets=True), SHOT_WORDS), no_shots)
+    if target.lines == "receiver":
+        factors = target.divisors(along=spread.cables == 1, across=spread.cables > 1)
+        return StreamerTarget(RecordedShots(shots, SpreadDesign(*factors, target.near_offsets), SHOT_WORDS), no_shots)
+    new_shots = _new_shots(client, survey, shots, target)
+    design = SpreadDesign(near_offsets=target.near_offsets)
+    return StreamerTarget(RecordedShots(shots, design, (*SHOT_WORDS, "source_line")), new_shots)
+
+
+def _new_shots(client: Client, survey: Survey, shots: Shots, target: Infill) -> Array:
+    """Return them as rows of `NEW_SHOT`, and give the recorded shots the numbers of their sail lines."""
+    tows = np.concatenate(each(client, "shots", _tows, survey, shots.runs(RUN_TRACES)))
+    if not (found := find_sail_lines(tows, shots.spread)):
+        raise UserError(
+            "target: the receivers move from shot to shot, as streamers do, but the shots lie on no parallel sail "
+            "lines along their cables. Run one bearing at a time, or list the positions with `kind: traces`."
+        )
+    is_single = len(found.lines) == 1
+    new_shots, numbers = found.divided(*target.divisors(along=is_single, across=not is_single))
+    for line, number in zip(found.lines, numbers, strict=True):
+        shots.table["source_line"][line.members] = number
+    return new_shots
+
+
+def _tows(survey: Survey, shots: Shots) -> Array:
+    return np.array([tow_of(cables) for _, cables in shots.cables(survey)])
+
+
+def _numbers(made: WholeShot, record: int, line: int, point: int) -> dict[str, Array]:
+    """Return the header words that number the traces of a shot."""
+    shot = {"record": record, "source_line": line, "source_point": point}
+    words = {name: np.full(len(made.channel), value) for name, value in shot.items()}
+    return words | {"channel": made.channel, "receiver_line": made.cable, "receiver_point": made.group}
+
+
+def _traces(made: WholeShot, rows: Indices, cables: ShotCables, words: dict[str, Array], skipped: int = 0) -> Wanted:
+    """Return the shot's traces after the first `skipped`, each with the survey's row of the nearest recorded one."""
+    receivers = made.receivers[skipped:]
+    words = {name: values[skipped:] for name, values in words.items()}
+    words["survey_row"] = rows[cKDTree(cables.receivers).query(receivers)[1]]
+    return Wanted(Positions(np.tile(cables.source, (len(receivers), 1)), receivers), words)
+
+
+def _joined(shots: Sequence[Wanted]) -> Wanted:
+    positions = Positions.from_table(np.vstack([shot.positions.table for shot in shots]))
+    return Wanted(positions, {name: np.hstack([shot.words[name] for shot in shots]) for name in shots[0].words})
