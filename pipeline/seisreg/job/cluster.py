@@ -66,7 +66,6 @@ def _with_unit(given: Any) -> Any:
 
 
 Word = Annotated[str, _matching(r"\w[\w.,@:+-]*", "a name without spaces")]
-# Unquoted, YAML reads 12:00 as the number 720.
 Walltime = Annotated[str, _matching(r"(\d+-)?\d+:[0-5]\d:[0-5]\d", 'hours, minutes and seconds in quotes: "04:00:00"')]
 _HOST = r"([\w.-]+|\[[0-9a-fA-F:]+\])"
 Address = Annotated[str, _matching(rf"([a-z]+://)?{_HOST}:\d{{1,5}}/?", "an address such as tls://host:8786")]
@@ -100,7 +99,7 @@ class Cluster(Settings):
     interface: Word | None = None
     log_directory: Location = Field(default="seisreg-logs", validate_default=True)
     scheduler_options: dict[str, Any] = Field(default_factory=dict)
-    tls: bool | Certificates | None = None  # on for a queue
+    tls: bool | Certificates | None = None  # left out: a certificate made for the run
     dashboard: Listening = "127.0.0.1:8787"
     max_wait: Walltime | None = None  # without any task finishing
     performance_report: Location | None = None
