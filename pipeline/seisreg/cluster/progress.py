@@ -12,31 +12,47 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 log = logging.getLogger(__name__)
-SECONDS_BETWEEN_LINES = 30
+QUICK_SECONDS = 2.0  # a stage that ends sooner is not worth a line
+LONGEST_PAUSE_SECONDS = 60.0  # between the lines of a long stage
 
 
 @contextlib.contextmanager
 def progress(totals: dict[str, int]) -> Iterator[Callable[[str], None]]:
     """Yield a function that counts one task of a stage as done."""
     console = Console(stderr=True)
-    drawn = console.is_terminal and log.isEnabledFor(logging.INFO)
+    if not (console.is_terminal and log.isEnabledFor(logging.INFO)):
+        lines = {stage: _Lines(stage, total) for stage, total in totals.items()}
+        yield lambda stage: lines[stage].advance()
+        return
     columns = TextColumn("{task.description:12}"), BarColumn(), MofNCompleteColumn()
     remaining = TimeRemainingColumn(elapsed_when_finished=True)
-    bars = Progress(*columns, remaining, console=console, disable=not drawn, speed_estimate_period=3600)
-    ids = {stage: bars.add_task(stage, total=total) for stage, total in totals.items() if total}
-    done = dict.fromkeys(totals, 0)
-    start = last_line = time.monotonic()
+    start = time.monotonic()
+    with Progress(*columns, remaining, console=console, speed_estimate_period=3600) as bars:
+        ids = {stage: bars.add_task(stage, total=total) for stage, total in totals.items() if total}
+        yield lambda stage: bars.advance(ids[stage])
+        bars.live.transient = time.monotonic() - start < QUICK_SECONDS
 
-    def advance(stage: str) -> None:
-        nonlocal last_line
-        bars.advance(ids[stage])
-        done[stage] += 1
-        now, left = time.monotonic(), totals[stage] - done[stage]
-        if not drawn and (not left or now - last_line > SECONDS_BETWEEN_LINES):
-            wait = datetime.timedelta(seconds=round((now - start) * left / done[stage]))
-            ending = f", {wait} remaining" if left else f" in {now - start:.1f} s"
-            log.info("%s: %d of %d%s", stage, done[stage], totals[stage], ending)
-            last_line = now
 
-    with bars if drawn else contextlib.nullcontext():
-        yield advance
+class _Lines:
+    """Lines that come soon at first, to show that work has begun, and then ever more rarely."""
+
+    def __init__(self, stage: str, total: int) -> None:
+        self.stage = stage
+        self.total = total
+        self.done = 0
+        self.start = time.monotonic()
+        self.next_line = QUICK_SECONDS
+
+    def advance(self) -> None:
+        self.done += 1
+        seconds = time.monotonic() - self.start
+        if self.done == self.total and seconds >= QUICK_SECONDS:
+            log.info("%s: done in %s", self.stage, _clock(seconds))
+        elif self.done < self.total and seconds >= self.next_line:
+            remaining = seconds * (self.total - self.done) / self.done
+            log.info("%s: %d of %d, about %s to go", self.stage, self.done, self.total, _clock(remaining))
+            self.next_line = seconds + min(seconds, LONGEST_PAUSE_SECONDS)
+
+
+def _clock(seconds: float) -> str:
+    return f"{max(seconds, 1):.0f} s" if seconds < 100 else str(datetime.timedelta(seconds=round(seconds)))
