@@ -176,6 +176,11 @@ def test_the_same_job_in_other_words_has_the_same_key(project, spelled):
     assert prepare(load_job(job(project, velocity="picks.csv", **spelled))).result_key == key
 
 
+def test_a_finished_job_opens_none_of_its_input_files(project, client, monkeypatch):
+    monkeypatch.setattr("seisreg.flow.ingest.prepare.read_surveys", lambda _: pytest.fail("they were opened"))
+    assert seisreg.run(job(project), client)["live"].size == TRACES
+
+
 def test_a_key_can_leave_out_sections_and_settings(project):
     plain = prepare(load_job(job(project)))
     (project / "outline.csv").write_text("x,y\n0,0\n90,0\n0,90\n")

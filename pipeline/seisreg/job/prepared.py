@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,7 +32,7 @@ def digest(*parts: Any) -> str:
 class Prepared:
     job: Job
     overwrite: bool
-    layouts: list[Layout]  # none where the input is a survey store
+    layouts: Sequence[Layout]  # none where the input is a survey store
     survey: Folder
     picks: Picks | None
     survey_key: str  # changes with anything that changes the survey store
@@ -57,6 +58,11 @@ class Prepared:
         parts = self.settings | self.tables
         kept = {name: value for name, value in parts.items() if not f"{name}.".startswith(prefixes)}
         return digest(self.survey_key, kept, NUMERICS)
+
+    @property
+    def trace_files(self) -> list[str]:
+        """The addresses of the layouts, which this does not open."""
+        return [file.url for file in self.sources[: len(self.layouts)]]
 
     @property
     def guarded(self) -> Guarded:
@@ -97,4 +103,4 @@ class Prepared:
         stored = self.survey.finished()
         if stored and stored["key"] == self.survey_key:
             return [f"{self.survey.url}/zarr.json"]
-        return [layout.url for layout in self.layouts]
+        return self.trace_files

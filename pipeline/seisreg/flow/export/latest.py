@@ -18,7 +18,7 @@ def as_now(result: Result, prepared: Prepared) -> Result:
         result.record,
         job=result.record.job | {"output": prepared.job.output.model_dump(mode="json")},
         survey=replace(result.record.survey, url=prepared.survey.url),
-        survey_files=[layout.url for layout in prepared.layouts] or result.record.survey_files,
+        survey_files=prepared.trace_files or result.record.survey_files,
     )
     return replace(result, record=record)
 

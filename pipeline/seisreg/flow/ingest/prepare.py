@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from distributed import Client
@@ -21,18 +22,22 @@ from seisreg.formats import storage
 from seisreg.formats.identity import InputFile, identify, job_key_of
 from seisreg.formats.line import read_line
 from seisreg.formats.outline import read_outline
+from seisreg.formats.segy.layout import Layout
 from seisreg.formats.text import find_files
 from seisreg.formats.velocities import read_picks
 from seisreg.formats.wanted.files import WantedFiles
 from seisreg.formats.wanted.parts import Unchecked
 from seisreg.geometry.grid import Grid
-from seisreg.job.input import Source
+from seisreg.job.input import Input, Source
 from seisreg.job.places import refuse_numbered, refuse_overlap, side_inputs
 from seisreg.job.prepared import Prepared, digest
 from seisreg.job.schema import Job
 from seisreg.store.folder import Folder
 from seisreg.store.origin import Origin
+from seisreg.version import READING
 
+log = logging.getLogger(__name__)
+MANY_FILES = 500  # take over a second to open
 _NOT_READING = {"files", "sps", "surveys", "statics", "statics_sign", "combine", "match"}  # keys of `input`
 # What is written beside a result store, under its name: the tables of corrections, and a study kept for the run.
 _BESIDE_RESULT = ".stations.csv", ".edits.csv", ".filters.csv", ".study"
@@ -45,10 +50,13 @@ def prepare(job: Job, overwrite: bool = False, changed: Collection[str] = ()) ->
     if len(job.input.files) == 1 and (first.finished() or storage.exists(first.work()) or first.has_lost_root()):
         stored = first.describe("survey")
         prepared = _from_store(job, overwrite, first, stored)
+    else:
+        prepared = _from_files(job, overwrite, changed)
+        stored = prepared.survey.finished() or {}
+    if stored.get("key") == prepared.survey_key and (stored.get("reading") == READING or not prepared.layouts):
         unit = stored["unit"]
         samples = stored["axis"]["samples"]
     else:
-        prepared = _from_files(job, overwrite, changed)
         unit = prepared.layouts[0].unit
         samples = prepared.layouts[0].samples
     if job.input.combine == "timelapse" and len(prepared.names) < 2:
@@ -75,12 +83,36 @@ def _from_store(job: Job, overwrite: bool, survey: Folder, stored: dict[str, Any
     return replace(prepared, inputs=[survey.url, *filter(storage.exists, stored["files"])])
 
 
+class _Layouts(Sequence[Layout]):
+    """Those of a job's files, which are opened when the first is asked for. A finished job never asks."""
+
+    def __init__(self, settings: Input, count: int) -> None:
+        self.settings = settings
+        self.files = count
+
+    def __len__(self) -> int:
+        return self.files
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._opened[index]
+
+    @cached_property
+    def _opened(self) -> list[Layout]:
+        if self.files >= MANY_FILES:
+            log.info("Opening %s files", f"{self.files:,}")
+        layouts = [layout for files in read_surveys(self.settings) for layout in files]
+        if len(layouts) != self.files:
+            raise UserError(f"{self.settings.first_file}: files came or went as the job began. Run it again.")
+        return layouts
+
+
 def _from_files(job: Job, overwrite: bool, changed: Collection[str]) -> Prepared:
-    surveys = read_surveys(without_outputs(job).input)
-    layouts = [layout for files in surveys for layout in files]
+    settings = without_outputs(job).input
+    surveys = [find_files(source.files) for source in settings.sources]
+    layouts = _Layouts(settings, sum(map(len, surveys)))
     known = _known_files([job.output.survey, job.output.zarr])
-    traces = _identified([layout.url for layout in layouts], known, changed)
-    navigation = _identified([url for files in surveys for url in files[0].sps], known, changed)
+    traces = _identified([url for files in surveys for url in files], known, changed)
+    navigation = _identified([url for source in settings.sources for url in find_files(source.sps)], known, changed)
     options = _reading_options(job.input)
     grid = _given_grid(job)
     reading = {"input": options, "grid": grid, "method.gather": job.method.domain}
