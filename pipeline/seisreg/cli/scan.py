@@ -21,7 +21,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {  # key: type, placeholder, help
     "interval_ms": (float | None, "MS", "The sample interval."),
     "delay_ms": (float | None, "MS", "The time of every trace's first sample."),
     "allow_truncated": (bool, "", "Keep the whole traces of a file that is cut short."),
-    "pad_traces": (bool, "", "Pad traces of differing length with zeros."),
+    "pad_traces": (bool, "", "Read traces of differing length."),
     "unit": (str | None, "m|ft", "The unit of length."),
     "words": (list[str] | None, "NAME=BYTE[:TYPE],...", "Header words at other bytes, as in SourceX=181:float32."),
     "ignore_words": (str | None, "NAME,...", "Header words that hold junk, as in weighting,data_use."),

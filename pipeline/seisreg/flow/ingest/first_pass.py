@@ -203,7 +203,7 @@ def _check_lengths(block: Block, records: Records) -> None:
         if following["samples"] and following["interval"] == records.words["interval"][row]:
             raise UserError(
                 f"{layout.url}: trace {trace + 1} has {count} samples, and those before it {layout.samples}. "
-                f"To pad all to the longest with zeros, set {remedy('pad_traces', True)}. "
+                f"To pad all to the longest, set {remedy('pad_traces', True)}. "
                 f"If its header is wrong, set {remedy('samples', layout.samples)}."
             )
 

@@ -1,0 +1,173 @@
+"""Which of the ways in which a file might divide into traces it bears out, or why none does."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisreg.errors import UserError
+from seisreg.formats.limits import MOST_EXTRA_HEADERS, MOST_SAMPLES, MOST_TEXT_HEADERS
+from seisreg.formats.segy.forms import refuse_other_size
+from seisreg.formats.segy.framing import Framing, Run, walk
+from seisreg.formats.segy.options import ReadOptions, remedy
+from seisreg.formats.segy.samples import SAMPLE_FORMATS
+from seisreg.formats.segy.words import BINARY_WORDS, TRACE_HEADER_BYTES
+
+AGREEING = 0.75  # of the probed headers: one damaged header does not overturn a layout
+
+
+@dataclass(frozen=True)
+class Fit:
+    framing: Framing
+    traces: int
+    runs: tuple[Run, ...] = ()  # only where traces differ in length
+    doubts: tuple[str, ...] = ()  # that it resolves
+
+
+def best_fit(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> Fit:
+    """Return the framing that the file bears out. `binary` is its binary header, and None for SU."""
+    agreement = {framing: 1.0 if options.samples else framing.agreement() for framing in framings}
+    if even := _even_framing(url, agreement, options):
+        return Fit(even, even.whole, doubts=tuple(_count_doubts(even, binary, options)))
+    stated = [framing for framing in framings if states_itself(framing)]
+    for framing in stated:
+        if framing.agreement() < AGREEING:
+            refuse_other_size(framing)
+    if not options.samples and (uneven := next(filter(_uneven, stated), None)):
+        return _padded(uneven, options)
+    agreeing = [framing for framing in framings if agreement[framing] >= AGREEING]
+    if fit := _whole_or_truncated(agreeing, options):
+        return fit
+    if binary is not None and (framing := _by_binary_header(url, framings, binary)):
+        return Fit(framing, framing.whole)
+    raise _no_fit(url, framings, binary)
+
+
+def _even_framing(url: str, agreement: dict[Framing, float], options: ReadOptions) -> Framing | None:
+    """Return the framing under which like traces fill the file, unless that may be chance."""
+    fitting = [framing for framing, share in agreement.items() if not framing.spare and share >= AGREEING]
+    if not fitting:
+        return None
+    # A text header that is announced and missing can cover whole traces: headers that prove themselves prevail.
+    best = max(fitting, key=lambda framing: (agreement[framing], states_itself(framing) * framing.whole))
+    rivals = {framing.samples for framing in fitting if replace(framing, samples=best.samples) == best}
+    if len(rivals) > 1:
+        raise UserError(
+            f"{url}: its headers state both {' and '.join(map(str, sorted(rivals)))} samples a trace, and both "
+            f"fit its size. Set {remedy('samples', min(rivals))}, or the other."
+        )
+    if states_itself(best):
+        is_doubtful = options.pad_traces and not options.samples
+    else:  # one long trace, or a few, can fit by chance where a cut file of many does not
+        cut = (framing for framing, share in agreement.items() if framing.spare and share == 1 and framing.whole > 1)
+        is_doubtful = any(map(states_itself, cut))
+    return None if is_doubtful or (agreement[best] < 1 and _uneven(best)) else best
+
+
+def _whole_or_truncated(agreeing: list[Framing], options: ReadOptions) -> Fit | None:
+    """Return a framing that its headers state and that fills the file, or else one whose last trace is cut short."""
+    if whole := next((framing for framing in agreeing if not framing.spare and states_itself(framing)), None):
+        return Fit(whole, whole.whole)
+    if cut := max((framing for framing in agreeing if framing.spare), key=states_itself, default=None):
+        return Fit(cut, cut.whole, doubts=(_truncated(cut, cut.whole, cut.spare, options),))
+    return None
+
+
+def _by_binary_header(url: str, framings: list[Framing], binary: np.void) -> Framing | None:
+    """Return the binary header's framing, where the trace headers are junk and nothing speaks against it."""
+    _refuse_header_counts(url, binary)
+    for framing in framings:
+        if framing.spare or framing.samples != binary["samples"]:
+            continue
+        if better := _evident_count(framing):
+            raise UserError(
+                f"{url}: its binary header says {framing.samples} samples a trace, but its trace headers lie "
+                f"{better} samples apart. Set {remedy('samples', better)}."
+            )
+        if len({other.samples for other in framings}) == 1:
+            return framing
+    return None
+
+
+def _padded(framing: Framing, options: ReadOptions) -> Fit:
+    """Return the fit of a file whose traces differ in length, if the job allows that."""
+    found = list(itertools.islice(walk(framing), None if options.pad_traces else 2))
+    number, _, samples = found[1][0]
+    fault = f"{framing.url}: trace {number + 1} has {samples} samples, and those before it {framing.samples}."
+    if not options.pad_traces:
+        raise UserError(f"{fault} To pad all to the longest, set {remedy('pad_traces', True)}.")
+    runs = tuple(run for run, _ in found)
+    longest = replace(framing, samples=max(run[2] for run in runs))
+    doubts = [f"{fault} All are padded to {longest.samples}."]
+    (number, byte, samples), count = found[-1]
+    if spare := framing.end - byte - count * framing.length(samples):
+        doubts.append(_truncated(longest, number + count, spare, options))
+    return Fit(longest, number + count, runs, tuple(doubts))
+
+
+def _refuse_header_counts(url: str, binary: np.void) -> None:
+    """Asked only when no traces are found: in a file that can be read without them, such counts are junk."""
+    for name, limit in (("extended_texts", MOST_TEXT_HEADERS), ("extra_headers", MOST_EXTRA_HEADERS)):
+        if binary[name] > limit:
+            raise UserError(
+                f"{url}: its traces cannot be found, and byte {BINARY_WORDS[name][0]} counts {binary[name]} "
+                f"{name.replace('_', ' ')}, over the limit of {limit:,}. Correct the binary header."
+            )
+
+
+def _evident_count(framing: Framing) -> int | None:
+    """The smallest count of samples, stated nowhere, at which like headers recur to the end of the file."""
+    counts = np.arange(1, MOST_SAMPLES + 1)
+    strides = framing.header_bytes + counts * SAMPLE_FORMATS[framing.format][1]
+    tried = (replace(framing, samples=int(count)) for count in counts[(framing.end - framing.start) % strides == 0])
+    return next((other.samples for other in tried if other.whole > 2 and other.agreement() == 1), None)
+
+
+def states_itself(framing: Framing) -> bool:
+    """Return whether the first trace header has this framing's count of samples."""
+    return bool(framing.words_at([framing.start])["samples"][0] == framing.samples)
+
+
+def _uneven(framing: Framing) -> bool:
+    """Whether a trace of another length follows the first run, with a sound header after it or the file's end."""
+    runs = list(itertools.islice(walk(framing), 2))
+    if len(runs) < 2:
+        return False
+    (_, byte, samples), count = runs[1]
+    after = byte + count * framing.length(samples)
+    starts = [framing.start, byte, *([after] if after + TRACE_HEADER_BYTES <= framing.end else [])]
+    words = framing.words_at(starts)
+    return bool((words["interval"] == words["interval"][0]).all() and words["samples"].all())
+
+
+def _truncated(framing: Framing, traces: int, spare: int, options: ReadOptions) -> str:
+    fault = f"{framing.url}: is truncated {spare} bytes into trace {traces + 1}, at {framing.samples} samples a trace."
+    if not options.allow_truncated:
+        raise UserError(
+            f"{fault} Copy the file again, or keep its {traces} whole traces with {remedy('allow_truncated', True)}. "
+            "If it is whole, set `samples` or `sample_format` to what it really holds."
+        )
+    return f"{fault} Its {traces} whole traces are kept."
+
+
+def _no_fit(url: str, framings: list[Framing], binary: np.void | None) -> UserError:
+    counts = {framing.samples for framing in framings}
+    if binary is not None:
+        counts |= {int(binary["samples"])} - {0}
+    stated = " or ".join(map(str, sorted(counts)))
+    fault = f"traces of {stated} samples, as its headers say, do not fit it" if counts else "no sample count fits it"
+    return UserError(f"{url}: {fault}. Check that the file is whole, or set {remedy('samples', 'N')}.")
+
+
+def _count_doubts(framing: Framing, binary: np.void | None, options: ReadOptions) -> list[str]:
+    if binary is None or options.samples:
+        return []
+    stated = {"binary header": binary["samples"], "first trace header": framing.words_at([framing.start])["samples"][0]}
+    return [
+        f"{framing.url}: the {place} says {count} samples a trace, but {framing.samples} fit the file and are read. "
+        f"To confirm that, set {remedy('samples', framing.samples)}."
+        for place, count in stated.items()
+        if count not in (0, framing.samples)
+    ]
