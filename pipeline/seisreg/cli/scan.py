@@ -63,7 +63,8 @@ def with_input_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name != "overrides"]
     for key, (kind, placeholder, text) in _FLAGS.items():
         option = typer.Option(f"--{key.replace('_', '-')}", metavar=placeholder or None, help=text)
-        default, annotation = False if kind is bool else None, Annotated[kind, option]
+        default = False if kind is bool else None
+        annotation = Annotated[kind, option]
         parameters.append(
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )
@@ -105,7 +106,7 @@ def _report(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Offsets", "{least:g} to {greatest:g} {0}, median {median:g}".format(found["unit"], **offsets)
         yield "Azimuths", ", ".join(f"{sector}: {share:.0%}" for sector, share in found["azimuths"].items() if share)
     for row, (name, word) in enumerate(found["words"].items()):
-        yield "Words" * (not row), f"byte {word['byte']:3}  {name:22}{word['least']:.10g} to {word['greatest']:.10g}"
+        yield "" if row else "Words", f"byte {word['byte']:3}  {name:22}{word['least']:.10g} to {word['greatest']:.10g}"
     if likely := found["likely_coordinates"]:
         words = ",".join(f"{name}={word['byte']}:{word['type']}" for name, word in likely.items())
         yield "Likely", f"coordinates at --words {words}"

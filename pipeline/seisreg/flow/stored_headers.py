@@ -22,7 +22,7 @@ def stored_records(survey: Survey, headers: Bytes) -> Records:
 
 
 def records_under(result: Result, headers: Bytes) -> Records:
-    """The same by what the result has inherited, since its survey store may be gone."""
+    """Return stored headers, read by what the result has inherited, since its survey store may be gone."""
     return _records(result.folder.url, result.unit, result.record.heritage.reading, headers)
 
 

@@ -288,7 +288,8 @@ def _line_numbers(file: TableFile, place: int) -> Array:
 
 def in_survey_unit(url: str, table: Table, name: str, unit: str) -> Array:
     """A column of lengths, converted if its heading names another unit."""
-    metres, stated = {"m": 1.0, "ft": 0.3048, "km": 1000.0}, table.units.get(name, unit)
+    metres = {"m": 1.0, "ft": 0.3048, "km": 1000.0}
+    stated = table.units.get(name, unit)
     if stated not in metres:
         raise UserError(f"{url}: the column {name} is in {stated}. Give map coordinates in the survey's unit, {unit}.")
     return table.columns[name] * (metres[stated] / metres[unit])

@@ -27,7 +27,7 @@ class VelocityField:
 
     @classmethod
     def from_picks(cls, times: Floats, velocities: Floats, points: Points | None = None) -> VelocityField:
-        """From picks in any order; without `points`, one function serves everywhere."""
+        """Return the field of picks in any order; without `points`, one function serves everywhere."""
         places, owner = np.unique(np.zeros((len(times), 2)) if points is None else points, axis=0, return_inverse=True)
         knots = np.unique(times)
         if len(knots) > MOST_KNOTS:
@@ -43,7 +43,8 @@ class VelocityField:
         """Velocities, (point, time) float32. A laterally constant field returns a read-only broadcast."""
         place = np.interp(times, self.times, np.arange(len(self.times)))
         before = place.astype(int)
-        after, share = np.minimum(before + 1, len(self.times) - 1), (place - before).astype(np.float32)
+        after = np.minimum(before + 1, len(self.times) - 1)
+        share = (place - before).astype(np.float32)
 
         def sampled(values: Array) -> Array:
             return (values[:, before] * (1 - share) + values[:, after] * share).astype(np.float32)
@@ -52,7 +53,8 @@ class VelocityField:
             return np.broadcast_to(sampled(self.values), (len(points), len(times)))
         corners, weights = self._neighbours(points)
         used, corners = np.unique(corners, return_inverse=True)
-        functions, corners = sampled(self.values[used]), corners.reshape(weights.shape)
+        functions = sampled(self.values[used])
+        corners = corners.reshape(weights.shape)
         result = np.zeros((len(points), len(times)), np.float32)
         for corner, weight in zip(corners.T, weights.T.astype(np.float32), strict=True):
             result += weight[:, None] * functions[corner]
@@ -71,7 +73,8 @@ class VelocityField:
 
     def _neighbours(self, points: Points) -> tuple[Array, Array]:
         triangles, edges = self._mesh
-        corners, weights = np.zeros((len(points), 3), np.int64), np.zeros((len(points), 3))
+        corners = np.zeros((len(points), 3), np.int64)
+        weights = np.zeros((len(points), 3))
         inside = np.zeros(len(points), bool)
         if triangles is not None:
             shifted = points - self.points[0]
@@ -79,7 +82,8 @@ class VelocityField:
             inside = found >= 0
             transform = triangles.transform[found[inside]]
             two = np.einsum("nij,nj->ni", transform[:, :2], shifted[inside] - transform[:, 2])
-            corners[inside], weights[inside] = triangles.simplices[found[inside]], np.c_[two, 1 - two.sum(axis=1)]
+            corners[inside] = triangles.simplices[found[inside]]
+            weights[inside] = np.c_[two, 1 - two.sum(axis=1)]
         outside = np.flatnonzero(~inside)
         by_tree = triangles is None and len(edges) > MOST_SEARCHED_EDGES
         for batch in np.array_split(outside, 1 + len(outside) * (2 if by_tree else len(edges)) // PAIRS_AT_ONCE):

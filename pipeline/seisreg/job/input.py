@@ -73,7 +73,7 @@ class Input(Source):
         if self.surveys and (self.files or self.sps):
             raise ValueError("with `surveys`, give `files` and `sps` under each survey's name")
         if not all(source.files for source in self.sources):
-            raise ValueError("needs `files`" + " for each of `surveys`" * bool(self.surveys))
+            raise ValueError("needs `files` for each of `surveys`" if self.surveys else "needs `files`")
         for name, survey in self.surveys.items():
             if not SURVEY_NAME.fullmatch(name):
                 raise ValueError(f"surveys: {name!r} cannot be in a file's name; use up to 40 letters, digits, _ and -")

@@ -129,7 +129,7 @@ class Survey:
         return np.where(spans == whole, spans, spans + shifts[:, None]).clip(*whole)
 
     def amplitudes(self, rows: Indices) -> Array:
-        """As the job takes them: with their field statics if it applies those, and matched to the reference."""
+        """Return traces as the job takes them: with field statics if it applies those, and matched to the reference."""
         traces = self.recorded(rows)
         if self.applies_statics and self.record.pending_statics:
             traces = advanced(traces, -self.statics(rows) / self.axis.interval)
@@ -155,7 +155,8 @@ class Survey:
         return self.folder.get("numbering")
 
     def create(self, sample: Positions, lines: Array, numbering: Array, midpoint_outline: Points) -> None:
-        folder, trace = self.folder, {"trace": self.traces}
+        folder = self.folder
+        trace = {"trace": self.traces}
         chunk, shard = row_layout(self.traces, 4 * self.axis.samples)
         folder.create("amplitude", {**trace, "time": self.axis.samples}, "f4", (chunk,), (shard,))
         header_chunk = shard if shard * TRACE_HEADER_BYTES < 4 * CHUNK_BYTES else chunk

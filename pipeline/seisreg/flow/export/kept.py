@@ -28,7 +28,7 @@ def kept_traces(choice: Choice, survey: Survey, rows: Indices) -> tuple[Position
 
 
 def _standardized(survey: Survey, headers: Bytes, elevations: Array) -> Bytes:
-    """With the words that the input had at other bytes at their standard ones too."""
+    """Return the headers with the words that the input had at other bytes at their standard ones too."""
     records = stored_records(survey, headers.copy())
     for name in records.layout.options.words.keys() & set(FIELD_WORDS):
         view(headers)[name] = np.rint(records.word(name)).clip(-LARGEST_LONG - 1, LARGEST_LONG)
@@ -39,7 +39,7 @@ def _standardized(survey: Survey, headers: Bytes, elevations: Array) -> Bytes:
 
 
 def _add_statics(headers: Bytes, positions: Positions, surveys: Indices, corrections: Corrections, sign: int) -> None:
-    """To each end's static and to the total applied alike, so that what is left to apply stays the same."""
+    """Add the conditioning's statics to each end's word and to the total, so that what is pending stays the same."""
     words = view(headers)
     step_ms = scaled(np.ones(len(words)), words["time_scalar"])
     for end in ("source", "receiver"):

@@ -39,7 +39,8 @@ def survey_of(result: Result) -> Survey:
 
 def thinned(parts: Sequence[Thinned]) -> Thinned:
     """The first station of each cell, in the finest cells that give few enough. It may be done in any steps."""
-    cell, stations = max(cell for cell, _ in parts), np.vstack([stations for _, stations in parts])
+    cell = max(cell for cell, _ in parts)
+    stations = np.vstack([stations for _, stations in parts])
     while True:
         cells = np.floor(stations[:, :2] / cell) @ [1, 1j]
         stations = stations[np.sort(np.unique(cells, return_index=True)[1])]

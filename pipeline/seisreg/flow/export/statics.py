@@ -14,7 +14,7 @@ from seisreg.store.result import Result
 
 
 def new_samples(result: Result, positions: Positions, given: dict[str, Array], samples: Samples) -> Samples:
-    """Under `restore`, without the statics that these new traces' headers will have as yet to be applied."""
+    """Return the samples of new traces; under `restore`, without the statics that their headers leave pending."""
     if result.record.statics != "restore":
         return samples
     words = dict.fromkeys(STATICS, np.zeros(len(samples))) | station_words(
@@ -24,7 +24,7 @@ def new_samples(result: Result, positions: Positions, given: dict[str, Array], s
 
 
 def own_traces(result: Result, headers: Bytes, samples: Samples) -> tuple[Bytes, Samples]:
-    """Traces of the result that go out under the input's own headers."""
+    """Return the headers and samples of result traces that go out under the input's own headers."""
     if result.record.statics == "restore":
         return headers, _without(result, samples, pending_statics(records_under(result, headers).stations()))
     return counted_as_applied(result, headers), samples
@@ -35,7 +35,8 @@ def counted_as_applied(result: Result, headers: Bytes) -> Bytes:
     if result.record.statics != "apply":
         return headers
     records = records_under(result, headers.copy())
-    words, place = records.stations(), records.layout.place("total_static")
+    words = records.stations()
+    place = records.layout.place("total_static")
     total = words["total_static"] + pending_statics(words)
     if not place[1].startswith("f"):  # a float holds its own scale
         total = np.rint(total / scaled(np.ones(len(total)), view(headers)["time_scalar"]))

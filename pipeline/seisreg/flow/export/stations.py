@@ -38,7 +38,8 @@ STEEPEST_RELIEF = 3  # times the mean slope between receivers, which one ground 
 FEWEST_SHARED = 4  # sources among receivers, that can show whether their statics agree
 SAME_LAYER = 0.5  # of the spread of those sources' statics, that their differences from the receivers' may have
 # The total static is kept by midpoint: as what it has beyond the statics of the two ends, or whole if it is no sum.
-TOTAL, REMAINDER = "total_static", "static_remainder"
+TOTAL = "total_static"
+REMAINDER = "static_remainder"
 
 
 def _array_name(word: str) -> str:
@@ -57,7 +58,7 @@ def _read(survey: Survey, rows: slice) -> dict[str, Array]:
 
 
 def _pooled(sources: Array, receivers: Array) -> tuple[Array, Array]:
-    """On land both kinds stand on one ground, and each fills the other's gaps. Guns and streamers do not.
+    """Return both tables, each filled from the other if both kinds stand on one ground. Guns and streamers do not.
 
     They share a ground if a source differs from its nearest receiver by no more than the receivers' relief explains.
     """
@@ -113,17 +114,19 @@ def write_stations(client: Client, survey: Survey, result: Result) -> None:
         is_sum = np.std(totals[:, 3]) <= np.std(totals[:, 2])
         tables[REMAINDER if is_sum else TOTAL] = totals[:, [0, 1, 3 if is_sum else 2]]
     for word, table in tables.items():
-        name, unit = _array_name(word), "ms" if word in (*STATICS, REMAINDER) else result.unit
+        name = _array_name(word)
+        unit = "ms" if word in (*STATICS, REMAINDER) else result.unit
         result.folder.put(name, (name.removesuffix("s"), "xyz"), table, units=unit)
 
 
 @functools.lru_cache(maxsize=1)
 def _surfaces(url: str, key: str) -> list[tuple[str, list[str], VelocityField]]:
-    """Each is linear between stations and level beyond them, as a velocity is between its picks.
+    """Return the stored words as surfaces, linear between stations and level beyond them, with the end of each.
 
     Words at the same stations share one triangulation, as the columns of one field.
     """
-    stored, groups = set(storage.names_in(url)), dict[tuple[str, bytes], dict[str, Array]]()
+    stored = set(storage.names_in(url))
+    groups = dict[tuple[str, bytes], dict[str, Array]]()
     for word in (*STATION_WORDS, REMAINDER):
         if _array_name(word) in stored:
             table = Folder(url).get(_array_name(word))
@@ -132,16 +135,18 @@ def _surfaces(url: str, key: str) -> list[tuple[str, list[str], VelocityField]]:
             groups.setdefault((end, table[:, :2].tobytes()), {})[word] = table
     surfaces = []
     for (end, _), tables in groups.items():
-        points, values = next(iter(tables.values()))[:, :2], np.column_stack([table[:, 2] for table in tables.values()])
+        points = next(iter(tables.values()))[:, :2]
+        values = np.column_stack([table[:, 2] for table in tables.values()])
         surfaces.append((end, list(tables), VelocityField(points, np.arange(len(tables), dtype=float), values)))
     return surfaces
 
 
 def stored_words(result: Result) -> list[str]:
-    """Those that new traces get from the recorded stations."""
+    """Return the words that new traces get from the recorded stations."""
     stored = set(storage.names_in(result.folder.url))
     words = [word for word in STATION_WORDS if _array_name(word) in stored]
-    return words + [TOTAL] * (_array_name(REMAINDER) in stored or result.record.statics == "apply")
+    has_total = _array_name(REMAINDER) in stored or result.record.statics == "apply"
+    return [*words, TOTAL] if has_total else words
 
 
 def has_fine_statics(result: Result) -> bool:

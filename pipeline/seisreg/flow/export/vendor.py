@@ -20,7 +20,7 @@ WIDEST_BIN = 1000  # length units: a point further from a trace's midpoint is no
 
 
 def without_vendor_words(result: Result, own: Bytes) -> Bytes:
-    """A copy of recorded headers, with zeros there. A word that the job names in `words` stays, unless it is a gain."""
+    """Return recorded headers with those bytes cleared. A word that `words` names stays, unless it is a gain."""
     headers = own.copy()
     dialect = result.record.heritage.dialect
     if not dialect:

@@ -36,8 +36,8 @@ def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
     if not findings.live:
         counts = ", ".join(f"{count} {reason}" for reason, count in findings.left_out.items())
         cure = f" If bytes 29-30 hold no trace ids, set {remedy('ignore_words', ['kind'])}."
-        by_id = bool(findings.left_out.keys() & {"dead", "auxiliary"})
-        return [*doubts, Doubt(f"{name}: no live traces ({counts}). Check the data.{cure * by_id}", stops=True)]
+        cure = cure if findings.left_out.keys() & {"dead", "auxiliary"} else ""
+        return [*doubts, Doubt(f"{name}: no live traces ({counts}). Check the data.{cure}", stops=True)]
     ends = np.searchsorted(findings.clues["file"], np.arange(len(layouts) + 1))
     for layout, start, stop in zip(layouts, ends, ends[1:], strict=False):
         doubts += position_doubts(layout, findings.clues[start:stop])
@@ -63,7 +63,7 @@ def doubts_about(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
 
 
 def _gather_doubts(name: str, layout: Layout, seen: Array) -> list[Doubt]:
-    """Of traces that offsets alone place."""
+    """Return the doubts about gathers that only their offsets place."""
     if numbers_a_volume(np.column_stack([seen["inline"], seen["crossline"]])):
         text = (
             f"{name}: its inline and crossline words are those of a 3D survey, which offsets alone would lay along one "
@@ -90,7 +90,8 @@ def _gather_doubts(name: str, layout: Layout, seen: Array) -> list[Doubt]:
 
 
 def _time_doubts(layouts: Sequence[Layout], findings: Findings) -> list[Doubt]:
-    axis, common = common_axis(layouts, findings), usual(layouts, lambda layout: (layout.samples, layout.interval))
+    axis = common_axis(layouts, findings)
+    common = usual(layouts, lambda layout: (layout.samples, layout.interval))
     doubts = [
         Doubt(
             f"{layout.url}: has {layout.samples} samples at {layout.interval * 1000:g} ms, unlike the {common.samples} "

@@ -54,7 +54,7 @@ class Relay:
 def copy_shards(
     client: Client, survey: Survey, layouts: list[Layout], members: list[int], shards: list[Shard]
 ) -> list[Done]:
-    """The store's columns say which traces each of them holds. `members` is the survey of each layout."""
+    """Copy these shards from the files, and return the proof of each. `members` is the survey of each layout."""
     fewest = FEWEST_RELAYS * max(count_threads(client), 1)
     size = max(min(len(shards) // fewest, MOST_RELAYED), 1)
     relays = [Relay(shards[first : first + size]) for first in range(0, len(shards), size)]
@@ -62,7 +62,7 @@ def copy_shards(
 
 
 def _copy(shared: tuple[Survey, list[Layout], list[int]], relay: Relay) -> list[Done]:
-    """Two shards at a time, so that one is read and decoded while the other is on its way to the disk."""
+    """Copy a task's shards two at a time, so that one is decoded while the other is on its way to the disk."""
     survey, layouts, members = shared
     rows = rows_of([(shard.start, shard.stop) for shard in relay.shards])
     cuts = np.searchsorted(rows, [shard.start for shard in relay.shards[1:]])

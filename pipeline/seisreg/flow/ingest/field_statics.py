@@ -27,7 +27,10 @@ STANDARD_ERRORS = 4  # by which one reading of the shifts must beat another
 LEAST_GAIN = 0.02  # of correlation, likewise: in thousands of traces, far less would be significant
 TOTAL_ROUNDING = 1.0  # ms, by which a total static may miss the sum of its parts
 MOST_ODD_TOTALS = 0.1  # of the traces; fewer are stray headers
-DELAYED, AS_RECORDED, ADVANCED = SIGNS = 1, 0, -1
+DELAYED = 1
+AS_RECORDED = 0
+ADVANCED = -1
+SIGNS = DELAYED, AS_RECORDED, ADVANCED
 
 
 def likeness(traces: Samples, positions: Positions, shifts: Floats) -> Array:
@@ -156,6 +159,6 @@ def delay_doubts(each: Each, survey: Survey) -> list[Doubt]:
     text = (
         f"{name_of(survey.record.files)}: its delays (bytes 109-110) differ, and its samples do not: neighbouring "
         f"traces correlate by {delayed:.2f} with them and {without:.2f} without. If they are no delays, set "
-        "`delay_ms: 0`, or the time of every first sample; if they are, `words: {delay: 109}`. Then use --overwrite."
+        "`delay_ms: 0`, or the time of every first sample; if they are, `words: {delay: 109}`."
     )
     return [Doubt(text, stops=True)]

@@ -32,8 +32,12 @@ MOST_BLOCK_TRACES = 1 << 17
 SAMPLED_TRACES = 200_000
 SAMPLED_BLOCKS = 50  # at most, so that each run of neighbours is long
 ON_A_SAMPLE = 1e-6  # of an interval: what arithmetic in floats leaves of a whole number
-FAR, PADDING, UNRELATED = "far off the survey", "at (0, 0)", "not in the SPS relations"
-TEST, OTHER_COMPONENT = "test", "of other components"
+# Reasons for which traces are left out.
+FAR = "far off the survey"
+PADDING = "at (0, 0)"
+UNRELATED = "not in the SPS relations"
+TEST = "test"
+OTHER_COMPONENT = "of other components"
 
 
 @dataclass(frozen=True)
@@ -103,12 +107,15 @@ def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
 
 def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     """The findings, and the numbers and headers of the live traces."""
-    layout, numbers = block.layout, np.arange(block.start, block.stop)
+    layout = block.layout
+    numbers = np.arange(block.start, block.stop)
     records, levels = _headers_and_levels(layout, numbers)
     _check_joins(block, records)
     _check_lengths(block, records)
     _check_slips(block, records)
-    kind, positions, peaks = records.word("kind"), records.positions(), levels["peak"]
+    kind = records.word("kind")
+    positions = records.positions()
+    peaks = levels["peak"]
     reasons = {"dead": is_dead(kind), "auxiliary": is_auxiliary(kind), TEST: records.word("data_use") == TEST_USE}
     reasons |= {"not finite": ~np.isfinite(peaks), "all zero": peaks == 0, **_misplaced(block, positions)}
     components = records.components()
@@ -116,7 +123,8 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     sizes = coordinate_sizes(records)
     if layout.options.picked is not None:
         reasons[OTHER_COMPONENT] = components != layout.options.picked
-    live, left_out = np.ones(len(numbers), bool), Counter[str]()
+    live = np.ones(len(numbers), bool)
+    left_out = Counter[str]()
     for reason, found in reasons.items():
         left_out[reason] = int((found & live).sum())
         live &= ~found
@@ -125,10 +133,13 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     examples = {}
     for reason, found in wild.items():
         if len(theirs := numbers[found & live]):
-            left_out[reason], examples[reason] = len(theirs), Example.of(layout, int(theirs[0]))
+            left_out[reason] = len(theirs)
+            examples[reason] = Example.of(layout, int(theirs[0]))
             live &= ~found
     if not live.all():
-        records, positions, numbers = Records(layout, records.raw[live]), positions[live], numbers[live]
+        records = Records(layout, records.raw[live])
+        positions = positions[live]
+        numbers = numbers[live]
     _check_intervals(records, numbers)
     delays, ends = records.recorded_times().T
     sampled = int(np.ceil(block.share * len(positions)))
@@ -161,7 +172,10 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
 
 
 def _headers_and_levels(layout: Layout, numbers: Array) -> tuple[Records, Array]:
-    """No header word is read batch by batch, where it would cost as much as the samples."""
+    """Return the headers of these traces, and a row of LEVEL for each.
+
+    No header word is read batch by batch, where it would cost as much as the samples.
+    """
     records = Records(layout, np.empty((len(numbers), layout.header_bytes), np.uint8))
     levels = np.empty(len(numbers), LEVEL)
     for rows, batch in batches(layout, numbers):
@@ -180,7 +194,7 @@ def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:
 
 
 def _check_joins(block: Block, records: Records) -> None:
-    """The file headers of a second file may fill a whole number of traces, and so pass for some."""
+    """Refuse joined files, of which the second's file headers fill a whole number of traces."""
     layout = block.layout
     if layout.kind == "segy" and not layout.runs:
         odd = ~np.isin(records.words["samples"], (0, layout.samples))
@@ -189,13 +203,15 @@ def _check_joins(block: Block, records: Records) -> None:
 
 
 def _check_lengths(block: Block, records: Records) -> None:
-    """Uneven traces can add up to the size of even ones. Then a header lies where an odd count says that it does."""
-    layout, counts = block.layout, records.words["samples"]
+    """Refuse uneven traces that add up to the size of even ones: a header then lies where an odd count says."""
+    layout = block.layout
+    counts = records.words["samples"]
     if layout.runs or layout.options.samples:
         return
     odd = (counts[:-1] == layout.samples) & (counts[1:] != layout.samples) & (counts[1:] > 0)
     for row in np.flatnonzero(odd)[:4].tolist():
-        trace, count = block.start + row + 1, int(counts[row + 1])
+        trace = block.start + row + 1
+        count = int(counts[row + 1])
         after = layout.start + trace * layout.stride + layout.length(count)
         if after + layout.header_bytes > layout.end:
             continue
@@ -209,7 +225,7 @@ def _check_lengths(block: Block, records: Records) -> None:
 
 
 def _check_slips(block: Block, records: Records) -> None:
-    """A trace that is too long, and a later one that is too short, leave the file its proper size."""
+    """Refuse a trace that is too long where a later one is too short, so that the file has its proper size."""
     layout = block.layout
     is_sound = records.words["samples"] == layout.samples
     for row in [] if layout.runs else np.flatnonzero(is_sound[:-1] & ~is_sound[1:])[:4].tolist():
@@ -217,7 +233,8 @@ def _check_slips(block: Block, records: Records) -> None:
 
 
 def _check_intervals(records: Records, numbers: Array) -> None:
-    layout, stated = records.layout, records.words["interval"]
+    layout = records.layout
+    stated = records.words["interval"]
     odd = (stated > 0) & (np.abs(stated - layout.interval * 1e6) >= 1)
     if odd.any() and not layout.options.interval_ms:
         raise UserError(
@@ -245,7 +262,7 @@ def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[
 
 
 def _with_strays(blocks: Sequence[Block], parts: Sequence[Findings]) -> list[Block]:
-    """Those that hold padding or traces far off the survey, with what they need to leave them out."""
+    """Return the blocks that hold padding or traces far off the survey, with what they need to leave them out."""
     options = blocks[0].layout.options
     seen = Positions.from_table(np.concatenate([part.clues["position"] for part in parts]))
     placed = seen[~unplaced(seen)]
@@ -292,7 +309,8 @@ def combine(parts: Sequence[Findings]) -> Findings:
 
 def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
     """The axis that holds every live trace whole, at the interval that most have."""
-    common, earliest = usual(layouts, lambda layout: layout.interval), float(findings.delays[0])
+    common = usual(layouts, lambda layout: layout.interval)
+    earliest = float(findings.delays[0])
     if not findings.live:
         return TimeAxis(common.samples, common.interval)
     return TimeAxis(

@@ -56,7 +56,8 @@ def survey_findings(
     settings: Input, client: Client | None = None, in_process: bool = False
 ) -> tuple[list[Layout], Findings]:
     """What ingest would find, and refuse, without writing a store."""
-    surveys, findings = read_surveys(settings), []
+    surveys = read_surveys(settings)
+    findings = []
     for layouts in surveys:
         findings.append(scan_files(layouts, client, in_process))
         warn_of(resolved(doubts_about(layouts, findings[-1])))
@@ -68,7 +69,8 @@ def take_inventory(settings: Input, client: Client | None = None, in_process: bo
         raise UserError("`scan` takes the files of one survey. Scan each in turn.")
     layouts = read_layouts(settings)
     findings = scan_files(layouts, client, in_process)
-    axis, doubts = common_axis(layouts, findings), doubts_about(layouts, findings)
+    axis = common_axis(layouts, findings)
+    doubts = doubts_about(layouts, findings)
     return {
         "files": [layout.url for layout in layouts],
         "layouts": [_layout(layout) for layout in layouts],
@@ -107,7 +109,7 @@ def _span(values: Array) -> list[float]:
 
 
 def _geometry(findings: Findings) -> dict[str, Any]:
-    """Extents and the longest offset are exact. The rest comes from a sample, where the survey is large."""
+    """Return the extents and the longest offset, which are exact, and sampled offsets and azimuths."""
     seen = Positions.from_table(findings.clues["position"])
     seen = seen[~unplaced(seen)]
     if not len(seen):
@@ -125,7 +127,7 @@ def _geometry(findings: Findings) -> dict[str, Any]:
 
 
 def _headers(layout: Layout) -> dict[str, Any]:
-    """From traces spread over the first file, and a run of neighbours that shows how it is sorted."""
+    """Return what the headers hold, from traces spread over the file and from a run that shows how it is sorted."""
     spread = np.linspace(0, layout.traces - 1, INSPECTED_TRACES // 2).astype(np.int64)
     numbers = np.union1d(spread, np.arange(min(layout.traces, INSPECTED_TRACES // 2)))
     records = read_headers(layout, numbers)

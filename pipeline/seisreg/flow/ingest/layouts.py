@@ -10,7 +10,6 @@ from dataclasses import replace
 from seisreg.errors import UserError
 from seisreg.flow.ingest.wild import with_bias_removed
 from seisreg.formats import storage
-from seisreg.formats.claims import claimed_unit
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.navigation.files import P190Set, open_navigation
 from seisreg.formats.segy.centres import with_centres
@@ -21,13 +20,12 @@ from seisreg.formats.segy.options import remedy
 from seisreg.formats.text import find_files
 from seisreg.job.input import Source
 
-UNIT_NAMES = {"m": "metres", "ft": "feet"}
 TEST_USE = 2  # of the word `data_use`
 
 
 def read_layouts(settings: Source) -> list[Layout]:
     sps = tuple(find_files(settings.sps))
-    layouts = [_with_claimed_unit(open_file(url, settings)) for url in find_files(settings.files)]
+    layouts = [open_file(url, settings) for url in find_files(settings.files)]
     common = usual(layouts, lambda layout: layout.unit)
     for layout in layouts:
         if not layout.runs:
@@ -38,21 +36,6 @@ def read_layouts(settings: Source) -> list[Layout]:
     if all((probe(layout).word("data_use") == TEST_USE).all() for layout in layouts):
         layouts = [replace(layout, ignored=layout.ignored | {"data_use"}) for layout in layouts]
     return _navigated(layouts, sps) if sps else [with_centres(layout, probe(layout)) for layout in layouts]
-
-
-def _with_claimed_unit(layout: Layout) -> Layout:
-    """Return the layout with the unit that its text header names, where its binary header names none."""
-    if layout.options.unit or not (claim := claimed_unit(layout.text)):
-        return layout
-    unit, line = claim
-    if unit == layout.unit:
-        return replace(layout, states_unit=True)
-    said = f"{layout.url}: its text header says that lengths are in {UNIT_NAMES[unit]} ({line!r})"
-    if layout.states_unit:
-        text = f"{said}, and bytes 3255-3256 {UNIT_NAMES[layout.unit]}. Set {remedy('unit', unit)}, or {layout.unit}."
-        return replace(layout, doubts=(*layout.doubts, Doubt(text, stops=True)))
-    doubt = Doubt(f"{said}, and they are read so. To confirm that, set {remedy('unit', unit)}.")
-    return replace(layout, unit=unit, states_unit=True, doubts=(*layout.doubts, doubt))
 
 
 def refuse_other_unit(layout: Layout, common: Layout) -> None:
@@ -82,7 +65,7 @@ def _navigated(layouts: list[Layout], urls: tuple[str, ...]) -> list[Layout]:
 
 
 def _sail_line(layout: Layout, navigation: P190Set) -> int:
-    """Where lines share shot numbers, a file belongs to the one that its name or its text header names."""
+    """Return the P1/90 line that the file's name or text header names, where lines share shot numbers."""
     if not navigation.sail_lines:
         return 0
     for text in (storage.split(layout.url)[1], "\n".join(layout.text)):
@@ -100,7 +83,7 @@ def _sail_line(layout: Layout, navigation: P190Set) -> int:
 
 
 def _shot_word(layout: Layout, navigation: P190Set) -> str:
-    """P1/90 numbers shot points, which a recorder writes as the source point, as the field record, or as both."""
+    """Return the word that holds P1/90's shot numbers: the source point or the field record."""
     if "record" in layout.options.words:
         return "record"
     probes = probe(layout)

@@ -29,16 +29,19 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.spectrum import dominant_period
 from seisreg.store.survey import Survey
 
-FLAT, MOVEOUT, OPEN = "flat", "moveout", "open"
+FLAT = "flat"
+MOVEOUT = "moveout"
+OPEN = "open"
 AREAS = 4
 STRETCHES = 12  # of time, at most
 STRETCH_PERIODS = 4
 NEIGHBOURS = 24  # by midpoint, among which a trace finds its partners
-MOST_PAIRS, FEWEST_PAIRS = 192, 16
+MOST_PAIRS = 192  # in a stretch, to bound the cost
+FEWEST_PAIRS = 16  # for a standard error to mean anything
 TELLING_PERIODS = 0.4, 2.0  # the moveout of a pair: less cannot be told from none, and more stretches the wavelet
 LAG_PERIODS = 4  # either way
 STEPS_A_PERIOD = 16  # at which correlations are kept
-SLOWEST, USUAL, FASTEST_USUAL = 1400.0, 3000.0, 4500.0  # m/s, where the job has no velocities
+EXPECTED_VELOCITIES = 1400.0, 3000.0, 4500.0  # the slowest, usual and fastest m/s, where the job has no velocities
 FASTEST = 7000.0  # m/s: no reflection has less moveout, whatever the job's velocities say
 RESIDUAL = 0.1  # of the moveout, which NMO leaves with a velocity that is 5% off
 SLACK = 1.5  # times a job's velocity, or under it, that dip or a poor pick may give
@@ -46,7 +49,8 @@ VELOCITIES = 16  # that are tried for each of flat gathers, fast reflections and
 STEEPEST_DIP = 4e-4  # s/m along the midpoints: 30 degrees at 2500 m/s
 DIPS = 9  # along each direction
 QUIET = 1e-4  # of the loudest stretch's energy: a fainter one holds only the tails of wavelets
-HUM, HUM_WIDTH = 2.0, 0.1  # a spectral line this far above the median of this share of the spectrum is no reflection
+HUM = 2.0  # times the median of the spectrum around it, above which a line is no reflection's
+HUM_WIDTH = 0.1  # of the spectrum, over which that median is taken
 STANDARD_ERRORS = 4
 LEAST_GAIN = 0.1  # of correlation
 QUORUM = 0.3  # of the stretches, that must be flat; a few straight flanks of diffractions are
@@ -179,7 +183,7 @@ def moveout_votes(
 def _velocities(picks: Picks | None, time: float, unit: str) -> tuple[float, float, float]:
     """Return the slowest, the usual and the fastest m/s that reflections at this time are expected to have."""
     if picks is None:
-        return SLOWEST, USUAL, FASTEST_USUAL
+        return EXPECTED_VELOCITIES
     functions = picks.functions
     usual = METRES[unit] * float(np.interp(time, functions.times, np.median(functions.values, axis=0)))
     return usual / SLACK, usual, usual * SLACK

@@ -99,7 +99,8 @@ def _is_ready(client: Client, prepared: Prepared) -> bool:
 
 def _claim(client: Client, prepared: Prepared) -> bool:
     """Keep only what is worth keeping in the store's place. Returns whether anything is left to do."""
-    folder, key = prepared.survey, prepared.survey_key
+    folder = prepared.survey
+    key = prepared.survey_key
     folder.claim("survey", key, prepared.overwrite)
     stored = folder.finished()
     begun = stored or (folder.marked("create") and (folder.note("create", 0) or {"reading": None}))
@@ -111,7 +112,8 @@ def _claim(client: Client, prepared: Prepared) -> bool:
 
 
 def _fill(client: Client, prepared: Prepared) -> None:
-    folder, layouts = prepared.survey, prepared.layouts
+    folder = prepared.survey
+    layouts = prepared.layouts
     stamps = [storage.stamp(layout.url) for layout in layouts]
     try:
         by_survey, live, doubts = _scan_input(client, prepared)
@@ -210,7 +212,7 @@ def _sort_tables(
 
 
 def _heritage(prepared: Prepared, reference: Findings, findings: Findings) -> Heritage:
-    """The reference's. With several surveys the stored headers have their words at the standard places."""
+    """Return the reference's heritage. With several surveys the stored headers have words at standard places."""
     found = replace(heritage(prepared.by_survey[0], reference), pending_statics=findings.pending_statics)
     if not prepared.names:
         return found
@@ -219,7 +221,7 @@ def _heritage(prepared: Prepared, reference: Findings, findings: Findings) -> He
 
 
 def _shards(client: Client, survey: Survey, stage: str, rows: int) -> tuple[list[Done], list[Shard]]:
-    """Those of so many rows that are finished, and those that are not."""
+    """Return the shards of so many rows that are finished, and those that are not."""
     done = finished_shards(client, survey.folder, stage)
     starts = enumerate(range(0, survey.traces, rows))
     missing = [Shard(number, start, min(start + rows, survey.traces)) for number, start in starts if number not in done]

@@ -21,7 +21,7 @@ from seisreg.signal.axis import TimeAxis
 
 
 def read_surveys(settings: Input) -> list[list[Layout]]:
-    """The files of each."""
+    """Return the layouts of each survey's files."""
     surveys = [read_layouts(source) for source in settings.sources]
     owners: dict[str, str] = {}
     for name, layouts in zip(settings.surveys, surveys, strict=False):
@@ -63,11 +63,12 @@ def has_partial_traces(axis: TimeAxis, findings: Findings) -> bool:
 
 
 def standard_headers(records: Records, survey: int) -> Bytes:
-    """With each word that was read at its standard place, so that one reading serves all surveys in a store.
+    """Return headers with each word at its standard place, so that one reading serves all surveys in a store.
 
     The word `recorded` gets the survey's number, from 1.
     """
-    headers, positions = records.headers(), records.positions()
+    headers = records.headers()
+    positions = records.positions()
     for name in FIELD_WORDS:
         view(headers)[name] = np.rint(records.word(name)).clip(-LARGEST_LONG - 1, LARGEST_LONG)
     set_coordinates(headers, positions, coordinate_scale(np.abs(positions.table).max(initial=0)))

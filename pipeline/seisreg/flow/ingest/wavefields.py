@@ -37,9 +37,13 @@ def sample_places(records: Records, positions: Positions, peaks: Floats, file: i
         order = np.argsort(place)
         repeated = np.flatnonzero((np.diff(place[order]) == 0) & ~unplaced(positions)[order[1:]])[:4]
         rows = np.union1d(rows, np.r_[order[repeated], order[repeated + 1]])
-    table, chosen = np.zeros(len(rows), TWIN), Records(records.layout, records.raw[rows])
-    table["place"], table["file"], table["peak"] = place[rows], file, peaks[rows]
-    table["record"], table["channel"] = chosen.word(records.layout.shot_word), chosen.word("channel")
+    table = np.zeros(len(rows), TWIN)
+    chosen = Records(records.layout, records.raw[rows])
+    table["place"] = place[rows]
+    table["file"] = file
+    table["peak"] = peaks[rows]
+    table["record"] = chosen.word(records.layout.shot_word)
+    table["channel"] = chosen.word("channel")
     for name, heights in chosen.stations(HEIGHTS).items():
         table[name] = heights
     return table
@@ -47,11 +51,11 @@ def sample_places(records: Records, positions: Positions, peaks: Floats, file: i
 
 def describe(components: Counter[int]) -> str:
     listed = [f"{component_name(number)} ({count:,} traces)" for number, count in sorted(components.items())]
-    return ", ".join(listed[:8]) + ", ..." * (len(listed) > 8)
+    return ", ".join([*listed[:8], "..."] if len(listed) > 8 else listed)
 
 
 def component_doubts(name: str, options: ReadOptions, components: Counter[int]) -> list[Doubt]:
-    """`components` counts the sound traces before one is picked."""
+    """Return a doubt unless one component is read. `components` counts the sound traces before one is picked."""
     if options.picked is not None and components and options.picked not in components:
         text = f"{name}: has no component {options.component}, only {describe(components)}. Set `component` to one."
         return [Doubt(text, stops=True)]
@@ -66,11 +70,12 @@ def component_doubts(name: str, options: ReadOptions, components: Counter[int]) 
 
 
 def twin_doubts(layouts: Sequence[Layout], places: Array) -> list[Doubt]:
-    """Of different traces at one position. `places` is a sample of those that are read."""
+    """Return the doubts about different traces at one position. `places` is a sample of those that are read."""
     if layouts[0].options.component == "mixed" or layouts[0].options.from_offsets or not len(places):
         return []
     places = np.sort(places, order=["place", "record", "channel"])
-    first, second = places[:-1], places[1:]
+    first = places[:-1]
+    second = places[1:]
     differ = np.abs(first["peak"] - second["peak"]) > SAME_PEAK * first["peak"]
     lengths = np.array([layout.samples for layout in layouts])
     twins = (first["place"] == second["place"]) & differ & (lengths[first["file"]] == lengths[second["file"]])

@@ -20,8 +20,11 @@ from seisreg.formats.segy.read import read_records
 from seisreg.formats.segy.words import is_auxiliary, is_dead
 from seisreg.geometry.positions import Positions
 
-CONSTANT, MARKED, BIASED = "constant", "with undefined samples", "with a bias"
-SPIKED, LOUD = "with a spike", "far too loud"
+CONSTANT = "constant"
+MARKED = "with undefined samples"
+BIASED = "with a bias"
+SPIKED = "with a spike"
+LOUD = "far too loud"
 NOT_FINITE = "not finite"  # the first pass leaves these out under that name, whatever the job says
 SPIKE = 6  # times the level of its neighbours, for a peak that stands alone or in a short burst
 TOO_LOUD = 50  # the same for any peak: 34 dB, where the noisiest stations of a land survey reach 20
@@ -57,20 +60,24 @@ def _nearness(offsets: Floats, others: Floats | float) -> Floats:
 
 def _of_neighbours(levels: Floats, offsets: Floats) -> tuple[Floats, Floats]:
     """The upper quartile of the levels, and the median offset, of the traces nearest to each in offset."""
-    order, count = np.argsort(offsets, kind="stable"), min(NEIGHBOURS, len(offsets))
+    order = np.argsort(offsets, kind="stable")
+    count = min(NEIGHBOURS, len(offsets))
     first = (np.argsort(order) - count // 2).clip(0, len(order) - count)
     runs = np.sort(np.lib.stride_tricks.sliding_window_view(levels[order], count), axis=1)
     return runs[first, 3 * (count - 1) // 4], offsets[order][first + count // 2]
 
 
 def wild_traces(table: Array, offsets: Floats, live: Mask, survey: Usual | None) -> dict[str, Mask]:
-    """By reason, from a row of LEVEL for each trace of a block. `survey` is known once all blocks have been seen."""
+    """Return a block's wild traces by reason, from their rows of LEVEL. `survey` is known after all blocks."""
     found = {MARKED: table["marked"], CONSTANT: table["constant"], BIASED: table["biased"]}
     sound = live & ~np.any(list(found.values()), axis=0)
     if not sound.any():
         return found
-    peaks, levels, offsets = table["peak"][sound], table["level"][sound].astype(float), offsets[sound]
-    usual, (nearby, their_offsets) = Usual.of(levels, offsets), _of_neighbours(levels, offsets)
+    peaks = table["peak"][sound]
+    levels = table["level"][sound].astype(float)
+    offsets = offsets[sound]
+    usual = Usual.of(levels, offsets)
+    (nearby, their_offsets) = _of_neighbours(levels, offsets)
     # A faulty channel has one offset in every shot, so neighbours can vouch for no more than the decay explains.
     expected = np.clip(nearby * _nearness(offsets, their_offsets), usual.level, usual.at(offsets))
     if survey:
@@ -84,14 +91,15 @@ def wild_traces(table: Array, offsets: Floats, live: Mask, survey: Usual | None)
 
 
 def with_bias_removed(layout: Layout) -> Layout:
-    """Where too many traces of a file have a bias to leave them out, it is the recorder's, and all lose their mean."""
+    """Return the layout, set to subtract each trace's mean if too many have a bias to leave them out."""
     options = layout.options
     if options.remove_bias or options.wild_traces:
         return layout
     # Not evenly spaced, or all might be of one channel.
     numbers = np.unique(np.random.default_rng(0).integers(layout.traces, size=PROBED_FOR_BIAS))
     records = read_records(layout, numbers)
-    kind, levels = records.word("kind"), trace_levels(records.stored_samples())
+    kind = records.word("kind")
+    levels = trace_levels(records.stored_samples())
     sound = ~is_dead(kind) & ~is_auxiliary(kind) & (levels["peak"] > 0) & ~levels["constant"] & ~levels["marked"]
     if levels["biased"][sound].sum() <= MOST_LEFT_OUT * sound.sum():
         return layout
@@ -103,7 +111,7 @@ def with_bias_removed(layout: Layout) -> Layout:
 
 
 def usual_in(seen: Array) -> Usual:
-    """From the clues of a survey."""
+    """Return the usual level among the clues of a survey."""
     return Usual.of(seen["peak"], Positions.from_table(seen["position"]).distance)
 
 
@@ -122,7 +130,9 @@ class Example:
     @classmethod
     def of(cls, layout: Layout, number: int) -> Example:
         records = read_records(layout, np.array([number]))
-        (samples,), record, channel = records.stored_samples(), records.word("record"), records.word("channel")
+        (samples,) = records.stored_samples()
+        record = records.word("record")
+        channel = records.word("channel")
         numbered = f" (record {record[0]:.0f}, channel {channel[0]:.0f})" if record[0] or channel[0] else ""
         suspects = [*MARKS, samples[np.abs(samples).argmax()]]
         repeated = next((value for value in suspects if (samples == value).sum() >= MARK_RUN), suspects[-1])
@@ -133,7 +143,8 @@ class Example:
 
 def _fault(reason: str, example: Example) -> tuple[str, str]:
     """What the traces have, and the setting that mends them, if one does."""
-    mend = f"To read that value as 0, set {remedy('no_value', f'{example.repeated:.7g}')}. " * bool(example.repeated)
+    mark = remedy("no_value", f"{example.repeated:.7g}")
+    mend = f"To read that value as 0, set {mark}. " if example.repeated else ""
     return {
         CONSTANT: ("are constant, wholly or to their end, as from a dead or stuck channel", mend),
         MARKED: ("hold undefined samples: a mark for no value, or huge values from damaged or swapped bytes", mend),
@@ -144,10 +155,12 @@ def _fault(reason: str, example: Example) -> tuple[str, str]:
 
 
 def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str, Example]) -> list[Doubt]:
-    """For a job that does not say what to do with them."""
-    total, doubts = live + sum(left_out[reason] for reason in examples), []
+    """Return the doubts about wild traces, for a job that does not say what to do with them."""
+    total = live + sum(left_out[reason] for reason in examples)
+    doubts = []
     for reason, example in examples.items():
-        count, (fault, mend) = left_out[reason], _fault(reason, example)
+        count = left_out[reason]
+        (fault, mend) = _fault(reason, example)
         said = f"{name}: {count:,} of {total:,} traces {fault}. The first is {example.place}."
         keep = f"If they are signal, set {remedy('wild_traces', 'keep')}."
         if not live:
@@ -166,7 +179,7 @@ def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str
 
 
 def level_doubts(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
-    """Parts of a survey in different units, of which none is so small as to be left out."""
+    """Return a doubt if parts of a survey are in different units, and none is so small as to be left out."""
     return _unlike_files(layouts, seen) or _unlike_traces(layouts, seen)
 
 
@@ -175,7 +188,8 @@ def _unlike_files(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
     levels = np.array([np.quantile(peaks, 0.75) for peaks in np.split(seen["peak"], starts[1:])])
     if levels.max() <= UNLIKE_FILES * levels.min():
         return []
-    loud, faint = layouts[files[levels.argmax()]].url, layouts[files[levels.argmin()]].url
+    loud = layouts[files[levels.argmax()]].url
+    faint = layouts[files[levels.argmin()]].url
     text = (
         f"{loud}: its amplitudes are {levels.max() / levels.min():.2g} times those of {faint}, and would drown "
         "them. Scale the files alike first, or name each under `input.surveys` to have them matched; if the "
@@ -185,8 +199,9 @@ def _unlike_files(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
 
 
 def _unlike_traces(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
-    """Two groups with no level between them, at the same offsets: true amplitudes fall without such a gap."""
-    seen, least = np.sort(seen, order="peak"), max(int(MOST_LEFT_OUT * len(seen)), NEIGHBOURS)
+    """Return a doubt if two groups at like offsets have no level between them: true amplitudes have no such gap."""
+    seen = np.sort(seen, order="peak")
+    least = max(int(MOST_LEFT_OUT * len(seen)), NEIGHBOURS)
     peaks = seen["peak"][least - 1 : len(seen) - least + 1]
     gaps = peaks[1:] / peaks[:-1]
     if gaps.max(initial=0) <= TOO_LOUD:

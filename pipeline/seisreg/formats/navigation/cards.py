@@ -23,7 +23,7 @@ def read_lines(url: str) -> list[bytes]:
 
 
 def lines_of(text: str) -> list[bytes]:
-    """Without the margin that a listing or an editor put before every line."""
+    """Return the lines, without the margin that a listing or an editor put before every one."""
     if "\n" not in text.strip():  # as copied from tape
         text = "\n".join(text[first : first + WIDTH] for first in range(0, len(text), WIDTH))
     lines = text.expandtabs().encode("ascii", "replace").split(b"\n")
@@ -55,7 +55,7 @@ def numbers_of(texts: Array) -> Array:
 
 
 def line_numbers(names: Array) -> Array:
-    """For the trace headers: the last number in each name, or its rank among the names if that has none."""
+    """Return a number for each name: the last that it holds, or else its rank among the names."""
     found = (re.findall(rb"\d+(?:\.\d+)?", name) for name in names.tolist())
     return np.array([float(digits[-1]) % 1e9 if digits else rank for rank, digits in enumerate(found, 1)])
 

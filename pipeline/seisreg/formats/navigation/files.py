@@ -62,7 +62,7 @@ class P190Set:
     doubts: tuple[str, ...]
 
     def _pieces(self, record: Array, sail_line: int) -> Iterator[tuple[int, Mask]]:
-        """Those that may hold these shots, each with the traces that it may place."""
+        """Yield the pieces that may hold these shots, each with the traces that it may place."""
         piece, line, least, greatest = self.spans.T
         numbers = np.unique(record)
         holds = np.searchsorted(numbers, greatest, side="right") > np.searchsorted(numbers, least)
@@ -96,7 +96,7 @@ P190_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y", "receiver_el
 
 
 def open_navigation(urls: tuple[str, ...], unit: str) -> Navigation:
-    """In the survey's `unit`."""
+    """Return these SPS or P1/90 files as a set, with lengths in the survey's `unit`."""
     if not is_marine(urls):
         return SpsSet(urls, unit, tuple(map(storage.stamp, urls)))
     with ThreadPoolExecutor(FILES_AT_ONCE) as pool:

@@ -26,7 +26,8 @@ from seisreg.formats.navigation.spreads import CHANNELS, Fields, Spreads, joined
 # First and last column, counted from 1; those of a group from the start of its third of the record.
 SOURCE_COLUMNS = {"point": (20, 25), "x": (47, 55), "y": (56, 64), "water_depth": (65, 70)}
 GROUP_COLUMNS = {"point": (1, 4), "x": (5, 13), "y": (14, 22), "depth": (23, 26)}
-LINE_COLUMNS, STREAMER_COLUMN = (2, 13), 80
+LINE_COLUMNS = 2, 13
+STREAMER_COLUMN = 80
 MOST_SOURCES = 16  # that fire together into one set of groups
 _FIELD_NAMES = {"point": "number", "x": "easting", "y": "northing"}
 _TELLTALES = re.compile(
@@ -49,7 +50,7 @@ class Numbering:
 
     @classmethod
     def of(cls, lines: Array, streamer: Array, lowest: Array, highest: Array) -> Numbering:
-        """From names and streamers that come any number of times."""
+        """Return the numbering of these names and streamers, which may come any number of times."""
         streamers = np.unique(streamer).tolist()
         return cls(
             tuple(np.unique(lines).tolist()),
@@ -76,7 +77,10 @@ class Shots:
         return str(self.piece)
 
     def read(self, numbering: Numbering | None = None, sail_lines: tuple[str, ...] = ()) -> tuple[Spreads, Numbering]:
-        """Vessel, buoy, antenna and other records are passed over. `numbering` is that of the whole set."""
+        """Return the spreads of these shots, and their own numbering.
+
+        Vessel, buoy, antenna and other records are passed over. `numbering` is that of the whole set.
+        """
         sources, groups = _read_piece(self.piece)
         for stations, height in ((sources, "water_depth"), (groups, "depth")):
             stations["x"] *= self.scale
@@ -108,7 +112,8 @@ def open_p190(url: str, unit: str, piece_bytes: int | None = None) -> P190File:
     grid_unit = _metres(url, header, "H2000")
     scale, doubts = conversion(url, grid_unit, unit)
     height_scale, _ = conversion(url, _metres(url, header, "H2001") or grid_unit, unit)
-    names, stamp = texts_in(contents.cards, *LINE_COLUMNS), storage.stamp(url)
+    names = texts_in(contents.cards, *LINE_COLUMNS)
+    stamp = storage.stamp(url)
     points = _fields(url, contents.cards, contents.rows, {"point": SOURCE_COLUMNS["point"]})["point"]
     groups = joined([_read_piece(piece)[1] for piece in contents.sample])
     numbering = Numbering.of(names, groups["streamer"], groups["point"], groups["point"])
@@ -122,9 +127,12 @@ def _without(url: str, records: str) -> UserError:
 
 def _read_piece(piece: Piece) -> tuple[Fields, Fields]:
     """The sources, and the groups with the last source record before each as its `shot`."""
-    url, lines = piece.url, piece.lines()
-    (source_cards, source_rows), (group_cards, group_rows) = cards_of(lines, "S"), cards_of(lines, "R")
-    source_rows, group_rows = source_rows + piece.lines_before, group_rows + piece.lines_before
+    url = piece.url
+    lines = piece.lines()
+    (source_cards, source_rows) = cards_of(lines, "S")
+    (group_cards, group_rows) = cards_of(lines, "R")
+    source_rows = source_rows + piece.lines_before
+    group_rows = group_rows + piece.lines_before
     if not len(source_rows) or not len(group_rows):
         raise _without(url, "receiver (R)" if len(source_rows) else "source (S)")
     if group_rows[0] < source_rows[0]:
@@ -144,7 +152,7 @@ def _read_piece(piece: Piece) -> tuple[Fields, Fields]:
 
 
 def _metres(url: str, lines: list[bytes], code: str) -> float | None:
-    """From a record such as `H2000GRID UNITS   1METRES   1.0`, where the first 1 is the code for metres."""
+    """Return the metres in the unit of a record such as `H2000GRID UNITS   1METRES   1.0`, where 1 means metres."""
     value = re.sub(r"^[^\d]*?UNITS?\b", "", header_value(lines, code), flags=re.IGNORECASE).strip()
     coded = re.match(r"[12](?![\d.])", value)
     rest = value[1:] if coded else value
@@ -169,7 +177,8 @@ def _fields(url: str, cards: Bytes, rows: Indices, columns: dict[str, tuple[int,
 def _channels(piece: Piece, groups: Fields, numbering: Numbering) -> Array:
     """The group numbers; or, where each streamer counts its own, those of a streamer after all of the one before."""
     numbers = groups["point"].astype(np.int64)
-    lowest, highest = np.array(numbering.lowest), np.array(numbering.highest)
+    lowest = np.array(numbering.lowest)
+    highest = np.array(numbering.highest)
     order = np.argsort(lowest)
     if (lowest[order][1:] > highest[order][:-1]).all():
         return numbers
@@ -183,7 +192,8 @@ def _channels(piece: Piece, groups: Fields, numbering: Numbering) -> Array:
 
 
 def _related(url: str, sources: Fields, groups: Fields, sail_lines: tuple[str, ...]) -> Spreads:
-    shot, channel = groups["shot"], groups["channel"]
+    shot = groups["shot"]
+    channel = groups["channel"]
     if channel.min() < 0 or channel.max() >= CHANNELS:
         raise UserError(f"{url}: its group numbers are not within 0 to {CHANNELS - 1:,}. Check its R records.")
     firsts = np.flatnonzero((np.diff(shot, prepend=-1) != 0) | (np.diff(channel, prepend=-2) != 1))
@@ -200,7 +210,8 @@ def _related(url: str, sources: Fields, groups: Fields, sail_lines: tuple[str, .
     run = np.repeat(np.arange(len(firsts)), together)
     source = shot[firsts][run] - (np.arange(len(run)) - (np.cumsum(together) - together)[run])
     order = np.argsort(source, kind="stable")
-    run, source = run[order], source[order]
+    run = run[order]
+    source = source[order]
 
     receivers = {"x": groups["x"], "y": groups["y"], "line": groups["streamer"] + 1, "point": groups["point"]}
     receivers["elevation"] = -np.abs(groups["depth"])

@@ -30,7 +30,7 @@ class Piece:
     lines_before: int = 0
 
     def __str__(self) -> str:
-        return self.url + f" from line {self.lines_before + 1}" * bool(self.start)
+        return f"{self.url} from line {self.lines_before + 1}" if self.start else self.url
 
     def lines(self) -> list[bytes]:
         if self.stop is None:
@@ -51,17 +51,19 @@ class Contents:
 
 
 def contents_of(url: str, piece_bytes: int | None = None) -> Contents:
-    size, piece_bytes = storage.size(url), piece_bytes or PIECE_BYTES
+    size = storage.size(url)
+    piece_bytes = piece_bytes or PIECE_BYTES
     head = storage.read(url, 0, min(size, PEEKED_BYTES)) if size else b""
     if size <= piece_bytes or encoding_of(head).startswith(("utf_16", "utf_32")):
-        whole, (cards, rows) = Piece(url), cards_of(read_lines(url), "S")
+        whole = Piece(url)
+        (cards, rows) = cards_of(read_lines(url), "S")
         return Contents(whole, [whole], [whole], cards, rows, np.zeros(len(rows), np.int64))
     found = list(_source_records(url, size, head))
     cards = np.frombuffer(b"".join(card for _, _, card in found), np.uint8).reshape(-1, WIDTH)
     starts, before = np.array([(start, lines) for start, lines, _ in found], np.int64).reshape(-1, 2).T
 
     def between(first: int, stop: int) -> Piece:
-        """From one source record up to another; the first has the header before it."""
+        """Return the piece from one source record up to another; the first has the header before it."""
         end = int(starts[stop]) if stop < len(starts) else size
         return Piece(url, int(starts[first]), end, int(before[first])) if first else Piece(url, 0, end)
 
@@ -91,19 +93,24 @@ def _source_records(url: str, size: int, head: bytes) -> Iterator[tuple[int, int
     ending = next((end for end in (b"\n", b"\r") if end in head.rstrip()), None)  # none, if copied from tape
     margins = Counter(re.findall(rb"(?:^|[\r\n])([ \t]*)[A-Z]", head[first:]))
     margin = max(margins, key=margins.__getitem__, default=b"")
-    lead, lines = (ending or b"") + margin, 0
+    lead = (ending or b"") + margin
+    lines = 0
     for start in range(first, size, SEARCHED_BYTES):
         # With what leads up to a record at the very start, and the rest of one at the very end.
-        low, stop = max(start - len(lead), first), min(start + SEARCHED_BYTES, size)
+        low = max(start - len(lead), first)
+        stop = min(start + SEARCHED_BYTES, size)
         data = storage.read(url, low, min(stop + WIDTH, size))
-        counted, at = start - low, start - low - 1
+        counted = start - low
+        at = start - low - 1
         while (at := data.find(b"S", at + 1, stop - low)) >= 0:
             line_start = low + at - len(margin)
             if not ending:
-                is_record, lines = (line_start - first) % WIDTH == 0, (line_start - first) // WIDTH
+                is_record = (line_start - first) % WIDTH == 0
+                lines = (line_start - first) // WIDTH
             else:
                 is_record = data.endswith(lead, 0, at) or (line_start == first and data.startswith(margin))
-                lines, counted = lines + data.count(ending, counted, at), at
+                lines = lines + data.count(ending, counted, at)
+                counted = at
             if is_record:
                 yield line_start, lines, data[at : at + WIDTH].splitlines()[0].ljust(WIDTH)
         lines += data.count(ending, counted, stop - low) if ending else 0

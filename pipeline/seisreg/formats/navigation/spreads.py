@@ -57,7 +57,8 @@ class Spreads:
         relation = np.repeat(np.arange(len(pieces)), pieces)
         within = np.arange(len(relation)) - (np.cumsum(pieces) - pieces)[relation]
         first = (record * CHANNELS + self.first_channel)[relation] + within * self.channel_step[relation]
-        last, order = first + (self.channels - pieces)[relation], np.argsort(first, kind="stable")
+        last = first + (self.channels - pieces)[relation]
+        order = np.argsort(first, kind="stable")
         return first[order], last[order], relation[order]
 
     def ambiguity(self) -> str | None:
@@ -68,7 +69,8 @@ class Spreads:
         twice = np.flatnonzero(first[1:] <= last[:-1]) + 1
         if not len(twice):
             return None
-        channel, record = first[twice[0]] % CHANNELS, self.record[relations[twice[0]]]
+        channel = first[twice[0]] % CHANNELS
+        record = self.record[relations[twice[0]]]
         if self.kind == "SPS":
             return f"relations give channel {channel} of record {record} twice"
         return f"records give group {channel} of shot {record} twice"

@@ -55,13 +55,14 @@ def looks_like_sps(head: str) -> bool:
 
 
 def read_sps(urls: tuple[str, ...], unit: str) -> Spreads:
-    """Records are known by their first letter, whatever the files are called and however they are shared out."""
+    """Return the spreads of these files. Records are known by their first letter, whichever file holds them."""
     found: dict[str, list[Fields]] = {kind: [] for kind in KINDS}
     units: dict[int, float] = {}
     doubts: list[str] = []
     for file, url in enumerate(urls):
         lines = read_lines(url)
-        name, factor = header_value(lines, "H20"), header_value(lines, "H201")
+        name = header_value(lines, "H20")
+        factor = header_value(lines, "H201")
         if metres := metres_in(url, "H20 and H201", name, factor):
             units[file] = metres
         for kind in KINDS:
@@ -89,7 +90,7 @@ def read_sps(urls: tuple[str, ...], unit: str) -> Spreads:
 def _parse(
     url: str, cards: Bytes, rows: Indices, revisions: dict[str, dict[str, tuple[int, int]]]
 ) -> tuple[str, Fields]:
-    """By the revision whose columns fit: header records often name the wrong one, or none."""
+    """Return the revision whose columns fit, and the fields: header records often name the wrong one, or none."""
     faults = []
     for revision, columns in revisions.items():
         texts = {name: texts_in(cards, first, last) for name, (first, last) in columns.items()}
@@ -111,7 +112,7 @@ def _parse(
 
 
 def _optional_fields(url: str, cards: Bytes, rows: Indices, revision: str, doubts: list[str]) -> Fields:
-    """Statics, depths and the point code. Crews write remarks in these columns; such a column is left out."""
+    """Return statics, depths and the point code. A column in which the crew wrote remarks is left out."""
     first, last = CODE_COLUMNS[revision]
     fields = {"code": cards[:, first - 1 : last].astype(np.int64) @ [256, 1]}
     for name, (first, last) in OPTIONAL_COLUMNS[revision].items():
@@ -127,7 +128,7 @@ def _optional_fields(url: str, cards: Bytes, rows: Indices, revision: str, doubt
 
 
 def _line_names(texts: Array) -> Array:
-    """In one spelling: 1001, 01001 and 1001.00 are one line."""
+    """Return the names in one spelling: 1001, 01001 and 1001.00 are one line."""
     distinct, which = np.unique(texts, return_inverse=True)
     spelt = zip(distinct.tolist(), numbers_of(distinct), strict=True)
     return np.array([text if np.isnan(value) else b"%.2f" % value for text, value in spelt])[which]
@@ -145,8 +146,10 @@ class _Stations:
     """Sorted by line, index and point, so that a relation's receivers are evenly spaced rows."""
 
     def __init__(self, urls: tuple[str, ...], kind: str, fields: Fields) -> None:
-        self.urls, self.kind = urls, kind
-        self.names, self.points = np.unique(fields["line"]), np.unique(fields["point"])
+        self.urls = urls
+        self.kind = kind
+        self.names = np.unique(fields["line"])
+        self.points = np.unique(fields["point"])
         keys = self._key(fields["line"], fields["index"], fields["point"])
         self.keys, first, which = np.unique(keys, return_index=True, return_inverse=True)
         places = np.column_stack([fields["easting"], fields["northing"]])
@@ -161,8 +164,9 @@ class _Stations:
         self.columns = columns
 
     def _key(self, line: Array, index: Array, point: Array) -> Array:
-        """-1 for a line or a point that no station has."""
-        lines, points = np.searchsorted(self.names, line), np.searchsorted(self.points, point)
+        """Return a sortable key for each station; -1 for a line or a point that no station has."""
+        lines = np.searchsorted(self.names, line)
+        points = np.searchsorted(self.points, point)
         known = (self.names.take(lines, mode="clip") == line) & (self.points.take(points, mode="clip") == point)
         return np.where(known, (lines * 10 + np.maximum(index, 1).astype(int)) * len(self.points) + points, -1)
 
@@ -201,15 +205,17 @@ def _runs(receivers: _Stations, relations: Fields) -> tuple[Fields, Array]:
 
 
 def _by_point_number(receivers: _Stations, relations: Fields, channels: Array, uneven: Array) -> Fields:
-    """With the uneven relations split into single channels, where they step over stations such as 101.5."""
+    """Return the relations, with those that step over stations such as 101.5 split into single channels."""
     pieces = np.where(uneven, channels, 1)
     if pieces[uneven].sum() > MOST_SPLIT_CHANNELS:
         return relations
     owner = np.repeat(np.arange(len(pieces)), pieces)
     share = (np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]) / np.maximum(pieces - 1, 1)[owner]
-    split, single = {name: values[owner] for name, values in relations.items()}, uneven[owner]
+    split = {name: values[owner] for name, values in relations.items()}
+    single = uneven[owner]
     for name in ("channel", "point"):
-        first, last = split[f"first {name}"], split[f"last {name}"]
+        first = split[f"first {name}"]
+        last = split[f"last {name}"]
         first[single] = last[single] = (first + share * (last - first)).round(2)[single]
     known = receivers.find(split["receiver line"], split["receiver index"], split["first point"]) >= 0
     whole = (split["first channel"] % 1 == 0) & (channels[owner] > 1)
@@ -219,7 +225,8 @@ def _by_point_number(receivers: _Stations, relations: Fields, channels: Array, u
 def _related(
     urls: tuple[str, ...], source_fields: Fields, receiver_fields: Fields, relations: Fields, doubts: tuple[str, ...]
 ) -> Spreads:
-    sources, receivers = _Stations(urls, "source", source_fields), _Stations(urls, "receiver", receiver_fields)
+    sources = _Stations(urls, "source", source_fields)
+    receivers = _Stations(urls, "receiver", receiver_fields)
     runs, uneven = _runs(receivers, relations)
     if uneven.any():
         relations = _by_point_number(receivers, relations, runs["channels"], uneven)

@@ -12,7 +12,8 @@ from seisreg.signal.resample import resample
 
 def aligned(records: Records, axis: TimeAxis) -> Array:
     """(trace, time) float32 on the survey's axis."""
-    samples, step = records.samples(), axis.interval / records.layout.interval
+    samples = records.samples()
+    step = axis.interval / records.layout.interval
     shift = (axis.delay - records.delays()) / records.layout.interval
     if step == 1 and np.abs(shift - shift.round()).max() < 1e-6:
         return _shifted(samples, -shift.round().astype(int), axis.samples)
@@ -31,7 +32,7 @@ def _shifted(samples: Array, firsts: Array, count: int) -> Array:
 
 
 def _band_limited(samples: Array, share: float) -> Array:
-    """Without what lies above this share of the Nyquist frequency; the taper starts at 0.8 of that."""
+    """Return the samples without what lies above this share of Nyquist; the taper starts at 0.8 of that."""
     count = samples.shape[1]
     fade = ((1 - np.linspace(0, 1, count + 1) / share) / 0.2).clip(0, 1)
     spectra = np.fft.rfft(samples, 2 * count) * np.sin(np.pi / 2 * fade) ** 2

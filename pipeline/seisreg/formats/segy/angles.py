@@ -17,7 +17,8 @@ CLEARLY_BETTER = 0.02  # than another explanation's misfit
 
 def likely_angles(table: Array, offsets: Array, other_misfit: float) -> str | None:
     """The unit of angle in which these positions (sx, sy, gx, gy) give these offsets in metres, if any does."""
-    best, least = None, min(LARGEST_MISFIT, other_misfit - CLEARLY_BETTER)
+    best = None
+    least = min(LARGEST_MISFIT, other_misfit - CLEARLY_BETTER)
     for (unit, size), power, axes in itertools.product(DEGREES_IN.items(), POWERS, ([0, 1, 2, 3], [1, 0, 3, 2])):
         degrees = table[:, axes] * size * 10.0**power
         if (np.abs(degrees) > [360, 90, 360, 90]).any():
@@ -25,5 +26,6 @@ def likely_angles(table: Array, offsets: Array, other_misfit: float) -> str | No
         east, north = (degrees[:, 2:] - degrees[:, :2]).T
         lengths = METRES_A_DEGREE * np.hypot(east * np.cos(np.radians(degrees[:, 1])), north)
         if (misfit := np.abs(lengths - offsets).sum() / offsets.sum()) < least:
-            best, least = unit + f" times {10.0**-power:g}" * bool(power), misfit
+            best = f"{unit} times {10.0**-power:g}" if power else unit
+            least = misfit
     return best

@@ -26,7 +26,8 @@ NO_OFFSET_IS_LONGER = 1e5
 SMALLEST_SPREAD = 0.2  # in degrees an offset of 22 km; in metres or feet, no survey is so small
 FEWEST_SAMPLES_ACROSS = 8  # that the slowest wave takes to cross any spread, or its sampling would be of no use
 USUAL_SPREAD = 100.0  # length units for each second of record, at the least
-STEEPEST_GROUND, SHALLOWEST_WELL = 1.0, 50.0  # a slope across a whole survey, and length units
+STEEPEST_GROUND = 1.0  # a slope across a whole survey
+SHALLOWEST_WELL = 50.0  # length units
 ALONG_A_WELL = 0.9  # a correlation of height with position, which junk in that word lacks
 LONGEST_LINE = 100  # spreads
 SLOWEST_WAVE = 330.0  # length units a second: sound in air, in metres
@@ -43,8 +44,11 @@ SAME_LOGARITHM = 0.02  # within which a ratio is taken for a power of ten, or fo
 
 def clues(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
     table = np.zeros(len(records.raw), CLUE)
-    table["file"], table["position"], table["gather"] = file, records.positions().table, records.gathers()
-    table["delay"], table["peak"] = records.delays(), peaks
+    table["file"] = file
+    table["position"] = records.positions().table
+    table["gather"] = records.gathers()
+    table["delay"] = records.delays()
+    table["peak"] = peaks
     heights = records.stations(("source_elevation", "source_depth", "receiver_elevation", "receiver_water_depth"))
     table["receiver_water_depth"] = heights["receiver_water_depth"]
     table["source_height"] = heights["source_elevation"] - heights["source_depth"]
@@ -58,13 +62,15 @@ def clues(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
 
 def unplaced(positions: Positions) -> Array:
     """Traces with both ends at (0, 0), or with one there and the other at map coordinates."""
-    source, receiver = ~positions.source.any(axis=1), ~positions.receiver.any(axis=1)
+    source = ~positions.source.any(axis=1)
+    receiver = ~positions.receiver.any(axis=1)
     return (source & receiver) | ((source | receiver) & (positions.distance > NO_OFFSET_IS_LONGER))
 
 
 def position_doubts(layout: Layout, seen: Array) -> list[Doubt]:
-    """From the clues of some live traces of one file."""
-    url, options = layout.url, layout.options
+    """Return the doubts about a file's positions, from the clues of some of its live traces."""
+    url = layout.url
+    options = layout.options
     placed = seen[~unplaced(Positions.from_table(seen["position"]))]
     if not len(placed):
         return [Doubt(_no_positions(layout, seen), stops=True)] if len(seen) else []
@@ -135,7 +141,7 @@ def overflow_doubts(name: str, layout: Layout, sizes: Counter[tuple[str, int]]) 
 
 
 def _size_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Coordinates for which the offset word does not vouch may be angles, or lengths under a leftover scalar."""
+    """Return a doubt if coordinates that no offset word vouches for may be angles, or under a leftover scalar."""
     positions = Positions.from_table(placed["position"])
     longest = positions.distance.max()
     project = "Project them to a map grid first."
@@ -160,7 +166,7 @@ def _size_doubts(layout: Layout, placed: Array) -> list[Doubt]:
 
 
 def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
-    """Offsets that no wave covers, or places beyond every map: centimetres or angles without their scalar."""
+    """Return a doubt for offsets that no wave covers, or places beyond every map, as when a scalar is missing."""
     usual = float(np.median(Positions.from_table(placed["position"]).distance))
     end = placed["delay"].max() + layout.samples * layout.interval
     x, y = np.median(placed["position"].reshape(-1, 2), axis=0)
@@ -179,9 +185,10 @@ def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
 
 
 def _well_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Stations down a deviated well. Those of a vertical one share their map position, and are told by that."""
+    """Return a doubt for stations down a deviated well. Those of a vertical one are told by their shared position."""
     for end in ("receiver", "source"):
-        points, heights = getattr(Positions.from_table(placed["position"]), end), placed[f"{end}_height"]
+        points = getattr(Positions.from_table(placed["position"]), end)
+        heights = placed[f"{end}_height"]
         widths = np.ptp(points, axis=0)
         if not widths.any() or np.ptp(heights) < max(STEEPEST_GROUND * np.hypot(*widths), SHALLOWEST_WELL):
             continue
@@ -220,7 +227,7 @@ def _by_offsets(seen: Array) -> str:
 
 
 def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """The offset word is a second witness, unless it is 0 or a mere label that all traces share."""
+    """Return a doubt if the offset word contradicts the positions, unless it is 0 or a label that all share."""
     placed = placed[placed["offset"] != 0]
     if not len(placed):
         return []

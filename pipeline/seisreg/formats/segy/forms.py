@@ -22,7 +22,8 @@ MOST_ABSURD = 0.02  # of those; a quarter of all bit patterns are absurd as floa
 SMALLEST_SIGNAL = 1e-30  # of a peak; whole numbers that are read as floats come out smaller
 SMALL_WHOLE_NUMBER = 2**28  # the bits of the float 2.5e-29
 SIGNAL = 0.5  # a correlation of successive samples: scrambled bytes have none
-SMOOTHER, SAME_SMOOTHNESS = 0.3, 0.01  # differences of that
+SMOOTHER = 0.3  # a difference of that correlation which decides
+SAME_SMOOTHNESS = 0.01  # and one which is a tie
 LEAPS = 2  # times the sum of the steps between samples
 ONE_BYTE = 200  # nearly the 256 by which a shift of one multiplies
 OTHER_SIGN = {2: 10, 3: 11, 7: 15, 8: 16, 9: 12}  # the unsigned format of each signed one, and the reverse
@@ -57,7 +58,7 @@ def label_doubts(framing: Framing, order: str) -> list[Doubt]:
 
 
 def _has_other_sign(raw: Bytes, code: int, order: str) -> bool:
-    """Under the wrong sign a trace leaps across the whole range at each of its zero crossings."""
+    """Return whether the traces leap across the whole range at each zero crossing, as under the wrong sign."""
     steps = [np.abs(np.diff(decode(raw, form, order))).sum(dtype=float) for form in (code, OTHER_SIGN[code])]
     return bool(steps[0] > LEAPS * steps[1] > 0)
 
@@ -82,14 +83,15 @@ def _peak(raw: Bytes, code: int, order: str) -> float:
 
 
 def _are_whole_numbers(raw: Bytes, order: str) -> bool:
-    """Of four bytes. The bits of floats are smooth too, but as whole numbers they are never small."""
+    """Return whether the samples are 32-bit integers. Floats read so are smooth too, but never small."""
     sizes = np.abs(decode(raw, INT32, order))
     return _smoothness(raw, INT32, order) > SIGNAL and bool(np.median(sizes[sizes > 0]) < SMALL_WHOLE_NUMBER)
 
 
 def _likelier_form(raw: Bytes, code: int, order: str) -> tuple[int, str] | None:
     """Another format or byte order, if the samples make sense in that and none as they are."""
-    (kind, size, _), other = SAMPLE_FORMATS[code], "<" if order == ">" else ">"
+    (kind, size, _) = SAMPLE_FORMATS[code]
+    other = "<" if order == ">" else ">"
     if len(np.unique(raw.view(f"V{size}"))) < FEWEST_VALUES:
         return None
     if code == IBM or kind == "f":
@@ -100,14 +102,15 @@ def _likelier_form(raw: Bytes, code: int, order: str) -> tuple[int, str] | None:
         return (INT32, order) if size == 4 and _are_whole_numbers(raw, order) else None
     if size == 4 and _are_floats(raw, IEEE, order):
         return likely_float_format(raw.view(f"{order}u4").ravel()) or IEEE, order
-    own, swapped = _smoothness(raw, code, order), _smoothness(raw, code, other)
+    own = _smoothness(raw, code, order)
+    swapped = _smoothness(raw, code, other)
     # Small numbers stay smooth when their bytes are swapped, but then fill only the high ones.
     shifted = swapped > own - SAME_SMOOTHNESS and _peak(raw, code, order) > ONE_BYTE * _peak(raw, code, other)
     return (code, other) if swapped > SIGNAL and (swapped > own + SMOOTHER or shifted) else None
 
 
 def refuse_other_form(framing: Framing, order: str, options: ReadOptions) -> None:
-    """`order` is that in which the samples are read. What the job states is believed."""
+    """Refuse samples that make sense only in another format or byte `order`, unless the job states theirs."""
     code, likelier = _likelier_form(probed_bytes(framing), framing.format, order) or (framing.format, order)
     if likelier != order and not options.sample_byte_order:
         raise UserError(
@@ -125,13 +128,14 @@ def refuse_other_form(framing: Framing, order: str, options: ReadOptions) -> Non
 
 
 def refuse_other_size(framing: Framing) -> None:
-    """If the trace headers lie as they would with samples of another size: vendors had codes of their own."""
+    """Refuse a file whose trace headers lie as with samples of another size: vendors had codes of their own."""
     for code in USUAL_FORMATS.values():
         other = replace(framing, format=code)
         if other.stride == framing.stride or other.spare or other.whole < 2 or other.agreement() < 1:
             continue
         code, _ = _likelier_form(probed_bytes(other), code, other.order) or (code, None)
-        size, stated = SAMPLE_FORMATS[code][1], SAMPLE_FORMATS[framing.format]
+        size = SAMPLE_FORMATS[code][1]
+        stated = SAMPLE_FORMATS[framing.format]
         raise UserError(
             f"{framing.url}: its sample format, {framing.format}, means {stated[2]}s, but its "
             f"trace headers lie as with {framing.samples} samples of {8 * size} bits. If those are "
@@ -140,7 +144,7 @@ def refuse_other_size(framing: Framing) -> None:
 
 
 def refuse_fixed_point(framing: Framing) -> None:
-    """Format 4 is obsolete, and vendors used its code for floats. `framing` takes the samples for 32-bit integers."""
+    """Refuse format 4, whose code vendors also used for floats. `framing` takes the samples for 32-bit integers."""
     fault = f"{framing.url}: sample format 4, fixed point with gain, is obsolete and is not read."
     likelier = (
         _likelier_form(probed_bytes(framing), INT32, framing.order) if framing.samples and framing.whole else None

@@ -98,7 +98,8 @@ def _count_text(url: str, starts: range) -> int:
 
 def _starts(url: str, label: int, size: int, binary: np.void) -> list[int]:
     """Where the traces may start, the likeliest first."""
-    blocks, stated = range(label + FILE_HEADER_BYTES, size - TEXT_BYTES, TEXT_BYTES), int(binary["extended_texts"])
+    blocks = range(label + FILE_HEADER_BYTES, size - TEXT_BYTES, TEXT_BYTES)
+    stated = int(binary["extended_texts"])
     counts = [stated] if 0 <= stated <= MOST_TEXT_HEADERS else []
     if stated == -1:
         for count, block in enumerate(_text_blocks(url, blocks), 1):
@@ -115,7 +116,7 @@ def _starts(url: str, label: int, size: int, binary: np.void) -> list[int]:
 
 
 def revision_of(binary: np.void) -> int:
-    """0, 1 or 2. Writers disagree on which byte is the major number."""
+    """Return the revision, 0, 1 or 2. Writers disagree on which byte is the major number."""
     return max((part for part in divmod(int(binary["revision"]), 256) if part in (1, 2)), default=0)
 
 
@@ -129,9 +130,11 @@ def segy_frames(url: str, label: int, size: int, binary: np.void) -> Iterator[tu
     trailers = [int(binary["trailers"])] if 0 < binary["trailers"] <= MOST_TEXT_HEADERS else []
     found = _count_text(url, range(size - TEXT_BYTES, FILE_HEADER_BYTES, -TEXT_BYTES))
     if revision_of(binary) == 2:
-        extras, trailers = [*extras, 0], [*trailers, found, 0]
+        extras = [*extras, 0]
+        trailers = [*trailers, found, 0]
     else:
-        extras, trailers = [0, *extras], [found, 0, *trailers]
+        extras = [0, *extras]
+        trailers = [found, 0, *trailers]
     for start, extra, trailer in itertools.product(
         _starts(url, label, size, binary), *(dict.fromkeys(counts) for counts in (extras, trailers))
     ):
@@ -139,29 +142,34 @@ def segy_frames(url: str, label: int, size: int, binary: np.void) -> Iterator[tu
 
 
 def commonest(values: Array) -> int:
-    """Of the values that are not 0; 0 if there are none."""
+    """Return the commonest of the values that are not 0; 0 if there are none."""
     return next((value for value, _ in Counter(values.tolist()).most_common() if value), 0)
 
 
 def walk(framing: Framing) -> Iterator[tuple[Run, int]]:
     """Follow the sample count of each trace header to the next. Yields each run with its count of whole traces."""
-    number, byte = 0, framing.start
+    number = 0
+    byte = framing.start
     for _ in range(MOST_LENGTH_CHANGES):
         if byte + framing.header_bytes > framing.end:
             return
         samples = int(framing.words_at([byte])["samples"][0])
-        stride, count, batch = framing.length(samples), 0, 4
+        stride = framing.length(samples)
+        count = 0
+        batch = 4
         room = (framing.end - byte) // stride
         if not samples or not room:
             return
         while count < room:
             starts = [byte + stride * trace for trace in range(count, min(count + batch, room))]
             same = framing.words_at(starts)["samples"] == samples
-            count, batch = count + int(np.append(same, False).argmin()), min(4 * batch, 4096)
+            count = count + int(np.append(same, False).argmin())
+            batch = min(4 * batch, 4096)
             if not same.all():
                 break
         yield (number, byte, samples), count
-        number, byte = number + count, byte + count * stride
+        number = number + count
+        byte = byte + count * stride
     raise UserError(
         f"{framing.url}: the trace length changes over {MOST_LENGTH_CHANGES:,} times. Pad the traces first."
     )

@@ -16,7 +16,8 @@ Place = tuple[int, str]  # the first byte, and a type as a job names it
 SMALLEST_COORDINATE = 1e-3  # but for 0; integers that are read as floats come out far smaller
 OFFSET_MISFIT = 0.02  # of the mean offset, by which the distance between the true ends misses the offset word
 MAP_COORDINATE = 1e4  # and above; counters and heights are smaller
-FEWEST_LINES, WIDEST_NUMBERING = 4, 1e5  # of a word that counts bins
+FEWEST_LINES = 4  # distinct values of a word that counts bins
+WIDEST_NUMBERING = 1e5  # the range of such a word
 LINE_MISFIT = 0.65  # of a step between lines: half a bin of rounding, and a little scatter
 
 
@@ -28,7 +29,8 @@ def _values(records: Records, byte: int, kind: str) -> Array:
 
 def _point_pairs(records: Records) -> dict[Place, Array]:
     """Neighbouring words that could be an x and a y, as complex numbers."""
-    pairs, offset = {}, records.layout.place("offset")[0]
+    pairs = {}
+    offset = records.layout.place("offset")[0]
     for kind, size in (("int32", 4), ("float32", 4), ("ibm32", 4), ("float64", 8)):
         for byte in range(1, TRACE_HEADER_BYTES - 2 * size + 2, 2):
             if byte - 4 < offset < byte + 2 * size:

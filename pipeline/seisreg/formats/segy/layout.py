@@ -188,7 +188,8 @@ def _continues(framing: Framing) -> bool:
 def _segy_framings(url: str, label: int, size: int, order: str, binary: np.void, options: ReadOptions) -> list[Framing]:
     code = options.sample_format or int(binary["format"])
     if code == FIXED_POINT:
-        start, samples = min(label + FILE_HEADER_BYTES, size), int(binary["samples"])
+        start = min(label + FILE_HEADER_BYTES, size)
+        samples = int(binary["samples"])
         refuse_fixed_point(Framing(url, order, INT32, start, size, TRACE_HEADER_BYTES, samples))
     if size < label + FILE_HEADER_BYTES + TRACE_HEADER_BYTES:
         raise UserError(f"{url}: holds no traces after its file headers. Check that the file is whole.")
@@ -216,7 +217,8 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
             f"{url}: its trace headers look like junk, so only the binary header gives the time axis. "
             f"If that is right, set {remedy('samples', framing.samples)} and `interval_ms`."
         )
-        words, interval = words[:1], _interval(url, 0, binary, options)
+        words = words[:1]
+        interval = _interval(url, 0, binary, options)
         stated = {"samples": framing.samples, "interval_ms": 1000 * interval, "delay_ms": options.delay_ms or 0.0}
         options = options.model_copy(update=stated)
     labelled_unit = None if binary is None else MEASUREMENTS.get(int(binary["measurement"]))

@@ -37,7 +37,8 @@ STUCK = 0.1  # of the peak, above which a value that fills the last quarter of a
 
 def trace_levels(samples: Samples) -> Array:
     """A row of LEVEL for each trace."""
-    table, sizes = np.zeros(len(samples), LEVEL), np.abs(samples)
+    table = np.zeros(len(samples), LEVEL)
+    sizes = np.abs(samples)
     places = sizes.argmax(axis=1)
     table["peak"] = table["level"] = peaks = sizes[np.arange(len(sizes)), places]
     table["marked"] = peaks > LARGEST_SIGNAL
@@ -71,7 +72,10 @@ def _stands_out(sizes: Samples, firsts: Array, peaks: Array) -> Mask:
 
 
 def _describe_abrupt(table: Array, rows: Array, sizes: Samples, pairs: Array) -> None:
-    """Of the traces whose peak stands out. A clipped arrival repeats its peak too, but has flanks nearly as high."""
+    """Fill in the rows of the traces whose peak stands out.
+
+    Of the traces whose peak stands out. A clipped arrival repeats its peak too, but has flanks nearly as high.
+    """
     peaks = table["peak"][rows]
     at_peak = sizes == peaks[:, None]
     others = np.where(at_peak, 0, sizes)
@@ -84,7 +88,10 @@ def _describe_abrupt(table: Array, rows: Array, sizes: Samples, pairs: Array) ->
 
 
 def _is_burst(samples: Samples, places: Array, peaks: Array) -> Mask:
-    """Damage after the anti-alias filter, as in telemetry or on tape, fills the band up to Nyquist."""
+    """Return whether each trace's peak is a burst.
+
+    Damage after the anti-alias filter, as in telemetry or on tape, fills the band up to Nyquist.
+    """
     near = (places[:, None] + np.arange(-BURST_REACH, BURST_REACH + 1)).clip(0, samples.shape[1] - 1)
     roughness = np.abs(np.diff(np.take_along_axis(samples, near, axis=1), ROUGHNESS_ORDER)).max(axis=1)
     burst = roughness > ROUGHEST_PULSE * 2**ROUGHNESS_ORDER * peaks
@@ -127,7 +134,7 @@ def _has_known_mark(samples: Samples, peaks: Array) -> Mask:
 
 
 def _is_biased(samples: Samples) -> Mask:
-    """The median must be off zero too: a pulse of one sign has a mean, and is no bias."""
+    """Return whether each trace has a bias. Its median must be off zero too: a pulse of one sign has a mean."""
     count = samples.shape[1]
     means = np.einsum("ij->i", samples) / count
     spreads = np.sqrt(np.maximum(np.einsum("ij,ij->i", samples, samples) / count - means**2, 0))
@@ -139,13 +146,13 @@ def _is_biased(samples: Samples) -> Mask:
 
 
 def without_marks(samples: Samples, mark: float | Literal["nan"]) -> Samples:
-    """In place, with zeros for the mark. An IBM float holds it to 21 bits, and `nan` stands for infinity too."""
+    """Return the samples, with the mark zeroed in place. An IBM float holds it to 21 bits; `nan` takes infinity."""
     samples[~np.isfinite(samples) if mark == "nan" else np.isclose(samples, np.float64(mark), rtol=2e-6, atol=0)] = 0
     return samples
 
 
 def without_bias(samples: Samples) -> Samples:
-    """In place, less each trace's mean. The zeros of a mute stay."""
+    """Return the samples, with each trace's mean subtracted in place. The zeros of a mute stay."""
     live = samples != 0
     with np.errstate(over="ignore", invalid="ignore"):
         means = samples.sum(axis=1, dtype=float) / np.maximum(live.sum(axis=1), 1)

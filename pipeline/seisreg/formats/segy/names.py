@@ -61,7 +61,7 @@ def own_name(name: object, allowed: Collection[str]) -> str:
 
 
 def component_number(name: str) -> int:
-    """Of a component's name, its trace id, or its SPS point code."""
+    """Return the number of a component that is given by its name, its trace id, or its SPS point code."""
     if name.lower() in COMPONENTS:
         return COMPONENTS[name.lower()]
     if name.isascii() and name.removeprefix("-").isdecimal() and len(name) < 10:

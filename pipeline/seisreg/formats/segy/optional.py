@@ -13,6 +13,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
+from seisreg.formats.claims import claimed_unit
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.layout import Layout, read_layout
 from seisreg.formats.segy.options import ReadOptions, remedy
@@ -24,6 +25,7 @@ WIDEST_WEIGHTING = 24  # bits between the weakest and the strongest trace: all t
 WIDEST_TRANSDUCTION = 1e6  # between the least and the most sensitive sensor
 LARGEST_PLAIN_GAIN = 100  # a mantissa with neither power nor unit, above which it is more likely a vendor's number
 TRANSDUCTION_UNITS = range(-1, 11)
+UNIT_NAMES = {"m": "metres", "ft": "feet"}
 EVENED = 0.5  # gains that leave so small a share of the spread of the traces' levels, in dB, are meant to be applied
 
 
@@ -35,7 +37,7 @@ class Verdict(NamedTuple):
 
 def open_file(url: str, options: ReadOptions) -> Layout:
     """The layout of a file, with the words that are not believed."""
-    layout = replace(read_layout(url, options), ignored=frozenset(options.ignore_words))
+    layout = replace(_with_claimed_unit(read_layout(url, options)), ignored=frozenset(options.ignore_words))
     probes = probe(layout)
     ignored = set(layout.ignored)
     doubts = list(layout.doubts)
@@ -50,6 +52,21 @@ def open_file(url: str, options: ReadOptions) -> Layout:
             cure = f"To apply them set {believe}; to pass them over, {remedy('ignore_words', [name])}."
             doubts.append(Doubt(f"{url}: {verdict.remark}. {cure}", verdict.stops))
     return replace(layout, ignored=frozenset(ignored), doubts=tuple(doubts))
+
+
+def _with_claimed_unit(layout: Layout) -> Layout:
+    """Return the layout with the unit that its text header names, where its binary header names none."""
+    if layout.options.unit or not (claim := claimed_unit(layout.text)):
+        return layout
+    unit, line = claim
+    if unit == layout.unit:
+        return replace(layout, states_unit=True)
+    said = f"{layout.url}: its text header says that lengths are in {UNIT_NAMES[unit]} ({line!r})"
+    if layout.states_unit:
+        text = f"{said}, and bytes 3255-3256 {UNIT_NAMES[layout.unit]}. Set {remedy('unit', unit)}, or {layout.unit}."
+        return replace(layout, doubts=(*layout.doubts, Doubt(text, stops=True)))
+    doubt = Doubt(f"{said}, and they are read so. To confirm that, set {remedy('unit', unit)}.")
+    return replace(layout, unit=unit, states_unit=True, doubts=(*layout.doubts, doubt))
 
 
 def probe(layout: Layout, read: Callable[[Layout, Array], Records] = read_headers) -> Records:
@@ -90,7 +107,7 @@ def _time_scalar(probes: Records) -> Verdict:
 
 
 def _weighting(probes: Records) -> Verdict:
-    """A file that was converted to floats often keeps the factors that have already been applied."""
+    """Return the verdict on the weighting factors. A file that was converted to floats often keeps applied ones."""
     factors = probes.word("weighting")
     sound = sound_weightings(factors).all() and np.ptp(factors[factors != 0]) <= WIDEST_WEIGHTING
     span = f"bytes 169-170 hold {factors.min():g} to {factors.max():g}"
@@ -143,7 +160,7 @@ _JUDGES: dict[str, Callable[[Records], Verdict]] = {
 
 
 def refuse_odd_gains(records: Records, numbers: Array) -> None:
-    """A word that made sense in the probed traces must do so in all: else some would be scaled and some not."""
+    """Refuse a gain word that made sense in the probed traces and not in these: only some would be scaled."""
     sound = {
         "weighting": sound_weightings(records.word("weighting")),
         "transduction": sound_transductions(records.word("transduction"), records.word("transduction_power")),

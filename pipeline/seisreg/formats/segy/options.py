@@ -38,7 +38,7 @@ def remedy(key: str, value: object) -> str:
 
 
 def _mark(given: Any) -> Any:
-    """NaN is kept as a word, since a store's JSON has no such number."""
+    """Return the mark for no value. NaN is kept as a word, since a store's JSON has no such number."""
     if given is None:
         return None
     try:
@@ -80,7 +80,7 @@ Byte = Annotated[int, Field(ge=1), BeforeValidator(_byte_number)]  # counted fro
 
 
 def typed_by_name(word: dict[str, Any]) -> dict[str, Any]:
-    """A word whose `byte` is the name of a standard one has that one's type, unless it states its own."""
+    """Return the word; if its `byte` names a standard one, with that one's type unless it states its own."""
     return named_place(word["byte"]) | word if _is_name(word.get("byte")) else word
 
 

@@ -61,7 +61,8 @@ class Records:
 
     def word(self, name: str) -> Array:
         """A word from where the job says that it is, as float64; 0 where it is not finite or not believed."""
-        layout, moved = self.layout, self.layout.options.words.get(name)
+        layout = self.layout
+        moved = self.layout.options.words.get(name)
         is_su_own = layout.kind == "su" and not moved and layout.place(name)[0] > 180
         if is_su_own or name in layout.ignored:
             return np.zeros(len(self.raw))
@@ -71,14 +72,16 @@ class Records:
         return np.where(np.abs(values) < 1e18, values, 0)
 
     def _measure(self, name: str, scalar: Array) -> Array:
-        """A scalar applies to integers; a float holds its own scale."""
+        """Return a word under its scalar, which applies to integers; a float holds its own scale."""
         moved = self.layout.options.words.get(name)
         return self.word(name) if moved and "int" not in (moved.type or "int") else scaled(self.word(name), scalar)
 
     def headers(self) -> Array:
         """(trace, 240) bytes, big-endian, that say in revision 1 what was read from these traces."""
-        headers, options = self._big_endian(), self.layout.options
-        scalar, moved = options.coordinate_scalar, options.words.keys() & {*COORDINATES, "scalar"}
+        headers = self._big_endian()
+        options = self.layout.options
+        scalar = options.coordinate_scalar
+        moved = options.words.keys() & {*COORDINATES, "scalar"}
         if scalar is not None and not moved and scalar == round(scalar) and abs(scalar) <= 32767:
             view(headers)["scalar"] = scalar
         view(headers)["time_scalar"] = self._scalar("time_scalar")
@@ -93,19 +96,22 @@ class Records:
         return headers
 
     def _clear_gains(self, headers: Bytes) -> None:
-        """What the samples have been multiplied by must not be applied again."""
-        words, transduced = view(headers), self.word("transduction") != 0
+        """Reset the gain words that the samples have been multiplied by, so that no reader applies them again."""
+        words = view(headers)
+        transduced = self.word("transduction") != 0
         if "weighting" not in self.layout.ignored:
             words["weighting"] = 0
         if "transduction" not in self.layout.options.words:
-            words["transduction"][transduced], words["transduction_power"][transduced] = 1, 0
+            words["transduction"][transduced] = 1
+            words["transduction_power"][transduced] = 0
             words["value_unit"][transduced] = words["transduction_unit"][transduced]
 
     def _big_endian(self) -> Array:
         layout = self.layout
         if layout.order == ">":
             return self.raw[:, :TRACE_HEADER_BYTES].copy()
-        sizes, source = WORD_SIZES[layout.kind], np.arange(TRACE_HEADER_BYTES)
+        sizes = WORD_SIZES[layout.kind]
+        source = np.arange(TRACE_HEADER_BYTES)
         spans = list(zip(np.cumsum([0, *sizes[:-1]]), sizes, strict=True))
         spans += [(byte - 1, np.dtype(kind).itemsize) for byte, kind in map(layout.place, layout.options.words)]
         for first, size in spans:
@@ -116,7 +122,7 @@ class Records:
         return self.raw.take(source, axis=1)
 
     def positions(self) -> Positions:
-        """All four coordinates are 0 where a trace has none."""
+        """Return the sources and receivers. All four coordinates are 0 where a trace has none."""
         options = self.layout.options
         if self.layout.sps:
             located = self._located("source_x", "source_y", "receiver_x", "receiver_y")
@@ -127,7 +133,8 @@ class Records:
             table = Positions.around(centres, offsets).table
         elif options.from_offsets:
             behind = 0.5 if options.geometry == "offsets" else 0.0
-            table, offset = np.zeros((len(self.raw), 4)), self.word("offset")
+            table = np.zeros((len(self.raw), 4))
+            offset = self.word("offset")
             table[:, 0] = self.gathers() * (options.gather_spacing or 0) - behind * offset
             table[:, 2] = table[:, 0] + offset
         else:
@@ -147,7 +154,7 @@ class Records:
         return np.column_stack([self.word("inline"), self.word("crossline"), self.coordinates("cdp_x", "cdp_y")])
 
     def _extended(self, table: Array) -> Array:
-        """Revision 2 may repeat the coordinates as doubles in a second header; those that are not 0 prevail."""
+        """Return the coordinates, replaced by the doubles of revision 2's second header where those are not 0."""
         if self.layout.header_bytes == TRACE_HEADER_BYTES or self.layout.options.words.keys() & set(COORDINATES):
             return table
         second = self.raw[:, TRACE_HEADER_BYTES : 2 * TRACE_HEADER_BYTES]
@@ -177,21 +184,23 @@ class Records:
 
     def stations(self, names: tuple[str, ...] = STATION_WORDS) -> dict[str, Array]:
         """Elevations, depths and datums, and statics in ms. What SPS or P1/90 files give prevails."""
-        heights, times = self._scalar("elevation_scalar"), self._scalar("time_scalar")
+        heights = self._scalar("elevation_scalar")
+        times = self._scalar("time_scalar")
         values = {name: self._measure(name, heights if name in HEIGHTS else times) for name in names}
         for name, located in self._located(*names).items():
             values[name] = np.where(located != 0, located, values[name])
         return values
 
     def elevations(self) -> Array:
-        """(trace, 2): of the source and the receiver."""
+        """Return (trace, 2): the elevations of the source and the receiver."""
         return np.column_stack(list(self.stations(ELEVATIONS).values()))
 
     def components(self) -> Array:
         """What each trace has measured: by the word that the job names, its trace id, or its SPS point code."""
         if "component" in self.layout.options.words:
             return self.word("component").clip(-(2**31), 2**31).astype(np.int64)
-        kind, otherwise = self.word("kind"), np.full(len(self.raw), UNLABELLED, np.int64)
+        kind = self.word("kind")
+        otherwise = np.full(len(self.raw), UNLABELLED, np.int64)
         if codes := self._located("receiver_code"):
             otherwise = np.where(codes["receiver_code"] > 0, FIRST_POINT_CODE + codes["receiver_code"], UNLABELLED)
         return np.where(is_component(kind), kind, otherwise).astype(np.int64)
@@ -220,8 +229,9 @@ class Records:
         return self.gained(self.stored_samples())
 
     def stored_samples(self) -> Array:
-        """Before any gain, but without the mark and the bias that the job names."""
-        layout, options = self.layout, self.layout.options
+        """Return the samples before any gain, but without the mark and the bias that the job names."""
+        layout = self.layout
+        options = self.layout.options
         samples = decode(self.raw[:, layout.header_bytes :], layout.format, layout.sample_order)
         if options.no_value:
             samples = without_marks(samples, options.no_value)
@@ -229,7 +239,8 @@ class Records:
 
     def gained(self, samples: Array) -> Array:
         """(trace, any) float32, multiplied in place by each trace's weighting and transduction constant."""
-        weighting, mantissa = self.word("weighting"), self.word("transduction")
+        weighting = self.word("weighting")
+        mantissa = self.word("transduction")
         if not weighting.any() and not mantissa.any():
             return samples
         power = self.word("transduction_power")
@@ -266,7 +277,8 @@ def _read_uneven(layout: Layout, numbers: Array) -> Records:
     runs = np.array(layout.runs)
     first, byte, samples = runs[np.searchsorted(runs[:, 0], numbers, side="right") - 1].T
     lengths = layout.header_bytes + samples * (layout.length(1) - layout.header_bytes)
-    packed, raw = np.empty(lengths.sum(), np.uint8), np.zeros((len(numbers), layout.stride), np.uint8)
+    packed = np.empty(lengths.sum(), np.uint8)
+    raw = np.zeros((len(numbers), layout.stride), np.uint8)
     storage.read_into(packed.data, layout.url, (byte + (numbers - first) * lengths).tolist(), lengths.tolist())
     raw[np.arange(layout.stride) < lengths[:, None]] = packed
     return Records(layout, raw)

@@ -6,7 +6,9 @@ import numpy as np
 
 from seisreg.arrays import Array
 
-IBM, FIXED_POINT, IEEE = 1, 4, 5
+IBM = 1
+FIXED_POINT = 4
+IEEE = 5
 SAMPLE_FORMATS = {  # code: (kind, bytes, name)
     1: ("u", 4, "IBM float"),
     2: ("i", 4, "32-bit integer"),
@@ -32,7 +34,7 @@ with np.errstate(over="ignore"):
 
 
 def from_ibm(bits: Array) -> Array:
-    """Exact. What float32 cannot hold comes out not finite.
+    """Return IBM floats as float32, exactly. What float32 cannot hold comes out not finite.
 
     segyio 1.9.14 misreads fractions that are not normalized, which field files have: 0x41010000 is 0.0625, not 0.53125.
     """

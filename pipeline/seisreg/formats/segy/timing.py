@@ -23,7 +23,7 @@ MOST_CHANGES = 0.1  # of the neighbours in a gather, between which a true delay 
 
 
 def timing_doubts(layout: Layout, seen: Array) -> list[Doubt]:
-    """From the clues of some live traces of one file."""
+    """Return the doubts about a file's time axis, from the clues of some of its live traces."""
     placed = seen[~unplaced(Positions.from_table(seen["position"]))]
     doubts = _depth_doubts(layout, seen) + _interval_doubts(layout, placed)
     return doubts + _delay_doubts(layout, placed) + _lag_doubts(layout, placed)
@@ -65,8 +65,9 @@ def _varies_within(stations: Array, delays: Array) -> bool:
 
 
 def _delay_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """A recorder's delay belongs to a shot or to a node. Picks and statics in that word belong to each trace."""
-    delays, positions = placed["delay"], Positions.from_table(placed["position"])
+    """Return a doubt if delays belong to each trace, as picks and statics do, and not to a shot or a node."""
+    delays = placed["delay"]
+    positions = Positions.from_table(placed["position"])
     if "delay" in layout.options.words or len(np.unique(delays)) <= FEW_DELAYS:
         return []  # the samples will show whether so few are delays
     if not _varies_within(positions.source, delays):

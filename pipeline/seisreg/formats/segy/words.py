@@ -9,7 +9,9 @@ import numpy as np
 
 from seisreg.arrays import Array, Bytes
 
-TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
+TEXT_BYTES = 3200
+FILE_HEADER_BYTES = 3600
+TRACE_HEADER_BYTES = 240
 
 # name: (first byte, counted from 1; type)
 TRACE_WORDS = {
@@ -126,12 +128,13 @@ def view(headers: Bytes, words: dict[str, tuple[int, str]] = TRACE_WORDS, order:
 
 @functools.lru_cache(maxsize=512)  # it takes longer to make than to read a word of a batch of traces
 def _fields(words: tuple[tuple[str, tuple[int, str]], ...], order: str, size: int) -> np.dtype:
-    offsets, formats = [byte - 1 for _, (byte, _) in words], [order + kind for _, (_, kind) in words]
+    offsets = [byte - 1 for _, (byte, _) in words]
+    formats = [order + kind for _, (_, kind) in words]
     return np.dtype({"names": [name for name, _ in words], "offsets": offsets, "formats": formats, "itemsize": size})
 
 
 def scaled(values: Array, scalar: Array) -> Array:
-    """A negative SEG-Y scalar divides, a positive one multiplies, and 0 means 1."""
+    """Return values under a SEG-Y scalar: a negative one divides, a positive one multiplies, and 0 means 1."""
     size = np.maximum(np.abs(scalar.astype(np.float64)), 1)
     return np.where(scalar < 0, values / size, values * size)
 
@@ -141,7 +144,8 @@ def pending_statics(words: Mapping[str, Array]) -> Array:
 
     A total beside no such statics is of another correction.
     """
-    source, receiver = words["source_static"], words["receiver_static"]
+    source = words["source_static"]
+    receiver = words["receiver_static"]
     return np.where((source == 0) & (receiver == 0), 0.0, source + receiver - words["total_static"])
 
 
@@ -154,10 +158,10 @@ def is_dead(kind: Array) -> Array:
 
 
 def is_auxiliary(kind: Array) -> Array:
-    """By the trace id: time breaks, upholes, sweeps, signatures, the vibrator's own channels, and tables of pairs."""
+    """Return which ids are of time breaks, upholes, sweeps, signatures, a vibrator's channels, or tables of pairs."""
     return ((kind >= 4) & (kind <= 10)) | ((kind >= 18) & (kind <= 24))
 
 
 def is_component(kind: Array) -> Array:
-    """By the trace id: pressure and the axes of a sensor, and the other fields of revision 2."""
+    """Return which ids are of pressure, the axes of a sensor, or the other fields of revision 2."""
     return ((kind >= 11) & (kind <= 17)) | ((kind >= 26) & (kind <= 41))

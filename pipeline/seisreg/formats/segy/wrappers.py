@@ -40,7 +40,7 @@ def _is_file_header(block: bytes) -> bool:
 
 
 def refuse_swapped_pairs(framing: Framing, head: Bytes) -> None:
-    """Such a file passes for little-endian in every word of two bytes, and is wrong in every word of four."""
+    """Refuse bytes swapped in pairs, which pass for little-endian in words of two bytes and not in those of four."""
     text = decode_text(head[:TEXT_BYTES].tobytes()) or ""
     cards_swapped = text[1::80].count("C") > MOST_CARDS > text[::80].count("C")
     words = framing.words_at(framing.probed())
@@ -55,7 +55,7 @@ def refuse_swapped_pairs(framing: Framing, head: Bytes) -> None:
 
 
 def refuse_join_at(framing: Framing, byte: int) -> None:
-    """If another file starts where a trace should."""
+    """Refuse the file if another starts at this byte, where a trace should."""
     block = storage.read(framing.url, byte, min(byte + LABEL_BYTES + FILE_HEADER_BYTES, framing.end))
     if _is_file_header(block[label_bytes(block) :]):
         raise UserError(
@@ -77,7 +77,7 @@ def refuse_misfit(framings: list[Framing]) -> None:
 
 
 def refuse_slip_at(framing: Framing, byte: int) -> None:
-    """If the trace that should end at this byte is longer or shorter than its header says, and like ones follow."""
+    """Refuse the file if the trace that should end at this byte is not as long as its header says."""
     stride = framing.stride
     previous = byte - stride
     if previous < framing.start or byte + framing.header_bytes > framing.end:
@@ -100,7 +100,8 @@ def refuse_slip_at(framing: Framing, byte: int) -> None:
 def _end_of_first_run(framing: Framing) -> int:
     """By bisection, a byte at which trace headers like the first stop."""
     (first,) = framing.words_at([framing.start])
-    like, unlike = 0, framing.whole
+    like = 0
+    unlike = framing.whole
     for number in [(byte - framing.start) // framing.stride for byte in framing.probed()]:
         if not _is_like(framing, number, first):
             unlike = number

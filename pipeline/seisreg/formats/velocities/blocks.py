@@ -31,7 +31,9 @@ def has_blocks(head: str) -> bool:
 
 
 def read_blocks(url: str, text: str) -> Table:
-    listing, place, columns = Listing(url), Place(), PLAIN_COLUMNS
+    listing = Listing(url)
+    place = Place()
+    columns = PLAIN_COLUMNS
     for number, whole in enumerate(text.split("\n"), 1):
         line = whole.partition("#")[0].strip()
         if heading := _heading(line):

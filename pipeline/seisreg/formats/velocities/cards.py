@@ -8,7 +8,10 @@ from seisreg.errors import UserError
 from seisreg.formats.tables import Table
 from seisreg.formats.velocities.listing import NUMBERS_START, Listing, Place, number_in
 
-VELF_PAIRS_START, VELF_WIDTH, SPNT_WIDTH, ROW_WIDTH = 20, 5, 10, 8  # columns
+VELF_PAIRS_START = 20  # columns before the first pick
+VELF_WIDTH = 5  # columns of a number
+SPNT_WIDTH = 10
+ROW_WIDTH = 8
 SMALLEST_MAP_NUMBER = 10_000  # tells an unlabelled coordinate from a line number
 _CARD = re.compile(r"[ \t]*(VELF|SPNT|HANDVEL|VFUNC|LINE)(?![A-Z_])", re.IGNORECASE)
 _REMARK_START = re.compile(r"\s*([*#!/]|END\b|COM\d|CONT|AREA|INFO|$)", re.IGNORECASE)
@@ -38,7 +41,8 @@ def _fields(text: str, width: int) -> list[str]:
 
 
 def read_cards(url: str, text: str) -> Table:
-    listing, cards = Listing(url), _Cards(url)
+    listing = Listing(url)
+    cards = _Cards(url)
     for number, line in enumerate(text.split("\n"), 1):
         if card := _CARD.match(line):
             pairs = cards.read(listing, number, card[1].upper(), line.lstrip())
@@ -74,9 +78,10 @@ class _Cards:
         return [number_in(self.url, line, field, "a number of its card") for field in fields]
 
     def move_to(self, x: float, y: float) -> None:
-        """From `* SP number x y`. Among HANDVEL cards that is only a remark."""
+        """Take the place of a heading `* SP number x y`. Among HANDVEL cards that is only a remark."""
         if not self.rows_follow:
-            self.place, self.awaits_velf = self.line | {"x": x, "y": y}, True
+            self.place = self.line | {"x": x, "y": y}
+            self.awaits_velf = True
 
     def read(self, listing: Listing, number: int, name: str, card: str) -> list[float]:
         """Returns the picks on the card."""
@@ -86,16 +91,20 @@ class _Cards:
         if name == "LINE":
             self.line = {"line": listing.line_number(rest.strip(" \t=:"))}
         elif name == "SPNT":
-            self.place, self.awaits_velf = self.line | self._spnt(listing, number, rest), True
+            self.place = self.line | self._spnt(listing, number, rest)
+            self.awaits_velf = True
         else:
-            self.place, self.rows_follow = self.line | self._heading(number, name, rest), True
+            self.place = self.line | self._heading(number, name, rest)
+            self.rows_follow = True
         return []
 
     def _velf(self, number: int, card: str) -> list[float]:
         """The function's number, which later cards may leave out; perhaps another; five pairs from column 21."""
-        before, after = card[len("VELF") : VELF_PAIRS_START].split(), card[VELF_PAIRS_START:]
+        before = card[len("VELF") : VELF_PAIRS_START].split()
+        after = card[VELF_PAIRS_START:]
         if len(before) == 2 and _fills_columns(after, VELF_WIDTH) and len(after.rstrip()) % (2 * VELF_WIDTH) == 0:
-            before, in_columns = before[:1], True
+            before = before[:1]
+            in_columns = True
         else:
             in_columns = len(before) <= 1 and " " in card[VELF_PAIRS_START - 1 : VELF_PAIRS_START + 1]
         fields = before + _fields(after, VELF_WIDTH) if in_columns else _fields(card[len("VELF") :], VELF_WIDTH)

@@ -14,7 +14,9 @@ from seisreg.geometry.velocity import MOST_KNOTS, VelocityField
 
 # "ms" is what is left of "m/s" without punctuation.
 METRES_A_SECOND = {"m/s": 1.0, "ms": 1.0, "ft/s": 0.3048, "km/s": 1000.0, "kft/s": 304.8}
-SLOWEST, FASTEST, FASTEST_TYPICAL = 30.0, 15_000.0, 7500.0  # m/s
+SLOWEST = 30.0  # m/s; a smaller number is in km/s
+FASTEST = 15_000.0  # m/s; a greater one is in ft/s
+FASTEST_TYPICAL = 7500.0  # likewise, of the median
 FASTEST_LAYER = 10_000.0  # m/s; no rock in the crust or under it is faster
 SHORTEST_FUNCTION = 3  # picks; shorter rising runs are what any shuffled table has
 LATEST_IN_SECONDS = 20  # no function in milliseconds ends so early, and none in seconds much later
@@ -25,7 +27,7 @@ RMS_IN_TIME = "Export RMS velocities against two-way time"
 
 
 def refuse_other_kinds(url: str, remarks: Sequence[str]) -> None:
-    """By what the file's own text says."""
+    """Refuse velocities that the file's own text calls anything but RMS ones in two-way time."""
     other = claims_other_velocities(remarks)
     if depth := claims_depth(remarks, of_velocities=True):
         kind = "interval or average velocities" if other else "velocities"
@@ -59,7 +61,8 @@ def speeds(url: str, velocities: Floats, stated: str | None, unit: str) -> Array
     stated = stated or f"{unit}/s"
     if stated not in METRES_A_SECOND:
         raise UserError(f"{url}: its velocities are headed {stated}. Give them in {unit}/s.")
-    metric, name = velocities * METRES_A_SECOND[stated], stated.replace("ms", "m/s")
+    metric = velocities * METRES_A_SECOND[stated]
+    name = stated.replace("ms", "m/s")
     if metric.min() <= 0:
         raise UserError(f"{url}: a velocity of {velocities.min():g} is not positive. Correct or remove that pick.")
     if metric.min() < SLOWEST:
@@ -76,7 +79,7 @@ def speeds(url: str, velocities: Floats, stated: str | None, unit: str) -> Array
 
 
 def check_functions(url: str, places: Array, times: Floats, velocities: Floats) -> None:
-    """The picks are in the order of the file."""
+    """Refuse too many functions, or several in one place. The picks are in the order of the file."""
     order = np.lexsort((times, *places.T))
     moved = np.count_nonzero(np.diff(places[order], axis=0), axis=1) > 0
     if (moved.sum() + 1) * min(len(np.unique(times)), MOST_KNOTS) > MOST_VELOCITY_VALUES:
@@ -108,7 +111,8 @@ def _merged_function(places: Array, times: Floats, velocities: Floats, order: Ar
     function = np.empty(len(order), np.int64)
     function[order] = np.r_[0, np.cumsum(moved)]
     starts = np.r_[True, np.diff(places, axis=0).any(axis=1) | (np.diff(times) < 0)]
-    picks, runs = np.bincount(function), np.bincount(function, starts)
+    picks = np.bincount(function)
+    runs = np.bincount(function, starts)
     falls_listed = np.bincount(function, np.r_[False, np.diff(velocities) < 0] & ~starts)
     falls_merged = np.bincount(function[order], np.r_[False, (np.diff(velocities[order]) < 0) & ~moved])
     several = (runs > 1) & (picks >= SHORTEST_FUNCTION * runs) & (falls_merged >= falls_listed + 2)
@@ -116,7 +120,7 @@ def _merged_function(places: Array, times: Floats, velocities: Floats, order: Ar
 
 
 def refuse_restarts(url: str, cdps: Array) -> None:
-    """Lines that are listed one after another without their names show as CDPs that start again."""
+    """Refuse CDPs that start again, as those of lines that are listed in turn without their names."""
     listed = cdps[np.r_[True, np.diff(cdps) != 0]]
     steps = np.diff(listed)
     restarts = np.flatnonzero(steps * np.median(np.sign(steps)) < 0) + 1 if len(steps) else steps[:0].astype(int)
@@ -131,8 +135,9 @@ def refuse_restarts(url: str, cdps: Array) -> None:
 
 
 def refuse_layers(url: str, field: VelocityField, unit: str) -> None:
-    """Interval velocities step from layer to layer. Taken as RMS ones, by Dix's equation, no rock would give them."""
-    times, values = field.times, field.values[:: len(field.values) // JUDGED_FUNCTIONS + 1].astype(float)
+    """Refuse velocities that step from layer to layer: as RMS ones, by Dix's equation, no rock would give them."""
+    times = field.times
+    values = field.values[:: len(field.values) // JUDGED_FUNCTIONS + 1].astype(float)
     if len(times) < 2:
         return
     squared = np.diff(values**2 * times, axis=1) / np.diff(times)

@@ -20,7 +20,8 @@ from seisreg.formats.velocities.checks import RMS_IN_TIME, refuse_other_kinds, s
 from seisreg.formats.velocities.picks import Picks, PlacedBy
 from seisreg.geometry.velocity import VelocityField
 
-CUBE_FUNCTIONS, CUBE_TIMES = 10_000, 512  # kept of a larger cube, since every worker holds them
+CUBE_FUNCTIONS = 10_000  # kept of a larger cube, since every worker holds them
+CUBE_TIMES = 512  # likewise
 
 
 def read_cube(url: str, unit: str) -> Picks:
@@ -43,7 +44,9 @@ def read_cube(url: str, unit: str) -> Picks:
     live = valid.any(axis=1) & (Records(layout, headers).word("kind") != 2)
     if not live.any():
         raise UserError(f"{url}: holds no velocities, only zeros. Check that it is the velocity cube.")
-    records, values, valid = Records(layout, headers[live]), values[live], valid[live]
+    records = Records(layout, headers[live])
+    values = values[live]
+    valid = valid[live]
     for row in np.flatnonzero(~valid.all(axis=1)):  # muted at the top or the bottom
         values[row] = np.interp(kept, kept[valid[row]], values[row, valid[row]])
     if np.ptp(records.delays()):
@@ -57,7 +60,8 @@ def read_cube(url: str, unit: str) -> Picks:
 
 
 def _cube_places(records: Records) -> tuple[PlacedBy, Array]:
-    lines, ends = records.lines(), records.positions()
+    lines = records.lines()
+    ends = records.positions()
     choices: list[tuple[PlacedBy, Array]] = [
         ("map", lines[:, 2:]),
         ("map", ends.midpoint if ends.source.any() and ends.receiver.any() else ends.source + ends.receiver),

@@ -68,7 +68,7 @@ class Listing:
             self.remarks.append(text)
 
     def add(self, place: Place, pairs: Sequence[float]) -> None:
-        """Times and velocities in turn."""
+        """Add picks at a place; `pairs` has times and velocities in turn."""
         if not pairs:
             return
         if not self._places or place != self._places[-1]:
@@ -89,7 +89,7 @@ class Listing:
         return Table(columns, {"time": time_unit} if time_unit else {}, [], self.remarks)
 
     def _refuse_restarts(self, times: Array) -> None:
-        """A function's times run one way. Where they start again, a heading has been missed or is not understood."""
+        """Refuse a function whose times start again: a heading has then been missed, or is not understood."""
         function = np.repeat(np.arange(len(self._counts)), self._counts)
         steps = np.where(np.diff(function) == 0, np.diff(times), 0)
         rises = np.bincount(function[1:], steps > 0, len(self._counts)) > 0
@@ -98,6 +98,6 @@ class Listing:
             place = ", ".join(f"{name} {value:.10g}" for name, value in self._places[function[pick]].items())
             raise UserError(
                 f"{self.url}: its times start again, from {times[pick]:g} to {times[pick + 1]:g}, without a new place"
-                f"{f' (at {place})' * bool(place)}. Head each function with its CDP, its inline and crossline, "
+                f"{f' (at {place})' if place else ''}. Head each function with its CDP, its inline and crossline, "
                 "or its x and y; if it is one function, sort its picks."
             )

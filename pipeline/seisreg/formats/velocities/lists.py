@@ -28,7 +28,10 @@ def has_parameters(head: str) -> bool:
 
 
 def read_lists(url: str, text: str) -> Table:
-    listing, place, pick, others = Listing(url), Place(), dict[str, float](), set[str]()
+    listing = Listing(url)
+    place = Place()
+    pick = dict[str, float]()
+    others = set[str]()
     for number, line in enumerate(text.split("\n"), 1):
         known = [(key, name, written) for key, written in _assignments(line) if (name := column_of(key))]
         listing.remark(_ASSIGNED.sub("", line) if known else line)  # units may follow the values
@@ -64,7 +67,8 @@ def read_parameters(url: str, text: str) -> Table:
     """The nth `tnmo`, in seconds, and the nth `vnmo` are the function at the nth value of `cdp`."""
     found: dict[str, list[list[float]]] = {"cdp": [], "tnmo": [], "vnmo": []}
     lines = [line.partition("#")[0].rstrip().removesuffix("\\") for line in text.split("\n")]
-    statement, first = list[str](), 1
+    statement = list[str]()
+    first = 1
     for number, line in enumerate([*lines, ""], 1):
         statement.append(line.strip())
         if line.rstrip().endswith(","):  # a list that goes on in the next line
@@ -74,8 +78,10 @@ def read_parameters(url: str, text: str) -> Table:
                 continue
             cells = written.rstrip(", \t").split(",")
             found[key.lower()].append([number_in(url, first, cell.strip(), key) for cell in cells])
-        statement, first = [], number + 1
-    cdps, speeds = [cdp for values in found["cdp"] for cdp in values], found["vnmo"]
+        statement = []
+        first = number + 1
+    cdps = [cdp for values in found["cdp"] for cdp in values]
+    speeds = found["vnmo"]
     times = found["tnmo"] or [[0.0]] * len(speeds)
     if len(times) != len(speeds) or max(len(cdps), 1) != len(speeds):
         raise UserError(

@@ -18,7 +18,8 @@ PlacedBy = Literal["map", "lines", "cdp"]
 PLACES: dict[PlacedBy, tuple[str, ...]] = {"map": ("x", "y"), "lines": ("inline", "crossline"), "cdp": ("cdp",)}
 ANOTHER_AREA = 50_000.0  # lengths; functions as far as this from the survey were not picked on it or beside it
 MARGIN_BINS = 5  # within which a function counts as on the survey
-MOST, NEARLY_ALL = 0.5, 0.9  # of the functions: a swap is named if it moves fewer than the one to more than the other
+MOST = 0.5  # of the functions: their axes are swapped if fewer lie on the survey
+NEARLY_ALL = 0.9  # and more would with the axes exchanged
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Picks:
     def field(
         self, grid: Grid, numbering: Array | None = None, grid_is_given: bool = True, midpoints: Points | None = None
     ) -> VelocityField:
-        """In map coordinates. `numbering` has the columns cdp, inline, crossline, x, y of some recorded traces.
+        """Return the field on the map. `numbering` has the cdp, inline, crossline, x and y of some traces.
 
         With `midpoints`, the outline of the recorded ones, functions that miss the survey are refused.
         """
@@ -79,9 +80,10 @@ class Picks:
         return points
 
     def _check_coverage(self, points: Points, swapped: Points | None, grid: Grid, midpoints: Points) -> None:
-        """The nearest function serves wherever there is none, so misplaced ones would pass for a constant one."""
+        """Refuse misplaced functions. The nearest serves wherever there is none, so they would pass for a constant."""
         survey = grid.to_local(np.vstack([midpoints, grid.from_bins(grid.corner_bins)]))
-        margin, names = MARGIN_BINS * max(grid.bin_size), " and ".join(PLACES[self.placed_by])
+        margin = MARGIN_BINS * max(grid.bin_size)
+        names = " and ".join(PLACES[self.placed_by])
         local = grid.to_local(points)
         on_survey = np.mean(_beyond(local, survey) <= margin)
         on_if_swapped = 0 if swapped is None else np.mean(_beyond(grid.to_local(swapped), survey) <= margin)

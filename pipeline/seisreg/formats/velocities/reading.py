@@ -29,14 +29,15 @@ NAMES = {
     "crossline": ("xl", "xline"),
     "cdp": ("cmp",),
 }
-FAR_FROM_ORIGIN, FAR_IN_EXTENTS = 1e5, 10  # lengths, and sizes of the survey: (0, 0) is then no place in it
+FAR_FROM_ORIGIN = 1e5  # lengths: (0, 0) is then no place in a survey
+FAR_IN_EXTENTS = 10  # likewise, in sizes of the survey
 _DEPTH_HEADING = re.compile(r"(?<![a-z])(depth|tvd|tvdss|z)(?![a-z])", re.IGNORECASE)
 _INTERVAL_HEADING = re.compile(r"(?<![a-z])(v[ _]?(int|avg|ave)|(int|interval|average)[ _]?vel)", re.IGNORECASE)
 _LINE_HEADING = re.compile(r"\W*(2d|sail)?[ _]?line[ _]?(name|no|number|id)?\W*", re.IGNORECASE)
 
 
 def read_picks(url: str, unit: str = "m") -> Picks:
-    """Velocities come out in the survey's `unit` a second."""
+    """Return the picks of a file of any form, with velocities in the survey's `unit` a second."""
     head = peek(url)
     picks = read_cube(url, unit) if head is None else _from_table(url, _read_text(url, head), unit)
     checks.refuse_layers(url, picks.functions, unit)
@@ -109,7 +110,7 @@ def _places(url: str, table: Table, unit: str) -> tuple[PlacedBy, Array]:
 
 
 def _with_place(places: Array) -> Mask:
-    """Picks at (0, 0) among others that lie far from there have lost their coordinates."""
+    """Return which picks have a place: those at (0, 0), among others that lie far from there, have lost theirs."""
     placed = np.count_nonzero(places, axis=1) > 0
     if placed.all() or not placed.any():
         return np.ones(len(places), bool)
