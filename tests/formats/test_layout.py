@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import segyio
@@ -134,7 +136,14 @@ def test_obspy_files_give_their_known_samples(data):
         for file in filter(
             lambda file: file.exists(), (answer.with_suffix(""), answer.with_name(answer.stem.replace(".sgy", ".su")))
         ):
-            np.testing.assert_array_equal(read(file).samples(), np.load(answer).reshape(1, -1), file.name)
+            labelled = {"sample_format": "ibm"} if "00001034" in file.name else {}
+            np.testing.assert_array_equal(read(file, **labelled).samples(), np.load(answer).reshape(1, -1), file.name)
+
+
+def test_a_field_file_of_ieee_floats_that_are_labelled_ibm(data):
+    (trace,) = read(data / "formats/obspy/00001034.sgy_first_trace").samples().astype(float)
+    power = np.abs(np.fft.rfft(trace * np.hanning(len(trace)))) ** 2
+    assert power[-len(power) // 4 :].max() < 1e-10 * power.max()  # beyond the recorder's anti-alias filter
 
 
 NO_ORDINARY_DATA = {
@@ -168,7 +177,9 @@ def test_segyio_files_give_segyio_s_samples_or_the_cause(data):
         with segyio.open(twin, ignore_geometry=True, endian="little" if "lsb" in twin.name else "big") as other:
             expected = other.trace.raw[:][:count].astype("f4")
         expected = expected % 2**24 if "Format15" in file.name else expected
-        np.testing.assert_array_equal(read(file, **AS_STORED).samples(), expected, file.name)
+        code = re.match(r"Format(\d+)", file.name)  # the unsigned ones hold signed numbers, and would be read so
+        labelled = {"sample_format": code[1]} if code else {}
+        np.testing.assert_array_equal(read(file, **AS_STORED, **labelled).samples(), expected, file.name)
         assert (scan(file)["traces"], scan(file)["samples"]) == expected.shape
     for name in ("small.su", "small-lsb.su"):
         samples = read(data / "formats/segyio" / name, interval_ms=4, **AS_STORED).samples()

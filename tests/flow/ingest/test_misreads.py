@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from seisreg.errors import UserError
 from tests.formats.craft import POSITIONS, SHOT, TRACES, cards, coordinates, doubts, read, scan, segy
@@ -89,3 +90,12 @@ def test_gains_that_the_traces_contradict_stop_a_job(path):
     assert not doubts(scan(segy(path, words={169: ("h", factors)})), stopping=True)
     segy(path, words={205: ("i", 1 + factors)}, binary={3501: ("B", 1)})
     assert "less even" in doubts(scan(path), stopping=True)
+
+
+@pytest.mark.parametrize(("code", "label"), [(5, 1), (1, 5)])
+def test_mislabelled_floats_are_read_as_their_spectrum_says_or_stop_a_job(path, code, label):
+    smooth = gaussian_filter1d(TRACES, 2)
+    segy(path, smooth, code=code, binary={3225: ("H", label)})
+    np.testing.assert_allclose(read(path).samples(), smooth, rtol=1e-6)
+    assert "are read so" in doubts(scan(path), stopping=False)
+    assert "bit patterns" in doubts(scan(segy(path, code=code, binary={3225: ("H", label)})), stopping=True)

@@ -177,9 +177,10 @@ def test_a_format_word_or_a_binary_header_in_the_other_byte_order(write, order, 
     np.testing.assert_array_equal(read(path).samples(), CLEAN)
 
 
-def test_whole_numbers_under_the_wrong_sign_stop_a_job(write):
+def test_whole_numbers_under_the_wrong_sign_are_read_under_the_right_one(write):
     path = write(np.rint(2e4 * CLEAN), code=3, binary={3225: ("H", 11)})
-    assert "`sample_format: 3`" in doubts(scan(path), stopping=True)
+    assert "`sample_format: 3`" in doubts(scan(path), stopping=False)
+    np.testing.assert_array_equal(read(path).samples(), np.rint(2e4 * CLEAN))
     assert not doubts(scan(path, sample_format=3))
 
 

@@ -24,6 +24,7 @@ SMALL_WHOLE_NUMBER = 2**28  # the bits of the float 2.5e-29
 SIGNAL = 0.5  # a correlation of successive samples: scrambled bytes have none
 SMOOTHER = 0.3  # a difference of that correlation which decides
 SAME_SMOOTHNESS = 0.01  # and one which is a tie
+LESS_DISTORTED_DB = 6.0  # by which the right format's spectrum is less flat; chance gives under 1
 LEAPS = 2  # times the sum of the steps between samples
 ONE_BYTE = 200  # nearly the 256 by which a shift of one multiplies
 OTHER_SIGN = {2: 10, 3: 11, 7: 15, 8: 16, 9: 12}  # the unsigned format of each signed one, and the reverse
@@ -40,21 +41,37 @@ def probed_bytes(framing: Framing) -> Bytes:
     return raw
 
 
-def label_doubts(framing: Framing, order: str) -> list[Doubt]:
-    """Return a doubt if the samples, which make some sense as labelled, have the bit patterns of a like format."""
+def true_format(framing: Framing, order: str) -> tuple[int, list[Doubt]]:
+    """Return the format to read, and a doubt if the samples have the bit patterns of one that is like their label's.
+
+    A wrong format distorts the samples, which fills the gaps in their spectrum. Where that shows, it decides.
+    """
     code = framing.format
+    if code not in (*OTHER_SIGN, *NAMES):
+        return code, []
+    raw = probed_bytes(framing)
     if code in OTHER_SIGN:
-        likely = OTHER_SIGN[code] if _has_other_sign(probed_bytes(framing), code, order) else None
+        likely = OTHER_SIGN[code] if _has_other_sign(raw, code, order) else code
     else:
-        likely = likely_float_format(probed_bytes(framing).view(f"{order}u4").ravel()) if code in NAMES else None
-    if likely is None or likely == code:
-        return []
-    text = (
-        f"{framing.url}: its samples are labelled {SAMPLE_FORMATS[code][2]}s, but their bit patterns are "
-        f"those of {SAMPLE_FORMATS[likely][2]}s. Set {remedy('sample_format', NAMES.get(likely, likely))}, or "
-        f"{NAMES.get(code, code)} to confirm the label."
+        likely = likely_float_format(raw.view(f"{order}u4").ravel()) or code
+    if likely == code:
+        return code, []
+    fault = (
+        f"{framing.url}: its samples are labelled {SAMPLE_FORMATS[code][2]}s, but their bit patterns are those of "
+        f"{SAMPLE_FORMATS[likely][2]}s."
     )
-    return [Doubt(text, stops=True)]
+    setting = remedy("sample_format", NAMES.get(likely, likely))
+    if _flatness_db(raw, likely, order) < _flatness_db(raw, code, order) - LESS_DISTORTED_DB:
+        return likely, [Doubt(f"{fault} Their spectrum agrees, and they are read so. To confirm, set {setting}.")]
+    return code, [Doubt(f"{fault} Set {setting}, or {NAMES.get(code, code)} to confirm the label.", stops=True)]
+
+
+def _flatness_db(raw: Bytes, code: int, order: str) -> float:
+    """Return the mean of the traces' power spectrum in dB, less the dB of its mean; 0 for white noise."""
+    samples = np.nan_to_num(decode(raw, code, order)).astype(float)
+    samples -= samples.mean(axis=1, keepdims=True)
+    power = np.square(np.abs(np.fft.rfft(samples * np.hanning(samples.shape[1])))).mean(axis=0) + np.finfo(float).tiny
+    return float(10 * np.log10(power / power.mean()).mean())
 
 
 def _has_other_sign(raw: Bytes, code: int, order: str) -> bool:

@@ -13,7 +13,7 @@ from seisreg.formats.doubt import Doubt
 from seisreg.formats.limits import MOST_SAMPLES
 from seisreg.formats.navigation.files import Navigation
 from seisreg.formats.segy.fitting import AGREEING, best_fit, states_itself
-from seisreg.formats.segy.forms import INT32, ORDERS, label_doubts, probed_bytes, refuse_fixed_point
+from seisreg.formats.segy.forms import INT32, ORDERS, probed_bytes, refuse_fixed_point, true_format
 from seisreg.formats.segy.framing import (
     Framing,
     Run,
@@ -241,7 +241,8 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
                 "Give the word's first byte, counted from 1."
             )
     if not runs and not options.sample_format:
-        return replace(layout, doubts=(*layout.doubts, *label_doubts(layout, layout.sample_order)))
+        code, more = true_format(layout, layout.sample_order)
+        return replace(layout, format=code, doubts=(*layout.doubts, *more))
     return layout
 
 

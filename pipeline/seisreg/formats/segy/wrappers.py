@@ -90,7 +90,10 @@ def refuse_slip_at(framing: Framing, byte: int) -> None:
     time_words = block[first : first + 4]  # the count of samples and the interval, by which a header is known
     length = block.find(time_words, first + framing.header_bytes) - first
     goes_on = any(block.startswith(time_words, first + stride + step) for step in (length, stride))
-    if length > 0 and (goes_on or previous + length + stride == framing.end):
+    all_differ = replace(framing, header_bytes=framing.header_bytes + length - stride)  # as with another sample size
+    if length <= 0 or all_differ.agreement() == 1:
+        return
+    if goes_on or previous + length + stride == framing.end:
         raise UserError(
             f"{framing.url}: goes out of step after trace {(byte - framing.start) // stride}, which takes {length} "
             f"bytes where its header says {stride}. Copy or export the file again, or cut that trace out."
