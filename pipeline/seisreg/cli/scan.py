@@ -64,7 +64,7 @@ def with_input_flags(command: Callable[..., None]) -> Callable[..., None]:
     for key, (kind, placeholder, text) in _FLAGS.items():
         option = typer.Option(f"--{key.replace('_', '-')}", metavar=placeholder or None, help=text)
         default = False if kind is bool else None
-        annotation = Annotated[kind, option]
+        annotation = Annotated[kind, option]  # type: ignore[valid-type]
         parameters.append(
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
         )

@@ -40,8 +40,8 @@ def best_fit(url: str, framings: list[Framing], binary: np.void | None, options:
     agreeing = [framing for framing in framings if agreement[framing] >= AGREEING]
     if fit := _whole_or_truncated(agreeing, options):
         return fit
-    if binary is not None and (framing := _by_binary_header(url, framings, binary)):
-        return Fit(framing, framing.whole)
+    if binary is not None and (trusted := _by_binary_header(url, framings, binary)):
+        return Fit(trusted, trusted.whole)
     raise _no_fit(url, framings, binary)
 
 
