@@ -95,7 +95,7 @@ def test_sps_places_the_input_and_names_the_target(tmp_path, client):
     with pytest.raises(UserError, match="would replace or change the input"):
         prepare(load_job(job(tmp_path, input=given, output={"segy": tmp_path / "a.rps"})), overwrite=True)
     write_sps(tmp_path, edit=lambda text: text.replace("500080.0", "500081.0"))
-    with pytest.raises(UserError, match="a.sps is new or has changed"):
+    with pytest.raises(UserError, match=r"a\.sps is new or has changed"):
         seisreg.ingest(job(tmp_path, input=given), client)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from seisreg.cluster.tasks import Each
-from seisreg.flow.ingest.agreement import agreement_doubts, polarity_doubts
+from seisreg.flow.ingest.agreement import agreement_doubts
 from seisreg.flow.ingest.field_statics import delay_doubts, statics_doubts
 from seisreg.flow.ingest.moveout import nmo_doubts
 from seisreg.formats.doubt import Doubt
@@ -20,8 +20,6 @@ def job_doubts(each: Each, prepared: Prepared, survey: Survey) -> Iterator[Doubt
     yield from statics_doubts(each, survey, job.input)
     yield from delay_doubts(each, survey)
     if job.input.match == "auto":
-        for layouts in prepared.by_survey:
-            yield from polarity_doubts(layouts)
         yield from agreement_doubts(each, survey)
     if prepared.picks and "in_input" not in job.nmo.model_fields_set:
         yield from nmo_doubts(each, survey, prepared.picks)
@@ -32,7 +30,7 @@ def unit_doubts(prepared: Prepared) -> list[Doubt]:
     picks = prepared.picks
     if not picks or "ft" not in (picks.stated_unit or "") or not prepared.layouts:
         return []
-    if any(layout.states_unit for layout in prepared.layouts):
+    if prepared.layouts[0].states_unit:
         return []
     text = (
         f"{prepared.layouts[0].url}: does not state its unit of length, and the velocities of {picks.url} are in "

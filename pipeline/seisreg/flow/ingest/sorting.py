@@ -20,6 +20,7 @@ from seisreg.cluster.tasks import each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
+from seisreg.flow.ingest.agreement import polarity_doubts
 from seisreg.flow.ingest.binning import survey_grid
 from seisreg.flow.ingest.checks import doubts_about
 from seisreg.flow.ingest.copying import Shard, copy_shards
@@ -113,7 +114,7 @@ def _claim(client: Client, prepared: Prepared) -> bool:
 
 def _fill(client: Client, prepared: Prepared) -> None:
     folder = prepared.survey
-    layouts = prepared.layouts
+    layouts = list(prepared.layouts)
     stamps = [storage.stamp(layout.url) for layout in layouts]
     try:
         by_survey, live, doubts = _scan_input(client, prepared)
@@ -174,6 +175,8 @@ def _scan_input(client: Client, prepared: Prepared) -> tuple[list[Findings], lis
     live: list[int] = []
     doubts: list[str] = []
     for number, layouts in enumerate(prepared.by_survey):
+        if prepared.job.input.match == "auto":
+            resolved(polarity_doubts(layouts))
         scanning = _Scanning(_tables(prepared.survey), number, len(live), prepared.members.index(number))
         parts = scan_survey(split_blocks(layouts), partial(each, client, "scan", _scan, scanning))
         findings.append(combine(parts))
