@@ -141,7 +141,7 @@ class StandIn:
         for name in "sorted", "starts":
             leave(tables.url(name, run.number))
         place = run.rows.start / self.traces
-        if isinstance(key, ByOrder):
+        if isinstance(key, ByOrder | Places):
             numbers = np.unique((int(len(key) * place) + np.arange(round(len(key) * REACH / self.side))) % len(key))
         else:
             width, height = key.tiles.shape
@@ -183,8 +183,7 @@ class StandIn:
         return shard_files(folder, "columns", shard.number, [shard.number], names)
 
     def order(self, shared, number):
-        if isinstance(shared, Places):
-            return np.linspace(0, shared.bucket, shared.buckets + 1).astype(int)
+        pass
 
     def stations(self, shared, item):
         if isinstance(item, str):  # the merge of all shares

@@ -59,7 +59,7 @@ class Tables:
         return f"{self.folder}/{kind}/{name}"
 
     def save_block(self, name: object, columns: Mapping[str, Any]) -> None:
-        table = np.zeros(len(columns["position"]), self.row)
+        table = np.zeros(len(next(iter(columns.values()))), self.row)
         for field, values in columns.items():
             table[field] = values
         storage.write(self.url("scanned", name), table.view(np.uint8).data, lasting=False)

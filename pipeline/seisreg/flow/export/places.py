@@ -1,4 +1,4 @@
-"""For each place in a list, its row of the store: the inverse of `order`, made by the workers in two passes.
+"""For each place in a list, its row of the store: the inverse of `order`, sorted by the workers.
 
 A store is sorted by area and its list goes out as it was given, so the rows of a run of output may lie anywhere.
 """
@@ -10,71 +10,56 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import Client
 
-from seisreg.arrays import Indices
+from seisreg.arrays import Array, Indices
 from seisreg.cluster.tasks import each
+from seisreg.flow.table_sort import SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
 from seisreg.store.folder import Folder
 
-MOST_BUCKETS = 512  # the second pass makes the square of this in small reads
-LEAST_BUCKET = 1 << 20  # rows
-_PAIR = np.dtype([("place", "<i8"), ("row", "<i8")])
-_ROW = np.dtype("<i8")
+LEAST_BUCKET = 1 << 20  # rows that one task holds with ease; a shorter list needs no files
+PLACES_A_KEY = 1 << 12  # about a part of a file, which then reads little more than its own rows
 
 
 @dataclass(frozen=True)
 class Places:
-    """Files in `scratch`, each with the rows of `bucket` neighbouring places."""
+    """The list of a store, and the key of its sort."""
 
     store: Folder
     traces: int
     scratch: str
 
-    @property
-    def bucket(self) -> int:
-        return max(-(-self.traces // MOST_BUCKETS), LEAST_BUCKET)
+    def __call__(self, table: Array) -> Indices:
+        return table["place"] // PLACES_A_KEY
+
+    def __len__(self) -> int:
+        return -(-self.traces // PLACES_A_KEY)
 
     @property
-    def buckets(self) -> int:
-        return -(-self.traces // self.bucket)
+    def tables(self) -> Tables:
+        return Tables(self.scratch, row_type(("place", "i8")))
 
     def rows(self, start: int, stop: int) -> Indices:
-        """Of the places from `start` to before `stop`."""
-        if self.buckets == 1:  # small enough to do without files
+        """Return the rows of the places from `start` to before `stop`."""
+        if self.traces <= LEAST_BUCKET:
             order = self.store.get("order")
             rows = np.flatnonzero((order >= start) & (order < stop))
             return rows[np.argsort(order[rows])]
-        parts = []
-        for number in range(start // self.bucket, -(-stop // self.bucket)):
-            before = number * self.bucket
-            first, last = max(start - before, 0) * _ROW.itemsize, min(stop - before, self.bucket) * _ROW.itemsize
-            parts.append(storage.read(f"{self.scratch}/rows-{number}", first, last))
-        return np.frombuffer(b"".join(parts), _ROW)
+        counts = np.minimum(self.traces - PLACES_A_KEY * np.arange(len(self)), PLACES_A_KEY)
+        extents = np.frombuffer(storage.read(f"{self.scratch}/extents"), np.int64).reshape(-1, 2)
+        return SortedTables(self.tables, counts, extents).rows(start, stop, lambda table: [table["place"]])["order"]
 
 
 def index_order(client: Client, store: Folder, traces: int, scratch: str) -> None:
     """Write what `Places` with these arguments reads."""
+    if traces <= LEAST_BUCKET:
+        return
     places = Places(store, traces, scratch)
-    if places.buckets > 1:
-        cuts = np.array(each(client, "order", _sort_rows, places, range(places.buckets)))
-        each(client, "order", _fill_bucket, (places, cuts), range(places.buckets))
+    blocks = {first: min(LEAST_BUCKET, traces - first) for first in range(0, traces, LEAST_BUCKET)}
+    each(client, "order", _save_places, places, list(blocks.items()))
+    extents = sort_tables(client, places.tables, blocks, places).extents
+    storage.write(f"{scratch}/extents", extents.tobytes(), lasting=False)
 
 
-def _sort_rows(places: Places, number: int) -> Indices:
-    """A bucket's worth of rows, sorted by place. Returns where each bucket of places starts among them."""
-    first = number * places.bucket
-    order = places.store.get("order", slice(first, first + places.bucket))
-    rows, pairs = np.argsort(order), np.empty(len(order), _PAIR)
-    pairs["place"], pairs["row"] = order[rows], first + rows
-    storage.write(f"{places.scratch}/sorted-{number}", pairs.tobytes(), lasting=False)
-    return np.searchsorted(pairs["place"], places.bucket * np.arange(places.buckets + 1))
-
-
-def _fill_bucket(shared: tuple[Places, Indices], number: int) -> None:
-    places, cuts = shared
-    first = number * places.bucket
-    rows = np.empty(min(places.bucket, places.traces - first), _ROW)
-    for source, (start, stop) in enumerate((cuts[:, number : number + 2] * _PAIR.itemsize).tolist()):
-        if stop > start:
-            pairs = np.frombuffer(storage.read(f"{places.scratch}/sorted-{source}", start, stop), _PAIR)
-            rows[pairs["place"] - first] = pairs["row"]
-    storage.write(f"{places.scratch}/rows-{number}", rows.tobytes(), lasting=False)
+def _save_places(places: Places, block: tuple[int, int]) -> None:
+    first, rows = block
+    places.tables.save_block(first, {"place": places.store.get("order", slice(first, first + rows))})
