@@ -1,11 +1,12 @@
 """The public surface of the seisreg that is installed, as a sorted list of facts.
 
-`python -m tests.promises.surface >> tests/promises/released.txt`, run against a release, pins that release. Keep the
-facts of earlier releases too.
+`python -m tests.promises.surface >> tests/promises/released.txt`, run on a release, pins what its manual shows.
+All else may change. Keep the facts of earlier releases too, but for those with an upgrade step in the changelog.
 """
 
 import inspect
 import json
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -19,6 +20,12 @@ import seisreg
 from seisreg.cli.main import app
 from seisreg.job.schema import Job
 from seisreg.methods.registry import METHODS
+
+ROOT = Path(__file__).parents[2]
+PAGES = {"alft": "alft", "crs": "crs", "radon": "radon", "auto": "choosing-a-method", "neighbours": "choosing-a-method"}
+ATTRIBUTES = {"job", "version", "format_version", "recipe", "chosen", "offset_step"}  # as docs/outputs.md has them
+# The manual shows these only by pointing to another section, which is pinned in its own place, or to a method's page.
+BY_REFERENCE = r"job\.target\.headers\.|job\.method\.|(plan|qc)\.recipe\.|radon-\w+\.(keep|reject)\."
 
 
 def functions():
@@ -98,6 +105,25 @@ def surface(folder):
     return sorted({*functions(), *commands(), *job_keys(), *outputs(folder)})
 
 
+def is_in_manual(fact, root=ROOT):
+    """Whether the manual shows every name in a fact, as code. Functions and flags are also in their own help."""
+    kind, path, value = re.match(r"(job key|job value|\w+) (\S+)(?: = (.*))?", fact).groups()
+    if kind not in ("job key", "job value", "json", "variable", "attribute"):
+        return True
+    if re.match(BY_REFERENCE, path):
+        return False
+    owner, *names = path.split(".")
+    pages = [root / "README.md", *root.glob("docs/**/*.md")]
+    if kind == "attribute":
+        return names[0] in ATTRIBUTES
+    if owner == "scan":  # which the manual describes in words, and only at its top level
+        return len(names) == 1
+    if family := next((page for prefix, page in PAGES.items() if owner.startswith(prefix)), None):
+        pages = [root / f"docs/{family}.md", root / "docs/job-file.md"]
+    code = " ".join(span for page in pages for span in re.findall(r"```.*?```|`[^`]+`", page.read_text(), re.DOTALL))
+    return all(re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", code) for name in [*names, *filter(None, [value])])
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        sys.stdout.writelines(f"{fact}\n" for fact in surface(Path(scratch)))
+        sys.stdout.writelines(f"{fact}\n" for fact in filter(is_in_manual, surface(Path(scratch))))
