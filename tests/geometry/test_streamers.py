@@ -96,10 +96,12 @@ def test_new_sail_lines_lie_midway_with_every_source_and_whole_spreads(design, l
         assert (ahead * (unturned(first_spread, bearing) - line[0]).real < -90).all()
 
 
-def test_a_missing_line_is_replaced_and_an_extra_pass_gets_no_neighbour():
-    table, points, _ = new_shots(sailed(lines=(0, 1, 2, 2.4, 3.4, 5.4), sources=1, shots=6))
+def test_a_missing_line_is_replaced_and_an_extra_pass_changes_nothing():
+    passes = sailed(lines=(0, 1, 2, 3, 5), sources=1, shots=8), sailed(lines=(1.55, 2.4), sources=1, shots=4)
+    table, points, _ = new_shots(Positions.from_table(np.vstack([part.table for part in passes])))
+    assert len(table) == 6 * 8
     levels = [points[table["line"] == line, 1].mean() / 200 for line in np.unique(table["line"])]
-    np.testing.assert_allclose(levels, [0.5, 1.5, 2.9, 3.9, 4.4, 4.9], atol=0.03)
+    np.testing.assert_allclose(levels, [0.5, 1.5, 2.5, 3.5, 4, 4.5], atol=0.03)
 
 
 def test_each_source_gets_shots_between_its_own():

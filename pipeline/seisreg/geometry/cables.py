@@ -136,17 +136,18 @@ def _trails(shots: list[_Cables], spread: Spread) -> bool:
     return bool(np.mean(is_as_far & is_behind & (aside < MOST_SKEW * along)) > END_ON)
 
 
-def moves_with_source(sample: Positions, spread: Spread | None) -> bool:
+def moves_with_source(traces: Positions, spread: Spread | None) -> bool:
     """Return whether the receivers were towed, and are no stations that several shots share.
 
-    Nominal coordinates put the groups of successive shots on the same points. On one line, those serve as stations.
+    `traces` are all those of some area. Nominal coordinates put the groups of successive shots on the same points; on
+    one line, those serve as stations.
     """
-    if len(distinct(sample.source)) > 1 and len(distinct(sample.receiver)) > MOST_UNSHARED * len(sample):
+    if len(distinct(traces.source)) > 1 and len(distinct(traces.receiver)) > MOST_UNSHARED * len(traces):
         return True
     if spread is None:
         return False
-    is_one_line = np.ptp(turned(sample.receiver, spread.bearing)[:, 1]) < spread.interval
-    is_crowded = Neighbours.of(sample.receiver).step < CLOSEST_STATIONS * spread.interval
+    is_one_line = np.ptp(turned(traces.receiver, spread.bearing)[:, 1]) < spread.interval
+    is_crowded = Neighbours.of(traces.receiver).step < CLOSEST_STATIONS * spread.interval
     return bool(is_crowded or (spread.trails and not is_one_line))
 
 

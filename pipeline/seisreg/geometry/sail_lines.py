@@ -7,7 +7,7 @@ shot is a recorded one that is moved as a whole, so it has a real source, a real
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -25,7 +25,7 @@ LONGEST_LINK = 3.5  # shot intervals; after more misfires than that, a line goes
 SHORTEST_STRETCH = 3  # shots; fewer show no line
 LEAST_ON_LINES = 0.8  # of the shots, that must lie in stretches along one bearing
 SAME_LINE = 0.25  # of the width that one pass covers, within which two stretches are of one line
-NARROWEST_GAP = 0.5  # of the usual gap between lines; a narrower one lies beside an extra pass, and stays as it is
+NARROWEST_GAP = 0.6  # of the usual gap between lines: of two that lie closer, the shorter is an extra pass
 MOST_SOURCES = 6  # that fire in turn
 SAME_SOURCE = 0.2  # group intervals, by which a source may move sideways between two of its shots
 
@@ -93,11 +93,11 @@ class SailLines:
         Lines are counted from 1, recorded and new alike. Where one is missing, the gap gets as many more.
         """
         gaps = np.diff([line.level for line in self.lines])
+        usual = _usual_gap(self.lines) if len(gaps) else np.inf
         numbers = [1]
         made = [self._between_shots(self.lines[0], shot_factor, 1)]
         for (first, second), gap in zip(itertools.pairwise(self.lines), gaps, strict=True):
-            spacings = gap / np.median(gaps)
-            steps = line_factor * max(round(spacings), 1) if line_factor > 1 and spacings > NARROWEST_GAP else 1
+            steps = line_factor * max(round(gap / usual), 1) if line_factor > 1 else 1
             for step in range(1, steps):
                 made.append(self._between_lines(first, second, step / steps, shot_factor, numbers[-1] + step))
             numbers.append(numbers[-1] + steps)
@@ -161,7 +161,26 @@ def find_sail_lines(tows: Array, spread: Spread) -> SailLines | None:
     apart = np.diff(levels[order]) > max(SAME_LINE * np.median(tows["swath"]), spread.interval)
     groups = [np.hstack([stretches[n] for n in group]) for group in np.split(order, np.flatnonzero(apart) + 1)]
     lines = [_sail_line(members, tows, track, axes, interval, spread) for members in groups]
-    return SailLines(lines, axes, interval)
+    return SailLines(_without_extra_passes(lines), axes, interval)
+
+
+def _usual_gap(lines: list[SailLine]) -> float:
+    """Return the median gap between two or more lines, in which each counts by its length."""
+    lengths = [min(len(first.shots), len(second.shots)) for first, second in itertools.pairwise(lines)]
+    return float(np.percentile(np.repeat(np.diff([line.level for line in lines]), lengths), 50, method="lower"))
+
+
+def _without_extra_passes(lines: list[SailLine]) -> list[SailLine]:
+    """Return the planned lines. A pass that was added to fill a hole counts as part of the line beside it."""
+    narrowest = NARROWEST_GAP * _usual_gap(lines) if len(lines) > 1 else 0
+    planned = lines[:1]
+    for line in lines[1:]:
+        if line.level - planned[-1].level >= narrowest:
+            planned.append(line)
+        else:
+            longer = max(planned[-1], line, key=lambda one: len(one.shots))
+            planned[-1] = replace(longer, members=np.r_[planned[-1].members, line.members])
+    return planned
 
 
 def _stretches(track: Points, scatter: float) -> tuple[list[Indices], float]:

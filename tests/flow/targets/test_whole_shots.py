@@ -7,8 +7,12 @@ import segyio
 import seisreg
 from seisreg.flow import shares
 from seisreg.flow.export import ordering
+from seisreg.flow.ingest import first_pass
+from seisreg.flow.ingest.prepare import prepare
+from seisreg.flow.ingest.sorting import ingest
 from seisreg.flow.targets import streamers
 from seisreg.geometry.positions import Positions
+from seisreg.job.load import load_job
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.files import write_survey
 from tests.flow.export.survey import Written
@@ -177,3 +181,17 @@ def test_a_layout_that_infill_does_not_understand_is_refused(tmp_path, client):
         job = {"input": tmp_path / f"{number}.sgy", "target": "infill", "output": tmp_path / f"{number}.zarr"}
         with pytest.raises(seisreg.UserError, match=cause):
             seisreg.run(job, client)
+
+
+def test_land_is_not_taken_for_streamers_where_the_sample_holds_only_a_few_far_shots(tmp_path, client, monkeypatch):
+    monkeypatch.setattr(first_pass, "SAMPLED_TRACES", 240)
+    monkeypatch.setattr(first_pass, "SAMPLED_BLOCKS", 3)
+    monkeypatch.setattr(first_pass, "BLOCK_BYTES", 80 * 272)
+    patch = np.array([[x, y] for y in range(-300, 301, 200) for x in range(-475, 500, 50)])
+    shots = np.array([[x, y] for x in range(0, 3000, 200) for y in (-75, -25, 25, 75)])
+    positions = Positions(np.repeat(shots, 80, axis=0), (shots[:, None] * [1, 0] + patch).reshape(-1, 2))
+    write_survey(tmp_path / "survey.sgy", positions, np.ones((len(positions), 8), "f4"), AXIS)
+    prepared = prepare(load_job({"input": tmp_path / "survey.sgy", "output": tmp_path / "out.zarr"}))
+    survey = ingest(client, prepared)
+    assert len(np.unique(survey.sample()[0].receiver, axis=0)) == 240
+    assert not streamers.is_towed(survey)

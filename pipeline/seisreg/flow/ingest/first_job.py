@@ -77,7 +77,7 @@ def write_job(
     crooked = not (own and own.inlines > 1) and is_crooked(sample, Positions.from_table(findings.clues["position"]))
     grid = survey_grid(findings, GridSettings(line="auto" if crooked else None), layouts[0].unit)
     fold = _fold(grid, sample, findings)
-    log.info("Grid: %s; fold about %.0f", grid, fold)
+    log.info("Grid: %s; fold about %.0f", grid, max(fold, 1))
     is_stack = not findings.longest_offset
     if is_stack or any(layout.centre_words for layout in layouts):
         target = _target_at_centres(sample, fold, is_stack)
@@ -85,7 +85,7 @@ def write_job(
         target = _target(sample, grid, fold, reciprocity_doubt(layouts, findings))
     area = {"inlines": _middle(grid.inline_numbers), "crosslines": _middle(grid.crossline_numbers)}
     sections = (
-        f"# {findings.live:,} live traces, fold about {fold:.0f}. Lengths are in {layouts[0].unit}.\n"
+        f"# {findings.live:,} live traces, fold about {max(fold, 1):.0f}. Lengths are in {layouts[0].unit}.\n"
         "# Check the grid and the target. Then: seisreg qc JOB, seisreg plan JOB, seisreg run JOB.",
         _input(_with_statics(settings, layouts) if findings.pending_statics else settings, folder),
         "" if is_stack else _moveout(velocity and _from(folder, velocity), files_have_nmo(layouts, picks)),

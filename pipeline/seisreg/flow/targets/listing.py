@@ -16,10 +16,9 @@ from seisreg.errors import UserError
 from seisreg.flow.table_sort import ByTile, Tables, row_type, sort_tables
 from seisreg.flow.targets.infilling import station_parts
 from seisreg.flow.targets.recorded import ByOrder, reordered, stored_near
-from seisreg.flow.targets.streamers import streamer_target
+from seisreg.flow.targets.streamers import is_towed, streamer_target
 from seisreg.flow.targets.wanted import Listed, cut_grid, extremes, inside_area
 from seisreg.formats.wanted.parts import Part, Wanted, word_type
-from seisreg.geometry.cables import infer_spread, moves_with_source
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Domain
 from seisreg.geometry.tiles import Tiles
@@ -89,8 +88,7 @@ def _new_parts(
 
     Each also names a `survey_row`: the recorded trace whose shot it belongs to, or is modelled on.
     """
-    sample = survey.sample()[0]
-    if target.kind == "near_offsets" or target.near_offsets or moves_with_source(sample, infer_spread(sample)):
+    if target.kind == "near_offsets" or target.near_offsets or is_towed(survey):
         streamers = streamer_target(client, survey, target)
         return streamers.parts(), streamers.recorded.words
     return station_parts(client, survey, target, folder)

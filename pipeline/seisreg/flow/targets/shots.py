@@ -50,7 +50,6 @@ def run_starts(traces: Indices, most_traces: int) -> Indices:
 @dataclass(frozen=True)
 class Shots:
     store: str  # the survey's URL, since its index is too large to send with every run
-    spread: Spread
     table: Array
 
     def __str__(self) -> str:
@@ -60,14 +59,18 @@ class Shots:
         """Return neighbours in shot order, with about so many recorded traces."""
         return [replace(self, table=run) for run in np.split(self.table, run_starts(self.table["traces"], most_traces))]
 
-    def cables(self, survey: Survey) -> Iterator[tuple[Indices, ShotCables]]:
-        """Yield each shot's rows of the survey, in the order of the input, and the cables of those."""
+    def traces(self, survey: Survey) -> Iterator[tuple[Indices, Positions]]:
+        """Yield each shot's rows of the survey, in the order of the input, and their positions."""
         rows, positions, names = self._candidates(survey)
         by_shot = np.lexsort((survey.folder.rows("order", rows), names["record"], names["y"], names["x"]))
         starts = np.searchsorted(names[by_shot], self.table["name"])
         for shot, start in zip(self.table, starts, strict=True):
             own = by_shot[start : start + shot["traces"]]
-            yield rows[own], ShotCables.of(positions[own], self.spread)
+            yield rows[own], positions[own]
+
+    def cables(self, survey: Survey, spread: Spread) -> Iterator[tuple[Indices, ShotCables]]:
+        """Yield each shot's rows of the survey, and the cables of those."""
+        return ((rows, ShotCables.of(positions, spread)) for rows, positions in self.traces(survey))
 
     def _candidates(self, survey: Survey) -> tuple[Indices, Positions, Array]:
         """Return the rising rows of the traces from these source positions, with the name of each one's shot."""
@@ -91,7 +94,7 @@ class Shots:
         return list(map(RowShare, starts[np.r_[True, apart]].tolist(), stops[np.r_[apart, True]].tolist()))
 
 
-def find_shots(client: Client, survey: Survey, spread: Spread) -> Shots:
+def find_shots(client: Client, survey: Survey) -> Shots:
     """Return all shots: in the order of the input if that is by shot, and else by record number."""
     table = _merged(np.concatenate(each(client, "shots", _shots_in, survey, row_shares(survey.traces))))
     table = table[np.argsort(table["low"][:, 2])]
@@ -99,7 +102,7 @@ def find_shots(client: Client, survey: Survey, spread: Spread) -> Shots:
         table = table[np.argsort(table["name"]["record"], kind="stable")]
     is_numbered = np.ptp(table["name"]["record"]) or (len(table) == 1 and table["name"]["record"].any())
     table["number"] = table["name"]["record"] if is_numbered else np.arange(len(table)) + 1
-    return Shots(survey.folder.url, spread, table)
+    return Shots(survey.folder.url, table)
 
 
 def _shots_in(survey: Survey, share: RowShare) -> Array:

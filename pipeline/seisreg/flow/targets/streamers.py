@@ -9,13 +9,13 @@ import numpy as np
 from distributed import Client
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Indices
+from seisreg.arrays import Array, Indices, subset
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
 from seisreg.flow.targets.numbers import following
 from seisreg.flow.targets.shots import Shots, find_shots, run_starts
 from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted
-from seisreg.geometry.cables import ShotCables, infer_spread
+from seisreg.geometry.cables import STUDIED_SHOTS, ShotCables, Spread, infer_spread, moves_with_source
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.sail_lines import NEW_SHOT, find_sail_lines, tow_of
 from seisreg.geometry.streamers import SpreadDesign, WholeShot, whole_shot
@@ -23,6 +23,7 @@ from seisreg.job.target import Infill, NearOffsets
 from seisreg.store.survey import Survey
 
 SHOT_WORDS = ("record", "source_point", "channel", "receiver_line", "receiver_point")
+NEIGHBOURING_TRACES = 200_000  # of the store, which has them by area: among these, any station serves many shots
 RUN_TRACES = 2 * BATCH_TRACES  # each run looks through all traces in the area of its shots, so they are long
 
 
@@ -31,6 +32,7 @@ class RecordedShots:
     """A part of a list: the new traces of some recorded shots."""
 
     shots: Shots
+    spread: Spread
     design: SpreadDesign
     words: tuple[str, ...]  # that number the traces
 
@@ -44,14 +46,14 @@ class RecordedShots:
 
     def recorded(self, survey: Survey) -> Iterator[tuple[Indices, dict[str, Array]]]:
         """Yield each shot's rows of the survey, and the words that number them among the new traces."""
-        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey), strict=True):
+        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey, self.spread), strict=True):
             words = _numbers(whole_shot(cables, self.design), shot["number"], shot["source_line"], shot["source_point"])
             yield rows, {name: words[name][: len(rows)] for name in self.words}
 
     def batches(self) -> Iterator[Wanted]:
         survey = Survey.open(self.shots.store)
         new = []
-        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey), strict=True):
+        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey, self.spread), strict=True):
             made = whole_shot(cables, self.design)
             words = _numbers(made, shot["number"], shot["source_line"], shot["source_point"])
             new.append(_traces(made, rows, cables, words, skipped=len(rows)))
@@ -63,6 +65,7 @@ class NewShots:
     """A part of a list: some new shots, each a recorded one that is moved."""
 
     templates: Shots
+    spread: Spread
     table: Array  # of `NEW_SHOT`
     first_record: int
     design: SpreadDesign
@@ -71,7 +74,7 @@ class NewShots:
         return f"new records {self.first_record} to {self.first_record + len(self.table) - 1}"
 
     def batches(self) -> Iterator[Wanted]:
-        templates = list(self.templates.cables(Survey.open(self.templates.store)))
+        templates = list(self.templates.cables(Survey.open(self.templates.store), self.spread))
         new = []
         for record, shot in enumerate(self.table, self.first_record):
             rows, cables = templates[shot["template"]]
@@ -98,35 +101,57 @@ class StreamerTarget:
         for run in np.split(self.new_shots, run_starts(shots.table["traces"][self.new_shots["template"]], RUN_TRACES)):
             table = run.copy()
             templates, table["template"] = np.unique(run["template"], return_inverse=True)
-            parts.append(NewShots(replace(shots, table=shots.table[templates]), table, record, design))
+            lenders = replace(shots, table=shots.table[templates])
+            parts.append(NewShots(lenders, self.recorded.spread, table, record, design))
             record += len(run)
         return parts
 
 
+def is_towed(survey: Survey) -> bool:
+    """Return whether the survey's receivers moved with its sources."""
+    first = max(survey.traces - NEIGHBOURING_TRACES, 0) // 2
+    neighbours = survey.positions(np.arange(first, min(first + NEIGHBOURING_TRACES, survey.traces)))
+    return moves_with_source(neighbours, infer_spread(survey.sample()[0]))
+
+
 def streamer_target(client: Client, survey: Survey, target: Infill | NearOffsets) -> StreamerTarget:
     """Return the survey's shots with what the target adds to them, and its new shots."""
-    if not (spread := infer_spread(survey.sample()[0])):
-        stations = " stations that several shots share, or" if target.kind == "infill" else ""
-        raise UserError(
-            f"target: `{target.kind}` needs{stations} shots whose receivers lie along cables, and found none. Check "
-            "the coordinates with `seisreg scan`, or list the positions with `kind: traces`."
-        )
-    shots = find_shots(client, survey, spread)
-    no_shots = np.empty(0, NEW_SHOT)
+    shots = find_shots(client, survey)
+    spread = _spread(client, survey, shots, target)
+    new_shots = np.empty(0, NEW_SHOT)
+    words: tuple[str, ...] = SHOT_WORDS
     if target.kind == "near_offsets":
-        return StreamerTarget(RecordedShots(shots, SpreadDesign(near_offsets=True), SHOT_WORDS), no_shots)
-    if target.lines == "receiver":
-        factors = target.divisors(along=spread.cables == 1, across=spread.cables > 1)
-        return StreamerTarget(RecordedShots(shots, SpreadDesign(*factors, target.near_offsets), SHOT_WORDS), no_shots)
-    new_shots = _new_shots(client, survey, shots, target)
-    design = SpreadDesign(near_offsets=target.near_offsets)
-    return StreamerTarget(RecordedShots(shots, design, (*SHOT_WORDS, "source_line")), new_shots)
+        design = SpreadDesign(near_offsets=True)
+    elif target.lines == "receiver":
+        design = SpreadDesign(*target.divisors(along=spread.cables == 1, across=spread.cables > 1), target.near_offsets)
+    else:
+        design = SpreadDesign(near_offsets=target.near_offsets)
+        new_shots = _new_shots(client, survey, shots, spread, target)
+        words = (*SHOT_WORDS, "source_line")
+    return StreamerTarget(RecordedShots(shots, spread, design, words), new_shots)
 
 
-def _new_shots(client: Client, survey: Survey, shots: Shots, target: Infill) -> Array:
+def _spread(client: Client, survey: Survey, shots: Shots, target: Infill | NearOffsets) -> Spread:
+    """Return what some whole shots have in common. The survey's own sample may hold only parts of them."""
+    some = replace(shots, table=shots.table[np.sort(subset(len(shots.table), STUDIED_SHOTS))])
+    tables = each(client, "shots", _positions, survey, some.runs(RUN_TRACES))
+    if spread := infer_spread(Positions.from_table(np.vstack(tables))):
+        return spread
+    stations = " stations that several shots share, or" if target.kind == "infill" else ""
+    raise UserError(
+        f"target: `{target.kind}` needs{stations} shots whose receivers lie along cables, and found none. Check "
+        "the coordinates with `seisreg scan`, or list the positions with `kind: traces`."
+    )
+
+
+def _positions(survey: Survey, shots: Shots) -> Array:
+    return np.vstack([positions.table for _, positions in shots.traces(survey)])
+
+
+def _new_shots(client: Client, survey: Survey, shots: Shots, spread: Spread, target: Infill) -> Array:
     """Return them as rows of `NEW_SHOT`, and give the recorded shots the numbers of their sail lines."""
-    tows = np.concatenate(each(client, "shots", _tows, survey, shots.runs(RUN_TRACES)))
-    if not (found := find_sail_lines(tows, shots.spread)):
+    tows = np.concatenate(each(client, "shots", _tows, (survey, spread), shots.runs(RUN_TRACES)))
+    if not (found := find_sail_lines(tows, spread)):
         raise UserError(
             "target: the receivers move from shot to shot, as streamers do, but the shots lie on no parallel sail "
             "lines along their cables. Run one bearing at a time, or list the positions with `kind: traces`."
@@ -138,8 +163,8 @@ def _new_shots(client: Client, survey: Survey, shots: Shots, target: Infill) -> 
     return new_shots
 
 
-def _tows(survey: Survey, shots: Shots) -> Array:
-    return np.array([tow_of(cables) for _, cables in shots.cables(survey)])
+def _tows(shared: tuple[Survey, Spread], shots: Shots) -> Array:
+    return np.array([tow_of(cables) for _, cables in shots.cables(*shared)])
 
 
 def _numbers(made: WholeShot, record: int, line: int, point: int) -> dict[str, Array]:
