@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import segyio
 import xarray
 import yaml
+import zarr
 
 import seisreg
 from seisreg.signal.quality import quality_db
 from seisreg.store.folder import FORMAT_VERSION
-from tests.support import Oracle, read_segy
+from tests.support import Oracle, read_segy, save_job
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -80,3 +82,35 @@ def test_a_recipe_that_a_release_printed_still_runs(auto, client):
     job = {"input": auto / "auto.survey.zarr", "velocity": auto / "velocity.csv", "output": auto / "new.sgy"}
     seisreg.run(job | {"target": {"kind": "polar", "offsets": [150, 300], "azimuths": [45]}} | recipe, client)
     assert quality_db(read_segy(auto / "auto.sgy")[1], read_segy(auto / "new.sgy")[1]) > 15
+
+
+@pytest.fixture
+def merge(tmp_path):
+    """By release 1ef2fe6: `job.yaml` with its stores and outputs. It merges two surveys that have field statics."""
+    with zipfile.ZipFile(Path(__file__).with_name("merge-1ef2fe6.zip")) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_a_released_merge_with_statics_exports_its_new_and_recorded_traces(merge, client):
+    seisreg.export(merge / "merged.zarr", merge / "again.sgy", client)
+    with (
+        segyio.open(merge / "again.sgy", ignore_geometry=True) as now,
+        segyio.open(merge / "merged.sgy", ignore_geometry=True) as then,
+    ):
+        np.testing.assert_array_equal(now.trace.raw[:], then.trace.raw[:])
+        for byte in 73, 77, 81, 85, 99, 101, 103, 189, 193:  # positions, statics and line numbers
+            np.testing.assert_array_equal(now.attributes(byte)[:], then.attributes(byte)[:])
+        assert now.tracecount > 100 and now.attributes(99)[:].any()
+    with pytest.raises(seisreg.UserError, match="would replace or change the input"):
+        seisreg.export(merge / "merged.zarr", merge / "velocity.csv", client, overwrite=True)
+
+
+def test_a_released_merge_opens_whole_and_its_survey_serves_as_input(merge, client):
+    arrays = dict(zarr.open_group(merge / "merged.zarr", mode="r").arrays())
+    assert {"amplitude", "source_corrections", "receiver_static_stations"} < arrays.keys()
+    assert all(np.isfinite(array[...]).all() for array in arrays.values())
+    job = yaml.safe_load((merge / "job.yaml").read_text())
+    job |= {"input": {"files": "merged.survey.zarr", "statics": "restore"}, "condition": "none", "output": "new.zarr"}
+    result = seisreg.run(save_job(merge, job), client)
+    assert quality_db(arrays["amplitude"][...], result["amplitude"].values) > 15
