@@ -12,7 +12,8 @@ from moto.server import ThreadedMotoServer
 
 import seisreg
 from seisreg.errors import RunError, UserError
-from seisreg.flow.export import ordering, places, recorded, sections, writing
+from seisreg.flow import shares
+from seisreg.flow.export import ordering, places, sections, writing
 from seisreg.formats import s3, storage
 from tests.flow.export.survey import PATCH, Written, job, write
 from tests.formats.craft import segy
@@ -85,8 +86,8 @@ def test_a_long_list_is_put_in_order_and_its_stations_gathered_in_many_tasks(tmp
     np.savetxt(tmp_path / "wanted.csv", positions[::-1] + 4, delimiter=",", header="sx,sy,gx,gy")
     seisreg.run(listed, client)
     monkeypatch.setattr(places, "LEAST_BUCKET", 25)
-    monkeypatch.setattr(recorded, "ROWS_AT_ONCE", 20)
-    monkeypatch.setattr(recorded, "MOST_TASKS", 4)
+    monkeypatch.setattr(shares, "BATCH_ROWS", 20)
+    monkeypatch.setattr(shares, "MOST_SHARES", 4)
     monkeypatch.setattr(ordering, "PART_BYTES", 40 * 320)
     seisreg.run(listed | {"output": listed["output"] | {"segy": tmp_path / "many.sgy"}}, client)
     np.testing.assert_array_equal(Written(tmp_path / "many.sgy").positions, [*(positions[::-1] + 4), *positions])

@@ -160,3 +160,15 @@ def test_statics_from_sps_are_applied_to_a_store_that_stays_as_recorded(tmp_path
     traces, written = run(tmp_path, client, "apply", files=tmp_path / "out.survey.zarr")
     np.testing.assert_array_equal(written.word(103, "i2"), TOTAL[WANTED])
     np.testing.assert_allclose(traces, arrivals()[WANTED], atol=0.02)
+
+
+def test_a_result_with_field_statics_and_residual_ones_opens(tmp_path, client):
+    files = {name: tmp_path / f"{name}.sgy" for name in "ab"}
+    for half, path in enumerate(files.values()):
+        rows = half == SHOT % 2
+        words = {byte: (kind, values[rows]) for byte, (kind, values) in STATICS.items()}
+        segy(path, arrivals(TOTAL)[rows], LINE[rows], words=words)
+    settings = {"input": {"surveys": files, "statics": "restore", "match": "none"}, "condition": {"statics": True}}
+    target = {"kind": "ovt", "offset_x": [55], "offset_y": [0]}
+    result = seisreg.run(job(tmp_path, grid={}, target=target, method="neighbours", **settings), client)
+    assert (len(result["receiver_stations"]), len(result["receiver_corrections"])) == (20, 40)

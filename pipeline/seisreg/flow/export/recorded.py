@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from distributed import Client
@@ -12,6 +12,7 @@ from distributed import Client
 from seisreg.arrays import Array
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
+from seisreg.flow.shares import RowShare, row_shares
 from seisreg.formats import storage
 from seisreg.signal.operator import Operator
 from seisreg.store.result import Result
@@ -19,8 +20,6 @@ from seisreg.store.survey import Survey
 
 MOST_STATIONS = 200_000  # in a table; a streamer survey has as many as traces
 FINEST_CELL = 2.0**-4
-MOST_TASKS = 128  # since one worker merges their tables
-ROWS_AT_ONCE = 1 << 18
 Thinned = tuple[float, Array]  # the side of the cells, and one station (x, y, values) for each
 Reader = Callable[[Survey, slice], dict[str, Array]]  # tables by name, with a row (x, y, values) for each trace
 
@@ -49,21 +48,10 @@ def thinned(parts: Sequence[Thinned]) -> Thinned:
         cell *= 2
 
 
-@dataclass(frozen=True)
-class _Share:
-    url: str  # of its tables
-    rows: range
-
-    def __str__(self) -> str:
-        return f"rows {self.rows.start} to {self.rows.stop - 1} of the survey store"
-
-
 def gather(client: Client, survey: Survey, reader: Reader, scratch: str) -> dict[str, Array]:
     """The reader's tables for the whole survey, thinned. The client sees only the last of them."""
-    step = ROWS_AT_ONCE * -(-survey.traces // (ROWS_AT_ONCE * MOST_TASKS))
-    starts = range(0, survey.traces, step)
-    shares = [_Share(f"{scratch}/from-{start}", range(start, min(start + step, survey.traces))) for start in starts]
-    each(client, "stations", _collect, (survey, reader), shares)
+    shares = row_shares(survey.traces)
+    each(client, "stations", _collect, (survey, reader, scratch), shares)
     (tables,) = each(client, "stations", _merge, shares, [scratch])
     storage.remove(scratch)
     return tables
@@ -74,23 +62,23 @@ def _add(found: dict[str, Thinned], more: dict[str, Thinned]) -> None:
         found[name] = thinned([found[name], table] if name in found else [table])
 
 
-def _collect(shared: tuple[Survey, Reader], share: _Share) -> None:
-    survey, reader = shared
+def _collect(shared: tuple[Survey, Reader, str], share: RowShare) -> None:
+    survey, reader, scratch = shared
     found: dict[str, Thinned] = {}
-    for start in share.rows[::ROWS_AT_ONCE]:
-        tables = reader(survey, slice(start, min(start + ROWS_AT_ONCE, share.rows.stop)))
+    for rows in share.batches():
+        tables = reader(survey, rows)
         _add(found, {name: (FINEST_CELL, table) for name, table in tables.items()})
     content = io.BytesIO()
     for name, (cell, table) in found.items():
         for value in (name, cell, table):
             np.save(content, value)
-    storage.write(share.url, content.getvalue(), lasting=False)
+    storage.write(f"{scratch}/from-{share.start}", content.getvalue(), lasting=False)
 
 
-def _merge(shares: list[_Share], _: str) -> dict[str, Array]:
+def _merge(shares: list[RowShare], scratch: str) -> dict[str, Array]:
     found: dict[str, Thinned] = {}
     for share in shares:
-        content = io.BytesIO(raw := storage.read(share.url))
+        content = io.BytesIO(raw := storage.read(f"{scratch}/from-{share.start}"))
         while content.tell() < len(raw):
             name, cell, table = (np.load(content) for _ in range(3))
             _add(found, {str(name): (float(cell), table)})

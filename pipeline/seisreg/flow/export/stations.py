@@ -116,7 +116,7 @@ def write_stations(client: Client, survey: Survey, result: Result) -> None:
     for word, table in tables.items():
         name = _array_name(word)
         unit = "ms" if word in (*STATICS, REMAINDER) else result.unit
-        result.folder.put(name, (name.removesuffix("s"), "xyz"), table, units=unit)
+        result.folder.put(name, (f"{name}_row", "xyz"), table, units=unit)
 
 
 @functools.lru_cache(maxsize=1)

@@ -23,8 +23,8 @@ from seisreg.store.raw import RawArray
 from seisreg.store.survey import Survey
 from seisreg.store.writer import Done, Writer, write_once
 
-MOST_RELAYED = 8  # shards of a task, of which only the first and the last leave the disk or the core idle
-FEWEST_RELAYS = 4  # for each core, so that all finish together
+MOST_BATCHED = 8  # shards of a task, of which only the first and the last leave the disk or the core idle
+FEWEST_BATCHES = 4  # for each core, so that all finish together
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Shard:
 
 
 @dataclass(frozen=True)
-class Relay:
+class ShardBatch:
     """The shards that one task copies."""
 
     shards: list[Shard]
@@ -55,22 +55,24 @@ def copy_shards(
     client: Client, survey: Survey, layouts: list[Layout], members: list[int], shards: list[Shard]
 ) -> list[Done]:
     """Copy these shards from the files, and return the proof of each. `members` is the survey of each layout."""
-    fewest = FEWEST_RELAYS * max(count_threads(client), 1)
-    size = max(min(len(shards) // fewest, MOST_RELAYED), 1)
-    relays = [Relay(shards[first : first + size]) for first in range(0, len(shards), size)]
-    return [done for relayed in each(client, "ingest", _copy, (survey, layouts, members), relays) for done in relayed]
+    fewest = FEWEST_BATCHES * max(count_threads(client), 1)
+    size = max(min(len(shards) // fewest, MOST_BATCHED), 1)
+    shard_batches = [ShardBatch(shards[first : first + size]) for first in range(0, len(shards), size)]
+    return [
+        done for copied in each(client, "ingest", _copy, (survey, layouts, members), shard_batches) for done in copied
+    ]
 
 
-def _copy(shared: tuple[Survey, list[Layout], list[int]], relay: Relay) -> list[Done]:
+def _copy(shared: tuple[Survey, list[Layout], list[int]], batch: ShardBatch) -> list[Done]:
     """Copy a task's shards two at a time, so that one is decoded while the other is on its way to the disk."""
     survey, layouts, members = shared
-    rows = rows_of([(shard.start, shard.stop) for shard in relay.shards])
-    cuts = np.searchsorted(rows, [shard.start for shard in relay.shards[1:]])
+    rows = rows_of([(shard.start, shard.stop) for shard in batch.shards])
+    cuts = np.searchsorted(rows, [shard.start for shard in batch.shards[1:]])
     files = np.split(survey.folder.rows("file", rows), cuts)
     numbers = np.split(survey.folder.rows("number", rows), cuts)
     writes: list[Future[Done]] = []
     with ThreadPoolExecutor(1) as pool:
-        for shard, its_files, its_numbers in zip(relay.shards, files, numbers, strict=True):
+        for shard, its_files, its_numbers in zip(batch.shards, files, numbers, strict=True):
             # In the task's own thread: memory that another has freed would be of no use to the windows.
             traces, headers = _read_traces(survey, layouts, members, shard, its_files, its_numbers)
             if writes:

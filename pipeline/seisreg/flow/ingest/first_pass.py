@@ -12,7 +12,7 @@ from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.flow.ingest.layouts import TEST_USE, usual
 from seisreg.flow.ingest.wavefields import SAMPLED_PLACES, sample_places
-from seisreg.flow.ingest.wild import Example, Usual, is_too_loud, usual_in, wild_traces
+from seisreg.flow.ingest.wild import UsualLevel, WildExample, is_too_loud, usual_in, wild_traces
 from seisreg.formats.segy.doubts import clues, coordinate_sizes, unplaced
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.levels import LEVEL, trace_levels
@@ -53,7 +53,7 @@ class Block:
     run: int = 0  # neighbouring live traces, to be returned as a sample
     fence: Array | None = None  # known once all blocks have been seen
     origin_is_padding: bool = False
-    usual: Usual | None = None  # the survey's level, if the block's own is far above it
+    usual: UsualLevel | None = None  # the survey's level, if the block's own is far above it
 
     def __str__(self) -> str:
         return f"traces {self.start + 1} to {self.stop} of {self.layout.url}"
@@ -79,7 +79,7 @@ class Findings:
     components: Counter[int]  # the sound traces of each, before one is picked
     coordinate_sizes: Counter[tuple[str, int]]  # which show words that overflow
     places: Array  # all live traces at some positions
-    wild: dict[str, Example]  # by the reason
+    wild: dict[str, WildExample]  # by the reason
     pending_statics: bool  # whether any trace has statics that its header does not count as applied
 
     @property
@@ -134,7 +134,7 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     for reason, found in wild.items():
         if len(theirs := numbers[found & live]):
             left_out[reason] = len(theirs)
-            examples[reason] = Example.of(layout, int(theirs[0]))
+            examples[reason] = WildExample.of(layout, int(theirs[0]))
             live &= ~found
     if not live.all():
         records = Records(layout, records.raw[live])

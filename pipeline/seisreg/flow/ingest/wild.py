@@ -38,14 +38,14 @@ UNLIKE_FILES = 1000  # the ratio of two files' levels above which their units mu
 
 
 @dataclass(frozen=True)
-class Usual:
+class UsualLevel:
     """The level that a quarter of some traces exceed, and the offset that a quarter lie within."""
 
     level: float
     offset: float
 
     @classmethod
-    def of(cls, levels: Floats, offsets: Floats) -> Usual:
+    def of(cls, levels: Floats, offsets: Floats) -> UsualLevel:
         return cls(float(np.quantile(levels, 0.75, method="lower")), float(np.quantile(offsets, 0.25)))
 
     def at(self, offsets: Floats) -> Floats:
@@ -67,7 +67,7 @@ def _of_neighbours(levels: Floats, offsets: Floats) -> tuple[Floats, Floats]:
     return runs[first, 3 * (count - 1) // 4], offsets[order][first + count // 2]
 
 
-def wild_traces(table: Array, offsets: Floats, live: Mask, survey: Usual | None) -> dict[str, Mask]:
+def wild_traces(table: Array, offsets: Floats, live: Mask, survey: UsualLevel | None) -> dict[str, Mask]:
     """Return a block's wild traces by reason, from their rows of LEVEL. `survey` is known after all blocks."""
     found = {MARKED: table["marked"], CONSTANT: table["constant"], BIASED: table["biased"]}
     sound = live & ~np.any(list(found.values()), axis=0)
@@ -76,7 +76,7 @@ def wild_traces(table: Array, offsets: Floats, live: Mask, survey: Usual | None)
     peaks = table["peak"][sound]
     levels = table["level"][sound].astype(float)
     offsets = offsets[sound]
-    usual = Usual.of(levels, offsets)
+    usual = UsualLevel.of(levels, offsets)
     (nearby, their_offsets) = _of_neighbours(levels, offsets)
     # A faulty channel has one offset in every shot, so neighbours can vouch for no more than the decay explains.
     expected = np.clip(nearby * _nearness(offsets, their_offsets), usual.level, usual.at(offsets))
@@ -110,25 +110,25 @@ def with_bias_removed(layout: Layout) -> Layout:
     return replace(layout, options=options.model_copy(update={"remove_bias": True}), doubts=(*layout.doubts, doubt))
 
 
-def usual_in(seen: Array) -> Usual:
+def usual_in(seen: Array) -> UsualLevel:
     """Return the usual level among the clues of a survey."""
-    return Usual.of(seen["peak"], Positions.from_table(seen["position"]).distance)
+    return UsualLevel.of(seen["peak"], Positions.from_table(seen["position"]).distance)
 
 
-def is_too_loud(seen: Array, survey: Usual) -> bool:
+def is_too_loud(seen: Array, survey: UsualLevel) -> bool:
     """Whether the clues of a block show traces that only the survey can tell as wild, as when they fill the block."""
     return bool((seen["peak"] > TOO_LOUD * survey.at(Positions.from_table(seen["position"]).distance)).any())
 
 
 @dataclass(frozen=True)
-class Example:
+class WildExample:
     """The first trace that was left out for some reason."""
 
     place: str
     repeated: float  # the value that it repeats, if that can be a mark for no value; else 0
 
     @classmethod
-    def of(cls, layout: Layout, number: int) -> Example:
+    def of(cls, layout: Layout, number: int) -> WildExample:
         records = read_records(layout, np.array([number]))
         (samples,) = records.stored_samples()
         record = records.word("record")
@@ -141,7 +141,7 @@ class Example:
         return cls(f"trace {number + 1}{numbered} of {layout.url}", float(repeated) * is_mark)
 
 
-def _fault(reason: str, example: Example) -> tuple[str, str]:
+def _fault(reason: str, example: WildExample) -> tuple[str, str]:
     """What the traces have, and the setting that mends them, if one does."""
     mark = remedy("no_value", f"{example.repeated:.7g}")
     mend = f"To read that value as 0, set {mark}. " if example.repeated else ""
@@ -154,7 +154,7 @@ def _fault(reason: str, example: Example) -> tuple[str, str]:
     }[reason]
 
 
-def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str, Example]) -> list[Doubt]:
+def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str, WildExample]) -> list[Doubt]:
     """Return the doubts about wild traces, for a job that does not say what to do with them."""
     total = live + sum(left_out[reason] for reason in examples)
     doubts = []

@@ -19,18 +19,18 @@ AGREEING = 0.75  # of the probed headers: one damaged header does not overturn a
 
 
 @dataclass(frozen=True)
-class Fit:
+class FileFit:
     framing: Framing
     traces: int
     runs: tuple[Run, ...] = ()  # only where traces differ in length
     doubts: tuple[str, ...] = ()  # that it resolves
 
 
-def best_fit(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> Fit:
+def best_fit(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> FileFit:
     """Return the framing that the file bears out. `binary` is its binary header, and None for SU."""
     agreement = {framing: 1.0 if options.samples else framing.agreement() for framing in framings}
     if even := _even_framing(url, agreement, options):
-        return Fit(even, even.whole, doubts=tuple(_count_doubts(even, binary, options)))
+        return FileFit(even, even.whole, doubts=tuple(_count_doubts(even, binary, options)))
     stated = [framing for framing in framings if states_itself(framing)]
     for framing in stated:
         if framing.agreement() < AGREEING:
@@ -41,7 +41,7 @@ def best_fit(url: str, framings: list[Framing], binary: np.void | None, options:
     if fit := _whole_or_truncated(agreeing, options):
         return fit
     if binary is not None and (trusted := _by_binary_header(url, framings, binary)):
-        return Fit(trusted, trusted.whole)
+        return FileFit(trusted, trusted.whole)
     raise _no_fit(url, framings, binary)
 
 
@@ -66,12 +66,12 @@ def _even_framing(url: str, agreement: dict[Framing, float], options: ReadOption
     return None if is_doubtful or (agreement[best] < 1 and _uneven(best)) else best
 
 
-def _whole_or_truncated(agreeing: list[Framing], options: ReadOptions) -> Fit | None:
+def _whole_or_truncated(agreeing: list[Framing], options: ReadOptions) -> FileFit | None:
     """Return a framing that its headers state and that fills the file, or else one whose last trace is cut short."""
     if whole := next((framing for framing in agreeing if not framing.spare and states_itself(framing)), None):
-        return Fit(whole, whole.whole)
+        return FileFit(whole, whole.whole)
     if cut := max((framing for framing in agreeing if framing.spare), key=states_itself, default=None):
-        return Fit(cut, cut.whole, doubts=(_truncated(cut, cut.whole, cut.spare, options),))
+        return FileFit(cut, cut.whole, doubts=(_truncated(cut, cut.whole, cut.spare, options),))
     return None
 
 
@@ -91,7 +91,7 @@ def _by_binary_header(url: str, framings: list[Framing], binary: np.void) -> Fra
     return None
 
 
-def _padded(framing: Framing, options: ReadOptions) -> Fit:
+def _padded(framing: Framing, options: ReadOptions) -> FileFit:
     """Return the fit of a file whose traces differ in length, if the job allows that."""
     found = list(itertools.islice(walk(framing), None if options.pad_traces else 2))
     number, _, samples = found[1][0]
@@ -104,7 +104,7 @@ def _padded(framing: Framing, options: ReadOptions) -> Fit:
     (number, byte, samples), count = found[-1]
     if spare := framing.end - byte - count * framing.length(samples):
         doubts.append(_truncated(longest, number + count, spare, options))
-    return Fit(longest, number + count, runs, tuple(doubts))
+    return FileFit(longest, number + count, runs, tuple(doubts))
 
 
 def _refuse_header_counts(url: str, binary: np.void) -> None:

@@ -29,7 +29,7 @@ UNIT_NAMES = {"m": "metres", "ft": "feet"}
 EVENED = 0.5  # gains that leave so small a share of the spread of the traces' levels, in dB, are meant to be applied
 
 
-class Verdict(NamedTuple):
+class WordVerdict(NamedTuple):
     believed: bool
     remark: str = ""  # for the user
     stops: bool = False  # a job, since the samples say otherwise
@@ -44,7 +44,7 @@ def open_file(url: str, options: ReadOptions) -> Layout:
     for name, judge in _JUDGES.items():
         if name in options.words or name in ignored:
             continue
-        verdict = judge(probes) if probes.word(name).any() else Verdict(_is_defined(name, layout))
+        verdict = judge(probes) if probes.word(name).any() else WordVerdict(_is_defined(name, layout))
         if not verdict.believed:
             ignored.add(name)
         if verdict.remark:
@@ -95,63 +95,67 @@ def _is_defined(name: str, layout: Layout) -> bool:
     return {"weighting": _holds_integers(layout), "data_use": True}.get(name, layout.revision >= 1)
 
 
-def _time_scalar(probes: Records) -> Verdict:
+def _time_scalar(probes: Records) -> WordVerdict:
     if probes.layout.revision >= 1:
-        return Verdict(True)
+        return WordVerdict(True)
     scalar = probes.word("time_scalar")
     would_scale = is_standard_scalar(scalar) & (np.abs(scalar) > 1) & (probes.word("delay") != 0)
     if not would_scale.any() or probes.layout.options.delay_ms is not None:
-        return Verdict(False)
+        return WordVerdict(False)
     value = scalar[would_scale][0]
-    return Verdict(False, f"revision 0 has no time scalar, so bytes 215-216 ({value:g}) do not scale its delay")
+    return WordVerdict(False, f"revision 0 has no time scalar, so bytes 215-216 ({value:g}) do not scale its delay")
 
 
-def _weighting(probes: Records) -> Verdict:
+def _weighting(probes: Records) -> WordVerdict:
     """Return the verdict on the weighting factors. A file that was converted to floats often keeps applied ones."""
     factors = probes.word("weighting")
     sound = sound_weightings(factors).all() and np.ptp(factors[factors != 0]) <= WIDEST_WEIGHTING
     span = f"bytes 169-170 hold {factors.min():g} to {factors.max():g}"
     if _holds_integers(probes.layout):
-        junk = Verdict(False, f"{span}, which make no sense as weighting factors and are not applied")
-        return Verdict(True) if sound else junk
+        junk = WordVerdict(False, f"{span}, which make no sense as weighting factors and are not applied")
+        return WordVerdict(True) if sound else junk
     if not sound or not np.ptp(factors):
-        return Verdict(False)
+        return WordVerdict(False)
     without, weighted = _level_spreads(probes.layout, 2.0**-factors)
     if weighted < EVENED * without:
-        return Verdict(False, f"{span}, weighting factors that floats should not need, but that would even them", True)
-    return Verdict(False, f"{span}, which are not applied as weighting factors, since its samples are floats")
+        return WordVerdict(
+            False, f"{span}, weighting factors that floats should not need, but that would even them", True
+        )
+    return WordVerdict(False, f"{span}, which are not applied as weighting factors, since its samples are floats")
 
 
-def _transduction(probes: Records) -> Verdict:
+def _transduction(probes: Records) -> WordVerdict:
     if probes.layout.revision < 1:
-        return Verdict(False)
+        return WordVerdict(False)
     mantissa, power, unit = (probes.word(f"transduction{part}") for part in ("", "_power", "_unit"))
     span = f"bytes 205-208 hold {mantissa.min():.10g} to {mantissa.max():.10g}"
-    junk = Verdict(False, f"{span}, which make no sense as transduction constants and are not applied")
+    junk = WordVerdict(False, f"{span}, which make no sense as transduction constants and are not applied")
     if not sound_transductions(mantissa, power).all() or not np.isin(unit, TRANSDUCTION_UNITS).all():
-        return junk if np.ptp(mantissa) else Verdict(False)
+        return junk if np.ptp(mantissa) else WordVerdict(False)
     sizes = np.abs(mantissa * 10.0**power)[mantissa != 0]
     if sizes.max() > WIDEST_TRANSDUCTION * sizes.min():
         return junk
     if power.any() or unit.any():
-        return Verdict(True)
+        return WordVerdict(True)
     if not np.ptp(mantissa):
-        return Verdict(bool(mantissa[0] == 1))
+        return WordVerdict(bool(mantissa[0] == 1))
     if sizes.max() > LARGEST_PLAIN_GAIN:
         return junk
     without, scaled = _level_spreads(probes.layout, mantissa)
     if scaled < without:
-        return Verdict(
+        return WordVerdict(
             True, f"{span}, which have no unit, but even its traces and are applied as transduction constants"
         )
-    return Verdict(False, f"{span}, transduction constants without a unit that would make its traces less even", True)
+    return WordVerdict(
+        False, f"{span}, transduction constants without a unit that would make its traces less even", True
+    )
 
 
-def _data_use(probes: Records) -> Verdict:
-    return Verdict(bool(np.isin(probes.word("data_use"), (0, 1, 2)).all()))
+def _data_use(probes: Records) -> WordVerdict:
+    return WordVerdict(bool(np.isin(probes.word("data_use"), (0, 1, 2)).all()))
 
 
-_JUDGES: dict[str, Callable[[Records], Verdict]] = {
+_JUDGES: dict[str, Callable[[Records], WordVerdict]] = {
     "time_scalar": _time_scalar,
     "weighting": _weighting,
     "transduction": _transduction,

@@ -19,7 +19,7 @@ def test_a_relay_that_fails_keeps_its_finished_shards_and_the_store_is_the_input
         return encode(array, number, rows)
 
     job, copied, full = small_job(tmp_path), [], {2}
-    monkeypatch.setattr(copying, "FEWEST_RELAYS", 1)
+    monkeypatch.setattr(copying, "FEWEST_BATCHES", 1)
     monkeypatch.setattr(RawArray, "encode", failing)
     with pytest.raises(seisreg.RunError, match=r"ingest failed on rows 0 to \d+ of the survey store: No space left"):
         seisreg.ingest(job, client)
