@@ -26,6 +26,7 @@ SHORTEST_STRETCH = 3  # shots; fewer show no line
 LEAST_ON_LINES = 0.8  # of the shots, that must lie in stretches along one bearing
 SAME_LINE = 0.25  # of the width that one pass covers, within which two stretches are of one line
 NARROWEST_GAP = 0.6  # of the usual gap between lines: of two that lie closer, the shorter is an extra pass
+SHORTEST_LINE = 0.6  # of the usual length; a shorter line may be such a pass, and says nothing of the usual gap
 MOST_SOURCES = 6  # that fire in turn
 SAME_SOURCE = 0.2  # group intervals, by which a source may move sideways between two of its shots
 
@@ -165,9 +166,11 @@ def find_sail_lines(tows: Array, spread: Spread) -> SailLines | None:
 
 
 def _usual_gap(lines: list[SailLine]) -> float:
-    """Return the median gap between two or more lines, in which each counts by its length."""
-    lengths = [min(len(first.shots), len(second.shots)) for first, second in itertools.pairwise(lines)]
-    return float(np.percentile(np.repeat(np.diff([line.level for line in lines]), lengths), 50, method="lower"))
+    """Return the median gap between two or more lines, without the short ones if enough others are left."""
+    lengths = np.array([len(line.shots) for line in lines])
+    levels = np.array([line.level for line in lines])
+    is_long = lengths >= SHORTEST_LINE * np.median(np.repeat(lengths, lengths))
+    return float(np.percentile(np.diff(levels[is_long] if is_long.sum() > 1 else levels), 50, method="lower"))
 
 
 def _without_extra_passes(lines: list[SailLine]) -> list[SailLine]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.formats import storage
+from seisreg.formats.segy.guess import likely_coordinates
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.read import Records
 from seisreg.formats.segy.words import BINARY_WORDS, FILE_HEADER_BYTES, STACKED, view
@@ -42,7 +43,9 @@ def _centre_words(probes: Records) -> tuple[str, ...]:
     if ends.receiver.any():
         return ()
     if not ends.source.any():
-        return ("cdp_x", "cdp_y") if has_centres else ()
+        # Some vendors have the source and the receiver at the bytes of the bin centre and its numbers.
+        is_prestack = probes.word("offset").any() or len(np.unique(centres, axis=0)) < len(centres)
+        return ("cdp_x", "cdp_y") if has_centres and not (is_prestack and likely_coordinates(probes)) else ()
     # Before revision 1 gave them bytes of their own, stacks had their bin centres in the source's.
     is_stack = not probes.word("offset").any() or _is_labelled_stacked(probes.layout)
     one_a_place = len(np.unique(ends.source, axis=0)) == len(ends) > 1
