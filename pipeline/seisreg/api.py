@@ -42,7 +42,7 @@ LONGEST_GUIDE = 20  # times the length of the traces; picks in milliseconds woul
 
 
 def _quiet(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """Without NumPy's warnings, on which a user cannot act. Python's -W brings them back."""
+    """Return the function without NumPy's warnings, on which a user cannot act. Python's -W brings them back."""
 
     @functools.wraps(function)
     def quietly(*arguments: Arguments.args, **options: Arguments.kwargs) -> Value:
@@ -54,15 +54,17 @@ def _quiet(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     return quietly
 
 
-assess, init = _quiet(public.assess), _quiet(public.init)
+assess = _quiet(public.assess)
+init = _quiet(public.init)
 
 
 @_quiet
 def run(
     job: JobSource, client: Client | None = None, *, workers: int | None = None, overwrite: bool = False
 ) -> xarray.Dataset:
-    """Ingest, reconstruct and export a job file, or a mapping of the same form. Resumes. Returns the result, lazily.
+    """Return the result, lazily, of a job file or a mapping of the same form: ingested, reconstructed and exported.
 
+    Running it again resumes it.
     `workers` is the number of this machine's cores to use, in place of the job's cluster.
     """
     return run_job(_on_workers(load_job(job), client, workers), client, overwrite, in_process=True).dataset()
@@ -70,13 +72,13 @@ def run(
 
 @_quiet
 def plan(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> dict[str, Any]:
-    """What a job will cost, as `seisreg plan --json` prints it. Ingests, and writes no result."""
+    """Return what a job will cost, as `seisreg plan --json` prints it. Ingests, and writes no result."""
     return asdict(forecast_job(load_job(job), client, overwrite, in_process=True))
 
 
 @_quiet
 def ingest(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> xarray.Dataset:
-    """Write a job's input to its survey store, and return that."""
+    """Return a job's survey store, after writing its input there."""
     return ingest_job(load_job(job), client, overwrite, in_process=True).folder.dataset()
 
 
@@ -97,14 +99,14 @@ def image(
     workers: int | None = None,
     overwrite: bool = False,
 ) -> list[str]:
-    """Stack and migrate a finished job's input and output, as `seisreg image` does. Returns the SEG-Y files' paths."""
+    """Return the SEG-Y files of a finished job's input and output, stacked and migrated as `seisreg image` does."""
     request = Request(np.ravel(inlines).tolist(), np.ravel(crosslines).tolist(), aperture, overwrite)
     return image_job(_on_workers(load_job(job), client, workers), request, client, in_process=True)
 
 
 @_quiet
 def scan(files: Path | Sequence[Path], client: Client | None = None, **overrides: Any) -> dict[str, Any]:
-    """What is in the files, as `seisreg scan --json` prints it. `overrides` are the keys of a job's `input:`."""
+    """Return what is in the files, as `seisreg scan --json` prints it. `overrides` are the keys of a job's `input:`."""
     return take_inventory(load_input(files, overrides), client, in_process=True)
 
 
@@ -148,7 +150,7 @@ def reconstruct(
     velocity: ArrayLike | None = None,
     as_dataset: bool = False,
 ) -> Array | xarray.Dataset:
-    """Traces at the `wanted` positions, (wanted, time) float32, from `traces` in memory.
+    """Return traces at the `wanted` positions, (wanted, time) float32, from `traces` in memory.
 
     `recorded` and `wanted` have the columns sx, sy, gx, gy. `interval` and `delay` are seconds. `method` is a job's
     `method:` section. `velocity` has the columns time in seconds and velocity.
@@ -156,7 +158,9 @@ def reconstruct(
     With `as_dataset` they are the `amplitude` of an `xarray.Dataset`, which also has `live`, `expected_q`, `distance`
     and `position` for each trace, and the recipe in `attrs["seisreg"]["recipe"]`.
     """
-    samples, known, asked = _table("traces", traces), _table("recorded", recorded, 4), _table("wanted", wanted, 4)
+    samples = _table("traces", traces)
+    known = _table("recorded", recorded, 4)
+    asked = _table("wanted", wanted, 4)
     if len(samples) != len(known):
         raise UserError(f"There are {len(samples)} traces and {len(known)} recorded positions. Give one for each.")
     axis = _time_axis(samples.shape[1], interval, delay, velocity is not None)

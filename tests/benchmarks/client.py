@@ -66,7 +66,7 @@ def shard_files(folder, stage, number, cell, names):
         leave(f"{folder.url}/{file}", content)
         files[file] = sum_of([content])
     leave(folder.work("done", stage, number))
-    Path(folder.work("gates", stage, number)).mkdir(parents=True, exist_ok=True)
+    Path(folder.work("fences", stage, number)).mkdir(parents=True, exist_ok=True)
     return Done(files, {})
 
 

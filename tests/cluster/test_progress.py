@@ -24,9 +24,9 @@ def lines(monkeypatch):
     return of
 
 
-def test_a_quick_stage_has_no_line_and_a_single_task_no_count(lines):
+def test_a_quick_stage_has_no_line_and_a_slow_task_has_one(lines):
     assert lines(1, 0.1) == lines(9, 0.1) == []
-    assert lines(1, 5) == [(5, "copy: done in 5 s")]
+    assert lines(1, 5) == [(5, "copy: 1 task done in 5 s")]
 
 
 def test_a_long_stage_is_heard_of_soon_and_then_each_minute(lines):

@@ -88,8 +88,9 @@ def test_a_run_killed_in_each_stage_goes_on_from_there(tmp_path, undisturbed):
     before, sections = calls(tmp_path), len(list(tmp_path.glob("*.seisreg-partial/*/[0-9]*")))
     assert sections
 
-    output = finish(tmp_path, "run", job, setup="rig.small_sections()")
-    assert f"export: {SECTIONS - sections} of" in output
+    every_stage = "from seisreg.cluster import progress; progress.QUICK_SECONDS = 0"
+    output = finish(tmp_path, "run", job, setup=f"rig.small_sections(); {every_stage}")
+    assert f"export: {SECTIONS - sections} task" in output
     assert calls(tmp_path) == before
     np.testing.assert_array_equal(samples(tmp_path), undisturbed)
     assert_tidy(tmp_path)
@@ -129,7 +130,7 @@ def failing_writes(monkeypatch):
 def test_a_write_that_fails_once_is_tried_again(tmp_path, client, undisturbed, failing_writes):
     kinds = {
         "scanned",
-        r"gates/copy/.*/\.c",
+        r"fences/copy/.*/\.c",
         "/pieces/",
         r"gates/merge/.*/\.c",
         r"gates/merge/.*/\.\d",  # its mark

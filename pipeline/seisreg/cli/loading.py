@@ -9,7 +9,10 @@ from typing import Any
 
 
 def load(module: str) -> Any:
-    """A module of seisreg. Searching its libraries for garbage, as they load and at the exit, would cost a second."""
+    """Return a module of seisreg.
+
+    Searching its libraries for garbage, as they load and at the exit, would cost a second.
+    """
     gc.disable()
     try:
         return importlib.import_module(f"seisreg.{module}")

@@ -36,7 +36,8 @@ def _options(
 class _Console(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time: while progress bars are drawn, sys.stderr prints above them.
-        print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr, flush=True)
+        label = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(label + record.getMessage(), file=sys.stderr, flush=True)
 
 
 def _hide_warnings() -> None:

@@ -37,7 +37,7 @@ def init(
 
 
 def _surveys(flags: list[str]) -> dict[str, list[str]]:
-    """A name that comes again adds files to its survey."""
+    """Return the files of each survey. A name that comes again adds to its files."""
     surveys: dict[str, list[str]] = {}
     for flag in flags:
         name, _, file = flag.partition("=")

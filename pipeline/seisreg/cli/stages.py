@@ -29,7 +29,7 @@ Report = Annotated[str | None, typer.Option(metavar="FILE", help="Save Dask's pe
 
 
 def _cluster_for(cluster: Cluster, workers: int | None, scheduler: str | None, report: str | None = None) -> Cluster:
-    """What the flags ask for, with those of the job's settings that still have a meaning."""
+    """Return what the flags ask for, with those of the job's settings that still have a meaning."""
     from pydantic import ValidationError
 
     from seisreg.formats.storage import resolve
@@ -53,7 +53,7 @@ def _cluster_for(cluster: Cluster, workers: int | None, scheduler: str | None, r
 
 
 def job_on(path: str, workers: int | None, scheduler: str | None = None, report: str | None = None) -> Job:
-    """The job, on the cluster that the flags ask for."""
+    """Return the job, on the cluster that the flags ask for."""
     from seisreg.job.load import load_job
 
     job = load_job(path)

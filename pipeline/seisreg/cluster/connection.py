@@ -49,7 +49,7 @@ RECENT_TASKS = "distributed.scheduler.dashboard.tasks.task-stream-length"
 
 @contextlib.contextmanager
 def connect(settings: Cluster, client: Client | None = None, in_process: bool = False) -> Iterator[Client]:
-    """The caller's client, or one for the job's cluster for as long as the block lasts; either with a worker.
+    """Yield the caller's client, or one for the job's cluster for as long as the block lasts; either with a worker.
 
     With `in_process` a local cluster is threads of this process: they start at once, and a script needs no `__main__`
     guard for them.
@@ -111,7 +111,10 @@ def _join(settings: Cluster, stack: contextlib.ExitStack) -> Client:
 
 
 def _unjoined(address: str, error: Exception) -> Exception:
-    """A scheduler that does not answer may be back soon. One that refuses a certificate will do so again."""
+    """Return the error to raise. A silent scheduler may be back soon; one that refuses a certificate will not relent.
+
+    A silent scheduler may be back soon; one that refuses a certificate will not relent.
+    """
     causes: list[BaseException] = [error]
     while cause := causes[-1].__cause__:
         causes.append(cause)

@@ -14,7 +14,7 @@ MOST = 1 << 16  # asked for where the system states no limit
 
 
 def raise_limit() -> float:
-    """Take all the open files that this process is allowed. Returns how many that is."""
+    """Return how many open files this process may have, after asking for all that it is allowed."""
     if sys.platform == "win32":
         return float("inf")
     import resource
@@ -32,7 +32,7 @@ def raise_limit() -> float:
 
 
 def make_room(workers: int, local: bool) -> None:
-    """For a scheduler in this process. Refuses a cluster that it could not hold."""
+    """Allow a scheduler in this process its open files, or refuse a cluster that it could not hold."""
     each = FOR_A_LOCAL_WORKER if local else FOR_A_WORKER
     needed = SPARE + each * workers
     if (limit := raise_limit()) < min(needed, MOST):

@@ -44,11 +44,15 @@ class Fleet:
     def __init__(
         self, settings: Cluster, scheduler: Scheduler, security: Security | None, environment: dict[str, str]
     ) -> None:
-        self.settings, self.scheduler, self.security, self.environment = settings, scheduler, security, environment
+        self.settings = settings
+        self.scheduler = scheduler
+        self.security = security
+        self.environment = environment
         self.jobs: dict[str, _Job] = {}  # by the name of their workers
         self.states: dict[str, str] = {}
         self.submitted = self.fruitless = 0
-        self.ever_joined, self.said = False, ""
+        self.ever_joined = False
+        self.said = ""
         self.start = self.needed_at = self.next_look = self.next_submission = self.next_line = time.monotonic()
 
     def __enter__(self) -> Fleet:
@@ -85,11 +89,13 @@ class Fleet:
         return str(path)
 
     def tend(self, load: Load) -> None:
-        now, (least, most) = time.monotonic(), self.settings.job_range
+        now = time.monotonic()
+        least, most = self.settings.job_range
         workers = self._workers()
         for name in self.jobs.keys() & workers.keys():
             self.jobs[name].joined = self.ever_joined = True
-        self.fruitless *= not load.advanced
+        if load.advanced:
+            self.fruitless = 0
         if self.jobs.keys() - workers.keys() and now >= self.next_look:
             self._forget_ended(workers)
             self.next_look = now + min(1 + (now - self.start) / 20, 30)  # sites frown on frequent questions
@@ -105,7 +111,7 @@ class Fleet:
         self._report(workers)
 
     def _workers(self) -> dict[str, list[Any]]:
-        """Those that are connected, by job."""
+        """Return the connected workers, by job."""
         found: dict[str, list[Any]] = {}
         for name, address in self.scheduler.aliases.copy().items():  # another thread changes it
             if worker := self.scheduler.workers.get(address):
@@ -131,7 +137,8 @@ class Fleet:
             # The same script was good before: a limit has been reached, or the queue is down for a while.
             log.warning("The queue refused another job, which will be tried again: %s", error)
             self.next_submission = time.monotonic() + RETRY_SECONDS
-            self.fruitless += not self.jobs
+            if not self.jobs:
+                self.fruitless += 1
             if self.fruitless >= 10 * MOST_FAILURES:
                 raise RunError(f"The queue takes no more jobs: {error}. Run the job again to resume.") from None
             return
@@ -190,7 +197,8 @@ class Fleet:
         quiet_for = now - self.next_line
         if (line != self.said and (quiet_for >= 0 or not self.ever_joined)) or (waiting and quiet_for > 300):
             log.info("%s, after %s", line, datetime.timedelta(seconds=round(now - self.start)))
-            self.said, self.next_line = line, now + min((now - self.start) / 10, 30)
+            self.said = line
+            self.next_line = now + min((now - self.start) / 10, 30)
 
     def _cancel(self, names: list[str]) -> None:
         if not (numbers := [self.jobs.pop(name).number for name in names]):

@@ -13,9 +13,10 @@ _lock = threading.Lock()
 
 @contextlib.contextmanager
 def uncollected() -> Iterator[None]:
-    """The collector rests meanwhile. If modules were loaded, it never looks again at what then exists."""
+    """Pause the garbage collector. If modules are loaded meanwhile, it never looks again at what then exists."""
     with _lock:
-        thresholds, modules = gc.get_threshold(), len(sys.modules)
+        thresholds = gc.get_threshold()
+        modules = len(sys.modules)
         gc.set_threshold(0)
         try:
             yield

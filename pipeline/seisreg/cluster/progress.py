@@ -47,7 +47,8 @@ class _Lines:
         self.done += 1
         seconds = time.monotonic() - self.start
         if self.done == self.total and seconds >= QUICK_SECONDS:
-            log.info("%s: done in %s", self.stage, _clock(seconds))
+            tasks = "1 task" if self.total == 1 else f"{self.total:,} tasks"
+            log.info("%s: %s done in %s", self.stage, tasks, _clock(seconds))
         elif self.done < self.total and seconds >= self.next_line:
             remaining = seconds * (self.total - self.done) / self.done
             log.info("%s: %d of %d, about %s to go", self.stage, self.done, self.total, _clock(remaining))

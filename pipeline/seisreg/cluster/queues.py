@@ -64,7 +64,10 @@ class Unanswered(Refused):
 
 
 def lifetime(walltime: float) -> tuple[float, float]:
-    """When a worker retires, and by how much that varies. The margin covers the job's start and its last window."""
+    """Return when a worker retires, and by how much that varies.
+
+    The margin covers the job's start and its last window.
+    """
     margin = min(max(walltime / 10, 60), 600, walltime / 2)
     return walltime - margin, margin / 8
 
@@ -89,14 +92,15 @@ def job_script(settings: Cluster, scheduler: str, name: str, tls: dict[str, str]
     options = dict(settings.model_extra or {})
 
     def chosen(key: str) -> Any:
-        """What the user has set, in the job file or else in Dask's own configuration."""
+        """Return what the user has set, in the job file or else in Dask's own configuration."""
         return options.get(key) or dask.config.get(f"jobqueue.{options.get('config_name', kind)}.{key}", None)
 
     def lines(key: str) -> list[str]:
         given = chosen(key) or []
         return [str(line) for line in given] if isinstance(given, list) else [str(given)]
 
-    job_class, (life, stagger) = queue_job_class(kind), lifetime(settings.seconds)
+    job_class = queue_job_class(kind)
+    life, stagger = lifetime(settings.seconds)
     arguments = ["--lifetime", f"{life:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
     arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     arguments += [word for part, path in tls.items() for word in (f"--tls-{part}", shlex.quote(path))]
@@ -155,7 +159,7 @@ def _command(words: Sequence[str], folder: Path | None = None, given: str = "") 
 
 
 def submit(kind: str, script: Path) -> str:
-    """Returns the job's number. Its output goes to the folder of the script, which is where it is submitted from."""
+    """Return the job's number. Its output goes to the folder of the script, which is where it is submitted from."""
     job_class = queue_job_class(kind)
     words = shlex.split(job_class.submit_command)
     if kind == "lsf":  # bsub reads directives only from standard input
@@ -170,7 +174,7 @@ def submit(kind: str, script: Path) -> str:
 
 
 def listing(kind: str) -> dict[str, str]:
-    """The state of each of this user's jobs that has not ended, by number."""
+    """Return the state of each of this user's jobs that has not ended, by number."""
     try:
         answer = _command([*LISTINGS[kind], getpass.getuser()])
     except Refused as error:
@@ -182,7 +186,7 @@ def listing(kind: str) -> dict[str, str]:
 
 
 def is_stuck(kind: str, state: str) -> bool:
-    """SGE keeps a job that it failed to start, until someone clears the error."""
+    """Return whether a job failed to start. SGE keeps such a job until someone clears the error."""
     return kind == "sge" and "E" in state
 
 

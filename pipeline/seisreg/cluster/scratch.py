@@ -16,12 +16,12 @@ from seisreg.formats import storage
 
 @contextlib.contextmanager
 def scratch(client: Client, parent: str) -> Iterator[str]:
-    """Other commands may have theirs in the same `parent`. What a killed one has left there is removed."""
+    """Yield a new folder in `parent`, beside those of other commands. What a killed one has left there is removed."""
     folder = f"{parent}/{uuid.uuid4().hex}"
     try:
         with holding(folder) as lease:
             try:
-                storage.open_gate(folder)
+                storage.open_write_fence(folder)
                 _remove_abandoned(parent, folder)
                 check_access(client, [], [lease])
                 yield folder

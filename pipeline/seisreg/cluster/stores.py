@@ -41,7 +41,8 @@ def _batches(files: Written) -> Iterator[_Batch]:
         size += file_bytes
         if size >= BATCH_BYTES or len(batch) >= BATCH_FILES:
             yield _Batch(batch)
-            batch, size = {}, 0
+            batch = {}
+            size = 0
     if batch:
         yield _Batch(batch)
 
@@ -52,7 +53,7 @@ def _faults(shared: tuple[str, float | None], batch: _Batch) -> dict[str, str]:
 
 
 def damage(client: Client, folder: Folder) -> str | None:
-    """What is wrong with the files of a finished store, in words."""
+    """Return what is wrong with the files of a finished store, in words."""
     stored = folder.finished() or {}
     if fault := folder.changed_root(stored):
         return fault
@@ -70,7 +71,7 @@ def damage(client: Client, folder: Folder) -> str | None:
 
 
 def require_sound(client: Client, folder: Folder, discard: bool = False) -> bool:
-    """Whether a finished store is as it was written. One that is not is refused, or with `discard` emptied."""
+    """Return whether a finished store is as it was written. One that is not is refused, or with `discard` emptied."""
     if not (fault := damage(client, folder)):
         return True
     stored = folder.finished() or {}
@@ -92,7 +93,7 @@ def _still_done(shared: tuple[Folder, str, bool], number: int) -> tuple[Done | N
 
 
 def finished_shards(client: Client, folder: Folder, stage: str) -> dict[int, Done]:
-    """Those of an unfinished store that are still as they were written. The others lose their marks."""
+    """Return the shards of an unfinished store that are still as they were written. The others lose their marks."""
     if not (numbers := sorted(folder.marked(stage))):
         return {}
     answers = each(client, "verify", _still_done, (folder, stage, len(numbers) > ALWAYS_READ_SHARDS), numbers)
@@ -109,7 +110,7 @@ def _remove(parent: str, names: Sequence[str]) -> None:
 
 def tidy(client: Client, folder: Folder, stages: Sequence[str], others: Sequence[str] = ()) -> None:
     """Remove the work folder of a finished store. The workers empty the crowded folders of these stages and names."""
-    marks = [folder.work(kind, stage) for kind in ("done", "gates") for stage in stages]
+    marks = [folder.work(kind, stage) for kind in ("done", "fences") for stage in stages]
     for parent in *marks, *map(folder.work, others):
         if len(names := storage.names_in(parent)) > BATCH_FILES:
             batches = [names[first : first + BATCH_FILES] for first in range(0, len(names), BATCH_FILES)]

@@ -81,14 +81,15 @@ def forget_shared() -> None:
 
 
 def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]:
-    """The results of some tasks, and the seconds that each took."""
+    """Return the results of some tasks, and the seconds that each took."""
     # Packed as bytes, the arguments are not searched for Dask's keys, and the scheduler never loads the numerics.
     if version != __version__:
         raise UserError(f"A worker that joined has seisreg {__version__}, not {version}. Install the same everywhere.")
     _stop_profiler()
     _one_thread()
     with uncollected():
-        value, calls = _unpacked(shared), pickle.loads(bundle)
+        value = _unpacked(shared)
+        calls = pickle.loads(bundle)
     start = time.perf_counter()
     return [function(value, item) for function, item in calls], (time.perf_counter() - start) / len(calls)
 
@@ -97,8 +98,11 @@ class _Sweep:
     """The tasks that are with Dask, and those still to go. Tasks too quick for the scheduler go in bundles."""
 
     def __init__(self, client: Client, shared: Any, tasks: Iterable[Task], stage: str, count: int) -> None:
-        self.client, self.waiting, self.threads = client, iter(tasks), 0
-        self.stage, self.unsent = stage, count
+        self.client = client
+        self.waiting = iter(tasks)
+        self.threads = 0
+        self.stage = stage
+        self.unsent = count
         self.urgent = deque[Task]()  # which follow from finished ones
         self.singles = deque[Task]()  # of bundles that failed
         self.suspects = deque[Task]()  # which were on a worker that died
@@ -130,7 +134,7 @@ class _Sweep:
                 return
 
     def _backlog(self) -> int:
-        """The bundles that let an adaptive cluster grow, if there is work enough.
+        """Return how many bundles let an adaptive cluster grow, if there is work enough.
 
         Dask wants as many workers as would finish what it has been given within its target duration.
         """
@@ -152,11 +156,11 @@ class _Sweep:
         return bundle
 
     def _next_waiting(self, room: int) -> list[Task]:
-        """Fewer towards the end, so that the workers finish together."""
+        """Return the next bundle. They shrink towards the end, so that the workers finish together."""
         return list(itertools.islice(self.waiting, self._bundle_size(self.stage, most=self.unsent // (2 * room))))
 
     def _bundle_size(self, stage: str, most: int) -> int:
-        """Enough for the scheduler to keep up."""
+        """Return how many tasks a bundle needs for the scheduler to keep up."""
         if not (latest := self.seconds[stage]):
             return 1
         wanted_seconds = max(self.threads / BUNDLES_A_SECOND, LEAST_BUNDLE_SECONDS)
@@ -164,7 +168,8 @@ class _Sweep:
         return max(min(int(wanted), most, MOST_BUNDLED), 1)
 
     def _submit(self, bundle: list[Task], priority: int) -> None:
-        key, work = f"{bundle[0].stage}-{uuid.uuid4().hex}", dumps([(task.function, task.item) for task in bundle])
+        key = f"{bundle[0].stage}-{uuid.uuid4().hex}"
+        work = dumps([(task.function, task.item) for task in bundle])
         future = self.client.submit(_call, __version__, self.shared, work, key=key, retries=RETRIES, priority=priority)
         self.running[future] = bundle
         asyncio.run_coroutine_threadsafe(self._fetch(future), self.client.loop.asyncio_loop)  # type: ignore[union-attr]
@@ -184,7 +189,7 @@ class _Sweep:
         return f"{oldest[0].stage} on {oldest[0].item}" if oldest else "the next task"
 
     def collect(self) -> list[tuple[Task, Any]]:
-        """The results that have come in, after waiting a moment for the first."""
+        """Return the results that have come in, after waiting a moment for the first."""
         try:
             outcomes = [self.outcomes.get(timeout=TICK_SECONDS / 4)]
         except queue.Empty:
@@ -219,12 +224,14 @@ class _Sweep:
 def _explained(task: Task, error: BaseException) -> Exception:
     if isinstance(error, UserError | Outage):
         return type(error)(str(error))
-    cause, remedy = f"{type(error).__name__}: {error}", "Run the job again to resume."
+    cause = f"{type(error).__name__}: {error}"
+    remedy = "Run the job again to resume."
     if isinstance(error, KilledWorker | MemoryError):
         cause = "out of memory" if isinstance(error, MemoryError) else "every worker that tried it died"
         remedy = "Give each core more memory (see `seisreg plan`), and run the job again to resume."
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        cause, remedy = f"{error.strerror} for {error.filename}", "Make room, and run the job again to resume."
+        cause = f"{error.strerror} for {error.filename}"
+        remedy = "Make room, and run the job again to resume."
     return RunError(f"{task.stage} failed on {task.item}: {cause}. {remedy}")
 
 
@@ -236,7 +243,10 @@ def execute(
     finished: Callable[[Task, Any], Iterable[Task] | None] = lambda task, result: None,
 ) -> None:
     """Run tasks in order. `finished` hears of each result, and may return tasks that then go ahead of the rest."""
-    done, done_before, next_tick, first = Counter[str](), 0, 0.0, next(iter(totals))
+    done = Counter[str]()
+    done_before = 0
+    next_tick = 0.0
+    first = next(iter(totals))
     with span(first), progress(totals) as advance:
         sweep = _Sweep(client, shared, tasks, first, totals[first])
 
@@ -249,7 +259,8 @@ def execute(
                     unfinished = sum(totals.values()) - done.total()
                     sweep.threads = count_threads(client, unfinished)
                     tick(Load(unfinished, done.total() > done_before, sweep.awaited()))
-                    done_before, next_tick = done.total(), time.monotonic() + TICK_SECONDS
+                    done_before = done.total()
+                    next_tick = time.monotonic() + TICK_SECONDS
                 sweep.top_up()
                 if not sweep.running:
                     break
@@ -276,7 +287,7 @@ def count_threads(client: Client, unfinished: int = 1) -> int:
 def each(
     client: Client, stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
 ) -> list[Any]:
-    """The results of one function for all items, in their order."""
+    """Return the results of one function for all items, in their order."""
     results: dict[int, Any] = {}
     tasks = [Task(stage, function, item) for item in items]
     execute(client, shared, tasks, {stage: len(tasks)}, lambda task, result: results.update({id(task): result}))
@@ -284,7 +295,7 @@ def each(
 
 
 def each_here(stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:
-    """The same in this process, which tends its cluster in between."""
+    """Return what `each` does, computed in this process, which tends its cluster in between."""
     results = []
     with progress({stage: len(items)}) as advance:
         for item in items:

@@ -59,7 +59,7 @@ def pause(seconds: float, awaited: str) -> None:
 
 
 def ask(what: str, question: Callable[[], Answer], unfinished: int = 1) -> Answer:
-    """The answer to a call of Dask's client, which by itself would wait for ever on a host that has gone silent."""
+    """Return the answer to a call of Dask's client. By itself it would wait for ever on a host that has gone silent."""
     answer: concurrent.futures.Future[Answer] = concurrent.futures.Future()
 
     def put() -> None:

@@ -40,7 +40,7 @@ def await_worker(client: Client, announce: bool) -> None:
 
 
 def on_workers(client: Client, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-    """What a function returns or raises on each worker, but for those that left while they were asked."""
+    """Return what a function returns or raises on each worker, but for those that left while they were asked."""
     answers = ask("the workers", lambda: client.run(function, *arguments, on_error="return"))
     return {name: answer for name, answer in answers.items() if not isinstance(answer, OSError)}
 
@@ -65,13 +65,13 @@ def _others(count: int) -> str:
     return f" ({count - 1} more alike)" if count > 1 else ""
 
 
-async def _unseen(files: dict[str, int], leases: dict[str, str]) -> tuple[str, str] | None:
-    """In a thread, so that slow storage does not stop a worker's heartbeat."""
-    return await asyncio.to_thread(_first_unseen, files, leases)
+async def _unshared(files: dict[str, int], leases: dict[str, str]) -> tuple[str, str] | None:
+    """Return the same from a thread, so that slow storage does not stop a worker's heartbeat."""
+    return await asyncio.to_thread(_first_unshared, files, leases)
 
 
-def _first_unseen(files: dict[str, int], leases: dict[str, str]) -> tuple[str, str] | None:
-    """On a worker: the first place that it does not share with the client, and why."""
+def _first_unshared(files: dict[str, int], leases: dict[str, str]) -> tuple[str, str] | None:
+    """Return, on a worker, the first place that it does not share with the client, and why."""
     place = ""
     try:
         for place, size in files.items():
@@ -88,33 +88,33 @@ def _first_unseen(files: dict[str, int], leases: dict[str, str]) -> tuple[str, s
     return None
 
 
-def _blind(client: Client, inputs: Sequence[str], leases: Sequence[Lease] = ()) -> dict[str, Any]:
+def _workers_without_access(client: Client, inputs: Sequence[str], leases: Sequence[Lease] = ()) -> dict[str, Any]:
     files = {url: storage.size(url) for url in inputs[:: len(inputs) // CHECKED_FILES + 1]}
     written = {lease.output: lease.url for lease in leases if not lease.reading}
-    return {name: answer for name, answer in on_workers(client, _unseen, files, written).items() if answer}
+    return {name: answer for name, answer in on_workers(client, _unshared, files, written).items() if answer}
 
 
 def readers_of(client: Client, inputs: Sequence[str]) -> Each:
-    """Where tasks that read these files are run: on the workers, unless only this machine has the files."""
-    return each_here if _blind(client, inputs) else partial(each, client)
+    """Return what runs tasks that read these files: the workers, unless only this machine has the files."""
+    return each_here if _workers_without_access(client, inputs) else partial(each, client)
 
 
 def check_access(client: Client, inputs: Sequence[str], leases: Sequence[Lease] = ()) -> None:
     """Refuse workers that cannot read these files, or write beside the outputs of these leases."""
-    blind = _blind(client, inputs, leases)
-    for name, answer in blind.items():
+    faults = _workers_without_access(client, inputs, leases)
+    for name, answer in faults.items():
         if isinstance(answer, Outage):
             raise Outage(f"On the worker {name}, {answer}")
         if isinstance(answer, Exception):
             raise UserError(f"The worker {name} cannot run seisreg ({answer}). Repair its installation.")
         raise UserError(
-            f"{answer[0]}: the worker {name} cannot use it{_others(len(blind))}: {answer[1]}. "
+            f"{answer[0]}: the worker {name} cannot use it{_others(len(faults))}: {answer[1]}. "
             "Use a shared file system, or object storage with credentials on every worker."
         )
 
 
 @contextlib.contextmanager
 def holding(url: str, reading: bool = False) -> Iterator[Lease]:
-    """Keep other runs off a store or a file, and stop our tasks should that fail."""
+    """Yield a lease that keeps other runs off a store or a file. Our tasks are stopped should it be lost."""
     with Lease(url, reading) as lease, watched(lambda load: lease.check()):
         yield lease

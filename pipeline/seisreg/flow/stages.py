@@ -52,7 +52,7 @@ def _threads_suffice(prepared: Prepared) -> bool:
 
 
 def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Result:
-    """SEG-Y to SEG-Y, or whatever is left of that. `in_process`: a local cluster is threads of this process.
+    """Return the result of a job, after doing what is left of it. With `in_process` a local cluster is threads.
 
     Of components taken in turn, the result is the last one's.
     """
@@ -63,17 +63,20 @@ def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_
 def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
     job = prepared.job
     store = Folder(job.output.zarr)
+    exports_recorded = job.output.keep_recorded or job.output.carry
     prepared = confirmed(prepared, client, in_process)
     with _started(prepared, client, in_process) as client, contextlib.ExitStack() as stack:
         finished = _is_finished(prepared) and require_sound(client, store, discard=prepared.overwrite)
         if finished:
             log.info("%s is this job's finished result", store.url)
             store.tidy()
-            if job.output.keep_recorded or job.output.carry:
+            if exports_recorded:
                 prepared, _ = stack.enter_context(held_survey(client, prepared))
         else:
             prepared, survey = stack.enter_context(held_survey(client, with_checked_list(client, prepared)))
             _reconstruct(client, prepared, survey)
+            if not exports_recorded:
+                stack.close()  # another job may be waiting for the survey store
         result = as_now(Result.open(store.url), prepared)
         files = (
             _export(client, result, job.output.segy, prepared.overwrite, prepared.guarded) if job.output.segy else {}
@@ -112,7 +115,10 @@ def _is_finished(prepared: Prepared) -> bool:
 
 @contextlib.contextmanager
 def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Iterator[Client]:
-    """The job's cluster, with its outputs locked. Whatever can be refused is refused before a queue is waited for."""
+    """Yield the job's cluster, with its outputs locked.
+
+    Whatever can be refused is refused before a queue is waited for.
+    """
     job = prepared.job
     key = prepared.result_key
     overwrite = prepared.overwrite
@@ -145,7 +151,7 @@ def ingested(
 
 
 def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Survey:
-    """Of components taken in turn, the survey is the last one's."""
+    """Return the job's survey store, filled. Of components taken in turn, it is the last one's."""
     for one in component_jobs(job, client, in_process):
         with ingested(prepare(one, overwrite), client, in_process) as (_, _, survey):
             log.info("%s holds %d traces", survey.folder.url, survey.traces)
@@ -153,7 +159,7 @@ def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, 
 
 
 def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Forecast:
-    """Ingests, as the run would have to, and leaves the result's place alone."""
+    """Return what the job will cost. This ingests, as the run would have to, and leaves the result's place alone."""
     with (
         ingested(prepare(job, overwrite), client, in_process) as (client, prepared, survey),
         planned(client, prepared, survey) as plan,
@@ -188,7 +194,10 @@ def export_store(
 
 
 def _warn_of_room(plan: Plan, segy: str | None) -> None:
-    """Only a warning: a file system may compress, and room may be made before it is needed."""
+    """Warn if the output will not fit.
+
+    That is no refusal, since a file system may compress, or room be made in time.
+    """
     result = plan.result
     if storage.exists(result.folder.work()):
         return
@@ -214,7 +223,8 @@ def _report_result(job: Job, result: Result, urls: list[str], tables: list[str],
     recipe = Recipe.stored(result.record.recipe, job.method) if result.record.recipe else Recipe(method=job.method)
     _report_recipe(recipe)
     for name, (least, median, greatest) in result.record.chosen.items():
-        log.debug("Chosen %s: %.3g%s", name, median, f" ({least:.3g} to {greatest:.3g})" * (least < greatest))
+        spread = f" ({least:.3g} to {greatest:.3g})" if least < greatest else ""
+        log.debug("Chosen %s: %.3g%s", name, median, spread)
     names = [f"{len(urls)} files, {urls[0]} to {urls[-1]}"] if len(urls) > 1 else urls
     said = "Wrote %d traces to %s" if wrote else "Kept the %d traces that were in %s"
     log.info(said, traces_written(result, urls), " and ".join([result.folder.url, *names]))

@@ -31,7 +31,7 @@ class Key(Protocol):
     def __call__(self, table: Array) -> Indices: ...
 
     def __len__(self) -> int:
-        """Keys count from 0, and stay below this."""
+        """Return the number of keys, which count from 0."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class ByTile:
 
 
 def row_type(*fields: Any) -> np.dtype:
-    """These fields, and two that the sort fills in: the `key`, and the row's place among all blocks, its `order`."""
+    """Return a row with these fields, and two that the sort fills in: its `key`, and its `order` among all blocks."""
     return np.dtype([("key", "i8"), *fields, ("order", "i8")])
 
 
@@ -83,28 +83,33 @@ class SortedTables:
 
     @cached_property
     def starts(self) -> Array:
-        """The first row of each key, and then the number of rows."""
+        """Return the first row of each key, and then the number of rows."""
         return np.concatenate([[0], np.cumsum(self.counts)])
 
     def index(self, tiles: Tiles) -> TileIndex:
-        """Where the keys are those tiles."""
+        """Return the rows of each tile, if the keys are these tiles."""
         return TileIndex(tiles, self.counts.reshape(tiles.shape[::-1]))
 
     def rows(self, start: int, stop: int, ranks: Callable[[Array], Sequence[Array]] = lambda table: ()) -> Array:
-        """Rows of one key follow the columns that `ranks` makes of them, the first foremost, and then their `order`."""
+        """Return a range of the sorted rows.
+
+        Those of one key follow the columns that `ranks` makes of them, the first foremost, and then their `order`.
+        """
         first, last = np.searchsorted(self.starts, [start, stop - 1], side="right") - 1
         table = self._with_keys(first, last + 1)  # run after run, so that a stable sort keeps the order
         skipped = self.starts[first]
         return table.take(np.lexsort((*reversed(ranks(table)), table["key"]))[start - skipped : stop - skipped])
 
     def take(self, rows: Indices) -> Array:
-        """By rising number. Neighbours are read together."""
+        """Return the sorted rows of these rising numbers. Neighbours are read together."""
         cuts = [*np.flatnonzero(np.diff(rows, prepend=-2) != 1), len(rows)]
         parts = [self.rows(rows[first], rows[stop - 1] + 1) for first, stop in itertools.pairwise(cuts)]
         return np.concatenate([np.empty(0, self.tables.row), *parts])
 
     def _with_keys(self, first: int, stop: int) -> Array:
-        tables, extents, parts = self.tables, self.extents, []
+        tables = self.tables
+        extents = self.extents
+        parts = []
         for run in np.flatnonzero((extents[:, 0] < stop) & (extents[:, 1] > first)).tolist():
             low, high = (np.clip([first, stop], *extents[run]) - extents[run, 0]).tolist()
             starts = storage.read(tables.url("starts", run), low * _START.itemsize, (high + 1) * _START.itemsize)
@@ -115,7 +120,7 @@ class SortedTables:
 
 
 def sort_tables(client: Client, tables: Tables, blocks: Mapping[Any, int], key: Key) -> SortedTables:
-    """`blocks` has the number of rows of each, by name and in order."""
+    """Return the rows of all blocks, sorted by key. `blocks` has the number of rows of each, by name and in order."""
     runs = _split_runs(blocks, MOST_RUN_BYTES // tables.row.itemsize)
     counts = np.zeros(len(key), np.int64)
     extents = np.zeros((len(runs), 2), np.int64)
@@ -130,8 +135,9 @@ def sort_tables(client: Client, tables: Tables, blocks: Mapping[Any, int], key: 
 
 
 def _split_runs(blocks: Mapping[Any, int], most_rows: int) -> list[Run]:
-    """Every run holds some rows."""
-    names, before = list(blocks), [0, *itertools.accumulate(blocks.values())]
+    """Return runs of neighbouring blocks, none of them empty."""
+    names = list(blocks)
+    before = [0, *itertools.accumulate(blocks.values())]
     size = max(min(most_rows, before[-1] // FEWEST_RUNS), 1)
     firsts = np.unique(np.searchsorted(before, np.arange(0, before[-1], size), side="right") - 1).tolist()
     spans = enumerate(itertools.pairwise([*firsts, len(names)]))
@@ -139,7 +145,7 @@ def _split_runs(blocks: Mapping[Any, int], most_rows: int) -> list[Run]:
 
 
 def _sort_run(shared: tuple[Tables, Key], run: Run) -> tuple[Array, Array]:
-    """Returns the run's keys, rising, and the rows of each."""
+    """Return the run's keys, rising, and the rows of each."""
     tables, key = shared
     table = np.frombuffer(bytearray().join(storage.read(tables.url("scanned", n)) for n in run.blocks), tables.row)
     table["key"] = key(table)

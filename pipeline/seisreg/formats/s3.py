@@ -10,7 +10,10 @@ from typing import Any
 from seisreg.formats import storage
 from seisreg.formats.storage.faults import persistent
 
-SMALLEST_PART, LARGEST_PART, MOST_PARTS = 5 << 20, 5 << 30, 10_000  # S3's limits; the last part may be smaller
+# S3's limits.
+SMALLEST_PART = 5 << 20  # but the last may be smaller
+LARGEST_PART = 5 << 30
+MOST_PARTS = 10_000
 UPLOADED_BYTES = 1 << 25  # a request
 COPIES_AT_ONCE = 16
 
@@ -51,7 +54,8 @@ def _in_requests(blocks: Iterable[storage.Bytes]) -> Iterator[bytes]:
         while len(waiting) + len(rest) > UPLOADED_BYTES:
             room = UPLOADED_BYTES - len(waiting)
             yield b"".join([waiting, rest[:room]])
-            waiting, rest = bytearray(), rest[room:]
+            waiting = bytearray()
+            rest = rest[room:]
         waiting += rest
     yield bytes(waiting)
 
@@ -75,7 +79,8 @@ def join(url: str, parts: Sequence[str]) -> None:
 
 def abort_uploads(url: str, folder: str) -> None:
     """Those that killed workers left open, of this object and of any in the folder beside it."""
-    address, inside = _address(url), _address(folder)["Key"] + "/"
+    address = _address(url)
+    inside = _address(folder)["Key"] + "/"
     after: dict[str, str] = {}
     with contextlib.suppress(PermissionError):  # a key may be allowed to write objects and not to list uploads
         while True:

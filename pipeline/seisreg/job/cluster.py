@@ -28,7 +28,7 @@ _NOT_PASSED = {"self", "name", "scheduler", "security", "protocol", "extra", "jo
 
 
 def queue_job_class(kind: str) -> Any:
-    """The class of dask-jobqueue that writes this queue's scripts."""
+    """Return the class of dask-jobqueue that writes this queue's scripts."""
     interrupt = signal.getsignal(signal.SIGINT)
     import dask_jobqueue
 
@@ -159,10 +159,10 @@ class Cluster(Settings):
 
     @property
     def seconds(self) -> int:
-        """The walltime."""
+        """Return the walltime in seconds."""
         return _seconds(self.walltime or "0:00:00")
 
     @property
     def core_memory(self) -> float | None:
-        """The bytes that the job file allows one window."""
+        """Return the bytes that the job file allows one window."""
         return self.memory / self.cores if self.memory else None

@@ -45,7 +45,7 @@ def load_job(source: JobSource) -> Job:
 
 
 def load_input(files: Any, overrides: Mapping[str, Any]) -> Input:
-    """An `input:` section by itself. A mapping names several surveys."""
+    """Return an `input:` section by itself. A mapping names several surveys."""
     try:
         return Input.model_validate({"surveys" if isinstance(files, Mapping) else "files": files, **overrides})
     except ValidationError as error:

@@ -52,8 +52,9 @@ def _choices(listed: str) -> str:
 
 
 def _wanted(mistake: ErrorDetails) -> str | None:
-    """What would have been right, for a value of the wrong kind or size."""
-    kind, facts = mistake["type"], mistake.get("ctx", {})
+    """Return what would have been right, for a value of the wrong kind or size."""
+    kind = mistake["type"]
+    facts = mistake.get("ctx", {})
     if kind in ("literal_error", "enum"):
         choices = _choices(facts["expected"])
         return f"one of {choices}" if "," in choices else choices
@@ -68,14 +69,15 @@ def _wanted(mistake: ErrorDetails) -> str | None:
 
 
 def _shown(value: object) -> str:
-    """Only what is short and plain: text may be a secret that was put in the wrong place."""
+    """Return the wrong value for a message, if it is short and plain: text may be a secret in the wrong place."""
     if isinstance(value, bool | int | float) or (isinstance(value, str) and re.fullmatch(r"[\w .,+-]{0,16}", value)):
         return f", not {str(value).lower() if isinstance(value, bool) else repr(value)[:20]}"
     return ", and is empty" if value is None else ""
 
 
 def _message(mistake: ErrorDetails, alternatives: list[ErrorDetails]) -> str:
-    kind, facts = mistake["type"], mistake.get("ctx", {})
+    kind = mistake["type"]
+    facts = mistake.get("ctx", {})
     if kind in ("value_error", "assertion_error"):
         return str(facts["error"])
     if kind == "missing":
@@ -89,7 +91,7 @@ def _message(mistake: ErrorDetails, alternatives: list[ErrorDetails]) -> str:
 
 
 def explain(error: ValidationError) -> str:
-    """The first mistake, under the path of its key."""
+    """Return the first mistake, under the path of its key."""
     mistakes = error.errors()
     path = _path(mistakes[0])
     # Of the members of a union, the one that got furthest says most.

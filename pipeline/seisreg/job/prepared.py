@@ -61,12 +61,12 @@ class Prepared:
 
     @property
     def trace_files(self) -> list[str]:
-        """The addresses of the layouts, which this does not open."""
+        """Return the addresses of the layouts, which this does not open."""
         return [file.url for file in self.sources[: len(self.layouts)]]
 
     @property
     def guarded(self) -> Guarded:
-        """All that no output may replace."""
+        """Return all that no output may replace."""
         return [*self.inputs, *self.sources, *self.listed, *self.others]
 
     @property
@@ -91,7 +91,10 @@ class Prepared:
         return self.names if self.job.input.combine == "timelapse" else []
 
     def velocity(self, grid: Grid, survey: Survey) -> VelocityField | None:
-        """In map coordinates. An inferred grid has numbers of its own, by which no pick can have been placed."""
+        """Return the velocities in map coordinates.
+
+        An inferred grid has numbers of its own, by which no pick can have been placed.
+        """
         if not self.picks:
             return None
         given = "origin" in self.job.grid.given if self.job.grid.given else survey.record.has_given_origin
@@ -99,7 +102,7 @@ class Prepared:
         return self.picks.field(grid, numbering, given, survey.sample()[1])
 
     def first_read(self) -> list[str]:
-        """What the workers will read first: the survey store if it is ready, or else the input."""
+        """Return what the workers will read first: the survey store if it is ready, or else the input."""
         stored = self.survey.finished()
         if stored and stored["key"] == self.survey_key:
             return [f"{self.survey.url}/zarr.json"]

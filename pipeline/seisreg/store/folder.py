@@ -42,18 +42,18 @@ _REMEDIES = {
 
 
 def _checksum(stored: dict[str, Any]) -> int:
-    """Of a store's description, however the JSON is laid out. Other programs may add attributes beside it."""
+    """Return the checksum of a store's description, however its JSON is laid out."""
     described = {name: value for name, value in stored.items() if name != "checksum"}
     return written.sum_of([json.dumps(described, sort_keys=True).encode()])[1]
 
 
 def shard_bytes(total: float) -> float:
-    """Enough shards to share among workers, few enough files for a parallel file system."""
+    """Return a size that gives enough shards to share among workers, and few enough for a parallel file system."""
     return float(max(np.clip(total / 8, 1 << 16, 1 << 25), min(total / 18_000, 5.6e8)))
 
 
 def row_layout(rows: int, row_bytes: int) -> tuple[int, int]:
-    """Rows in a chunk and in a shard."""
+    """Return the rows in a chunk and in a shard."""
     in_shard = max(int(shard_bytes(rows * row_bytes) // row_bytes), 1)
     in_chunk = min(max(CHUNK_BYTES // row_bytes, 1), in_shard)
     return in_chunk, in_shard // in_chunk * in_chunk
@@ -67,7 +67,7 @@ class Folder:
 
     @classmethod
     def open(cls, url: str, kind: str) -> tuple[Folder, dict[str, Any]]:
-        """A finished store of that kind, and what it says of itself."""
+        """Return a finished store of that kind, and what it says of itself."""
         stored = cls(url).describe(kind)
         return cls(url, complete="written" in stored), stored
 
@@ -85,13 +85,13 @@ class Folder:
         return content if isinstance(content, dict) else {}
 
     def finished(self) -> dict[str, Any] | None:
-        """What a finished store says of itself."""
+        """Return what a finished store says of itself."""
         attributes = self._json(f"{self.url}/zarr.json").get("attributes")
         stored = attributes.get("seisreg") if isinstance(attributes, dict) else None
         return stored if isinstance(stored, dict) and {"kind", "key", "format_version"} <= stored.keys() else None
 
     def has_lost_root(self) -> bool:
-        """Whether this was a finished store, and its zarr.json no longer says so."""
+        """Return whether this was a finished store, and its zarr.json no longer says so."""
         if self.finished() or self.claimed():
             return False
         if storage.exists(f"{self.url}/{written.RECORD}"):
@@ -100,12 +100,13 @@ class Folder:
         return storage.exists(root) and b'"seisreg": {' in storage.read(root, 0, ROOT_START_BYTES)
 
     def changed_root(self, stored: dict[str, Any]) -> str | None:
-        """What shows that the store's description is not as it was written."""
+        """Return what shows that the store's description is not as it was written."""
         if "checksum" in stored or "axis" not in stored:
             return None if stored.get("checksum") == _checksum(stored) else "its zarr.json is not as it was written"
         # Earlier releases left no checksum, but have the time axis twice.
         with contextlib.suppress(OSError, ValueError):  # a lost or damaged file is named by the record of files
-            axis, times = stored["axis"], self.get("time")
+            axis = stored["axis"]
+            times = self.get("time")
             steps = (times - axis["delay"]) / np.float64(axis["interval"])
             if len(times) != axis["samples"] or not np.allclose(steps, np.arange(len(times)), rtol=0, atol=0.01):
                 return "the time axis in its zarr.json is not that of its samples"
@@ -115,11 +116,14 @@ class Folder:
         return UserError(f"{self.url}: this {kind} store is damaged: {fault}. {_REMEDIES[kind]}")
 
     def claimed(self) -> dict[str, Any]:
-        """The kind and key of an unfinished store."""
+        """Return the kind and key of an unfinished store."""
         return self._json(Folder(self.url).work("job.json"))
 
     def unrecorded_damage(self) -> str | None:
-        """For a store without a record of its files. Only a survey's amplitudes are known to have had them all."""
+        """Return what a store without a record of its files has lost.
+
+        Only a survey's amplitudes are known to have had them all.
+        """
         if (self.finished() or {}).get("kind") != "survey":
             return None
         metadata = self._json(f"{self.url}/amplitude/zarr.json")
@@ -127,7 +131,7 @@ class Folder:
         return None if whole else "a file of its amplitudes is missing"
 
     def describe(self, kind: str) -> dict[str, Any]:
-        """The same, or an error that says why this is no finished store of that kind."""
+        """Return what a finished store of that kind says of itself, or raise why this is none."""
         stored = self.finished()
         if stored is None and self.claimed():
             raise UserError(f"{self.url}: this store is unfinished. Run its job again to finish it.")
@@ -183,7 +187,7 @@ class Folder:
         storage.write(whole.work("job.json"), json.dumps({"kind": kind, "key": BEING_REPLACED}).encode())
         storage.remove(f"{self.url}/zarr.json")
         for name in set(storage.names_in(whole.work())) - {"job.json"}:
-            storage.shut_gate(whole.work(name))  # first, or a late writer could follow the removal of its array
+            storage.shut_write_fence(whole.work(name))  # first, or a late writer could follow the removal of its array
         for name in set(storage.names_in(self.url)) - {"_work"}:
             storage.remove(f"{self.url}/{name}")
         storage.write(whole.work("job.json"), json.dumps({"kind": kind, "key": key}).encode())
@@ -199,7 +203,7 @@ class Folder:
         return json.loads(storage.read(self.work("done", stage, number)))
 
     def finish(self, kind: str, key: str, stored: dict[str, Any], by_tasks: Written) -> None:
-        """`by_tasks` are the files whose writers have summed them. The others are read here."""
+        """Make the store whole. `by_tasks` are the files whose writers have summed them; the others are read here."""
         names = [name for name in storage.names_in(self.url) if name[0] not in "._"]
         members = {name: self._json(f"{self.url}/{name}/zarr.json") for name in names}
         stored = {"kind": kind, "key": key, "format_version": FORMAT_VERSION, "version": __version__, **stored}
@@ -228,7 +232,7 @@ class Folder:
         shards: tuple[int, ...] = (),
         **attributes: str,
     ) -> zarr.Array[Any]:
-        """An empty array; `chunks` and `shards` cover the leading dimensions, and the others are whole."""
+        """Return an empty array; `chunks` and `shards` cover the leading dimensions, and the others are whole."""
         shape = tuple(dimensions.values())
         with warnings.catch_warnings(action="ignore"):
             return zarr.create_array(
@@ -247,11 +251,11 @@ class Folder:
             )
 
     def put(self, name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any) -> None:
-        """A small array, in one piece."""
+        """Write a small array, in one piece."""
         self.create(name, dict(zip(dimensions, values.shape, strict=True)), values.dtype, **attributes)[...] = values
 
     def array(self, name: str) -> zarr.Array[Any]:
-        """For the client to write to. Tasks use a `Writer`."""
+        """Return an array for the client to write to. Tasks use a `Writer`."""
         metadata = json.loads(storage.read(f"{self.url}/{name}/zarr.json"))
         place = StorePath(Files(f"{self.url}/{name}"))
         return zarr.Array(zarr.AsyncArray(metadata, place, config={"write_empty_chunks": True}))
@@ -275,7 +279,7 @@ class Folder:
         return np.asarray(self._opened(name)[selection])
 
     def rows(self, name: str, rows: Indices) -> Array:
-        """Rows of an array by rising number; those that lie close together are read as one range."""
+        """Return rows of an array by rising number. Those that lie close together are read as one range."""
         if raw := RawArray.open(f"{self.url}/{name}", complete=self.complete):
             return raw.read(rows[None])
         array = self._opened(name)
@@ -284,6 +288,7 @@ class Folder:
         apart = (np.diff(rows // array.chunks[0]) > 1) | (np.diff(rows // (array.shards or array.chunks)[0]) > 0)
         cuts = [0, *(np.flatnonzero(apart) + 1), len(rows)] if len(rows) else []
         for start, stop in itertools.pairwise(cuts):
-            first, last = int(rows[start]), int(rows[stop - 1])
+            first = int(rows[start])
+            last = int(rows[stop - 1])
             result[start:stop] = np.asarray(array[first : last + 1])[rows[start:stop] - first]
         return result

@@ -31,7 +31,7 @@ PATIENCE_SECONDS = 45.0  # a lease that stays the same for so long has been aban
 
 
 def _machine() -> str:
-    """The same for processes that share their process numbers, which containers of one host do not."""
+    """Return a name that is the same for processes that share process numbers, which containers of one host do not."""
     try:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
     except OSError:
@@ -39,7 +39,7 @@ def _machine() -> str:
 
 
 def _started(process: int) -> float | None:
-    """Seconds after boot, which tell a process from a later one of the same number. None, if it has ended."""
+    """Return the process's start after boot, which tells it from a later one of its number. None, if it has ended."""
     try:
         found = psutil.Process(process)
         return None if found.status() == psutil.STATUS_ZOMBIE else found.create_time() - psutil.boot_time()
@@ -55,7 +55,7 @@ def _read(url: str) -> dict[str, Any] | None:
 
 
 def _is_near(lease: dict[str, Any]) -> bool:
-    """Whether its process would be seen from here."""
+    """Return whether the lease's process would be seen from here."""
     return bool(lease["machine"] == _machine() and lease["user"] == psutil.Process().username())
 
 
@@ -76,7 +76,8 @@ class Lease:
     """The right to write to a store or a file, or with `reading` the promise that no other run will."""
 
     def __init__(self, output: str, reading: bool = False) -> None:
-        self.output, self.reading = output, reading
+        self.output = output
+        self.reading = reading
         self.folder = f"{os.path.realpath(output) if storage.is_local(output) else output}.seisreg-lock"
         self.url = f"{self.folder}/{uuid.uuid4().hex}"
         self._content: dict[str, Any] = {
@@ -88,7 +89,8 @@ class Lease:
             "reading": reading,
             "renewals": 0,
         }
-        self._released, self._lost = threading.Event(), False
+        self._released = threading.Event()
+        self._lost = False
         self._renewer = threading.Thread(target=self._keep_renewing, name="seisreg-lease", daemon=True)
 
     def __enter__(self) -> Lease:

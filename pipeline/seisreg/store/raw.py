@@ -50,10 +50,11 @@ class RawArray:
 
     @classmethod
     def open(cls, url: str, leading: int = 1, complete: bool = True) -> RawArray | None:
-        """None, unless it is such an array, and cut along no more than its `leading` dimensions."""
+        """Return the array, or None unless it is uncompressed and cut along no more than its `leading` dimensions."""
         about = json.loads(storage.read(f"{url}/zarr.json"))
         codec = dict(about["codecs"][0].get("configuration", {}))
-        shape, chunk = tuple(about["shape"]), tuple(codec.pop("chunk_shape", ()))
+        shape = tuple(about["shape"])
+        chunk = tuple(codec.pop("chunk_shape", ()))
         shard = tuple(about["chunk_grid"]["configuration"]["chunk_shape"])
         plain = len(about["codecs"]) == 1 and codec == _CODEC and about["fill_value"] == 0
         dotted = about["chunk_key_encoding"] == {"name": "default", "configuration": {"separator": "."}}
@@ -66,7 +67,7 @@ class RawArray:
         return shard_name(cell + [0] * (len(self.shape) - len(cell)))
 
     def _starts(self, file: str) -> Array:
-        """The byte at which each chunk of a shard begins."""
+        """Return the byte at which each chunk of a shard begins."""
         chunks = _chunks_in(self.shard, self.chunk)
         try:
             table = storage.read(file, -(16 * chunks + 4))
@@ -79,11 +80,13 @@ class RawArray:
         return np.frombuffer(table[:-4], "<u8")[::2]
 
     def read(self, sites: Indices) -> Array:
-        """The values at these indices, (leading dimension, site). Neighbours in a shard are one read."""
+        """Return the values at these indices, (leading dimension, site). Neighbours in a shard are one read."""
         values = np.zeros((sites.shape[1], *self.shape[len(sites) :]), self.dtype)
         if not values.size:
             return values
-        chunk, shard, size = np.array(self.chunk)[:, None], np.array(self.shard)[:, None], values[:1].nbytes
+        chunk = np.array(self.chunk)[:, None]
+        shard = np.array(self.shard)[:, None]
+        size = values[:1].nbytes
         cells, within = np.divmod(sites, shard)
         chunks = np.ravel_multi_index(tuple(within // chunk), (shard // chunk)[:, 0])
         offsets = size * np.ravel_multi_index(tuple(within % chunk), self.chunk)
@@ -104,11 +107,14 @@ class RawArray:
         return values
 
     def encode(self, number: int, rows: Array) -> tuple[str, list[Bytes]]:
-        """The name and content of one whole shard of an array that is cut along its first dimension."""
-        (chunk,), (shard,) = self.chunk, self.shard
+        """Return the name and content of one whole shard of an array that is cut along its first dimension."""
+        (chunk,) = self.chunk
+        (shard,) = self.shard
         data = np.ascontiguousarray(rows, self.dtype).reshape(-1).view(np.uint8)
-        used, size = -(-len(rows) // chunk), chunk * len(data) // len(rows)
+        used = -(-len(rows) // chunk)
+        size = chunk * len(data) // len(rows)
         table = np.full((shard // chunk, 2), ABSENT, "<u8")
-        table[:used, 0], table[:used, 1] = size * np.arange(used), size
+        table[:used, 0] = size * np.arange(used)
+        table[:used, 1] = size
         padding = bytes(used * size - len(data))
         return self._name([number]), [data.data, padding, _checked(table.tobytes())]

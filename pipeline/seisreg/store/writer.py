@@ -1,8 +1,8 @@
 """The one writer of a shard.
 
 A worker that was given up for dead may wake and go on with its task, even after the store has gone to another job. So
-each attempt writes through a gate of its own in the work folder. A later attempt shuts it, as does a job that claims
-the store, and a write through a shut gate fails.
+each attempt writes through a fence of its own in the work folder. A later attempt shuts it, as does a job that claims
+the store, and a write through a shut fence fails.
 """
 
 from __future__ import annotations
@@ -47,11 +47,11 @@ def files_of(shards: Iterable[Done]) -> Written:
 @dataclass(frozen=True)
 class Writer:
     folder: Folder
-    gate: str
+    fence: str
     files: Written = field(default_factory=dict)
 
     def put(self, name: str, *data: Bytes) -> None:
-        storage.write(f"{self.folder.url}/{name}", *data, through=self.gate)
+        storage.write(f"{self.folder.url}/{name}", *data, through=self.fence)
         self.files[name] = sum_of(data)
 
     def write(self, name: str, region: tuple[slice, ...], values: Array) -> None:
@@ -72,22 +72,23 @@ class Writer:
 
 
 def write_once(folder: Folder, key: str, stage: str, number: int, fill: Callable[[Writer], Any]) -> Done:
-    """Have `fill` write a shard for the job with this key, and mark it with what that returns, unless it is marked."""
-    gates, own = folder.work("gates", stage, number), uuid.uuid4().hex
-    gate = f"{gates}/{own}"
+    """Return the mark of a shard of the job with this key. Without one, `fill` writes it and gives its note."""
+    fences = folder.work("fences", stage, number)
+    own = uuid.uuid4().hex
+    fence = f"{fences}/{own}"
     _refuse_other_job(folder, key)  # so that nothing is left in a finished store
-    storage.open_gate(gate)
+    storage.open_write_fence(fence)
     try:
-        _refuse_other_job(folder, key)  # a job that claims the store from now on finds the gate
-        for earlier in set(storage.names_in(gates)) - {own}:
-            storage.shut_gate(f"{gates}/{earlier}")
+        _refuse_other_job(folder, key)  # a job that claims the store from now on finds the fence
+        for earlier in set(storage.names_in(fences)) - {own}:
+            storage.shut_write_fence(f"{fences}/{earlier}")
         if not (done := Done.read(folder, stage, number)):
-            writer = Writer(folder, gate)
+            writer = Writer(folder, fence)
             done = Done(writer.files, fill(writer))
-            storage.write(folder.work("done", stage, number), json.dumps(asdict(done)).encode(), through=gate)
+            storage.write(folder.work("done", stage, number), json.dumps(asdict(done)).encode(), through=fence)
         return done
     finally:
-        storage.remove(gate)
+        storage.remove(fence)
 
 
 def _refuse_other_job(folder: Folder, key: str) -> None:

@@ -40,7 +40,10 @@ def sum_of_range(url: str, start: int, stop: int) -> Sum:
 
 
 def faults(store: str, files: Written, trusted_until: float | None) -> dict[str, str]:
-    """What is wrong with each file that is not as recorded. One of the right size is read, unless it is that old."""
+    """Return what is wrong with each file that is not as recorded.
+
+    One of the right size is read, unless it is that old.
+    """
     found = {}
     for name, (size, checksum) in files.items():
         entry = storage.find(f"{store}/{name}")
@@ -65,7 +68,7 @@ def missing_shards(store: str, name: str, metadata: dict[str, Any]) -> int:
 
 
 def save(store: str, arrays: dict[str, dict[str, Any]], by_tasks: Written) -> int:
-    """Record the files that tasks wrote, and all others of these arrays. Returns the checksum of the record."""
+    """Return the checksum of a new record of the files that tasks wrote, and of all others of these arrays."""
     files: Written = {}
     for name in arrays:
         for file in (f"{name}/{file}" for file in storage.names_in(f"{store}/{name}")):
@@ -84,7 +87,7 @@ def save(store: str, arrays: dict[str, dict[str, Any]], by_tasks: Written) -> in
 
 
 def load(store: str, checksum: int) -> Written | None:
-    """None, if the record is itself lost or damaged."""
+    """Return a store's record of its files, or None if the record is itself lost or damaged."""
     try:
         content = storage.read(f"{store}/{RECORD}")
     except FileNotFoundError:

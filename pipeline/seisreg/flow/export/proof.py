@@ -42,8 +42,12 @@ def first_altered(choice: Choice, place: WrittenPart) -> int | None:
 
 
 def disagreement(path: str, choice: Choice, parts: Sequence[Part]) -> str | None:
-    """How the file differs from the stores, in its layout or at the ends of these parts, the last of which ends it."""
-    traces, axis = parts[-1].first + parts[-1].count, choice.result.axis
+    """Return how the file differs from the stores, in its layout or at the ends of these parts.
+
+    The last part ends the file.
+    """
+    traces = parts[-1].first + parts[-1].count
+    axis = choice.result.axis
     if traces > MOST_TRACES:
         return None
     try:

@@ -20,14 +20,15 @@ PAGE_BYTES = 1 << 16  # the largest page in use, on ARM and POWER nodes
 
 
 @dataclass(frozen=True)
-class Span:
+class ByteRange:
     start: int
     stop: int
 
     @property
     def pages(self) -> range:
-        """The bytes of the whole pages in it; an empty range at its end if it has none."""
-        first, last = -(-self.start // PAGE_BYTES) * PAGE_BYTES, self.stop // PAGE_BYTES * PAGE_BYTES
+        """Return the bytes of the whole pages in it; an empty range at its end if it has none."""
+        first = -(-self.start // PAGE_BYTES) * PAGE_BYTES
+        last = self.stop // PAGE_BYTES * PAGE_BYTES
         return range(first, last) if first < last else range(self.stop, self.stop)
 
 
@@ -40,7 +41,7 @@ class Section:
     number: int
     header: bytes  # of the file, in the first section
     parts: tuple[Part, ...]
-    span: Span
+    span: ByteRange
 
     def __str__(self) -> str:
         return f"traces {self.parts[0].first + 1} to {self.parts[-1].first + self.parts[-1].count} of {self.url}"
@@ -48,7 +49,8 @@ class Section:
 
 def write_section(choice: Choice, section: Section) -> None:
     traces = (records(*part.load(choice)).reshape(-1).data for part in section.parts)
-    blocks, mark = itertools.chain([memoryview(section.header)], traces), f"{section.folder}/{section.number}"
+    blocks = itertools.chain([memoryview(section.header)], traces)
+    mark = f"{section.folder}/{section.number}"
     if s3.is_s3(mark):
         s3.write(mark, blocks)
     elif not storage.is_local(mark):
@@ -59,23 +61,28 @@ def write_section(choice: Choice, section: Section) -> None:
         storage.write(mark, *ends, lasting=False)
 
 
-def _whole_pages(blocks: Iterable[memoryview], span: Span, ends: list[bytes]) -> Iterator[memoryview]:
-    """What the blocks have of the span's pages. The bytes before and after those are added to `ends`."""
-    byte, pages = span.start, span.pages
+def _whole_pages(blocks: Iterable[memoryview], span: ByteRange, ends: list[bytes]) -> Iterator[memoryview]:
+    """Yield what the blocks have of the span's pages. The bytes before and after those are added to `ends`."""
+    byte = span.start
+    pages = span.pages
     for block in blocks:
-        first, last = max(pages.start - byte, 0), max(pages.stop - byte, 0)
+        first = max(pages.start - byte, 0)
+        last = max(pages.stop - byte, 0)
         ends += [bytes(block[:first]), bytes(block[last:])]
         yield block[first:last]
         byte += len(block)
 
 
-def write_seams(folder: str, spans: list[Span]) -> None:
+def write_seams(folder: str, spans: list[ByteRange]) -> None:
     """Fill in the pages that sections share. The end of one and the start of the next are one write."""
-    start, waiting = 0, list[bytes]()
+    start = 0
+    waiting = list[bytes]()
     for number, span in enumerate(spans):
-        ends, before = storage.read(f"{folder}/{number}"), span.pages.start - span.start
+        ends = storage.read(f"{folder}/{number}")
+        before = span.pages.start - span.start
         waiting.append(ends[:before])
         if span.pages:
             storage.write_at(f"{folder}/file", start, waiting)
-            start, waiting = span.pages.stop, [ends[before:]]
+            start = span.pages.stop
+            waiting = [ends[before:]]
     storage.write_at(f"{folder}/file", start, waiting)

@@ -21,7 +21,7 @@ from seisreg.flow.export.ordering import OutputFile, output_files, unfinished
 from seisreg.flow.export.parts import Part
 from seisreg.flow.export.places import index_order
 from seisreg.flow.export.proof import WrittenPart, disagreement, first_altered
-from seisreg.flow.export.sections import PAGE_BYTES, Section, Span, write_seams, write_section
+from seisreg.flow.export.sections import PAGE_BYTES, ByteRange, Section, write_seams, write_section
 from seisreg.flow.export.text import words_in_use
 from seisreg.flow.export.words import Choice
 from seisreg.formats import s3, storage
@@ -40,7 +40,7 @@ COMPARED_BYTES = 1 << 30  # files that a run finds finished are read again up to
 class Assembly:
     url: str
     folder: str
-    spans: list[Span]  # of the sections
+    spans: list[ByteRange]  # of the sections
     proved: list[Part]
 
     def __str__(self) -> str:
@@ -48,7 +48,7 @@ class Assembly:
 
 
 def export(client: Client, result: Result, url: str, overwrite: bool) -> dict[str, bool]:
-    """Write the files that are missing or out of date. Return the names of all, and whether each was written now."""
+    """Return each file's name and whether it was written now, after writing those that are missing or out of date."""
     Choice.of(result).check(words_in_use(Choice.of(result)))
     written: dict[str, bool] = {}
     for number, file in enumerate(vintage_files(url, result.record.vintages)):
@@ -58,7 +58,7 @@ def export(client: Client, result: Result, url: str, overwrite: bool) -> dict[st
 
 
 def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> dict[str, bool]:
-    """Do the same for any files of traces with the time axis and the key of the choice's result.
+    """Return what `export` does, for any files of traces with the time axis and the key of the choice's result.
 
     With `overwrite` all are written, since only reading a file to its end would show that it is sound.
     """
@@ -141,7 +141,7 @@ def traces_written(result: Result, files: list[str]) -> int:
 
 
 def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
-    """Keep what an earlier run has written of this very file. Returns the sections that are missing."""
+    """Return how the file is joined, and its missing sections. What an earlier run wrote of this very file is kept."""
     least = max(SECTION_BYTES // stride + 1, output.traces // MOST_SECTIONS + 1)
     groups: list[list[Part]] = []
     for part in output.parts:
@@ -149,7 +149,7 @@ def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
             groups.append([])
         groups[-1].append(part)
     starts = [0, *(len(output.header) + stride * group[0].first for group in groups[1:])]
-    spans = [Span(*ends) for ends in itertools.pairwise([*starts, len(output.header) + stride * output.traces])]
+    spans = [ByteRange(*ends) for ends in itertools.pairwise([*starts, len(output.header) + stride * output.traces])]
     if s3.is_s3(output.url):
         _refuse_for_s3(output.url, spans)
     name = hashlib.sha256(output.header + str([PAGE_BYTES, *starts]).encode()).hexdigest()[:32]
@@ -169,7 +169,7 @@ def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
     return Assembly(output.url, folder, spans, [output.parts[number] for number in proved.tolist()]), missing
 
 
-def _refuse_for_s3(url: str, spans: list[Span]) -> None:
+def _refuse_for_s3(url: str, spans: list[ByteRange]) -> None:
     """Each section becomes a part of the object, and S3 would say what it cannot take only after all are written."""
     sizes = [span.stop - span.start for span in spans]
     too_small = min(sizes[:-1], default=s3.SMALLEST_PART) < s3.SMALLEST_PART
@@ -181,8 +181,9 @@ def _refuse_for_s3(url: str, spans: list[Span]) -> None:
 
 
 def _assemble(choice: Choice, assembly: Assembly) -> str | None:
-    """Returns what is wrong with the file, which then does not get its name."""
-    url, file = assembly.url, f"{assembly.folder}/file"
+    """Return what is wrong with the file, which then does not get its name."""
+    url = assembly.url
+    file = f"{assembly.folder}/file"
     if not storage.is_local(url):
         join = s3.join if s3.is_s3(url) else storage.join
         join(url, [f"{assembly.folder}/{number}" for number in range(len(assembly.spans))])

@@ -20,7 +20,7 @@ MOST_COMPONENTS = 16  # a word with more values than that labels something else
 
 
 def component_jobs(job: Job, client: Client | None = None, in_process: bool = False) -> Iterator[Job]:
-    """The job itself, unless it asks for components in turn. Then each has outputs with its name: NAME-vertical.sgy."""
+    """Yield the job, or one for each component that it takes in turn, with outputs such as NAME-vertical.sgy."""
     if not job.input.in_turn:
         yield job
         return

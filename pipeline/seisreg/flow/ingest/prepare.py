@@ -265,7 +265,7 @@ def _recorded_files(pattern: str, stem: str) -> list[str]:
 
 
 def with_checked_list(client: Client, prepared: Prepared) -> Prepared:
-    """Go through a list of wanted positions that was too long for `prepare`."""
+    """Return the job with its list of wanted positions checked, if that was too long for `prepare`."""
     if prepared.wanted or not (files := prepared.wanted_files):
         return prepared
     readers = readers_of(client, files.urls)

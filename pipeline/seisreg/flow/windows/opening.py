@@ -31,16 +31,18 @@ def open_result(
     study: Callable[[Plan], Plan],
     add_tables: Callable[[Plan], None],
 ) -> tuple[Plan, Written]:
-    """The plan that the windows follow, and the files that tasks have written for it.
+    """Return the plan that the windows follow, and the files that tasks have written for it.
 
     `add_tables` writes what later steps need beside the arrays.
     """
-    store, key = plan.result.folder, prepared.result_key
+    store = plan.result.folder
+    key = prepared.result_key
     folder = Folder(store.url, key)
     resumed = store.check("result", key, prepared.overwrite) and bool(folder.marked("create"))
     if resumed:  # pieces and shards are sums over the windows that the job began with, whatever cluster it is on now
         note = folder.note("create", 0)
-        plan, size = plan.following(Recipe.stored(note["recipe"], plan.method)), note["size"]
+        plan = plan.following(Recipe.stored(note["recipe"], plan.method))
+        size = note["size"]
         plan = replace(plan, corrections=load_corrections(folder))
     else:
         plan = study(plan)

@@ -34,7 +34,7 @@ def _kind(url: str) -> ModuleType:
 
 
 def resolve(url: str, folder: str) -> str:
-    """An absolute address; a relative one starts at `folder`. Its separator is / on every platform."""
+    """Return an absolute address; a relative one starts at `folder`. Its separator is / on every platform."""
     url = url.removeprefix("file://")
     if is_local(url):
         return os.path.abspath(os.path.join(folder, os.path.expanduser(url))).replace(os.path.sep, "/")
@@ -43,7 +43,7 @@ def resolve(url: str, folder: str) -> str:
 
 
 def split(url: str) -> tuple[str, str]:
-    """The folder and the name."""
+    """Return the folder and the name."""
     return (os.path if is_local(url) else posixpath).split(url)
 
 
@@ -86,7 +86,7 @@ def size(url: str) -> int:
 
 @persistent
 def names_in(url: str) -> list[str]:
-    """What a folder holds; nothing, if there is no such folder."""
+    """Return what a folder holds; nothing, if there is no such folder."""
     try:
         return sorted(_kind(url).names_in(url))
     except FileNotFoundError:
@@ -95,7 +95,7 @@ def names_in(url: str) -> list[str]:
 
 @persistent
 def matching(pattern: str) -> list[str]:
-    """The addresses that a path or a glob names."""
+    """Return the addresses that a path or a glob names."""
     if exists(pattern):
         return [pattern]
     if not glob.has_magic(pattern):
@@ -104,7 +104,7 @@ def matching(pattern: str) -> list[str]:
 
 
 def _escaped(pattern: str) -> str:
-    """With the folders that exist under their very names, such as the job's own `line[1]`, no longer patterns."""
+    """Return the pattern with folders that exist under their very names, such as `line[1]`, taken literally."""
     folder = pattern
     while glob.has_magic(folder := folder.rpartition("/")[0]):
         if "*" not in folder and is_folder(folder):
@@ -114,7 +114,7 @@ def _escaped(pattern: str) -> str:
 
 @persistent
 def read(url: str, start: int | None = None, stop: int | None = None) -> bytes:
-    """A negative `start` counts from the end."""
+    """Return a file's bytes, or a range of them. A negative `start` counts from the end."""
     return _kind(url).read(url, start or 0, stop)
 
 
@@ -128,7 +128,7 @@ def read_into(buffer: memoryview, url: str, starts: Sequence[int], lengths: Sequ
 def write(url: str, *data: Bytes, lasting: bool = True, through: str | None = None) -> None:
     """The file appears whole or not at all, even if the power fails. Unless `lasting`, that may also undo it.
 
-    With `through`, a folder made by `open_gate`, it appears only if that gate has not been shut by then.
+    With `through`, a folder made by `open_write_fence`, it appears only if that fence has not been shut by then.
     """
     _kind(url).write(url, data, lasting, through)
 
@@ -139,15 +139,15 @@ def uncache(url: str) -> None:
         local.uncache(url)
 
 
-def open_gate(folder: str) -> None:
+def open_write_fence(folder: str) -> None:
     if is_local(folder):
         persistent(os.makedirs)(folder, exist_ok=True)
     else:
         write(f"{folder}/{remote.PASS}")
 
 
-def shut_gate(folder: str) -> None:
-    """Once this returns, no write through a gate in this folder takes effect, however long ago it began."""
+def shut_write_fence(folder: str) -> None:
+    """Once this returns, no write through a fence in this folder takes effect, however long ago it began."""
     remove(folder)
     if not is_local(folder):  # what was put there while the pass was being removed
         remove(folder)
@@ -173,7 +173,7 @@ def join(url: str, parts: Sequence[str]) -> None:
 
 
 def free_bytes(url: str) -> float:
-    """The room for new files at a place that may not exist yet."""
+    """Return the room for new files at a place that may not exist yet."""
     if not is_local(url):
         return float("inf")
     while not exists(url):
@@ -183,12 +183,12 @@ def free_bytes(url: str) -> float:
 
 @persistent
 def remove(url: str) -> None:
-    """A file, or a folder with all that it holds."""
+    """Remove a file, or a folder with all that it holds."""
     _kind(url).remove(url)
 
 
 def stamp(url: str) -> str:
-    """Changes when the file does, without reading all of it."""
+    """Return a text that changes when the file does, without reading all of it."""
     found = entry(url)
     head = read(url, 0, min(found.size, STAMPED_BYTES))
     return f"{found.size}:{found.version}:{hashlib.sha256(head).hexdigest()}"

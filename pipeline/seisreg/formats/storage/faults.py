@@ -30,14 +30,14 @@ def status_of(error: Exception) -> int | None:
 
 
 def is_forbidden(error: Exception) -> bool:
-    """gcsfs gives Google's 403 as a bare OSError. Google also sends that status to slow a client down."""
+    """Return whether this is Google's 403, which gcsfs gives as a bare OSError, and not its call to slow down."""
     return (
         type(error) is OSError and str(error).startswith("Forbidden") and not re.search("(?i)rate ?limit", str(error))
     )
 
 
 def _answer_in(url: str, error: Exception) -> OSError | None:
-    """s3fs has Python's own errors for a missing bucket or right; the other libraries pass on a status."""
+    """Return Python's own error for a missing bucket or right, where a library passes on only the status."""
     said = " ".join(str(error).split())[:300]
     if status_of(error) in (401, 403) or is_forbidden(error):
         return PermissionError(errno.EACCES, said, url)
@@ -47,7 +47,10 @@ def _answer_in(url: str, error: Exception) -> OSError | None:
 def persistent(
     operation: Callable[Concatenate[str, Arguments], Answer],
 ) -> Callable[Concatenate[str, Arguments], Answer]:
-    """Repeat an operation on an address, which must be safe to repeat, until it gets an answer or is given up."""
+    """Return an operation on an address that is repeated until it gets an answer or is given up.
+
+    It must be safe to repeat.
+    """
 
     @functools.wraps(operation)
     def repeated(url: str, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:

@@ -103,7 +103,7 @@ def write(path: str, data: Sequence[Bytes], lasting: bool, through: str | None) 
 
 
 def named(error: BaseException, path: str) -> BaseException:
-    """A failed write does not say by itself which file it was."""
+    """Return the error with the file's path, which a failed write does not give by itself."""
     return OSError(error.errno, error.strerror, path) if isinstance(error, OSError) and error.errno else error
 
 

@@ -64,7 +64,7 @@ def filesystem(url: str) -> Any:
 
 @functools.cache
 def _connected(root: str, process: int) -> Any:
-    """A file system that has answered once, so that a wrong address or key is explained wherever it first shows."""
+    """Return a file system that has answered once, so that a wrong address or key is explained where it shows."""
     scheme, host = root.split("://")
     account = _AZURE_ACCOUNT.fullmatch(host) if scheme in AZURE else None
     options = {"account_name": account[1]} if account else {}
@@ -98,7 +98,7 @@ def _ask_once(files: Any, root: str) -> None:
 
 
 def _is_mistake(error: Exception) -> bool:
-    """Whether waiting would not help. The libraries share no classes of error, and need not be installed."""
+    """Return whether waiting would not help. The libraries share no classes of error, and need not be installed."""
     refused = status_of(error) in (400, 401, 403)
     about_settings = re.search("Credential|Authentication|Profile|Validation", type(error).__name__)
     return refused or bool(about_settings) or isinstance(error, ValueError | TypeError)
@@ -118,7 +118,8 @@ def names_in(url: str) -> list[str]:
 
 
 def matching(pattern: str) -> list[str]:
-    files, root = filesystem(pattern), root_of(pattern)
+    files = filesystem(pattern)
+    root = root_of(pattern)
     if scheme_of(pattern) not in AZURE:
         return [files.unstrip_protocol(path) for path in files.glob(pattern)]
     # The account's name is not in what Azure lists.
@@ -144,7 +145,7 @@ def read_into(url: str, buffer: memoryview, starts: Sequence[int], lengths: Sequ
 
 
 def _download(url: str, starts: Sequence[int], lengths: Sequence[int]) -> Iterator[memoryview]:
-    """Each range in turn; those that lie close together share a request."""
+    """Yield each range in turn; those that lie close together share a request."""
     requests: list[list[tuple[int, int]]] = []
     for start, length in zip(starts, lengths, strict=True):
         near = requests and 0 <= start - requests[-1][-1][1] <= BRIDGED_BYTES
@@ -153,7 +154,8 @@ def _download(url: str, starts: Sequence[int], lengths: Sequence[int]) -> Iterat
         requests[-1].append((start, start + length))
     for first in range(0, len(requests), REQUESTS_AT_ONCE):
         batch = requests[first : first + REQUESTS_AT_ONCE]
-        lows, highs = [ranges[0][0] for ranges in batch], [ranges[-1][1] for ranges in batch]
+        lows = [ranges[0][0] for ranges in batch]
+        highs = [ranges[-1][1] for ranges in batch]
         answers = filesystem(url).cat_ranges([url] * len(batch), lows, highs)
         for ranges, low, high, answer in zip(batch, lows, highs, answers, strict=True):
             if isinstance(answer, Exception):
@@ -171,7 +173,8 @@ def _refuse_web(url: str) -> None:
 def write(url: str, data: Sequence[Bytes], lasting: bool, through: str | None) -> None:
     _refuse_web(url)
     _refuse_zonal(url)
-    files, content = filesystem(url), b"".join(data)
+    files = filesystem(url)
+    content = b"".join(data)
     first = f"{through}/{uuid.uuid4().hex}" if through else url
     files.pipe_file(first, content)
     if not through:
@@ -195,7 +198,7 @@ def _refuse_zonal(url: str) -> None:
 
 @functools.cache
 def _is_zonal(files: Any, bucket: str) -> bool:
-    """gcsfs has no public way to ask."""
+    """Return whether a bucket is zonal, which gcsfs has no public way to ask."""
     return bool(fsspec.asyn.sync(files.loop, files._is_zonal_bucket, bucket))
 
 
@@ -221,8 +224,12 @@ def _compose(url: str, parts: Sequence[str]) -> None:
 
 
 def _stream(url: str, parts: Sequence[str]) -> None:
-    """Through this process. The object gets its name when the file is closed, so a failure must not close it."""
-    files, total = filesystem(url), sum(entry(part).size for part in parts)
+    """Join the parts through this process.
+
+    The object gets its name when the file is closed, so a failure must not close it.
+    """
+    files = filesystem(url)
+    total = sum(entry(part).size for part in parts)
     # Each part may end in a short block.
     block = max(REQUEST_BYTES, 2 * total // (AZURE_BLOCKS - len(parts)))
     file = files.open(url, "wb", block_size=block)

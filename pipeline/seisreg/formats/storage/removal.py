@@ -15,7 +15,7 @@ DELETIONS_AT_ONCE = 16
 
 
 def remove_tree(files: Any, url: str, is_s3: bool) -> None:
-    """An object, or all under a name. What cannot be removed is an error."""
+    """Remove an object, or all under a name. What cannot be removed is an error."""
     found = files.find(url)
     if is_s3:
         _delete_keys(files, url, found)
@@ -49,7 +49,7 @@ def _is_folder(files: Any, name: str) -> bool:
 
 
 def _remove_folder(files: Any, folder: str) -> None:
-    """One that outlasts its files: a real directory, or an empty object that stands for one."""
+    """Remove a folder that outlasts its files: a real directory, or an empty object that stands for one."""
     with contextlib.suppress(FileNotFoundError):
         own = files.info(folder)["name"].strip("/")
         for inner in files.ls(folder, detail=True):

@@ -55,8 +55,10 @@ class ImagePart(Part):
         return headers, samples
 
     def ends(self, result: Result) -> tuple[Part, Part]:
-        columns, rows = self.box.columns, self.box.rows
-        head, tail = Box(columns[:1], rows[:1]), Box(columns[-1:], rows[-1:])
+        columns = self.box.columns
+        rows = self.box.rows
+        head = Box(columns[:1], rows[:1])
+        tail = Box(columns[-1:], rows[-1:])
         return replace(self, count=1, box=head), replace(self, first=self.first + self.count - 1, count=1, box=tail)
 
 
@@ -78,7 +80,9 @@ def _parts(imaging: Imaging, name: str) -> list[Part]:
 
 
 def _header(imaging: Imaging, name: str) -> bytes:
-    scene, result, axis = imaging.scene, imaging.scene.plan.result, imaging.axis
+    scene = imaging.scene
+    result = imaging.scene.plan.result
+    axis = imaging.axis
     kind, side = name.split("-")
     migration = f"{scene.operator.dimensions}D KIRCHHOFF PRESTACK TIME MIGRATION"
     described = [
@@ -86,7 +90,7 @@ def _header(imaging: Imaging, name: str) -> bytes:
         f"RESULT {result.folder.url.rpartition('/')[2]}",
         f"GRID {result.grid}",
         f"{scene.described_offsets.upper()}, MUTED BEYOND A STRETCH OF {STRETCH[1] - 1:.0%}, WEIGHTED BY FOLD",
-        *[f"APERTURE {scene.aperture:.0f} {result.unit.upper()}"] * (kind == "migrated"),
+        *([f"APERTURE {scene.aperture:.0f} {result.unit.upper()}"] if kind == "migrated" else []),
         "HEADER WORD BYTES: CDP 21-24, CDP X 181-184, CDP Y 185-188, INLINE 189-192, CROSSLINE 193-196",
     ]
     lines = [f"{'STACK' if kind == 'stack' else migration} OF THE {side.upper()}, BY SEISREG {__version__}"]
