@@ -37,7 +37,7 @@ def midpoint_lattice(midpoints: Points) -> tuple[float, tuple[float, float]] | N
 
 
 def _rough_bearing(points: Points) -> float:
-    """The direction, modulo 90 degrees, in which most points have their nearest neighbour."""
+    """Return the direction, modulo 90 degrees, in which most points have their nearest neighbour."""
     distances, neighbours = cKDTree(points).query(points, min(6, len(points)))
     nearest = (distances > 2 * SAME_PLACE).argmax(axis=1)
     east, north = (points[neighbours[np.arange(len(points)), nearest]] - points).T
@@ -47,7 +47,7 @@ def _rough_bearing(points: Points) -> float:
 
 
 def _line_numbers(coordinate: Points) -> Points:
-    """Whole numbers for values that cluster at even steps."""
+    """Return whole numbers for values that cluster at even steps."""
     order = np.argsort(coordinate)
     gaps = np.diff(coordinate[order])
     between_lines = gaps[gaps > 2 * SAME_PLACE]

@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Indices, Points, running_integral, subset
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.stations import Neighbours, distinct, mean_bearing, simplest, turned
+from seisreg.geometry.stations import NearStations, distinct, mean_bearing, simplest, turned
 
 NEXT_GROUP = 1.4  # group intervals, within which two receivers are neighbours
 SAME_CABLE = 0.5  # group intervals to the side
@@ -34,7 +34,7 @@ CLOSEST_STATIONS = 0.6  # group intervals: receivers of different shots that lie
 
 
 @dataclass(frozen=True)
-class Spread:
+class CableSpread:
     """What the shots of a survey have in common."""
 
     interval: float  # between groups
@@ -66,7 +66,7 @@ class ShotCables:
     shape: Points  # the sidestep that all cables share, as a curve
 
     @classmethod
-    def of(cls, shot: Positions, spread: Spread) -> ShotCables:
+    def of(cls, shot: Positions, spread: CableSpread) -> ShotCables:
         cables = _cables(shot.offset, spread)
         cable, place = np.zeros((2, len(shot)), np.int64)
         for number, (rows, front) in enumerate(zip(cables.members, _fronts(cables, spread.interval), strict=True)):
@@ -101,12 +101,12 @@ class ShotCables:
         return self.source + np.array(lattice) @ self.axes.T
 
 
-def infer_spread(sample: Positions) -> Spread | None:
+def infer_spread(sample: Positions) -> CableSpread | None:
     """Return what the shots have in common; None unless the receivers of a shot lie along lines."""
-    neighbours = Neighbours.of(sample.receiver, sample.source)
+    neighbours = NearStations.of(sample.receiver, sample.source)
     if np.isinf(interval := neighbours.interval):
         return None
-    spread = Spread(interval, mean_bearing(neighbours.nearest))
+    spread = CableSpread(interval, mean_bearing(neighbours.nearest))
     sources = distinct(sample.source)
     shots = [sample.offset[(sample.source == one).all(axis=1)] for one in sources[subset(len(sources), STUDIED_SHOTS)]]
     found = [_cables(offsets, spread) for offsets in shots]
@@ -115,7 +115,7 @@ def infer_spread(sample: Positions) -> Spread | None:
     if np.count_nonzero(np.abs(steps - 1) < EVEN_STEPS) < LEAST_ON_CABLES * sum(map(len, shots)):
         return None
     one_sided = [abs(np.sign(cables.local[:, 0]).mean()) > END_ON for cables in found]
-    spread = Spread(_measured_interval(lines, interval), spread.bearing, bool(np.mean(one_sided) > END_ON))
+    spread = CableSpread(_measured_interval(lines, interval), spread.bearing, bool(np.mean(one_sided) > END_ON))
     found = [_cables(offsets, spread) for offsets in shots]
     fronts = np.concatenate([_fronts(cables, spread.interval) for cables in found])
     return replace(
@@ -126,7 +126,7 @@ def infer_spread(sample: Positions) -> Spread | None:
     )
 
 
-def _trails(shots: list[_Cables], spread: Spread) -> bool:
+def _trails(shots: list[_Cables], spread: CableSpread) -> bool:
     """Return whether most shots have their cables straight behind them, equally far back and on one bearing."""
     heads = [_heads(cables) for cables in shots]
     gaps = np.array([np.median(points[:, 0]) for points in heads])
@@ -136,7 +136,7 @@ def _trails(shots: list[_Cables], spread: Spread) -> bool:
     return bool(np.mean(is_as_far & is_behind & (aside < MOST_SKEW * along)) > END_ON)
 
 
-def moves_with_source(traces: Positions, spread: Spread | None) -> bool:
+def moves_with_source(traces: Positions, spread: CableSpread | None) -> bool:
     """Return whether the receivers were towed, and are no stations that several shots share.
 
     `traces` are all those of some area. Nominal coordinates put the groups of successive shots on the same points; on
@@ -147,11 +147,11 @@ def moves_with_source(traces: Positions, spread: Spread | None) -> bool:
     if spread is None:
         return False
     is_one_line = np.ptp(turned(traces.receiver, spread.bearing)[:, 1]) < spread.interval
-    is_crowded = Neighbours.of(traces.receiver).step < CLOSEST_STATIONS * spread.interval
+    is_crowded = NearStations.of(traces.receiver).step < CLOSEST_STATIONS * spread.interval
     return bool(is_crowded or (spread.trails and not is_one_line))
 
 
-def _cables(offsets: Points, spread: Spread) -> _Cables:
+def _cables(offsets: Points, spread: CableSpread) -> _Cables:
     pairs = cKDTree(offsets).query_pairs(NEXT_GROUP * spread.interval, output_type="ndarray")
     steps = offsets[pairs[:, 1]] - offsets[pairs[:, 0]]
     axes = turned(np.eye(2), _heading(offsets, steps, spread))
@@ -168,7 +168,7 @@ def _cables(offsets: Points, spread: Spread) -> _Cables:
     return _Cables(local, axes, members, shape)
 
 
-def _heading(offsets: Points, steps: Points, spread: Spread) -> float:
+def _heading(offsets: Points, steps: Points, spread: CableSpread) -> float:
     """Return the bearing of x: astern for towed cables, and one way throughout for a split spread."""
     bearing = mean_bearing(steps) if steps.any() else spread.bearing
     if spread.end_on:

@@ -121,5 +121,6 @@ def _fullest_rectangle(counts: Array, covered: Mask) -> tuple[slice, slice]:
         runs = np.flatnonzero(np.diff(covered[:, rows].all(axis=1), prepend=False, append=False))
         for start, stop in runs.reshape(-1, 2):
             if (traces := counts[start:stop, rows].sum()) > most:
-                best, most = (slice(start, stop), rows), traces
+                best = (slice(start, stop), rows)
+                most = traces
     return best

@@ -16,7 +16,7 @@ from seisreg.geometry.inference import OVERHANG
 from seisreg.geometry.line import NARROW
 from seisreg.geometry.polyline import Polyline
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.stations import Neighbours, bearing_of, distinct, peg, round_figure, simplest, turned
+from seisreg.geometry.stations import NearStations, bearing_of, distinct, peg, round_figure, simplest, turned
 
 FITTED_TRACES = 30_000
 MOST_NODES = 600  # of the tree that joins the stations; its cost is the square of this
@@ -34,7 +34,7 @@ STRAIGHT_WIDTHS = 0.25  # and so is one that stays well within the scatter of it
 
 
 def line_grid(sample: Positions, scattered: Positions, points: Points | None = None, **given: Any) -> Grid:
-    """Along these map points, or without them through the midpoints.
+    """Return a row of bins along these map points, or without them through the midpoints.
 
     `sample` has runs of neighbouring traces, and `scattered` some from all over the survey, in the order of the input.
     """
@@ -46,10 +46,12 @@ def line_grid(sample: Positions, scattered: Positions, points: Points | None = N
                 "grid.line: the stations do not lie along one line. Remove `line` for a 3D survey or a single "
                 "gather, or give a table of the line's points."
             )
-        path, (first, last) = fitted, _covering(fitted.project(scattered.midpoint) / interval)
+        path = fitted
+        first, last = _covering(fitted.project(scattered.midpoint) / interval)
     else:
         path = Polyline(points)
-        first, last = 0, np.floor(path.length / interval + OVERHANG)
+        first = 0
+        last = np.floor(path.length / interval + OVERHANG)
         _refuse_beside(path, scattered)
     width = interval * max(np.ceil(_width(path, scattered) / interval - 2 * OVERHANG), 1)
     fields: dict[str, Any] = {
@@ -63,13 +65,13 @@ def line_grid(sample: Positions, scattered: Positions, points: Points | None = N
 
 
 def rebinned(grid: Grid, **given: Any) -> Grid:
-    """The same stretch of the same line, under other numbers or with another interval."""
+    """Return the same stretch of the same line, under other numbers or with another interval."""
     crosslines = round((grid.crosslines - 1) * grid.bin_size[0] / given.get("bin_size", grid.bin_size)[0]) + 1
     return replace(grid, **({"crosslines": crosslines} | given))
 
 
 def is_crooked(sample: Positions, scattered: Positions) -> bool:
-    """Whether the survey is one line, and too crooked for a straight row of bins."""
+    """Return whether the survey is one line, and too crooked for a straight row of bins."""
     scattered = scattered[:: len(scattered) // FITTED_TRACES + 1]
     if len(distinct(scattered.source)) < FEWEST_NODES or not (path := fit_line(scattered)):
         return False
@@ -78,7 +80,7 @@ def is_crooked(sample: Positions, scattered: Positions) -> bool:
 
 
 def fit_line(traces: Positions) -> Polyline | None:
-    """A principal curve of the midpoints (Hastie and Stuetzle), from the path of the stations; None if they form none.
+    """Return the midpoints' principal curve (Hastie and Stuetzle), begun on the stations' path; None without one.
 
     It runs the way that the line was shot.
     """
@@ -100,7 +102,7 @@ def fit_line(traces: Positions) -> Polyline | None:
 
 
 def _longest_path(stations: Points) -> Points:
-    """Along the shortest tree that joins the stations. It is the one with most steps, so a stray does not draw it."""
+    """Return the path with most steps in the shortest tree that joins the stations, so that no stray draws it."""
     cell = np.ptp(stations, axis=0).max() / MOST_NODES or 1.0
     while len(np.unique(cells := np.floor(stations / cell) @ [1, 1j])) > MOST_NODES:
         cell *= np.sqrt(2)
@@ -120,7 +122,7 @@ def _means(groups: Array, values: Array) -> Array:
 
 
 def _smoothed(chainages: Floats, points: Points, smoothing: float) -> Polyline | None:
-    """A smoothing spline through points that lie about these places of a line."""
+    """Return a smoothing spline through points that lie about these places of a line."""
     from scipy.interpolate import make_smoothing_spline  # slow to load, and most surveys are no lines
 
     length = float(np.ptp(chainages))
@@ -139,23 +141,26 @@ def _smoothed(chainages: Floats, points: Points, smoothing: float) -> Polyline |
 
 
 def _is_along(line: Polyline, traces: Positions, reach: float) -> bool:
-    """In a 3D survey many stations lie off the path, and offsets run across it or join parts of it that are far apart.
+    """Return whether the survey follows the path.
+
+    In a 3D survey many stations lie off it, and offsets run across it or join parts of it that are far apart.
 
     One end of a trace is enough: shots may be fired beside the road, and streamers feather.
     """
     if np.percentile(np.minimum(line.distance(traces.source), line.distance(traces.receiver)), BULK) > reach:
         return False
     long = traces[traces.distance >= np.median(traces.distance)]
-    along, (least, most) = np.abs(line.project(long.receiver) - line.project(long.source)), ALONG_OVER_OFFSET
+    along = np.abs(line.project(long.receiver) - line.project(long.source))
+    least, most = ALONG_OVER_OFFSET
     return bool(np.mean((along >= least * long.distance) & (along <= most * long.distance)) >= FOLLOWING)
 
 
 def _cdp_interval(sample: Positions) -> float:
-    """Half the closer spacing of receivers and shots; in a stacked line, the spacing of the midpoints."""
-    step = min(Neighbours.of(traces.receiver, traces.source).interval for traces in (sample, sample.swapped()))
+    """Return half the closer spacing of receivers and shots; in a stacked line, the spacing of the midpoints."""
+    step = min(NearStations.of(traces.receiver, traces.source).interval for traces in (sample, sample.swapped()))
     if np.isfinite(step):
         return simplest(step, PEGGING * step) / 2
-    step = Neighbours.of(sample.midpoint).interval
+    step = NearStations.of(sample.midpoint).interval
     return round_figure(step) if np.isfinite(step) else 1.0
 
 
@@ -171,7 +176,7 @@ def _width(path: Polyline, traces: Positions) -> float:
 
 
 def _refuse_beside(path: Polyline, traces: Positions) -> None:
-    """No trace could be made on a line that is further from every midpoint than the longest offset."""
+    """Refuse a line that is further from every midpoint than the longest offset: no trace could be made on it."""
     places = path.at(path.project(traces.midpoint).clip(0, path.length))
     gap = np.hypot(*(places - traces.midpoint).T).min()
     if gap > max(traces.distance.max(), FINEST_BEND * path.length):

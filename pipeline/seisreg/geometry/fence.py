@@ -16,8 +16,10 @@ def fence_around(sample: Positions) -> Array:
     everywhere = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
     if len(sample) < FEWEST_TRACES:
         return everywhere
-    ends, trim = np.sort([sample.source, sample.receiver], axis=1), max(len(sample) // 10, 1)
-    low, high = ends[:, trim].min(axis=0), ends[:, -1 - trim].max(axis=0)
+    ends = np.sort([sample.source, sample.receiver], axis=1)
+    trim = max(len(sample) // 10, 1)
+    low = ends[:, trim].min(axis=0)
+    high = ends[:, -1 - trim].max(axis=0)
     gap = GAP * np.hypot(*(high - low))
     if not gap:
         return everywhere

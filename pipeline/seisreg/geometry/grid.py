@@ -59,7 +59,7 @@ class Grid:
 
     @cached_property
     def path(self) -> Polyline:
-        """Of a crooked grid."""
+        """Return the line of a crooked grid."""
         return Polyline(np.array(self.line))
 
     @cached_property
@@ -70,13 +70,13 @@ class Grid:
         return self._first_chainage + columns * self.bin_size[0]
 
     def _along_line(self, chainages: Array) -> Array:
-        """As bin coordinates."""
+        """Return these chainages as bin coordinates."""
         columns = (chainages - self._first_chainage) / self.bin_size[0]
         return np.stack([columns, np.zeros_like(columns)], axis=-1)
 
     @property
     def along(self) -> Array:
-        """The map vector of unit length along an inline, or from the start of a crooked one to its end."""
+        """Return the map vector of unit length along an inline, or from the start of a crooked one to its end."""
         bearing = np.radians(self.inline_azimuth)
         return np.array([np.sin(bearing), np.cos(bearing)])
 
@@ -102,8 +102,10 @@ class Grid:
 
     def bounds(self, corners: Array, margin: float = 0.0) -> tuple[Array, Array]:
         """The lowest and the highest bin coordinates within `margin` of each polygon, (..., corner, 2) on the map."""
-        bins, rounding = self.to_bins(corners), 1e-6 / np.array(self.bin_size)
-        low, high = bins.min(axis=-2) - rounding, bins.max(axis=-2) + rounding
+        bins = self.to_bins(corners)
+        rounding = 1e-6 / np.array(self.bin_size)
+        low = bins.min(axis=-2) - rounding
+        high = bins.max(axis=-2) + rounding
         if not self.line or not margin:
             return low - margin / np.array(self.bin_size), high + margin / np.array(self.bin_size)
         # A point within the margin of the line is no further than that again from its own nearest place.
@@ -111,19 +113,19 @@ class Grid:
         return self._along_line(first), self._along_line(last)
 
     def ahead(self, positions: Positions) -> Mask:
-        """Which traces have their receiver on the side of the higher crosslines, or abreast of the source."""
+        """Return which traces have their receiver on the side of the higher crosslines, or abreast of the source."""
         if not self.line:
             return positions.offset @ self.along >= 0
         along = self.path.chord(self.path.project(positions.midpoint), positions.distance)
         return (positions.offset * along).sum(axis=1) >= 0
 
     def numbers(self, points: Points) -> tuple[Array, Array]:
-        """The inline and crossline numbers of the bins that hold these map points."""
+        """Return the inline and crossline numbers of the bins that hold these map points."""
         column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
         return self.first_inline + row * self.inline_step, self.first_crossline + column * self.crossline_step
 
     def cdp_numbers(self, points: Points) -> Array:
-        """Bins counted from 1 along inlines, or on a crooked line their crossline numbers; 0 off the grid."""
+        """Return the bins counted from 1 along inlines, or on a crooked line their crosslines; 0 off the grid."""
         column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
         on_grid = (column >= 0) & (column < self.crosslines) & (row >= 0) & (row < self.inlines)
         if self.line:
@@ -136,16 +138,16 @@ class Grid:
 
     @property
     def bin_measure(self) -> float:
-        """What the fold is in proportion to: the area of a bin, or on a crooked line its length."""
+        """Return the area of a bin, or on a crooked line its length. The fold is in proportion to it."""
         return self.bin_size[0] * (1 if self.line else self.bin_size[1])
 
     @property
     def outline(self) -> Points:
-        """Map points whose convex hull holds the centre of every bin."""
+        """Return map points whose convex hull holds the centre of every bin."""
         return self.from_bins(np.outer(np.arange(self.crosslines), [1, 0]) if self.line else self.corner_bins)
 
     def locate(self, inline: Array, crossline: Array) -> Array:
-        """The map positions of inline and crossline numbers."""
+        """Return the map positions of inline and crossline numbers."""
         column = (crossline - self.first_crossline) / self.crossline_step
         return self.from_bins(np.stack([column, (inline - self.first_inline) / self.inline_step], axis=-1))
 

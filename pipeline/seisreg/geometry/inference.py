@@ -15,7 +15,7 @@ from seisreg.geometry.numbering import numbered_grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.stations import (
     SLANT,
-    Neighbours,
+    NearStations,
     bearing_of,
     distinct,
     line_bearing,
@@ -35,12 +35,13 @@ FEWEST_SHOTS = 20  # that show whether the spread moved
 LEAST_ABREAST = 0.3  # of the stations, that have a neighbour to the side where there are several lines
 REGULAR_STEPS = 0.2  # the spread of the steps between regular midpoints, over their median
 GUESSED_FOLD = 4  # where nothing shows a spacing
-WIDEST_LINE, CROOKED_INLINES = 16, 8  # a line more bins wide than the one is split into as many inlines as the other
+WIDEST_LINE = 16  # bins: a 2D line that scatters more widely is split into several inlines
+CROOKED_INLINES = 8  # so many
 _PLACING = {"origin", "inline_azimuth", "bin_size"}
 
 
 def infer_grid(sample: Positions, midpoint_outline: Points, lines: Array | None = None, **given: Any) -> Grid:
-    """Complete the `given` fields of a grid from a sample of the traces and the outline of all midpoints.
+    """Return a grid with the `given` fields, and the rest from a sample of the traces and the midpoints' outline.
 
     `lines` holds the inline, crossline, CDP x and CDP y words of the sample. Where they describe a grid it is used,
     unless `given` places another.
@@ -60,7 +61,7 @@ def infer_grid(sample: Positions, midpoint_outline: Points, lines: Array | None 
 
 
 def own_numbering(sample: Positions, midpoint_outline: Points, lines: Array | None) -> Grid | None:
-    """The grid of the file's own line numbers, over the whole survey, if it has such numbers."""
+    """Return the grid of the file's own line numbers, over the whole survey, if it has such numbers."""
     if lines is None or not np.ptp(lines[:, :2], axis=0).any():
         return None
     grid = numbered_grid(sample.midpoint, lines, _from_stations(sample, midpoint_outline, {}))
@@ -75,7 +76,7 @@ def own_numbering(sample: Positions, midpoint_outline: Points, lines: Array | No
 
 
 def _from_line(grid: Grid, first_inline: int | None = None, first_crossline: int | None = None) -> Grid:
-    """The same bins under the same numbers, starting at other ones."""
+    """Return the same bins under the same numbers, starting at other ones."""
     inline = grid.first_inline if first_inline is None else first_inline
     crossline = grid.first_crossline if first_crossline is None else first_crossline
     return replace(
@@ -89,20 +90,20 @@ def _from_line(grid: Grid, first_inline: int | None = None, first_crossline: int
 
 
 def _origin(point: Array) -> tuple[float, float]:
-    """To the millimetre, and without a negative zero."""
+    """Return the point to the millimetre, and without a negative zero."""
     east, north = (point.round(3) + 0.0).tolist()
     return east, north
 
 
 def _span(grid: Grid, points: Points, overhang: float) -> tuple[Array, Array]:
-    """The lowest and highest bin that the points need."""
+    """Return the lowest and highest bin that the points need."""
     bins = grid.to_bins(points)
     low = np.floor(bins.min(axis=0) + 0.5 + overhang).astype(int)
     return low, np.maximum(np.floor(bins.max(axis=0) + 0.5 - overhang).astype(int), low)
 
 
 def _from_stations(sample: Positions, midpoint_outline: Points, given: dict[str, Any]) -> Grid:
-    """Inlines along the receiver lines, and bins of half the station spacing, centred where midpoints cluster."""
+    """Return a grid along the receiver lines, with bins of half the station spacing, centred on the midpoints."""
     bearing, sizes, pegged = _design(sample, midpoint_outline)
     if (lattice := midpoint_lattice(sample.midpoint)) and not _staggered(sample, bearing, sizes, lattice[0]):
         bearing, sizes = _turned_towards(bearing, *lattice)
@@ -120,7 +121,7 @@ def _from_stations(sample: Positions, midpoint_outline: Points, given: dict[str,
 
 
 def _is_across(first: float, second: float) -> bool:
-    """Whether two bearings are nearer to square than to parallel."""
+    """Return whether two bearings are nearer to square than to parallel."""
     return abs((first - second) % 180 - 90) < 45
 
 
@@ -132,22 +133,28 @@ def _staggered(sample: Positions, bearing: float, sizes: tuple[float, float], la
 
 
 def _turned_towards(wished: float, bearing: float, sizes: tuple[float, float]) -> tuple[float, tuple[float, float]]:
-    """The same bins, with inlines along whichever of their sides is nearer to the wished bearing."""
+    """Return the same bins, with inlines along whichever of their sides is nearer to the wished bearing."""
     if _is_across(wished, bearing):
         return round(bearing + 90, 3) % 180, (sizes[1], sizes[0])
     return bearing, sizes
 
 
 def _design(sample: Positions, midpoint_outline: Points) -> tuple[float, tuple[float, float], bool]:
-    """The bearing, the bin size, and whether the spread stood still on its pegs."""
-    spread, shots = Neighbours.of(sample.receiver, sample.source), Neighbours.of(sample.source)
-    if spread.step > 3 * shots.step and (dense := Neighbours.of(sample.source, sample.receiver)).step < spread.step / 3:
+    """Return the bearing, the bin size, and whether the spread stood still on its pegs."""
+    spread = NearStations.of(sample.receiver, sample.source)
+    shots = NearStations.of(sample.source)
+    if (
+        spread.step > 3 * shots.step
+        and (dense := NearStations.of(sample.source, sample.receiver)).step < spread.step / 3
+    ):
         # Nodes under a carpet of shots, or a receiver gather: the ends change roles.
-        sample, spread, shots = sample.swapped(), dense, Neighbours.of(sample.receiver)
+        shots = NearStations.of(sample.receiver)
+        sample = sample.swapped()
+        spread = dense
     if np.isinf(spread.step):
         return _design_without_gathers(sample, midpoint_outline)
     sources = distinct(sample.source)
-    pegged = len(sources) < FEWEST_SHOTS or Neighbours.of(sample.receiver).step > spread.step / 4
+    pegged = len(sources) < FEWEST_SHOTS or NearStations.of(sample.receiver).step > spread.step / 4
     if (rough := spread.direction()) is None:
         bearing = _longest_side(midpoint_outline)
     elif pegged:
@@ -155,7 +162,8 @@ def _design(sample: Positions, midpoint_outline: Points) -> tuple[float, tuple[f
     else:  # towed cables feather, but the boat keeps its line
         bearing = line_bearing(sources, rough, 1.5 * shots.step, shots)
     bearing = round(bearing, 3) % 180
-    along, slack = spread.spacing(bearing), 0 if pegged else FEATHERING
+    along = spread.spacing(bearing)
+    slack = 0 if pegged else FEATHERING
     size = simplest(along.value, along.error + slack * along.value) / 2 if along else round_figure(spread.step / 2)
     if not any((found := ends.spacing(bearing - 90)) and found.share > LEAST_ABREAST for ends in (spread, shots)):
         return bearing, (size, _line_width(turned(midpoint_outline, bearing)[:, 1], size)), pegged
@@ -167,13 +175,13 @@ def _design(sample: Positions, midpoint_outline: Points) -> tuple[float, tuple[f
 
 
 def _design_without_gathers(sample: Positions, midpoint_outline: Points) -> tuple[float, tuple[float, float], bool]:
-    """No station is used twice: a CMP gather, a stack or common-offset section, or traces moved one by one."""
+    """Return the design where no station is used twice: a CMP gather, a stack or section, or traces moved singly."""
     extent = float(np.ptp(midpoint_outline, axis=0).max())
     if extent <= ONE_GATHER * sample.distance.max():
         size = round_figure(max(2 * extent, 1.0))
         return round(mean_bearing(sample.offset), 3), (size, size), False
     midpoints = distinct(sample.midpoint.round(2))
-    steps = np.hypot(*Neighbours.of(midpoints).nearest.T)
+    steps = np.hypot(*NearStations.of(midpoints).nearest.T)
     if len(steps) and np.ptp(np.percentile(steps, [25, 75])) < REGULAR_STEPS * np.median(steps):
         # Regular midpoints: those of a single shot into receivers twice as far apart.
         shot = np.broadcast_to(midpoints[0], midpoints.shape)
@@ -186,14 +194,15 @@ def _design_without_gathers(sample: Positions, midpoint_outline: Points) -> tupl
 
 
 def _line_width(across: Array, size: float) -> float:
-    """A 2D line is one inline, in bins wide enough for its scatter, or if it is very crooked, a few."""
+    """Return the bin width that makes a 2D line one inline, or if it is very crooked, a few."""
     needed = max(int(np.ceil(np.ptp(across) / size - 2 * OVERHANG)), 1)
     return size * (needed if needed <= WIDEST_LINE else -(-needed // CROOKED_INLINES))
 
 
 def _centre(grid: Grid, sample: Positions, midpoint_outline: Points, pegged: bool) -> Array:
-    """The bin coordinates that ought to be the centre of a bin."""
-    corners, midpoints = grid.to_bins(midpoint_outline), grid.to_bins(sample.midpoint)
+    """Return the bin coordinates that ought to be the centre of a bin."""
+    corners = grid.to_bins(midpoint_outline)
+    midpoints = grid.to_bins(sample.midpoint)
     ends = [grid.to_bins(distinct(end)) for end in (sample.source, sample.receiver)] if pegged else []
     # Where nothing clusters, the fewest bins that span the survey share the margin equally.
     count = np.maximum(np.ceil(np.ptp(corners, axis=0) - 2 * OVERHANG), 1)
@@ -206,7 +215,7 @@ def _centre(grid: Grid, sample: Positions, midpoint_outline: Points, pegged: boo
 
 
 def _longest_side(corners: Points) -> float:
-    """The bearing of the longer side of the smallest rectangle around an outline."""
+    """Return the bearing of the longer side of the smallest rectangle around an outline."""
     sides = bearing_of(corners - np.roll(corners, 1, axis=0))
     extents = np.array([np.ptp(turned(corners, bearing), axis=0) for bearing in sides])
     best = (extents + 1e-6 * extents.max()).prod(axis=1).argmin()

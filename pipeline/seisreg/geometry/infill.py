@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Indices, Points, subset
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.stations import Neighbours
+from seisreg.geometry.stations import NearStations
 
 LINE_GAP = 0.7  # station intervals of empty ground between two lines; skids within a line leave less
 SHORTEST_LINE = 0.15  # of the stations of the longest; a smaller group is strays
@@ -98,7 +98,7 @@ def find_lines(stations: Points) -> StationLines | None:
 
 def _frame(stations: Array) -> tuple[Array, float]:
     """Return unit vectors along and across the lines, and a first estimate of the station interval."""
-    neighbours = Neighbours.of(stations)
+    neighbours = NearStations.of(stations)
     step = neighbours.step
     some = (stations - stations.mean(axis=0))[subset(len(stations), BEARING_STATIONS)]
 

@@ -19,7 +19,7 @@ ONE_GATHER = 0.1  # of the longest offset: midpoints that lie closer together ar
 
 
 def _principal(points: Points) -> tuple[Floats, bool]:
-    """The direction in which the points spread most, and whether they are narrow across it."""
+    """Return the direction in which the points spread most, and whether they are narrow across it."""
     variances, axes = np.linalg.eigh(np.cov(points.T))
     return axes[:, 1], bool(variances[0] <= NARROW**2 * variances[1])
 
@@ -30,24 +30,28 @@ def is_narrow(points: Points) -> bool:
 
 
 def cdp_knots(cdps: Array, positions: Positions) -> Array | None:
-    """(knot, 3): x, y and CDP along the line. None unless these CDP numbers count along one line, or are one gather."""
+    """Return (knot, 3): x, y and CDP along the line; None unless the CDPs count along one line, or are one gather."""
     if np.mean(cdps != 0) < AGREEING or len(cdps) < 2:
         return None
-    positions, cdps = positions[cdps != 0], cdps[cdps != 0]
-    midpoints, distinct = positions.midpoint, np.unique(cdps)
+    positions = positions[cdps != 0]
+    cdps = cdps[cdps != 0]
+    midpoints = positions.midpoint
+    distinct = np.unique(cdps)
     if len(distinct) == 1:
         one_gather = np.ptp(midpoints, axis=0).max() <= ONE_GATHER * positions.distance.max()
         return np.array([[*midpoints.mean(axis=0), distinct[0]]]) if one_gather else None
     step = np.diff(distinct).min()
     some = slice(None, None, len(cdps) // JUDGED_TRACES + 1)
     candidates = (_straight(cdps, midpoints), STRAIGHT_MISS), (_crooked(cdps, midpoints, distinct), CROOKED_MISS)
-    best, least = None, np.inf
+    best = None
+    least = np.inf
     for knots, allowed in candidates:
         if knots is None:
             continue
         misses = np.abs(cdps_at(knots, midpoints[some]) - cdps[some]) / step
         if np.mean(misses <= allowed) >= AGREEING and (wrong := np.mean(misses > 0.5)) < least:
-            best, least = knots, wrong
+            best = knots
+            least = wrong
     return best
 
 
@@ -73,28 +77,33 @@ def _crooked(cdps: Array, midpoints: Points, distinct: Array) -> Array | None:
 
 
 def cdp_spacing(knots: Array) -> float:
-    """The length from one number to the next; infinite for a single gather."""
+    """Return the length from one number to the next; infinite for a single gather."""
     moves = np.diff(knots, axis=0)
     return float(np.median(np.hypot(*moves[:, :2].T) / moves[:, 2])) if len(moves) else np.inf
 
 
 def cdps_at(knots: Array, points: Points) -> Floats:
-    """The CDP, with its fraction, of the nearest point of the line. The line runs straight on beyond its ends."""
+    """Return the CDP, with its fraction, of the nearest point of the line.
+
+    The line runs straight on beyond its ends.
+    """
     if len(knots) == 1:
         return np.full(len(points), knots[0, 2])
-    nearest, found = np.full(len(points), np.inf), np.zeros(len(points))
+    nearest = np.full(len(points), np.inf)
+    found = np.zeros(len(points))
     for number, (start, move) in enumerate(zip(knots[:-1], np.diff(knots, axis=0), strict=True)):
         away = points - start[:2]
         share = away @ move[:2] / (move[:2] @ move[:2])
         distance = np.hypot(*(away - share.clip(0, 1)[:, None] * move[:2]).T)
         share = share.clip(-np.inf if number == 0 else 0, np.inf if number == len(knots) - 2 else 1)
         nearer = distance < nearest
-        nearest[nearer], found[nearer] = distance[nearer], start[2] + share[nearer] * move[2]
+        nearest[nearer] = distance[nearer]
+        found[nearer] = start[2] + share[nearer] * move[2]
     return found
 
 
 def positive_direction(offsets: Array, positions: Positions, is_line: bool) -> Floats | None:
-    """The map direction in which the offset word is positive. None unless it has signs, and they follow one."""
+    """Return the map direction in which the offset word is positive. None unless it has signs, and they follow one."""
     signed = (offsets != 0) & (positions.distance > 0)
     if not (offsets[signed] < 0).any():
         return None

@@ -13,8 +13,9 @@ def _centres(numbers: Array, midpoints: Points) -> tuple[Array, Array]:
 
 
 def _fit(numbers: Array, midpoints: Points, wanted: Array) -> Array | None:
-    """Positions, if the midpoints are linear in the (trace, n) numbers to within the size of a bin."""
-    centre, origin = numbers.mean(axis=0), midpoints.mean(axis=0)
+    """Return the wanted positions, if the midpoints are linear in the (trace, n) numbers to within a bin."""
+    centre = numbers.mean(axis=0)
+    origin = midpoints.mean(axis=0)
     steps = np.linalg.lstsq(numbers - centre, midpoints - origin)[0]
     misfit = np.hypot(*((numbers - centre) @ steps + origin - midpoints).T)
     increments = [np.diff(np.unique(column)).min(initial=np.ptp(column)) for column in numbers.T]
@@ -32,7 +33,7 @@ def locate_lines(lines: Array, midpoints: Points, wanted: Array) -> Array | None
 
 
 def locate_cdps(cdps: Array, midpoints: Points, wanted: Array) -> Array | None:
-    """Where the `wanted` CDPs lie; NaN where unknown, None if the traces have no CDP numbers."""
+    """Return where the `wanted` CDPs lie; NaN where unknown, None if the traces have no CDP numbers."""
     if not cdps.any():
         return None
     numbers, centres = _centres(cdps, midpoints)
@@ -42,7 +43,8 @@ def locate_cdps(cdps: Array, midpoints: Points, wanted: Array) -> Array | None:
         return straight
     # A crooked line, or a grid numbered line by line: between known neighbours, unless a line ends between them.
     after = np.searchsorted(numbers, wanted).clip(1, len(numbers) - 1)
-    moves, gaps = np.diff(centres, axis=0), np.diff(numbers)
+    moves = np.diff(centres, axis=0)
+    gaps = np.diff(numbers)
     lengths = np.hypot(*moves.T)
     step = np.median(lengths / gaps)
     # Going to the start of the next line is too long a move for its gap, or a move back.

@@ -17,18 +17,21 @@ OUTLIER = 4  # median misses, beyond which a number is wrong
 SMALLEST_BIN = 1e-3  # length units
 EDGE_MIDPOINTS = 1000  # on either side, which fix the edges of the bins
 FEWEST_EDGE_MIDPOINTS = 100
-NEAR_EDGE, AT_CENTRE = 0.7, 0.01  # bins: further out a midpoint is a stray, and further in it shows no edge
+NEAR_EDGE = 0.7  # bins from a centre, beyond which a midpoint is a stray
+AT_CENTRE = 0.01  # bins from a centre, within which a midpoint shows no edge
 
 
 def numbered_grid(midpoints: Points, lines: Array, guess: Grid) -> Grid | None:
-    """One bin of that grid; None if the numbers are absent, or describe no rectangular grid under these midpoints.
+    """Return one bin of that grid; None if the numbers are absent, or fit no rectangular grid of the midpoints.
 
     `lines` has the columns inline, crossline, CDP x and CDP y. `guess` supplies what a single line cannot show.
     """
     numbered = lines[:, :2].any(axis=1)
     if numbered.mean() < LEAST_NUMBERED:
         return None
-    midpoints, numbers, centres = midpoints[numbered], lines[numbered, 1::-1].astype(np.int64), lines[numbered, 2:]
+    midpoints = midpoints[numbered]
+    numbers = lines[numbered, 1::-1].astype(np.int64)
+    centres = lines[numbered, 2:]
     first = numbers.min(axis=0)
     steps = np.maximum(np.gcd.reduce(numbers - first), 1)
     cells = (numbers - first) // steps
@@ -38,16 +41,18 @@ def numbered_grid(midpoints: Points, lines: Array, guess: Grid) -> Grid | None:
     for places in (centres, midpoints):
         grid = _fitted(cells, places, guess)
         if grid and np.mean(np.abs(grid.to_bins(midpoints) - cells)[:, cells.any(axis=0)] < IN_ITS_BIN) > AGREEING:
-            (crossline, inline), (crossline_step, inline_step) = first.tolist(), steps.tolist()
+            crossline, inline = first.tolist()
+            crossline_step, inline_step = steps.tolist()
             grid = replace(grid, first_inline=inline, inline_step=inline_step)
             return replace(grid, first_crossline=crossline, crossline_step=crossline_step)
     return None
 
 
 def _fitted(cells: Array, places: Array, guess: Grid) -> Grid | None:
-    """Least squares for place = origin + column · u + row · v, with u and v then made square to each other."""
+    """Return the grid that best fits place = origin + column · u + row · v, with u and v then made square."""
     varies = cells.max(axis=0) > 0
-    design, centred = np.column_stack([np.ones(len(cells)), cells[:, varies]]), places - places[0]
+    design = np.column_stack([np.ones(len(cells)), cells[:, varies]])
+    centred = places - places[0]
     kept = np.ones(len(cells), bool)
     for _ in range(3):  # a few wrong numbers must not pull the fit
         solution, _, rank, _ = np.linalg.lstsq(design[kept], centred[kept])
@@ -72,7 +77,7 @@ def _fitted(cells: Array, places: Array, guess: Grid) -> Grid | None:
 
 
 def _centring(design: Array, misses: Array, axis: complex) -> Array:
-    """The correction, in bins along one axis, that makes the worst miss least.
+    """Return the correction, in bins along one axis, that makes the worst miss least.
 
     Bin edges fix a grid better than means do, since midpoints may crowd to one side of their bins.
     """

@@ -8,8 +8,9 @@ from seisreg.arrays import Array, Points
 
 
 def inside_polygon(corners: Points, points: Points) -> Array:
-    """By the even-odd rule. The last corner joins the first."""
-    inside, (x, y) = np.zeros(len(points), bool), points.T
+    """Return which points lie inside, by the even-odd rule. The last corner joins the first."""
+    inside = np.zeros(len(points), bool)
+    x, y = points.T
     ends = np.hstack([corners, np.roll(corners, -1, axis=0)])
     crossed = (
         (ends[:, 1::2].max(axis=1) > y.min()) & (ends[:, 1::2].min(axis=1) <= y.max()) & (ends[:, 1] != ends[:, 3])

@@ -30,19 +30,19 @@ class Polyline:
         return float(self.chainages[-1])
 
     def at(self, chainages: Floats) -> Array:
-        """Map positions, (..., 2)."""
+        """Return the map positions of these chainages, (..., 2)."""
         chainages = np.clip(chainages, *self._limits)
         segment = np.searchsorted(self.chainages[1:-1], chainages)
         return self.points[segment] + (chainages - self.chainages[segment])[..., None] * self._directions[segment]
 
     def chord(self, chainages: Floats, lengths: Floats) -> Array:
-        """Unit vectors, (..., 2), from the start to the end of the stretches that are centred on these places."""
+        """Return unit vectors, (..., 2), along the stretches of these lengths that are centred on these places."""
         half = np.maximum(lengths / 2, self.length / SEARCH_STEPS)
         vectors = self.at(chainages + half) - self.at(chainages - half)
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
     def project(self, points: Points) -> Floats:
-        """The chainage of the nearest place to each point, (..., 2). It is NaN for a point that is."""
+        """Return the chainage of the nearest place to each point, (..., 2). It is NaN for a point that is."""
         cuts, tree = self._search
         vertex = tree.query(np.nan_to_num(points))[1]
         pieces = np.stack([vertex - 1, vertex]).clip(0, len(cuts) - 2)
@@ -57,7 +57,7 @@ class Polyline:
         return np.linalg.norm(self.at(self.project(points)) - points, axis=-1)
 
     def around(self, low: Floats, high: Floats, reach: float) -> tuple[Floats, Floats]:
-        """The first and the last chainage that lie within `reach`, on the map, of each of these stretches."""
+        """Return the first and the last chainage that lie within `reach`, on the map, of each of these stretches."""
         marks, step = np.linspace(0, self.length, COARSE_STEPS, retstep=True)
         places = self.at(marks)
         near = np.linalg.norm(places[:, None] - places, axis=-1) <= reach + step
@@ -68,7 +68,7 @@ class Polyline:
         return np.minimum(first, low - reach), np.maximum(last, high + reach)
 
     def crossing(self) -> Array | None:
-        """A place where it crosses itself or doubles back, if there is one."""
+        """Return a place where it crosses itself or doubles back, if there is one."""
         cuts, tree = self._search
         step = self.length / SEARCH_STEPS
         pairs = tree.query_pairs(step, output_type="ndarray")
@@ -87,7 +87,10 @@ class Polyline:
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
-        """The least and the greatest chainage. Up to them, `project` undoes `at` even where the line curls back."""
+        """Return the least and the greatest chainage.
+
+        Up to them, `project` undoes `at` even where the line curls back.
+        """
         marks = np.linspace(0, self.length, SEARCH_STEPS)[1:-1]
         places = np.column_stack([np.interp(marks, self.chainages, values) for values in self.points.T])
         runs = []

@@ -25,7 +25,7 @@ class Positions:
 
     @classmethod
     def from_table(cls, table: Array) -> Positions:
-        """From the columns sx, sy, gx, gy."""
+        """Return the positions in the columns sx, sy, gx, gy."""
         table = np.asarray(table, np.float64)
         return cls(table[:, :2], table[:, 2:])
 
@@ -34,12 +34,12 @@ class Positions:
         return cls(midpoint - offset / 2, midpoint + offset / 2)
 
     def __getstate__(self) -> dict[str, Points]:
-        """Without the tree, which is quicker to build than to send."""
+        """Return the positions without the tree, which is quicker to build than to send."""
         return {"source": self.source, "receiver": self.receiver}
 
     @cached_property
     def tree(self) -> cKDTree:
-        """Of the `table`."""
+        """Return a search tree of the `table`."""
         return cKDTree(self.table, balanced_tree=False, compact_nodes=False)
 
     def __len__(self) -> int:
@@ -58,26 +58,26 @@ class Positions:
 
     @property
     def offset(self) -> Array:
-        """The full vector from source to receiver."""
+        """Return the full vector from source to receiver."""
         return self.receiver - self.source
 
     @property
     def distance(self) -> Array:
-        """The length of the offset."""
+        """Return the length of the offset."""
         return np.hypot(*self.offset.T)
 
     @property
     def azimuth(self) -> Array:
-        """The compass bearing from source to receiver in degrees, for map coordinates."""
+        """Return the compass bearing from source to receiver in degrees, for map coordinates."""
         return np.degrees(np.arctan2(*self.offset.T)) % 360
 
     @property
     def offset_moments(self) -> Array:
-        """(2, 2): the sums of the products of the offsets' components, which say how they spread in azimuth."""
+        """Return (2, 2) sums of the products of the offsets' components, which say how they spread in azimuth."""
         return self.offset.T @ self.offset
 
     def key(self, domain: Domain) -> Array:
-        """The point by which traces are sorted and tiled."""
+        """Return the point by which traces are sorted and tiled."""
         return getattr(self, domain)
 
     def mapped(self, transform: Callable[[Array], Array]) -> Positions:
@@ -88,15 +88,19 @@ class Positions:
 
 
 def _distances(recorded: Positions, wanted: Positions, reciprocity: bool, count: int, within: float = np.inf) -> Array:
-    """(wanted, count), rising. The reciprocals need no tree of their own: they are near where the wanted one's is."""
-    ranks, bound = np.arange(min(count, len(recorded))) + 1, np.sqrt(2) * within * (1 + 1e-9) + 1e-12
+    """Return the nearest distances, (wanted, count) and rising.
+
+    The reciprocals need no tree of their own: they are near where the wanted one's is.
+    """
+    ranks = np.arange(min(count, len(recorded))) + 1
+    bound = np.sqrt(2) * within * (1 + 1e-9) + 1e-12
     asked = (wanted, wanted.swapped()) if reciprocity else (wanted,)
     found = [recorded.tree.query(ends.table, ranks, distance_upper_bound=bound)[0] for ends in asked]
     return np.sort(np.hstack(found), axis=1)[:, :count] / np.sqrt(2)
 
 
 def nearest_distance(recorded: Positions, wanted: Positions, reciprocity: bool, within: float = np.inf) -> Array:
-    """How far the ends of the nearest recorded trace lie from each wanted one's: sqrt((|Δs|² + |Δg|²) / 2).
+    """Return how far the ends of the nearest recorded trace lie from each wanted one's: sqrt((|Δs|² + |Δg|²) / 2).
 
     It is infinite beyond `within`, which makes the search quicker.
     """
@@ -104,12 +108,12 @@ def nearest_distance(recorded: Positions, wanted: Positions, reciprocity: bool, 
 
 
 def gaps(recorded: Positions, wanted: Positions, reciprocity: bool) -> Array:
-    """The same distance, as a mean over the nearest few traces: it also grows at an edge, and beside a lone trace."""
+    """Return the mean distance to the nearest few traces, which also grows at an edge and beside a lone trace."""
     return _distances(recorded, wanted, reciprocity, GAP_NEIGHBOURS).mean(axis=1) + 1e-9
 
 
 def outline(points: Points) -> Array:
-    """The corners of the convex hull, which give exact extents in any rotation."""
+    """Return the corners of the convex hull, which give exact extents in any rotation."""
     if len(points) < 5:
         return points
     # Joggling lets points on one line, or all in one place, through.

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Indices, Mask, Points
-from seisreg.geometry.cables import ShotCables, Spread
+from seisreg.geometry.cables import CableSpread, ShotCables
 from seisreg.geometry.stations import mean_bearing, turned
 
 STEEPEST_FEATHER = 0.35  # the tangent of the angle between the cables and the boat's track: 19 degrees
@@ -144,7 +144,7 @@ def _shot_points(line: SailLine, factor: int) -> tuple[Indices, Mask, Floats]:
     return pops[inside], steps[inside] > 0, np.interp(places[inside], line.pops, line.track[:, 0])
 
 
-def find_sail_lines(tows: Array, spread: Spread) -> SailLines | None:
+def find_sail_lines(tows: Array, spread: CableSpread) -> SailLines | None:
     """Return the lines of these shots; None unless they were shot along their cables, on one bearing."""
     centred = tows["track"] - tows["track"].mean(axis=0)
     stretches, interval = _stretches(turned(centred, spread.bearing), TRACK_SCATTER * spread.interval)
@@ -205,7 +205,9 @@ def _stretches(track: Points, scatter: float) -> tuple[list[Indices], float]:
     return [run for run in runs if len(run) >= SHORTEST_STRETCH], interval
 
 
-def _sail_line(members: Indices, tows: Array, track: Points, axes: Array, interval: float, spread: Spread) -> SailLine:
+def _sail_line(
+    members: Indices, tows: Array, track: Points, axes: Array, interval: float, spread: CableSpread
+) -> SailLine:
     """Return the line of these shots. Of a stretch that was shot twice, one pass counts."""
     headings = np.where(tows["astern"][members] @ axes[:, 0] < 0, 1, -1)
     heading = 1 if headings.sum() >= 0 else -1

@@ -13,40 +13,43 @@ PROBES = 400  # stations whose neighbours are looked up
 SLANT = 0.45  # a step at up to about 66 degrees to a direction still samples it
 MOST_STATIONS = 4000  # in a search over bearings
 MOST_NEIGHBOURS = 1000  # of each probe
-BEARING_BLUR, SAME_BEARING = 10, 20  # degrees: the scatter of steps between skidded stations, and twice that
+BEARING_BLUR = 10  # degrees: the scatter of steps between skidded stations
+SAME_BEARING = 20  # degrees, within which such steps are of one direction
 LEAST_ALIGNED = 0.4  # of the steps, that share a bearing where there are lines; at random, 0.22 would
-LEAST_ROW_COHERENCE, CHANCE_MULTIPLE = 0.25, 3.5  # rows count above the one, and above so many times what chance gives
+LEAST_ROW_COHERENCE = 0.25  # above which stations stand abreast in rows
+CHANCE_MULTIPLE = 3.5  # times the coherence that chance gives, which rows must exceed too
 KEPT_SHARPNESS = 0.75  # of the lines', below which rows are not square to them
 LEAST_LINE_COHERENCE = 0.45  # lines show clearly; less is chance, or the ends of the survey
 
 
 def round_figure(value: float) -> float:
-    """The nearest spacing that a survey designer would have chosen."""
+    """Return the nearest spacing that a survey designer would have chosen."""
     decade = 10.0 ** np.floor(np.log10(value))
     choices = decade * np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6.25, 7.5, 10])
     return float(choices[np.abs(np.log(choices / value)).argmin()])
 
 
 def simplest(value: float, error: float) -> float:
-    """The roundest number within `error` of a measured spacing."""
+    """Return the roundest number within `error` of a measured spacing."""
     units = 10.0 ** np.floor(np.log10(value)) * np.array([0.5, 0.25, 0.625, 1 / 3, 0.1, 0.05, 0.025, 0.01, 0.001])
     choices = [round_figure(value), *(np.rint(value / units) * units)]
     return round(float(next((choice for choice in choices if abs(choice - value) <= error), value)), 6)
 
 
 def turned(vectors: Array, bearing: float) -> Array:
-    """Map vectors as components along a compass bearing and to its left."""
-    east, north = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+    """Return map vectors as components along a compass bearing and to its left."""
+    east = np.sin(np.radians(bearing))
+    north = np.cos(np.radians(bearing))
     return vectors @ np.array([[east, -north], [north, east]])
 
 
 def bearing_of(vectors: Array) -> Array:
-    """From 0 to 180 degrees, for vectors whose sign means nothing."""
+    """Return the bearings, from 0 to 180 degrees, of vectors whose sign means nothing."""
     return np.degrees(np.arctan2(vectors[..., 0], vectors[..., 1])) % 180
 
 
 def mean_bearing(vectors: Array) -> float:
-    """The mean direction of such vectors, in which the long ones count most."""
+    """Return the mean direction of such vectors, in which the long ones count most."""
     return float(np.degrees(np.angle(((vectors[:, 1] + 1j * vectors[:, 0]) ** 2).sum()) / 2) % 180)
 
 
@@ -58,14 +61,14 @@ class Spacing:
 
 
 @dataclass(frozen=True)
-class Neighbours:
+class NearStations:
     """For some stations, the vectors to the others of the same gather, nearest first."""
 
     vectors: list[Array]
 
     @classmethod
-    def of(cls, stations: Array, gathers: Array | None = None) -> Neighbours:
-        """Stations belong to one gather where their rows of `gathers` are equal; without it, all do."""
+    def of(cls, stations: Array, gathers: Array | None = None) -> NearStations:
+        """Return the neighbours within gathers: runs of equal rows of `gathers`, or without it all stations."""
         table = distinct(np.hstack([np.zeros_like(stations) if gathers is None else gathers, stations]))
         owner = np.cumsum(np.diff(table[:, :2], axis=0, prepend=np.inf).any(axis=1))
         vectors = []
@@ -79,18 +82,21 @@ class Neighbours:
 
     @property
     def nearest(self) -> Array:
-        """The step from each station to its nearest neighbour, where it has one."""
+        """Return the step from each station to its nearest neighbour, where it has one."""
         return np.array([away[0] for away in self.vectors if len(away)]).reshape(-1, 2)
 
     @property
     def step(self) -> float:
-        """The typical length of that step; infinite if most stations are alone."""
+        """Return the typical length of that step; infinite if most stations are alone."""
         nearest = self.nearest
         return float(np.median(np.hypot(*nearest.T))) if 2 * len(nearest) >= len(self.vectors) else np.inf
 
     @property
     def interval(self) -> float:
-        """The typical step along a line of any shape. Both sides count, since skids make the nearer one too short."""
+        """Return the typical step along a line of any shape.
+
+        Both sides count, since skids make the nearer one too short.
+        """
         if np.isinf(self.step):
             return np.inf
         opposite = [away[away @ away[0] < 0][:1] for away in self.vectors if len(away)]
@@ -110,7 +116,7 @@ class Neighbours:
         return float(trials[best] + np.median(near)), len(near) / apart.shape[1]
 
     def spacing(self, bearing: float, cone: float = 1.0) -> Spacing | None:
-        """The advance to the next station ahead: the nearest whose advance exceeds `cone` times its sidestep."""
+        """Return the advance to the next station ahead: the nearest whose advance exceeds `cone` times its sidestep."""
         found = []
         for away in self.vectors:
             ahead, aside = turned(away, bearing).T
@@ -128,13 +134,13 @@ class Neighbours:
 
 
 def distinct(table: Array) -> Array:
-    """Its different rows, sorted."""
+    """Return the table's different rows, sorted."""
     table = table[np.lexsort(table.T[::-1])]
     return table[np.diff(table, axis=0, prepend=np.inf).any(axis=1)]
 
 
-def line_bearing(stations: Array, rough: float, step: float, neighbours: Neighbours) -> float:
-    """The bearing, within 12 degrees of `rough`, of the lines on which stations about `step` apart lie.
+def line_bearing(stations: Array, rough: float, step: float, neighbours: NearStations) -> float:
+    """Return the bearing, within 12 degrees of `rough`, of the lines on which stations about `step` apart lie.
 
     Seen end on, lines are sharpest. Lines wander, though, and where stations also stand abreast from line to line,
     those rows give the bearing better.
@@ -164,11 +170,12 @@ def line_bearing(stations: Array, rough: float, step: float, neighbours: Neighbo
 
 
 def _sharpness(stations: Array, bearing: float, width: float) -> float:
-    """The energy of the stations' density across a bearing, each station blurred to `width`."""
+    """Return the energy of the stations' density across a bearing, each station blurred to `width`."""
     across = turned(stations, bearing)[:, 1]
     cell = max(width / 2, np.ptp(across) / 1e5)
     whole, part = np.divmod((across - across.min()) / cell + 10, 1)
-    cells, size = whole.astype(int), int(whole.max()) + 12
+    cells = whole.astype(int)
+    size = int(whole.max()) + 12
     density = np.bincount(cells, 1 - part, size) + np.bincount(cells + 1, part, size)
     return float(np.square(gaussian_filter1d(density, 2.0)).sum())
 
@@ -177,17 +184,19 @@ def _rows(local: Array, period: float) -> tuple[float, float]:
     """The peak of |mean exp(i k·r)| near k = (2π / period, 0), and the angle of that k to the left, in degrees."""
     local = local[np.argsort(np.hypot(*local.T))[:1500]]
     x, y = local[np.hypot(*local.T) <= max(300 * period, np.hypot(*local[0]))].T * (2 * np.pi / period)
-    peak, reach = np.array([1.0, 0.0]), np.array([0.04, 0.035])
+    peak = np.array([1.0, 0.0])
+    reach = np.array([0.04, 0.035])
     for counts in (np.ceil(reach * [np.ptp(x), np.ptp(y)]).astype(int) + 3, (20, 20)):
         kx, ky = (mid + np.linspace(-far, far, 2 * n + 1) for mid, far, n in zip(peak, reach, counts, strict=True))
         power = np.abs(np.exp(1j * np.outer(kx, x)) @ np.exp(1j * np.outer(y, ky))) / len(x)
         row, column = np.unravel_index(power.argmax(), power.shape)
-        peak, reach = np.array([kx[row], ky[column]]), reach / counts
+        peak = np.array([kx[row], ky[column]])
+        reach = reach / counts
     return float(power.max()), float(np.degrees(np.arctan2(peak[1], peak[0])))
 
 
 def peg(coordinates: Array, spacing: float, multiples: int = 1) -> float | None:
-    """Where one of the evenly spaced pegs lies about which these coordinates cluster; None if they do not.
+    """Return where one of the evenly spaced pegs lies about which these coordinates cluster; None if they do not.
 
     Lines that wander by more than half the spacing still cluster at their own interval, one of its `multiples`.
     """

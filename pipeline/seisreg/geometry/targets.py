@@ -35,7 +35,7 @@ class BinnedTarget:
 
     @property
     def vectors(self) -> Array:
-        """The map offset vectors of one bin, (first x second, 2). On a crooked line, only their lengths hold."""
+        """Return the map offset vectors of one bin, (first x second, 2). On a crooked line, only their lengths hold."""
         first, second = self._classes
         if self.kind == "ovt":
             return first * self.grid.along + second * self.grid.left
@@ -46,7 +46,7 @@ class BinnedTarget:
         return [axis.reshape(-1, 1) for axis in np.meshgrid(self.first, self.second, indexing="ij")]
 
     def offsets(self, bins: Array, classes: Array) -> Array:
-        """The map offset vector of one class in each of these bins."""
+        """Return the map offset vector of one class in each of these bins."""
         if self.kind == "polar" or not self.grid.line:
             return self.vectors[classes]
         ahead, left = (values[classes] for values in self._classes)
@@ -54,8 +54,9 @@ class BinnedTarget:
         return ahead * along + left * along[:, ::-1] * [-1, 1]
 
     def tapered(self, recorded: Positions, tolerance: float) -> BinnedTarget:
-        """With each class ending where the recorded traces of its offset do, as the fold of a line tapers off."""
-        columns, lengths = np.rint(self.grid.to_bins(recorded.midpoint)[:, 0]), recorded.distance
+        """Return the target with each class ending where the recorded traces of its offset do, as the fold tapers."""
+        columns = np.rint(self.grid.to_bins(recorded.midpoint)[:, 0])
+        lengths = recorded.distance
         spans = []
         for length in np.hypot(*self.vectors.T):
             misses = np.abs(lengths - length)
@@ -64,17 +65,17 @@ class BinnedTarget:
         return replace(self, spans=tuple(spans))
 
     def within_spans(self, bins: Array) -> Mask:
-        """(bin, class)."""
+        """Return (bin, class): whether each class may be live in each of these bins."""
         first, last = np.array(self.spans or [(-np.inf, np.inf)]).T
         return (bins[:, None] >= first) & (bins[:, None] <= last)
 
     def centres(self, bins: Array) -> Array:
-        """The map positions of bins, which are counted from 0 along inlines."""
+        """Return the map positions of bins, which are counted from 0 along inlines."""
         row, column = np.divmod(bins, self.grid.crosslines)
         return self.grid.from_bins(np.column_stack([column, row]))
 
     def positions(self, bins: Array, classes: Array | None = None) -> Positions:
-        """Bin by bin, of these classes or of all."""
+        """Return the wanted positions bin by bin, of these classes or of all."""
         classes = np.arange(len(self.first) * len(self.second)) if classes is None else classes
         offsets = self.offsets(np.repeat(bins, len(classes)), np.tile(classes, len(bins)))
         return Positions.around(np.repeat(self.centres(bins), len(classes), axis=0), offsets)

@@ -30,7 +30,8 @@ class Tiles:
         bins = np.floor(grid.to_bins(points) + 0.5)
         if grid.line:  # the ends of a line that curls need not be among the outermost points
             bins = np.vstack([bins, grid.corner_bins])
-        first, side = bins.min(axis=0), 4
+        first = bins.min(axis=0)
+        side = 4
         while (shape := np.ptp(bins, axis=0) // side + 1).prod() > MOST_TILES:
             side *= 2
         return cls(grid, domain, side, (int(first[0]), int(first[1])), (int(shape[0]), int(shape[1])))
@@ -56,34 +57,36 @@ class TileIndex:
 
     @cached_property
     def starts(self) -> Array:
-        """The first row of each tile, and then the number of rows."""
+        """Return the first row of each tile, and then the number of rows."""
         return np.concatenate([[0], np.cumsum(self.counts.ravel())])
 
     def ranges(self, corners: Points, margin: float = 0.0) -> Ranges:
-        """Rows that include every trace whose key lies within `margin` of the polygon with these map corners."""
+        """Return rows that include every trace whose key lies within `margin` of the polygon with these corners."""
         (left, low), (right, high) = self._spanned(corners, margin)
         rows = np.arange(low, high + 1) * self.tiles.shape[0]
         pairs = zip(self.starts[rows + left].tolist(), self.starts[rows + right + 1].tolist(), strict=True)
         return [(start, stop) for start, stop in pairs if stop > start]
 
     def rows_in(self, corners: Array, margin: float = 0.0) -> Array:
-        """How many rows `ranges` gives for each of many polygons, (polygon, corner, 2)."""
+        """Return how many rows `ranges` gives for each of many polygons, (polygon, corner, 2)."""
         first, last = self._spanned(corners, margin)
-        (left, low), (right, high) = first.T, last.T + 1
+        left, low = first.T
+        right, high = last.T + 1
         below = np.pad(self.counts.cumsum(axis=0).cumsum(axis=1), (1, 0))
         return below[high, right] - below[low, right] - below[high, left] + below[low, left]
 
     def _spanned(self, corners: Array, margin: float) -> tuple[Array, Array]:
-        """The first and the last tile, (x, y), of each polygon."""
+        """Return the first and the last tile, (x, y), of each polygon."""
         low, high = self.tiles.grid.bounds(corners, margin)
         return self.tiles._cells(low), self.tiles._cells(high)
 
     @property
     def fold(self) -> float:
-        """Traces a bin, where the typical trace lies."""
+        """Return the traces a bin, where the typical trace lies."""
         counts = np.sort(self.counts[self.counts > 0])
         typical = counts[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
-        grid, side = self.tiles.grid, self.tiles.side
+        grid = self.tiles.grid
+        side = self.tiles.side
         lone = np.array(self.tiles.shape) == 1
         return float(typical / np.where(lone, np.minimum(side, [grid.crosslines, grid.inlines]), side).prod())
 

@@ -39,7 +39,7 @@ class Carried(Settings):
 
     @property
     def origin(self) -> Place:
-        """As unsigned bits, since the word is copied and not read."""
+        """Return its place in the input, as unsigned bits, since the word is copied and not read."""
         return self.byte, f"u{np.dtype(WORD_TYPES[self.type]).itemsize}"
 
     @property
@@ -54,7 +54,7 @@ class Carried(Settings):
 
 
 def _carried(given: Any) -> Any:
-    """A standard word needs only its name; any word may give only its byte, or only what it follows."""
+    """Return each carried word in full. A standard one needs only its name; any may give only its byte or `follows`."""
     given = [given] if isinstance(given, str) else given
     given = dict.fromkeys(map(str, given)) if isinstance(given, list | tuple) else given
     if not isinstance(given, dict):
@@ -89,7 +89,7 @@ class Output(Settings):
 
     @property
     def moved(self) -> dict[str, Place]:
-        """Where the job puts words. Without a type, a word keeps that of its usual place."""
+        """Return where the job puts words. Without a type, a word keeps that of its usual place."""
         return {
             name: (word.byte, WORD_TYPES[word.type] if word.type else TRACE_WORDS.get(name, (0, "i2"))[1])
             for name, word in self.words.items()
@@ -99,7 +99,7 @@ class Output(Settings):
     @model_validator(mode="before")
     @classmethod
     def _beside_each_other(cls, given: Any) -> Any:
-        """A lone path is the SEG-Y file or the store, by its ending; the stores not named lie beside it."""
+        """Return the section with every store named, beside the path given. A lone path is told by its ending."""
         if isinstance(given, str | os.PathLike):
             given = {"zarr" if str(given).rstrip("/").endswith(".zarr") else "segy": given}
         if not isinstance(given, dict):

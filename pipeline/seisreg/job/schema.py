@@ -52,7 +52,8 @@ class Job(Settings):
 
     @model_validator(mode="after")
     def _controls_agree(self) -> Job:
-        output, changes_nmo = self.output, self.nmo.left_on != self.nmo.in_input
+        output = self.output
+        changes_nmo = self.nmo.left_on != self.nmo.in_input
         if changes_nmo and self.velocity is None:
             raise ValueError("nmo: applying or removing NMO needs `velocity:`")
         if output.sort != "cmp" and self.target.kind not in ("polar", "ovt"):

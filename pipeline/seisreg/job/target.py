@@ -26,7 +26,7 @@ LARGEST_DIVISOR = 16  # of an interval; a larger one is more likely a length
 NOT_ON_A_LINE = ("origin", "inline_azimuth", "inlines", "inlines_grow", "inline_step")
 
 
-class Span(Settings):
+class ValueRange(Settings):
     start: float
     stop: float  # included, if a step lands on it
     step: PositiveFloat
@@ -35,7 +35,7 @@ class Span(Settings):
 def _expanded(given: Any) -> Any:
     if not isinstance(given, dict):
         return [given] if isinstance(given, int | float) else given
-    span = Span.model_validate(given)
+    span = ValueRange.model_validate(given)
     count = np.floor((span.stop - span.start) / span.step + 1e-9) + 1
     if not 1 <= count <= MOST_VALUES:
         raise ValueError(f"start, stop and step give {max(count, 0):.0f} values; they must give 1 to {MOST_VALUES}")
@@ -104,7 +104,7 @@ class GridSettings(Settings):
 
     @property
     def of_bins(self) -> dict[str, Any]:
-        """The fields of the grid that are given."""
+        """Return the fields of the grid that are given."""
         return self.model_dump(exclude_none=True, exclude={"line", "refine"})
 
     @property
@@ -126,7 +126,7 @@ class Ovt(Settings):
     offset_y: Values
 
 
-class Recorded(Settings):
+class InputTarget(Settings):
     kind: Literal["input"]
 
 
@@ -160,5 +160,5 @@ def _named(given: Any) -> Any:
 
 
 Target = Annotated[
-    Polar | Ovt | Traces | Recorded | Infill | NearOffsets, Field(discriminator="kind"), BeforeValidator(_named)
+    Polar | Ovt | Traces | InputTarget | Infill | NearOffsets, Field(discriminator="kind"), BeforeValidator(_named)
 ]

@@ -13,7 +13,8 @@ _CAUSES = "Check `grid`, the unit and scalar of the coordinates, and positions f
 
 
 def refuse_large_grid(job: Job, inlines: float, crosslines: float, samples: int) -> None:
-    target, name = job.target, job.input.first_file
+    target = job.target
+    name = job.input.first_file
     if not inlines * crosslines <= MOST_GRID_BINS:
         raise UserError(
             f"{name}: its grid would have {inlines:.12g} inlines x {crosslines:.12g} crosslines, over the limit of "
@@ -29,7 +30,7 @@ def refuse_large_grid(job: Job, inlines: float, crosslines: float, samples: int)
 
 
 def refuse_given_grid(job: Job, samples: int, midpoints: Points | None = None) -> None:
-    """By what the job says of its grid, alone or with the outline of the recorded midpoints."""
+    """Refuse a grid that is too large by the job's own keys, alone or with the outline of the recorded midpoints."""
     grid = job.grid
     if max(map(abs, (*(grid.origin or ()), *(grid.bin_size or ()), 0))) > LARGEST_COORDINATE:
         raise UserError(f"grid: an origin or a bin size over {LARGEST_COORDINATE:g} is on no map. Correct it.")

@@ -20,7 +20,7 @@ from seisreg.flow.shares import RowShare, row_shares
 from seisreg.flow.stored_headers import stored_records
 from seisreg.flow.targets.numbers import following
 from seisreg.formats import storage
-from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted, whole
+from seisreg.formats.wanted.parts import BATCH_TRACES, Wanted, WantedPart, whole
 from seisreg.geometry.infill import NewStations, as_points, as_stations, between_stations, find_lines, new_traces
 from seisreg.geometry.positions import Domain, Positions
 from seisreg.job.target import Infill
@@ -33,7 +33,9 @@ _STATION = np.dtype("<c16")
 _NEW = np.dtype([("place", "f8", 2), ("line", "i8"), ("point", "i8"), ("parents", _STATION, 2)])
 
 
-def station_parts(client: Client, survey: Survey, target: Infill, folder: str) -> tuple[list[Part], tuple[str, ...]]:
+def station_parts(
+    client: Client, survey: Survey, target: Infill, folder: str
+) -> tuple[list[WantedPart], tuple[str, ...]]:
     """Return the parts, and the header words that they bring."""
     shares = row_shares(survey.traces)
     files = _Files(survey.folder.url, folder, target.lines)
@@ -73,7 +75,7 @@ def _collect(shared: tuple[Survey, _Files], share: RowShare) -> None:
     pieces.save(f"{files.folder}/from-{share.start}", {name: np.unique(np.hstack(found[name])) for name in found})
 
 
-def _design(shared: tuple[Survey, _Files, list[RowShare], Infill], _: str) -> list[Part]:
+def _design(shared: tuple[Survey, _Files, list[RowShare], Infill], _: str) -> list[WantedPart]:
     survey, files, shares, target = shared
     found = [pieces.load(f"{files.folder}/from-{share.start}") for share in shares]
     sources, receivers, records, channels = (
@@ -96,7 +98,7 @@ def _design(shared: tuple[Survey, _Files, list[RowShare], Infill], _: str) -> li
     # A store that is sorted by another point of a trace has it at most this far from its source's place.
     share = {files.lines: 0.0, "midpoint": 0.5}.get(survey.index.tiles.domain, 1.0)
     most = max(MOST_STRETCH_TRACES * len(sources) // survey.traces, 1)
-    stretches: list[Part] = []
+    stretches: list[WantedPart] = []
     for first, stop in itertools.pairwise([*np.flatnonzero(np.diff(new.line, prepend=0)).tolist(), len(table)]):
         for stations in (range(start, min(start + most, stop)) for start in range(first, stop, most)):
             parents = as_points(table["parents"][stations].ravel())

@@ -18,7 +18,7 @@ from seisreg.flow.targets.infilling import station_parts
 from seisreg.flow.targets.recorded import ByOrder, reordered, stored_near
 from seisreg.flow.targets.streamers import is_towed, streamer_target
 from seisreg.flow.targets.wanted import Listed, cut_grid, extremes, inside_area
-from seisreg.formats.wanted.parts import Part, Wanted, word_type
+from seisreg.formats.wanted.parts import Wanted, WantedPart, word_type
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Domain
 from seisreg.geometry.tiles import Tiles
@@ -52,7 +52,7 @@ class _Saved:
 @dataclass(frozen=True)
 class _Numbered:
     number: int
-    part: Part
+    part: WantedPart
 
     def __str__(self) -> str:
         return str(self.part)
@@ -83,7 +83,7 @@ def list_target(client: Client, prepared: Prepared, survey: Survey, folder: str,
 
 def _new_parts(
     client: Client, survey: Survey, target: Infill | NearOffsets, folder: str
-) -> tuple[list[Part], tuple[str, ...]]:
+) -> tuple[list[WantedPart], tuple[str, ...]]:
     """Return the traces that extend the survey's own layout, and the header words that they bring.
 
     Each also names a `survey_row`: the recorded trace whose shot it belongs to, or is modelled on.
@@ -116,7 +116,7 @@ def _refuse_empty(saved: _Saved, whole_grid: Grid) -> None:
         raise UserError(f"area: no wanted trace has its midpoint there. The grid is {whole_grid}.")
 
 
-def _save(run: Each, frame: _Frame, tables: Tables, parts: Sequence[Part]) -> _Saved:
+def _save(run: Each, frame: _Frame, tables: Tables, parts: Sequence[WantedPart]) -> _Saved:
     numbered = [_Numbered(number, part) for number, part in enumerate(parts)]
     return _together(frame, tables, run("list", _save_part, (frame, tables), numbered))
 
@@ -154,7 +154,7 @@ def _together(frame: _Frame, tables: Tables, parts: Sequence[_Saved]) -> _Saved:
     )
 
 
-def _recorded_in_order(client: Client, frame: _Frame, survey: Survey, folder: str) -> list[Part]:
+def _recorded_in_order(client: Client, frame: _Frame, survey: Survey, folder: str) -> list[WantedPart]:
     """Return the area's recorded traces in the order of the input. The store has them by tile."""
     tables = _tables(folder, {"survey_row": "i8", "survey_order": "i8"})
     saved = _save(partial(each, client), frame, tables, stored_near(survey, frame.grid))

@@ -10,7 +10,7 @@ import numpy as np
 from seisreg.arrays import Array, Indices
 from seisreg.flow.shares import RowShare
 from seisreg.flow.table_sort import SortedTables
-from seisreg.formats.wanted.parts import Part, Wanted
+from seisreg.formats.wanted.parts import Wanted, WantedPart
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.store.folder import Folder
@@ -33,7 +33,7 @@ class _Stored:
         yield Wanted(positions, {"survey_row": rows, "survey_order": self.survey.get("order", self.rows)})
 
 
-def stored_near(survey: Survey, grid: Grid) -> list[Part]:
+def stored_near(survey: Survey, grid: Grid) -> list[WantedPart]:
     """Return rows of the store that include every trace with its midpoint on the grid."""
     margin = 0.0 if survey.index.tiles.domain == "midpoint" else survey.longest_offset / 2
     ranges = survey.index.ranges(grid.from_bins(grid.corner_bins), margin + float(np.hypot(*grid.bin_size)))
@@ -70,6 +70,6 @@ class _Reordered:
         yield Wanted(Positions.from_table(table["position"]), {"survey_row": table["survey_row"]})
 
 
-def reordered(tables: SortedTables) -> list[Part]:
+def reordered(tables: SortedTables) -> list[WantedPart]:
     """Return the traces in the order of the input, from tables that are sorted `ByOrder`."""
     return [_Reordered(tables, rows) for rows in RowShare(0, int(tables.counts.sum())).batches()]

@@ -16,7 +16,7 @@ from seisreg.cluster.tasks import each
 from seisreg.flow.shares import RowShare, row_shares
 from seisreg.flow.stored_headers import stored_records
 from seisreg.formats.wanted.parts import whole
-from seisreg.geometry.cables import ShotCables, Spread
+from seisreg.geometry.cables import CableSpread, ShotCables
 from seisreg.geometry.positions import Positions
 from seisreg.store.survey import Survey
 
@@ -48,14 +48,14 @@ def run_starts(traces: Indices, most_traces: int) -> Indices:
 
 
 @dataclass(frozen=True)
-class Shots:
+class ShotTable:
     store: str  # the survey's URL, since its index is too large to send with every run
     table: Array
 
     def __str__(self) -> str:
         return f"records {self.table['number'][0]} to {self.table['number'][-1]}"
 
-    def runs(self, most_traces: int) -> list[Shots]:
+    def runs(self, most_traces: int) -> list[ShotTable]:
         """Return neighbours in shot order, with about so many recorded traces."""
         return [replace(self, table=run) for run in np.split(self.table, run_starts(self.table["traces"], most_traces))]
 
@@ -68,7 +68,7 @@ class Shots:
             own = by_shot[start : start + shot["traces"]]
             yield rows[own], positions[own]
 
-    def cables(self, survey: Survey, spread: Spread) -> Iterator[tuple[Indices, ShotCables]]:
+    def cables(self, survey: Survey, spread: CableSpread) -> Iterator[tuple[Indices, ShotCables]]:
         """Yield each shot's rows of the survey, and the cables of those."""
         return ((rows, ShotCables.of(positions, spread)) for rows, positions in self.traces(survey))
 
@@ -94,7 +94,7 @@ class Shots:
         return list(map(RowShare, starts[np.r_[True, apart]].tolist(), stops[np.r_[apart, True]].tolist()))
 
 
-def find_shots(client: Client, survey: Survey) -> Shots:
+def find_shots(client: Client, survey: Survey) -> ShotTable:
     """Return all shots: in the order of the input if that is by shot, and else by record number."""
     table = _merged(np.concatenate(each(client, "shots", _shots_in, survey, row_shares(survey.traces))))
     table = table[np.argsort(table["low"][:, 2])]
@@ -102,7 +102,7 @@ def find_shots(client: Client, survey: Survey) -> Shots:
         table = table[np.argsort(table["name"]["record"], kind="stable")]
     is_numbered = np.ptp(table["name"]["record"]) or (len(table) == 1 and table["name"]["record"].any())
     table["number"] = table["name"]["record"] if is_numbered else np.arange(len(table)) + 1
-    return Shots(survey.folder.url, table)
+    return ShotTable(survey.folder.url, table)
 
 
 def _shots_in(survey: Survey, share: RowShare) -> Array:

@@ -13,9 +13,9 @@ from seisreg.arrays import Array, Indices, subset
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
 from seisreg.flow.targets.numbers import following
-from seisreg.flow.targets.shots import Shots, find_shots, run_starts
-from seisreg.formats.wanted.parts import BATCH_TRACES, Part, Wanted
-from seisreg.geometry.cables import STUDIED_SHOTS, ShotCables, Spread, infer_spread, moves_with_source
+from seisreg.flow.targets.shots import ShotTable, find_shots, run_starts
+from seisreg.formats.wanted.parts import BATCH_TRACES, Wanted, WantedPart
+from seisreg.geometry.cables import STUDIED_SHOTS, CableSpread, ShotCables, infer_spread, moves_with_source
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.sail_lines import NEW_SHOT, find_sail_lines, tow_of
 from seisreg.geometry.streamers import SpreadDesign, WholeShot, whole_shot
@@ -31,8 +31,8 @@ RUN_TRACES = 2 * BATCH_TRACES  # each run looks through all traces in the area o
 class RecordedShots:
     """A part of a list: the new traces of some recorded shots."""
 
-    shots: Shots
-    spread: Spread
+    shots: ShotTable
+    spread: CableSpread
     design: SpreadDesign
     words: tuple[str, ...]  # that number the traces
 
@@ -64,8 +64,8 @@ class RecordedShots:
 class NewShots:
     """A part of a list: some new shots, each a recorded one that is moved."""
 
-    templates: Shots
-    spread: Spread
+    templates: ShotTable
+    spread: CableSpread
     table: Array  # of `NEW_SHOT`
     first_record: int
     design: SpreadDesign
@@ -89,8 +89,8 @@ class StreamerTarget:
     recorded: RecordedShots  # all of them
     new_shots: Array  # of `NEW_SHOT`
 
-    def parts(self) -> list[Part]:
-        parts: list[Part] = []
+    def parts(self) -> list[WantedPart]:
+        parts: list[WantedPart] = []
         shots = self.recorded.shots
         design = self.recorded.design
         if design != SpreadDesign():
@@ -131,7 +131,7 @@ def streamer_target(client: Client, survey: Survey, target: Infill | NearOffsets
     return StreamerTarget(RecordedShots(shots, spread, design, words), new_shots)
 
 
-def _spread(client: Client, survey: Survey, shots: Shots, target: Infill | NearOffsets) -> Spread:
+def _spread(client: Client, survey: Survey, shots: ShotTable, target: Infill | NearOffsets) -> CableSpread:
     """Return what some whole shots have in common. The survey's own sample may hold only parts of them."""
     some = replace(shots, table=shots.table[np.sort(subset(len(shots.table), STUDIED_SHOTS))])
     tables = each(client, "shots", _positions, survey, some.runs(RUN_TRACES))
@@ -144,11 +144,11 @@ def _spread(client: Client, survey: Survey, shots: Shots, target: Infill | NearO
     )
 
 
-def _positions(survey: Survey, shots: Shots) -> Array:
+def _positions(survey: Survey, shots: ShotTable) -> Array:
     return np.vstack([positions.table for _, positions in shots.traces(survey)])
 
 
-def _new_shots(client: Client, survey: Survey, shots: Shots, spread: Spread, target: Infill) -> Array:
+def _new_shots(client: Client, survey: Survey, shots: ShotTable, spread: CableSpread, target: Infill) -> Array:
     """Return them as rows of `NEW_SHOT`, and give the recorded shots the numbers of their sail lines."""
     tows = np.concatenate(each(client, "shots", _tows, (survey, spread), shots.runs(RUN_TRACES)))
     if not (found := find_sail_lines(tows, spread)):
@@ -163,7 +163,7 @@ def _new_shots(client: Client, survey: Survey, shots: Shots, spread: Spread, tar
     return new_shots
 
 
-def _tows(shared: tuple[Survey, Spread], shots: Shots) -> Array:
+def _tows(shared: tuple[Survey, CableSpread], shots: ShotTable) -> Array:
     return np.array([tow_of(cables) for _, cables in shots.cables(*shared)])
 
 

@@ -23,8 +23,10 @@ from seisreg.formats.segy.words import (
 from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
 
-FREE_CARDS, CARD_CHARACTERS = 38, 76  # of a text header, without its last two lines and the numbers of its lines
-LARGEST_SHORT, LARGEST_LONG = 2**15 - 1, 2**31 - 1  # in words of two bytes and of four
+FREE_CARDS = 38  # lines of a text header, without its last two
+CARD_CHARACTERS = 76  # of a line, without its number
+LARGEST_SHORT = 2**15 - 1  # in a word of two bytes
+LARGEST_LONG = 2**31 - 1  # in one of four
 NEGLIGIBLE = 1e-6  # of a unit of time: what arithmetic in floats leaves of a whole number
 # The code pages of EBCDIC disagree on these characters.
 _INVARIANT = str.maketrans("[]!|^", "()./ ")
@@ -35,7 +37,7 @@ def trace_bytes(axis: TimeAxis) -> int:
 
 
 def _cards(lines: Sequence[str], ending: str = "") -> bytes:
-    """In EBCDIC, each cut or padded to 80 characters with its ending."""
+    """Return the lines in EBCDIC, each cut or padded to 80 characters with its ending."""
     plain = ("".join(c if " " <= c <= "~" else "?" for c in line.translate(_INVARIANT)) for line in lines)
     width = 80 - len(ending)
     return "".join(line[:width].ljust(width) + ending for line in plain).encode("cp037")
@@ -82,28 +84,33 @@ def file_header(
 
 
 def set_time_words(headers: Bytes, axis: TimeAxis, steps: int = 1) -> None:
-    """Sample count, interval and delay, under the coarsest time scalar that holds the delay and `steps` to a ms."""
+    """Set the sample count, interval and delay, under the coarsest scalar that holds that and `steps` to a ms."""
     words = view(headers)
-    words["samples"], words["interval"] = axis.samples, round(axis.interval * 1e6)
+    words["samples"] = axis.samples
+    words["interval"] = round(axis.interval * 1e6)
     delay = axis.delay * 1000
     fitting = [scale for scale in (1, 10, 100, 1000) if abs(delay * scale) <= LARGEST_SHORT]
     if not fitting:
-        words["delay"], words["time_scalar"] = round(delay / 10), 10
+        words["delay"] = round(delay / 10)
+        words["time_scalar"] = 10
         return
     exact = (scale for scale in fitting if scale >= steps and abs(delay * scale - round(delay * scale)) < NEGLIGIBLE)
     scale = next(exact, fitting[-1])
-    words["delay"], words["time_scalar"] = round(delay * scale), -scale if scale > 1 else 0
+    words["delay"] = round(delay * scale)
+    words["time_scalar"] = -scale if scale > 1 else 0
 
 
 def mend_time_words(headers: Bytes, axis: TimeAxis) -> None:
-    """The same for recorded headers. Their time scalar also scales statics and mutes, so it stays if it can."""
-    words, delay = view(headers), axis.delay * 1000
+    """Set the time axis in recorded headers. Their scalar also scales statics and mutes, so it stays if it can."""
+    words = view(headers)
+    delay = axis.delay * 1000
     scalar = words["time_scalar"].copy()
     in_steps = np.rint(delay / scaled(np.ones(len(words)), scalar))
     fits = (np.abs(scaled(in_steps, scalar) - delay) < NEGLIGIBLE) & (np.abs(in_steps) <= LARGEST_SHORT)
     fits &= is_standard_scalar(scalar) | (delay == 0)
     set_time_words(headers, axis)
-    words["delay"][fits], words["time_scalar"][fits] = in_steps[fits], scalar[fits]
+    words["delay"][fits] = in_steps[fits]
+    words["time_scalar"][fits] = scalar[fits]
     times = headers[:, 94:114].view(">i2")  # upholes, statics, lags, the delay and mutes
     change = scaled(np.ones(len(words)), np.where(is_standard_scalar(scalar), scalar, 1))
     change /= scaled(np.ones(len(words)), words["time_scalar"])
@@ -112,21 +119,22 @@ def mend_time_words(headers: Bytes, axis: TimeAxis) -> None:
 
 
 def coordinate_scale(largest: float) -> int:
-    """The finest of 100, 10 and 1 at which coordinates up to this size fit four bytes."""
+    """Return the finest of 100, 10 and 1 at which coordinates up to this size fit four bytes."""
     return next((scale for scale in (100, 10) if largest * scale < LARGEST_LONG), 1)
 
 
 def set_coordinates(headers: Bytes, positions: Positions, scale: int) -> None:
-    """The source, the receiver and their midpoint, with their scalar."""
+    """Set the source, the receiver and their midpoint, with their scalar."""
     words = view(headers)
-    words["scalar"], words["coordinate_units"] = -scale if scale > 1 else 1, 1
+    words["scalar"] = -scale if scale > 1 else 1
+    words["coordinate_units"] = 1
     coordinates = np.rint(np.hstack([positions.table, positions.midpoint]) * scale)
     for name, values in zip((*COORDINATES, "cdp_x", "cdp_y"), coordinates.T, strict=True):
         words[name] = values.clip(-LARGEST_LONG - 1, LARGEST_LONG)
 
 
 def set_station_words(headers: Bytes, values: Mapping[str, Array]) -> None:
-    """All the heights, in hundredths, and the statics in ms under the time scalar that the headers have."""
+    """Set all the heights, in hundredths, and the statics in ms under the time scalar that the headers have."""
     words = view(headers)
     words["elevation_scalar"] = -100
     for name in HEIGHTS:
@@ -137,7 +145,7 @@ def set_station_words(headers: Bytes, values: Mapping[str, Array]) -> None:
 
 
 def records(headers: Bytes, traces: Samples) -> Array:
-    """(trace, byte) as they go into the file."""
+    """Return (trace, byte) as they go into the file."""
     raw = np.empty((len(traces), TRACE_HEADER_BYTES + 4 * traces.shape[1]), np.uint8)
     raw[:, :TRACE_HEADER_BYTES] = headers
     raw[:, TRACE_HEADER_BYTES:].view(">f4")[...] = traces

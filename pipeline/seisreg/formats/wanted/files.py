@@ -14,7 +14,7 @@ from seisreg.formats.segy.options import ReadOptions
 from seisreg.formats.text import peek
 from seisreg.formats.wanted.headers import Headers
 from seisreg.formats.wanted.navigation import Navigation
-from seisreg.formats.wanted.parts import Source, Unchecked, WantedList
+from seisreg.formats.wanted.parts import Unchecked, WantedList, WantedSource
 from seisreg.formats.wanted.table import WantedTable
 
 
@@ -25,14 +25,14 @@ def _in_turn(parts: Sequence[Unchecked]) -> Iterable[Any]:
 @dataclass(frozen=True)
 class WantedFiles:
     urls: tuple[str, ...]
-    sources: Sequence[Source]  # in the order of the output
+    sources: Sequence[WantedSource]  # in the order of the output
 
     @classmethod
     def open(cls, urls: tuple[str, ...], unit: str = "m", options: ReadOptions | None = None) -> WantedFiles:
-        """Reads only the start of each. `options` are for SEG-Y and SU."""
+        """Return the files, of which only the start is read. `options` are for SEG-Y and SU."""
         heads = {url: peek(url) for url in urls}
         navigation = tuple(url for url, head in heads.items() if head and looks_like_navigation(head))
-        sources: list[Source] = []
+        sources: list[WantedSource] = []
         for url, head in heads.items():
             if head is None:
                 sources.append(Headers.open(url, unit, options or ReadOptions()))
@@ -43,7 +43,7 @@ class WantedFiles:
         return cls(urls, sources)
 
     def check(self, examine: Callable[[Sequence[Unchecked]], Iterable[Any]] = _in_turn) -> WantedList:
-        """Go through all of them. `examine` maps parts to their findings, anywhere it likes."""
+        """Return the list, having gone through it. `examine` maps parts to their findings, anywhere it likes."""
         parts = [source.unchecked() for source in self.sources]
         findings = iter(examine(list(itertools.chain.from_iterable(parts))))
         lists = [

@@ -41,7 +41,7 @@ class _Tally:
 
 
 @dataclass(frozen=True)
-class _Findings:
+class _HeaderFindings:
     clues: Array
     corners: Points  # the lowest and the highest of the placed traces' ends
     placed: _Tally
@@ -74,19 +74,20 @@ class Headers:
         starts = range(0, len(self.numbers), BATCH_TRACES)
         return [replace(self, numbers=self.numbers[start : start + BATCH_TRACES]) for start in starts]
 
-    def examine(self) -> _Findings:
+    def examine(self) -> _HeaderFindings:
         records = self._asked()
-        positions, words = records.positions(), _words(records)
+        positions = records.positions()
+        words = _words(records)
         blank = unplaced(positions)
         ends = np.vstack([positions.source[~blank], positions.receiver[~blank]])
-        return _Findings(
+        return _HeaderFindings(
             clues=clues(Records(self.layout, records.raw[:: self.layout.traces // CLUES + 1])),
             corners=np.array([ends.min(axis=0), ends.max(axis=0)]) if len(ends) else ends,
             placed=_Tally.of(words, ~blank),
             blank=_Tally.of(words, blank),
         )
 
-    def settle(self, findings: Sequence[_Findings]) -> WantedList:
+    def settle(self, findings: Sequence[_HeaderFindings]) -> WantedList:
         with _naming_settings():
             _refuse_doubtful(self.layout, np.concatenate([found.clues for found in findings]))
         # Where the origin lies among the other positions, it is one of them and not padding.

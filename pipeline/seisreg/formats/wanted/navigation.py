@@ -27,7 +27,7 @@ STATION_NUMBERS = ("source_line", "source_point", "receiver_line", "receiver_poi
 
 
 @dataclass(frozen=True)
-class _Findings:
+class _RelationFindings:
     shares: list[slice]  # of the relations
     traces: int
     factors: dict[str, int]  # that make each kind of station number whole
@@ -64,10 +64,11 @@ class Navigation:
             for shots in file.shots
         ]
 
-    def examine(self) -> _Findings:
+    def examine(self) -> _RelationFindings:
         spreads, numbering = self._read()
-        traces, columns = int(spreads.channels.sum()), _words(spreads, "source") | _words(spreads, "receiver")
-        return _Findings(
+        traces = int(spreads.channels.sum())
+        columns = _words(spreads, "source") | _words(spreads, "receiver")
+        return _RelationFindings(
             shares=_cut(spreads, slice(0, len(spreads.channels)), max(LEAST_SHARE_TRACES, -(-traces // MOST_SHARES))),
             traces=traces,
             factors={name: _factor(columns[name]) for name in STATION_NUMBERS},
@@ -76,7 +77,7 @@ class Navigation:
             numbering=numbering,
         )
 
-    def settle(self, findings: Sequence[_Findings]) -> WantedList:
+    def settle(self, findings: Sequence[_RelationFindings]) -> WantedList:
         for doubt in (doubt for found in findings for doubt in found.doubts):
             log.warning("%s", doubt)
         factors = {name: max(found.factors[name] for found in findings) for name in STATION_NUMBERS}
@@ -120,25 +121,25 @@ class Navigation:
 
 
 def _words(spreads: Spreads, end: str) -> Fields:
-    """The columns of the sources or of the receivers that trace headers have a word for."""
+    """Return the columns of the sources or of the receivers that trace headers have a word for."""
     stations = spreads.sources if end == "source" else spreads.receivers
     named = {f"{end}_{column}": values for column, values in stations.items()}
     return {name: values for name, values in named.items() if name in (*STATION_NUMBERS, *STATION_WORDS)}
 
 
 def _record_numbers(spreads: Spreads) -> Array:
-    """Of each relation. The shots of a design have none, and are numbered as they come."""
+    """Return the record of each relation. The shots of a design have none, and are numbered as they come."""
     is_design = spreads.kind == "SPS" and (spreads.record < 0).any()
     return whole(np.cumsum(np.diff(spreads.source, prepend=-1) != 0) if is_design else spreads.record)
 
 
 def _factor(numbers: Array) -> int:
-    """Rounding would give station 101.5 the number of its neighbour."""
+    """Return what makes the station numbers whole. Rounding would give 101.5 the number of its neighbour."""
     return next((factor for factor in (1, 10) if np.allclose(numbers * factor, np.rint(numbers * factor), 0)), 100)
 
 
 def _cut(spreads: Spreads, relations: slice, traces: int) -> list[slice]:
-    """Into runs of whole relations, with about so many traces each."""
+    """Return runs of whole relations, with about so many traces each."""
     channels = spreads.channels[relations]
     run = (np.cumsum(channels) - channels) // traces
     firsts = relations.start + np.flatnonzero(np.diff(run, prepend=-1))

@@ -21,7 +21,7 @@ class Wanted:
     words: dict[str, Array] = field(default_factory=dict)  # trace header words that come with them, by name
 
 
-class Part(Protocol):
+class WantedPart(Protocol):
     """A stretch of a list, small enough to send to a worker."""
 
     def batches(self) -> Iterator[Wanted]: ...
@@ -29,23 +29,23 @@ class Part(Protocol):
 
 @dataclass(frozen=True)
 class WantedList:
-    parts: Sequence[Part]
+    parts: Sequence[WantedPart]
     words: tuple[str, ...]  # those that every batch has, perhaps among others
     traces: int
 
 
 class Unchecked(Protocol):
     def examine(self) -> Any:
-        """Go through it, and refuse what is wrong. What is returned is small."""
+        """Return a small summary of the part, or refuse what is wrong in it."""
 
 
-class Source(Protocol):
+class WantedSource(Protocol):
     """A file, or a set of files that belong together."""
 
     def unchecked(self) -> Sequence[Unchecked]: ...
 
     def settle(self, findings: Sequence[Any]) -> WantedList:
-        """From what each of its unchecked parts has returned."""
+        """Return the list, from what each of its unchecked parts has returned."""
 
 
 def word_type(name: str) -> str:

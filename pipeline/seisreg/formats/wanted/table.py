@@ -55,7 +55,8 @@ class WantedTable:
         return map(self._wanted, self.file.parts())
 
     def _wanted(self, table: Table) -> Wanted:
-        url, unit = self.file.url, self.unit
+        url = self.file.url
+        unit = self.unit
         positions = np.column_stack([in_survey_unit(url, table, name, unit) for name in COORDINATES])
         if (largest := np.abs(positions).max()) > LARGEST_COORDINATE:
             raise UserError(f"{url}: a coordinate of {largest:g} is on no map. Give them in {unit}, without a scalar.")
