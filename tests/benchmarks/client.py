@@ -25,7 +25,7 @@ from distributed.protocol.pickle import dumps
 from seisreg.cluster import tasks
 from seisreg.flow import stages
 from seisreg.flow.export import recorded, stations
-from seisreg.flow.export.places import Places
+from seisreg.flow.export.places import ListOrder
 from seisreg.flow.ingest.first_pass import Block, scan_block
 from seisreg.flow.targets import infilling, listing
 from seisreg.flow.targets.recorded import ByOrder
@@ -141,7 +141,7 @@ class StandIn:
         for name in "sorted", "starts":
             leave(tables.url(name, run.number))
         place = run.rows.start / self.traces
-        if isinstance(key, ByOrder | Places):
+        if isinstance(key, ByOrder | ListOrder):
             numbers = np.unique((int(len(key) * place) + np.arange(round(len(key) * REACH / self.side))) % len(key))
         else:
             width, height = key.tiles.shape

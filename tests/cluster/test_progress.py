@@ -15,10 +15,11 @@ def lines(monkeypatch):
         clock, said = [0.0], []
         monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock[0]))
         monkeypatch.setattr(progress.log, "info", lambda text, *values: said.append((clock[0], text % values)))
-        with progress.progress({"copy": tasks}) as advance:
+        with progress.progress({"copy": tasks, "merge": tasks + 1}) as advance:
             for _ in range(tasks):
                 clock[0] += seconds
                 advance("copy")
+                advance("merge")
         return said
 
     return of

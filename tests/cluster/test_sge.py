@@ -37,8 +37,13 @@ def inside():
 def test_a_job_gets_bash_and_the_environment_and_leaves_the_queue_empty(inside, tmp_path, undisturbed):
     # The workers find the tests' method only through PYTHONPATH.
     job = save_job(tmp_path, steered_job(tmp_path, cluster=QUEUE))
-    with Running(tmp_path, *inside, *rig.seisreg_words("run", job)) as run:
+    (tmp_path / "controls/hold").touch()
+    with Running(tmp_path, *inside, *rig.seisreg_words("run", job), env=rig.environment(STORAGE_KEY="made-up")) as run:
+        rig.until(lambda: rig.held(tmp_path), run)
+        shown = subprocess.check_output([*inside, "qstat", "-j", "1"], text=True)  # as to any user
+        (tmp_path / "controls/hold").unlink()
         output = run.ends()
+    assert "seisreg" in shown and "made-up" not in shown and "PYTHONPATH" not in shown
     assert re.search(r"waiting in the queue or starting \(job 1: (qw|t|r)\)", output)
     assert "Cancelled 1 of the sge jobs" in output
     # The tests' method predicts nothing, and the study says so. There must be no other warning.

@@ -138,6 +138,15 @@ def test_another_jobs_class_files_go_only_on_request(project, client):
     assert outputs(project) == ["regular.sgy"]
 
 
+def test_the_files_of_earlier_vintages_go_too(project, client):
+    shutil.copy(project / "survey.sgy", project / "later.sgy")
+    lapse = {"surveys": {"base": "survey.sgy", "2020": "later.sgy"}, "combine": "timelapse", "match": "none"}
+    seisreg.run(job(project, input=lapse), client, overwrite=True)
+    assert outputs(project) == ["regular-2020.sgy", "regular-base.sgy"]
+    seisreg.run(job(project), client, overwrite=True)
+    assert outputs(project) == ["regular.sgy"]
+
+
 def test_a_damaged_output_is_named_and_then_written_again(project, client, no_windows, caplog):
     caplog.set_level(logging.INFO, "seisreg")
     seisreg.run(job(project), client)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import datetime
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -21,7 +22,8 @@ def progress(totals: dict[str, int]) -> Iterator[Callable[[str], None]]:
     """Yield a function that counts one task of a stage as done."""
     console = Console(stderr=True)
     if not (console.is_terminal and log.isEnabledFor(logging.INFO)):
-        lines = {stage: _Lines(stage, total) for stage, total in totals.items()}
+        # Later stages are fed by the first, so their own pace says nothing of the time to go.
+        lines = {stage: _Lines(stage, total, paced=not n) for n, (stage, total) in enumerate(totals.items())}
         yield lambda stage: lines[stage].advance()
         return
     columns = TextColumn("{task.description:12}"), BarColumn(), MofNCompleteColumn()
@@ -36,12 +38,12 @@ def progress(totals: dict[str, int]) -> Iterator[Callable[[str], None]]:
 class _Lines:
     """Lines that come soon at first, to show that work has begun, and then ever more rarely."""
 
-    def __init__(self, stage: str, total: int) -> None:
+    def __init__(self, stage: str, total: int, paced: bool) -> None:
         self.stage = stage
         self.total = total
         self.done = 0
         self.start = time.monotonic()
-        self.next_line = QUICK_SECONDS
+        self.next_line = QUICK_SECONDS if paced else math.inf
 
     def advance(self) -> None:
         self.done += 1

@@ -13,7 +13,7 @@ from distributed import Client
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
 from seisreg.flow.export.parts import BinPart, ListPart, LivePart, Part, RecordedPart, list_parts
-from seisreg.flow.export.places import Places, index_order
+from seisreg.flow.export.places import ListOrder, index_order
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.text import inherited_lines, text_lines
 from seisreg.flow.export.whole_shots import count_shots, has_whole_shots, shot_parts
@@ -31,7 +31,7 @@ class OutputFile:
     url: str
     header: bytes
     parts: Sequence[Part]  # in order, without gaps
-    lists: Sequence[Places] = ()  # which have to be indexed before a part is loaded
+    lists: Sequence[ListOrder] = ()  # which have to be indexed before a part is loaded
 
     @property
     def traces(self) -> int:
@@ -83,10 +83,10 @@ def output_files(client: Client, result: Result, url: str) -> list[OutputFile]:
     return files
 
 
-def _listed_parts(client: Client, choice: Choice, url: str, most: int) -> tuple[list[Part], list[Places], int]:
+def _listed_parts(client: Client, choice: Choice, url: str, most: int) -> tuple[list[Part], list[ListOrder], int]:
     """Return the parts, the lists that they read, and the most traces of a shot: 0 unless they go out by shot."""
     result = choice.result
-    lists = [Places(result.folder, result.traces, f"{unfinished(url)}/order")]
+    lists = [ListOrder(result.folder, result.traces, f"{unfinished(url)}/order")]
     parts: list[Part] = [*list_parts(ListPart, lists[0], 0, 0, most)]
     channels = 0
     if has_whole_shots(result):
@@ -96,7 +96,7 @@ def _listed_parts(client: Client, choice: Choice, url: str, most: int) -> tuple[
             parts, channels = shot_parts(client, result, counted, lists[0], most)
     elif result.record.keep_recorded:
         survey = survey_of(result)
-        lists.append(Places(survey.folder, survey.traces, f"{unfinished(url)}/recorded-order"))
+        lists.append(ListOrder(survey.folder, survey.traces, f"{unfinished(url)}/recorded-order"))
         parts += list_parts(RecordedPart, lists[1], 0, result.traces, most)
     if choice.output.dead == "omit":
         index_order(client, result.folder, result.traces, lists[0].scratch)

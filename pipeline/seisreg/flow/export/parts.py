@@ -11,7 +11,7 @@ import numpy as np
 from seisreg.arrays import Array, Bytes, Indices, Mask, Samples
 from seisreg.flow.export.headers import OutputTraces, new_headers, number_in_file, own_headers
 from seisreg.flow.export.kept import kept_traces
-from seisreg.flow.export.places import Places
+from seisreg.flow.export.places import ListOrder
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.statics import new_samples, own_traces
 from seisreg.flow.export.words import Choice
@@ -141,7 +141,7 @@ class BinPart(Part):
 @dataclass(frozen=True)
 class ListPart(Part):
     start: int  # in the list
-    places: Places
+    places: ListOrder
 
     def _rows(self) -> tuple[Indices, Indices]:
         """Return their rows, rising, and the order in which those go out."""
@@ -198,7 +198,7 @@ class RecordedPart(ListPart):
         return np.ones(self.count, bool)
 
 
-def list_parts(kind: type[ListPart], places: Places, start: int, first: int, most: int) -> list[ListPart]:
+def list_parts(kind: type[ListPart], places: ListOrder, start: int, first: int, most: int) -> list[ListPart]:
     """Return the parts of a list from its place `start` on, for a file in which `first` traces precede them."""
     starts = range(start, places.traces, most)
     return [kind(first + place - start, min(most, places.traces - place), place, places) for place in starts]

@@ -21,7 +21,7 @@ PLACES_A_KEY = 1 << 12  # about a part of a file, which then reads little more t
 
 
 @dataclass(frozen=True)
-class Places:
+class ListOrder:
     """The list of a store, and the key of its sort."""
 
     store: Folder
@@ -50,16 +50,16 @@ class Places:
 
 
 def index_order(client: Client, store: Folder, traces: int, scratch: str) -> None:
-    """Write what `Places` with these arguments reads."""
+    """Write what `ListOrder` with these arguments reads."""
     if traces <= LEAST_BUCKET:
         return
-    places = Places(store, traces, scratch)
+    places = ListOrder(store, traces, scratch)
     blocks = {first: min(LEAST_BUCKET, traces - first) for first in range(0, traces, LEAST_BUCKET)}
     each(client, "order", _save_places, places, list(blocks.items()))
     extents = sort_tables(client, places.tables, blocks, places).extents
     storage.write(f"{scratch}/extents", extents.tobytes(), lasting=False)
 
 
-def _save_places(places: Places, block: tuple[int, int]) -> None:
+def _save_places(places: ListOrder, block: tuple[int, int]) -> None:
     first, rows = block
     places.tables.save_block(first, {"place": places.store.get("order", slice(first, first + rows))})

@@ -13,7 +13,7 @@ from seisreg.cluster.tasks import each
 from seisreg.flow.export.headers import OutputTraces, new_headers, number_in_file
 from seisreg.flow.export.kept import kept_traces
 from seisreg.flow.export.parts import END_TRACES, ListPart, Part, list_parts
-from seisreg.flow.export.places import Places
+from seisreg.flow.export.places import ListOrder
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.words import Choice
 from seisreg.flow.shares import RowShare, row_shares
@@ -114,7 +114,7 @@ def _count_share(result: Result, share: RowShare) -> ShotCounts:
 
 
 def shot_parts(
-    client: Client, result: Result, counted: ShotCounts, places: Places, most_traces: int
+    client: Client, result: Result, counted: ShotCounts, places: ListOrder, most_traces: int
 ) -> tuple[list[Part], int]:
     """Return the recorded shots with their new traces, and then the new shots; and the most traces of a shot.
 
