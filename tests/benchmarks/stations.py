@@ -22,8 +22,8 @@ def measured(side):
     near = np.add.outer(np.arange(SEEN), 1j * np.arange(SEEN)).ravel()
     corners = np.add.outer(*(unit * np.arange(0, side - SEEN + 1, STEP) for unit in (1, 1j))).ravel()
     sums = np.random.default_rng(0).random((len(near), 5)) + 0.1
-    for start in range(0, len(corners), statics.WINDOWS_AT_ONCE):
-        batch = corners[start : start + statics.WINDOWS_AT_ONCE]
+    for start in range(0, len(corners), statics.CELLS_AT_ONCE):
+        batch = corners[start : start + statics.CELLS_AT_ONCE]
         yield [statics._Measured([50 * (near + at)] * 2, [sums.copy(), sums.copy()], np.ones((2, 2))) for at in batch]
 
 
@@ -34,7 +34,7 @@ def main():
     total = statics._Measured([np.empty(0, complex)] * 2, [np.empty((0, 5))] * 2, np.zeros((2, 2)))
     for batch in measured(side):
         total, windows = statics._added([total, *batch]), windows + len(batch)
-    corrections = as_stored(Corrections(*statics._averaged(total, set(statics.STEPS))))
+    corrections = as_stored(Corrections(*statics._averaged(total, set(statics.NAMES))))
     print(f"{sum(map(len, total.keys)):,} stations in {windows:,} windows: {time.process_time() - start:.0f} s a pass")
     start = time.process_time()
     with tempfile.TemporaryDirectory() as scratch:

@@ -8,8 +8,8 @@ import pytest
 import segyio
 
 import seisreg
+from seisreg.conditioning.corrections import advanced
 from seisreg.conditioning.noise import weighted_by_frequency
-from seisreg.conditioning.pilot import pilot_for
 from seisreg.conditioning.roll import ground_roll as roll_model
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.protocol import Window
@@ -155,25 +155,12 @@ def test_the_alias_of_a_sea_floor_on_evenly_spaced_groups_is_no_ground_roll():
     assert roll_model(Window(traces, recorded, recorded, AXIS, (25, 25), guide)) is None
 
 
-def test_statics_are_solved_when_reciprocity_is_dropped_after_the_scan(tmp_path, client, monkeypatch):
-    monkeypatch.setattr("seisreg.flow.study.stage.with_reciprocity", lambda *_: (False, "It is not used."))
-    monkeypatch.setattr("seisreg.flow.study.stage.pilot_for", pilot_of_few_cells)
-    recipe = seisreg.plan(job_on(tmp_path, FIELD, method="neighbours", condition="auto"), client)["recipe"]
+def test_statics_are_solved_where_reciprocity_fails_too(tmp_path, client):
+    at_receivers = 0.02 * np.sin(RECORDED.receiver[:, 0] / 250)
+    traces = advanced(FIELD, at_receivers / AXIS.interval)
+    recipe = seisreg.plan(job_on(tmp_path, traces, method="alft6d", condition="auto"), client)["recipe"]
+    assert recipe["method"]["reciprocity"] is False
     assert recipe["condition"]["statics"]
-
-
-def test_reciprocity_is_tested_again_once_statics_are_corrected(tmp_path, client, monkeypatch):
-    answers = [(True, "It holds."), (False, "It does not hold.")]
-    monkeypatch.setattr("seisreg.flow.study.stage.with_reciprocity", lambda *_: answers.pop())
-    recipe = seisreg.plan(job_on(tmp_path, FIELD, method="neighbours", condition="auto"), client)["recipe"]
-    assert recipe["method"]["reciprocity"] is True
-    assert "It does not hold." not in str(recipe)
-
-
-def pilot_of_few_cells(reciprocity, window):
-    """Without reciprocity one cell holds the survey, and with it several do."""
-    pilot = pilot_for(reciprocity, window)
-    return pilot.model_copy(update={"patch": (900.0 if reciprocity is False else 350.0, pilot.patch[1])})
 
 
 def test_ground_roll_goes_to_the_removed_part_and_the_parts_add_up(tmp_path, client):

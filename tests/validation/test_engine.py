@@ -1,20 +1,20 @@
-"""The score, the rule, the search and the stack, on cases whose answers are known."""
+"""The score, the fade and expected Q, on cases whose answers are known."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.quality import energies
 from seisreg.signal.spectrum import filtered
+from seisreg.validation.expected_q import fit_expected_q
+from seisreg.validation.fade import fit_fade
 from seisreg.validation.places import Places
+from seisreg.validation.policy import SENTINEL_ONE_IN
 from seisreg.validation.scoring import Score, noise_share, steady_shares
-from seisreg.validation.search import Search
-from seisreg.validation.sentinels import ONE_IN, are_sentinels, local_shares
-from seisreg.validation.stacking import Stack
-from seisreg.validation.trust import fit_trust
+from seisreg.validation.sentinels import are_sentinels, local_shares
 from seisreg.validation.weights import Weights
 from tests.flow.study.jobs import scattered
 
@@ -40,94 +40,30 @@ def test_noise_is_told_from_an_error_that_comes_with_the_events():
     assert noise_share(steady_shares(with_events, counted, AXIS.interval).mean()) == 0
 
 
-@dataclass
-class Known:
-    """Candidates are names, with a known Q and cost. A race sees a quarter of the traces, for a quarter of the cost."""
-
-    table: dict
-    done: dict = field(default_factory=dict)
-
-    def run(self, candidates, racing=None):
-        for name in candidates:
-            self.done[name] = max(self.done.get(name, 0), 0.25 if racing else 1)
-
-    def trial_cost(self, name, racing=None):
-        return self.table[name][1] * max((0.25 if racing else 1) - self.done.get(name, 0), 0)
-
-    def job_cost(self, names):
-        return sum(self.table[name][1] for name in names)
-
-    def score(self, name, like=None):
-        count = int(COUNT * self.done[like or name])
-        errors = np.random.default_rng(list(self.table).index(name)).uniform(0.9, 1.1, count)
-        return Score(np.ones(count), errors * 10 ** (-self.table[name][0] / 10), GROUPS[:count])
-
-
-@pytest.mark.parametrize(
-    ("q", "cost", "quality", "taken"),
-    [
-        (12.0, 1, "standard", True),
-        (10.05, 1, "standard", False),
-        (10.5, 3, "standard", False),
-        (10.5, 3, "high", True),
-        (9.8, 0.25, "standard", True),
-    ],
-)
-def test_a_move_must_outweigh_its_doubt_and_its_cost(q, cost, quality, taken):
-    search = Search(Known({"now": (10, 1), "move": (q, cost)}), 100, quality)
-    assert (search.improved("now", ["move"]) == "move") is taken
-
-
-def test_the_hopeless_only_race_and_what_the_budget_cannot_pay_never_runs():
-    trials = Known({"now": (10, 1), "hopeless": (2, 1), "good": (13, 2), "costly": (30, 1000)})
-    search = Search(trials, 10, "standard")
-    assert search.improved("now", ["costly", "hopeless", "good"]) == "good"
-    assert trials.done == {"now": 1, "hopeless": 0.25, "good": 1}
-    assert search.spent == pytest.approx(0.25)  # the move that was taken has paid for its trial
-
-
-def test_a_move_that_wins_its_race_is_finished_beyond_the_budget():
-    trials = Known({"now": (10, 1), "better": (18, 20)})
-    assert Search(trials, 10, "standard").improved("now", ["better"]) == "better"
-    assert trials.done["better"] == 1
-
-
 @pytest.fixture
 def stack():
     random = np.random.default_rng(0)
     white = random.standard_normal((COUNT, AXIS.samples), np.float32)
     truth = filtered(white, AXIS.interval, np.array([0, 5, 60, 70.0]), np.array([0, 1, 1, 0.0]))
     gaps = random.uniform(10, 60, COUNT)
-    return Stack(truth, Places(random.uniform(0, 2000, COUNT), gaps, gaps), GROUPS, AXIS)
-
-
-def test_a_blend_takes_each_band_from_the_method_that_is_right_there(stack):
-    noise = np.random.default_rng(1).normal(0, stack.truth.std(), stack.truth.shape).astype("f4")
-    low = filtered(noise, 0.004, np.array([0, 12, 16, 125.0]), np.array([1, 1, 0, 0.0]))
-    high = filtered(noise, 0.004, np.array([0, 45, 50, 125.0]), np.array([0, 0, 0.4, 0.4]))
-    score, weights = stack.blend([stack.truth + low, stack.truth + high])
-    assert score.error.sum() < 10**-0.8 * min(energies(low).sum(), energies(high).sum())
-    assert np.mean(weights[0].values, axis=0)[[0, -1]] == pytest.approx([0, 1], abs=0.15)
-    np.testing.assert_allclose(sum(part.applied(noise, AXIS, stack.places) for part in weights), noise, atol=1e-5)
-
-
-@pytest.mark.parametrize("along", ["offsets", "gaps"])
-def test_a_blend_follows_offset_or_place_where_the_best_method_does(stack, along):
-    values = getattr(stack.places, along)[:, None]
-    far = values > np.median(values)
-    noise = np.random.default_rng(1).normal(0, stack.truth.std(), (2, *stack.truth.shape)).astype("f4")
-    score, weights = stack.blend([stack.truth + noise[0] * far, stack.truth + noise[1] * ~far])
-    shares = weights[0].table.mean(axis=(1 if along == "offsets" else 0, 2, 3))
-    assert shares[0] > 0.8
-    assert shares[-1] < 0.2
-    assert score.error.sum() < 10**-0.2 * energies((noise[0] * far + noise[1] * ~far) / 2).sum()
+    return SimpleNamespace(truth=truth, places=Places(random.uniform(0, 2000, COUNT), gaps, gaps))
 
 
 def test_a_fade_is_scored_on_traces_that_did_not_fit_it(stack):
     junk = np.random.default_rng(1).standard_normal(stack.truth.shape, np.float32)
-    score, fade = stack.fade(junk)
+    score, fade = fit_fade(junk, stack.truth, stack.places, GROUPS, AXIS)
     assert score.q_db <= 0
     assert fade.mean < 0.05
+
+
+@pytest.mark.parametrize("along", ["offsets", "gaps"])
+def test_a_fade_follows_offset_or_place_where_the_error_does(stack, along):
+    values = getattr(stack.places, along)[:, None]
+    noise = np.random.default_rng(1).normal(0, 2 * stack.truth.std(), stack.truth.shape).astype("f4")
+    fade = fit_fade(stack.truth + noise * (values > np.median(values)), stack.truth, stack.places, GROUPS, AXIS)[1]
+    gains = fade.table.mean(axis=(1 if along == "offsets" else 0, 2, 3))
+    assert gains[0] > 0.7
+    assert gains[-1] < 0.35
 
 
 def test_weights_act_by_time_and_frequency():
@@ -147,15 +83,15 @@ def test_weights_act_by_offset_and_gap():
 def test_expected_q_follows_the_trials_and_falls_to_nothing_beyond_them(stack):
     places = stack.places
     true = 30 - places.offsets / 400 - 4 * np.log2(places.gaps / 10)
-    trust = fit_trust(true + np.random.default_rng(1).normal(0, 1, COUNT), places, np.ones(COUNT, bool))
+    trust = fit_expected_q(true + np.random.default_rng(1).normal(0, 1, COUNT), places, np.ones(COUNT, bool))
     assert np.abs(trust.expected(places) - true).max() < 1.5
-    beyond = Places(np.full(2, 1000.0), np.full(2, 50.0), np.array([50.0, 400.0]))
+    beyond = Places(np.full(2, 1000.0), np.array([50.0, 200.0]), np.array([50.0, 400.0]))
     assert trust.expected(beyond)[1] == 0
     assert trust.supports(beyond).tolist() == [True, False]
 
 
 def test_expected_q_falls_below_the_shortest_offset_that_was_tried(stack):
-    trust = fit_trust(
+    trust = fit_expected_q(
         np.full(COUNT, 30.0), replace(stack.places, offsets=stack.places.offsets + 200), np.ones(COUNT, bool)
     )
     near, edge, within = trust.expected(Places(np.array([50.0, 210, 900]), np.full(3, 20.0), np.full(3, 20.0)))
@@ -164,11 +100,17 @@ def test_expected_q_falls_below_the_shortest_offset_that_was_tried(stack):
 
 
 def test_a_trace_dies_further_out_than_its_expected_q_ends_and_is_faded_there(stack):
-    trust = fit_trust(np.full(COUNT, 40.0), stack.places, np.ones(COUNT, bool))
-    beyond = Places(np.full(3, 1000.0), np.full(3, 50.0), trust.isolation[-1] * np.array([1, 2.5, 5]))
+    trust = fit_expected_q(np.full(COUNT, 40.0), stack.places, np.ones(COUNT, bool))
+    beyond = Places(np.full(3, 1000.0), *[trust.isolation[-1] * np.array([1, 2.5, 5])] * 2)
     assert (trust.expected(beyond) > 0).tolist() == [True, False, False]
     assert trust.supports(beyond).tolist() == [True, True, False]
     assert trust.remote_gains(beyond).tolist() == [1, 0.5, 0.5]
+
+
+def test_a_trace_just_past_an_edge_lives_where_the_data_are_well_predicted(stack):
+    just_past = Places(np.full(1, 1000.0), np.full(1, 70.0), np.full(1, 600.0))
+    for q_db, lives in ((40.0, True), (10.0, False)):
+        assert fit_expected_q(np.full(COUNT, q_db), stack.places, np.ones(COUNT, bool)).supports(just_past)[0] == lives
 
 
 def test_a_trace_beyond_an_edge_is_more_isolated_than_one_in_a_hole_as_wide():
@@ -181,7 +123,7 @@ def test_a_trace_beyond_an_edge_is_more_isolated_than_one_in_a_hole_as_wide():
 
 def test_noisy_data_alone_kill_nothing(stack):
     assert (
-        fit_trust(np.random.default_rng(1).normal(0, 1, COUNT), stack.places, np.ones(COUNT, bool))
+        fit_expected_q(np.random.default_rng(1).normal(0, 1, COUNT), stack.places, np.ones(COUNT, bool))
         .supports(stack.places)
         .mean()
         > 0.97
@@ -190,7 +132,7 @@ def test_noisy_data_alone_kill_nothing(stack):
 
 def test_sentinels_keep_no_step_with_a_regular_survey():
     chosen = are_sentinels(np.arange(100 * 2000)).reshape(2000, 100)
-    assert chosen.mean() == pytest.approx(1 / ONE_IN, rel=0.05)
+    assert chosen.mean() == pytest.approx(1 / SENTINEL_ONE_IN, rel=0.05)
     assert chosen.sum(axis=0).min() > 0
 
 

@@ -17,8 +17,10 @@ from seisreg.methods.alft.settings import Alft
 from seisreg.methods.protocol import Window
 from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.validation.scoring import noise_share, steady_shares
-from seisreg.validation.splits import FEWEST, neighbourhoods
+from seisreg.validation.splits import neighbourhoods
 
+WITHHELD_ONE_IN = 8  # at most, so that the rest still predict them
+GROUP_TRACES = 8  # neighbours, which share their errors
 FEWEST_TRACES = 40  # of a survey in one place, for it to predict anything
 PROBES = 256  # traces of the other survey, in one place
 OWN_PROBES = 48  # of its own, which tell its noise
@@ -113,7 +115,7 @@ def compared(pilot: Alft, own: Window, others: dict[int, Window]) -> tuple[Noise
         rows, reaches[number] = overlapping(own.recorded, other.recorded, max(own.bin_size), pilot.reciprocal)
         if len(rows):
             probes[number] = other.with_recorded(rows[subset(len(rows), PROBES)])
-    withheld = subset(len(own.recorded), min(OWN_PROBES, len(own.recorded) // FEWEST))
+    withheld = subset(len(own.recorded), min(OWN_PROBES, len(own.recorded) // WITHHELD_ONE_IN))
     asked = [own.with_recorded(withheld), *probes.values()]
     positions = Positions.from_table(np.vstack([window.recorded.table for window in asked]))
     seen = own.with_recorded(np.delete(np.arange(len(own.recorded)), withheld))
@@ -136,7 +138,7 @@ def _noise(predicted: Samples, probes: Window) -> Noise:
 
 def _spectra(predicted: Samples, probes: Window, period: float) -> Spectra:
     """Of the samples at which the two are alike but for a filter: a change in the earth must not be matched away."""
-    traces, groups = probes.traces, neighbourhoods(probes.recorded, FEWEST) % GROUPS
+    traces, groups = probes.traces, neighbourhoods(probes.recorded, GROUP_TRACES) % GROUPS
     delay = round(envelope_peak((_transformed(predicted).conj() * _transformed(traces)).sum(axis=0)))
     predicted = advanced(predicted, np.full(len(predicted), -float(delay)))
     apply_mute(predicted, live_ranges(traces), probes.taper)

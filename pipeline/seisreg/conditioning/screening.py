@@ -14,7 +14,8 @@ from seisreg.conditioning.roll import clearness
 from seisreg.conditioning.steps import STEPS, Piloted
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.protocol import Window
-from seisreg.validation.scoring import GATE_SECONDS
+
+CLEAR_SECONDS = 0.3  # over which what a step removed is held against what it left
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def screen_blind(window: Window, hidden: Mask, probes: Indices, pilot: Alft | No
     # A step heeds no weights. Without one, a copy of the area for every trial is spared.
     seen = without_pilot(window.with_recorded(~hidden), names) if names else window.ignoring(hidden)
     truth = without_pilot(window, names).with_recorded(probes)
-    gate = max(round(GATE_SECONDS / window.axis.interval), 1)
+    gate = max(round(CLEAR_SECONDS / window.axis.interval), 1)
     clear = clearness(window.traces[probes] - truth.traces, truth.traces, gate)
     if pilot is None or not any(step.name in names and step.needs_pilot and not step.by_station for step in STEPS):
         return Blind(Fitted(seen, {}), truth, clear)

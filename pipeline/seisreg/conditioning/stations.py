@@ -33,7 +33,7 @@ OUTLIER = 3.0  # median errors, beyond which a trace's weight falls
 
 
 @dataclass(frozen=True)
-class Spread:
+class StationDesign:
     """The traces of a window as the solve sees them."""
 
     stations: Indices  # (end, trace): the number of its source and of its receiver, for the ends that are solved
@@ -41,13 +41,13 @@ class Spread:
     of_pilot: Mask  # those of the functions that the pilot has too
 
     @classmethod
-    def of(cls, stations: Indices, pilot: Alft, window: Window) -> Spread:
+    def of(cls, stations: Indices, pilot: Alft, window: Window) -> StationDesign:
         assert pilot.patch and pilot.degree
         points, size = make_layout(window.recorded, window.recorded, pilot.reciprocal).wanted, np.repeat(pilot.patch, 2)
         powers = exponents(np.ones(len(size), bool), CURVED)
         patches = []
-        for rows, _, centre in boxes(points, size, overlap=0.0):
-            patches.append((rows, _monomials((points[rows] - centre) / (size / 2), powers)))
+        for box in boxes(points, size, overlap=0.0, rim=0.0):
+            patches.append((box.rows, _monomials((points[box.rows] - box.centre) / (size / 2), powers)))
         return cls(stations, patches, powers.sum(axis=1) <= pilot.degree)
 
 
@@ -57,7 +57,7 @@ def _monomials(points: Points, powers: Indices) -> Points:
 
 
 class _System:
-    def __init__(self, spread: Spread, weights: Floats, count: int, curved: bool = False) -> None:
+    def __init__(self, spread: StationDesign, weights: Floats, count: int, curved: bool = False) -> None:
         self.roots = np.sqrt(weights)
         traces = np.tile(np.arange(len(weights)), len(spread.stations))
         self.ends = csr_array((np.ones(len(traces)), (traces, spread.stations.ravel())), (len(weights), count))
@@ -85,7 +85,7 @@ class _System:
         return cg(operator, self.ends.T @ (self.roots * self.rough(totals)), rtol=CONVERGED, maxiter=300, M=by_fold)[0]
 
 
-def solve_stations(spread: Spread, measured: Floats, weights: Floats, applied: Floats) -> Floats:
+def solve_stations(spread: StationDesign, measured: Floats, weights: Floats, applied: Floats) -> Floats:
     """The whole term of each station, of which `applied` was taken off the traces before they were measured."""
     if not weights.any():
         return applied
@@ -111,7 +111,7 @@ def _without_structure(system: _System, curved: _System, totals: Floats, damping
     return short + min(CHANCE * expected / (found + 1e-300), 1) * longer
 
 
-def blind_squares(spread: Spread, measured: Floats, weights: Floats, count: int, groups: int) -> Floats:
+def blind_squares(spread: StationDesign, measured: Floats, weights: Floats, count: int, groups: int) -> Floats:
     """(2, group): the weighted square of half the measurements, as they are and less the terms from the other half."""
     half = np.random.default_rng(0).random(len(measured)) < 0.5
     terms = solve_stations(spread, measured, weights * half, np.zeros(count))

@@ -11,7 +11,6 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.conditioning.comparison import Match, faults
-from seisreg.conditioning.corrections import advanced
 from seisreg.conditioning.noise import noise_weights, weighted_by_frequency
 from seisreg.conditioning.roll import ground_roll
 from seisreg.methods.protocol import Window
@@ -45,10 +44,11 @@ class Piloted:
 
 class Step(ABC):
     name: ClassVar[str]  # its key in `condition:`
-    done: ClassVar[str]  # what the run says of it
+    doing: ClassVar[str]  # what the study says of it
+    done: ClassVar[str]  # and the run
     needs_pilot: ClassVar[bool] = True
     by_station: ClassVar[bool] = False  # if so, what `fit` measures is solved for stations over the whole survey
-    leaves: ClassVar[tuple[str, ...]] = ()  # the steps for the trouble that it leaves, or that comes with its own
+    also_try: ClassVar[tuple[str, ...]] = ()  # the steps for the trouble that it leaves, or that comes with its own
 
     @abstractmethod
     def symptom(self, traces: Piloted) -> float:
@@ -58,13 +58,17 @@ class Step(ABC):
     def fit(self, traces: Piloted) -> Any:
         """What is wrong with each trace."""
 
-    @abstractmethod
     def apply(self, window: Window, fitted: Any) -> Window:
-        """The window without it."""
+        """Return the window without it. A step by station has been applied as the traces were read."""
+        return window
 
 
 class GroundRoll(Step):
-    name, done, needs_pilot, leaves = "ground_roll", "ground roll removed", False, ("edit", "weights")
+    name = "ground_roll"
+    doing = "removing ground roll"
+    done = "ground roll removed"
+    needs_pilot = False
+    also_try = "edit", "weights"
     least_share = 0.02  # of the energy
 
     def symptom(self, traces: Piloted) -> float:
@@ -79,7 +83,10 @@ class GroundRoll(Step):
 
 
 class Statics(Step):
-    name, done, by_station, leaves = "statics", "statics of {delay_ms:.1f} ms RMS a station", True, ("gains",)
+    name = doing = "statics"
+    done = "statics of {delay_ms:.1f} ms RMS a station"
+    by_station = True
+    also_try = ("gains",)
     least_lag = 0.02  # periods: the median at which statics alone would hold Q to about 15 dB
 
     def symptom(self, traces: Piloted) -> float:
@@ -90,12 +97,11 @@ class Statics(Step):
         """Seconds by which each is late."""
         return traces.match.lags * traces.window.axis.interval
 
-    def apply(self, window: Window, fitted: Floats) -> Window:
-        return replace(window, traces=advanced(window.traces, fitted / window.axis.interval))
-
 
 class Gains(Step):
-    name, done, by_station = "gains", "gains of {level_db:.1f} dB", True
+    name = doing = "gains"
+    done = "gains of {level_db:.1f} dB"
+    by_station = True
     least_db = 0.6  # the median departure at which levels alone would hold Q to about 20 dB
 
     def symptom(self, traces: Piloted) -> float:
@@ -108,12 +114,11 @@ class Gains(Step):
         """The dB by which each is too loud."""
         return traces.match.levels_db
 
-    def apply(self, window: Window, fitted: Floats) -> Window:
-        return replace(window, traces=window.traces * (10 ** (-fitted / 20)).astype(np.float32)[:, None])
-
 
 class Edit(Step):
-    name, done = "edit", "bad traces left out"
+    name = "edit"
+    doing = "leaving out bad traces"
+    done = "bad traces left out"
     least_share, most_share = 0.004, 0.25  # of the traces; if more look wrong, it is the pilot that is
 
     def symptom(self, traces: Piloted) -> float:
@@ -129,7 +134,9 @@ class Edit(Step):
 
 
 class Weigh(Step):
-    name, done = "weights", "noisy traces weighted down"
+    name = "weights"
+    doing = "weighting noisy traces down"
+    done = "noisy traces weighted down"
     uneven = 2.0  # the ratio of the quartiles of the weights
     noisy = 0.15  # the upper quartile of the misfits, below which too little is noise to weigh
 

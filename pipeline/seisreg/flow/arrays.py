@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,12 +12,14 @@ import xarray
 from seisreg.arrays import Array, Samples
 from seisreg.errors import UserError
 from seisreg.flow.ingest.held import held_survey
+from seisreg.flow.study.journal import Journal
 from seisreg.flow.study.stage import serially, study
 from seisreg.flow.targets.wanted import Listed, extremes
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.blend import blend_sites
 from seisreg.flow.windows.planning import make_plan
-from seisreg.flow.windows.window import WindowWork, estimate_window, find_unreachable, never_recorded
+from seisreg.flow.windows.returning import estimate_tile
+from seisreg.flow.windows.window import WindowWork, estimate_window, find_unreachable, never_recorded, residuals_in
 from seisreg.formats.velocities import Picks
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Domain, Positions
@@ -59,13 +62,23 @@ def reconstruct_arrays(
     assert plan.listed
     order = survey.folder.get("order") if in_place else np.argsort(plan.listed.tiles.number(wanted), kind="stable")
     plan = plan.writing_to(HeldFolder("wanted", arrays={"position": wanted.table[order]}))
-    plan = study(serially, plan, prepared.job.conditioning)
+    plan = study(serially, plan, prepared.job.conditioning, Journal())
     windows = range(len(plan.tiling))
     checks = (find_unreachable(plan, WindowWork(number, (), "")) for number in windows)
     if plan.method.within_gathers and (error := never_recorded(plan, checks)):
         raise error
     sites = np.arange(plan.result.sites)
-    blended, tally = blend_sites(plan, sites, (estimate_window(plan, number).arrays for number in windows))
+    residuals: list[dict[str, Array]] = []
+
+    def pieces() -> Iterator[dict[str, Array]]:
+        for number in windows:
+            solved = estimate_window(plan, number)
+            residuals.append(solved.residuals)
+            yield solved.arrays
+
+    tiles = range(len(plan.tiles.tiling) if plan.tiles else 0)
+    leakage = (estimate_tile(plan, tile, (residuals_in(plan, tile, one) for one in residuals)) for tile in tiles)
+    blended, tally = blend_sites(plan, sites, pieces(), leakage)
     recipe = plan.recipe.but(outcome=tally.outcome())
     for warning in recipe.all_warnings:
         log.warning("%s", warning)

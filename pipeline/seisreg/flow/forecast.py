@@ -16,7 +16,7 @@ from numba.core import event
 
 from seisreg.arrays import Array, Floats, Indices, Mask, subset
 from seisreg.cluster.tasks import count_threads, each
-from seisreg.flow.windows.blend import causes_of_death
+from seisreg.flow.windows.blend import dead_trace_reasons
 from seisreg.flow.windows.counts import window_traces
 from seisreg.flow.windows.memory import (
     fitting_size,
@@ -123,17 +123,17 @@ def _count_dead(plan: Plan, work: WindowWork) -> tuple[float, float]:
     sites, weights, wanted = plan.wanted(work.number)
     if not len(sites):
         return 0.0, 0.0
-    live = foreseen(plan, sites, wanted)[0]
+    live = predict_liveness(plan, sites, wanted)[0]
     return float(weights @ (~live).sum(axis=1)), float(weights.sum() * plan.result.per_site)
 
 
-def foreseen(plan: Plan, sites: Indices, wanted: Positions) -> tuple[Mask, Floats, Floats]:
+def predict_liveness(plan: Plan, sites: Indices, wanted: Positions) -> tuple[Mask, Floats, Floats]:
     """Before a run, each (site, trace of it): whether it will be live, its distance, and its expected Q."""
     support, places, supported = support_of(plan, wanted)
     expected = plan.recipe.trust.expected(places) if plan.recipe.trust else np.full(len(wanted), np.nan)
     shape = len(sites), -1
     distance, supported, expected = support.distance.reshape(shape), supported.reshape(shape), expected.reshape(shape)
-    causes = causes_of_death(plan, sites, wanted, distance, supported, expected, np.zeros(distance.shape, bool))
+    causes = dead_trace_reasons(plan, sites, wanted, distance, supported, expected, np.zeros(distance.shape, bool))
     return causes == 0, distance, expected
 
 

@@ -71,11 +71,6 @@ class Positions:
         """Return the compass bearing from source to receiver in degrees, for map coordinates."""
         return np.degrees(np.arctan2(*self.offset.T)) % 360
 
-    @property
-    def offset_moments(self) -> Array:
-        """Return (2, 2) sums of the products of the offsets' components, which say how they spread in azimuth."""
-        return self.offset.T @ self.offset
-
     def key(self, domain: Domain) -> Array:
         """Return the point by which traces are sorted and tiled."""
         return getattr(self, domain)

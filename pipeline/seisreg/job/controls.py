@@ -1,11 +1,12 @@
-"""The production controls: `area:`, `condition:`, `nmo:` and `live:`."""
+"""The production controls: `area:`, `nmo:` and `live:`."""
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import AfterValidator, PositiveFloat, model_validator
+from pydantic import AfterValidator, PositiveFloat
 
+from seisreg.conditioning.settings import Condition as Condition
 from seisreg.job.paths import Location
 from seisreg.settings import Settings
 
@@ -28,33 +29,6 @@ class Area(Settings):
     @property
     def cuts_bins(self) -> bool:
         return bool(self.inlines or self.crosslines)
-
-
-class Condition(Settings):
-    """Each step is on, off, or if left out, used where it proves itself."""
-
-    statics: bool | None = None
-    gains: bool | None = None
-    edit: bool | None = None
-    weights: bool | None = None
-    ground_roll: bool | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_a_word(cls, given: Any) -> Any:
-        if isinstance(given, dict | cls):
-            return given
-        if given not in ("auto", "none"):
-            raise ValueError(f"give `auto`, `none`, or true or false for any of {', '.join(cls.model_fields)}")
-        return {} if given == "auto" else dict.fromkeys(cls.model_fields, False)
-
-    @property
-    def demanded(self) -> set[str]:
-        return {step for step, value in self if value}
-
-    @property
-    def open(self) -> set[str]:
-        return {step for step, value in self if value is None}
 
 
 class Nmo(Settings):

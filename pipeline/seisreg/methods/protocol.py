@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from seisreg.arrays import Array, Floats, Indices, Mask, Samples
 from seisreg.geometry.positions import Domain, Positions
@@ -64,8 +65,11 @@ class Window:
     taper: float = 0.0  # samples over which the top mute of `traces` ramps up
     sampling: Sampling | None = None  # of the survey that the window is cut from
     surveys: Indices | None = None  # (recorded,): which of several each is from
-    sentinels: int = 0  # so many of the last wanted traces only check the fit, and must not change how it is laid out
-    offset_moments: Floats | None = None  # of the whole, where only the traces near a few wanted ones were kept
+    # So many of the last wanted traces lie at recorded positions and only check the fit. They must not change it, each
+    # is made without the trace that was recorded there, and one that the fit does not reach may come back silent.
+    checks: int = 0
+    whole: Positions | None = None  # all recorded traces, where only those near a few wanted ones were kept
+    is_flat: bool = False  # a moveout of their own has been taken off the traces, so no velocity may be
     threads: int = 1  # that it may use; the samples must not depend on them
 
     @property
@@ -74,8 +78,8 @@ class Window:
 
     @property
     def asked(self) -> slice:
-        """The wanted traces that are no sentinels."""
-        return slice(len(self.wanted) - self.sentinels or None)
+        """The wanted traces that are no checks."""
+        return slice(len(self.wanted) - self.checks or None)
 
     def places(self, reciprocity: bool) -> Places:
         """Of the wanted traces, among the recorded ones."""
@@ -101,7 +105,7 @@ class Window:
 
     def for_wanted(self, rows: Indices) -> Window:
         """The same for only these wanted traces."""
-        return replace(self, wanted=self.wanted[rows], per_site=1, sentinels=0)
+        return replace(self, wanted=self.wanted[rows], per_site=1, checks=0)
 
     def without_samples(self) -> Window:
         return replace(self, traces=self.traces[:, :0].copy())
@@ -134,10 +138,44 @@ class Method(Settings):
     reciprocity: bool | None = None  # left out, the study tests it
     write: Literal["kept", "removed"] = "kept"
     fade: bool = True  # what cannot be predicted is turned down
+    # Left out, these three are decided by the study for `auto` and ALFT.
+    preserve: bool | None = None  # what the residual still holds of the earth is given back
+    balance: bool | None = None  # the method works on traces that a smooth gain has levelled
+    first_arrivals: bool | None = None  # they are reconstructed under their own moveout
 
+    fits_events: ClassVar[bool] = False  # whether the study decides those three
     needs_velocity: ClassVar[bool] = False
     averages: ClassVar[bool] = False  # it sums nearby traces and fits no model, so it cannot resolve aliases
     within_gathers: ClassVar[bool] = False  # if so, `unreachable` is asked about every window before the run
+    writing_keys: ClassVar[tuple[str, ...]] = "write", "fade", "preserve"  # what to write, and in which windows
+
+    @model_validator(mode="after")
+    def _can_take_its_steps(self) -> Self:
+        for key in ("balance", "first_arrivals"):
+            if getattr(self, key) and not self.fits_events:
+                raise ValueError(f"`{key}: true` is for `auto`, `alft6d` and `alft5d`; remove it")
+        return self
+
+    def changed(self, **changes: Any) -> Self:
+        """Return the same with these settings."""
+        return self.model_copy(update=changes)
+
+    @property
+    def predicting(self) -> Self:
+        """The same with its signal as its result, whatever it is set to write. The study does not depend on that."""
+        fields = type(self).model_fields
+        return self.changed(**{key: fields[key].default for key in self.writing_keys})
+
+    @property
+    def title(self) -> str:
+        """Its name, and what tells it from its siblings."""
+        gather = getattr(self, "gather", None)
+        return f"{self.name} ({gather} gathers)" if gather else self.name
+
+    @property
+    def stand_ins(self) -> list[Method]:
+        """The methods that take its place where they beat it on a window's sentinels."""
+        return []
 
     @property
     def reciprocal(self) -> bool:
@@ -187,10 +225,6 @@ class Method(Settings):
     def for_wider_gaps(self, factor: float) -> Self:
         """The settings with which a trial whose gaps are this much wider stands for the job, at lower frequencies."""
         return self
-
-    def nmo_velocity(self, velocity: VelocityField) -> VelocityField:
-        """What it flattens by, given the job's."""
-        return velocity
 
     def unreachable(self, recorded: Positions, wanted: Positions, bin_size: tuple[float, float]) -> Array:
         """Indices of the wanted traces whose gather was never recorded. `recorded` may be empty."""

@@ -40,12 +40,12 @@ def in_own_windows(method: Method, window: Window, solve: Callable[[Window], Est
         taper = (first.taper(column, asked[:, 0]) * second.taper(row, asked[:, 1])).astype(np.float32)
         if not len(here := np.flatnonzero(taper > 0)):
             continue
-        sentinels = int(np.count_nonzero(here >= len(asked) - window.sentinels))
-        own = asked[here[: len(here) - sentinels or None]]
+        checks = int(np.count_nonzero(here >= len(asked) - window.checks))
+        own = asked[here[: len(here) - checks or None]]
         centre = (own.min(axis=0) + own.max(axis=0)) / 2
         inside = (np.abs(known - centre) <= np.array(shape.size) / 2 + shape.halo).all(axis=1)
         part = window.ignoring(~inside) if inside[window.counted].any() else window
         traces[here] += (
-            taper[here, None] * solve(replace(part, wanted=window.wanted[here], per_site=1, sentinels=sentinels)).traces
+            taper[here, None] * solve(replace(part, wanted=window.wanted[here], per_site=1, checks=checks)).traces
         )
     return Estimate(traces)

@@ -19,46 +19,35 @@ from seisreg.signal.threads import in_order
 from seisreg.validation.places import Places
 
 
-def apply_method(method: Method, window: Window, own: Indices | None = None, restore_mute: bool = False) -> Estimate:
-    """Run a method on a window. `own` gives the recorded trace at each wanted position, if all have one."""
-    if own is not None and method.write == "removed":
-        # The plain difference also holds what the model never explained, so kept and removed add up to the input.
-        kept = apply_method(method.model_copy(update={"write": "kept"}), window, own, restore_mute)
-        return replace(kept, traces=window.traces[own] - kept.traces)
-    if isinstance(method, Auto):
-        estimate = Estimate(apply_parts(method, window)[0])
-    else:
-        estimate = _wrapped(method, method.takes_mutes, window)
-    if restore_mute:
-        put_mute_back(estimate.traces, method, window, own)
-    return estimate
-
-
-def put_mute_back(traces: Samples, method: Method, window: Window, own: Indices | None = None) -> None:
-    ranges = mutes_at(window.traces, window.recorded, window.wanted, own)
-    apply_mute(traces, ranges, window.taper if method.takes_mutes else 0.0)
-
-
-def apply_parts(method: Auto, window: Window) -> tuple[Samples, list[Samples]]:
-    """The blend, and each of its parts alone."""
+def apply_method(method: Method, window: Window) -> Estimate:
+    """Return what a method makes of a window, without a mute."""
+    if not isinstance(method, Auto):
+        return _wrapped(method, method.takes_mutes, window)
     window = method.guided(window)
-    parts = [apply_member(method, part, window) for part in method.blend]
+    parts = [_apply_part(method, part, window) for part in method.blend]
     if len(parts) == 1 and not np.ptp(method.blend[0].weights.values):
-        return parts[0] * np.float32(method.blend[0].weights.mean), parts
+        return Estimate(parts[0] * np.float32(method.blend[0].weights.mean))
     widths = gaps(window.recorded[window.counted], window.wanted, True)
     places = Places(window.wanted.distance, widths, widths)  # no weight asks for more
     weighted = (
         part.weights.applied(traces, window.axis, places) for part, traces in zip(method.blend, parts, strict=True)
     )
-    return reduce(np.add, weighted), parts
+    # A check that one part does not reach is not made.
+    return Estimate(reduce(np.add, weighted) * np.all([traces.any(axis=1, keepdims=True) for traces in parts], axis=0))
 
 
-def apply_member(method: Auto, part: Part, window: Window) -> Samples:
+def put_mute_back(traces: Samples, method: Method, window: Window, own: Indices | None = None) -> None:
+    """Mute the wanted traces as the recorded ones are. `own` is the recorded trace at each, if all have one."""
+    ranges = mutes_at(window.traces, window.recorded, window.wanted, own)
+    apply_mute(traces, ranges, window.taper if method.takes_mutes else 0.0)
+
+
+def _apply_part(method: Auto, part: Part, window: Window) -> Samples:
     """Where a method that works within gathers has none, plain interpolation stands in, so that the weights add up."""
     window = part.given(window)
     traces = in_own_windows(part.method, window, partial(_wrapped, part.method, True)).traces
     if len(lost := part.method.unreachable(window.recorded[window.counted], window.wanted, window.bin_size)):
-        traces[lost] = _wrapped(method.members[-1].method, True, window.for_wanted(lost)).traces
+        traces[lost] = _wrapped(method.plain_part.method, True, window.for_wanted(lost)).traces
     return traces
 
 
@@ -67,7 +56,10 @@ def _prepared(window: Window, rows: Indices, takes_mutes: bool) -> Window:
     window = window.with_recorded(rows)
     if not takes_mutes:
         return window
-    return replace(window, live=untaper(window.traces, window.taper), taper=0.0)
+    live = untaper(window.traces, window.taper)
+    if window.live is not None:
+        live = live.clip(window.live[:, :1], window.live[:, 1:])
+    return replace(window, live=live, taper=0.0)
 
 
 def without_mutes(window: Window) -> Window:
@@ -101,8 +93,7 @@ def flattened(window: Window, stretch: float, takes_mutes: bool = False) -> tupl
 def _wrapped(method: Method, takes_mutes: bool, window: Window) -> Estimate:
     if window.velocity is None or not method.wants_nmo:
         return _finite(method, _prepared(window, window.counted, takes_mutes))
-    guided = replace(window, velocity=method.nmo_velocity(window.velocity))
-    flat, flattening = flattened(guided, method.stretch, takes_mutes)
+    flat, flattening = flattened(window, method.stretch, takes_mutes)
     estimate = _finite(method, flat)
     volumes = {name: volume[:, flat.axis.place_of(window.axis)] for name, volume in estimate.volumes.items()}
     return replace(estimate, traces=flattening.removed(estimate.traces, window.wanted), volumes=volumes)

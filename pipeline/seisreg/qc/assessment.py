@@ -6,7 +6,6 @@ import contextlib
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
 from distributed import Client
@@ -17,8 +16,8 @@ from seisreg.errors import UserError
 from seisreg.flow.forecast import forecast
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.stages import ingested
-from seisreg.flow.study.stage import study
-from seisreg.flow.study.stored import studied
+from seisreg.flow.study.journal import Journal
+from seisreg.flow.study.stored import study_anew, with_recipe
 from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.memory import fitting_size, retiled
 from seisreg.flow.windows.plan import Plan
@@ -138,14 +137,15 @@ def _check_options(jobs: list[Job], withhold: str, windows: int | None, seed: in
 @contextlib.contextmanager
 def _studied(client: Client, prepared: Prepared, survey: Survey, job: Job) -> Iterator[Plan]:
     """The plan, with the recipe and the windows that a run of the job had, or would have."""
-    with planned(client, replace(prepared, job=job), survey) as plan:
+    own = replace(prepared, job=job)
+    with planned(client, own, survey) as plan:
         folder = plan.result.folder
         if job is not prepared.job:  # which the result's key does not stand for
-            plan = study(partial(each, client), plan, job.conditioning)
+            plan = study_anew(client, own, plan, Journal())
         else:
             if (folder.finished() or {}).get("key") == prepared.result_key:
                 require_sound(client, folder)
-            plan = studied(partial(each, client), plan, job.conditioning, keep=True)
+            plan = with_recipe(client, prepared, plan)
         yield retiled(plan, fitting_size(plan))
 
 

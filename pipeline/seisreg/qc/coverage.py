@@ -12,7 +12,7 @@ from distributed import Client
 
 from seisreg.arrays import Array, Mask
 from seisreg.cluster.tasks import Task, execute
-from seisreg.flow.forecast import foreseen
+from seisreg.flow.forecast import predict_liveness
 from seisreg.flow.study.areas import owners, spread_windows
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork
@@ -117,7 +117,7 @@ def _written(plan: Plan, shard: int) -> _Counts:
 def _previewed(plan: Plan, work: WindowWork) -> _Counts:
     sites, _, wanted = plan.wanted(work.number)
     own = owners(plan, wanted) == work.number
-    found = foreseen(plan, sites, wanted) if len(sites) else (own, np.empty(0), np.empty(0))
+    found = predict_liveness(plan, sites, wanted) if len(sites) else (own, np.empty(0), np.empty(0))
     live, distance, expected = (values.ravel()[own] for values in found)
     return _count(plan, wanted[own], live, distance, expected)
 

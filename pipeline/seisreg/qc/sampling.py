@@ -14,29 +14,32 @@ from seisreg.flow.study.areas import core, owners, spread_windows
 from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.positions import Positions
 from seisreg.qc.reading import inside
-from seisreg.validation.splits import TWIN_BINS, twins
+from seisreg.validation.policy import TWIN_BINS
+from seisreg.validation.splits import Split, twins
+from seisreg.validation.splitters import Geometry
 
 Withhold = Literal["traces", "shots"]
-SHARE = 0.1
+TESTED_SHARE = 0.1  # of the traces or the shots
 MOST_WINDOWS = 32
 ENOUGH_TRACES = 3000  # in the tested windows together
 
 
 @dataclass(frozen=True)
 class Withheld:
-    """The traces that are scored, by rising row of the survey."""
+    """The splitter of `qc`: traces or shots drawn at random. Those that are scored come by rising row of the survey."""
 
     rows: Indices
     positions: Positions
     shots: Array  # the map positions of shots withheld whole
     tolerance: float
 
-    def hides(self, recorded: Positions) -> Array:
-        """Which traces a method may not see: the scored ones, their duplicates and reciprocals, and whole shots."""
+    def splits(self, geometry: Geometry) -> list[Split]:
+        """Return the split of traces at map positions that scores the wanted ones. Their twins are hidden too."""
+        recorded = geometry.recorded
         hidden = twins(self.positions, recorded, self.tolerance)
         if len(self.shots):
             hidden |= cKDTree(self.shots).query(recorded.source)[0] <= self.tolerance
-        return hidden
+        return [Split(hidden, recorded.tree.query(geometry.wanted.table)[1])]
 
 
 def choose(plan: Plan, withhold: Withhold, windows: int | None, seed: int) -> tuple[list[int], Withheld]:
@@ -61,7 +64,7 @@ def choose(plan: Plan, withhold: Withhold, windows: int | None, seed: int) -> tu
     if count < 2:
         remedy = "Withhold traces instead." if len(rows) > 1 else "There is nothing to test."
         raise UserError(f"{name}: the tested windows hold a single {withhold[:-1]}, so none can be withheld. {remedy}")
-    taken = random.permutation(count)[: max(round(SHARE * count), 1)]
+    taken = random.permutation(count)[: max(round(TESTED_SHARE * count), 1)]
     scored = np.isin(unit, taken)
     withheld = Withheld(rows[scored], positions[scored], shots[taken if withhold == "shots" else []], tolerance)
     tested = set(owners(plan, withheld.positions).tolist())

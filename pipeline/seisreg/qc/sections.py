@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Samples
-from seisreg.conditioning.screening import screen
 from seisreg.flow.study.areas import core
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import as_window
@@ -16,7 +15,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.qc.common_offset import OffsetSection, common_offset, nearest_class
 from seisreg.qc.image.preview import Pair, Preview, make_preview
 from seisreg.qc.reading import flattened, joined, output_in, recorded_in
-from seisreg.validation.splits import TWIN_BINS
+from seisreg.validation.policy import TWIN_BINS
 
 GATHER_TRACES = 120
 
@@ -112,7 +111,7 @@ def before_and_after(plan: Plan, number: int) -> Gather | None:
     rows, recorded = plan.recorded(number)
     if not steps or not len(rows):
         return None
-    window, faults = screen(as_window(plan, plan.traces(rows, recorded), recorded, recorded), plan.recipe.pilot, steps)
+    window, faults = plan.recipe.conditioned(as_window(plan, plan.traces(rows, recorded), recorded, recorded))
     shots = np.unique(recorded.source, axis=0, return_inverse=True)[1].ravel()
     shown = np.flatnonzero(shots == np.bincount(shots).argmax())[:GATHER_TRACES]
     before = flattened(plan, recorded[shown], replace(plan, corrections=None).traces(rows[shown], recorded[shown]))

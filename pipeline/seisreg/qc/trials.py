@@ -11,10 +11,8 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, subset
 from seisreg.cluster.tasks import each
-from seisreg.conditioning.overlap import weighted_in_overlaps
-from seisreg.conditioning.screening import screen_blind
 from seisreg.flow.study.areas import core, owners
-from seisreg.flow.trust.checking import unchecked
+from seisreg.flow.trust.checking import checked
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork, as_window, read_window, working_axis
@@ -24,7 +22,7 @@ from seisreg.methods.protocol import Method, Window
 from seisreg.qc.misfit import SHOWN_TRACES, Misfit
 from seisreg.qc.reading import flattened, joined, output_in, recorded_in, unflattened
 from seisreg.qc.sampling import Withheld
-from seisreg.validation.scoring import sample_factors
+from seisreg.validation.splitters import Geometry
 
 RETURNED_TRACES = 1500  # in a window of the leakage test
 
@@ -36,9 +34,9 @@ def predict(plan: Plan, method: Method, window: Window) -> Array:
     if len(window.recorded) and len(reached := np.setdiff1d(np.arange(len(estimated)), lost)):
         window = replace(window, wanted=window.wanted[reached])
         recipe = plan.recipe if method == plan.method else Recipe(method=method)
-        recipe = recipe.but(method=method.model_copy(update={"write": "kept"}))
         places = window.places(method.reciprocal)
-        estimated[reached] = unchecked(recipe, window, places, plan.live.restore_mute).estimate.traces
+        found = checked(recipe.with_settings(write="kept"), window, places, plan.live.restore_mute, lost[:0], lost[:0])
+        estimated[reached] = found.estimate.traces
     return estimated[:, window.axis.place_of(plan.result.axis)]
 
 
@@ -68,19 +66,20 @@ def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, list[int]], work: 
     plan, methods, withheld, shown = shared
     here = owners(plan, withheld.positions) == work.number
     rows, recorded = plan.recorded(work.number, also=withheld.rows[here])
-    axis, steps = working_axis(plan, recorded.distance.max()), plan.recipe.condition.demanded
-    window = weighted_in_overlaps(
-        read_window(plan, rows, recorded, recorded, axis), plan.recipe.matches, plan.recipe.pilot
-    )
+    window = read_window(plan, rows, recorded, recorded, working_axis(plan, recorded.distance.max()))
+    is_live = np.asarray(window.traces.any(axis=1))
+    (split,) = withheld.splits(Geometry(recorded, withheld.positions[here], is_live, withheld.tolerance))
     # Removed ground roll is no error, so the truth is conditioned too, as the study's is.
-    hidden, probes = withheld.hides(recorded), np.searchsorted(rows, withheld.rows[here])
-    fitted, truth, clear = screen_blind(window, hidden, probes, None if hidden.all() else plan.recipe.pilot, steps)
-    seen, written = replace(fitted.applied(steps), wanted=truth.recorded), axis.place_of(plan.result.axis)
+    fitted, truth, clear = plan.recipe.conditioned_blind(window, split)
+    seen = replace(fitted.applied(plan.recipe.condition.demanded), wanted=truth.recorded)
+    written = window.axis.place_of(plan.result.axis)
     traces = truth.traces[:, written]
-    factors = sample_factors(traces, axis.interval, window.taper, truth.trace_weights() > 0) * clear[:, written]
+    factors = plan.recipe.score_factors(traces, truth.recorded.distance, plan.result.axis, truth.trace_weights() > 0)
     return [
-        Misfit.of(recorded[probes], traces, predict(plan, method, seen), factors, work.number in shown)
-        for method in methods
+        Misfit.of(
+            recorded[split.probes], traces, predict(plan, one, seen), factors * clear[:, written], work.number in shown
+        )
+        for one in methods
     ]
 
 
@@ -113,7 +112,7 @@ def _leakage(plan: Plan, work: WindowWork) -> Misfit | None:
         truth = unflattened(plan, recorded, flattened(plan, recorded, truth))
     estimates = [predict(plan, way, as_window(plan, traces, known, recorded)) for way in ways]
     estimates = estimates or [traces[cKDTree(known.table).query(recorded.table)[1]]]
-    factors = sample_factors(truth, axis.interval, plan.recipe.mute_taper)
+    factors = plan.recipe.score_factors(truth, recorded.distance, axis)
     return max(
         (Misfit.of(recorded, truth, found, factors, shown=True) for found in estimates), key=lambda misfit: misfit.q_db
     )

@@ -6,13 +6,15 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from seisreg.arrays import Floats, Samples, subset
+from seisreg.arrays import Floats, Samples, Spectra, subset
 
 SAMPLED_TRACES = 200
 LEVELLING_SAMPLES = 75
 QUIETEST = 1e-2  # of a trace's mean power: silence is not raised further than this
 FAINTEST = 1e-4  # of the traces' mean power: a trace with less is all but silent, and holds only the tails of wavelets
 LINE, LINES = 3.0, 12  # a peak so many times the median of the twelfth of the spectrum around it is hum
+BAND_SHARE = 0.995  # of the energy lies below the end of the band
+BAND_ENDS = 1.6, 2.6  # dominant frequencies, between which a band ends; what lies beyond is noise
 SKIRT = 0.15  # of a corner frequency, over which a filter falls
 
 
@@ -28,6 +30,22 @@ def dominant_period(traces: Samples) -> float:
     # White noise is a floor under the peak. Swell and drift are a peak at few cycles, which resolves no dip.
     above = np.maximum(power - np.median(power), 0) ** 1.5 * np.sqrt(cycles)
     return float(traces.shape[1] / max(above @ cycles / (above.sum() + 1e-300), 1))
+
+
+def highest_frequency(traces: Samples, period: float) -> float:
+    """Return the end of the traces' band in cycles a sample, given their dominant `period` in samples."""
+    power = (np.abs(scipy.fft.rfft(traces / (np.abs(traces).max(axis=1, keepdims=True) + 1e-30))) ** 2).mean(axis=0)
+    end = np.searchsorted(np.cumsum(power, dtype=float), BAND_SHARE * power.sum(dtype=float)) / traces.shape[1]
+    return float(min(np.clip(end * period, *BAND_ENDS) / period, 0.45))
+
+
+def phasors(cycles: Floats) -> Spectra:
+    """Return exp(2πi cycles), in single precision."""
+    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    result = np.empty(angles.shape, np.complex64)
+    result.real = np.cos(angles)
+    result.imag = np.sin(angles)
+    return result
 
 
 def filtered(traces: Samples, interval: float, hertz: Floats, gains: Floats) -> Samples:

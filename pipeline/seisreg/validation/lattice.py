@@ -10,9 +10,10 @@ import numpy as np
 import scipy.fft
 
 from seisreg.arrays import Floats, Mask, Points
-from seisreg.validation.splits import FEWEST
 
 CELLS = 4096  # of the histogram along an axis, whose spectrum shows the lattice
+FFT_PADDING = 8  # places a peak to an eighth of a cycle across the histogram
+LEAST_STEPS = 6  # fewer are the outline of the midpoints, and no lattice
 REGULAR = 0.7  # the length of the midpoints' mean phasor: 1 on a perfect lattice, and 0 where they fill it evenly
 
 
@@ -26,13 +27,12 @@ def chessboard(recorded: Points, wanted: Points, least_step: float) -> tuple[Mas
 def _steps(recorded: Floats, wanted: Floats, least_step: float) -> Floats | None:
     """Along one axis: the number of each recorded midpoint's step, if the wanted ones do not keep to those."""
     fold, edges = np.histogram(recorded, CELLS)
-    fine = FEWEST  # spectral samples to one cycle across the histogram
-    lengths = np.abs(scipy.fft.rfft(fold, fine * CELLS))[:CELLS] / len(recorded)
-    lengths[: (FEWEST - 2) * fine] = 0
+    lengths = np.abs(scipy.fft.rfft(fold, FFT_PADDING * CELLS))[:CELLS] / len(recorded)
+    lengths[: LEAST_STEPS * FFT_PADDING] = 0
     first = int(np.argmax(lengths > REGULAR))
     if not first:
         return None
-    step = np.ptp(edges) * fine / (first + lengths[first : first + fine].argmax())
+    step = np.ptp(edges) * FFT_PADDING / (first + lengths[first : first + FFT_PADDING].argmax())
     known, asked = (np.exp(2j * np.pi * places / step).mean() for places in (recorded, wanted))
     if step < least_step or abs(asked) > REGULAR:
         return None

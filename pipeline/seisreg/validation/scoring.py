@@ -11,45 +11,41 @@ from scipy.ndimage import uniform_filter1d
 from seisreg.arrays import Floats, Indices, Mask, Samples
 from seisreg.signal.mute import untaper
 from seisreg.signal.quality import energies
-
-LOUD = 0.95  # quantile of the traces' energy: a louder one counts for no more, since it may be a burst
-GATE_SECONDS = 0.3  # holds a first arrival. A third of it holds enough of any noise to measure its power
-QUIET = 0.25  # quantile of a misfit's power over time, at which its steady part is measured
-LEAST_ERROR = 0.03  # of a misfit: about so much of their neighbours' noise passes into any estimate
+from seisreg.validation import policy
 
 
 def sample_factors(truth: Samples, interval: float, taper: float, sound: Mask | None = None) -> Samples:
-    """The factor with which each sample is scored. None in a mute or its taper, or in a trace that is not `sound`.
+    """Return the factor with which each sample is scored. It is 0 in a mute, its taper, or a trace not `sound`.
 
     The loudest gate of a trace counts for no more than the rest of it, or a first arrival that is easy to predict
     would hide what happens to the reflections. The traces then have about unit energy or less.
     """
     first, stop = untaper(truth.copy(), taper).T[:, :, None]
-    sample, gate = np.arange(truth.shape[1]), max(round(GATE_SECONDS / interval), 1)
+    sample, gate = np.arange(truth.shape[1]), max(round(policy.GATE_SECONDS / interval), 1)
     counted = (sample >= first + (first > 0) * int(taper)) & (sample < stop)
     counted &= True if sound is None else sound[:, None]
     power = np.square(truth * counted, dtype=float)
     middle = uniform_filter1d(uniform_filter1d(power, gate // 2 + 1), gate // 2 + 1).argmax(axis=1)
     in_gate = np.clip(1.5 - 2 * np.abs(sample - middle[:, None]) / gate, 0, 1)
     loudest, rest = (power * in_gate).sum(), (power * (1 - in_gate)).sum()
-    shares = counted * (1 - in_gate * (1 - np.clip(rest / (loudest + 1e-300), 1 - LOUD, 1)))
+    shares = counted * (1 - in_gate * (1 - np.clip(rest / (loudest + 1e-300), policy.LEAST_GATE_SHARE, 1)))
     energy = (power * shares).sum(axis=1)
-    level = np.maximum(energy, np.quantile(energy, LOUD)) + 1e-70
+    level = np.maximum(energy, np.quantile(energy, policy.LOUD_TRACES)) + 1e-70
     return np.sqrt(shares / level[:, None]).astype(np.float32)
 
 
 def decibels(signal: float, error: float) -> float:
-    """Q. A perfect fit counts as 150 dB, the reach of 32-bit samples."""
+    """Return Q. A perfect fit counts as 150 dB, the reach of 32-bit samples."""
     return float(np.clip(10 * (np.log10(max(signal, 1e-300)) - np.log10(max(error, 1e-300))), -150, 150))
 
 
 def steady_shares(misfits: Samples, factors: Samples, interval: float) -> Floats:
-    """Of each trace's misfit, the share that is as strong at one time as at another: its own noise, in the mean.
+    """Return the share of each trace's misfit that is as strong at one time as at another: its own noise, in the mean.
 
     A method's error comes and goes with the events. So the quiet times of a misfit are held against those of steady
     noise with the same spectrum. The misfits are unscaled, and `factors` say which samples count.
     """
-    live, width = factors > 0, max(round(GATE_SECONDS / 3 / interval), 2)
+    live, width = factors > 0, max(round(policy.NOISE_GATE_SECONDS / interval), 2)
     misfits = misfits * live / (np.abs(misfits * live).max(axis=1, keepdims=True) + 1e-35)
     spectra = scipy.fft.rfft(misfits)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape, np.float32))
@@ -67,13 +63,13 @@ def _quiet_share(traces: Samples, live: Mask, width: int) -> Floats:
     )
     power = np.sort(np.where(live, sums / np.maximum(counts, 1e-6), np.inf), axis=1)
     count = live.sum(axis=1)
-    quiet = np.where(count, power[np.arange(len(power)), (QUIET * count).astype(int)], 0)
+    quiet = np.where(count, power[np.arange(len(power)), (policy.QUIET_TIMES * count).astype(int)], 0)
     return quiet * count / (energies(traces) + 1e-30)
 
 
 def noise_share(steady: Floats) -> Floats:
-    """From a mean of `steady_shares`. Up to a half of an error may look steady, so only what is beyond that counts."""
-    return np.clip((2 * steady - 1) / LOUD**2, 0, 1 - LEAST_ERROR)
+    """Return the share of noise from a mean of `steady_shares`. Half of a method's error may look steady too."""
+    return np.clip((2 * steady - 1) / policy.STEADY_NOISE, 0, 1 - policy.LEAST_ERROR)
 
 
 @dataclass(frozen=True)
@@ -100,7 +96,7 @@ class Score:
         return decibels(self.signal.sum() - self.noise * self.error.sum(), (1 - self.noise) * self.error.sum())
 
     def over(self, other: Score) -> Gain:
-        """On the same traces. Their noise is taken out of both, or it would squeeze every gain."""
+        """Return the gain on the same traces. Their noise is taken out of both, or it would squeeze every gain."""
         better = min(self, other, key=lambda score: score.error.sum())
         own, others = (np.bincount(self.groups, score.error - better.noise * better.error) for score in (self, other))
         count = len(np.unique(self.groups))

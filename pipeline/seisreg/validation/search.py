@@ -1,33 +1,50 @@
-"""Forward selection under one rule: a move is taken if its gain exceeds its standard error and a charge for its cost.
+"""The study's loop: proposers offer moves, and one rule takes them until none wins.
 
-Moves are raced on a few of the withheld traces first, and only those that may yet win are scored on the rest.
+A move is taken if its gain exceeds its standard error and a charge for its cost. Moves are raced on a few of the
+withheld traces first, and only one that may yet win is scored on the rest.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from seisreg.settings import Settings
+from seisreg.validation import policy
 from seisreg.validation.scoring import Gain, Score
 
+log = logging.getLogger(__name__)
 Candidate = TypeVar("Candidate")
 Tried = TypeVar("Tried", contravariant=True)
 
-LEAST_GAIN_DB = 0.1  # less is not worth the risk that the trial differs from the job
-DB_PER_DOUBLING = {"standard": 0.5, "high": 0.05}  # of the job's cost
-RACED = 4  # a race is held on about one in so many of the withheld traces
-GOOD_DB = {
-    "standard": 30.0,
-    "high": 60.0,
-}  # the nearer a score is to this, the less there is to gain, and the less is spent on trying
+
+@dataclass(frozen=True)
+class Move(Generic[Candidate]):
+    what: str  # in words that follow "try"
+    candidate: Candidate
+    needed_db: float = 0.0  # a loss that the trials cannot show
+    is_vital: bool = False  # it is tried whatever the budget and the score
+    proof: Gain | None = None  # from a blind test of its own, where its trouble is; it then needs no trial
 
 
-def margin(gain: Gain, charge_db: float = 0.0) -> float:
-    """The rule: a move is taken if this is above zero."""
-    return gain.db - gain.standard_error - LEAST_GAIN_DB - charge_db
+class Decision(Settings):
+    move: str
+    gain_db: float
+    standard_error_db: float
+    needed_db: float  # beyond that error
+    cost: float  # of the job with the move, over that without
+    taken: bool
+
+    def __str__(self) -> str:
+        cost = f", at {self.cost:.2g} times the cost" if abs(self.cost - 1) > 0.05 else ""
+        return (
+            f"{'Taken' if self.taken else 'Refused'}: {self.move}. It gained {self.gain_db:+.1f} ± "
+            f"{self.standard_error_db:.1f} dB{cost}, and needed {self.needed_db:+.1f}."
+        )
 
 
 class Trials(Protocol[Tried]):
@@ -37,71 +54,109 @@ class Trials(Protocol[Tried]):
         """Predict all withheld traces, or only the few on which they race a candidate that has been run."""
 
     def trial_cost(self, candidate: Tried, racing: Tried | None = None) -> float:
-        """Of what `run` has yet to do."""
+        """Return the cost of what `run` has yet to do."""
 
-    def job_cost(self, candidates: Sequence[Tried]) -> float:
-        """Of a job that runs them all."""
+    def job_cost(self, candidate: Tried) -> float:
+        """Return the cost of the job that it would run."""
 
     def score(self, candidate: Tried, like: Tried | None = None) -> Score:
-        """On the traces that it has predicted, or on those that another has."""
+        """Return its score on the traces that it has predicted, or on those that another has."""
 
 
-@dataclass
-class Search(Generic[Candidate]):
-    trials: Trials[Candidate]
-    budget: float  # core-seconds; with no limit, every move is tried however good the score
-    quality: str
-    spent: float = 0.0
-    _paid: dict[Candidate, float] = field(default_factory=dict)
+def margin(gain: Gain, needed_db: float = 0.0) -> float:
+    """Return by how much a gain meets the rule. A move is taken if this is above zero."""
+    return gain.db - gain.standard_error - policy.LEAST_GAIN_DB - needed_db
 
-    def charge(self, before: Sequence[Candidate], after: Sequence[Candidate]) -> float:
-        """In dB. A cheaper job earns as much."""
-        return DB_PER_DOUBLING[self.quality] * float(
-            np.log2(self.trials.job_cost(after) / self.trials.job_cost(before))
-        )
 
-    def margin(self, current: Candidate, move: Candidate) -> float:
-        return margin(self._gain(current, move), self.charge([current], [move]))
+def search(
+    start: Candidate,
+    proposers: Sequence[Callable[[Candidate], Sequence[Move[Candidate]]]],
+    trials_of: Callable[[Candidate], Trials[Candidate]],
+    quality: str,
+) -> tuple[Candidate, list[Decision]]:
+    """Return the candidate that no move improves, and what was decided on the way.
 
-    def improved(self, current: Candidate, moves: Sequence[Candidate], handicap_db: float = 0.0) -> Candidate:
-        """The winner of a race, if the rule takes it. `handicap_db` is a loss that the trials cannot show."""
-        for move in self.raced(current, moves, handicap_db + LEAST_GAIN_DB, most=1):
-            if self.margin(current, move) > handicap_db:
-                self.spent -= self._paid.pop(move)  # it has paid for its trial, so a search that gains goes on
-                return move
-        return current
+    A proposer is asked until it has no winner, and again once the others have gained enough to change its mind.
+    """
+    current = start
+    held = {start}
+    decisions: list[Decision] = []
+    gained_db = 0.0
+    asked_at = [-np.inf] * len(proposers)
+    while due := [number for number, then in enumerate(asked_at) if gained_db - then >= policy.RETRY_DB]:
+        for number in due:
+            while moves := [move for move in proposers[number](current) if move.candidate not in held]:
+                judged = judge(current, moves, trials_of, quality)
+                decisions += judged.values()
+                if not (winner := next((move for move, decision in judged.items() if decision.taken), None)):
+                    break
+                current = winner.candidate
+                held.add(current)
+                gained_db += max(judged[winner].gain_db, 0)
+            asked_at[number] = gained_db
+    return current, decisions
 
-    def raced(
-        self, current: Candidate, moves: Sequence[Candidate], needed_db: float, most: int | None = None
-    ) -> list[Candidate]:
-        """The moves that may gain so much, scored on all withheld traces. The cheapest start first."""
-        self.trials.run([current])
-        reached = self.trials.score(current).noise_free_db / GOOD_DB[self.quality] if self.budget < np.inf else 0
-        if not (room := float(np.clip(1 - reached, 0, 1))):
-            return []
-        starters = sorted(moves, key=lambda move: self.trials.trial_cost(move, current))
-        starters = self._run(starters, current, room * self.budget)
-        gains = [self._gain(current, move) for move in starters]
-        hopes = [
-            gain.db - self.charge([current], [move]) - needed_db for gain, move in zip(gains, starters, strict=True)
-        ]
-        finalists = [starters[n] for n in np.argsort(hopes)[::-1][:most] if hopes[n] > 0]
-        # A move that has already won its race by the rule will be needed whole, whatever is left of the budget.
-        won = [move for move in finalists[:1] if self.margin(current, move) > max(needed_db, 0)]
-        self._run(won, None, np.inf)
-        return self._run(finalists, None, min(RACED * room, 1) * self.budget)
 
-    def _gain(self, current: Candidate, move: Candidate) -> Gain:
-        return self.trials.score(move).over(self.trials.score(current, like=move))
+def judge(
+    current: Candidate,
+    moves: Sequence[Move[Candidate]],
+    trials_of: Callable[[Candidate], Trials[Candidate]],
+    quality: str,
+) -> dict[Move[Candidate], Decision]:
+    """Return a decision on each move that was tried. At most one is taken."""
+    found = {move: _decision(move, move.proof, 1.0, quality) for move in moves if move.proof}
+    if unproved := [move for move in moves if not move.proof]:
+        found |= _raced(current, unproved, trials_of(current), quality)
+    best = max(found, key=lambda move: (found[move].taken, _hope(found[move])), default=None)
+    return {move: one if move == best else one.model_copy(update={"taken": False}) for move, one in found.items()}
 
-    def _run(self, moves: Sequence[Candidate], racing: Candidate | None, allowance: float) -> list[Candidate]:
-        """In their order, those that keep all that was spent within the allowance."""
-        paid = []
-        for move in moves:
-            cost = self.trials.trial_cost(move, racing)
-            if not cost or self.spent + cost <= allowance:
-                self.spent += cost
-                self._paid[move] = self._paid.get(move, 0.0) + cost
-                paid.append(move)
-        self.trials.run(paid, racing)
-        return paid
+
+def _raced(
+    current: Candidate, moves: list[Move[Candidate]], trials: Trials[Candidate], quality: str
+) -> dict[Move[Candidate], Decision]:
+    """Return decisions on the moves that the budget pays for. Only one that was scored whole can be taken."""
+
+    def decided(move: Move[Candidate]) -> Decision:
+        gain = trials.score(move.candidate).over(trials.score(current, like=move.candidate))
+        return _decision(move, gain, trials.job_cost(move.candidate) / trials.job_cost(current), quality)
+
+    trials.run([current])
+    room = float(np.clip(1 - trials.score(current).noise_free_db / policy.GOOD_DB[quality], 0, 1))
+    budget = trials.job_cost(current) * policy.BUDGETS[quality]
+    budget = np.sqrt(budget * min(budget, policy.FULL_BUDGET))
+    starters = []
+    spent = 0.0
+    for move in sorted(moves, key=lambda move: trials.trial_cost(move.candidate, current)):
+        cost = trials.trial_cost(move.candidate, current)
+        if move.is_vital or (room and spent + cost <= room * budget):
+            starters.append(move)
+            spent += cost
+    if not starters:
+        return {}
+    log.info("study: trying %s", "; ".join(move.what for move in starters))
+    trials.run([move.candidate for move in starters], current)
+    raced = {move: decided(move) for move in starters}
+    found = {move: decision.model_copy(update={"taken": False}) for move, decision in raced.items()}
+    best = max(starters, key=lambda move: _hope(raced[move]))
+    # A move that has won its race by the rule will be needed whole, whatever is left of the budget.
+    is_affordable = spent + trials.trial_cost(best.candidate) <= min(policy.RACED * room, 1) * budget
+    if _hope(raced[best]) > 0 and (is_affordable or raced[best].taken or best.is_vital):
+        trials.run([best.candidate])
+        found[best] = decided(best)
+    return found
+
+
+def _decision(move: Move[Candidate], gain: Gain, cost: float, quality: str) -> Decision:
+    needed_db = move.needed_db + policy.DB_PER_DOUBLING[quality] * float(np.log2(cost))
+    return Decision(
+        move=move.what,
+        gain_db=round(gain.db, 2),
+        standard_error_db=round(gain.standard_error, 2),
+        needed_db=round(needed_db + policy.LEAST_GAIN_DB, 2),
+        cost=round(cost, 2),
+        taken=margin(gain, needed_db) > 0,
+    )
+
+
+def _hope(decision: Decision) -> float:
+    return decision.gain_db - decision.needed_db

@@ -11,18 +11,26 @@ from scipy.spatial import cKDTree
 from seisreg.arrays import Floats, Indices, Mask, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.signal.quality import energies
-from seisreg.validation.scoring import noise_share, sample_factors, steady_shares
-from seisreg.validation.trust import POOR_DB, trace_q_db
-
-ONE_IN = 50  # recorded traces: so few cost the output under a tenth of a dB
-NEAREST = 24  # sentinels, whose mean speaks for a place
+from seisreg.validation import policy
+from seisreg.validation.expected_q import trace_q_db
+from seisreg.validation.scoring import noise_share, steady_shares
 
 
 def are_sentinels(rows: Indices) -> Mask:
-    """By a hash of the traces' rows in the survey, so that all windows agree."""
+    """Return which of these rows of the survey are sentinels."""
+    return _hashed(rows) % np.uint64(policy.SENTINEL_ONE_IN) == 0
+
+
+def are_drawn(rows: Indices, share: float) -> Mask:
+    """Return which of these rows of the survey are in a random sample of this share."""
+    return _hashed(rows) < share * 2**24
+
+
+def _hashed(rows: Indices) -> Indices:
+    """Return 24 random bits for each row, on which all windows agree."""
     mixed = rows.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-    return (mixed >> np.uint64(40)) % np.uint64(ONE_IN) == 0
+    return mixed >> np.uint64(40)
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Smoother:
     weights: Floats
 
     @classmethod
-    def of(cls, known: Positions, asked: Positions, count: int = NEAREST) -> Smoother:
+    def of(cls, known: Positions, asked: Positions, count: int = policy.SENTINELS_AVERAGED) -> Smoother:
         # Geology and noise change with place, and a method's error far more slowly with offset.
         points = [np.column_stack([ends.midpoint, ends.distance / 4]) for ends in (known, asked)]
         distances, nearest = cKDTree(points[0]).query(points[1], np.arange(min(count, len(known))) + 1)
@@ -53,13 +61,9 @@ class Sentinels:
     factors: Samples
     interval: float
 
-    @classmethod
-    def of(cls, positions: Positions, truth: Samples, interval: float, taper: float) -> Sentinels:
-        return cls(positions, truth, sample_factors(truth, interval, taper), interval)
-
-    def advantages_db(self, blended: Samples, members: list[Samples]) -> Floats:
-        """(sentinel, member): by how much the member alone beats the blend."""
-        errors = np.array([energies((traces - self.truth) * self.factors) for traces in (blended, *members)])
+    def advantages_db(self, predicted: Samples, stand_ins: list[Samples]) -> Floats:
+        """Return (sentinel, stand-in): by how much the stand-in beats the method."""
+        errors = np.array([energies((traces - self.truth) * self.factors) for traces in (predicted, *stand_ins)])
         errors += 1e-6 * energies(self.truth * self.factors) + 1e-300
         return 10 * np.log10(errors[0] / errors[1:]).T
 
@@ -69,14 +73,12 @@ class Sentinels:
         return noise_share(Smoother.of(self.positions, self.positions)(steady))
 
     def q_db(self, predicted: Samples) -> Floats:
-        """Of each, without its noise."""
+        """Return the Q of each, without its noise."""
         return trace_q_db(self.truth * self.factors, predicted * self.factors, self.noise(predicted))
 
 
 def local_shares(advantages_db: Floats, usual_db: Floats) -> Floats:
-    """(trace, member): how much of the blend each member replaces, where it beats the blend and did not in the study.
-
-    It begins to count at a third of `POOR_DB`, and stands alone where the blend has over twice its error.
-    """
-    claims = np.maximum((advantages_db - np.maximum(usual_db, 0)) / POOR_DB - 1 / 3, 0) ** 2
+    """Return (trace, stand-in): how much of the method each replaces, where it beats it and did not in the study."""
+    least, whole = policy.STAND_IN_DB
+    claims = np.maximum((advantages_db - np.maximum(usual_db, 0) - least) / (whole - least), 0) ** 2
     return claims / np.maximum(claims.sum(axis=1, keepdims=True), 1)

@@ -13,8 +13,8 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Floats, Mask, Points, subset
 from seisreg.geometry.positions import Positions
+from seisreg.validation import policy
 from seisreg.validation.places import AZIMUTH_STEP, SURROUNDING, Surroundings
-from seisreg.validation.splits import FEWEST, SHARE
 
 THINNING = 16  # among one trace in so many, a wanted one's neighbours reach across a wide hole
 
@@ -61,7 +61,7 @@ def _way_out(recorded: Positions, wanted: Positions) -> tuple[Points, Points]:
     known, asked = np.vstack([recorded.table, recorded.swapped().table]), wanted.table[subset(len(wanted), SURROUNDING)]
     tree = cKDTree(known, balanced_tree=False)
     facing = known[tree.query(asked)[1]]
-    best = int(tree.query(facing, [min(FEWEST * SURROUNDING, len(known))])[0].argmin())
+    best = int(tree.query(facing, [min(policy.STRIP_TRACES, len(known))])[0].argmin())
     away = asked - facing
     alike = away[np.abs(away @ away[best]) >= np.linalg.norm(away, axis=1) * np.linalg.norm(away[best]) / 2]
     # The spread of the traces breaks a tie, as where the wanted ones are the recorded ones.
@@ -76,9 +76,9 @@ def _way_out(recorded: Positions, wanted: Positions) -> tuple[Points, Points]:
 
 def _setting(recorded: Positions, wanted: Positions) -> Floats:
     """How the most remote of these traces lie: the logarithms of their width, and of their leverage from afar."""
-    wanted = wanted[subset(len(wanted), FEWEST * SURROUNDING)]
+    wanted = wanted[subset(len(wanted), policy.STRIP_TRACES)]
     widths = Surroundings.of(recorded, wanted, True, 0.0).width
-    remote = widths >= np.quantile(widths, 1 - 2 * SHARE)
+    remote = widths >= np.quantile(widths, 1 - policy.REMOTE_SHARE)
     thinned = recorded[subset(len(recorded), max(len(recorded) // THINNING, SURROUNDING))]
     return np.log(
         [np.median(widths[remote]), 1 + np.median(Surroundings.of(thinned, wanted[remote], True, 0.0).leverage)]
@@ -98,7 +98,7 @@ def likest_strip(recorded: Positions, wanted: Positions, gap: float, reach: Floa
         width = gap
         for _ in range(2):  # real gaps beside a strip add to its width, so that is adjusted once
             hidden = shape(near, width)
-            if not (hidden & near).any() or np.sum(near & ~hidden) < FEWEST / 2:
+            if not (hidden & near).any() or np.sum(near & ~hidden) < policy.SEEN_TRACES:
                 break
             misfit = _setting(recorded[around & ~hidden], recorded[hidden & near]) - target
             found.append((np.abs(misfit).sum(), Strip(hidden, near)))

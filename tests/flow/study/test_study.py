@@ -14,10 +14,12 @@ from seisreg.methods.dispatch import solve
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
+from seisreg.steps.pipeline import Pipeline
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, guide_velocity, layered_earth, model_traces, ricker
+from seisreg.validation import policy
 from tests.flow.study.jobs import by_trace, listed_job, on_line, run, scattered
-from tests.support import AXIS, EARTH
+from tests.support import AXIS, EARTH, small_job
 
 RECORDED = land_geometry(1, side=350, line=150, longest_offset=600)
 WANTED = scattered(300, side=250, longest_offset=500)
@@ -42,6 +44,43 @@ def test_plan_qc_and_run_share_one_study(tmp_path, client, monkeypatch):
     assert len(studies) == 2
 
 
+def test_an_interrupted_study_resumes_and_settings_of_the_output_cost_no_new_one(tmp_path, client, monkeypatch):
+    calls, predict, most = [], Pipeline.predict_anywhere, [0]
+
+    def counted(*arguments):
+        if len(calls) >= most[0]:
+            raise seisreg.UserError("stopped")
+        calls.append(1)
+        return predict(*arguments)
+
+    monkeypatch.setattr(Pipeline, "predict_anywhere", counted)
+    most[0] = 1000
+    whole = seisreg.plan(job_on(tmp_path / "whole"), client)["recipe"]
+    needed, most[0] = len(calls), len(calls) - 1
+    calls.clear()
+    job = job_on(tmp_path / "stopped")
+    with pytest.raises(seisreg.UserError, match="stopped"):
+        seisreg.plan(job, client)
+    calls.clear()
+    most[0] = 1000
+    assert seisreg.plan(job, client)["recipe"] == whole
+    assert 0 < len(calls) < needed / 2
+
+    run(job, client)
+    monkeypatch.setattr(stored, "study", lambda *_: pytest.fail("it studied again"))
+    others = {"live": {"max_distance": 90}, "method": {"fade": False}, "area": {"time_ms": [200, 600]}}
+    for key, value in others.items():
+        assert run(job | {key: value}, client, overwrite=True)[1]["method"]["fade"] is (key != "method")
+
+
+def test_a_job_on_an_area_has_the_recipe_of_the_whole_survey(tmp_path, client):
+    job = small_job(tmp_path, method="auto")
+    whole = seisreg.run(job, client).load()
+    line = seisreg.run(job | {"area": {"inlines": [6, 6]}, "output": str(tmp_path / "line.sgy")}, client).load()
+    assert line.attrs["seisreg"]["recipe"]["method"] == whole.attrs["seisreg"]["recipe"]["method"]
+    assert quality_db(whole["amplitude"].sel(inline=[6]).values, line["amplitude"].values) > 35
+
+
 def test_the_samples_do_not_depend_on_the_workers_of_the_study(tmp_path, client):
     options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with (
@@ -57,8 +96,8 @@ def test_a_large_survey_is_studied_in_several_areas(tmp_path, client, monkeypatc
     every, lost = on_line(25.0 * shot, 25.0 * (shot + channel)), np.random.default_rng(0).random(240)[shot] < 0.25
     earth = [Reflector(t0=t0, velocity=guide_velocity(t0), dip=0.5) for t0 in (0.3, 0.45, 0.6)]
     traces, seen, read = model_traces(earth, every, AXIS), set(), areas.TestArea.read
-    monkeypatch.setattr(areas, "MORE_AREAS", (1000, 2000))
-    monkeypatch.setattr(areas, "AREA_TRACES", 5000)
+    monkeypatch.setattr(policy, "MORE_AREAS", (1000, 2000))
+    monkeypatch.setattr(policy, "LINE_AREA_TRACES", 1000)
     monkeypatch.setattr(areas.TestArea, "read", lambda area, plan: seen.add(area.number) or read(area, plan))
     found, recipe, _ = run(listed_job(tmp_path, every[~lost], traces[~lost], AXIS, every[lost]), client)
     assert len(seen) == 3

@@ -27,7 +27,7 @@ def merge(tmp_path_factory, client):
 def quality(file, west=-np.inf, east=np.inf):
     positions, traces = read_segy(file)
     rows = (positions.midpoint[:, 0] > west) & (positions.midpoint[:, 0] < east)
-    return quality_db(model_traces(EARTH, positions[rows], AXIS), traces[rows])
+    return quality_db(model_traces(EARTH, positions[rows], AXIS), traces[rows, : AXIS.samples])
 
 
 def table(path):
@@ -41,7 +41,7 @@ def warnings_of(caplog, job, client):
     return result.attrs["seisreg"]["recipe"]["matches"], caplog.text
 
 
-def test_every_part_has_the_first_survey_s_axis_wavelet_and_level(merge):
+def test_every_part_has_the_first_survey_s_wavelet_and_level(merge):
     for west, east in (-200, 0), (40, 160), (200, 400):
         assert quality(merge[0] / "merged.sgy", west, east) > 26
 
@@ -63,17 +63,18 @@ def test_the_store_and_the_report_say_which_survey_is_where(merge, client):
     assert {"surveys", "overlaps"} <= set(seisreg.assess(merge[0] / "merge.yaml", client).figures())
 
 
-def test_a_third_survey_is_matched_through_the_second_and_a_lone_one_is_named(tmp_path, client, caplog):
+def test_a_third_survey_is_matched_through_the_second_and_a_lone_one_stops_the_job(tmp_path, client):
     surveys = {
         "first": survey(tmp_path, "first", layout(1)),
         "third": survey(tmp_path, "third", layout(3, 420), gain=0.2, degrees=-90),
         "second": survey(tmp_path, "second", layout(2, 210), gain=2, delay=-0.008),
         "lone": survey(tmp_path, "lone", layout(4, 1200, side=200), gain=5),
     }
-    matches, said = warnings_of(caplog, job_on(tmp_path, surveys, crosslines=27), client)
+    with pytest.raises(seisreg.UserError, match=r"lone has no overlap.*`match: none`"):
+        seisreg.run(job_on(tmp_path, surveys, crosslines=27), client)
+    del surveys["lone"]
+    seisreg.run(job_on(tmp_path, surveys, crosslines=27), client, overwrite=True)
     assert quality(tmp_path / "regular.sgy", 400) > 24
-    assert "lone has no overlap" in said
-    assert matches[3]["operator"] == {"first": 0, "coefficients": [1.0]}
 
 
 def test_surveys_that_agree_are_left_alone_and_kept_traces_say_whose_they_are(tmp_path, client, caplog):

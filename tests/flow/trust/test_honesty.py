@@ -111,6 +111,14 @@ def test_statics_at_one_end_are_found_there_and_cost_the_rest_nothing(clean, tmp
     assert np.median(expected[FIRST]) < np.median(by_trace(TRUTH, found)[FIRST]) + 8
 
 
+def test_trials_are_held_in_the_clean_third_of_a_line_that_has_statics_and_noise_in_the_others(tmp_path, client):
+    random = np.random.default_rng(2)
+    terms = random.normal(0, 0.8, (2, 300)) * (np.arange(300) < [[90], [110]])
+    noise = random.normal(0, 0.3, TRACES.shape).astype("f4") * (np.abs(SHOT[:, None] - 130) < 30)
+    recipe = on_the_line(tmp_path, client, advanced(TRACES, terms[0, SHOT] + terms[1, SHOT + CHANNEL]) + noise)[1]
+    assert recipe["blind_q_db"] > 25
+
+
 def test_statics_that_leave_a_poor_trial_as_poor_are_not_applied(tmp_path, client):
     random = np.random.default_rng(2)
     terms = random.normal(0, 0.65, (2, 300))
@@ -124,7 +132,7 @@ def test_expected_q_follows_noise_that_the_study_did_not_meet(tmp_path, client):
     noise = np.random.default_rng(2).normal(0, 0.3, TRACES.shape).astype("f4") * (SHOT[:, None] < 50)
     found, _, expected = on_the_line(tmp_path, client, TRACES + noise, method="alft6d")
     true = by_trace(TRUTH, found)
-    assert np.median(expected[FIRST]) == pytest.approx(np.median(true[FIRST]), abs=10)
+    assert np.median(expected[FIRST]) == pytest.approx(np.median(true[FIRST]), abs=8)
     assert np.median(expected[LAST]) > np.median(expected[FIRST]) + 10
 
 

@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisreg.arrays import Array, Indices, subset
-from seisreg.conditioning.overlap import weighted_in_overlaps
-from seisreg.flow.study.posing import CORE_TRACES
 from seisreg.flow.windows.counts import window_traces
 from seisreg.flow.windows.memory import most_traces
 from seisreg.flow.windows.plan import Plan
@@ -18,12 +16,7 @@ from seisreg.flow.windows.tiling import Tiling
 from seisreg.flow.windows.window import read_window, working_axis
 from seisreg.geometry.positions import Positions
 from seisreg.methods.protocol import Window, WindowShape
-from seisreg.validation.splits import FEWEST
-from seisreg.validation.trust import POOR_DB
-
-AREA_TRACES = 30_000  # in 3D: the widest window of any method, with its halo. A line needs a fifth of them
-AREA_SAMPLES = 1000  # a trace; with more, an area has fewer traces, for the memory's sake
-MORE_AREAS = 400_000, 4_000_000  # recorded traces, from which on a survey gets a second area and a third
+from seisreg.validation import policy
 
 
 @dataclass(frozen=True)
@@ -44,13 +37,13 @@ class TestArea:
             rows, recorded = rows[is_base], recorded[is_base]
         if not len(wanted) or not len(rows):
             return None
-        return cls(number, rows, recorded, wanted[np.sort(subset(len(wanted), CORE_TRACES))], len(wanted))
+        return cls(number, rows, recorded, wanted[np.sort(subset(len(wanted), policy.CORE_TRACES))], len(wanted))
 
     @classmethod
     def of_cell(cls, cells: Plan, number: int) -> TestArea:
         """Its recorded traces stand for the wanted ones, which may lie elsewhere."""
         rows, recorded = cells.recorded(number)
-        return cls(number, rows, recorded, recorded[np.sort(subset(len(rows), CORE_TRACES))], len(rows))
+        return cls(number, rows, recorded, recorded[np.sort(subset(len(rows), policy.CORE_TRACES))], len(rows))
 
     def cell_in(self, cells: Plan) -> int:
         """The window of another plan that has its middle."""
@@ -62,10 +55,7 @@ class TestArea:
         return np.unique(cells.tiling.owners(cells.result.grid.to_bins(self.wanted.midpoint[away <= np.median(away)])))
 
     def read(self, plan: Plan) -> Window:
-        window = read_window(
-            plan, self.rows, self.recorded, self.wanted, working_axis(plan, plan.survey.longest_offset)
-        )
-        return weighted_in_overlaps(window, plan.recipe.matches, plan.recipe.pilot)
+        return read_window(plan, self.rows, self.recorded, self.wanted, working_axis(plan, plan.survey.longest_offset))
 
 
 def core(tiling: Tiling, window: int) -> Array:
@@ -97,24 +87,26 @@ def spread_windows(plan: Plan) -> Iterator[int]:
 
 
 def choose_areas(plan: Plan, misfit: Callable[[TestArea], float] | None = None) -> list[TestArea]:
-    """None, if no wanted trace has recorded ones near it. Those with far more `misfit` than others come last."""
-    count = 1 + sum(plan.survey.traces >= least for least in MORE_AREAS)
+    """Return none, if no wanted trace has recorded ones near it. Those with far more `misfit` come last."""
+    count = 1 + sum(plan.survey.traces >= least for least in policy.MORE_AREAS)
     if not plan.method.within_gathers:
         plan = replace(plan, tiling=plan.tiling.reshaped(_area_shape(plan, most_traces(plan) / count)))
     found = filter(None, (TestArea.of(plan, number) for number in spread_windows(plan)))
     if misfit is None:
         return list(itertools.islice(found, count))
-    misfits = [(misfit(area), area) for area in itertools.islice(found, FEWEST * count)]
-    usual = 10 ** (2 * POOR_DB / 10) * min((value for value, _ in misfits), default=0)
+    misfits = [(misfit(area), area) for area in itertools.islice(found, policy.AREAS_COMPARED * count)]
+    usual = policy.AS_CLEAN * min((value for value, _ in misfits), default=0)
     return [area for _, area in sorted(misfits, key=lambda pair: max(pair[0], usual))[:count]]
 
 
 def _area_shape(plan: Plan, most: float) -> WindowShape:
     sampling = plan.sampling
     if sampling.is_line:
-        side = min(AREA_TRACES / 5, most) / sampling.fold
+        side = min(policy.LINE_AREA_TRACES, most) / sampling.fold
     else:
-        side = np.sqrt(min(AREA_TRACES * min(AREA_SAMPLES / sampling.axis.samples, 1), most) / sampling.fold)
+        side = np.sqrt(
+            min(policy.AREA_TRACES * min(policy.AREA_SAMPLES / sampling.axis.samples, 1), most) / sampling.fold
+        )
     size = max(int(0.7 * side), 1)
     along, across = np.maximum((side - np.minimum(size, sampling.bins)) / 2, 1).tolist()
     return WindowShape((size, size), halo=(along, across))

@@ -1,4 +1,4 @@
-"""From the chosen method's trials to what a run may expect: the blind score, expected Q, and the fade."""
+"""From the chosen pipeline's trials to what a run may expect: the blind score, expected Q, and the fade."""
 
 from __future__ import annotations
 
@@ -9,81 +9,95 @@ from scipy.ndimage import median_filter
 from scipy.optimize import isotonic_regression
 
 from seisreg.arrays import Floats, Mask, Samples
-from seisreg.flow.study.choosing import Choice
-from seisreg.flow.study.predicting import Candidate
+from seisreg.flow.study.statics import unresolved
 from seisreg.flow.study.trials import TrialSet
 from seisreg.flow.trust.recipe import Ranked, Recipe
-from seisreg.methods.alft.settings import Alft
-from seisreg.methods.auto.candidates import alone
-from seisreg.methods.auto.settings import Auto
 from seisreg.methods.protocol import Method
 from seisreg.signal.quality import energies
+from seisreg.steps import moves
+from seisreg.steps.pipeline import Pipeline
+from seisreg.validation import policy
+from seisreg.validation.expected_q import ExpectedQModel, fade_shares, fit_expected_q, trace_q_db, with_unseen
+from seisreg.validation.fade import fit_fade
 from seisreg.validation.scoring import noise_share, steady_shares
 from seisreg.validation.search import margin
-from seisreg.validation.sentinels import NEAREST, Sentinels
-from seisreg.validation.splits import FEWEST, SHARE
-from seisreg.validation.stacking import Stack
-from seisreg.validation.trust import POOR_DB, USUAL_LOSS_DB, Trust, fade_shares, fit_trust, trace_q_db
+from seisreg.validation.sentinels import Sentinels
 from seisreg.validation.weights import Weights
 
 
-def calibrated(recipe: Recipe, choice: Choice, trials: TrialSet, may_fade: bool) -> Recipe:
-    reciprocity = choice.method.reciprocal
-    predicted, members = _predicted(trials, choice)
-    heard = energies(trials.truth) > 0
-    rows = heard & ~trials.is_lone
-    q_db = trace_q_db(trials.truth[rows], (predicted * trials.factors)[rows], _noise(trials, predicted, heard)[rows])
-    trust = fit_trust(q_db, trials.places(reciprocity)[rows], trials.is_in_hole[rows])
-    if (lone := heard & trials.is_lone).sum() >= FEWEST:
-        trust = _with_sentinels(trust, trials, lone, predicted, members, reciprocity)
+def calibrated(recipe: Recipe, chosen: Pipeline, trials: TrialSet, job: Method, may_fade: bool) -> Recipe:
+    """Return the recipe with what the trials of its pipeline showed."""
+    reciprocity = chosen.method.reciprocal
+    trials.run([chosen], whole=True)
+    predicted = trials.predicted(chosen)
+    is_live = energies(trials.truth) > 0
+    rows = is_live & ~trials.is_lone
+    places = trials.places(reciprocity)
+    q_db = trace_q_db(trials.truth[rows], (predicted * trials.factors)[rows], _noise(trials, predicted, is_live)[rows])
+    trust = fit_expected_q(q_db, places[rows], trials.is_in_hole[rows])
+    if (lone := is_live & trials.is_lone).sum() >= policy.LEAST_SENTINELS:
+        trust = _with_sentinels(trust, trials, lone, chosen)
 
     # Where few traces are poor, a fade has little to gain, and much to lose if they are underrated.
     wanted = trials.workers.wanted_places(reciprocity)
-    expected, fade = trust.expected(wanted), None
-    if may_fade and np.mean(expected < 2 * POOR_DB) > 2 * SHARE:
-        has_remote = np.mean(trust.remote_gains(wanted) < 1) > SHARE
+    expected = trust.expected(wanted)
+    fade = None
+    if may_fade and np.mean(expected < policy.FADE_WORTH_DB) > policy.FADE_WORTH_SHARE:
+        has_remote = np.mean(trust.remote_gains(wanted) < 1) > policy.REMOTE_FADE_SHARE
         fade = _fade(trust, trials, predicted, reciprocity) or (Weights() if has_remote else None)
     recipe = recipe.but(trust=trust, fade=fade)
-    own = trials.places(reciprocity)
-    faded = recipe.faded(predicted.copy(), trials.axis, own, trust.expected(own))
-    blind = trials.blind_db(faded)
-    return recipe.but(
-        fade=recipe.fade and recipe.fade.raised(trials.widening),
+    blind_db = trials.blind_db(recipe.faded(predicted.copy(), trials.axis, places, trust.expected(places)))
+    plain = _best_baseline(trials, chosen)
+    recipe = recipe.but(
+        fade=fade and fade.raised(trials.widening),
         expected_q_db=float(np.median(expected)),
-        blind_q_db=blind,
-        ceiling_q_db=_ceiling(trials, predicted, blind),
-        contest=_ranking(trials, choice),
-        warnings=(*recipe.warnings, *_warnings(trials, choice)),
+        blind_q_db=blind_db,
+        ceiling_q_db=_ceiling(trials, predicted, blind_db),
+        contest=_ranking(trials, chosen),
     )
+    return _with_unseen(recipe.with_warnings(*_warnings(trials, job, chosen, plain)), trials)
+
+
+def _with_unseen(recipe: Recipe, trials: TrialSet) -> Recipe:
+    """Return the recipe with the error that its statics and gains leave."""
+    plan, area = trials.workers.areas.plan, trials.workers.areas.areas[0]
+    if not (plan.corrections and recipe.trust and recipe.expected_q_db is not None):
+        return recipe
+    expected_db = np.array(recipe.expected_q_db)
+    recipe = recipe.but(trust=recipe.trust.model_copy(update={"unseen": unresolved(area.recorded)}))
+    unseen = recipe.unseen(plan.corrections, area.recorded, plan.survey.members(area.rows)).mean()
+    return recipe.but(expected_q_db=float(with_unseen(expected_db, unseen)))
 
 
 def _ceiling(trials: TrialSet, predicted: Samples, blind_db: float) -> float | None:
-    """What noise allows a blind score, if most of the misfit is noise. Lone traces would beat a false ceiling."""
+    """Return what noise allows a blind score, if most of the misfit is noise."""
     rows = trials.is_in_hole
-    misfits, factors = (predicted - trials.recorded)[rows], trials.factors[rows]
+    misfits = (predicted - trials.recorded)[rows]
+    factors = trials.factors[rows]
     errors = energies(misfits * factors)
     noise = noise_share(steady_shares(misfits, factors, trials.axis.interval) @ errors / (errors.sum() + 1e-300))
-    if noise <= 1 / 2:
+    if noise <= policy.CEILING_NOISE:
         return None
     ceiling = max(blind_db, trials.blind_db(predicted, rows)) - 10 * float(np.log10(noise))
-    return None if trials.is_lone.any() and trials.blind_db(predicted, trials.is_lone) > ceiling + POOR_DB else ceiling
+    is_beaten = trials.is_lone.any() and trials.blind_db(predicted, trials.is_lone) > ceiling + policy.CEILING_BEATEN_DB
+    return None if is_beaten else ceiling
 
 
 def _sentinels(trials: TrialSet, rows: Mask) -> Sentinels:
     return Sentinels(trials.positions[rows], trials.recorded[rows], trials.factors[rows], trials.axis.interval)
 
 
-def _noise(trials: TrialSet, predicted: Samples, heard: Mask) -> Floats:
-    """The share of each probe's misfit that is its own. Deep in a strip it is the same noise, in a larger misfit."""
-    holes, strip = heard & trials.is_in_hole, np.flatnonzero(heard & trials.is_in_strip)
-    shares, sentinels = np.zeros(len(heard)), _sentinels(trials, holes)
-    shares[holes] = sentinels.noise(predicted[holes])
-    powers = energies((predicted - trials.recorded) * trials.factors) / np.maximum(
-        np.count_nonzero(trials.factors, axis=1), 1
-    )
-    strip = strip[np.argsort(trials.places(True).isolation[strip], kind="stable")]
+def _noise(trials: TrialSet, predicted: Samples, is_live: Mask) -> Floats:
+    """Return the share of each probe's misfit that is its own. In a strip it is the same noise, in a larger misfit."""
+    holes = is_live & trials.is_in_hole
+    shares = np.zeros(len(is_live))
+    shares[holes] = _sentinels(trials, holes).noise(predicted[holes])
+    strip = np.flatnonzero(is_live & trials.is_in_strip)
     if len(strip):
-        medians = median_filter(powers[strip], min(NEAREST, len(strip)), mode="reflect")
+        powers = energies((predicted - trials.recorded) * trials.factors)
+        powers /= np.maximum(np.count_nonzero(trials.factors, axis=1), 1)
+        strip = strip[np.argsort(trials.places(True).isolation[strip], kind="stable")]
+        medians = median_filter(powers[strip], min(policy.STRIP_SMOOTHING, len(strip)), mode="reflect")
         usual = np.exp(isotonic_regression(np.log(medians + 1e-300)).x)
         # Noise varies over a survey, so within a factor of two the strip's shallower half says how much it has.
         noise = np.clip(np.median(usual), *np.median(powers[holes]) * np.array([1, 2]))
@@ -91,74 +105,54 @@ def _noise(trials: TrialSet, predicted: Samples, heard: Mask) -> Floats:
     return shares
 
 
-def _predicted(trials: TrialSet, choice: Choice) -> tuple[Samples, list[Samples]]:
-    """By the chosen method, and by each of the members that a window may fall back on."""
-    method = choice.method
-    if not isinstance(method, Auto):
-        trials.run(choice.members, whole=True)
-        return trials.predicted(choice.members[0]), []
-    members = [replace(choice.members[0], method=alone(method, part)) for part in method.members]
-    trials.run(members, whole=True)
-    predicted, places = [trials.predicted(member) for member in members], trials.places(True)
-    blended = np.zeros_like(trials.truth)
-    for rows, widening in ((~trials.is_in_strip, trials.widening), (trials.is_in_strip, 1.0)):
-        for part, traces in zip(method.blend, predicted, strict=False) if rows.any() else ():
-            blended[rows] += part.weights.raised(1 / widening).applied(traces[rows], trials.axis, places[rows])
-    return blended, predicted
-
-
-def _with_sentinels(
-    trust: Trust, trials: TrialSet, lone: Mask, blended: Samples, members: list[Samples], reciprocity: bool
-) -> Trust:
-    """What lone traces score where all is as the study found it."""
-    sentinels, places = _sentinels(trials, lone), trials.places(reciprocity)[lone]
-    bias = np.mean(sentinels.q_db(blended[lone]) - trust.expected(places)) - USUAL_LOSS_DB * np.log2(trials.widening)
-    usual = sentinels.advantages_db(blended[lone], [traces[lone] for traces in members]).mean(axis=0)
+def _with_sentinels(trust: ExpectedQModel, trials: TrialSet, lone: Mask, chosen: Pipeline) -> ExpectedQModel:
+    """Return the model with what lone traces score where all is as the study found it."""
+    sentinels = _sentinels(trials, lone)
+    predicted = trials.predicted(chosen)[lone]
+    surprises = sentinels.q_db(predicted) - trust.expected(trials.places(chosen.method.reciprocal)[lone])
+    bias = surprises.mean() - policy.USUAL_LOSS_DB * np.log2(trials.widening)
+    stand_ins = [chosen.but(method=method) for method in chosen.method.stand_ins]
+    trials.run(stand_ins)
+    usual = sentinels.advantages_db(predicted, [trials.predicted(one)[lone] for one in stand_ins]).mean(axis=0)
     return trust.model_copy(update={"sentinel_db": round(float(bias), 2), "member_db": tuple(usual.round(2).tolist())})
 
 
-def _fade(trust: Trust, trials: TrialSet, blended: Samples, reciprocity: bool) -> Weights | None:
-    """Fitted to the probes that are expected to be poor enough for it."""
+def _fade(trust: ExpectedQModel, trials: TrialSet, predicted: Samples, reciprocity: bool) -> Weights | None:
+    """Return one that is fitted to the probes that are expected to be poor enough for it, if it helps them."""
     places = trials.places(reciprocity)
-    rows = (
-        (fade_shares(trust.expected(places)) > 0) & ~trials.reporting & (~trials.is_in_strip | (trials.widening == 1))
-    )
-    if rows.sum() < FEWEST or not trials.truth[rows].any():
+    rows = (fade_shares(trust.expected(places)) > 0) & ~trials.reporting
+    rows &= ~trials.is_in_strip | (trials.widening == 1)
+    if rows.sum() < policy.FADE_PROBES or not trials.truth[rows].any():
         return None
-    stack = Stack(trials.truth[rows], places[rows], trials.groups[rows], trials.axis)
-    predicted = (blended * trials.factors)[rows]
-    score, fade = stack.fade(predicted)
-    return fade if margin(score.over(replace(score, error=energies(predicted - stack.truth)))) > 0 else None
+    truth = trials.truth[rows]
+    scored = (predicted * trials.factors)[rows]
+    score, fade = fit_fade(scored, truth, places[rows], trials.groups[rows], trials.axis)
+    return fade if margin(score.over(replace(score, error=energies(scored - truth)))) > 0 else None
 
 
-def title(method: Method) -> str:
-    """Its name, and what tells it from its siblings."""
-    if isinstance(method, Auto):
-        return " + ".join(title(part.method) + " after NMO" * bool(method.estimated_velocity) for part in method.blend)
-    if isinstance(method, Alft):
-        return f"{method.name} ({method.picks})"
-    gather = getattr(method, "gather", None)
-    return f"{method.name} ({gather} gathers)" if gather else method.name
+def _best_baseline(trials: TrialSet, chosen: Pipeline) -> Pipeline:
+    """Return the kind of plain interpolation that wins a race, scored on all probes."""
+    found = trials.workers.ask(moves.baselines, chosen)
+    trials.run(found, racing=chosen)
+    best = max(found, key=lambda one: trials.score(one).q_db)
+    trials.run([best])
+    return best
 
 
-def _ranking(trials: TrialSet, choice: Choice) -> tuple[Ranked, ...]:
-    blend = choice.method.blend if isinstance(choice.method, Auto) and len(choice.members) > 1 else ()
-    shares: dict[Candidate, float] = {choice.members[0]: 1.0}
-    shares |= {member: part.weights.mean for member, part in zip(choice.members, blend, strict=False)}
-    ranking = [
-        Ranked(method=title(one.method), q_db=trials.blind_db(trials.predicted(one)), share=shares.get(one, 0))
-        for one in choice.tried
-    ]
+def _ranking(trials: TrialSet, chosen: Pipeline) -> tuple[Ranked, ...]:
+    """Return the chosen method, and the best of each other kind that was scored whole."""
+    scores = {one: trials.blind_db(trials.predicted(one)) for one in (*trials.finished, chosen)}
+    best = {one.method.title: one for one in sorted(scores, key=scores.__getitem__)} | {chosen.method.title: chosen}
+    ranking = [Ranked(method=title, q_db=scores[one], share=float(one == chosen)) for title, one in best.items()]
     return tuple(sorted(ranking, key=lambda ranked: -ranked.q_db))
 
 
-def _warnings(trials: TrialSet, choice: Choice) -> tuple[str, ...]:
-    if isinstance(choice.method, Auto) or choice.method.separates:
-        return ()
-    own, plain = (trials.score(candidate) for candidate in choice.tried)
-    if margin(plain.over(own), POOR_DB / 3 * trials.widening) <= 0:  # a trial at other frequencies says less
-        return ()
-    return (
-        f"{choice.method.name} predicts withheld traces {plain.over(own).db:.1f} dB worse than plain interpolation "
-        "between neighbours does. Try `method: auto`.",
-    )
+def _warnings(trials: TrialSet, job: Method, chosen: Pipeline, plain: Pipeline) -> list[str]:
+    gain = trials.score(plain).over(trials.score(chosen))
+    # A trial at other frequencies says less.
+    if job.name == "auto" or job.separates or margin(gain, policy.PLAIN_WINS_DB * trials.widening) <= 0:
+        return []
+    return [
+        f"{chosen.method.title} predicts withheld traces {gain.db:.1f} dB worse than plain interpolation does, "
+        f"as {plain.method.title}. Try `method: auto`."
+    ]

@@ -1,43 +1,35 @@
-"""The workers' side of a trial: a test area is read and screened once, and candidates predict its probes."""
+"""The workers' side of a trial: a test area is read and conditioned once, and candidates predict its probes."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from seisreg.arrays import Floats, Indices, Samples
-from seisreg.conditioning.screening import Blind, screen_blind
+from seisreg.arrays import Floats, Indices, Samples, subset
+from seisreg.cluster.tasks import Each
+from seisreg.conditioning.screening import Blind
 from seisreg.flow.study.areas import TestArea
-from seisreg.flow.study.posing import Trial
 from seisreg.flow.windows.plan import Plan
-from seisreg.methods.alft.settings import Alft
-from seisreg.methods.auto.candidates import reaching
-from seisreg.methods.auto.settings import Auto
-from seisreg.methods.protocol import Method, Window
-from seisreg.methods.subwindows import in_own_windows
-from seisreg.methods.wrap import apply_method
+from seisreg.methods.protocol import Window
 from seisreg.signal.mute import taper_length
 from seisreg.signal.spectrum import filtered
+from seisreg.steps.pipeline import Pipeline
+from seisreg.validation import policy
+from seisreg.validation.places import Places
+from seisreg.validation.splits import Split
 
 Value = TypeVar("Value")
+Shaping = tuple[Floats, Floats]  # a filter: frequencies, and its gains there
 _loading = threading.RLock()  # the threads of a worker share what one of them has read
 
 
 @dataclass(frozen=True)
-class Candidate:
-    method: Method  # with no setting left open
-    steps: frozenset[str] = frozenset()  # of conditioning
-
-
-@dataclass(frozen=True)
-class Screens:
-    """The steps of conditioning that are in question, and that the truth of a trial gets."""
-
-    steps: frozenset[str] = frozenset()
-    pilot: Alft | None = None
+class Trial:
+    area: int
+    split: Split
 
 
 @dataclass(frozen=True)
@@ -57,55 +49,80 @@ class Areas:
     def window(self, number: int) -> Window:
         def read() -> Window:
             window = self.areas[number].read(self.plan)
-            taper = (
-                self.window(0).taper if number else window.taper or taper_length(window.traces, window.axis.interval)
-            )
-            return replace(window, taper=taper)
+            if number:
+                return replace(window, taper=self.window(0).taper)
+            return replace(window, taper=window.taper or taper_length(window.traces, window.axis.interval))
 
         return self._cached(number, read)
 
-    def screened(self, trial: Trial, screens: Screens) -> Blind:
-        """What a candidate may see, and the probes as they are scored."""
-        screening = partial(
-            screen_blind, self.window(trial.area), trial.hidden, trial.probes, screens.pilot, screens.steps
-        )
-        return self._cached((trial.area, trial.probes.tobytes(), screens), screening)
+    def conditioned(self, trial: Trial, steps: Pipeline) -> Blind:
+        """Return what a candidate may see, and the probes as they are scored."""
+        conditioning = partial(steps.conditioned_blind, self.window(trial.area), trial.split)
+        return self._cached((trial.area, trial.split.probes.tobytes(), steps.condition, steps.pilot), conditioning)
 
 
-def outline(areas: Areas, number: int) -> Window:
-    """The area without its samples, from which the client knows what a candidate will cost."""
-    return areas.window(number).without_samples()
+@dataclass(frozen=True)
+class _Call:
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __str__(self) -> str:
+        return f"a trial of {self.arguments[2].method.name}" if self.function is predict else "a test area"
+
+
+def _answer(areas: Areas, call: _Call) -> Any:
+    return call.function(areas, *call.arguments)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The test areas, where they are held."""
+
+    each: Each
+    areas: Areas
+
+    def map(self, function: Callable[..., Value], arguments: Sequence[tuple[Any, ...]]) -> list[Value]:
+        """Return the results of a function that takes the areas first."""
+        return self.each("study", _answer, self.areas, [_Call(function, one) for one in arguments]) if arguments else []
+
+    def ask(self, function: Callable[..., Value], *arguments: Any) -> Value:
+        """Return the result of a function that takes the first area's window last."""
+        return self.map(in_area, [(0, function, *arguments)])[0]
+
+    @cached_property
+    def outlines(self) -> list[Window]:
+        """The areas without their samples, from which the client knows what a candidate will cost."""
+        return self.map(in_area, [(number, Window.without_samples) for number in range(len(self.areas.areas))])
+
+    def wanted_places(self, reciprocity: bool) -> Places:
+        """Return those of some of the wanted traces in every area."""
+        some = [replace(one, wanted=one.wanted[subset(len(one.wanted), policy.PLACED_TRACES)]) for one in self.outlines]
+        return Places.joined([window.places(reciprocity) for window in some])
 
 
 def in_area(areas: Areas, number: int, function: Callable[..., Value], *arguments: Any) -> Value:
-    """`function` takes the area's window last."""
+    """Return the result of a function that takes the area's window last."""
     return function(*arguments, areas.window(number))
 
 
-def truth_of(areas: Areas, trial: Trial, screens: Screens) -> tuple[Samples, Floats, Samples]:
-    """The probes, their weights, and how much each sample counts."""
-    _, truth, clear = areas.screened(trial, screens)
+def truth_of(areas: Areas, trial: Trial, steps: Pipeline) -> tuple[Samples, Floats, Samples]:
+    """Return the probes, their weights, and how much each sample counts."""
+    _, truth, clear = areas.conditioned(trial, steps)
     return truth.traces, truth.trace_weights(), clear
 
 
 def predict(
-    areas: Areas,
-    trial: Trial,
-    screens: Screens,
-    candidate: Candidate,
-    probes: Indices,
-    shaping: tuple[Floats, Floats] | None,
+    areas: Areas, trial: Trial, steps: Pipeline, candidate: Pipeline, probes: Indices, shaping: Shaping | None
 ) -> Samples:
-    """These of the trial's probes, as a run would make them. `shaping` is a filter for the recorded traces."""
-    fitted, truth, _ = areas.screened(trial, screens)
-    method = candidate.method.for_wider_gaps(trial.widening)
-    window = reaching(method, replace(fitted.applied(candidate.steps), wanted=truth.recorded[probes], per_site=1))
+    """Return these of the trial's probes, as a run would make them. `steps` has all that are in question."""
+    fitted, truth, _ = areas.conditioned(trial, steps)
+    candidate = candidate.for_wider_gaps(trial.split.widening)
+    window = replace(fitted.applied(candidate.condition.demanded), wanted=truth.recorded[probes], per_site=1)
+    window = candidate.reaching(window)
     if shaping:
         window = replace(window, traces=shaped(window.traces, window.axis.interval, shaping))
-    if isinstance(method, Auto):  # which cuts the window for each of its parts
-        return apply_method(method, window).traces
-    return in_own_windows(method, window, partial(apply_method, method)).traces
+    return candidate.predict_anywhere(window)
 
 
-def shaped(traces: Samples, interval: float, shaping: tuple[Floats, Floats]) -> Samples:
+def shaped(traces: Samples, interval: float, shaping: Shaping) -> Samples:
     return filtered(traces, interval, *shaping) * (traces != 0)

@@ -1,4 +1,4 @@
-"""One study for `plan`, `qc` and `run`: in the job's result store if it has one, and else in a file beside it."""
+"""One study for `plan`, `qc`, `run` and `image`: in the job's result store if that has it, and else beside it."""
 
 from __future__ import annotations
 
@@ -9,48 +9,65 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from distributed import Client
 
-from seisreg.cluster.tasks import Each, each
+from seisreg.cluster.tasks import each
 from seisreg.conditioning.corrections import Corrections, Stations
-from seisreg.errors import UserError
+from seisreg.flow.study.journal import Arrays, Journal, is_journal
 from seisreg.flow.study.stage import study
 from seisreg.flow.trust.recipe import Recipe
+from seisreg.flow.windows.listing import planned
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats import storage
-from seisreg.job.controls import Condition
+from seisreg.job.controls import Area
 from seisreg.job.prepared import Prepared
-from seisreg.store import pieces
 from seisreg.store.conditioned import ENDS, load_corrections
 from seisreg.store.folder import Folder
 
 log = logging.getLogger(__name__)
+NO_SAY = "live", "area", "timelapse", "method.fade", "nmo.in_output"  # settings that the study does not depend on
+Found = tuple[dict[str, Any], Corrections | None]  # a recipe as it is stored, and its corrections
 
 
 def with_recipe(client: Client, prepared: Prepared, plan: Plan) -> Plan:
     """Return the plan with its recipe, and leave a new study for the next command."""
-    return studied(partial(each, client), plan, prepared.job.conditioning, keep=True)
-
-
-def studied(each: Each, plan: Plan, condition: Condition, keep: bool = False) -> Plan:
-    """The plan with its recipe. `keep`: a new study is left for the next command."""
-    if found := _in_result(plan) or _in_file(plan):
+    key = prepared.key_without(*NO_SAY)
+    if found := _in_result(plan, key):
         log.info("study: taken from an earlier command on this job")
-        return found
+        if (plan.result.folder.finished() or plan.result.folder.claimed()).get("key") != plan.result.record.key:
+            Journal.opened(_url(plan), key).put("recipe", _packed(*found))  # that result is about to be replaced
+        return _following(plan, *found)
+    journal = Journal.opened(_url(plan), key)
+    if arrays := journal.get("recipe"):
+        log.info("study: taken from an earlier command on this job")
+        return _following(plan, *_unpacked(arrays))
+    studied = study_anew(client, prepared, plan, journal)
+    values = studied.recipe.but(study_key=key).model_dump(mode="json")
+    journal.put("recipe", _packed(values, studied.corrections))
+    return _following(plan, values, studied.corrections)
+
+
+def study_anew(client: Client, prepared: Prepared, plan: Plan, journal: Journal) -> Plan:
+    """Return the plan with the recipe of the whole survey, so that a test on a part shows what the run will give."""
+    job = prepared.job
     start = time.monotonic()
-    with _quiet_progress():
-        plan = study(each, plan, condition)
+    elsewhere = job.output.model_copy(update={"zarr": f"{job.output.zarr}.whole"})  # for its own list of wanted traces
+    whole = replace(prepared, job=job.model_copy(update={"area": Area(), "output": elsewhere}))
+    with (
+        contextlib.nullcontext(plan) if job.area == Area() else planned(client, whole, plan.survey) as on_survey,
+        _quiet_progress(),
+    ):
+        studied = study(partial(each, client), on_survey, job.conditioning, journal)
     log.info("study: done in %.1f s", time.monotonic() - start)
-    if keep:
-        _save(plan)
-    return plan
+    return replace(plan.following(studied.recipe), corrections=studied.corrections)
 
 
 def discard_study(plan: Plan) -> None:
-    """Once the result store holds the recipe."""
-    if _contents(plan):
+    """Remove what lies beside the result, once its store holds the recipe."""
+    if is_journal(_url(plan)):
         storage.remove(_url(plan))
 
 
@@ -70,49 +87,34 @@ def _url(plan: Plan) -> str:
     return f"{plan.result.folder.url.removesuffix('.zarr')}.study"
 
 
-def _key(plan: Plan) -> str:
-    return f"{plan.result.record.key} {plan.core_memory}"  # the memory that a job states limits its test areas
+def _following(plan: Plan, values: dict[str, Any], corrections: Corrections | None) -> Plan:
+    return replace(plan.following(Recipe.stored(values, plan.method)), corrections=corrections)
 
 
-def _in_result(plan: Plan) -> Plan | None:
-    key = plan.result.record.key
-    folder = Folder(plan.result.folder.url, key)
-    if (stored := folder.finished()) and stored["key"] == key:
-        values = stored["recipe"]
-    elif folder.claimed().get("key") == key and folder.marked("create"):
-        values = folder.note("create", 0)["recipe"]
+def _in_result(plan: Plan, key: str) -> Found | None:
+    """Return the study of the job whose result is there, finished or not, if it had this key."""
+    folder = Folder(plan.result.folder.url)
+    if stored := folder.finished():
+        values = stored.get("recipe") or {}
+    elif claim := folder.claimed().get("key"):
+        folder = Folder(folder.url, claim)
+        values = folder.note("create", 0)["recipe"] if folder.marked("create") else {}
     else:
         return None
-    return replace(plan.following(Recipe.stored(values, plan.method)), corrections=load_corrections(folder))
-
-
-def _contents(plan: Plan) -> dict[str, np.ndarray] | None:
-    """None, unless the file is there and is a whole study of ours."""
-    with contextlib.suppress(OSError, ValueError, TypeError, EOFError, UserError):
-        if "seisreg study" in (arrays := pieces.load(_url(plan))):
-            return arrays
-    return None
-
-
-def _in_file(plan: Plan) -> Plan | None:
-    if not (arrays := _contents(plan)) or str(arrays["seisreg study"]) != _key(plan):
+    if values.get("study_key") != key:
         return None
-    ends = [{name.split()[1]: values for name, values in arrays.items() if name.startswith(end)} for end in ENDS]
+    is_own = stored and stored["key"] == plan.result.record.key
+    return values if is_own else values | {"outcome": None}, load_corrections(folder)
+
+
+def _packed(values: dict[str, Any], corrections: Corrections | None) -> Arrays:
+    arrays = {"recipe": np.array(json.dumps(values))}
+    for end in ENDS if corrections else ():
+        arrays |= {f"{end} {name}": column for name, column in asdict(getattr(corrections, end)).items()}
+    return arrays
+
+
+def _unpacked(arrays: Arrays) -> Found:
+    ends = [{name.split()[1]: column for name, column in arrays.items() if name.startswith(end)} for end in ENDS]
     corrections = Corrections(*(Stations(**columns) for columns in ends)) if all(ends) else None
-    return replace(
-        plan.following(Recipe.stored(json.loads(str(arrays["recipe"])), plan.method)), corrections=corrections
-    )
-
-
-def _save(plan: Plan) -> None:
-    """Any other file of that name is left alone, and a place that cannot be written only costs another study."""
-    if storage.exists(_url(plan)) and not _contents(plan):
-        return
-    arrays = {
-        "seisreg study": np.array(_key(plan)),
-        "recipe": np.array(json.dumps(plan.recipe.model_dump(mode="json"))),
-    }
-    for end in ENDS if plan.corrections else ():
-        arrays |= {f"{end} {name}": values for name, values in asdict(getattr(plan.corrections, end)).items()}
-    with contextlib.suppress(OSError, UserError):
-        pieces.save(_url(plan), arrays)
+    return json.loads(str(arrays["recipe"])), corrections

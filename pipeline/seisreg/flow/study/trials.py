@@ -2,69 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Floats, Indices, Mask, Samples, subset
-from seisreg.cluster.tasks import Each
-from seisreg.flow.study.posing import FEW_TRACES, Trial
-from seisreg.flow.study.predicting import Areas, Candidate, Screens, in_area, outline, predict, shaped, truth_of
+from seisreg.arrays import Floats, Indices, Mask, Samples
+from seisreg.flow.study.journal import Journal
+from seisreg.flow.study.predicting import Shaping, Trial, Workers, predict, shaped, truth_of
 from seisreg.geometry.positions import Positions
-from seisreg.methods.auto.candidates import cost
-from seisreg.methods.protocol import Method, Window
-from seisreg.methods.subwindows import within_halo
 from seisreg.signal.quality import energies
+from seisreg.steps.pipeline import Pipeline
+from seisreg.validation import policy
 from seisreg.validation.places import Places
-from seisreg.validation.scoring import Score, decibels, noise_share, sample_factors, steady_shares
-from seisreg.validation.search import RACED
-from seisreg.validation.splits import FEWEST, SHARE, neighbourhoods
-
-Value = TypeVar("Value")
-OVERHEAD_SECONDS = 4.0  # of any job, in starting, reading and writing
-REPORTED = 4  # one group of probes in so many has no say in any choice, and gives the figure that is reported
-
-
-@dataclass(frozen=True)
-class _Call:
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-    def __str__(self) -> str:
-        named = [argument.method.name for argument in self.arguments if isinstance(argument, Candidate)]
-        return f"a trial of {named[0]}" if named else "a test area"
-
-
-def _answer(areas: Areas, call: _Call) -> Any:
-    return call.function(areas, *call.arguments)
-
-
-@dataclass(frozen=True)
-class Workers:
-    each: Each
-    areas: Areas
-
-    def map(self, function: Callable[..., Value], arguments: Sequence[tuple[Any, ...]]) -> list[Value]:
-        """`function` takes the areas first."""
-        return self.each("study", _answer, self.areas, [_Call(function, one) for one in arguments]) if arguments else []
-
-    def ask(self, function: Callable[..., Value], *arguments: Any) -> Value:
-        """Of the first area, whose window `function` takes last."""
-        return self.map(in_area, [(0, function, *arguments)])[0]
-
-    @cached_property
-    def outlines(self) -> list[Window]:
-        return self.map(outline, [(number,) for number in range(len(self.areas.areas))])
-
-    def wanted_places(self, reciprocity: bool) -> Places:
-        """Of some of the wanted traces in every area."""
-        some = [replace(w, wanted=w.wanted[subset(len(w.wanted), FEW_TRACES)]) for w in self.outlines]
-        return Places.joined([window.places(reciprocity) for window in some])
+from seisreg.validation.scoring import Score, decibels, noise_share, steady_shares
+from seisreg.validation.splits import neighbourhoods
 
 
 @dataclass(frozen=True)
@@ -78,188 +32,201 @@ class _Piece:
 
 
 class TrialSet:
-    """Trials whose probes are scored together. Every array of traces here has a row a probe, as it is scored."""
+    """Trials whose probes are scored together. Every array of traces here has a row a probe.
 
-    def __init__(self, workers: Workers, in_holes: list[Trial], in_strips: list[Trial], screens: Screens) -> None:
-        self.workers, self.trials, self.screens, self.in_holes = (
-            workers,
-            [*in_holes, *in_strips],
-            screens,
-            len(in_holes),
-        )
+    The truth gets all the conditioning of `steps`, and a candidate any part of it.
+    """
+
+    def __init__(
+        self, workers: Workers, in_holes: list[Trial], in_strips: list[Trial], steps: Pipeline, journal: Journal
+    ) -> None:
+        self.workers = workers
+        self.trials = [*in_holes, *in_strips]
+        self.steps = steps
+        self.journal = journal
+        self.in_holes = len(in_holes)
+        splits = [trial.split for trial in self.trials]
         windows = [workers.outlines[trial.area] for trial in self.trials]
         self.seen = [
-            replace(w.with_recorded(~t.hidden), wanted=w.recorded[t.probes])
-            for w, t in zip(windows, self.trials, strict=True)
+            replace(window.with_recorded(~split.hidden), wanted=window.recorded[split.probes])
+            for window, split in zip(windows, splits, strict=True)
         ]
-        self.axis, self.widening = windows[0].axis, float(np.median([trial.widening for trial in in_holes]))
+        self.axis = windows[0].axis
+        self.widening = float(np.median([trial.split.widening for trial in in_holes]))
         self.positions = Positions.from_table(np.vstack([window.wanted.table for window in self.seen]))
-        self.is_in_strip = np.arange(len(self.positions)) >= sum(len(trial.probes) for trial in in_holes)
-        self.is_lone = np.concatenate([np.arange(len(t.probes))[::-1] < t.sentinels for t in self.trials])
+        self.is_in_strip = np.arange(len(self.positions)) >= sum(len(trial.split.probes) for trial in in_holes)
+        self.is_lone = np.concatenate([np.arange(len(split.probes))[::-1] < split.lone for split in splits])
         self.is_in_hole = ~self.is_in_strip & ~self.is_lone
         self._places: dict[bool, Places] = {}
 
-        truths, by_trial, clear = zip(*workers.map(truth_of, [(trial, screens) for trial in self.trials]), strict=True)
-        self.recorded, holes = np.vstack(truths), self.is_in_hole
+        truths, by_trial, clear = zip(*workers.map(truth_of, [(trial, steps) for trial in self.trials]), strict=True)
         weights = np.concatenate(by_trial)
-        self.factors = sample_factors(self.recorded, self.axis.interval, windows[0].taper, weights > 0)
+        self.recorded = np.vstack(truths)
+        self.factors = steps.score_factors(self.recorded, self.positions.distance, self.axis, weights > 0)
         self.factors *= np.vstack(clear)
-        self._shaping = (
-            _shaping((self.recorded * self.factors)[holes], self.axis.interval, self.widening)
-            if self.widening > 1
-            else None
-        )
-        if self._shaping:
-            self.recorded[~self.is_in_strip] = shaped(
-                self.recorded[~self.is_in_strip], self.axis.interval, self._shaping
-            )
+        self._shaping = None
+        if self.widening > 1:
+            self._shaping = _shaping((self.recorded * self.factors)[self.is_in_hole], self.axis.interval, self.widening)
+            rows = ~self.is_in_strip
+            self.recorded[rows] = shaped(self.recorded[rows], self.axis.interval, self._shaping)
         self.truth = self.recorded * self.factors
-        self.groups = neighbourhoods(self.positions, int(np.clip(holes.sum() // FEWEST**2, 1, FEWEST)))
-        self.reporting = holes & (self.groups % REPORTED == REPORTED - 1)
+        size = np.clip(self.is_in_hole.sum() // policy.GROUPS, 1, policy.GROUP_TRACES)
+        self.groups = neighbourhoods(self.positions, int(size))
+        self.reporting = self.is_in_hole & (self.groups % policy.REPORTED == policy.REPORTED - 1)
         self._strip_share, in_strip = self._strip_in_job()
-        self.say = (holes * ~self.reporting + in_strip) * weights  # in the choices
-        self._predicted: dict[Candidate, Samples] = {}
-        self._done: dict[Candidate, Mask] = {}
-        self._steady: dict[Candidate, Floats] = {}
-        self._pieces: dict[Method, list[_Piece]] = {}
-        self._job_costs: dict[Method, float] = {}
+        self.selection_weights = (self.is_in_hole * ~self.reporting + in_strip) * weights
+        self._predicted: dict[Pipeline, Samples] = {}
+        self._done: dict[Pipeline, Mask] = {}
+        self._steady: dict[Pipeline, Floats] = {}
+        self._pieces: dict[Pipeline, list[_Piece]] = {}
+        self._job_costs: dict[Pipeline, float] = {}
 
     def places(self, reciprocity: bool) -> Places:
-        """With gaps as wide as those of the job that each probe stands for."""
+        """Return those of the probes, with gaps as wide as those of the job that each stands for."""
         if reciprocity not in self._places:
             places = Places.joined([window.places(reciprocity) for window in self.seen])
             self._places[reciprocity] = places.narrowed(np.where(self.is_in_strip, 1, self.widening))
         return self._places[reciprocity]
 
     def _strip_in_job(self) -> tuple[float, Floats]:
-        """The share of the wanted traces that are more isolated than the holes, and the probes that speak for them.
+        """Return the share of the wanted traces that are more isolated than the holes, and each probe's say for them.
 
         The more isolated a probe is, the larger its error, and the less it counts.
         """
-        wanted, own = self.workers.wanted_places(True).isolation, self.places(True).isolation
-        least, most = np.quantile(own[self.is_in_hole], 1 - SHARE), np.quantile(wanted, 1 - SHARE)
+        wanted = self.workers.wanted_places(True).isolation
+        own = self.places(True).isolation
+        least = np.quantile(own[self.is_in_hole], policy.USUAL_ISOLATION)
+        most = np.quantile(wanted, policy.USUAL_ISOLATION)
         speaks = self.is_in_strip & (own > least) & (own < most) & (self.widening == 1)
-        share = max(float(np.mean(wanted > least)) - SHARE, 0) * (speaks.sum() >= FEWEST)
-        return share, speaks * (share > 0) * np.square(least / own)
+        share = policy.USUAL_ISOLATION - float(np.mean(wanted <= least))
+        if share <= 0 or speaks.sum() < policy.SPEAKING_PROBES:
+            return 0.0, np.zeros(len(own))
+        return share, np.where(speaks, np.square(least / own), 0)
 
-    def _balance(self, first: Candidate) -> None:
-        """Once: the strip gets its share of the first candidate's error, which would else drown that in the holes."""
-        errors = energies((self._predicted[first] - self.recorded) * self.factors) * self.say + 1e-300
+    def _weigh_strip(self, first: Pipeline) -> None:
+        """Give the strip its share of the first candidate's error, which would else drown that in the holes."""
+        errors = self._errors(first) + 1e-300
         odds = self._strip_share / (1 - self._strip_share)
-        self.say[self.is_in_strip] *= odds * errors[self.is_in_hole].sum() / errors[self.is_in_strip].sum()
+        self.selection_weights[self.is_in_strip] *= (
+            odds * errors[self.is_in_hole].sum() / errors[self.is_in_strip].sum()
+        )
         self._strip_share = 0.0
 
-    def run(self, candidates: Sequence[Candidate], racing: Candidate | None = None, whole: bool = False) -> None:
-        """`whole`: also the trials that have no say."""
-        work = [
-            (candidate, piece)
-            for candidate in dict.fromkeys(candidates)
-            for piece in self._left(candidate, racing, whole)
-        ]
+    def _errors(self, candidate: Pipeline) -> Floats:
+        return energies((self._predicted[candidate] - self.recorded) * self.factors) * self.selection_weights
+
+    def run(self, candidates: Sequence[Pipeline], racing: Pipeline | None = None, whole: bool = False) -> None:
+        """Predict their probes, or those of a race. `whole` takes in the trials that have no say."""
+        work = [(one, piece) for one in dict.fromkeys(candidates) for piece in self._left(one, racing, whole)]
         work.sort(key=lambda task: -task[1].seconds)  # so that the workers finish together
-        calls = [
-            (
-                self.trials[piece.trial],
-                self.screens,
-                candidate,
-                piece.probes,
-                self._shaping if piece.trial < self.in_holes else None,
-            )
-            for candidate, piece in work
-        ]
-        for (candidate, piece), traces in zip(work, self.workers.map(predict, calls), strict=True):
-            self._predicted.setdefault(candidate, np.zeros_like(self.truth))[piece.rows] = traces
+        names = [self._name(*task) for task in work]
+        found = [self.journal.get(name) for name in names]
+        missing = [number for number, arrays in enumerate(found) if arrays is None]
+        for number, traces in zip(
+            missing, self.workers.map(predict, [self._call(*work[n]) for n in missing]), strict=True
+        ):
+            self.journal.put(names[number], {"traces": traces})
+            found[number] = {"traces": traces}
+        for (candidate, piece), arrays in zip(work, found, strict=True):
+            assert arrays
+            self._predicted.setdefault(candidate, np.zeros_like(self.truth))[piece.rows] = arrays["traces"]
             self._done.setdefault(candidate, np.zeros(len(self.truth), bool))[piece.rows] = True
             self._steady.pop(candidate, None)
         if self._strip_share and not racing and candidates:
-            self._balance(candidates[0])
+            self._weigh_strip(candidates[0])
 
-    def trial_cost(self, candidate: Candidate, racing: Candidate | None = None) -> float:
+    def _call(self, candidate: Pipeline, piece: _Piece) -> tuple[object, ...]:
+        shaping = self._shaping if piece.trial < self.in_holes else None
+        return self.trials[piece.trial], self.steps, candidate, piece.probes, shaping
+
+    def _name(self, candidate: Pipeline, piece: _Piece) -> list[object]:
+        """Return all that a piece's traces depend on within one study."""
+        trial = self.trials[piece.trial]
+        rows = self.workers.areas.areas[trial.area].rows[trial.split.probes[piece.probes]]
+        return [piece.trial, rows.tolist(), self.steps.model_dump_json(), candidate.model_dump_json()]
+
+    def trial_cost(self, candidate: Pipeline, racing: Pipeline | None = None) -> float:
         return sum(piece.seconds for piece in self._left(candidate, racing))
 
-    def job_cost(self, candidates: Sequence[Candidate]) -> float:
-        areas, window = self.workers.areas, self.workers.outlines[self.trials[0].area]
-        wanted = areas.areas[self.trials[0].area].wanted_traces
-        for method in {candidate.method for candidate in candidates} - self._job_costs.keys():
-            self._job_costs[method] = cost(method, window, wanted) * max(areas.plan.result.traces / wanted, 1)
-        return OVERHEAD_SECONDS + sum(self._job_costs[candidate.method] for candidate in candidates)
+    def job_cost(self, candidate: Pipeline) -> float:
+        if candidate not in self._job_costs:
+            areas, number = self.workers.areas, self.trials[0].area
+            wanted = areas.areas[number].wanted_traces
+            of_area = candidate.cost(self.workers.outlines[number], wanted)
+            self._job_costs[candidate] = of_area * max(areas.plan.result.traces / wanted, 1)
+        return policy.JOB_OVERHEAD + self._job_costs[candidate]
 
-    def predicted(self, candidate: Candidate) -> Samples:
-        """Unscaled, as `recorded` is."""
+    @property
+    def finished(self) -> list[Pipeline]:
+        """The candidates that have predicted all the probes in holes."""
+        return [candidate for candidate, done in self._done.items() if done[self.is_in_hole].all()]
+
+    def predicted(self, candidate: Pipeline) -> Samples:
+        """Return its probes, unscaled as `recorded` is."""
         return self._predicted[candidate]
 
-    def score(self, candidate: Candidate, like: Candidate | None = None) -> Score:
-        """On the probes that have a say."""
-        misfits, done = self._predicted[candidate] - self.recorded, self._done[candidate]
+    def score(self, candidate: Pipeline, like: Pipeline | None = None) -> Score:
+        """Return its score on the probes that have a say."""
+        misfits = self._predicted[candidate] - self.recorded
+        done = self._done[candidate]
         if candidate not in self._steady:
             self._steady[candidate] = np.zeros(len(done))
             self._steady[candidate][done] = steady_shares(misfits[done], self.factors[done], self.axis.interval)
-        rows = self._done[like or candidate] & (self.say > 0)
-        errors = energies(misfits[rows] * self.factors[rows]) * self.say[rows]
+        rows = self._done[like or candidate] & done & (self.selection_weights > 0)
+        weights = self.selection_weights[rows]
+        errors = energies(misfits[rows] * self.factors[rows]) * weights
         noise = noise_share(self._steady[candidate][rows] @ errors / (errors.sum() + 1e-300))
-        return Score(energies(self.truth[rows]) * self.say[rows], errors, self.groups[rows], float(noise))
+        return Score(energies(self.truth[rows]) * weights, errors, self.groups[rows], float(noise))
 
     def blind_db(self, predicted: Samples, rows: Mask | None = None) -> float:
-        """Q of the probes that have no say, or of others."""
+        """Return the Q of the probes that have no say, or of others."""
         if rows is None:
             rows = self.reporting if self.truth[self.reporting].any() else self.is_in_hole
         misfits = (predicted[rows] - self.recorded[rows]) * self.factors[rows]
         return decibels(energies(self.truth[rows]).sum(), energies(misfits).sum())
 
-    def _left(self, candidate: Candidate, racing: Candidate | None, whole: bool = False) -> list[_Piece]:
-        """A race is held where the current candidate has most of its error."""
-        pieces = [piece for piece in self._cut(candidate.method) if whole or self.say[piece.rows].any()]
+    def _left(self, candidate: Pipeline, racing: Pipeline | None, whole: bool = False) -> list[_Piece]:
+        """Return the pieces that are still to do. A race is held where the current candidate has most of its error."""
+        if candidate not in self._pieces:
+            self._pieces[candidate] = [one for n in range(len(self.trials)) for one in self._cut(candidate, n)]
+        pieces = [piece for piece in self._pieces[candidate] if whole or self.selection_weights[piece.rows].any()]
         if racing:
-            errors = energies((self._predicted[racing] - self.recorded) * self.factors) * self.say
-            pieces = sorted(pieces, key=lambda piece: -errors[piece.rows].sum() / (piece.seconds + 1e-9))[
-                : -(-len(pieces) // RACED)
-            ]
+            errors = self._errors(racing)
+            pieces.sort(key=lambda piece: -errors[piece.rows].sum() / (piece.seconds + 1e-9))
+            pieces = pieces[: -(-len(pieces) // policy.RACED)]
         return [piece for piece in pieces if candidate not in self._done or not self._done[candidate][piece.rows].all()]
 
-    def _cut(self, method: Method) -> list[_Piece]:
-        if method not in self._pieces:
-            self._pieces[method] = [
-                piece for number in range(len(self.trials)) for piece in self._cut_trial(method, number)
-            ]
-        return self._pieces[method]
-
-    def _cut_trial(self, method: Method, number: int) -> list[_Piece]:
-        """By offset for a method that fits patches. Else the middle comes apart, if it costs far less than all."""
-        trial, window = self.trials[number], self.seen[number]
-        first, wider = (
-            sum(len(earlier.probes) for earlier in self.trials[:number]),
-            method.for_wider_gaps(trial.widening),
-        )
+    def _cut(self, candidate: Pipeline, number: int) -> list[_Piece]:
+        """Return a trial's pieces: by offset for a method that fits patches, and else its middle and the rest."""
+        split, window = self.trials[number].split, self.seen[number]
+        first = sum(len(earlier.split.probes) for earlier in self.trials[:number])
+        wider = candidate.for_wider_gaps(split.widening)
 
         def piece(probes: Indices) -> _Piece:
-            part = replace(window, wanted=window.wanted[probes])
-            part = part if wider.patch_size else part.with_recorded(within_halo(wider, part))
-            return _Piece(number, probes, first + probes, cost(wider, part, len(probes)))
+            return _Piece(
+                number, probes, first + probes, wider.cost_of_few(replace(window, wanted=window.wanted[probes]))
+            )
 
-        if method.patch_size and not window.is_line:
+        if candidate.method.patch_size and not window.is_line:
             # Without reciprocity, opposite offsets lie in patches of their own.
             offsets = window.wanted.offset
-            sides = [(offsets[batch] @ offsets[batch[0]] >= 0) | method.reciprocal for batch in trial.batches]
-            halves = (
-                batch[side == which]
-                for batch, side in zip(trial.batches, sides, strict=True)
-                for which in (True, False)
-            )
+            halves = []
+            for batch in split.batches:
+                ahead = (offsets[batch] @ offsets[batch[0]] >= 0) | candidate.method.reciprocal
+                halves += [batch[ahead], batch[~ahead]]
             return [piece(half) for half in halves if len(half)]
         midpoints = window.wanted.midpoint
         order = np.argsort(np.abs(midpoints - np.median(midpoints, axis=0)).max(axis=1), kind="stable")
-        middle, rest = (np.sort(rows) for rows in np.split(order, [len(order) // RACED]))
+        middle, rest = (np.sort(rows) for rows in np.split(order, [len(order) // policy.RACED]))
         whole = piece(np.arange(len(order)))
-        return (
-            [piece(middle), piece(rest)]
-            if len(middle) >= FEWEST and piece(middle).seconds < whole.seconds / 2
-            else [whole]
-        )
+        if len(middle) >= policy.RACED_PROBES and (inner := piece(middle)).seconds < whole.seconds / 2:
+            return [inner, piece(rest)]
+        return [whole]
 
 
-def _shaping(truth: Samples, interval: float, widening: float) -> tuple[Floats, Floats]:
-    """A filter that gives frequency f the weight that the data have at f times `widening`, for which it stands."""
+def _shaping(truth: Samples, interval: float, widening: float) -> Shaping:
+    """Return a filter that gives frequency f the weight that the data have at f times `widening`."""
     hertz = scipy.fft.rfftfreq(truth.shape[1], interval)
     power = uniform_filter1d((np.abs(scipy.fft.rfft(truth)) ** 2).sum(axis=0, dtype=float), len(hertz) // 40 + 1)
     power = np.maximum(power, 1e-9 * power.max() + 1e-30)
-    return hertz, np.minimum(np.sqrt(np.interp(widening * hertz, hertz, power, right=0) / power), 4)
+    return hertz, np.minimum(np.sqrt(np.interp(widening * hertz, hertz, power, right=0) / power), policy.MOST_BOOST)

@@ -9,20 +9,20 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from seisreg.arrays import Floats, Indices, subset
+from seisreg.arrays import Array, Floats, Indices, subset
 from seisreg.cluster.tasks import Each
 from seisreg.conditioning.pilot import period_of, predict_recorded
 from seisreg.conditioning.roll import SCANNED_TRACES
 from seisreg.conditioning.steps import STEPS, Piloted
 from seisreg.flow.study.areas import TestArea
-from seisreg.flow.study.posing import FEW_TRACES
+from seisreg.flow.study.journal import Journal
 from seisreg.flow.windows.memory import most_traces
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.flow.windows.window import WindowWork, read_window, working_axis
 from seisreg.methods.alft.settings import PATCH_REACH
 from seisreg.methods.protocol import Window, WindowShape
-from seisreg.validation.splits import FEWEST
+from seisreg.validation import policy
 
 Value = TypeVar("Value")
 
@@ -42,7 +42,7 @@ def in_cells(plan: Plan) -> Plan:
     tiling = Tiling.covering(
         grid, grid.to_bins(plan.survey.sample()[1]).clip(low, high), WindowShape((int(size[0]), int(size[1])))
     )
-    return replace(plan, recipe=plan.recipe.but(method=pilot), tiling=tiling, preview=None)
+    return replace(plan, recipe=plan.recipe.but(method=pilot), tiling=tiling, preview=None, tiles=None)
 
 
 def over_cells(
@@ -55,7 +55,7 @@ def read_cell(plan: Plan, cell: int, whole: bool) -> tuple[Window, Indices] | No
     """Its traces or a sample of all offsets, and those of them in one small patch. None if they are too few."""
     pilot, (rows, recorded) = plan.recipe.pilot, plan.recorded(cell)
     assert pilot and pilot.patch
-    if len(rows) < FEWEST**2:
+    if len(rows) < policy.CELL_TRACES:
         return None
     places = np.hstack([recorded.midpoint / pilot.patch[0], recorded.offset / pilot.patch[1]])
     middle = np.abs(places[:, :2] - np.median(places[:, :2], axis=0)).max(axis=1)
@@ -64,7 +64,7 @@ def read_cell(plan: Plan, cell: int, whole: bool) -> tuple[Window, Indices] | No
     ]
     distances = np.abs(places - centre).max(axis=1)
     patch = np.argsort(distances, kind="stable")[
-        : np.clip(np.count_nonzero(distances < PATCH_REACH), FEWEST**2, FEW_TRACES)
+        : np.clip(np.count_nonzero(distances < PATCH_REACH), policy.CELL_TRACES, policy.CELL_PATCH_TRACES)
     ]
     kept = np.arange(len(rows)) if whole else np.union1d(patch, subset(len(rows), SCANNED_TRACES))
     window = read_window(
@@ -80,9 +80,14 @@ class Troubles:
     misfits: Floats  # (cell,): of the pilot, over the energy that it explains; NaN for an empty cell
 
     @classmethod
-    def scan(cls, each: Each, plan: Plan, names: Set[str]) -> Troubles:
+    def scan(cls, each: Each, plan: Plan, names: Set[str], journal: Journal) -> Troubles:
         cells = in_cells(plan)
-        found = np.array(over_cells(each, "scan", _scan_cell, (cells, names), cells, range(len(cells.tiling))))
+
+        def scanned() -> dict[str, Array]:
+            numbers = range(len(cells.tiling))
+            return {"found": np.array(over_cells(each, "scan", _scan_cell, (cells, names), cells, numbers))}
+
+        found = journal.kept(["scan", sorted(names), plan.corrections is not None], scanned)["found"]
         return cls(cells, found[:, :-1], found[:, -1])
 
     @property

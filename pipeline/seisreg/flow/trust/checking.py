@@ -1,4 +1,4 @@
-"""One window's traces, checked against the sentinels that it withholds."""
+"""One window's traces, checked against recorded ones: the sentinels that it withholds, and those that show leakage."""
 
 from __future__ import annotations
 
@@ -9,90 +9,105 @@ import numpy as np
 from seisreg.arrays import Floats, Indices, Mask, Samples
 from seisreg.flow.trust.recipe import Recipe
 from seisreg.geometry.positions import Positions, nearest_distance
-from seisreg.methods.auto.candidates import reaching
-from seisreg.methods.auto.settings import Auto
 from seisreg.methods.protocol import Estimate, Window
-from seisreg.methods.wrap import apply_member, apply_method, apply_parts, put_mute_back
+from seisreg.methods.wrap import put_mute_back
+from seisreg.signal.mute import apply_mute, live_ranges
+from seisreg.validation import policy
 from seisreg.validation.places import Places
 from seisreg.validation.sentinels import Sentinels, Smoother, are_sentinels, local_shares
-from seisreg.validation.splits import FEWEST, TWIN_BINS, twins
-from seisreg.validation.trust import Trust
-
-MOST_SENTINELS = 256
-NEAREST_GAPS, FURTHEST_GAPS = 0.3, 3.0  # from a wanted trace: a nearer sentinel is missed, and a further says little
+from seisreg.validation.splits import twins
 
 
 @dataclass(frozen=True)
 class Checked:
     estimate: Estimate
     expected_q: Floats  # of each wanted trace, in dB; NaN where no trial could be held
-    replaced: Mask  # where the study's blend mostly gave way
+    replaced: Mask  # where the method mostly gave way to a stand-in
+    compared: Indices  # the recorded traces that were predicted
+    residuals: Samples  # what that left of them
 
 
 def choose_sentinels(window: Window, rows: Indices, typical_gap: float, reciprocity: bool) -> Indices:
-    """Of the window's recorded traces, which are these `rows` of the survey. None, if they would be too few."""
+    """Return those among the window's recorded traces, which are these `rows` of the survey. None, if too few are."""
     drawn = np.flatnonzero(are_sentinels(rows) & (window.trace_weights() > 0) & window.traces.any(axis=1))
     away = nearest_distance(window.wanted, window.recorded[drawn], reciprocity) / typical_gap
-    near = np.flatnonzero((away > NEAREST_GAPS) & (away < FURTHEST_GAPS))
-    chosen = drawn[near[np.argsort(away[near], kind="stable")[:MOST_SENTINELS]]]
-    return np.sort(chosen) if len(chosen) >= FEWEST else chosen[:0]
+    near = np.flatnonzero((away > policy.SENTINEL_GAPS[0]) & (away < policy.SENTINEL_GAPS[1]))
+    chosen = drawn[near[np.argsort(away[near], kind="stable")[: policy.MOST_SENTINELS]]]
+    return np.sort(chosen) if len(chosen) >= policy.LEAST_SENTINELS else chosen[:0]
 
 
-def unchecked(
-    recipe: Recipe, window: Window, places: Places, restore_mute: bool, own: Indices | None = None
+def at_recorded(recipe: Recipe, window: Window, places: Places, restore_mute: bool, own: Indices) -> Checked:
+    """Return the signal of these recorded traces, which are the wanted ones. It is never faded."""
+    estimate = recipe.with_settings(write="kept").predict(window)
+    if restore_mute:
+        put_mute_back(estimate.traces, recipe.method, window, own)
+    residuals = (window.traces[own] - estimate.traces) * (window.traces[own] != 0)
+    return Checked(estimate, _expected(recipe, places), np.zeros(len(own), bool), own, residuals)
+
+
+def checked(
+    recipe: Recipe, window: Window, places: Places, restore_mute: bool, sentinels: Indices, compared: Indices
 ) -> Checked:
-    """As the study would have it. `own` is the recorded trace at each wanted position, if all have one."""
-    expected = recipe.trust.expected(places) if recipe.trust else np.full(len(window.wanted), np.nan)
-    if own is not None:  # which is never faded
-        return Checked(apply_method(recipe.method, window, own, restore_mute), expected, np.zeros(len(own), bool))
-    estimate = apply_method(recipe.method, window)
-    finish(estimate.traces, recipe, window, places, expected, restore_mute)
-    return Checked(estimate, expected, np.zeros(len(expected), bool))
+    """Return the wanted traces as they are written. The recorded ones that are `compared` give their residuals."""
+    count = len(window.wanted)
+    checks = np.union1d(sentinels, compared).astype(int)
+    hidden = np.zeros(len(window.recorded), bool)
+    asked = window
+    if len(sentinels):
+        hidden = twins(window.recorded[sentinels], window.recorded, policy.TWIN_BINS * min(window.bin_size))
+        asked = asked.ignoring(hidden)
+    if len(checks):
+        wanted = Positions.from_table(np.vstack([window.wanted.table, window.recorded[checks].table]))
+        asked = replace(asked, wanted=wanted, checks=len(checks))
+    estimate = recipe.predict(asked)
+    traces, predicted = np.split(estimate.traces, [count])
+    reached = checks[predicted.any(axis=1)]
 
-
-def finish(
-    traces: Samples, recipe: Recipe, window: Window, places: Places, expected: Floats, restore_mute: bool
-) -> None:
+    expected = _expected(recipe, places)
+    replaced = np.zeros(count, bool)
+    if len(sentinels := np.intersect1d(sentinels, reached)) >= policy.LEAST_SENTINELS:
+        own = count + np.searchsorted(checks, sentinels)
+        expected, replaced = _by_sentinels(recipe, asked, estimate.traces, own, window.with_recorded(sentinels), places)
     recipe.faded(traces, window.axis, places, expected)
     if restore_mute:
         put_mute_back(traces, recipe.method, window)
 
+    compared = np.intersect1d(compared, reached)
+    residuals = predicted[np.searchsorted(checks, compared)]
+    apply_mute(residuals, live_ranges(window.traces[compared]), window.taper)
+    np.subtract(window.traces[compared], residuals, out=residuals)
+    return Checked(replace(estimate, traces=traces), expected, replaced, compared, residuals)
 
-def checked(recipe: Recipe, window: Window, places: Places, restore_mute: bool, sentinel_rows: Indices) -> Checked:
-    trust, method, count = recipe.trust, recipe.method, len(window.wanted)
+
+def _expected(recipe: Recipe, places: Places) -> Floats:
+    return recipe.trust.expected(places) if recipe.trust else np.full(len(places.gaps), np.nan)
+
+
+def _by_sentinels(
+    recipe: Recipe, asked: Window, traces: Samples, own: Indices, withheld: Window, places: Places
+) -> tuple[Floats, Mask]:
+    """Return the expected Q of the wanted traces, and where a stand-in has taken the method's place in `traces`.
+
+    `own` are the sentinels' rows among those, and `withheld` has their truth.
+    """
+    trust, positions, count = recipe.trust, withheld.recorded, len(places.gaps)
     assert trust
-    positions = window.recorded[sentinel_rows]
-    sentinels = Sentinels.of(positions, window.traces[sentinel_rows], window.axis.interval, window.taper)
-    hidden = twins(positions, window.recorded, TWIN_BINS * min(window.bin_size))
-    wanted = Positions.from_table(np.vstack([window.wanted.table, positions.table]))
-    both = replace(window.ignoring(hidden), wanted=wanted, sentinels=len(positions))
-    smoother = Smoother.of(positions, both.wanted)
-    if isinstance(method, Auto):
-        traces, replaced = _locally_blended(method, trust, both, sentinels, smoother)
-        estimate = Estimate(traces)
-    else:
-        estimate, replaced = apply_method(method, both), np.zeros(count, bool)
-
-    own_places = replace(window, recorded=window.recorded[~hidden], wanted=positions).places(method.reciprocal)
-    surprises = sentinels.q_db(estimate.traces[count:]) - trust.expected(own_places) - trust.sentinel_db
-    expected = trust.corrected(places, smoother(surprises)[:count], smoother(trust.at_narrowest(own_places))[:count])
-    finish(estimate.traces[:count], recipe, window, places, expected, restore_mute)
-    return Checked(replace(estimate, traces=estimate.traces[:count]), expected, replaced[:count])
-
-
-def _locally_blended(
-    method: Auto, trust: Trust, window: Window, sentinels: Sentinels, smoother: Smoother
-) -> tuple[Samples, Mask]:
-    """The study's blend, which gives way to one of its parts or to plain interpolation where that beats it."""
-    blended, parts = apply_parts(method, window)
-    own = np.arange(len(window.wanted))[-window.sentinels :]
-
-    def members(rows: Indices) -> list[Samples]:
-        plain = apply_member(method, method.members[-1], reaching(method.members[-1].method, window.for_wanted(rows)))
-        return [*(traces[rows] for traces in parts), plain]
-
-    advantages = sentinels.advantages_db(blended[own], members(own))
-    shares = local_shares(smoother(advantages), np.array(trust.member_db or 0.0)).astype(np.float32)
-    if len(rows := np.flatnonzero(shares.any(axis=1))):
-        blended[rows] += sum(shares[rows, n, None] * (one - blended[rows]) for n, one in enumerate(members(rows)))
-    return blended, shares.sum(axis=1) > 0.5
+    factors = recipe.score_factors(withheld.traces, positions.distance, asked.axis) * withheld.live_mask()
+    sentinels = Sentinels(positions, withheld.traces, factors, asked.axis.interval)
+    judged = np.r_[np.arange(count), own]
+    smoother = Smoother.of(positions, asked.wanted[judged])
+    replaced = np.zeros(count, bool)
+    if stand_ins := [recipe.but(method=method) for method in recipe.method.stand_ins]:
+        theirs = [one.predict_anywhere(one.reaching(asked.for_wanted(own))) for one in stand_ins]
+        advantages = smoother(sentinels.advantages_db(traces[own], theirs))
+        shares = local_shares(advantages, np.array(trust.member_db or 0.0)).astype(np.float32)
+        if len(rows := judged[shares.any(axis=1)]):
+            theirs = [one.predict_anywhere(one.reaching(asked.for_wanted(rows))) for one in stand_ins]
+            used = shares[shares.any(axis=1)].T[:, :, None]
+            traces[rows] += sum(share * (one - traces[rows]) for share, one in zip(used, theirs, strict=True))
+        replaced = shares[:count].sum(axis=1) > 0.5
+    seen = asked.recorded[asked.counted]
+    own_places = replace(asked, recorded=seen, wanted=positions).places(recipe.method.reciprocal)
+    surprises = sentinels.q_db(traces[own]) - trust.expected(own_places) - trust.sentinel_db
+    nearby = smoother(trust.at_narrowest(own_places))
+    return trust.corrected(places, smoother(surprises)[:count], nearby[:count]), replaced

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from seisreg.arrays import Array, Floats
 from seisreg.settings import Settings
-from seisreg.validation.trust import BEST_DB, POOR_DB
+from seisreg.validation.policy import BEST_DB, POOR_DB
 
 CAUSES = (  # of death, by the number that the merge gives; 0 is a live trace
     "",
@@ -34,6 +34,7 @@ class Tally:
 
     causes: Array  # traces by `CAUSES`, and then those of the live ones that were faded, and that changed their blend
     classes: Floats  # (class of expected Q, 1 + 2 x place): live traces, and the sums of `PLACES` and their squares
+    limits: Floats  # (2, place): the least and the greatest of `PLACES` among all live traces
 
     @classmethod
     def of(cls, causes: Array, expected_q: Floats, places: Floats, faded: Array, replaced: Array) -> Tally:
@@ -43,21 +44,32 @@ class Tally:
         rated = live & np.isfinite(expected_q)
         member = (CLASSES_A_DB * expected_q[rated].clip(0, BEST_DB)).astype(int)
         columns = np.vstack([np.ones(len(member)), places[rated].T, np.square(places[rated].T)])
+        classes = np.column_stack([np.bincount(member, one, int(CLASSES_A_DB * BEST_DB) + 1) for one in columns])
+        known = places[rated].astype(float)
         return cls(
-            counts, np.column_stack([np.bincount(member, one, int(CLASSES_A_DB * BEST_DB) + 1) for one in columns])
+            counts,
+            classes.astype(float),
+            np.array([known.min(axis=0, initial=np.inf), known.max(axis=0, initial=-np.inf)]),
         )
 
     @classmethod
     def total(cls, packed: Iterable[str]) -> Tally:
-        values = sum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8") for text in packed)
-        causes, classes = np.split(values, [len(CAUSES) + 2])
-        return cls(causes.astype(int), classes.reshape(-1, 1 + 2 * len(PLACES)))
+        sums: Floats = np.zeros(1)
+        least = np.full(len(PLACES), np.inf)
+        greatest = -least
+        for text in packed:
+            values = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8")
+            low, high, more = np.split(values, [len(PLACES), 2 * len(PLACES)])
+            least = np.minimum(least, low)
+            greatest = np.maximum(greatest, high)
+            sums = sums + more
+        causes, classes = np.split(sums, [len(CAUSES) + 2])
+        return cls(causes.astype(int), classes.reshape(-1, 1 + 2 * len(PLACES)), np.array([least, greatest]))
 
     def packed(self) -> str:
         """As short text: the client holds one for each shard."""
-        return base64.b64encode(
-            zlib.compress(np.r_[self.causes, self.classes.ravel()].astype("<f8").tobytes())
-        ).decode()
+        values = np.r_[self.limits.ravel(), self.causes, self.classes.ravel()]
+        return base64.b64encode(zlib.compress(values.astype("<f8").tobytes())).decode()
 
     def outcome(self) -> Outcome:
         live, *dead, faded, replaced = self.causes.tolist()
@@ -75,10 +87,8 @@ class Tally:
         count, *sums = self.classes[below[:-1] < WORST].sum(axis=0)
         mean, square = np.split(np.array(sums) / count, 2)
         spread = np.sqrt(np.maximum(square - mean**2, 0))
-        ranges = {
-            name: (round(m - s), round(m + s))
-            for name, m, s in zip(PLACES, mean.tolist(), spread.tolist(), strict=True)
-        }
+        ends = np.clip([mean - spread, mean + spread], *self.limits).T.tolist()
+        ranges = {name: (round(low), round(high)) for name, (low, high) in zip(PLACES, ends, strict=True)}
         poor = int(counts[: int(CLASSES_A_DB * POOR_DB)].sum())
         return found.model_copy(
             update={"median_q_db": median, "worst_tenth_q_db": worst, "poor": poor, "worst_places": ranges}
@@ -89,7 +99,7 @@ class Outcome(Settings):
     live: int
     dead: dict[str, int]  # by cause
     faded: int = 0
-    replaced: int = 0  # traces at which the study's blend failed the sentinels
+    replaced: int = 0  # traces at which the method failed the sentinels
     poor: int = 0
     median_q_db: float | None = None
     worst_tenth_q_db: float | None = None
@@ -136,7 +146,7 @@ class Outcome(Settings):
             )
         if self.replaced:
             said.append(
-                f"At {self.replaced:,} traces a part of the blend failed on withheld traces nearby, and was dropped "
-                "for another part or for plain interpolation."
+                f"At {self.replaced:,} traces the method failed on withheld traces nearby, and was dropped "
+                "for plain interpolation or for one part of its blend."
             )
         return said

@@ -12,21 +12,26 @@ from seisreg.flow.trust.outcome import CAUSES, Tally
 from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.polygon import inside_polygon
 from seisreg.geometry.positions import Positions
+from seisreg.signal.mute import apply_mute
 from seisreg.signal.repeatability import nrms, predictability
 from seisreg.store.result import REPEATABILITY
-from seisreg.validation.trust import fade_shares
+from seisreg.validation.expected_q import fade_shares
 
 
-def blend_sites(plan: Plan, sites: Indices, pieces: Iterable[dict[str, Array]]) -> tuple[dict[str, Array], Tally]:
-    """The result's arrays at these rising sites, each (site, values of it), from pieces in the order of their windows.
+def blend_sites(
+    plan: Plan, sites: Indices, pieces: Iterable[dict[str, Array]], leakage: Iterable[dict[str, Array]]
+) -> tuple[dict[str, Array], Tally]:
+    """Return the result's arrays at these rising sites, from the pieces of its windows and its tiles in their order.
 
-    The mean is weighted by the tapers, so they count as summing to one even beside a window without traces.
+    Each is (site, values of it). The mean is weighted by the tapers, so they count as summing to one even beside a
+    window without traces.
     """
     result, samples = plan.result, plan.result.axis.samples
     widths = dict.fromkeys(result.samples_names, result.per_site * samples)
     widths |= dict.fromkeys(("expected_q", "replaced"), result.per_site)
     widths |= dict.fromkeys(REPEATABILITY[:2] if plan.vintages else (), plan.vintages - 1)
     widths |= dict.fromkeys(plan.method.volumes, samples)
+    widths |= {"mute": 2 * result.per_site} if plan.tiles else {}
     means = {name: np.zeros((len(sites), width), np.float32) for name, width in widths.items()}
     distance = np.full((len(sites), result.per_site), np.inf, np.float32)
     supported, weights = np.zeros(distance.shape, bool), np.zeros(len(sites))
@@ -41,10 +46,12 @@ def blend_sites(plan: Plan, sites: Indices, pieces: Iterable[dict[str, Array]]) 
             share = (piece["weights"] / weights[at]).astype(np.float32)[:, None]
             for name, mean in means.items():
                 mean[at] += share * (piece[name] - mean[at])
+    if plan.tiles:
+        _add_leakage(plan, sites, means, leakage)
     traces, expected = means["amplitude"].reshape(*distance.shape, samples), means["expected_q"]
     positions = result.binned.positions(sites) if result.binned else plan.listed_positions(sites)
     silent = ~np.asarray(traces.any(axis=2)) & (plan.method.write == "kept")  # of what is removed, silence is a result
-    causes = causes_of_death(plan, sites, positions, distance, supported, expected, silent)
+    causes = dead_trace_reasons(plan, sites, positions, distance, supported, expected, silent)
     for name in result.samples_names:
         means[name].reshape(traces.shape)[causes > 0] = 0
     if plan.vintages:
@@ -53,13 +60,25 @@ def blend_sites(plan: Plan, sites: Indices, pieces: Iterable[dict[str, Array]]) 
             means[name][causes.all(axis=1)] = np.nan
     expected[np.isinf(distance)] = np.nan
     places = np.column_stack([*result.grid.numbers(positions.midpoint), positions.distance, distance.ravel()])
-    faded = (fade_shares(expected) > 0) & (plan.recipe.fade is not None)
+    faded = (fade_shares(expected) > 0) & plan.recipe.fades
     tally = Tally.of(causes.ravel(), expected.ravel(), places, faded.ravel(), means.pop("replaced").ravel() > 0.5)
     return means | {"distance": distance, "live": causes == 0}, tally
 
 
+def _add_leakage(plan: Plan, sites: Indices, means: dict[str, Array], leakage: Iterable[dict[str, Array]]) -> None:
+    """Give the samples among the `means` what comes back to them, under their mute."""
+    mutes = np.rint(means.pop("mute"))
+    sign = 1 if plan.method.write == "kept" else -1
+    for piece in leakage:
+        at = np.searchsorted(sites, piece["sites"])
+        for name in piece.keys() & plan.result.samples_names if len(at) else ():
+            returned = piece[name].reshape(-1, plan.result.axis.samples)
+            apply_mute(returned, mutes[at].reshape(-1, 2), plan.recipe.mute_taper)
+            means[name][at] += sign * returned.reshape(len(at), -1)
+
+
 def repeatability(plan: Plan, vintages: list[Samples], when: str) -> dict[str, Floats]:
-    """NRMS and predictability, (site, monitor), of the traces of whole sites in the job's gate."""
+    """Return NRMS and predictability, (site, monitor), of the traces of whole sites in the job's gate."""
     result = plan.result
     base, *monitors = (traces.reshape(-1, result.per_site, result.axis.samples)[..., plan.gate] for traces in vintages)
     return {
@@ -70,10 +89,10 @@ def repeatability(plan: Plan, vintages: list[Samples], when: str) -> dict[str, F
     }
 
 
-def causes_of_death(
+def dead_trace_reasons(
     plan: Plan, sites: Indices, positions: Positions, distance: Floats, supported: Mask, expected: Floats, silent: Mask
 ) -> Array:
-    """(site, trace of it): 0, or the number of the first of the `CAUSES` that holds."""
+    """Return for each (site, trace of it) 0, or the number of the first of the `CAUSES` that holds."""
     live, binned, never = plan.live, plan.result.binned, np.zeros(distance.shape, bool)
     too_far = (
         np.isinf(distance) | (~supported & live.kills_unsupported) | (~binned.within_spans(sites) if binned else never)
@@ -93,7 +112,7 @@ def causes_of_death(
 
 
 def nothing_live(plan: Plan) -> UserError:
-    """The error for a result without one live trace."""
+    """Return the error for a result without one live trace."""
     live, expected = plan.live, plan.recipe.expected_q_db
     causes = []
     if live.kills_unsupported:

@@ -12,6 +12,7 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.flow.windows.blend import blend_sites
 from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.returning import leakage_url
 from seisreg.flow.windows.window import piece_url
 from seisreg.formats import storage
 from seisreg.store import pieces
@@ -24,6 +25,7 @@ COPIED_COLUMNS = ("position", "order", "header")  # from the survey, where the t
 class MergeWork:
     shard: int
     windows: tuple[int, ...]
+    tiles: tuple[int, ...] = ()  # of leakage
 
     def __str__(self) -> str:
         return f"shard {self.shard} of the result"
@@ -50,7 +52,8 @@ def _merge(plan: Plan, work: MergeWork, writer: Writer) -> dict[str, Any]:
                 chosen[name].append(value)
         return piece
 
-    arrays, tally = blend_sites(plan, sites, map(load, work.windows))
+    leakage = (pieces.load(leakage_url(plan, work.shard, tile)) for tile in work.tiles)
+    arrays, tally = blend_sites(plan, sites, map(load, work.windows), leakage)
     for name, values in arrays.items():
         writer.write(name, region, values)
     for name in COPIED_COLUMNS if plan.in_place else ():

@@ -11,6 +11,7 @@ from seisreg.arrays import Array, Indices, Points
 from seisreg.conditioning.corrections import Corrections
 from seisreg.flow.table_sort import SortedTables
 from seisreg.flow.trust.recipe import Recipe
+from seisreg.flow.windows.tiles import LeakageTiles
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import Ranges, TileIndex, rows_of
@@ -68,6 +69,7 @@ class Plan:
     core_memory: float | None = None  # bytes, if the job states them
     corrections: Corrections | None = None  # the part of the recipe that has a row a station
     preview: SortedTables | None = None  # a listed target, for work that is done before the result store exists
+    tiles: LeakageTiles | None = None  # if leakage is returned
 
     @property
     def method(self) -> Method:
@@ -80,7 +82,11 @@ class Plan:
         """With the windows of the recipe's method, or windows of this many bins."""
         shape = window_shape(recipe.method, self.sampling, self.in_area)
         shape = replace(shape, size=(size[0], size[1])) if size else shape
-        return replace(self.with_recipe(recipe), tiling=self.tiling.reshaped(shape))
+        tiles = None
+        if recipe.leakage:
+            all_traces = bool(self.vintages) or self.result.record.target_kind == "input"
+            tiles = LeakageTiles.over(self.tiling, recipe.leakage, self.sampling, self.core_memory, all_traces)
+        return replace(self.with_recipe(recipe), tiling=self.tiling.reshaped(shape), tiles=tiles)
 
     def with_recipe(self, recipe: Recipe) -> Plan:
         """In the same windows. The survey's traces then come matched as the recipe says."""
@@ -137,6 +143,19 @@ class Plan:
         if self.corrections:
             traces = self.corrections.apply(traces, positions, self.survey.members(rows), whole.interval)
         return np.ascontiguousarray(traces[:, whole.place_of(axis or self.result.axis)])
+
+    def recorded_spans(self, rows: Indices, positions: Positions, axis: TimeAxis) -> Indices | None:
+        """Return (trace, 2): the samples of `traces` on this axis that were recorded. None, if all always were."""
+        if not self.survey.record.has_partial_traces:
+            return None
+        whole = self.survey.axis
+        spans = self.survey.recorded_spans(rows)
+        if self.nmo.in_input and self.velocity:
+            times = whole.delay + whole.interval * spans
+            speeds = self.velocity.at(self.result.grid.to_local(positions.midpoint[:1]), whole.times)[0]
+            times = np.hypot(times, positions.distance[:, None] / np.interp(times, whole.times, speeds))
+            spans = np.where(spans % whole.samples, np.rint((times - whole.delay) / whole.interval), spans)
+        return (spans - whole.place_of(axis).start).clip(0, axis.samples).astype(int)
 
     def listed_positions(self, sites: Indices) -> Positions:
         if self.preview is not None:

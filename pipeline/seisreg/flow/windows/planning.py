@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -32,7 +31,6 @@ from seisreg.store.records import ResultRecord, SurveyLink
 from seisreg.store.result import Result
 from seisreg.store.survey import Survey
 
-log = logging.getLogger(__name__)
 MOST_GROWTH = 10_000  # wanted traces for each recorded one; more than that is a mistake of unit or bin size
 HARMLESS_TRACES = 1_000_000  # so few are made without asking whether they were meant
 
@@ -176,7 +174,10 @@ def _boundary(job: Job, unit: str, extent: Points) -> Points | None:
     corners = read_outline(job.live.outline, unit)
     apart = (corners.max(axis=0) < extent.min(axis=0)) | (corners.min(axis=0) > extent.max(axis=0))
     if apart.any():
-        log.warning("%s: the outline lies beside the survey. Check that it is in map coordinates.", job.live.outline)
+        raise UserError(
+            f"{job.live.outline}: the outline lies beside the survey, so no trace would be live. "
+            "Check that it is in map coordinates."
+        )
     return corners
 
 

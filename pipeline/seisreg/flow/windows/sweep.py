@@ -21,6 +21,7 @@ from seisreg.flow.windows.blend import nothing_live
 from seisreg.flow.windows.listing import COLUMNS_STAGE
 from seisreg.flow.windows.merge import MergeWork, merge_shard
 from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.returning import TileWork, in_tiles, run_tile
 from seisreg.flow.windows.window import WindowWork, run_window
 from seisreg.formats import storage
 from seisreg.store import pieces
@@ -38,28 +39,29 @@ def sweep(client: Client, plan: Plan, written: Written) -> None:
     """Fill the result store, or what is missing of it, and finish it. `written` are the files of earlier tasks."""
     result, stage = plan.result, plan.method.name
     done = finished_shards(client, result.folder, "merge")
-    needs: dict[int, list[int]] = {shard: [] for shard in range(result.shards) if shard not in done}
-    feeds: dict[int, tuple[int, ...]] = {}
-    for window in range(len(plan.tiling)):
-        if shards := tuple(shard for shard in plan.shards(window) if shard in needs):
-            feeds[window] = shards
-            for shard in shards:
-                needs[shard].append(window)
     if done:
         log.info("Resuming: %d of %d shards are finished", len(done), result.shards)
-    missing = {shard: len(windows) for shard, windows in needs.items()}
+    windows, tiles, merges = _works(plan, [shard for shard in range(result.shards) if shard not in done])
+    missing = {("leakage", number): len(work.windows) for number, work in tiles.items()}
+    missing |= {("merge", shard): len(work.windows) + len(work.tiles) for shard, work in merges.items()}
 
     def finished(task: Task, answer: Any) -> Iterator[Task]:
         if task.stage == "merge":
             done[task.item.shard] = answer
-        for shard in task.item.shards if task.stage == stage else ():
-            missing[shard] -= 1
-            if not missing[shard]:
-                yield Task("merge", merge_shard, MergeWork(shard, tuple(needs[shard])))
+            return
+        for tile in task.item.tiles if task.stage == stage else ():
+            missing["leakage", tile] -= 1
+            if not missing["leakage", tile]:
+                yield Task("leakage", run_tile, tiles[tile])
+        for shard in task.item.shards:
+            missing["merge", shard] -= 1
+            if not missing["merge", shard]:
+                yield Task("merge", merge_shard, merges[shard])
 
-    threads = _threads_for_each(client, len(feeds))
-    tasks = (Task(stage, run_window, WindowWork(n, fed, plan.tiling.name(n), threads)) for n, fed in feeds.items())
-    execute(client, plan, tasks, {stage: len(feeds), "merge": len(needs)}, finished)
+    threads = _threads_for_each(client, len(windows))
+    tasks = (Task(stage, run_window, replace(work, threads=threads)) for work in windows)
+    totals = {stage: len(windows), **({"leakage": len(tiles)} if tiles else {}), "merge": len(merges)}
+    execute(client, plan, tasks, totals, finished)
     outcome = Tally.total(done[shard].note["tally"] for shard in sorted(done)).outcome()
     if not outcome.live:
         storage.remove(result.folder.url)  # it is empty, and the corrected job should need no --overwrite
@@ -70,6 +72,40 @@ def sweep(client: Client, plan: Plan, written: Written) -> None:
     )
     replace(result, record=record).finish(written | files_of(done.values()))
     tidy(client, result.folder, ["merge", COLUMNS_STAGE])
+
+
+def _works(plan: Plan, shards: list[int]) -> tuple[list[WindowWork], dict[int, TileWork], dict[int, MergeWork]]:
+    """Return the windows, the tiles of leakage and the merges that these shards wait for."""
+    windows_of: dict[int, list[int]] = {shard: [] for shard in shards}
+    tiles_of: dict[int, list[int]] = {shard: [] for shard in shards}
+    tiled = in_tiles(plan) if plan.tiles else None
+    tile_shards = {}
+    for tile in range(len(tiled.tiling)) if tiled else ():
+        if tiled and (fed := tuple(shard for shard in tiled.shards(tile) if shard in tiles_of)):
+            tile_shards[tile] = fed
+    windows = []
+    feeders = defaultdict(list)
+    for number in range(len(plan.tiling)):
+        touched = plan.shards(number)
+        fed = tuple(shard for shard in touched if shard in windows_of)
+        near = plan.tiles.fed_by(plan.tiling, number) if plan.tiles and touched else ()
+        waiting = tuple(tile for tile in near if tile in tile_shards)
+        if fed or waiting:
+            windows.append(WindowWork(number, fed, plan.tiling.name(number), tiles=waiting))
+        for shard in fed:
+            windows_of[shard].append(number)
+        for tile in waiting:
+            feeders[tile].append(number)
+    tiles = {}
+    for tile, numbers in sorted(feeders.items()):
+        tiles[tile] = TileWork(tile, tuple(numbers), tile_shards[tile], plan.tiling.name(numbers[0]))
+        for shard in tile_shards[tile]:
+            tiles_of[shard].append(tile)
+    return (
+        windows,
+        tiles,
+        {shard: MergeWork(shard, tuple(windows_of[shard]), tuple(tiles_of[shard])) for shard in shards},
+    )
 
 
 def _threads_for_each(client: Client, windows: int) -> int:

@@ -10,27 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Mask, Samples, subset
-from seisreg.conditioning.overlap import weighted_in_overlaps
 from seisreg.conditioning.roll import left_shares
-from seisreg.conditioning.screening import screen
 from seisreg.errors import UserError
-from seisreg.flow.trust.checking import MOST_SENTINELS, Checked, checked, choose_sentinels, unchecked
+from seisreg.flow.trust.checking import Checked, at_recorded, checked, choose_sentinels
 from seisreg.flow.trust.support import Support
-from seisreg.flow.trust.timelapse import vintages_of
 from seisreg.flow.windows.blend import repeatability
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats import storage
 from seisreg.geometry.positions import Positions
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.mute import live_ranges
 from seisreg.signal.nmo import apply_nmo
 from seisreg.store import pieces
+from seisreg.validation import policy
+from seisreg.validation.expected_q import with_unseen
 from seisreg.validation.places import Places
-from seisreg.validation.sentinels import Smoother
-from seisreg.validation.splits import FEWEST, TWIN_BINS
-from seisreg.validation.trust import with_unseen
+from seisreg.validation.sentinels import Smoother, are_drawn
 
 MARGIN_SECONDS = 0.15
+STATION_TRACES = 256  # of a window, whose corrections say what statics leave nearby
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class WindowWork:
     shards: tuple[int, ...]  # those that still wait for it
     name: str
     threads: int = 1
+    tiles: tuple[int, ...] = ()  # of leakage, that still wait for its residuals
 
     def __str__(self) -> str:
         return self.name
@@ -49,16 +49,27 @@ class Solved(NamedTuple):
     chosen: dict[str, float]  # by the method
     edited: Indices  # the survey's rows that were kept out of the fit, and lie nearer to this window than to another
     faults: Indices  # of each
+    residuals: dict[str, Array]  # the `rows` of the survey that were predicted, their `weights`, and what is left
 
 
 def piece_url(plan: Plan, shard: int, window: int) -> str:
     return plan.result.folder.work("pieces", shard, window)
 
 
+def residuals_url(plan: Plan, tile: int, window: int | None = None) -> str:
+    """Return the place of what a window leaves for a tile of leakage, or of the folder of all those."""
+    return plan.result.folder.work("residuals", tile, *([] if window is None else [window]))
+
+
+def returned_url(plan: Plan, tile: int) -> str:
+    """Return the place of the mark that a tile of leakage is done."""
+    return plan.result.folder.work("returned", tile)
+
+
 def as_window(
     plan: Plan, traces: Samples, recorded: Positions, wanted: Positions, per_site: int = 1, axis: TimeAxis | None = None
 ) -> Window:
-    """From map positions to what a method is given. The traces are on the result's axis, unless another is named."""
+    """Return what a method is given, from map positions. The axis is the result's, unless another is named."""
     grid = plan.result.grid
     ends = recorded.mapped(grid.to_local), wanted.mapped(grid.to_local)
     window = Window(traces, *ends, axis or plan.result.axis, grid.bin_size, plan.velocity, per_site)
@@ -66,13 +77,14 @@ def as_window(
 
 
 def read_window(plan: Plan, rows: Indices, recorded: Positions, wanted: Positions, axis: TimeAxis) -> Window:
-    """From these rows of the survey, which lie at the `recorded` map positions."""
+    """Return the window of these rows of the survey, which lie at the `recorded` map positions."""
     window = as_window(plan, plan.traces(rows, recorded, axis), recorded, wanted, axis=axis)
+    window = replace(window, live=plan.recorded_spans(rows, recorded, axis))
     return replace(window, surveys=plan.survey.members(rows) if plan.survey.record.names else None)
 
 
 def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
-    """A time range is read with a margin, so that its ends look as they would in a full run."""
+    """Return the times that are read. A range has a margin, so that its ends look as they would in a full run."""
     first, last = plan.result.axis.times[[0, -1]]
     if plan.velocity:  # an event that one trace has within the range, another has this much earlier or later
         moveout = longest_offset / float(plan.velocity.values.min())
@@ -81,7 +93,7 @@ def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
 
 
 def support_of(plan: Plan, wanted: Positions) -> tuple[Support, Places, Mask]:
-    """Of map positions, and whether each is near enough to the data to beat silence. No window has a say in that.
+    """Return the support of map positions, and whether each is near enough to the data to beat silence.
 
     In a time-lapse job every vintage must be: where one has no traces, nothing is known of a change.
     """
@@ -92,15 +104,15 @@ def support_of(plan: Plan, wanted: Positions) -> tuple[Support, Places, Mask]:
     if trust:
         is_near = np.isfinite(support.distance) & trust.supports(support.places)
     else:  # with no trial to go by, only what is plainly off the survey is given up
-        is_near = support.distance <= max(plan.survey.longest_offset, FEWEST * max(bin_size))
-    return support, support.places, is_near | (support.distance <= TWIN_BINS * min(bin_size))
+        is_near = support.distance <= max(plan.survey.longest_offset, policy.UNTESTED_REACH_BINS * max(bin_size))
+    return support, support.places, is_near | (support.distance <= policy.TWIN_BINS * min(bin_size))
 
 
 def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     sites, weights, wanted = plan.wanted(number)
     if not len(sites):
-        return Solved({"sites": sites}, {}, sites, sites)
-    method, recipe = plan.method, plan.recipe
+        return Solved({"sites": sites}, {}, sites, sites, {"rows": sites})
+    method = plan.method
     support, places, supported = support_of(plan, wanted)
     # What will be dead is not made, unless attributes are, which go bin by bin.
     solved = supported if plan.live.kills_unsupported and not method.volumes else np.ones(len(wanted), bool)
@@ -109,47 +121,90 @@ def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     rows, recorded = plan.recorded(number, also=needed[needed >= 0])
     arrays = {"sites": sites, "weights": weights, "distance": support.distance.astype("f4"), "supported": supported}
     if not solved.any() or len(np.unique(plan.survey.members(rows))) < max(plan.vintages, 1):
-        return Solved(_by_site(arrays), {}, rows[:0], rows[:0])
+        return Solved(_by_site(arrays), {}, rows[:0], rows[:0], {"rows": rows[:0]})
 
-    wanted, places = wanted[solved], places[solved]
-    axis = working_axis(plan, max(recorded.distance.max(), wanted.distance.max()))
-    window = read_window(plan, rows, recorded, wanted, axis)
+    wanted = wanted[solved]
+    longest = plan.survey.longest_offset if plan.tiles else max(recorded.distance.max(), wanted.distance.max())
+    window = read_window(plan, rows, recorded, wanted, working_axis(plan, longest))
     window = replace(window, per_site=plan.result.per_site if solved.all() else 1, threads=threads)
     own = None if (own_rows := plan.own_rows(sites)) is None else np.searchsorted(rows, own_rows[solved])
-    screened, faults = screen(window, recipe.pilot, recipe.condition.demanded)
-    screened = screened if plan.vintages else weighted_in_overlaps(screened, recipe.matches, recipe.pilot)
-    found = _checked(plan, screened, rows, places, own)
-    if own is not None and method.write == "removed":  # and so is the ground roll
-        found.estimate.traces[:] += window.traces[own] - screened.traces[own]
+    conditioned, faults = plan.recipe.conditioned(window, weigh_surveys=not plan.vintages)
+    bins = plan.result.grid.to_bins(recorded.key(method.domain))
+    tapers = plan.tiling.taper(number, bins) * conditioned.trace_weights()
+    found = [
+        _checked(plan, conditioned, rows, places[solved], own, tapers > 0, vintage)
+        for vintage in range(plan.vintages) or [None]
+    ]
+    if plan.tiles:  # leakage goes back under the mute of the signal
+        arrays["mute"] = np.zeros((len(solved), 2), np.float32)
+        arrays["mute"][solved] = live_ranges(as_written(plan, found[0].estimate.traces, window.wanted, window.axis))
+    if own is not None and method.write == "removed":  # also the ground roll, so kept and removed add up to the input
+        np.subtract(window.traces[own], found[0].estimate.traces, out=found[0].estimate.traces)
+
+    expected = _with_unseen(plan, np.min([one.expected_q for one in found], axis=0), rows, recorded, wanted)
+    if plan.recipe.condition.ground_roll:
+        left = left_shares(window.traces - conditioned.traces, conditioned.traces, recorded.distance, wanted.distance)
+        expected = with_unseen(expected, left)
+    arrays |= _written(plan, window, solved, found, expected)
+    lost = method.unreachable(window.recorded, window.wanted, window.bin_size)
+    arrays["distance"][np.flatnonzero(solved)[lost]] = np.inf
+    edited = (faults > 0) & (plan.tiling.owners(bins) == number)
+    compared = np.concatenate([one.compared for one in found])
+    residuals = {
+        "rows": rows[compared],
+        "weights": tapers[compared],
+        "left": np.vstack([one.residuals for one in found]),
+    }
+    return Solved(_by_site(arrays), found[0].estimate.chosen, rows[edited], faults[edited], residuals)
+
+
+def _checked(
+    plan: Plan, window: Window, rows: Indices, places: Places, own: Indices | None, inside: Mask, vintage: int | None
+) -> Checked:
+    """Return the window's traces from all recorded ones, or from a vintage's. Those `inside` it may show leakage."""
+    recipe = plan.recipe
+    if own is not None:  # sentinels would spoil this result
+        return at_recorded(recipe, window, places, plan.live.restore_mute, own)
+    kept = np.arange(len(rows))
+    if vintage is not None:
+        kept = np.flatnonzero(window.surveys == vintage)
+        window = window.with_recorded(kept)
+    sentinels: Indices = kept[:0]
+    compared = kept[:0]
+    if recipe.trust and not recipe.method.separates:
+        sentinels = choose_sentinels(window, rows[kept], float(np.median(places.gaps)), recipe.method.reciprocal)
+    if plan.tiles:
+        compared = np.flatnonzero(inside[kept] & are_drawn(rows[kept], plan.tiles.share))
+    found = checked(recipe, window, places, plan.live.restore_mute, sentinels, compared)
+    return replace(found, compared=kept[found.compared])
+
+
+def _written(plan: Plan, window: Window, solved: Mask, found: list[Checked], expected: Floats) -> dict[str, Array]:
+    """Return the result's arrays for all wanted traces, of which the window has those that were `solved`."""
 
     def of_all(values: Array) -> Array:
         whole = np.zeros((len(solved), *values.shape[1:]), np.float32)
         whole[solved] = values
         return whole
 
-    def written(traces: Samples) -> Samples:
-        if plan.nmo.left_on and plan.velocity:
-            traces = apply_nmo(traces, window.wanted, plan.velocity, axis, axis)
-        return of_all(traces[:, axis.place_of(plan.result.axis)])
+    def samples(traces: Samples) -> Samples:
+        return of_all(as_written(plan, traces, window.wanted, window.axis))
 
-    results = [found.estimate.traces]
+    results = [one.estimate.traces for one in found]
+    arrays = {name: samples(traces) for name, traces in zip(plan.result.samples_names, results, strict=True)}
     if plan.vintages:
-        vintages = vintages_of(recipe, screened, places, plan.live.restore_mute, found)
-        results = vintages.together
-        alone = [written(_unmatched(plan, traces, survey)) for survey, traces in enumerate(vintages.alone)]
-        arrays |= repeatability(plan, alone, "before")
-    arrays |= {name: written(traces) for name, traces in zip(plan.result.samples_names, results, strict=True)}
-    expected = _with_unseen(plan, found.expected_q, rows, recorded, wanted)
-    if recipe.condition.ground_roll:
-        left = left_shares(window.traces - screened.traces, screened.traces, recorded.distance, wanted.distance)
-        expected = with_unseen(expected, left)
-    arrays["expected_q"] = of_all(expected)
-    arrays["replaced"] = of_all(found.replaced)
-    lost = method.unreachable(window.recorded, window.wanted, window.bin_size)
-    arrays["distance"][np.flatnonzero(solved)[lost]] = np.inf
-    arrays |= {name: volume[:, axis.place_of(plan.result.axis)] for name, volume in found.estimate.volumes.items()}
-    edited = (faults > 0) & (plan.tiling.owners(plan.result.grid.to_bins(recorded.key(method.domain))) == number)
-    return Solved(_by_site(arrays), found.estimate.chosen, rows[edited], faults[edited])
+        unmatched = [samples(_unmatched(plan, traces, survey)) for survey, traces in enumerate(results)]
+        arrays |= repeatability(plan, unmatched, "before")
+    times = window.axis.place_of(plan.result.axis)
+    arrays |= {name: volume[:, times] for name, volume in found[0].estimate.volumes.items()}
+    return arrays | {"expected_q": of_all(expected), "replaced": of_all(found[0].replaced)}
+
+
+def as_written(plan: Plan, traces: Samples, positions: Positions, axis: TimeAxis) -> Samples:
+    """Return traces at these local positions on the result's axis, with NMO if it is to have that."""
+    if plan.nmo.left_on and plan.velocity:
+        traces = apply_nmo(traces, positions, plan.velocity, axis, axis)
+    return traces[:, axis.place_of(plan.result.axis)]
 
 
 def _unmatched(plan: Plan, traces: Samples, survey: int) -> Samples:
@@ -158,22 +213,12 @@ def _unmatched(plan: Plan, traces: Samples, survey: int) -> Samples:
 
 
 def _with_unseen(plan: Plan, expected: Floats, rows: Indices, recorded: Positions, wanted: Positions) -> Floats:
-    """Less what the statics and gains nearby leave, which no sentinel shows."""
+    """Return the expected Q less what the statics and gains nearby leave, which no sentinel shows."""
     if not (plan.corrections and plan.recipe.trust):
         return expected
-    some = np.sort(subset(len(recorded), MOST_SENTINELS))
+    some = np.sort(subset(len(recorded), STATION_TRACES))
     unseen = plan.recipe.unseen(plan.corrections, recorded[some], plan.survey.members(rows[some]))
     return with_unseen(expected, Smoother.of(recorded[some], wanted)(unseen))
-
-
-def _checked(plan: Plan, window: Window, rows: Indices, places: Places, own: Indices | None) -> Checked:
-    """Sentinels would spoil a result at the recorded positions, and say nothing of one that rejects some data."""
-    recipe, sentinels = plan.recipe, rows[:0]
-    if recipe.trust and own is None and not recipe.method.separates:
-        sentinels = choose_sentinels(window, rows, float(np.median(places.gaps)), recipe.method.reciprocal)
-    if len(sentinels):
-        return checked(recipe, window, places, plan.live.restore_mute, sentinels)
-    return unchecked(recipe, window, places, plan.live.restore_mute, own)
 
 
 def _by_site(arrays: dict[str, Array]) -> dict[str, Array]:
@@ -183,11 +228,24 @@ def _by_site(arrays: dict[str, Array]) -> dict[str, Array]:
     }
 
 
+def residuals_in(plan: Plan, tile: int, residuals: dict[str, Array]) -> dict[str, Array]:
+    """Return those of a window's residuals that a tile of leakage reads."""
+    assert plan.tiles
+    if not len(rows := residuals["rows"]):
+        return residuals
+    rising, members = np.unique(rows, return_inverse=True)
+    inside = plan.tiles.tiling.reads(tile, plan.result.grid.to_bins(plan.survey.positions(rising).midpoint))[members]
+    return {name: values[inside] for name, values in residuals.items()}
+
+
 def run_window(plan: Plan, work: WindowWork) -> None:
     urls = {shard: piece_url(plan, shard, work.number) for shard in work.shards}
-    if all(storage.exists(url) for url in urls.values()):
+    waiting = [tile for tile in work.tiles if not storage.exists(returned_url(plan, tile))]
+    if all(map(storage.exists, [*urls.values(), *(residuals_url(plan, tile, work.number) for tile in waiting)])):
         return
-    arrays, chosen, edited, faults = estimate_window(plan, work.number, work.threads)
+    arrays, chosen, edited, faults, residuals = estimate_window(plan, work.number, work.threads)
+    for tile in waiting:
+        pieces.save(residuals_url(plan, tile, work.number), residuals_in(plan, tile, residuals))
     if len(edited):
         files, numbers = (plan.survey.folder.rows(name, edited) for name in ("file", "number"))
         pieces.save(
@@ -201,7 +259,7 @@ def run_window(plan: Plan, work: WindowWork) -> None:
 
 
 def find_unreachable(plan: Plan, work: WindowWork) -> tuple[int, Array]:
-    """How many of the window's wanted traces lie in gathers that were never recorded, and the first of them."""
+    """Return how many of the window's wanted traces lie in gathers that were never recorded, and the first of them."""
     wanted, grid = plan.wanted(work.number)[2], plan.result.grid
     if not len(wanted):
         return 0, wanted.table
@@ -211,7 +269,7 @@ def find_unreachable(plan: Plan, work: WindowWork) -> tuple[int, Array]:
 
 
 def never_recorded(plan: Plan, findings: Iterable[tuple[int, Array]]) -> UserError | None:
-    """The error for what `find_unreachable` found in all windows, if it found anything."""
+    """Return the error for what `find_unreachable` found in all windows, if it found anything."""
     found = [(count, first) for count, first in findings if count]
     if not found:
         return None

@@ -43,7 +43,7 @@ def settled(method: Alft, window: Window) -> Alft:
     """Events, unless the job or a single gather calls for plane waves. Refractions get the gentler stretch."""
     picks = _asked_picks(method) or ("waves" if is_gather(window) else "events")
     guess = method.model_copy(update={"picks": picks})
-    if not (method.most_stretch or method.least_velocity) and _has_stretched_energy(window):
+    if not method.most_stretch and _has_stretched_energy(window):
         guess = guess.model_copy(update={"most_stretch": STRETCHES[0 if _has_refractions(window) else 1]})
     return measure(guess, window) if picks == "events" else guess
 
@@ -97,7 +97,7 @@ def _patch_rows(method: Alft, window: Window) -> tuple[Effort, list[Indices]]:
     assert method.patch
     layout, size = layout_of(method, window), np.repeat(method.patch, 2)
     effort = effort_for(method, layout, window)
-    centres = (centre for _, _, centre in boxes(layout.wanted, size, effort.overlap))
+    centres = (box.centre for box in boxes(layout.wanted, size, effort.overlap))
     return effort, [layout.rows[nearby(layout.recorded, centre, size, window.is_line)] for centre in centres]
 
 

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from seisreg.arrays import Array
-from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.protocol import Method, Sampling, WindowShape
 
 WINDOW_TRACES = 5000  # enough to resolve five axes; over a wider area, events curve too much to stay sparse
 LINE_TRACES = 2000
-PATCH_REACH = 0.4  # of a patch's side, each way from its centre: beyond it traces are fitted, and none are made
+PATCH_REACH = 0.4  # of a patch's side, each way from its centre: beyond it, its traces give way to its neighbour's
+PATCH_RIM = 1 - 2 * PATCH_REACH  # of its side: the width over which they do
 # The settings that have a meaning only for plane waves. A job that gives one gets them.
 WAVE_KEYS = (
     "noise", "passes", "window_ms", "offset_windows", "antialias", "attenuate_below", "reject_dip", "max_moveout",
     "reject_moveout", "offset_axes",
 )  # fmt: skip
-EVENT_KEYS = "patch", "degree", "rounds", "dominant_hz", "least_velocity"
+EVENT_KEYS = "patch", "degree", "rounds", "dominant_hz"
 
 Space = Literal["elliptic", "polar", "cartesian"]
 
@@ -45,7 +44,6 @@ class Alft(Method):
     degree: Annotated[int, Field(ge=1, le=4)] | None = None
     rounds: Annotated[int, Field(ge=1, le=50)] | None = None  # of picking, at most
     dominant_hz: PositiveFloat | None = None
-    least_velocity: PositiveFloat | None = None  # NMO takes no slower one, and so stretches shallow events less
     most_stretch: Annotated[float, Field(ge=1, le=10)] | None = None  # of NMO, above which the moveout is linear
     band_hz: Range | None = None
     max_dip: PositiveFloat | None = None  # ms a length unit
@@ -58,6 +56,17 @@ class Alft(Method):
     antialias: bool = True
     attenuate_below: Annotated[float, Field(gt=0, lt=1)] | None = None  # a share of a slice's strongest coefficient
     reject_dip: Range | None = None
+
+    fits_events: ClassVar[bool] = True
+    writing_keys: ClassVar[tuple[str, ...]] = *Method.writing_keys, "window_bins", "attenuate_below", "reject_dip"
+
+    @property
+    def predicting(self) -> Self:
+        return super().predicting.changed(picks="waves") if self.separates else super().predicting
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.picks})"
 
     def given(self, keys: tuple[str, ...]) -> list[str]:
         """Those of the keys that differ from their default."""
@@ -89,9 +98,6 @@ class Alft(Method):
             return self
         patch = factor**0.5 * self.patch[0], factor**0.5 * self.patch[1]  # so that it holds as many traces
         return self.model_copy(update={"dominant_hz": self.dominant_hz / factor, "patch": patch})
-
-    def nmo_velocity(self, velocity: VelocityField) -> VelocityField:
-        return replace(velocity, values=np.maximum(velocity.values, np.float32(self.least_velocity or 0)))
 
     @property
     def space(self) -> Space:
@@ -130,15 +136,18 @@ class Alft(Method):
         return WindowShape((wide, high), overlap, (halo, halo))
 
     def _around_patches(self, patch: Array, sampling: Sampling) -> WindowShape:
-        """Windows one patch wide, or on a line several long. `patch` is in bins."""
-        core = np.maximum(2 * PATCH_REACH * patch, 4)
+        """Windows one patch wide that overlap by its rim, or on a line several patches long. `patch` is in bins."""
+        overlap = np.maximum(np.rint(PATCH_RIM * patch), 1)
+        size = np.maximum(2 * PATCH_REACH * patch, 4).astype(int) + overlap
         if sampling.is_line:
-            core = np.maximum(core, np.clip(LINE_TRACES / sampling.fold, 24, 256))
-        wide, high = self.window_bins or (core.astype(int) + 1).tolist()
+            size = np.maximum(size, np.clip(LINE_TRACES / sampling.fold, 24, 256).astype(int))
+        size = np.array(self.window_bins or size)
+        overlap = np.minimum(overlap, size // 2)
         # The survey is cut evenly, so a window may be far narrower than its patch, which still needs all its traces.
-        cut = np.divide(sampling.bins, np.ceil(np.divide(sampling.bins, (wide, high))))
-        along, across = np.ceil(np.maximum((1 / 2 - PATCH_REACH) * patch, (patch - cut) / 2)).tolist()
-        return WindowShape((wide, high), (1, 1), (along, across))
+        cut = sampling.bins / np.ceil(np.maximum(sampling.bins - overlap, 1) / (size - overlap))
+        halo = np.ceil(np.maximum(patch - np.minimum(cut, patch - overlap) - overlap, 1) / 2)
+        (wide, high), (along, across) = np.array([size, overlap], int).tolist()
+        return WindowShape((wide, high), (along, across), (float(halo[0]), float(halo[1])))
 
 
 class Alft6d(Alft):
@@ -147,6 +156,8 @@ class Alft6d(Alft):
     name: Literal["alft6d"] = "alft6d"
     max_moveout: Annotated[tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat], _repeated(3)] | None = None
     reject_moveout: Range | None = None
+
+    writing_keys: ClassVar[tuple[str, ...]] = *Alft.writing_keys, "reject_moveout"
 
     @property
     def moveout_range(self) -> tuple[float, float, float] | None:

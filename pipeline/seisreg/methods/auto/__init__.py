@@ -1,1 +1,1 @@
-"""`auto`: a blend of the methods that predict withheld traces best. The study chooses them."""
+"""`auto`: the method that predicts withheld traces best. The study chooses it."""

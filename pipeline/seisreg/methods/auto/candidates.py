@@ -10,7 +10,6 @@ import numpy as np
 from seisreg.arrays import Indices, subset
 from seisreg.methods.auto.settings import Auto, Part
 from seisreg.methods.dispatch import candidates_of
-from seisreg.methods.families import FAMILIES
 from seisreg.methods.protocol import Method, Window
 from seisreg.signal.semblance import estimate_velocity
 
@@ -18,25 +17,13 @@ SCANNED_TRACES = 600
 SCANNED_FOLD = 12  # midpoints are pooled until a gather of the velocity scan has so many traces
 
 
-def alone(job: Auto, part: Part) -> Auto:
-    return Auto(
-        reciprocity=job.reciprocity, blend=(part,), estimated_velocity=job.estimated_velocity if part.flatten else ()
-    )
-
-
-def of_family(family: ModuleType, job: Auto, window: Window) -> list[Auto]:
-    """Its entrants, with open settings. They flatten if there is a velocity, given or estimated."""
-    window = job.guided(window)
-    methods = candidates_of(family.METHODS[0]()).entrants(job, window)
-    return [alone(job, Part(method=method, flatten=window.velocity is not None)) for method in methods]
-
-
-def entrants(job: Auto, window: Window) -> list[list[Auto]]:
-    return [of_family(family, job, window) for family in FAMILIES]
-
-
-def yardsticks(job: Auto, window: Window) -> list[Auto]:
-    return of_family(FAMILIES[-1], job, window)
+def of_family(family: ModuleType, job: Auto, window: Window, flatten: bool = True) -> list[Auto]:
+    """Return its entrants as `auto` of one part, with open settings. They may `flatten` by a velocity that there is."""
+    flatten = flatten and job.guided(window).velocity is not None
+    job = job if flatten else job.changed(estimated_velocity=())
+    seen = job.guided(window) if flatten else replace(window, velocity=None)
+    methods = candidates_of(family.METHODS[0]()).entrants(job, seen)
+    return [job.changed(blend=(Part(method=method, flatten=flatten),)) for method in methods]
 
 
 def settled(method: Method, window: Window) -> Method:
@@ -65,7 +52,7 @@ def reaching(method: Method, window: Window) -> Window:
     """With only the recorded traces that the method reaches from the wanted ones."""
     counted = window.counted
     rows = counted[np.unique(_reached(method, window.without_samples().with_recorded(counted)))]
-    return replace(window.with_recorded(rows if len(rows) else counted), offset_moments=window.recorded.offset_moments)
+    return replace(window.with_recorded(rows if len(rows) else counted), whole=window.whole or window.recorded)
 
 
 def cost(method: Method, window: Window, wanted: int) -> float:
@@ -74,8 +61,8 @@ def cost(method: Method, window: Window, wanted: int) -> float:
     return sum(cost(part.method, part.given(method.guided(window)), wanted) for part in method.blend)
 
 
-def with_estimated_velocity(job: Auto, window: Window) -> Auto:
-    """From midpoint gathers all over the window."""
+def estimated_velocity(window: Window) -> tuple[tuple[float, float], ...]:
+    """Return picks in ms and velocity, from midpoint gathers all over the window."""
     midpoints = window.recorded.midpoint / window.bin_size
     for side in (1, 2, 4, 8):
         gathers = np.unique(np.floor(midpoints / side + 0.5), axis=0, return_inverse=True)[1].ravel()
@@ -84,6 +71,4 @@ def with_estimated_velocity(job: Auto, window: Window) -> Auto:
     shuffled = subset(gathers.max() + 1, len(gathers))[gathers]
     rows = np.argsort(shuffled, kind="stable")[:SCANNED_TRACES]
     picks = estimate_velocity(window.traces[rows], window.recorded.distance[rows], shuffled[rows], window.axis)
-    return job.model_copy(
-        update={"estimated_velocity": tuple((round(1000 * t, 1), round(v, 0)) for t, v in picks.tolist())}
-    )
+    return tuple((round(1000 * time, 1), round(speed, 0)) for time, speed in picks.tolist())

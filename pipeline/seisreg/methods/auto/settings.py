@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
@@ -24,6 +24,12 @@ else:
     Member = Annotated[functools.reduce(operator.or_, NAMED), Field(discriminator="name")]
 LINE_TRACES = 2500  # in a window along a line, so that a single gather is seen whole
 GATHER_HALO = 0.15  # of a window: a gather that it cuts needs traces beyond the cut
+
+
+def picked_velocity(picks: tuple[tuple[float, float], ...]) -> VelocityField:
+    """Return the field of these pairs of ms and velocity."""
+    times, speeds = np.array(picks).T
+    return VelocityField.from_picks(times / 1000, speeds)
 
 
 class Part(Settings):
@@ -48,11 +54,25 @@ class Part(Settings):
 
 
 class Auto(Method):
-    """Without `blend`, the study chooses one."""
+    """Without `blend`, the study chooses one method as its only part."""
 
     name: Literal["auto"] = "auto"
     blend: Annotated[tuple[Part, ...], Field(max_length=8)] = ()  # the weightiest first
-    estimated_velocity: tuple[tuple[float, PositiveFloat], ...] = ()  # (ms, velocity), for a job that has none
+    estimated_velocity: tuple[
+        tuple[float, PositiveFloat], ...
+    ] = ()  # (ms, velocity), to flatten by in place of the job's
+
+    fits_events: ClassVar[bool] = True
+
+    @model_validator(mode="after")
+    def _parts_can_do_without_nmo(self) -> Self:
+        if self.first_arrivals and self.needs_nmo:
+            raise ValueError("`first_arrivals: true` cannot go with `crs` in the blend; remove one of them")
+        return self
+
+    @property
+    def needs_nmo(self) -> bool:
+        return any(part.method.needs_velocity for part in self.blend)
 
     @property
     def takes_mutes(self) -> bool:
@@ -68,23 +88,39 @@ class Auto(Method):
 
     @property
     def lacks_velocity(self) -> bool:
-        return not self.estimated_velocity and any(part.method.needs_velocity for part in self.blend)
+        return not self.estimated_velocity and self.needs_nmo
 
     @property
-    def members(self) -> list[Part]:
-        """The parts without their weights, and then the plain interpolation that stands in where they fail."""
-        plain = Neighbours(gather="offset", reciprocity=self.blend[0].method.reciprocity)
-        return [
-            *(Part(method=part.method, flatten=part.flatten) for part in self.blend),
-            Part(method=plain, flatten=False),
-        ]
+    def title(self) -> str:
+        ways = [" after NMO" if part.flatten and self.estimated_velocity else "" for part in self.blend]
+        return " + ".join(part.method.title + way for part, way in zip(self.blend, ways, strict=True))
+
+    @property
+    def plain_part(self) -> Part:
+        """The plain interpolation that stands in where the parts fail."""
+        return Part(method=Neighbours(gather="offset", reciprocity=self.blend[0].method.reciprocity), flatten=False)
+
+    @property
+    def stand_ins(self) -> list[Method]:
+        parts = [Part(method=part.method, flatten=part.flatten) for part in self.blend if len(self.blend) > 1]
+        return [self.changed(blend=(part,), first_arrivals=False) for part in (*parts, self.plain_part)]
+
+    def changed(self, **changes: Any) -> Self:
+        """Return the same with these settings. Its parts follow it in `reciprocity`, unless they have their own."""
+        if "reciprocity" in changes and "blend" not in changes:
+            changes["blend"] = tuple(
+                part.using(part.method.changed(reciprocity=changes["reciprocity"]))
+                if part.method.reciprocity in (None, self.reciprocity)
+                else part
+                for part in self.blend
+            )
+        return super().changed(**changes)
 
     def guided(self, window: Window) -> Window:
-        """With the estimated velocity, if it has no other."""
-        if window.velocity is not None or not self.estimated_velocity:
+        """Return the window with the estimated velocity, if there is one."""
+        if window.is_flat or not self.estimated_velocity:
             return window
-        times, speeds = np.array(self.estimated_velocity).T
-        return replace(window, velocity=VelocityField.from_picks(times / 1000, speeds))
+        return replace(window, velocity=picked_velocity(self.estimated_velocity))
 
     def for_wider_gaps(self, factor: float) -> Self:
         parts = (part.using(part.method.for_wider_gaps(factor)) for part in self.blend)

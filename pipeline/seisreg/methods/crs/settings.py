@@ -54,6 +54,7 @@ class Crs(Method):
 
     needs_velocity: ClassVar[bool] = True
     averages: ClassVar[bool] = True
+    writing_keys: ClassVar[tuple[str, ...]] = *Method.writing_keys, "attributes"
 
     @property
     def takes_mutes(self) -> bool:

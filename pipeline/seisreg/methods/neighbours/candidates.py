@@ -21,8 +21,9 @@ def settled(method: Neighbours, window: Window) -> Neighbours:
 
 
 def variants(given: Neighbours, current: Neighbours, window: Window) -> list[Neighbours]:
-    """Named, it is the fixed yardstick by midpoint."""
-    return []
+    """Return it in the other kinds of gather, unless the job names one."""
+    others = [gather for gather in get_args(Along) if gather != (current.gather or "midpoint")]
+    return [] if given.gather else [current.changed(gather=gather) for gather in others]
 
 
 def reached(method: Neighbours, window: Window) -> Indices:

@@ -25,6 +25,7 @@ class Radon(Method):
     reject: Region | None = None
 
     within_gathers: ClassVar[bool] = True
+    writing_keys: ClassVar[tuple[str, ...]] = *Method.writing_keys, "keep", "reject"
 
     @property
     @abstractmethod

@@ -35,7 +35,7 @@ def weights(evidence: Evidence) -> Figure | None:
     recipe = evidence.plan.recipe
     blend = recipe.method.blend if isinstance(recipe.method, Auto) else ()
     shown: list[tuple[str, Weights]] = [(part.method.name, part.weights) for part in blend if len(blend) > 1]
-    shown += [("fade", recipe.fade)] if recipe.fade else []
+    shown += [("fade", recipe.fade)] if recipe.fade and recipe.fades else []
     if not shown:
         return None
     rows = 1 + any(len(table.offsets) * len(table.gaps) > 1 for _, table in shown)

@@ -24,6 +24,7 @@ from seisreg.flow.export.destinations import check_destinations
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.stages import ingested
+from seisreg.flow.study.stored import with_recipe
 from seisreg.flow.targets.wanted import cut_axis, cut_grid
 from seisreg.flow.windows.listing import planned
 from seisreg.formats import storage
@@ -38,7 +39,6 @@ from seisreg.qc.image.blocks import NAMES, Imaging, fill
 from seisreg.qc.image.files import write_images
 from seisreg.qc.image.scene import Box, scene_of
 from seisreg.signal.axis import TimeAxis
-from seisreg.store.conditioned import load_corrections
 from seisreg.store.folder import Folder
 from seisreg.store.result import Result
 
@@ -90,7 +90,7 @@ def _image(job: Job, request: Request, client: Client | None, in_process: bool) 
             check_access(client, [f"{result.folder.url}/zarr.json"], [lease])
             require_sound(client, result.folder)
             plan = stack.enter_context(planned(client, prepared, survey))
-            plan = replace(plan, corrections=load_corrections(result.folder))
+            plan = with_recipe(client, prepared, plan)
             scene = scene_of(partial(each, client), plan, True, request.aperture)
             log.info("Imaging %s, with an aperture of %.0f %s", scene.described_offsets, scene.aperture, result.unit)
             store.claim("image", key, request.overwrite)

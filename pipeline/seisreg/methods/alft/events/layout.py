@@ -11,6 +11,9 @@ from seisreg.arrays import Floats, Indices, Points, subset
 from seisreg.geometry.positions import Positions
 
 NARROW_AZIMUTH = 0.35  # offsets across the main direction over those along it, in RMS, as on towed streamers
+WIDEST_TOW = 0.7  # the same: up to this, short cables may still give each midpoint one azimuth
+ONE_CABLE = 0.25  # of the spread of the offsets across: traces of one midpoint that differ by less share a cable
+COMPARED_TRACES = 200
 THIN = 0.1  # an axis shorter than this share of a patch is only the scatter of a line
 PATCH_TRACES = {2: 260, 3: 4000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
 # Of offset to midpoint, by the axes. NMO flattens events along offset; streamers leave holes to bridge in midpoint.
@@ -26,21 +29,40 @@ class Layout:
     rows: Indices  # the recorded trace at each of them
     wanted: Points
     narrow: bool  # in azimuth
+    directions: Floats  # (2, 2): the main direction and the one across it, as columns
 
 
-def make_layout(recorded: Positions, wanted: Positions, reciprocity: bool, moments: Floats | None = None) -> Layout:
-    """`moments` are those of the offsets, if not the recorded ones' own."""
-    spread, directions = np.linalg.eigh(recorded.offset_moments if moments is None else moments)
-    narrow = bool(spread[0] <= NARROW_AZIMUTH**2 * spread[1])
+def make_layout(
+    recorded: Positions,
+    wanted: Positions,
+    reciprocity: bool,
+    whole: Positions | None = None,
+    asked: slice = slice(None),
+) -> Layout:
+    """`whole` has all recorded traces, if these are a part. Of the wanted ones, only the `asked` shape the layout."""
+    narrow, directions = _azimuths(whole or recorded)
     rows = np.arange(len(recorded))
     if narrow:
-        known, asked = (_along_and_across(ends, directions[:, ::-1], reciprocity) for ends in (recorded, wanted))
+        known, new = (_along_and_across(ends, directions, reciprocity) for ends in (recorded, wanted))
     elif reciprocity:  # half of the plane of offsets then serves, with every trace in it twice over
         known, rows = np.vstack([recorded.offset, -recorded.offset]), np.tile(rows, 2)
-        asked = _folded(wanted.offset)
+        new = _folded(wanted.offset, asked)
     else:
-        known, asked = recorded.offset, wanted.offset
-    return Layout(np.hstack([recorded.midpoint[rows], known]), rows, np.hstack([wanted.midpoint, asked]), narrow)
+        known, new = recorded.offset, wanted.offset
+    known = np.hstack([recorded.midpoint[rows], known])
+    return Layout(known, rows, np.hstack([wanted.midpoint, new]), narrow, directions)
+
+
+def _azimuths(recorded: Positions) -> tuple[bool, Floats]:
+    """Return whether each midpoint has about one azimuth, and the main direction and the one across it, as columns."""
+    spread, directions = np.linalg.eigh(recorded.offset.T @ recorded.offset)
+    ratio = np.sqrt(max(spread[0], 0) / (spread[1] + 1e-30))
+    if not NARROW_AZIMUTH < ratio < WIDEST_TOW:
+        return bool(ratio <= NARROW_AZIMUTH), directions[:, ::-1]
+    across = np.abs(recorded.offset @ directions[:, 0])
+    some = subset(len(recorded), COMPARED_TRACES)
+    beside = cKDTree(recorded.midpoint, balanced_tree=False).query(recorded.midpoint[some], [min(4, len(some))])[1]
+    return bool(np.median(np.abs(across[beside[:, 0]] - across[some])) < ONE_CABLE * across.std()), directions[:, ::-1]
 
 
 def _along_and_across(positions: Positions, directions: Floats, reciprocity: bool) -> Points:
@@ -50,10 +72,10 @@ def _along_and_across(positions: Positions, directions: Floats, reciprocity: boo
     return np.column_stack([positions.distance, np.where(along < 0, -across, across)])
 
 
-def _folded(offsets: Points) -> Points:
-    """Onto the half plane in which they take the least room."""
+def _folded(offsets: Points, asked: slice) -> Points:
+    """Onto the half plane in which the `asked` ones take the least room."""
     choices = [offsets * np.where(offsets[:, axis, None] < 0, -1, 1) for axis in (1, 0)]
-    return min(choices, key=lambda folded: np.ptp(folded, axis=0).prod())
+    return min(choices, key=lambda folded: np.ptp(folded[asked], axis=0).prod())
 
 
 def natural_patch(layout: Layout, flattened: bool, wavelength: float) -> tuple[float, float]:

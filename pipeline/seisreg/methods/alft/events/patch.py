@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from numpy.polynomial.legendre import legvander
 
 from seisreg.arrays import Floats, Indices, Mask, Points, Samples
 from seisreg.methods.alft.events.aligned import Guide
+from seisreg.methods.alft.events.azimuth import AzimuthMoveout
 from seisreg.methods.alft.events.fit import Events, Rules, evaluate, place_gates, visit
 from seisreg.methods.alft.events.scan import AXES, Scan, has_aliases
 from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_traces
@@ -29,6 +31,9 @@ ROUGHEST = 0.5 / RIDGE  # the least damping alone holds a rougher function down,
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
 NOISY = 0.1  # of the energy, if so much is left
 NOISY_TRACES = 2  # times as many are then fitted, if the patch has them, since each averages some noise away
+# What a change of time at the recorded traces counts for, beside the law of azimuth. A pick was scanned without that
+# law, and may well move; a fitted event has been subtracted from the traces, and may not.
+PICK_LOYALTY, FITTED_LOYALTY = 0.3, 30.0
 UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
 
 
@@ -59,6 +64,8 @@ class Patch:
     weights: Floats  # (recorded,) float32
     shifts: Floats  # (4,): the most periods by which an event may move across each axis
     stiffness: Floats  # (4,): how much less power a waveform is expected to have for each degree along the axis
+    # Where the traces cannot show how events change with azimuth: makes the law for that, from φ on the four axes.
+    azimuth_law: Callable[[Callable[[Points], Floats]], AzimuthMoveout] | None = None
 
 
 class Recorded(NamedTuple):
@@ -127,6 +134,7 @@ class Pursuit:
         self.residual, self.live = np.zeros((len(live), self.samples + 2 * self.margin), np.float32), live + self.margin
         _copy(recorded, self.margin, self.residual)
         self.basis, self.wanted_basis = _basis(patch.recorded, self.powers), _basis(patch.wanted, self.powers)
+        self.azimuth = patch.azimuth_law and patch.azimuth_law(lambda places: _basis(places, self.powers))
         self.frames = self.margin - self.gate // 2 + np.arange(live[:, 0].min(), live[:, 1].max(), self.hop)
         frequencies = np.linspace(*effort.frequencies) / period
         taper = _ramp(self.hop + self.gate, self.gate)
@@ -189,11 +197,15 @@ class Pursuit:
         self.traces, self.rules = self._traces(fitted), self._rules(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
+        self._subtract(slice(len(self.traces.samples), None))
+        self.events.surfaces[:] = self._turned(self.events.surfaces, FITTED_LOYALTY)
         return self._evaluate()
+
+    def _turned(self, surfaces: Floats, loyalty: float) -> Floats:
+        return self.azimuth.turned(surfaces, self.margin - self.gate / 2, loyalty) if self.azimuth else surfaces
 
     def guide(self) -> Guide:
         """Once it has run: the events, and what they leave of all traces."""
-        self._subtract(slice(len(self.traces.samples), None))
         surfaces = self.events.surfaces[: len(self.owners)].copy()
         surfaces[:, 0] += self.gate / 2
         energies = np.square(self.events.waveforms[: len(self.owners), 0]).sum(axis=1)
@@ -225,6 +237,7 @@ class Pursuit:
             surface = np.zeros(self.functions, np.float32)
             surface[0] = self.frames[frame] + self.gate // 4
             surface[1 : 1 + present.sum()] = slowness[present]
+            surface = self._turned(surface[None], PICK_LOYALTY)[0]
             count = place_gates(self.traces, surface, self.span, self.rules, limits, self.starts)
             new = len(self.owners) + np.arange(count)
             self.events.surfaces[new] = surface

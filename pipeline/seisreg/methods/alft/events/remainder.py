@@ -14,7 +14,7 @@ from seisreg.arrays import Floats, Indices, Points, Samples
 from seisreg.methods.alft.events.aligned import aligned_sums
 from seisreg.methods.alft.events.ranges import predictable_intervals
 from seisreg.methods.alft.events.residual import Residual
-from seisreg.signal.kriging import Covariance, kriging_weights
+from seisreg.signal.kriging import ABSENT, Covariance, kriging_weights
 from seisreg.signal.tapers import Partition
 from seisreg.signal.wiener import wiener_gain, with_gain
 
@@ -22,24 +22,25 @@ FEWEST_NEIGHBOURS = 16
 TRACES_A_NEIGHBOUR = 30  # of the patch: a small one has few within reach
 
 
-def carry(residual: Residual, wanted: Points, basis: Floats, most: int, out: Samples) -> None:
+def carry(residual: Residual, wanted: Points, asked: int, basis: Floats, most: int, out: Samples) -> None:
     """Add what can be predicted to `out`, (wanted, time), from at `most` so many neighbours.
 
-    `basis` is φ at the wanted traces.
+    `basis` is φ at the wanted traces. Those after the first `asked` are checks, and get nothing from their own place.
     """
     traces, samples = residual.traces.shape
     if traces <= FEWEST_NEIGHBOURS:
         return
     count, fade = int(np.clip(traces // TRACES_A_NEIGHBOUR, FEWEST_NEIGHBOURS, most)), residual.guide.gate // 2
     found: dict[float, Indices] = {}  # the neighbours by the ranges' aspect, on which alone they depend
-    for interval in predictable_intervals(residual, wanted, count):
+    for interval in predictable_intervals(residual, wanted[:asked], count):
         scale, nugget = interval.ranges.scale, interval.ranges.nugget
-        known, asked = residual.places / scale, wanted / scale
+        known, new = residual.places / scale, wanted / scale
         if (aspect := round(scale[-1] / scale[0], 3)) not in found:
-            found[aspect] = cKDTree(known, balanced_tree=False).query(asked, count, eps=0.2)[1]
+            found[aspect] = cKDTree(known, balanced_tree=False).query(new, count, eps=0.2)[1]
         nearest = found[aspect]
         nuggets = nugget / residual.weights[nearest] + residual.own_noise(nearest)
-        weights = kriging_weights(known, asked, nearest, nuggets, Covariance.FADING)
+        nuggets[asked:, 0] += ABSENT * np.isclose(known[nearest[asked:, 0]], new[asked:], rtol=0).all(axis=1)
+        weights = kriging_weights(known, new, nearest, nuggets, Covariance.FADING)
 
         times = slice(max(interval.start - fade, 0), min(interval.stop + fade, samples))
         gain = wiener_gain(interval.predicted[:, times], interval.truth[:, times])

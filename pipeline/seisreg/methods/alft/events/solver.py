@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from seisreg.arrays import Floats, Indices, Points, Samples, subset
+from seisreg.methods.alft.events.azimuth import AzimuthMoveout
 from seisreg.methods.alft.events.layout import THIN, Layout, make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Effort, Patch, Pursuit, Recorded
 from seisreg.methods.alft.events.remainder import carry
 from seisreg.methods.alft.events.residual import Residual
-from seisreg.methods.alft.settings import PATCH_REACH, Alft
+from seisreg.methods.alft.settings import PATCH_REACH, PATCH_RIM, Alft
 from seisreg.methods.protocol import Estimate, Window
+from seisreg.signal.axis import TimeAxis
 from seisreg.signal.spectrum import band_passed, dominant_period
 from seisreg.signal.tapers import Partition
 from seisreg.signal.threads import in_order
@@ -56,7 +59,7 @@ _HIGH_LINE = replace(_HIGH, overlap=0.4, stiffness=10)
 _HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25)
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
-    ("standard", "narrow"): _NARROW,
+    ("standard", "narrow"): replace(_NARROW, noisy_refits=2),
     ("standard", "flat line"): _FLAT_LINE,
     ("standard", "raw line"): _RAW_LINE,
     ("high", "area"): _HIGH_AREA,
@@ -85,7 +88,7 @@ def wavelength(window: Window, period: float) -> float:
 
 
 def layout_of(settings: Alft, window: Window) -> Layout:
-    return make_layout(window.recorded, window.wanted, settings.reciprocal, window.offset_moments)
+    return make_layout(window.recorded, window.wanted, settings.reciprocal, window.whole, window.asked)
 
 
 def measure(settings: Alft, window: Window) -> Alft:
@@ -116,26 +119,27 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     layout = replace(layout, recorded=layout.recorded[usable], rows=layout.rows[usable])
     degree, traces = settings.degree or DEGREE, np.ascontiguousarray(window.traces, np.float32)
 
-    def solved(box: tuple[Indices, Floats, Points]) -> tuple[Samples, tuple[int, int]] | None:
+    def solved(box: Box) -> tuple[Samples, tuple[int, int]] | None:
         """The wanted traces of one patch under its taper, and how many traces and events it fitted."""
-        asked, taper, centre = box
-        if not len(inside := nearby(layout.recorded, centre, size, window.is_line)):
+        if not len(inside := nearby(layout.recorded, box.centre, size, window.is_line)):
             return None
         inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.neighbours else 1) * effort.most_traces)]
-        rows, patch = layout.rows[inside], _patch(layout, inside, asked, centre, size, shifts, effort)
+        rows = layout.rows[inside]
+        patch = _patch(layout, inside, box, size, shifts, effort, window.axis if window.velocity else None)
         patch = replace(patch, weights=patch.weights * weights[rows])
         pursuit = Pursuit(patch, Recorded(traces, rows, live[rows], 1 / float(peak)), period, degree, effort)
         found = pursuit.run()
         if effort.neighbours:
             residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)
-            carry(residual, layout.wanted[asked], pursuit.wanted_basis, effort.neighbours, found)
-        found *= (peak * taper[:, None]).astype(np.float32)
+            carry(residual, layout.wanted[box.rows], box.asked, pursuit.wanted_basis, effort.neighbours, found)
+        found *= (peak * box.taper[:, None]).astype(np.float32)
         return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
 
-    patches, counts = list(boxes(layout.wanted, size, effort.overlap, window.sentinels)), []
-    for (asked, _, _), outcome in zip(patches, in_order(solved, patches, window.threads), strict=True):
+    patches = boxes(layout.wanted, size, effort.overlap, window.checks)
+    counts = []
+    for box, outcome in zip(patches, in_order(solved, patches, window.threads), strict=True):
         if outcome:
-            result[asked] += outcome[0]
+            result[box.rows] += outcome[0]
             counts.append(outcome[1])
     if settings.band_hz:
         result = band_passed(result, window.axis.interval, settings.band_hz)
@@ -148,7 +152,7 @@ def effort_for(settings: Alft, layout: Layout, window: Window) -> Effort:
     assert settings.patch
     kind = "narrow" if layout.narrow else "area"
     if (np.ptp(layout.recorded, axis=0) > THIN * np.repeat(settings.patch, 2)).sum() <= 2:
-        kind = "raw line" if window.velocity is None else "flat line"
+        kind = "raw line" if window.velocity is None and not window.is_flat else "flat line"
     effort = EFFORTS[settings.quality, kind]
     if window.is_line:  # also a crooked one, whose traces leave most of a patch empty
         effort = replace(effort, stiffness=_FLAT_LINE.stiffness)
@@ -166,7 +170,9 @@ def _shifts(settings: Alft, window: Window, layout: Layout, period: float) -> Fl
         midpoint = settings.max_dip / 1000 * settings.patch[0] / (period * window.axis.interval)
     elif flattened:
         midpoint = np.clip(STEEPEST * settings.patch[0] / wavelength(window, period), *MIDPOINT_SHIFTS)
-    offset = OFFSET_SHIFTS[flattened, layout.narrow]
+    elif window.is_flat:
+        midpoint = MIDPOINT_SHIFTS[0]
+    offset = OFFSET_SHIFTS[flattened or window.is_flat, layout.narrow]
     return np.array([midpoint, midpoint, offset, 1e-3 if layout.narrow else offset])
 
 
@@ -179,22 +185,39 @@ def unscanned_dip(settings: Alft, window: Window) -> float | None:
     return dip if STEEPEST * settings.patch[0] / length > MIDPOINT_SHIFTS[1] else None
 
 
-def boxes(wanted: Points, size: Floats, overlap: float, sentinels: int = 0) -> Iterator[tuple[Indices, Floats, Points]]:
-    """The wanted traces of each patch, its taper at them, and its centre. The tapers sum to one.
+class Box(NamedTuple):
+    """The wanted traces of one patch."""
 
-    The last few, the `sentinels`, go to the patches that the others lay out.
+    rows: Indices
+    taper: Floats
+    centre: Points
+    asked: int  # so many of the rows come before the checks
+
+
+def boxes(wanted: Points, size: Floats, overlap: float, checks: int = 0, rim: float = PATCH_RIM) -> list[Box]:
+    """Return the patches that cover the wanted traces, with tapers that sum to one.
+
+    The last few wanted traces, the `checks`, join those of the patches that hold them.
     """
-    count = len(wanted) - sentinels or len(wanted)
-    parts = [
-        Partition.even(low, high, 2 * PATCH_REACH * side, overlap * side)
-        for low, high, side in zip(wanted[:count].min(axis=0), wanted[:count].max(axis=0), size, strict=True)
-    ]
+    count = len(wanted) - checks or len(wanted)
+    # In midpoint, patches always fade into each other over their rims, or a map would show their edges.
+    fades = np.maximum(overlap, [rim, rim, 0, 0])
+    lengths = 2 * PATCH_REACH + fades - overlap
+    lowest, highest = wanted[:count].min(axis=0), wanted[:count].max(axis=0)
+    parts = [Partition.even(*axis) for axis in zip(lowest, highest, lengths * size, fades * size, strict=True)]
     tapers = [[part.taper(n, along) for n in range(len(part))] for part, along in zip(parts, wanted.T, strict=True)]
+    found = []
+    total = np.zeros(len(wanted))
     for factors in itertools.product(*tapers):
         taper = np.prod(factors, axis=0)
-        if len(asked := np.flatnonzero(taper > 0)):
-            own = wanted[asked[asked < count] if asked[0] < count else asked]
-            yield asked, taper[asked], (own.min(axis=0) + own.max(axis=0)) / 2
+        if not len(own := wanted[:count][taper[:count] > 0]):
+            continue
+        centre = (own.min(axis=0) + own.max(axis=0)) / 2
+        taper[count:] *= (np.abs(wanted[count:] - centre) <= size / 2).all(axis=1)
+        rows = np.flatnonzero(taper)
+        total += taper
+        found.append(Box(rows, taper[rows], centre, len(own)))
+    return [box._replace(taper=box.taper / total[box.rows]) for box in found]
 
 
 def nearby(recorded: Points, centre: Points, size: Floats, is_line: bool) -> Indices:
@@ -210,17 +233,28 @@ def nearby(recorded: Points, centre: Points, size: Floats, is_line: bool) -> Ind
 
 
 def _patch(
-    layout: Layout, known: Indices, asked: Indices, centre: Points, size: Floats, shifts: Floats, effort: Effort
+    layout: Layout, known: Indices, box: Box, size: Floats, shifts: Floats, effort: Effort, flat: TimeAxis | None
 ) -> Patch:
-    outward = (2 * np.abs(layout.recorded[known] - centre) / (size / 2) - 1).clip(0, 1)
+    """Return the patch of these `known` points of the layout. `flat` is their time axis, if they have had NMO."""
+    recorded = layout.recorded[known]
+    outward = (2 * np.abs(recorded - box.centre) / (size / 2) - 1).clip(0, 1)
     weights = np.prod(1 - (1 - EDGE_WEIGHT) * outward**2, axis=1).astype(np.float32)
-    points = np.vstack([layout.recorded[known], layout.wanted[asked]])
-    extent = np.ptp(points, axis=0)
-    present = np.ptp(layout.recorded[known], axis=0) > THIN * THIN * size
-    places = np.where(present, 2 * (points - points.min(axis=0)) / np.maximum(extent, 1e-9) - 1, 0)
+    spanning = np.vstack([recorded, layout.wanted[box.rows[: box.asked]]])
+    lowest = spanning.min(axis=0)
+    extent = np.ptp(spanning, axis=0)
+    present = np.ptp(recorded, axis=0) > THIN * THIN * size
     # An axis that is shorter than the patch holds less change.
     stiffness = effort.stiffness * np.maximum(THIN * size / np.maximum(extent, 1e-9), 1) ** 2
     stiffness[3] *= CROSS_STIFFNESS if layout.narrow else 1
     shifts = shifts * present * extent / size
     order = np.argsort(shifts < 0.5, kind="stable")  # the scan takes its first two axes exactly
-    return Patch(places[: len(known), order], places[len(known) :, order], weights, shifts[order], stiffness[order])
+
+    def scaled(points: Points) -> Points:
+        return np.where(present, 2 * (points - lowest) / np.maximum(extent, 1e-9) - 1, 0)[:, order]
+
+    def azimuth_law(basis: Callable[[Points], Floats]) -> AzimuthMoveout:
+        assert flat
+        return AzimuthMoveout(lambda points: basis(scaled(points)), recorded, layout.directions, flat)
+
+    law = azimuth_law if flat and layout.narrow and present.all() else None
+    return Patch(scaled(recorded), scaled(layout.wanted[box.rows]), weights, shifts[order], stiffness[order], law)

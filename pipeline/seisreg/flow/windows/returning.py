@@ -1,0 +1,102 @@
+"""The work of one tile of leakage: from its windows' residuals to a piece for each shard that it touches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisreg.arrays import Array, Indices, Samples
+from seisreg.flow.windows.plan import Plan
+from seisreg.flow.windows.window import as_written, residuals_url, returned_url, working_axis
+from seisreg.formats import storage
+from seisreg.geometry.velocity import VelocityField
+from seisreg.leakage.returning import returned
+from seisreg.methods.auto.settings import picked_velocity
+from seisreg.store import pieces
+
+
+@dataclass(frozen=True)
+class TileWork:
+    number: int
+    windows: tuple[int, ...]  # that feed it
+    shards: tuple[int, ...]  # that still wait for it
+    name: str
+
+    def __str__(self) -> str:
+        return f"the leakage of {self.name}"
+
+
+def in_tiles(plan: Plan) -> Plan:
+    """Return the plan with its tiles of leakage as its windows."""
+    assert plan.tiles
+    return replace(plan, tiling=plan.tiles.tiling)
+
+
+def leakage_url(plan: Plan, shard: int, tile: int) -> str:
+    return plan.result.folder.work("pieces", shard, f"leakage-{tile}")
+
+
+def imaging_velocity(plan: Plan) -> VelocityField:
+    assert plan.recipe.leakage
+    return plan.velocity or picked_velocity(plan.recipe.leakage.velocity)
+
+
+def blended_residuals(parts: Iterable[dict[str, Array]]) -> tuple[Indices, Samples]:
+    """Return rising rows of the survey and their residuals, averaged over the windows as the output is."""
+    parts = [part for part in parts if len(part["rows"])]
+    if not parts:
+        return np.empty(0, int), np.empty((0, 0), np.float32)
+    rows = np.unique(np.concatenate([part["rows"] for part in parts]))
+    sums = np.zeros((len(rows), parts[0]["left"].shape[1]), np.float32)
+    weights = np.zeros(len(rows), np.float32)
+    while parts:
+        part = parts.pop(0)
+        at = np.searchsorted(rows, part["rows"])
+        sums[at] += part["weights"].astype(np.float32)[:, None] * part["left"]
+        weights[at] += part["weights"]
+    counted = weights > 0  # an edited trace has no weight
+    return rows[counted], sums[counted] / weights[counted, None]
+
+
+def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    """Return the tile's sites, and what each array of samples gets back there, if anything."""
+    sites, weights, wanted = in_tiles(plan).wanted(tile)
+    rows, residuals = blended_residuals(parts)
+    arrays: dict[str, Array] = {"sites": sites}
+    if not (len(sites) and len(rows)):
+        return arrays
+    assert plan.recipe.leakage
+    to_local = plan.result.grid.to_local
+    recorded = plan.survey.positions(rows).mapped(to_local)
+    wanted = wanted.mapped(to_local)
+    axis = working_axis(plan, plan.survey.longest_offset)
+    for vintage, name in enumerate(plan.result.samples_names):
+        own = np.flatnonzero(plan.survey.members(rows) == vintage) if plan.vintages else slice(None)
+        # A change between vintages may be too weak to stand out, so each gets back all that its traces agree on.
+        traces = returned(
+            plan.recipe.leakage,
+            residuals[own],
+            recorded[own],
+            wanted,
+            axis,
+            imaging_velocity(plan),
+            bool(plan.vintages),
+        )
+        if traces is not None:
+            traces = as_written(plan, traces, wanted, axis).reshape(len(sites), -1)
+            arrays[name] = weights.astype(np.float32)[:, None] * traces
+    return arrays
+
+
+def run_tile(plan: Plan, work: TileWork) -> None:
+    if not storage.exists(returned_url(plan, work.number)):
+        parts = (pieces.load(residuals_url(plan, work.number, window)) for window in work.windows)
+        arrays = estimate_tile(plan, work.number, parts)
+        owners = plan.result.shard_of(arrays["sites"])
+        for shard in work.shards:
+            piece = {name: values[owners == shard] for name, values in arrays.items()}
+            pieces.save(leakage_url(plan, shard, work.number), piece)
+        storage.write(returned_url(plan, work.number), b"", lasting=False)
+    storage.remove(residuals_url(plan, work.number))

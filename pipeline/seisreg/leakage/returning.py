@@ -1,0 +1,93 @@
+"""From the residual at recorded traces to what the wanted ones get back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from seisreg.arrays import Floats, Samples, batches
+from seisreg.geometry.positions import Positions
+from seisreg.geometry.velocity import VelocityField
+from seisreg.leakage.fit import ResidualFit
+from seisreg.leakage.settings import LeakageScales
+from seisreg.leakage.space import ImageSpace
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.mute import apply_mute, live_ranges
+from seisreg.signal.nmo import apply_nmo, remove_nmo
+from seisreg.signal.tapers import Partition
+
+NODES_A_WAVELENGTH = 3.0  # so that steep dips at high frequencies are not aliased
+LEAST_TRACES_A_NODE = 1.5  # a finer image than the traces can fill only costs time
+LEAST_TRACES = 200  # among fewer, chance cannot be measured
+BLOCK_PERIODS, BLOCK_OVERLAP = 400, 80  # of the highest frequency: the cost of migrating grows with a block's square
+MOST_STRETCH = 1.8  # of NMO, beyond which a wavelet is no longer the image's
+
+
+def returned(
+    scales: LeakageScales,
+    residuals: Samples,
+    recorded: Positions,
+    wanted: Positions,
+    axis: TimeAxis,
+    velocity: VelocityField,
+    everywhere: bool = False,
+) -> Samples | None:
+    """Return the earth that the residuals hold, at the wanted positions. None, if they are only noise.
+
+    Positions are in the grid's local frame, and a residual is zero where its trace is not live.
+    """
+    result = None
+    for fit, times, taper in fits_by_time(scales, residuals, recorded, wanted, axis, velocity):
+        if (wavefield := fit.fitted(everywhere)) is not None:
+            result = np.zeros((len(wanted), axis.samples), np.float32) if result is None else result
+            result[:, times] += taper.astype(np.float32) * fit.traces_at(wavefield, wanted)
+    return None if result is None else remove_nmo(result, wanted, velocity, axis, axis)
+
+
+def fits_by_time(
+    scales: LeakageScales,
+    residuals: Samples,
+    recorded: Positions,
+    wanted: Positions,
+    axis: TimeAxis,
+    velocity: VelocityField,
+) -> Iterator[tuple[ResidualFit, slice, Floats]]:
+    """Yield a fit for each block of time, with the block's samples and its taper."""
+    if len(recorded) < LEAST_TRACES:
+        return
+    flat = after_nmo(residuals, recorded, axis, velocity)
+    midpoints = np.vstack([recorded.midpoint, wanted.midpoint])
+    speeds = velocity.at(np.median(midpoints, axis=0)[None], axis.times)[0]
+    period = 1 / (scales.highest_hz * axis.interval)
+    blocks = Partition.even(0, axis.samples, BLOCK_PERIODS * period, BLOCK_OVERLAP * period)
+    for block in range(len(blocks)):
+        start, stop = np.clip(blocks.span(block), 0, axis.samples).astype(int).tolist()
+        part = TimeAxis(stop - start, axis.interval, float(axis.times[start]))
+        step = _step(scales, recorded)
+        space = ImageSpace.around(midpoints, step, part, scales.dominant_hz, scales.highest_hz, speeds[start:stop])
+        if flat[:, start:stop].any():
+            taper = blocks.taper(block, np.arange(start, stop))
+            yield ResidualFit(space, recorded, flat[:, start:stop]), slice(start, stop), taper
+
+
+def after_nmo(traces: Samples, positions: Positions, axis: TimeAxis, velocity: VelocityField) -> Samples:
+    """Return the traces flattened, and zero where they were not live or are stretched too far."""
+    flat = apply_nmo(traces, positions, velocity, axis, axis)
+    for batch in batches(len(traces)):
+        speeds = velocity.at(positions.midpoint[batch], axis.times)
+        times = np.hypot(axis.times.astype(np.float32), positions.distance[batch, None].astype(np.float32) / speeds)
+        first, stop = (axis.delay + axis.interval * live_ranges(traces[batch])).T[:, :, None]
+        early = np.count_nonzero((times < first) | (times > MOST_STRETCH * axis.times), axis=1)
+        apply_mute(flat[batch], np.column_stack([early, np.count_nonzero(times < stop, axis=1)]))
+    return flat
+
+
+def _step(scales: LeakageScales, recorded: Positions) -> float:
+    """Return the distance between the image's nodes."""
+    finest = scales.wavelength / NODES_A_WAVELENGTH
+    spans = np.ptp(recorded.midpoint, axis=0)
+    spans = spans[spans > finest]
+    if not len(spans):
+        return finest
+    return max(finest, float(LEAST_TRACES_A_NODE * spans.prod() / len(recorded)) ** (1 / len(spans)))

@@ -1,0 +1,203 @@
+"""From a zero-offset wavefield to traces after NMO, at their true positions, and back.
+
+An event of slope p in midpoint has less moveout than NMO takes off: at the half offset h it arrives (p·h)² / 2t early.
+In a frame at the time t, that is the phase (k·h)² / 2ωt. Over the traces' offsets it is expanded in even polynomials
+φj(h), so that a few wavefields serve all offsets:
+
+    d(x, h) = Σj φj(h) F⁻¹[ Σq c_jq(k, ω, t) U_q(k, ω, t) ](x),    c_jq = mean of φj(h) ψq(h) exp(i (k·h)² / 2ωt)
+
+The terms ψq of the wavefield U are its amplitude, and how that changes with offset and azimuth.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from seisreg.arrays import Array, Floats, Indices, Points, Spectra, subset
+from seisreg.geometry.positions import Positions
+from seisreg.leakage.space import ImageSpace
+from seisreg.signal.compiled import kernel
+from seisreg.signal.spectrum import phasors
+
+MOVEOUT_DEGREE = 3  # of the polynomials in the offset's square: they follow about a cycle of dip moveout
+AZIMUTHS, PHASES = 48, 96  # at which the c_jq are tabulated
+MOST_CYCLES = 2.5  # of dip moveout at the longest offset; the polynomials hold next to nothing of more
+TABLE_TRACES = 400  # over which the c_jq are averaged
+LEAST_SPREAD = 0.05  # of a polynomial over the offsets, beyond what the earlier ones explain; with less it is left out
+
+
+@dataclass(frozen=True)
+class OffsetBasis:
+    """Even polynomials in the offset vector, orthonormal over some offsets, and as many as those can tell apart."""
+
+    longest: float
+    degree: int
+    mixing: Floats  # (monomial, polynomial)
+
+    @classmethod
+    def over(cls, offsets: Points, degree: int, least_spread: float = LEAST_SPREAD) -> OffsetBasis:
+        longest = float(np.hypot(*offsets.T).max()) + 1e-9
+        monomials = _monomials(offsets / longest, degree)
+        products = monomials.T @ monomials / len(offsets)
+        mixing = np.empty((len(products), 0))
+        for unit in np.eye(len(products)):
+            rest = unit - mixing @ (mixing.T @ products @ unit)
+            spread = np.sqrt(max(float(rest @ products @ rest), 0))
+            if spread > least_spread:
+                mixing = np.column_stack([mixing, rest / spread])
+        return cls(longest, degree, mixing)
+
+    def at(self, offsets: Points) -> Floats:
+        """Return (trace, polynomial)."""
+        return (_monomials(offsets / self.longest, self.degree) @ self.mixing).astype(np.float32)
+
+
+def _monomials(offsets: Points, degree: int) -> Floats:
+    """Return 1, h², h² cos 2θ, h² sin 2θ, h⁴ and so on, as columns."""
+    vectors = offsets[:, 0] + 1j * offsets[:, 1]
+    squares = np.abs(vectors) ** 2
+    columns = []
+    for power in range(degree + 1):
+        columns.append(squares**power)
+        for order in range(1, power + 1):
+            turning = vectors ** (2 * order) * squares ** (power - order)
+            columns += [turning.real, turning.imag]
+    return np.column_stack(columns)
+
+
+@kernel
+def _spread_over_offsets(wavefield: Spectra, table: Spectra, cells: Indices, out: Spectra) -> None:
+    """out[k, j, f] = Σq c_jq U[k, q, f]."""
+    for node in range(len(cells)):
+        for frequency in range(cells.shape[1]):
+            cell = cells[node, frequency]
+            for j in range(out.shape[1]):
+                total = np.complex64(0)
+                for q in range(wavefield.shape[1] * (cell >= 0)):
+                    total += table[cell, j, q] * wavefield[node, q, frequency]
+                out[node, j, frequency] = total
+
+
+@kernel
+def _stack_over_offsets(fields: Spectra, table: Spectra, cells: Indices, out: Spectra) -> None:
+    """The adjoint of `_spread_over_offsets`."""
+    for node in range(len(cells)):
+        for frequency in range(cells.shape[1]):
+            cell = cells[node, frequency]
+            for q in range(out.shape[1]):
+                total = np.complex64(0)
+                for j in range(fields.shape[1] * (cell >= 0)):
+                    total += np.conj(table[cell, j, q]) * fields[node, j, frequency]
+                out[node, q, frequency] = total
+
+
+@kernel
+def _gather(fields: Array, corners: Indices, shares: Floats, basis: Floats, gains: Floats, out: Array) -> None:
+    """out[n] = gains[n] Σj φj[n] times fields[:, j] at the trace's midpoint. Complex values come as pairs of reals."""
+    width = out.shape[1]
+    here = np.empty(fields.shape[1], np.float32)
+    for n in range(len(out)):
+        if not gains[n]:
+            continue
+        a, b, c, d = fields[corners[n, 0]], fields[corners[n, 1]], fields[corners[n, 2]], fields[corners[n, 3]]
+        wa, wb, wc, wd = shares[n, 0], shares[n, 1], shares[n, 2], shares[n, 3]
+        for at in range(len(here)):
+            here[at] = wa * a[at] + wb * b[at] + wc * c[at] + wd * d[at]
+        trace = out[n]
+        for j in range(basis.shape[1]):
+            factor = gains[n] * basis[n, j]
+            for at in range(np.uint64(width)):
+                trace[at] += factor * here[np.uint64(j * width) + at]
+
+
+@kernel
+def _scatter(traces: Array, corners: Indices, shares: Floats, basis: Floats, gains: Floats, out: Array) -> None:
+    """The adjoint of `_gather`."""
+    width = traces.shape[1]
+    here = np.empty(out.shape[1], np.float32)
+    for n in range(len(traces)):
+        if not gains[n]:
+            continue
+        trace = traces[n]
+        for j in range(basis.shape[1]):
+            factor = gains[n] * basis[n, j]
+            for at in range(np.uint64(width)):
+                here[np.uint64(j * width) + at] = factor * trace[at]
+        for corner in range(4):
+            node, share = out[corners[n, corner]], shares[n, corner]
+            for at in range(len(here)):
+                node[at] += share * here[at]
+
+
+class TraceSampling:
+    """The operator for one set of traces. Their spectra are (frame, trace, frequency), and gains (frame, trace)."""
+
+    def __init__(self, space: ImageSpace, positions: Positions, terms: OffsetBasis, dip_moveout: bool = True) -> None:
+        self.space = space
+        self._corners, self._shares = _bilinear(space, positions.midpoint)
+        some = positions.offset[subset(len(positions), TABLE_TRACES)]
+        longest = positions.offset[[positions.distance.argmax()]]
+        some = np.vstack([some, longest])
+        basis = OffsetBasis.over(some, MOVEOUT_DEGREE, LEAST_SPREAD / 10) if dip_moveout else terms
+        self._basis = basis.at(positions.offset)
+        self._half_offset = basis.longest / 2 * dip_moveout
+        azimuths = np.pi * np.arange(AZIMUTHS) / AZIMUTHS
+        along = np.column_stack([np.cos(azimuths), np.sin(azimuths)]) @ some.T / basis.longest
+        cycles = np.linspace(0, MOST_CYCLES, PHASES)[:, None] * np.square(along)[:, None]
+        products = (np.linalg.pinv(basis.at(some)).T[:, :, None] * terms.at(some)[:, None]).astype(np.complex64)
+        self._table = np.tensordot(phasors(cycles).reshape(-1, len(some)), products, 1)
+
+    def _cells(self, time: float) -> Indices:
+        """Return the table's row for each (wavenumber, frequency) of a frame, or -1 where no wave can be."""
+        space = self.space
+        lengths = np.hypot(*space.wavenumbers.T)[:, None]
+        omega = 2 * np.pi * np.maximum(space.hertz, space.hertz[1] / 2)
+        time = max(time, space.frames.length * space.axis.interval / 2)
+        cycles = np.square(lengths * self._half_offset) / (2 * omega * time) / (2 * np.pi)
+        phase = np.rint(cycles / MOST_CYCLES * (PHASES - 1))
+        azimuth = np.rint(np.arctan2(*space.wavenumbers.T[::-1]) / np.pi * AZIMUTHS) % AZIMUTHS
+        propagates = lengths * space.speeds.min() / 2 <= omega + 2 * np.pi * space.hertz[1]
+        return np.where(propagates & (phase < PHASES), azimuth[:, None] * PHASES + phase, -1).astype(np.int64)
+
+    def forward(self, wavefield: Spectra, gains: Floats) -> Spectra:
+        """Return the traces of a wavefield, each times its gain."""
+        space = self.space
+        traces = np.zeros((*gains.shape, space.frequencies), np.complex64)
+        for frame, time in enumerate(space.frame_times):
+            if not gains[frame].any():
+                continue
+            fields = np.empty((space.nodes, self._basis.shape[1], space.frequencies), np.complex64)
+            _spread_over_offsets(wavefield[frame], self._table, self._cells(time), fields)
+            fields = scipy.fft.ifft2(fields.reshape(*space.shape, -1), axes=(0, 1), norm="ortho", overwrite_x=True)
+            reals = fields.reshape(space.nodes, -1).view(np.float32)
+            _gather(reals, self._corners, self._shares, self._basis, gains[frame], traces[frame].view(np.float32))
+        return traces
+
+    def adjoint(self, traces: Spectra, gains: Floats) -> Spectra:
+        """Return the wavefield that these traces stack to."""
+        space = self.space
+        wavefield = np.zeros((len(traces), space.nodes, self._table.shape[2], space.frequencies), np.complex64)
+        for frame, time in enumerate(space.frame_times):
+            if not gains[frame].any():
+                continue
+            fields = np.zeros((*space.shape, self._basis.shape[1] * space.frequencies), np.complex64)
+            reals = fields.reshape(space.nodes, -1).view(np.float32)
+            _scatter(traces[frame].view(np.float32), self._corners, self._shares, self._basis, gains[frame], reals)
+            fields = scipy.fft.fft2(fields, axes=(0, 1), norm="ortho", overwrite_x=True)
+            fields = fields.reshape(space.nodes, -1, space.frequencies)
+            _stack_over_offsets(fields, self._table, self._cells(time), wavefield[frame])
+        return wavefield
+
+
+def _bilinear(space: ImageSpace, midpoints: Points) -> tuple[Indices, Floats]:
+    """Return the four nodes around each midpoint, and their shares."""
+    places = (midpoints - space.origin) / space.step
+    lower = np.floor(places).astype(np.int64)
+    beyond = places - lower
+    steps = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    x, y = np.moveaxis((lower[:, None] + steps) % space.shape, 2, 0)
+    shares = np.where(steps, beyond[:, None], 1 - beyond[:, None]).prod(axis=2)
+    return x * space.shape[1] + y, shares.astype(np.float32)
