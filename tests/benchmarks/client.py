@@ -29,6 +29,7 @@ from seisreg.flow.export.places import ListOrder
 from seisreg.flow.ingest.first_pass import Block, scan_block
 from seisreg.flow.targets import infilling, listing
 from seisreg.flow.targets.recorded import ByOrder
+from seisreg.flow.trust.outcome import Tally
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats.segy.layout import read_layout
 from seisreg.formats.segy.options import ReadOptions
@@ -108,8 +109,8 @@ class StandIn:
     def side(self):
         return BIN * round(np.sqrt(self.traces / FOLD))
 
-    def scan(self, tables, block):
-        leave(tables.url("scanned", block.number))
+    def scan(self, scanning, block):
+        leave(scanning.tables.url("scanned", block.number))
         template, random = _template(block.layout.url), np.random.default_rng(block.number)
         live = block.stop - block.start
         shot = self.side * np.array([random.random(), block.start / self.traces])
@@ -190,9 +191,6 @@ class StandIn:
             random, count = np.random.default_rng(0), recorded.MOST_STATIONS
             return {end: self.side * random.random((count, 2 + len(words))) for end, words in stations.WORDS.items()}
 
-    def study(self, question, _):
-        return question.plan.recipe
-
     def oracle(self, plan, window):
         pass
 
@@ -201,7 +199,10 @@ class StandIn:
         cell = [
             part.start // whole.stop for part, whole in zip(result.region(work.shard), result.region(0), strict=True)
         ]
-        return shard_files(result.folder, "merge", work.shard, cell, _merged(result.folder))
+        random, none = np.random.default_rng(work.shard), np.zeros(100, int)
+        tally = Tally.of(none, 30 * random.random(100), self.side * random.random((100, 4)), none > 0, none > 0)
+        done = shard_files(result.folder, "merge", work.shard, cell, _merged(result.folder))
+        return replace(done, note={"tally": tally.packed(), "chosen": {}})
 
     def export(self, choice, section):
         leave(f"{section.folder}/{section.number}")
@@ -248,6 +249,7 @@ def with_stand_ins(traces):
 
     stage_of = {}
     tasks.dumps, tasks._Sweep._submit, stages.prepare = packed, noted, inflated
+    stages.with_recipe = lambda client, prepared, plan: plan  # the study's areas do not grow with the survey
     Plan.recorded, Plan.wanted = recorded_in, wanted_in
 
 

@@ -20,7 +20,7 @@ from seisreg.flow.export.destinations import check_destinations, remove_leftover
 from seisreg.flow.export.latest import as_last_run, as_now
 from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.stations import write_stations
-from seisreg.flow.export.writing import export, traces_written
+from seisreg.flow.export.writing import Exported, export
 from seisreg.flow.forecast import Forecast, forecast
 from seisreg.flow.ingest.components import component_jobs
 from seisreg.flow.ingest.prepare import prepare, with_checked_list
@@ -79,11 +79,11 @@ def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
                 stack.close()  # another job may be waiting for the survey store
         result = as_now(Result.open(store.url), prepared)
         files = (
-            _export(client, result, job.output.segy, prepared.overwrite, prepared.guarded) if job.output.segy else {}
+            _export(client, result, job.output.segy, prepared.overwrite, prepared.guarded) if job.output.segy else []
         )
         prepared.result_origin.save()
         tables = write_tables(result)
-    _report_result(job, result, list(files), tables, not finished or any(files.values()))
+    _report_result(job, result, files, tables, not finished or any(file.is_new for file in files))
     return result
 
 
@@ -102,9 +102,9 @@ def _reconstruct(client: Client, prepared: Prepared, survey: Survey) -> None:
     sweep(client, plan, written)
 
 
-def _export(client: Client, result: Result, url: str, overwrite: bool, inputs: Guarded) -> dict[str, bool]:
+def _export(client: Client, result: Result, url: str, overwrite: bool, inputs: Guarded) -> list[Exported]:
     files = export(client, result, url, overwrite)
-    remove_leftovers(url, list(files), inputs)
+    remove_leftovers(url, [file.url for file in files], inputs)
     return files
 
 
@@ -219,15 +219,17 @@ def _report_plan(plan: Plan) -> None:
             log.info("Target %s: %d from %g to %g", name, len(values), values[0], values[-1])
 
 
-def _report_result(job: Job, result: Result, urls: list[str], tables: list[str], wrote: bool) -> None:
+def _report_result(job: Job, result: Result, files: list[Exported], tables: list[str], wrote: bool) -> None:
     recipe = Recipe.stored(result.record.recipe, job.method) if result.record.recipe else Recipe(method=job.method)
     _report_recipe(recipe)
     for name, (least, median, greatest) in result.record.chosen.items():
         spread = f" ({least:.3g} to {greatest:.3g})" if least < greatest else ""
         log.debug("Chosen %s: %.3g%s", name, median, spread)
+    urls = [file.url for file in files]
+    in_a_vintage = sum(file.traces for file in files) // max(len(result.record.vintages), 1)
     names = [f"{len(urls)} files, {urls[0]} to {urls[-1]}"] if len(urls) > 1 else urls
     said = "Wrote %d traces to %s" if wrote else "Kept the %d traces that were in %s"
-    log.info(said, traces_written(result, urls), " and ".join([result.folder.url, *names]))
+    log.info(said, in_a_vintage if files else result.traces, " and ".join([result.folder.url, *names]))
     if tables:
         log.info("Corrections are listed in %s", " and ".join(tables))
     for line in recipe.outcome.summary(result.unit) if recipe.outcome else ():

@@ -25,8 +25,6 @@ from seisreg.flow.export.sections import PAGE_BYTES, ByteRange, Section, write_s
 from seisreg.flow.export.text import words_in_use
 from seisreg.flow.export.words import Choice
 from seisreg.formats import s3, storage
-from seisreg.formats.segy.layout import read_layout
-from seisreg.formats.segy.options import ReadOptions
 from seisreg.formats.segy.write import trace_bytes
 from seisreg.store.result import Result
 
@@ -47,17 +45,24 @@ class Assembly:
         return self.url
 
 
-def export(client: Client, result: Result, url: str, overwrite: bool) -> dict[str, bool]:
-    """Return each file's name and whether it was written now, after writing those that are missing or out of date."""
+@dataclass(frozen=True)
+class Exported:
+    url: str
+    traces: int
+    is_new: bool  # or else it was there, and has been kept
+
+
+def export(client: Client, result: Result, url: str, overwrite: bool) -> list[Exported]:
+    """Return the result's files, after writing those that are missing or out of date."""
     Choice.of(result).check(words_in_use(Choice.of(result)))
-    written: dict[str, bool] = {}
+    written = []
     for number, file in enumerate(vintage_files(url, result.record.vintages)):
         vintage = replace(result, vintage=number)
-        written |= write_files(client, Choice.of(vintage), output_files(client, vintage, file), overwrite)
+        written += write_files(client, Choice.of(vintage), output_files(client, vintage, file), overwrite)
     return written
 
 
-def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> dict[str, bool]:
+def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> list[Exported]:
     """Return what `export` does, for any files of traces with the time axis and the key of the choice's result.
 
     With `overwrite` all are written, since only reading a file to its end would show that it is sound.
@@ -71,7 +76,7 @@ def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overw
         _write(client, choice, due, stride)
     for output in outputs:
         _tidy(output.url)
-    return {output.url: output.url not in kept for output in outputs}
+    return [Exported(output.url, output.traces, output.url not in kept) for output in outputs]
 
 
 def _is_whole(output: OutputFile, stride: int) -> bool:
@@ -130,14 +135,6 @@ def _write(client: Client, choice: Choice, outputs: list[OutputFile], stride: in
     tasks = [Task("assemble", _assemble, assembly) for url, assembly in assemblies.items() if not left[url]]
     tasks += [Task("export", write_section, section) for section in sections]
     execute(client, choice, tasks, {"export": len(sections), "assemble": len(assemblies)}, finished)
-
-
-def traces_written(result: Result, files: list[str]) -> int:
-    """Return the number of traces in the files of one vintage, or without files in the store."""
-    if not files:
-        return result.traces
-    options = ReadOptions(samples=result.axis.samples)
-    return sum(read_layout(file, options).traces for file in files) // max(len(result.record.vintages), 1)
 
 
 def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
