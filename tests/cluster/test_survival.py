@@ -132,8 +132,8 @@ def test_a_write_that_fails_once_is_tried_again(tmp_path, client, undisturbed, f
         "scanned",
         r"fences/copy/.*/\.c",
         "/pieces/",
-        r"gates/merge/.*/\.c",
-        r"gates/merge/.*/\.\d",  # its mark
+        r"fences/merge/.*/\.c",
+        r"fences/merge/.*/\.\d",  # its mark
         "/file$",
     }
 

@@ -63,6 +63,12 @@ def test_no_output_replaces_an_input(project, key, name):
         seisreg.run(path, overwrite=True)
 
 
+def test_a_copy_of_the_input_may_be_replaced_on_request(project, client):
+    shutil.copy(project / "survey.sgy", project / "regular.sgy")
+    seisreg.run(job(project), client, overwrite=True)
+    assert len(read_segy(project / "regular.sgy")[1]) == TRACES
+
+
 def test_a_table_of_corrections_cannot_replace_an_input(project):
     (project / "regular.stations.csv").write_text("x,y\n0,0\n90,0\n0,90\n")
     with pytest.raises(UserError, match=r"stations\.csv: writing here"):

@@ -37,7 +37,7 @@ def side_inputs(job: Job) -> list[str]:
 
 
 def refuse_overlap(inputs: Guarded, outputs: Sequence[str]) -> None:
-    """Refuse an output that is, holds or lies in an input or another output, or that has the content of an input."""
+    """Refuse an output that is, holds or lies in an input or another output, under whatever name."""
     real = _real_paths()
     taken = {real(url): f"the input {url}" for url in inputs if isinstance(url, str)}
     for output in outputs:
@@ -81,18 +81,27 @@ def _real_paths() -> Callable[[str], str]:
 
 
 def _refuse_same_content(inputs: Guarded, outputs: Sequence[str]) -> None:
-    """A file may have another name than the job knows: by a move, a hard link, its case, or a second address."""
+    """Refuse an input under another name: by a move, a hard link, its case, or a second address."""
     entries = zip(outputs, map(storage.find, outputs), strict=True)
     sizes = {url: entry.size for url, entry in entries if entry and not entry.is_folder}
     if not sizes:
         return
     known = [file for file in inputs if isinstance(file, InputFile)]
-    paths = sorted({url for url in inputs if isinstance(url, str)} - {file.url for file in known})
-    for url, entry in zip(paths, storage.for_each(storage.find, paths), strict=True):
+    paths = {url for url in inputs if isinstance(url, str)}
+    unknown = sorted(paths - {file.url for file in known})
+    for url, entry in zip(unknown, storage.for_each(storage.find, unknown), strict=True):
         if entry and not entry.is_folder and entry.size in sizes.values():
             known += identify([url])
     for output, size in sizes.items():
         if alike := [file for file in known if file.size == size]:
             head = hashlib.sha256(storage.read(output, 0, min(size, storage.STAMPED_BYTES))).hexdigest()
-            if same := next((file for file in alike if file.head == head), None):
-                raise _refusal(output, f"the input {storage.split(same.url)[1]}, or a copy of it")
+            for file in alike:
+                # A mere copy may go, as long as the job has the input itself at hand.
+                if file.head == head and (file.url not in paths or _may_be_one_file(file.url, output)):
+                    raise _refusal(output, f"the input {storage.split(file.url)[1]}")
+
+
+def _may_be_one_file(first: str, second: str) -> bool:
+    if storage.is_local(first) and storage.is_local(second):
+        return os.path.samefile(first, second)
+    return not storage.is_local(first) and not storage.is_local(second)

@@ -41,6 +41,8 @@ def as_last_run(result: Result) -> tuple[Result, Guarded]:
     if (Folder(moved_survey).finished() or {}).get("key") == record.survey.key:
         survey = moved_survey
     moved = {moved_with(url, place, result.folder.url) for url in paths}.difference(paths)
-    inputs: Guarded = [survey, *paths, *filter(storage.exists, moved), *(origin.files if origin else ())]
+    # Without the job it is unknown where these are now, so any file with the content of one is taken for it.
+    contents = [replace(file, url=storage.split(file.url)[1]) for file in origin.files] if origin else []
+    inputs: Guarded = [survey, *paths, *filter(storage.exists, moved), *contents]
     record = replace(record, job=record.job | {"output": output}, survey=replace(record.survey, url=survey))
     return replace(result, record=record), inputs
