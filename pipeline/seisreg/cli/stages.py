@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import errno
 import json
 import logging
 import signal
@@ -62,7 +63,10 @@ def job_on(path: str, workers: int | None, scheduler: str | None = None, report:
 
 @contextlib.contextmanager
 def stoppable() -> Iterator[None]:
-    """Take a queue's SIGTERM and a closed terminal as Ctrl-C is taken, so that batch jobs are cancelled."""
+    """Take a queue's SIGTERM and a closed terminal as Ctrl-C is taken, so that batch jobs are cancelled.
+
+    Such a stop, and a disk that fills under this process, are reported with how to resume.
+    """
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup has its way
     for number in taken:
@@ -71,6 +75,10 @@ def stoppable() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         raise RunError("Stopped. What was finished is kept: run the same command again to resume.") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise RunError(f"{error.strerror} for {error.filename}. Make room, and run the job again to resume.") from None
     finally:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
