@@ -26,7 +26,7 @@ RECORDED, AXIS = MODEL.recorded, MODEL.axis
 WANTED = scattered(400, side=330, longest_offset=800)
 CLEAN, MUTE, TRUTH = model_traces(MODEL.earth, RECORDED, AXIS), MODEL.mute(RECORDED), MODEL.traces(WANTED)
 DELAYS, LEVELS = by_station(MODEL, 0.003, seed=1), by_station(MODEL, 2.0, seed=2)
-OFF = dict.fromkeys(("statics", "gains", "edit", "weights", "ground_roll"), False)
+OFF = dict.fromkeys(("statics", "gains", "shots", "edit", "weights", "ground_roll"), False)
 FIELD = as_recorded(CLEAN, AXIS, DELAYS, LEVELS) * MUTE
 
 

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.conditioning.corrections import advanced
 
-REASONS = "", "reversed", "spike", "burst"  # by the number that `faults` gives
+REASONS = "", "reversed", "spike", "burst", "shot"  # by the number that `faults` gives; the last is `shots.py`'s
 LONGEST_LAG = 0.4  # periods; a longer one may be a skipped cycle
 LEAST_MATCH = 0.25  # a trace that correlates less with its prediction says nothing of its stations
 BEST_MISFIT = 0.05  # of its energy: a trace that fits better counts for no more

@@ -62,6 +62,7 @@ def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool 
     """Without mutes. `closely` carries the residual too, which is right only where the window has no trace."""
     energy = energies(window.traces) + 1e-300
     weights = np.minimum(LOUD * usual(energy, window.recorded.distance) / energy, 1).astype(np.float32)
+    weights *= window.trace_weights() > 0
     own = replace(window, wanted=positions, per_site=1, weights=weights)
     effort = replace(EFFORT, neighbours=Effort.neighbours if closely else 0)
     if not window.velocity:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Indices, Mask, Samples
+from seisreg.conditioning.comparison import REASONS
 from seisreg.conditioning.pilot import period_of, predict_recorded
 from seisreg.conditioning.roll import clearness
 from seisreg.conditioning.steps import STEPS, Piloted
@@ -53,7 +54,8 @@ def without_pilot(window: Window, names: Set[str]) -> Window:
 def screen(window: Window, pilot: Alft | None, names: Set[str]) -> tuple[Window, Array]:
     """The window as a method should have it, and what `faults` found in each recorded trace."""
     fitted = Fitted.of(without_pilot(window, names), pilot, names)
-    return fitted.applied(names), fitted.fits.get("edit", np.zeros(len(window.traces), np.int8))
+    faults = fitted.fits.get("edit", np.zeros(len(window.traces), np.int8))
+    return fitted.applied(names), np.where(fitted.window.trace_weights() > 0, faults, REASONS.index("shot"))
 
 
 class Blind(NamedTuple):

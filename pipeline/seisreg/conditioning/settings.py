@@ -15,6 +15,7 @@ class Condition(Settings):
 
     statics: bool | None = None
     gains: bool | None = None
+    shots: bool | None = None
     edit: bool | None = None
     weights: bool | None = None
     ground_roll: bool | None = None

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Samples
+from seisreg.arrays import Array, Floats, Mask, Samples
 from seisreg.conditioning.comparison import Match, faults
 from seisreg.conditioning.noise import noise_weights, weighted_by_frequency
 from seisreg.conditioning.roll import ground_roll
+from seisreg.conditioning.shots import in_bad_shots
 from seisreg.methods.protocol import Window
 from seisreg.signal.quality import energies
 
@@ -61,6 +62,22 @@ class Step(ABC):
     def apply(self, window: Window, fitted: Any) -> Window:
         """Return the window without it. A step by station has been applied as the traces were read."""
         return window
+
+
+class BadShots(Step):
+    name = "shots"
+    doing = "leaving out bad shots"
+    done = "bad shots left out"
+    needs_pilot = False
+
+    def symptom(self, traces: Piloted) -> float:
+        return np.inf if self.fit(traces).any() else 0.0
+
+    def fit(self, traces: Piloted) -> Mask:
+        return in_bad_shots(traces.window)
+
+    def apply(self, window: Window, fitted: Mask) -> Window:
+        return window.ignoring(fitted) if fitted.any() else window
 
 
 class GroundRoll(Step):
@@ -153,5 +170,5 @@ class Weigh(Step):
         return replace(window, traces=fitted[0], weights=window.trace_weights() * fitted[1])
 
 
-STEPS: tuple[Step, ...] = GroundRoll(), Statics(), Gains(), Edit(), Weigh()
+STEPS: tuple[Step, ...] = BadShots(), GroundRoll(), Statics(), Gains(), Edit(), Weigh()
 STATION_STEPS = tuple(step for step in STEPS if step.by_station)

@@ -131,6 +131,7 @@ def predict_liveness(plan: Plan, sites: Indices, wanted: Positions) -> tuple[Mas
     """Before a run, each (site, trace of it): whether it will be live, its distance, and its expected Q."""
     support, places, supported = support_of(plan, wanted)
     expected = plan.recipe.trust.expected(places) if plan.recipe.trust else np.full(len(wanted), np.nan)
+    expected = plan.recipe.as_far_as_tested(expected, wanted)
     shape = len(sites), -1
     distance, supported, expected = support.distance.reshape(shape), supported.reshape(shape), expected.reshape(shape)
     causes = dead_trace_reasons(plan, sites, wanted, distance, supported, expected, np.zeros(distance.shape, bool))

@@ -28,6 +28,7 @@ ONSET_POWER = 0.2  # of a trace's greatest: a loud arrival has begun where its p
 CUT_PERIODS = 2.2, 3.5  # after the onset: the reflections begin to count at the first, and stand alone from the second
 TAIL_PERIODS = 1.5  # that the first arrivals are fitted beyond the cut, since a fit is poor at its end
 LOUD_ARRIVALS = 4.0  # times the power of what follows them; quieter ones do not get in the way
+DIRECT_LOUDNESS, DIRECT_PERIODS = 30.0, 2.0  # arrivals so loud, and so soon at zero offset, need no trial
 SILENT_LEAD = 1e-3  # of the peak: times at which no trace has more are not fitted
 
 
@@ -40,6 +41,7 @@ class FirstArrivals:
     log_sizes: Floats  # of their amplitude, at the same offsets
     period: float
     loudness: float  # their power over that of the times just below
+    delay: float  # of the first sample
 
     @classmethod
     def of(cls, window: Window) -> FirstArrivals:
@@ -59,11 +61,21 @@ class FirstArrivals:
             for start in (0, CUT_PERIODS[1])
         )
         log_sizes = _robust_curve(knots, offsets, np.log(peaks[:, 0] + 1e-12 * peaks.max()) / 2, 0.1)
-        return cls(knots, onsets, log_sizes, period, float(early / (late + 1e-30)))
+        return cls(
+            knots, onsets, log_sizes, period, float(early / (late + 1e-30)), window.axis.delay / window.axis.interval
+        )
 
     @property
     def are_loud(self) -> bool:
         return self.loudness > LOUD_ARRIVALS
+
+    @property
+    def are_direct(self) -> bool:
+        """Whether they are far louder than the rest and start at the source, as no reflection does."""
+        return (
+            self.loudness > DIRECT_LOUDNESS
+            and self.onset_at(np.zeros(1))[0] + self.delay < DIRECT_PERIODS * self.period
+        )
 
     def onset_at(self, offsets: Floats) -> Floats:
         return make_interp_spline(self.offsets, self.onsets, k=1)(offsets)

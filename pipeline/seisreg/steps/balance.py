@@ -18,7 +18,9 @@ TIME_KNOTS, OFFSET_KNOTS = 5, 3  # few, so that the gain follows the decay and n
 GATE_PERIODS = 3.0  # over which the level is measured
 BEND_COST = 0.05  # of a knot's share of the gates: a power of time costs nothing, and what is not measured follows it
 QUIET_DB = 15.0  # a gate so far under the curve lies between events, and says nothing of the decay
-UNEVEN_DB = 12.0  # data whose level varies by less are as good as level
+# Of the range between the first and the last decile of the gates' levels: what the gain must take off it, and the most
+# that it may leave. Lone events and cones of surface waves leave more, and have no decay that a smooth gain could undo.
+WORTH_DB, LEVEL_DB = 2.5, 13.0
 MOST_RANGE_DB = 80.0  # of the gain: beyond it lies only the rounding of the samples
 
 
@@ -39,7 +41,7 @@ class Balance(Settings):
 
 
 def fit_balance(window: Window, always: bool = False) -> Balance | None:
-    """Return the gain that levels a window's reflections, or None if they are level or too short to tell."""
+    """Return the gain that levels a window's reflections, or None if they are level or no gain would do."""
     arrivals = FirstArrivals.of(window)
     gate = max(round(GATE_PERIODS * arrivals.period), 2)
     times, offsets, levels = _gate_levels(window, arrivals, gate)
@@ -56,8 +58,8 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
         curve = np.linalg.solve(design[counted].T @ design[counted] + penalty, design[counted].T @ levels[counted])
         misfits = levels - design @ curve
         counted = misfits > np.quantile(misfits[counted], 0.75) - QUIET_DB
-    fitted = (design @ curve)[counted]
-    if np.ptp(np.quantile(fitted, [0.02, 0.98])) < UNEVEN_DB and not always:
+    before, after = (np.ptp(np.quantile(values, [0.1, 0.9])) for values in (levels, misfits))
+    if not always and (after > LEVEL_DB or before - after < WORTH_DB):
         return None
     by_time, by_offset = (part.mean() - part for part in np.split(curve, [TIME_KNOTS]))
     return Balance(

@@ -41,7 +41,9 @@ def first_guess(job: Method, start: Pipeline, window: Window) -> Pipeline:
     """Return the likeliest winner, with no setting left open."""
     if job.fits_events:
         balance = None if job.balance is False else fit_balance(window, always=bool(job.balance))
-        apart = job.first_arrivals or (_may_split(job) and FirstArrivals.of(window).are_loud and not is_gather(window))
+        apart = job.first_arrivals or (
+            _may_split(job) and FirstArrivals.of(window).are_direct and not is_gather(window)
+        )
         start = start.but(balance=balance).with_settings(balance=balance is not None, first_arrivals=bool(apart))
     if isinstance(job, Auto) and is_open(job) and window.velocity is None and not is_gather(window):
         start = start.with_settings(estimated_velocity=job.estimated_velocity or _velocity_of(start, window))
@@ -86,7 +88,10 @@ def flattening(job: Method, current: Pipeline, window: Window) -> Moves:
 
 
 def first_arrivals(job: Method, current: Pipeline, window: Window) -> Moves:
-    if not (_may_split(job) and FirstArrivals.of(window).are_loud):
+    """Return the move to the other way with loud arrivals, unless they are plainly direct and are already apart."""
+    if not (_may_split(job) and (arrivals := FirstArrivals.of(window)).are_loud):
+        return []
+    if arrivals.are_direct and current.method.first_arrivals:
         return []
     apart = not current.method.first_arrivals
     what = "first arrivals under their own moveout" if apart else "first arrivals together with the reflections"

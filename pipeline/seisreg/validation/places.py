@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Floats, Indices, Mask, Points
-from seisreg.geometry.positions import GAP_NEIGHBOURS, Positions, gaps
+from seisreg.geometry.positions import GAP_NEIGHBOURS, Domain, Positions, gaps
+from seisreg.settings import Settings
+from seisreg.validation import policy
 
 SURROUNDING = 32  # recorded traces: enough to surround a place in four dimensions, unless it lies beyond them
 # What a step in the offset's length, and one in the offset vector at that length, count for beside one in midpoint.
@@ -50,6 +53,31 @@ class Surroundings:
     def isolation(self) -> Floats:
         """Extrapolation is far harder than interpolation over the same width."""
         return self.width * (1 + self.leverage)
+
+
+class FewGathers(Settings):
+    """A survey with too few shots, receivers or midpoints to withhold one. No trial says how well others are made."""
+
+    domain: Domain
+    places: tuple[tuple[float, float], ...]
+    tolerance: float
+
+    @classmethod
+    def of(cls, recorded: Positions, tolerance: float) -> FewGathers | None:
+        for domain in get_args(Domain):
+            points = recorded.key(domain)
+            places = points[:1]
+            while len(places) < policy.LEAST_STATIONS:
+                away = cKDTree(places).query(points)[0]
+                if away.max() <= tolerance:
+                    return cls(domain=domain, places=places.round(2).tolist(), tolerance=tolerance)
+                places = np.vstack([places, points[away.argmax()]])
+        return None
+
+    def are_untested(self, wanted: Positions, reciprocity: bool) -> Mask:
+        """Return which of the wanted traces lie in other gathers."""
+        ways = (wanted, wanted.swapped()) if reciprocity else (wanted,)
+        return np.all([cKDTree(self.places).query(ends.key(self.domain))[0] > self.tolerance for ends in ways], axis=0)
 
 
 @dataclass(frozen=True)

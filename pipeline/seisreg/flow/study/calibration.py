@@ -19,6 +19,7 @@ from seisreg.steps.pipeline import Pipeline
 from seisreg.validation import policy
 from seisreg.validation.expected_q import ExpectedQModel, fade_shares, fit_expected_q, trace_q_db, with_unseen
 from seisreg.validation.fade import fit_fade
+from seisreg.validation.places import FewGathers
 from seisreg.validation.scoring import noise_share, steady_shares
 from seisreg.validation.search import margin
 from seisreg.validation.sentinels import Sentinels
@@ -55,7 +56,20 @@ def calibrated(recipe: Recipe, chosen: Pipeline, trials: TrialSet, job: Method, 
         ceiling_q_db=_ceiling(trials, predicted, blind_db),
         contest=_ranking(trials, chosen),
     )
-    return _with_unseen(recipe.with_warnings(*_warnings(trials, job, chosen, plain)), trials)
+    recipe = recipe.with_warnings(*_warnings(trials, job, chosen, plain))
+    return _with_unseen(_with_few_gathers(recipe, trials), trials)
+
+
+def _with_few_gathers(recipe: Recipe, trials: TrialSet) -> Recipe:
+    """Return the recipe with the survey's gathers, if they are too few to test the making of others that are wanted."""
+    plan, area = trials.workers.areas.plan, trials.workers.areas.areas[0]
+    few = FewGathers.of(area.recorded, max(plan.result.grid.bin_size)) if len(area.rows) == plan.survey.traces else None
+    if not few or not (share := few.are_untested(area.wanted, recipe.method.reciprocal).mean()):
+        return recipe
+    return recipe.but(few_gathers=few).with_warnings(
+        f"The survey has too few {few.domain} positions to withhold one, and {share:.0%} of the wanted traces have "
+        "another. No trial bears on those, so their Q is unknown."
+    )
 
 
 def _with_unseen(recipe: Recipe, trials: TrialSet) -> Recipe:

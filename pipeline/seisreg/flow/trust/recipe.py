@@ -17,7 +17,7 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.steps.pipeline import Pipeline
 from seisreg.validation import policy
 from seisreg.validation.expected_q import ExpectedQModel, fade_shares
-from seisreg.validation.places import Places
+from seisreg.validation.places import FewGathers, Places
 from seisreg.validation.search import Decision
 from seisreg.validation.weights import Weights
 
@@ -35,6 +35,7 @@ class Recipe(Pipeline):
     leakage: LeakageScales | None = None  # None where it is not returned
     fade: Weights | None = None  # unless the method's `fade` forbids it
     trust: ExpectedQModel | None = None  # None where too little was recorded for a trial
+    few_gathers: FewGathers | None = None  # at map positions; traces outside them are of unknown Q
     expected_q_db: float | None = None  # the median over wanted traces in the test areas
     blind_q_db: float | None = None  # of withheld traces that had no say in the recipe, with the fade
     ceiling_q_db: float | None = None  # what noise allows a blind score
@@ -64,6 +65,12 @@ class Recipe(Pipeline):
         """Return the error that statics and gains leave at these map positions, as a share of a trace's energy."""
         assert self.trust and self.pilot and self.pilot.dominant_hz
         return self.trust.unseen * corrections.mended(recorded, surveys, self.pilot.dominant_hz)
+
+    def as_far_as_tested(self, expected_q: Floats, wanted: Positions) -> Floats:
+        """Return the expected Q at these map positions, with NaN where no trial bears on it."""
+        if not self.few_gathers:
+            return expected_q
+        return np.where(self.few_gathers.are_untested(wanted, self.method.reciprocal), np.nan, expected_q)
 
     def faded(self, traces: Samples, axis: TimeAxis, places: Places, expected_q: Floats) -> Samples:
         """Return the traces, faded in place. What cannot be predicted is better left out than guessed."""

@@ -145,7 +145,7 @@ def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     if plan.recipe.condition.ground_roll:
         left = left_shares(window.traces - conditioned.traces, conditioned.traces, recorded.distance, wanted.distance)
         expected = with_unseen(expected, left)
-    arrays |= _written(plan, window, solved, found, expected)
+    arrays |= _written(plan, window, solved, found, plan.recipe.as_far_as_tested(expected, wanted))
     lost = method.unreachable(window.recorded, window.wanted, window.bin_size)
     arrays["distance"][np.flatnonzero(solved)[lost]] = np.inf
     edited = (faults > 0) & (plan.tiling.owners(bins) == number)
