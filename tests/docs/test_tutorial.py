@@ -22,8 +22,9 @@ def test_the_tutorial_runs_from_scan_to_qc(tmp_path, monkeypatch, capsys):
     scores = json.loads(printed["qc job.yaml --json"])
     assert scores["holdout_q_db"] > scores["inverse_distance_q_db"] + 3
     assert f"Leakage Q         {scores['leakage_q_db']:5.1f} dB" in printed["qc job.yaml"]
+    assert scores["verdict"]["use"] == "yes" and scores["verdict"]["text"] in printed["qc job.yaml"]
     assert 'id="leakage"' in Path(scores["report"]).read_text()
-    table = re.findall(r"^ *(\S+) +(\S+)  (auto|crs)$", printed["qc job.yaml --compare auto,crs"], re.MULTILINE)
+    table = re.findall(r"^ *(\S+) +\d+% +(\S+)  (auto|crs)$", printed["qc job.yaml --compare auto,crs"], re.MULTILINE)
     ranks = {name: float(q) for q, hours, name in table if float(hours) > 0}
     assert list(ranks.values()) == sorted(ranks.values(), reverse=True)
     assert ranks["auto"] == float(f"{scores['holdout_q_db']:.1f}") != ranks["crs"]

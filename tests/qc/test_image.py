@@ -1,7 +1,6 @@
 """`seisreg image` on whole jobs."""
 
 import logging
-import shutil
 from functools import partial
 from pathlib import Path
 
@@ -16,12 +15,14 @@ from seisreg.flow.windows.planning import make_plan
 from seisreg.geometry.positions import Positions
 from seisreg.job.load import load_job
 from seisreg.qc.image import blocks, preview, summing
-from seisreg.qc.image.scene import Box
+from seisreg.qc.image.scene import Box, scene_of
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.quality import quality_db
 from seisreg.store.survey import Survey
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, model_traces
 from seisreg.synthetic.files import write_survey
+from tests.flow.surveys import vintages
 from tests.support import command, read_segy, save_job
 
 AXIS, SPEED = TimeAxis(110, 0.004), 2000.0
@@ -123,10 +124,10 @@ def test_mistakes_are_refused(job, client, changes, options, said):
 
 
 def test_the_command_leaves_a_foreign_file_alone(job, tmp_path):
-    shutil.copy(job["velocity"], tmp_path / "out.stack-output.sgy")
+    (tmp_path / "out.stack-output.sgy").write_text("mine")
     done = command("image", save_job(tmp_path, job))
     assert done.returncode == 2 and "--overwrite" in done.stderr
-    assert (tmp_path / "out.stack-output.sgy").read_text().startswith("time_ms")
+    assert (tmp_path / "out.stack-output.sgy").read_text() == "mine"
 
 
 @pytest.mark.parametrize("kind", ["bins", "list"])
@@ -150,18 +151,36 @@ def test_a_line_keeps_its_amplitude_whatever_the_fold_and_the_unwanted_offsets(t
 def test_the_report_shows_the_same_images_and_a_tight_budget_cuts_its_aperture(land, client, monkeypatch):
     prepared = prepare(load_job(land[0]))
     plan, middle = make_plan(prepared, Survey.open(prepared.survey.url)), np.array([11, 8])
-    monkeypatch.setattr(preview, "LEAST_PART_SAMPLES", 1e5)
-    whole = preview.make_preview(partial(each, client), plan, True, middle)
+    scene = scene_of(partial(each, client), plan, True)
+    whole = preview.make_preview(scene, True, middle)
     for side, stack, migration in zip(("before", "after"), land[1][:2], land[1][2:], strict=True):
         np.testing.assert_allclose(np.nan_to_num(getattr(whole.stack, side)), stack, atol=1e-5)
-        np.testing.assert_allclose(getattr(whole.section, side), migration[9], atol=2e-3 * migration.max())
+        np.testing.assert_allclose(getattr(whole.section, side), migration[8], atol=2e-3 * migration.max())
         np.testing.assert_allclose(
             getattr(whole.slices, side), migration[..., whole.samples], atol=2e-3 * migration.max()
         )
     monkeypatch.setattr(preview, "MOST_BINS", 25)
     monkeypatch.setattr(preview, "MIGRATED_SAMPLES", 122 * whole.scene.fold * AXIS.samples)
-    part = preview.make_preview(partial(each, client), plan, True, middle)
+    part = preview.make_preview(scene, True, middle)
     assert part.area == Box(range(9, 14), range(6, 11)) and part.scene.aperture == 11 * 25 / 2 < whole.scene.aperture
+
+
+def test_the_input_of_a_merge_is_imaged_as_it_was_matched(tmp_path, client):
+    """The old survey was recorded with three times the gain, turned over and late."""
+    surveys = {
+        "new": vintages.survey(tmp_path, "new", vintages.layout(1)),
+        "old": vintages.survey(tmp_path, "old", vintages.layout(2, 200), gain=-3.0, delay=0.012),
+    }
+    job = vintages.job_on(tmp_path, surveys, method="neighbours")
+    seisreg.run(job, client)
+    stack, _, migration, after = cubes(seisreg.image(job, client, aperture=200), 5, 20)
+    centres = read_segy(tmp_path / "regular.stack-input.sgy")[0]
+    truth = model_traces(vintages.EARTH, centres, vintages.AXIS).reshape(stack.shape)
+    only_old = np.s_[:, 13:, 75:]
+    assert np.vdot(stack[only_old], truth[only_old]) / np.vdot(truth[only_old], truth[only_old]) == pytest.approx(
+        1, abs=0.25
+    )
+    assert quality_db(after, migration) > 10
 
 
 def test_new_offsets_alone_are_said_to_have_no_counterpart(tmp_path, client, caplog):

@@ -16,12 +16,13 @@ from seisreg.qc.figures.study import weights
 from seisreg.qc.report import page
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import write_survey
+from seisreg.validation.search import Decision
 from seisreg.validation.weights import Weights
 from tests.support import AXIS, EARTH, small_job
 
 NAME = "<b>a&amp;b<img src=x>"
 IMAGES = ["migrated", "migrated_slices", "stacks", "time_slices", "footprint", "common_offset", "gathers"]
-PLOTS = ["expected_q", *IMAGES, "scores", "holdout", "contest", "leakage", "fold", "rose", "distance", "spectra"]
+PLOTS = ["expected_q", "leakage", "avo", *IMAGES, "scores", "holdout", "contest", "fold", "rose", "distance", "spectra"]
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def test_the_report_in_a_browser(assessment, browser, tmp_path):
     alone = shutil.move(assessment.write_report(), tmp_path / "alone.html")
     browser.get(Path(alone).as_uri())
     assert browser.title == browser.find_element("tag name", "h1").text == f"QC of {NAME}.zarr"
-    assert NAME in browser.find_element("tag name", "pre").text
+    assert NAME in browser.find_element("id", "job").text
     assert browser.find_element("css selector", "h1 + p").text.startswith("This result can be used: ")
     for key in ("holdout_q_db", "inverse_distance_q_db", "leakage_q_db"):
         assert browser.find_element("id", key).text == f"{assessment.scores[key]:.1f} dB"
@@ -71,7 +72,7 @@ def test_the_report_in_a_browser(assessment, browser, tmp_path):
 def test_differences_are_drawn_on_the_scale_of_the_data(assessment):
     figures = assessment.figures()
     assert list(figures) == PLOTS
-    for name, sign in ({"holdout": -1, "leakage": -1} | dict.fromkeys(set(IMAGES) - {"footprint"}, 1)).items():
+    for name, sign in ({"holdout": -1} | dict.fromkeys(set(IMAGES) - {"footprint"}, 1)).items():
         first, second, difference = (plot.images[0] for plot in figures[name].axes[:3])
         assert first.get_clim() == second.get_clim() == difference.get_clim()
         assert 0.2 < first.get_clim()[1] / np.abs(first.get_array()).max() <= 1
@@ -88,16 +89,27 @@ def test_weights_are_drawn_against_what_they_vary_with(assessment):
     assert plot.lines[0].get_xydata().tolist() == [[40, 1], [300, 0.25]]
 
 
-@pytest.mark.parametrize("above", [-1, 1])
-def test_a_ceiling_that_the_withheld_traces_beat_is_not_shown(assessment, above):
+@pytest.mark.parametrize("above", [-2, -0.3, 1])
+def test_a_ceiling_that_the_withheld_traces_clearly_beat_is_not_shown(assessment, above):
     evidence = assessment._evidence
     plan = replace(evidence.plan, recipe=evidence.plan.recipe.but(ceiling_q_db=evidence.holdout.q_db + above))
-    assert ('id="ceiling_q_db"' in page(replace(evidence, plan=plan), {"scores": Figure()})) == (above > 0)
+    assert ('id="ceiling_q_db"' in page(replace(evidence, plan=plan), {"scores": Figure()})) == (above > -1)
 
 
 def test_settings_in_a_note_are_shown_as_code(assessment):
     evidence = replace(assessment._evidence, notes=["Set `a: <b>`."])
     assert '<p class="note">Set <code>a: &lt;b&gt;</code>.</p>' in page(evidence, {})
+
+
+def test_the_studys_decisions_and_the_resolved_doubts_are_listed(assessment):
+    evidence = assessment._evidence
+    decision = Decision(move="a <move>", gain_db=2, standard_error_db=0.5, needed_db=1, cost=1, taken=True)
+    record = evidence.plan.survey.record
+    record = replace(record, heritage=replace(record.heritage, doubts=["<in>.sgy: is cut short."]))
+    plan = evidence.plan.with_recipe(evidence.plan.recipe.but(decisions=(decision,)))
+    text = page(replace(evidence, plan=replace(plan, survey=replace(plan.survey, record=record))), {})
+    assert "<li>Taken: a &lt;move&gt;. It gained +2.0" in text
+    assert "<li>&lt;in&gt;.sgy: is cut short.</li>" in text and "One doubt about the input" in text
 
 
 def test_a_foreign_file_is_not_replaced(assessment, tmp_path):
@@ -117,9 +129,9 @@ def test_a_single_gather_before_and_after_its_run(tmp_path, client, kind):
     job = {"input": tmp_path / "in.sgy", "method": "neighbours", "output": tmp_path / "out.zarr"}
     job["target"] = {"kind": "traces", "positions": tmp_path / "wanted.csv"}
     before = assess(job, client).figures()
-    assert "leakage" not in before and "distance" in before
+    assert "distance" in before and len(before["gathers"].axes) == 2
     seisreg.run(job, client)
     after = assess(job, client).figures()
-    assert "leakage" in after and "time_slices" not in after
+    assert "leakage" not in after and "time_slices" not in after
     both = after["gathers"].axes[2].images[0].get_array()
     assert np.unique(both, axis=1).shape[1] >= 30 and not np.ma.is_masked(both)

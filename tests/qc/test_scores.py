@@ -1,4 +1,4 @@
-"""Hold-out and leakage scores, against methods whose errors are known."""
+"""Hold-out scores, against methods whose errors are known."""
 
 from pathlib import Path
 from typing import Literal
@@ -56,15 +56,6 @@ def _(method, window):
     return Estimate(signature_traces(window.wanted, window.axis.samples) * seen[:, None])
 
 
-class OnlyToBins(Oracle):
-    """Silent, unless the wanted traces are those of bins."""
-
-
-@solve.register(OnlyToBins)
-def _(method, window):
-    return Estimate(np.full((len(window.wanted), window.axis.samples), window.per_site > 1, "f4"))
-
-
 class InverseDistance(Method):
     """A mean of eight traces, as poor from the recorded ones as from the output."""
 
@@ -101,7 +92,6 @@ def test_a_known_error_is_scored_in_every_class(tmp_path, client):
     for name in ("by_offset", "by_azimuth", "by_frequency", "by_time", "by_place"):
         assert {row["q_db"] for row in scores[name]} == {20}
     assert sum(place["traces"] for place in scores["by_place"]) == scores["withheld_traces"]
-    assert scores["leakage_q_db"] is None
     assert not (tmp_path / "out.zarr").exists()
 
 
@@ -147,30 +137,12 @@ def test_few_windows_are_tested_and_they_are_spread(tmp_path, client):
     assert first == again != other
 
 
-def test_leakage_measures_the_output_and_only_this_jobs(tmp_path, client):
+def test_another_jobs_result_is_not_shown_as_this_ones(tmp_path, client):
     job = job_of(tmp_path, Flawed(), target="input")
     seisreg.run(job, client)
-    assert assess(job, client).scores["leakage_q_db"] == 20
-    changed = assess(job | {"method": Flawed(where="far")}, client).scores
-    assert changed["leakage_q_db"] is None
-    assert "another job's" in changed["notes"][0]
-
-
-def test_noise_leaks_from_a_binned_output_and_a_constant_does_not(tmp_path, client):
-    noise = np.random.default_rng(0).standard_normal((len(RECORDED), AXIS.samples), np.float32)
-    found = []
-    for traces in (noise, np.ones_like(noise)):
-        job = job_of(tmp_path, Neighbours(), traces=traces)
-        seisreg.run(job, client, overwrite=True)
-        found.append(assess(job, client).scores["leakage_q_db"])
-    assert found[0] < 3 and found[1] > 100
-
-
-def test_a_poor_way_back_is_not_blamed_on_the_output(tmp_path, client):
-    job = job_of(tmp_path, OnlyToBins(), traces=np.ones((len(RECORDED), AXIS.samples), "f4"))
-    seisreg.run(job, client)
-    scores = assess(job, client).scores
-    assert scores["holdout_q_db"] == 0 and scores["leakage_q_db"] > 100
+    changed = assess(job | {"method": Flawed(where="far")}, client)
+    assert changed._evidence.sections.stack.after is None
+    assert "another job's" in changed.scores["notes"][0]
 
 
 @pytest.mark.parametrize("cells", [300, 4])
@@ -246,6 +218,9 @@ def test_rivals_take_settings():
         ({"compare": "crs"}, "needs a velocity"),
         ({"withhold": "lines"}, "`traces` or `shots`"),
         ({"windows": 0}, "at least 1"),
+        ({"gate_ms": [500, 400]}, "a first and a last time"),
+        ({"gate_ms": [400, 500]}, "needs a velocity"),
+        ({"inline": 13}, "no inline 13. Choose from 1 to 12"),
         ({"withhold": "shots"}, "single shot"),
     ],
 )

@@ -1,24 +1,27 @@
 """The verdict, on results whose faults are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from seisreg.geometry.grid import Grid
 from seisreg.qc.coverage import DEAD, QUALITIES, SOUND, UNJUDGED, WEAK, Coverage
-from seisreg.qc.verdict import Blind, judge
+from seisreg.qc.seams import Seam, step_sizes
+from seisreg.qc.verdict import Blind, Faults, judge
 
 GRID = Grid((0, 0), 90, (25, 25), crosslines=40, inlines=20, first_inline=101)
 FINE = Blind(q=11, of_signal=19, inverse_distance=8)
 
 
-def verdict(*faults, blind=FINE, finished=True):
+def verdict(*faults, blind=FINE, finished=True, **others):
     """Each cell of 2 x 2 bins has a trace in each of 12 rings of 100 m. A fault is a grade and where it holds."""
     grades = np.full((10, 20, 12), SOUND)
     for grade, where in faults:
         grades[where] = grade
     qualities = np.histogram([20.05], QUALITIES)[0]
     coverage = Coverage((2, 2), *[np.empty(0)] * 5, 1200.0, np.eye(4)[grades], qualities)
-    return judge(coverage, blind, GRID, "m", finished)
+    return judge(coverage, blind, GRID, "m", finished, Faults(**others))
 
 
 @pytest.mark.parametrize(
@@ -57,3 +60,42 @@ def test_noisy_traces_are_still_compared_with_plain_interpolation():
 
 def test_before_a_run_it_is_a_forecast():
     assert verdict(finished=False).text.startswith("By this forecast, the result can be used")
+
+
+def leaking(worst):
+    return SimpleNamespace(worst=worst, inline=105, crossline=7, time=0.8)
+
+
+def test_leakage_and_seams_count_where_they_could_mislead():
+    assert verdict(leakage=leaking(0.2), seam=Seam(0.01, "inlines", (104, 105))).use == "yes"
+    lost = verdict(leakage=leaking(0.9), could_preserve=True)
+    assert lost.use == "in part"
+    assert "inline 105, crossline 7 and 800 ms" in lost.text and "90%" in lost.text and "preserve: true" in lost.text
+    assert "preserve" not in verdict(leakage=leaking(0.9)).text
+    jumps = verdict(seam=Seam(0.1, "inlines", (104, 105)))
+    assert jumps.use == "in part" and "between inlines 104 and 105" in jumps.text
+    poor = verdict((WEAK, ...), leakage=leaking(0.9))
+    assert poor.use == "no" and "loses features" in poor.text
+
+
+@pytest.mark.parametrize("faults", [[], [(WEAK, ...)], [(UNJUDGED, ...)]])
+def test_no_warning_is_ignored(faults):
+    found = verdict(*faults, of_study=["Try another."], warnings=["Try another.", "9 are faded."], doubts=2)
+    assert found.use != "yes"
+    assert found.text.count("Try another.") == found.text.count("9 are faded.") == found.text.count("2 doubts") == 1
+
+
+def test_a_seam_is_a_step_along_a_line_of_bins_that_the_input_lacks():
+    random = np.random.default_rng(0)
+    line, across, time = np.ogrid[:20, :16, :200]
+    dipping = np.sin(0.6 * time + 0.25 * line + 0.1 * across)
+    stepped = dipping * np.where(line > 8, 1.1, 1)
+    noise = random.normal(0, 0.1, dipping.shape)
+    fold = np.ones((20, 16), int)
+    sizes = step_sizes(dipping + noise, stepped, fold)
+    assert np.nanargmax(sizes) == 8 and sizes[8] == pytest.approx(0.1, abs=0.02)
+    oblique = dipping * np.where(line > 0.7 * across + 3, 1.3, 1)
+    assert np.nanmax(step_sizes(stepped + noise, stepped, fold)) < 0.03  # a fault along the line
+    assert np.nanmax(step_sizes(dipping, oblique, fold)) < 0.01
+    assert np.nanmax(step_sizes(dipping, dipping + noise, fold)) == 0
+    assert np.nanmax(step_sizes(dipping, stepped, fold + (line[..., 0] > 8))) == 0  # where a class of offset ends

@@ -58,6 +58,11 @@ def qc(
         int | None, typer.Option(min=1, help="How many to test. Default: a twentieth, at most 32.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Another one withholds other traces.")] = 0,
+    inline: Annotated[int | None, typer.Option(help="Where the sections, leakage and AVO are taken.")] = None,
+    crossline: Annotated[int | None, typer.Option(help="Likewise. Default: a tested window near the middle.")] = None,
+    gate_ms: Annotated[
+        str, typer.Option(metavar="FIRST,LAST", help="The times of the AVO maps, as in 820,880.", show_default=False)
+    ] = "",
     report: Annotated[str | None, typer.Option(metavar="FILE", help="Default: report.html beside the result.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     workers: Workers = None,
@@ -70,25 +75,34 @@ def qc(
     checks = load("qc.assessment")
     loaded = job_on(job, workers, scheduler)
     url = checks.report_place(loaded, report, overwrite)
-    options: dict[str, Any] = {"withhold": withhold, "windows": windows, "compare": compare, "seed": seed}
+    gate = _numbers("--gate-ms", gate_ms, "820,880") or None
+    options = checks.Options(withhold, windows, compare, seed, inline, crossline, gate, overwrite)
     with stoppable():
-        assessment = checks.assess_job(loaded, overwrite=overwrite, **options)
+        assessment = checks.assess_job(loaded, options)
     found = assessment.scores | {"report": assessment.write_report(url, overwrite=overwrite)}
     print(json.dumps(found, indent=1) if as_json else _summary(found))
 
 
 def _summary(found: dict[str, Any]) -> str:
     tested = f"{found['withheld_traces']:,} traces in {found['windows_tested']} of {found['windows']:,} windows"
-    lines = [
-        f"Hold-out Q        {found['holdout_q_db']:5.1f} dB  {found['method']}, blind on {tested}",
-        f"Neighbours        {found['inverse_distance_q_db']:5.1f} dB  on the same traces",
-    ]
-    if found["leakage_q_db"] is not None:
-        lines.append(f"Leakage Q         {found['leakage_q_db']:5.1f} dB  recorded traces rebuilt from the output")
+    lines = [f"Hold-out Q        {found['holdout_q_db']:5.1f} dB  {found['method']}, blind on {tested}"]
+    if ceiling := found["ceiling_q_db"]:
+        lines.append(f"Ceiling           {ceiling:5.1f} dB  about what the noise would allow a perfect method")
+    lines.append(f"Neighbours        {found['inverse_distance_q_db']:5.1f} dB  on the same traces")
+    if leakage := found["leakage"]:
+        worst = f"at worst {leakage['worst_percent']:.0f}% of the usual reflections' amplitude is lost"
+        said = worst if leakage["worst_place"] else "nothing that is lost stands out of the noise"
+        lines.append(f"Leakage Q         {found['leakage_q_db']:5.1f} dB  {said}")
     if found["comparison"]:
-        rows = (f"{row['holdout_q_db']:6.1f}  {row['core_hours']:10g}  {row['method']}" for row in found["comparison"])
-        lines += ["", "Q (dB)  Core-hours  Method", *rows, ""]
-    return "\n".join([*lines, *found["notes"], f"Report: {found['report']}"])
+        lines += ["", "Q (dB)  Leakage  Core-hours  Method", *map(_ranked, found["comparison"])]
+    verdict = found["verdict"]["text"]
+    notes = [note for note in found["notes"] if note not in verdict]
+    return "\n".join([*lines, "", verdict, *notes, f"Report: {found['report']}"])
+
+
+def _ranked(row: dict[str, Any]) -> str:
+    leakage = "" if row["worst_leakage_percent"] is None else f"{row['worst_leakage_percent']:.0f}%"
+    return f"{row['holdout_q_db']:6.1f}  {leakage:>7}  {row['core_hours']:10g}  {row['method']}"
 
 
 def image(
@@ -110,11 +124,11 @@ def image(
     print("\n".join(files))
 
 
-def _numbers(flag: str, text: str) -> list[int]:
+def _numbers(flag: str, text: str, example: str = "12,40") -> list[int]:
     try:
         return [int(word) for word in text.replace(",", " ").split()]
     except ValueError:
-        raise UserError(f"{flag} {text}: give whole numbers with commas between them, as in 12,40.") from None
+        raise UserError(f"{flag} {text}: give whole numbers with commas between them, as in {example}.") from None
 
 
 COMMANDS = (init, qc, image)

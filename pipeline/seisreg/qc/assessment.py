@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
+import numpy as np
 from distributed import Client
 
 from seisreg.cluster.stores import require_sound
@@ -26,15 +29,19 @@ from seisreg.job.places import refuse_for_job
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.methods.neighbours.settings import Neighbours
+from seisreg.qc.avo import Gate
 from seisreg.qc.coverage import output_coverage, recorded_coverage
 from seisreg.qc.evidence import Evidence
+from seisreg.qc.image.scene import Scene, line_places, scene_of
 from seisreg.qc.misfit import Misfit
+from seisreg.qc.rehearsal import Rehearsal, Setting, rehearse
 from seisreg.qc.report import check_report_place, page
-from seisreg.qc.rivals import Rivals, label, rival_jobs
+from seisreg.qc.rivals import Candidate, Rivals, label, rival_jobs
 from seisreg.qc.sampling import Withheld, Withhold, choose
-from seisreg.qc.sections import before_and_after, make_sections
+from seisreg.qc.sections import Request, before_and_after, make_sections
 from seisreg.qc.surveys import several_surveys
-from seisreg.qc.trials import hold_out, leakage
+from seisreg.qc.trials import hold_out
+from seisreg.qc.verdict import LOST
 from seisreg.store.survey import Survey
 
 if TYPE_CHECKING:
@@ -56,7 +63,7 @@ class Assessment:
         return self._evidence.scores
 
     def figures(self) -> dict[str, Figure]:
-        """The plots of the report, by name, as Matplotlib figures."""
+        """Return the plots of the report, by name, as Matplotlib figures."""
         from seisreg.qc.figures.plots import draw_all  # Matplotlib takes a moment to load
 
         return draw_all(self._evidence)
@@ -75,45 +82,60 @@ def report_place(job: Job, file: str | os.PathLike[str] | None, overwrite: bool)
     return url
 
 
-def assess_job(
-    job: Job,
-    client: Client | None = None,
-    *,
-    withhold: Withhold = "traces",
-    windows: int | None = None,
-    compare: Rivals = (),
-    seed: int = 0,
-    overwrite: bool = False,
-    in_process: bool = False,
-) -> Assessment:
-    """Ingests, as the run would have to, and leaves the result alone."""
-    rivals = rival_jobs(job, compare)
-    _check_options([job, *rivals], withhold, windows, seed)
+@dataclass(frozen=True)
+class Options:
+    """The flags of `seisreg qc`."""
+
+    withhold: Withhold = "traces"
+    windows: int | None = None
+    compare: Rivals = ()
+    seed: int = 0
+    inline: int | None = None
+    crossline: int | None = None
+    gate_ms: Sequence[float] | None = None
+    overwrite: bool = False
+
+
+def assess_job(job: Job, options: Options, client: Client | None = None, in_process: bool = False) -> Assessment:
+    """Return the outcome of the job's QC. It ingests, as the run would have to, and leaves the result alone."""
+    rivals = rival_jobs(job, options.compare)
+    _check_options([job, *rivals], options)
     with (
-        ingested(prepare(job, overwrite), client, in_process) as (client, prepared, survey),
+        ingested(prepare(job, options.overwrite), client, in_process) as (client, prepared, survey),
         _studied(client, prepared, survey, job) as plan,
     ):
-        tested, withheld = choose(plan, withhold, windows, seed)
-        baseline = Neighbours(reciprocity=plan.method.reciprocal)
-        blind, plain = hold_out(client, plan, [plan.method, baseline], withheld)
-        ranking = [_ranked(client, prepared, survey, rival, withheld) for rival in rivals]
+        tested, withheld = choose(plan, options.withhold, options.windows, options.seed)
+        gate = _gate(plan, options.gate_ms)
         about = plan.result.folder.finished()
         chosen = about["chosen"] if about and about["key"] == prepared.result_key else None
         finished = chosen is not None
-        returns = finished and job.method.write == "kept"
+        setting = _setting(scene_of(partial(each, client), plan, finished), tested[0], options)
+
+        baseline = Neighbours(reciprocity=plan.method.reciprocal)
+        blind, plain = hold_out(client, plan, [plan.method, baseline], withheld)
+        rehearsal = _rehearsal(client, setting, plan)
+        setting = replace(setting, area=rehearsal.area if rehearsal else None)
+        ranking = [
+            _candidate(client, plan, job, blind, rehearsal)
+            if rival.method == job.method
+            else _rival(client, prepared, survey, rival, withheld, setting)
+            for rival in rivals
+        ]
+        leakage = rehearsal.leakage if rehearsal else None
+        request = Request(setting, finished, gate, leakage.time if leakage and leakage.worst > LOST else None)
         evidence = Evidence(
             job=job,
             plan=plan,
-            withhold=withhold,
-            seed=seed,
+            withhold=options.withhold,
+            seed=options.seed,
             windows=tested,
             holdout=blind,
             baseline=plain,
-            leakage=leakage(client, plan, tested[: -(-len(tested) // 4)]) if returns else None,
-            ranking=sorted(ranking, key=lambda row: -row["holdout_q_db"]),
+            leakage=leakage,
+            ranking=sorted(ranking, key=lambda candidate: -candidate.holdout_q_db),
             before=recorded_coverage(client, plan),
             after=output_coverage(client, plan, finished),
-            sections=each(client, "sections", make_sections, (plan, finished), tested[:1])[0],
+            sections=each(client, "sections", make_sections, request, ["the report's sections"])[0],
             conditioned=each(client, "conditioning", before_and_after, plan, tested[:1])[0],
             chosen=chosen,
             notes=[*_notes(job, blind, plain, finished, about is not None), *plan.recipe.all_warnings],
@@ -122,21 +144,48 @@ def assess_job(
     return Assessment(evidence)
 
 
-def _check_options(jobs: list[Job], withhold: str, windows: int | None, seed: int) -> None:
-    if withhold not in get_args(Withhold):
-        raise UserError(f"--withhold {withhold}: choose `traces` or `shots`.")
-    if seed < 0 or (windows is not None and windows < 1):
+def _check_options(jobs: list[Job], options: Options) -> None:
+    if options.withhold not in get_args(Withhold):
+        raise UserError(f"--withhold {options.withhold}: choose `traces` or `shots`.")
+    if options.seed < 0 or (options.windows is not None and options.windows < 1):
         raise UserError("--windows must be at least 1, and --seed at least 0.")
+    if (gate := options.gate_ms) is not None:
+        if len(gate) != 2 or not -math.inf < gate[0] <= gate[1] < math.inf:
+            raise UserError("--gate-ms takes a first and a last time, as in 820,880.")
+        if jobs[0].velocity is None:
+            raise UserError("--gate-ms: AVO needs a velocity. Add `velocity:` with a file of picks to the job.")
     for job in jobs:
-        if withhold == "shots" and job.method.domain == "source":
+        if options.withhold == "shots" and job.method.domain == "source":
             raise UserError(
                 f"{job.method.name} works within a shot, so it cannot predict one. Withhold traces instead."
             )
 
 
+def _gate(plan: Plan, gate_ms: Sequence[float] | None) -> Gate | None:
+    """Return the gate in seconds."""
+    if gate_ms is None:
+        return None
+    first, last = 1000 * plan.result.axis.times[[0, -1]]
+    if gate_ms[0] > last or gate_ms[1] < first + 1000 * plan.result.axis.interval:
+        raise UserError(f"--gate-ms {gate_ms[0]:g},{gate_ms[1]:g}: give times between {first:g} and {last:g} ms.")
+    return gate_ms[0] / 1000, gate_ms[1] / 1000
+
+
+def _setting(scene: Scene, window: int, options: Options) -> Setting:
+    """Return the place that is looked at closely: where the user asks, and else in the middle of this window."""
+    plan = scene.plan
+    grid = plan.result.grid
+    middle = np.median(grid.to_bins(plan.recorded(window)[1].midpoint), axis=0)
+    if options.crossline is not None:
+        (middle[0],) = line_places("crossline", [options.crossline], grid.crossline_numbers)
+    if options.inline is not None:
+        (middle[1],) = line_places("inline", [options.inline], grid.inline_numbers)
+    return Setting(scene, window, middle)
+
+
 @contextlib.contextmanager
 def _studied(client: Client, prepared: Prepared, survey: Survey, job: Job) -> Iterator[Plan]:
-    """The plan, with the recipe and the windows that a run of the job had, or would have."""
+    """Yield the plan, with the recipe and the windows that a run of the job had, or would have."""
     own = replace(prepared, job=job)
     with planned(client, own, survey) as plan:
         folder = plan.result.folder
@@ -149,19 +198,30 @@ def _studied(client: Client, prepared: Prepared, survey: Survey, job: Job) -> It
         yield retiled(plan, fitting_size(plan))
 
 
-def _ranked(client: Client, prepared: Prepared, survey: Survey, rival: Job, withheld: Withheld) -> dict[str, Any]:
+def _rehearsal(client: Client, setting: Setting, plan: Plan) -> Rehearsal | None:
+    return each(client, "leakage", rehearse, (setting, plan), [f"the leakage of {plan.method.name}"])[0]
+
+
+def _rival(
+    client: Client, prepared: Prepared, survey: Survey, rival: Job, withheld: Withheld, setting: Setting
+) -> Candidate:
     with _studied(client, prepared, survey, rival) as plan:
-        (misfit,) = hold_out(client, plan, [plan.method], withheld)
-        hours = forecast(client, plan, rival).core_hours
-    return {"method": label(rival.method), "holdout_q_db": misfit.q_db, "core_hours": float(f"{hours:.3g}")}
+        (blind,) = hold_out(client, plan, [plan.method], withheld)
+        rehearsal = _rehearsal(client, setting, plan) if setting.area else None
+        return _candidate(client, plan, rival, blind, rehearsal)
+
+
+def _candidate(client: Client, plan: Plan, job: Job, blind: Misfit, rehearsal: Rehearsal | None) -> Candidate:
+    hours = forecast(client, plan, job).core_hours
+    return Candidate(label(job.method), blind.q_db, float(f"{hours:.3g}"), rehearsal)
 
 
 def _notes(job: Job, blind: Misfit, plain: Misfit, finished: bool, result_exists: bool) -> list[str]:
-    """What a reader has to know before trusting the scores."""
+    """Return what a reader has to know before trusting the scores."""
     notes = []
     if not finished:
         state = "The result in the output's place is another job's" if result_exists else "The job has not finished"
-        notes.append(f"{state}, so there are no output traces to show and no leakage test.")
+        notes.append(f"{state}, so there are no output traces to show.")
     if len(blind.positions) < 100:
         notes.append(
             f"Only {len(blind.positions)} traces were withheld: try other seeds to see how far the score varies."

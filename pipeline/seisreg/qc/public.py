@@ -10,7 +10,7 @@ from distributed import Client
 
 from seisreg.flow.ingest.first_job import write_job
 from seisreg.job.load import JobSource, load_input, load_job
-from seisreg.qc.assessment import Assessment, assess_job
+from seisreg.qc.assessment import Assessment, Options, assess_job
 from seisreg.qc.rivals import Rivals
 from seisreg.qc.sampling import Withhold
 
@@ -25,11 +25,14 @@ def assess(
     windows: int | None = None,
     compare: Rivals = (),
     seed: int = 0,
+    inline: int | None = None,
+    crossline: int | None = None,
+    gate_ms: Sequence[float] | None = None,
     overwrite: bool = False,
 ) -> Assessment:
     """Test a job blind on its own data, as `seisreg qc` does. Returns `.scores`, `.figures()` and `.write_report()`."""
-    options: dict[str, Any] = {"withhold": withhold, "windows": windows, "compare": compare, "seed": seed}
-    return assess_job(load_job(job), client, overwrite=overwrite, in_process=True, **options)
+    options = Options(withhold, windows, compare, seed, inline, crossline, gate_ms, overwrite)
+    return assess_job(load_job(job), options, client, in_process=True)
 
 
 def init(

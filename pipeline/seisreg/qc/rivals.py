@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -14,12 +15,34 @@ from seisreg.job.load import explain
 from seisreg.job.schema import Job
 from seisreg.methods.protocol import Method
 from seisreg.methods.registry import METHODS, method_from
+from seisreg.qc.rehearsal import Rehearsal
 
 Rivals = str | Sequence[str | Mapping[str, Any]]
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """How one of them did."""
+
+    method: str
+    holdout_q_db: float
+    core_hours: float  # for the whole job
+    rehearsal: Rehearsal | None
+
+    def scores(self) -> dict[str, Any]:
+        """Return its row of the JSON."""
+        leakage = self.rehearsal.leakage if self.rehearsal else None
+        return {
+            "method": self.method,
+            "holdout_q_db": self.holdout_q_db,
+            "leakage_q_db": leakage.q_db if leakage else None,
+            "worst_leakage_percent": round(100 * leakage.worst, 1) if leakage else None,
+            "core_hours": self.core_hours,
+        }
+
+
 def rival_jobs(job: Job, rivals: Rivals) -> list[Job]:
-    """The job with each method in place of its own. Text has the form `alft6d,alft6d:quality=high,crs`."""
+    """Return the job with each method in place of its own. Text has the form `alft6d,alft6d:quality=high,crs`."""
     if isinstance(rivals, str):
         rivals = [word for word in re.split(r",(?![^\[{]*[\]}])", rivals) if word.strip()]
     jobs: list[Job] = []
@@ -53,7 +76,7 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def label(method: Method) -> str:
-    """Its name, and the settings that are not the defaults, in the form that `--compare` takes."""
+    """Return its name, and the settings that are not the defaults, in the form that `--compare` takes."""
     settings = method.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
     values = (
         yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1] for value in settings.values()

@@ -1,4 +1,4 @@
-"""Gathers, a common-offset section and the images of a limited area, before and after."""
+"""Gathers, a common-offset section, the AVO and the images of a limited area, before and after."""
 
 from __future__ import annotations
 
@@ -12,9 +12,12 @@ from seisreg.flow.study.areas import core
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import as_window
 from seisreg.geometry.positions import Positions
+from seisreg.qc.avo import Avo, Gate, avo_of
 from seisreg.qc.common_offset import OffsetSection, common_offset, nearest_class
 from seisreg.qc.image.preview import Pair, Preview, make_preview
 from seisreg.qc.reading import flattened, joined, output_in, recorded_in
+from seisreg.qc.rehearsal import Setting
+from seisreg.qc.seams import Seam, worst_seam
 from seisreg.validation.policy import TWIN_BINS
 
 GATHER_TRACES = 120
@@ -29,24 +32,37 @@ class Gather:
 
 
 @dataclass(frozen=True)
+class Request:
+    setting: Setting
+    finished: bool
+    gate: Gate | None  # of the AVO, if the user gave one
+    time: float | None  # at which the AVO is most in doubt
+
+
+@dataclass(frozen=True)
 class Sections:
     images: Preview
     gather: Gather | None
     common_offset: OffsetSection | None
+    avo: Avo | None
+    seam: Seam | None
 
     @property
     def stack(self) -> Pair:
         return self.images.stack
 
 
-def make_sections(shared: tuple[Plan, bool], window: int) -> Sections:
-    """Around the middle of a window."""
-    plan, finished = shared
-    recorded = plan.recorded(window)[1]
-    middle = np.median(plan.result.grid.to_bins(recorded.midpoint), axis=0)
-    images = make_preview(lambda _, task, common, items: [task(common, item) for item in items], plan, finished, middle)
-    gather = _binned_gather(plan, middle, finished) if plan.result.binned else _listed_gather(plan, window, finished)
-    return Sections(images, gather, common_offset(images.scene, images.line, finished))
+def make_sections(request: Request, _: str) -> Sections:
+    setting = request.setting
+    plan = setting.scene.plan
+    finished = request.finished
+    images = make_preview(setting.scene, finished, setting.middle)
+    if plan.result.binned:
+        gather: Gather | None = _binned_gather(plan, setting.middle, finished)
+    else:
+        gather = _listed_gather(plan, setting.window, finished)
+    offset_section = common_offset(images.scene, images.line, finished)
+    return Sections(images, gather, offset_section, avo_of(images, request.gate, request.time), worst_seam(images))
 
 
 def _binned_gather(plan: Plan, middle: Array, finished: bool) -> Gather:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +12,8 @@ from scipy import ndimage
 from seisreg.arrays import Array, Mask
 from seisreg.geometry.grid import Grid
 from seisreg.qc.coverage import DEAD, SOUND, SOUND_DB, UNJUDGED, WEAK, Coverage
+from seisreg.qc.leakage import Leakage
+from seisreg.qc.seams import Seam
 
 Use = Literal["yes", "in part", "no", "unknown"]
 NEARLY_ALL = 0.9  # of the traces; a rim of the grid and the longest offsets usually make up the rest
@@ -18,6 +21,8 @@ WORTH_NAMING = 0.02  # of the traces: a smaller part that falls short is not loc
 A_GOOD_PART = 0.25  # of the traces that fall short: so many outside the named places are mentioned too
 SURPRISE_DB = 8.0  # by which the blind test may miss the expected Q, as one of its single traces often does
 NOTICEABLE_DB = 1.0  # less is within the scatter of a blind score
+LOST = 0.5  # of the usual reflections' amplitude: a migrated feature as strong as this is one that would be picked
+VISIBLE_SEAM = 0.04  # of the stack's amplitude: such a step shows in a map of amplitudes
 OPENINGS: dict[Use, str] = {
     "yes": "This result can be used",
     "in part": "This result can be used only in part",
@@ -42,28 +47,76 @@ class Blind:
     inverse_distance: float
 
 
-def judge(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str, finished: bool) -> Verdict:
-    """`blind` is None for a job that rejects part of the data on purpose, since that counts as error."""
+@dataclass(frozen=True)
+class Faults:
+    """What no Q shows."""
+
+    leakage: Leakage | None = None
+    could_preserve: bool = False  # the job does not return its leakage, and could
+    seam: Seam | None = None
+    of_study: Sequence[str] = ()  # those of the warnings that are not about traces of low expected Q
+    warnings: Sequence[str] = ()  # of the run
+    doubts: int = 0  # about the input, that were resolved
+
+
+def judge(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str, finished: bool, faults: Faults) -> Verdict:
+    """Return the verdict. `blind` is None for a job that rejects part of the data on purpose."""
+    use, finding, advice = _by_quality(coverage, blind, grid, unit)
+    losses = _losses(faults, grid)
+    if use == "yes" and (losses or faults.of_study):
+        use = "in part"
+        sentences = [*losses, *map("the study warns. {}".format, faults.of_study), f"otherwise {finding}", advice]
+        warnings = [warning for warning in faults.warnings if warning not in faults.of_study]
+    else:
+        sentences = [finding, advice, *losses]
+        warnings = list(faults.warnings)
+    sentences += [f"warning: {warning}" for warning in warnings]
+    if faults.doubts:
+        count = (
+            "one doubt about the input was" if faults.doubts == 1 else f"{faults.doubts} doubts about the input were"
+        )
+        sentences.append(f"{count} resolved: check that against what you know of the survey.")
+    opening = OPENINGS[use] if finished else OPENINGS[use].replace("This", "By this forecast, the")
+    further = [sentence[0].upper() + sentence[1:] for sentence in sentences[1:] if sentence]
+    return Verdict(use, " ".join([f"{opening}: {sentences[0]}", *further]))
+
+
+def _by_quality(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str) -> tuple[Use, str, str]:
+    """Return the use that expected and blind Q allow, the reason, and advice."""
     counts = coverage.grades.sum(axis=(0, 1, 2))
     if counts[UNJUDGED] > counts[SOUND] + counts[WEAK] or not counts.any():
         found = f"; withheld traces were predicted at {blind.q:.0f} dB" if blind else ""
-        return _said("unknown", f"it has no expected Q{found}.", "Judge it by the pictures.", finished)
+        return "unknown", f"it has no expected Q{found}.", "Judge it by the pictures."
     shares = counts / counts.sum()
     use: Use = "yes" if shares[SOUND] >= NEARLY_ALL else "in part" if shares[SOUND] > shares[WEAK] else "no"
     if use != "no" and blind and (doubt := _doubt(coverage, blind)):
         advice = f"See the blind scores for the offsets and times that fail, {OTHER_METHODS}."
         is_useless = blind.of_signal is not None and blind.of_signal < SOUND_DB
-        return _said("no" if is_useless else "in part", doubt, advice, finished)
-    return _said(use, _finding(coverage, shares), _shortfall(coverage, shares, grid, unit), finished)
+        return "no" if is_useless else "in part", doubt, advice
+    return use, _finding(coverage, shares), _shortfall(coverage, shares, grid, unit)
 
 
-def _said(use: Use, finding: str, advice: str, finished: bool) -> Verdict:
-    opening = OPENINGS[use] if finished else OPENINGS[use].replace("This", "By this forecast, the")
-    return Verdict(use, f"{opening}: {finding} {advice}".strip())
+def _losses(faults: Faults, grid: Grid) -> list[str]:
+    """Return what leakage and seams cost the result, where that is enough to mislead."""
+    losses = []
+    if (leakage := faults.leakage) and leakage.worst > LOST:
+        place = f"inline {leakage.inline}, " * (grid.inlines > 1) + f"crossline {leakage.crossline}"
+        remedy = "Set `preserve: true` in `method`" if faults.could_preserve else OTHER_METHODS.capitalize()
+        losses.append(
+            f"it loses features that the input shows, such as diffractions, channels or AVO anomalies. At {place} and "
+            f"{1000 * leakage.time:.0f} ms, what is lost has {leakage.worst:.0%} of the amplitude of the usual "
+            f"reflections. {remedy}."
+        )
+    if (seam := faults.seam) and seam.size > VISIBLE_SEAM:
+        losses.append(
+            f"it has a seam between {seam.kind} {seam.between[0]} and {seam.between[1]}, a step of {seam.size:.0%} "
+            "of the stack's amplitude that the input does not have. Do not take it for a fault."
+        )
+    return losses
 
 
 def _doubt(coverage: Coverage, blind: Blind) -> str | None:
-    """Where the blind test contradicts the expected Q, the test is believed."""
+    """Return how the blind test contradicts the expected Q, if it does. The test is then believed."""
     found = f"withheld traces were predicted at {blind.q:.0f} dB"
     if blind.q < blind.inverse_distance - NOTICEABLE_DB:
         return f"{found}, and by plain interpolation at {blind.inverse_distance:.0f}."
@@ -73,7 +126,7 @@ def _doubt(coverage: Coverage, blind: Blind) -> str | None:
 
 
 def _percent(share: float) -> str:
-    """Never rounded to all or to none."""
+    """Return it as text, never rounded to all or to none."""
     return f"{np.clip(share, 0.01, 0.99) if 0 < share < 1 else share:.0%}"
 
 
@@ -86,15 +139,17 @@ def _finding(coverage: Coverage, shares: Array) -> str:
 
 
 def _shortfall(coverage: Coverage, shares: Array, grid: Grid, unit: str) -> str:
-    """Offsets that fall short in most places, and then places that fall short at most of the other offsets."""
+    """Return the offsets that fall short in most places, and then the places that do at most other offsets."""
     if shares[WEAK] + shares[DEAD] < WORTH_NAMING:
         return ""
-    wanted, sound = coverage.grades.sum(axis=3), coverage.grades[..., SOUND]
+    wanted = coverage.grades.sum(axis=3)
+    sound = coverage.grades[..., SOUND]
     if shares[SOUND] < WORTH_NAMING:
         return f"It falls short everywhere: {OTHER_METHODS}."
     rings = _mostly_short(sound.sum(axis=(0, 1)), wanted.sum(axis=(0, 1)))
     cells = _mostly_short(sound[..., ~rings].sum(axis=2), wanted[..., ~rings].sum(axis=2))
-    places, remedies = [], []
+    places = []
+    remedies = []
     if wanted[..., rings].sum() >= WORTH_NAMING * wanted.sum():
         places.append(f"at {_offsets(coverage, rings, wanted.any(axis=(0, 1)))} {unit}")
         remedies.append("leave those offsets out of the target")
@@ -115,8 +170,9 @@ def _mostly_short(sound: Array, wanted: Array) -> Mask:
 
 
 def _offsets(coverage: Coverage, short: Mask, used: Mask) -> str:
-    """Runs of rings that fall short. Rings without traces do not break a run."""
-    rings, width = np.flatnonzero(used), coverage.reach / len(used)
+    """Return the runs of rings that fall short. Rings without traces do not break a run."""
+    rings = np.flatnonzero(used)
+    width = coverage.reach / len(used)
     spans = []
     for (run,) in ndimage.find_objects(ndimage.label(short[rings])[0]):
         low, high = (float(f"{ring * width:.2g}") for ring in (rings[run.start], rings[run.stop - 1] + 1))
@@ -128,7 +184,7 @@ def _offsets(coverage: Coverage, short: Mask, used: Mask) -> str:
 
 
 def _bins(coverage: Coverage, short: Mask, used: Mask, grid: Grid) -> str:
-    """With the place that lies deepest in such bins."""
+    """Return the share of such bins, and the place that lies deepest in them."""
     depth = ndimage.distance_transform_edt(short | ~used) * short
     cell = np.array(np.unravel_index(depth.argmax(), depth.shape))[::-1]
     (inline,), (crossline,) = grid.numbers(grid.from_bins(cell[None] * coverage.side))

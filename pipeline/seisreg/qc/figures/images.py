@@ -12,40 +12,26 @@ from seisreg.qc.figures.panels import (
     EMPTY,
     MAIN,
     MUTED,
-    Extent,
+    along,
+    box_extent,
     compared,
     fill_panels,
     label_lines,
-    line_extent,
     new_figure,
     show_panels,
     time_extent,
 )
 from seisreg.qc.image.preview import Pair
-from seisreg.qc.image.scene import Box
 
 
 def moveout(evidence: Evidence) -> str:
     return "after NMO" if evidence.plan.velocity else "without NMO"
 
 
-def _extent(evidence: Evidence, box: Box) -> Extent:
-    return line_extent(evidence.plan.result.grid, (box.columns.start, box.rows.start), box.shape[::-1])
-
-
-def _along(evidence: Evidence) -> tuple[str, str, tuple[float, float]]:
-    """The name of the images' line, that of its axis, and the ends of that."""
-    line, grid = evidence.sections.images.line, evidence.plan.result.grid
-    extent = _extent(evidence, line)
-    if len(line.rows) == 1:
-        return f"inline {grid.inline_numbers[line.rows.start]}", "Crossline", extent[:2]
-    return f"crossline {grid.crossline_numbers[line.columns.start]}", "Inline", extent[2:]
-
-
 def _section(evidence: Evidence, pair: Pair | None, title: str, remark: str) -> Figure | None:
     if pair is None or len(pair.before) < 2:
         return None
-    figure, (line, label, ends) = new_figure(5.2), _along(evidence)
+    figure, (line, label, ends) = new_figure(5.2), along(evidence.plan.result.grid, evidence.sections.images.line)
     for plot in show_panels(figure, compared(pair), (*ends, *time_extent(evidence.plan.result.axis))):
         plot.set_xlabel(label)
         plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -57,7 +43,7 @@ def _slices(evidence: Evidence, pair: Pair | None) -> Figure | None:
     images, result = evidence.sections.images, evidence.plan.result
     if pair is None or min(images.area.shape) < 2:
         return None
-    figure, extent = new_figure(3.7 * len(images.samples)), _extent(evidence, images.area)
+    figure, extent = new_figure(3.7 * len(images.samples)), box_extent(evidence.plan.result.grid, images.area)
     rows = figure.subplots(len(images.samples), len(compared(pair)), squeeze=False)
     for number, (plots, time) in enumerate(zip(rows, result.axis.times[images.samples], strict=True)):
         panels = {f"{name}, at {time:.3f} s": cube[..., number] for name, cube in compared(pair).items()}
@@ -105,13 +91,13 @@ def footprint(evidence: Evidence) -> Figure | None:
     }
     figure, label = new_figure(4.4), "Amplitude over its median"
     if min(images.area.shape) == 1:
-        plot, (_, name, ends) = figure.subplots(), _along(evidence)
+        plot, (_, name, ends) = figure.subplots(), along(evidence.plan.result.grid, evidence.sections.images.line)
         for (title, values), colour in zip(maps.items(), (MUTED, MAIN), strict=False):
             plot.stairs(values.ravel(), np.linspace(*ends, values.size + 1), baseline=None, color=colour, label=title)
         plot.set(xlabel=name, ylabel=label)
         plot.legend(frameon=False)
         return figure
-    extent, shades = _extent(evidence, images.area), colormaps["viridis"].with_extremes(bad=EMPTY)
+    extent, shades = box_extent(evidence.plan.result.grid, images.area), colormaps["viridis"].with_extremes(bad=EMPTY)
     low, high = np.nanpercentile(list(maps.values()), [2, 98])
     plots = figure.subplots(1, len(maps), squeeze=False)[0]
     for plot, (title, values) in zip(plots, maps.items(), strict=True):

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from seisreg.arrays import Array
 from seisreg.geometry.grid import Grid
 from seisreg.qc.image.preview import Pair
+from seisreg.qc.image.scene import Box
 from seisreg.signal.axis import TimeAxis
 
 WIDTH = 11.5  # inches
@@ -32,6 +33,18 @@ def line_extent(grid: Grid, first: Sequence[int], bins: Sequence[int]) -> Extent
     x = grid.first_crossline + grid.crossline_step * np.array([left, left + bins[0]])
     y = grid.first_inline + grid.inline_step * np.array([low, low + bins[1]])
     return x[0], x[1], y[0], y[1]
+
+
+def box_extent(grid: Grid, box: Box) -> Extent:
+    return line_extent(grid, box.first_bin.tolist(), box.shape[::-1])
+
+
+def along(grid: Grid, line: Box) -> tuple[str, str, tuple[float, float]]:
+    """Return the name of a line of bins, that of its axis, and the ends of that."""
+    extent = box_extent(grid, line)
+    if len(line.rows) == 1:
+        return f"inline {grid.inline_numbers[line.rows.start]}", "Crossline", extent[:2]
+    return f"crossline {grid.crossline_numbers[line.columns.start]}", "Inline", extent[2:]
 
 
 def time_extent(axis: TimeAxis) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from seisreg.arrays import Array
 from seisreg.qc.coverage import DEAD, DISTANCES, ROSE, SOUND, SOUND_DB, WEAK
 from seisreg.qc.evidence import Evidence
+from seisreg.qc.figures.features import avo, leakage
 from seisreg.qc.figures.images import common_offset, footprint, migrated, migrated_slices, moveout, stacks, time_slices
 from seisreg.qc.figures.panels import (
     EMPTY,
@@ -25,15 +26,17 @@ from seisreg.qc.figures.panels import (
     show_panels,
     time_extent,
 )
+from seisreg.qc.figures.rivals import candidates, comparison
 from seisreg.qc.figures.study import conditioning, contest, stations, weights
 from seisreg.qc.figures.surveys import difference, overlaps, repeatability, surveys
-from seisreg.qc.misfit import Misfit
 
 
 def draw_all(evidence: Evidence) -> dict[str, Figure]:
-    judging = scores, holdout, contest, weights, comparison, leakage, stations, conditioning
+    """Return the plots by name, in the order of the report."""
+    first = expected_q, comparison, candidates, leakage, avo, surveys, overlaps, repeatability, difference
     images = migrated, migrated_slices, stacks, time_slices, footprint, common_offset, gathers
-    drawers = expected_q, surveys, overlaps, repeatability, difference, *images, *judging, fold, rose, distance, spectra
+    judging = scores, holdout, contest, weights, stations, conditioning
+    drawers = *first, *images, *judging, fold, rose, distance, spectra
     return {draw.__name__: figure for draw in drawers if (figure := draw(evidence))}
 
 
@@ -68,37 +71,13 @@ def scores(evidence: Evidence) -> Figure:
     return figure
 
 
-def comparison(evidence: Evidence) -> Figure | None:
-    if not evidence.ranking:
-        return None
-    figure = new_figure(3.4)
-    plot = figure.subplots()
-    for row in evidence.ranking:
-        place = row["core_hours"], row["holdout_q_db"]
-        plot.plot(*place, "o", color=MAIN)
-        plot.annotate(row["method"], place, xytext=(6, 4), textcoords="offset points", parse_math=False)
-    plot.axhline(evidence.baseline.q_db, color=MUTED, ls="--", label="neighbours")
-    plot.margins(y=0.15)
-    most = max(row["core_hours"] for row in evidence.ranking)
-    plot.set(xlabel="Core-hours for the whole job", ylabel="Hold-out Q (dB)", xlim=(0, 1.3 * most))
-    plot.legend(frameon=False, loc="lower right")
-    plot.grid(alpha=0.3)
-    return figure
-
-
 def holdout(evidence: Evidence) -> Figure | None:
-    return _example(evidence, evidence.holdout, "Withheld", "Predicted blind")
-
-
-def leakage(evidence: Evidence) -> Figure | None:
-    return _example(evidence, evidence.leakage, "Recorded", "Rebuilt from the output")
-
-
-def _example(evidence: Evidence, misfit: Misfit | None, first: str, second: str) -> Figure | None:
-    if not misfit or not (example := misfit.example):
+    if not (example := evidence.holdout.example):
         return None
-    figure, result = new_figure(5), evidence.plan.result
-    panels = {first: example.recorded, second: example.estimated, "Difference": example.recorded - example.estimated}
+    figure = new_figure(5)
+    result = evidence.plan.result
+    panels = {"Withheld": example.recorded, "Predicted blind": example.estimated}
+    panels["Difference"] = example.recorded - example.estimated
     plots = show_panels(figure, panels, (-0.5, len(example.offsets) - 0.5, *time_extent(result.axis)))
     label_columns(plots, example.offsets, f"Offset ({result.unit})")
     return figure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Points
 from seisreg.cluster.tasks import Each
+from seisreg.errors import UserError
 from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
@@ -45,10 +47,29 @@ class Box:
         """The lowest and the highest corner."""
         return np.array([[self.columns.start, self.rows.start], [self.columns.stop, self.rows.stop]]) - 0.5
 
+    def around(self, middle: Array, size: Array) -> Box:
+        """Return a part of at most this size (x, y), as near to centred on a place as the edges allow."""
+        whole = np.array(self.shape[::-1])
+        size = np.clip(size, 1, whole).astype(int)
+        centred = np.rint(middle - self.first_bin - (size - 1) / 2)
+        left, low = np.clip(centred, 0, whole - size).astype(int).tolist()
+        return Box(self.columns[left : left + size[0]], self.rows[low : low + size[1]])
+
     @property
-    def middle_line(self) -> Box:
-        """An inline; or a crossline, of a box that is one bin wide."""
-        return Box(self.columns, self.rows[len(self.rows) // 2 :][:1]) if len(self.columns) > 1 else self
+    def first_bin(self) -> Array:
+        """Its first bin, as x and y."""
+        return np.array([self.columns.start, self.rows.start])
+
+    def line_through(self, place: Array) -> Box:
+        """Return the inline that is nearest to a place; or the whole of a box that is one bin wide."""
+        return self.around(place, np.array([len(self.columns), 1])) if len(self.columns) > 1 else self
+
+    def numbers(self, grid: Grid) -> dict[str, list[int]]:
+        """Return its first and last inline and crossline."""
+        return {
+            "inlines": grid.inline_numbers[[self.rows[0], self.rows[-1]]].tolist(),
+            "crosslines": grid.crossline_numbers[[self.columns[0], self.columns[-1]]].tolist(),
+        }
 
     def cut(self, wide: int, high: int) -> list[Box]:
         """Into boxes of at most this size, inline by inline."""
@@ -63,7 +84,7 @@ class Box:
 
     def places(self, bins: Array) -> Array:
         """Those of the grid's bins in the box, or the nearest where rounding has put one outside."""
-        return (bins - [self.columns.start, self.rows.start]).clip(0, [len(self.columns) - 1, len(self.rows) - 1])
+        return (bins - self.first_bin).clip(0, [len(self.columns) - 1, len(self.rows) - 1])
 
     def within(self, other: Box) -> tuple[slice, slice]:
         """Its place in an array (y, x) of another box."""
@@ -133,8 +154,16 @@ class Scene:
         return Positions.around(midpoint, np.outer(positions.distance, np.sign(self.spacing)))
 
 
+def line_places(kind: str, asked: Sequence[int], numbers: Array) -> list[int]:
+    """Return where the inlines or crosslines that a user names lie among these."""
+    if missing := [number for number in asked if number not in numbers]:
+        steps = f" in steps of {numbers[1] - numbers[0]}" if len(numbers) > 1 and numbers[1] - numbers[0] > 1 else ""
+        raise UserError(f"There is no {kind} {missing[0]}. Choose from {numbers[0]} to {numbers[-1]}{steps}.")
+    return np.flatnonzero(np.isin(numbers, asked)).tolist()
+
+
 def scene_of(run: Each, plan: Plan, finished: bool, aperture: float | None = None) -> Scene:
-    """Without a velocity there is no aperture."""
+    """Return the scene of a job. Without a velocity it has no aperture."""
     if aperture is None and plan.velocity:
         end = plan.result.axis.times[-1:]
         aperture = default_aperture(end[0], float(np.median(plan.velocity.at(plan.velocity.points, end))))

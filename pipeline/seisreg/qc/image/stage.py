@@ -37,7 +37,7 @@ from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
 from seisreg.qc.image.blocks import NAMES, Imaging, fill
 from seisreg.qc.image.files import write_images
-from seisreg.qc.image.scene import Box, scene_of
+from seisreg.qc.image.scene import Box, line_places, scene_of
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.folder import Folder
 from seisreg.store.result import Result
@@ -135,9 +135,9 @@ def _panels(grid: Grid, area: Area, request: Request) -> list[Box]:
         _span(grid.inline_numbers, part.inline_numbers),
         _span(grid.crossline_numbers, part.crossline_numbers),
     )
-    inlines = [Box(columns, rows[n : n + 1]) for n in _places("inline", request.inlines, part.inline_numbers)]
+    inlines = [Box(columns, rows[n : n + 1]) for n in line_places("inline", request.inlines, part.inline_numbers)]
     crosslines = [
-        Box(columns[n : n + 1], rows) for n in _places("crossline", request.crosslines, part.crossline_numbers)
+        Box(columns[n : n + 1], rows) for n in line_places("crossline", request.crosslines, part.crossline_numbers)
     ]
     return [*inlines, *crosslines] or [Box(columns, rows)]
 
@@ -145,13 +145,6 @@ def _panels(grid: Grid, area: Area, request: Request) -> list[Box]:
 def _span(numbers: Array, part: Array) -> range:
     first = int(np.flatnonzero(numbers == part[0])[0])
     return range(first, first + len(part))
-
-
-def _places(kind: str, asked: Sequence[int], numbers: Array) -> list[int]:
-    if missing := [number for number in asked if number not in numbers]:
-        steps = f" in steps of {numbers[1] - numbers[0]}" if len(numbers) > 1 and numbers[1] - numbers[0] > 1 else ""
-        raise UserError(f"There is no {kind} {missing[0]}. Choose from {numbers[0]} to {numbers[-1]}{steps}.")
-    return np.flatnonzero(np.isin(numbers, asked)).tolist()
 
 
 def _key(prepared: Prepared, panels: list[Box], axis: TimeAxis, aperture: float | None) -> str:

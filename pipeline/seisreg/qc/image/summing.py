@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +31,7 @@ class Gathers:
 
 
 def gathers_in(scene: Scene, side: Side, box: Box) -> Iterator[Gathers]:
-    """In the order of the bins, so that sums do not depend on the box. The output is what the job's SEG-Y holds."""
+    """Yield them in the order of the bins, so that sums do not depend on the box. The output is that of the SEG-Y."""
     plan = scene.plan
     sources: list[Recorded | Regularized] = [Recorded(plan) if side == "input" else Regularized(plan)]
     if side == "output" and plan.result.record.keep_recorded:
@@ -46,17 +46,18 @@ def gathers_in(scene: Scene, side: Side, box: Box) -> Iterator[Gathers]:
                 if (taken := (cells >= first) & (cells < stop)).any():
                     loaded.append((positions[taken], source.load(rows[taken], positions[taken])))
             if loaded:
-                yield _gathers(scene, *joined(loaded, plan.result.axis.samples))
+                yield gathers_of(scene, *joined(loaded, plan.result.axis.samples))
 
 
 def _found(scene: Scene, source: Recorded | Regularized, box: Box) -> tuple[Array, Positions, Array]:
-    """Rows, their positions, and the number of each one's bin in the box."""
+    """Return rows, their positions, and the number of each one's bin in the box."""
     rows, positions = source.find(box.edges, "midpoint")
     kept = scene.offsets.holds(positions.distance)
     return rows[kept], positions[kept], box.places(scene.bins(positions[kept])) @ [1, len(box.columns)]
 
 
-def _gathers(scene: Scene, positions: Positions, traces: Samples) -> Gathers:
+def gathers_of(scene: Scene, positions: Positions, traces: Samples) -> Gathers:
+    """Return these traces with their bins, weights and mute."""
     bins, member = np.unique(scene.bins(positions), axis=0, return_inverse=True)
     if scene.plan.velocity:
         mute = stretch_mute(positions.distance, scene.plan.result.axis.times, scene.velocities(positions.midpoint))
@@ -67,9 +68,14 @@ def _gathers(scene: Scene, positions: Positions, traces: Samples) -> Gathers:
 
 
 def stacked(scene: Scene, side: Side, box: Box, empty: float = 0.0) -> Array:
-    """(y, x, time), with the value `empty` in a bin without traces."""
+    """Return (y, x, time), with the value `empty` in a bin without traces."""
+    return stack_of(scene, gathers_in(scene, side, box), box, empty)
+
+
+def stack_of(scene: Scene, batches: Iterable[Gathers], box: Box, empty: float) -> Array:
+    """Return the same of these gathers."""
     section = np.full((*box.shape, scene.plan.result.axis.samples), empty, np.float32)
-    for gathers in gathers_in(scene, side, box):
+    for gathers in batches:
         flat = flattened(scene.plan, gathers.positions, gathers.traces)
         x, y = box.places(gathers.bins).T
         section[y, x] = stack(flat, gathers.weights, gathers.mute, gathers.member)
@@ -77,7 +83,7 @@ def stacked(scene: Scene, side: Side, box: Box, empty: float = 0.0) -> Array:
 
 
 def migrated(scene: Scene, side: Side, sources: Box, wanted: list[tuple[Box, Array]]) -> list[Array]:
-    """What the traces in the bins `sources` add to each box at those of its time samples, as (y, x, time)."""
+    """Return what the traces in the bins `sources` add to each box at those of its time samples, as (y, x, time)."""
     images = [scene.blank(box, samples) for box, samples in wanted]
     for gathers in gathers_in(scene, side, sources):
         weights = shares(gathers.weights, gathers.mute, gathers.member)
