@@ -22,8 +22,8 @@ from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.surfaces import Surfaces, node_axis, parameters_of
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
-from seisreg.synthetic.marine import marine_geometry
 from tests.methods.crs.models import BINS, SPEED, Dome, guide, relative_errors, window_of
+from tests.models.marine import marine_geometry
 
 AXIS = TimeAxis(376, 0.004)
 APERTURE = 49  # stacked traces: a radius of four bins, about what the tensors see

@@ -16,8 +16,8 @@ from seisreg.geometry.grid import Grid
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import guide_velocity, layered_earth, model_traces
-from seisreg.synthetic.marine import marine_geometry
 from tests.methods.crs.models import BINS, centres, planes
+from tests.models.marine import marine_geometry
 
 AXIS = TimeAxis(376, 0.004)
 GRID = Grid((0.0, 0.0), 90.0, BINS, 1, 1)

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisreg.signal.quality import quality_db
-from seisreg.synthetic.faulted import Faulted
 from tests.benchmarks.production import job_on
 from tests.benchmarks.watch import watch
+from tests.models.faulted import Faulted
 from tests.support import ROOT, read_segy, save_job
 
 BINS = 20

@@ -23,9 +23,9 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import guide_velocity, layered_earth, model_traces
-from seisreg.synthetic.marine import marine_geometry
 from tests.methods.crs.models import centres, planes
 from tests.methods.radon import scenes
+from tests.models.marine import marine_geometry
 from tests.support import read_segy
 
 AXIS = TimeAxis(376, 0.004)

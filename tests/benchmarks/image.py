@@ -16,8 +16,8 @@ from seisreg.qc.image.blocks import BLOCK_SIDE, NAMES
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.files import guide_table, write_survey
-from seisreg.synthetic.production import Production
 from tests.imaging.test_kirchhoff import plain_migration
+from tests.models.production import Production
 from tests.support import read_segy
 
 BIN = 25.0

@@ -12,9 +12,9 @@ from scipy.stats import spearmanr
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import guide_table, write_survey
-from seisreg.synthetic.production import Production
 from tests.benchmarks.watch import watch
 from tests.conditioning.models import afflicted
+from tests.models.production import Production
 from tests.support import read_segy, save_job
 
 TILES = {"kind": "ovt", "offset_x": list(range(-2250, 2251, 500)), "offset_y": list(range(250, 2251, 500))}

@@ -15,10 +15,10 @@ from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.protocol import Window
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces
-from seisreg.synthetic.production import Production
 from tests.cluster.rig import finish
 from tests.conditioning.models import as_recorded, by_station, ground_roll
 from tests.flow.study.jobs import by_trace, listed_job, on_line, run, scattered
+from tests.models.production import Production
 from tests.support import WORKFLOWS, read_segy, save_job
 
 MODEL = Production(side=450.0, station=60.0, line=200.0, longest_offset=900.0, seconds=1.1)

@@ -12,8 +12,8 @@ from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
 from seisreg.geometry.tiles import TileIndex, Tiles, rows_of
 from seisreg.synthetic.acquisition import land_geometry
-from seisreg.synthetic.marine import marine_geometry
 from tests.geometry.layouts import HEADINGS, road, shot_along
+from tests.models.marine import marine_geometry
 
 
 @pytest.mark.parametrize("shape", HEADINGS)

@@ -8,8 +8,8 @@ from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces, ricker
-from seisreg.synthetic.faulted import SMALL_FAULTED
 from tests.flow.study.jobs import on_line, scattered
+from tests.models.faulted import SMALL_FAULTED
 
 AXIS = TimeAxis(180, 0.004)
 GUIDE = np.column_stack([[0, 2], guide_velocity(np.array([0, 2]))])

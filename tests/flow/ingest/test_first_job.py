@@ -13,7 +13,7 @@ from seisreg.job.load import load_job
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import guide_table, write_survey
-from seisreg.synthetic.marine import marine_geometry
+from tests.models.marine import marine_geometry
 from tests.support import Oracle, command, read_segy
 
 

@@ -11,8 +11,8 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.signal.semblance import estimate_velocity
 from seisreg.synthetic.earth import Reflector, guide_velocity, layered_earth, model_traces
-from seisreg.synthetic.production import SMALL
 from tests.flow.study.jobs import by_trace, listed_job, on_line, run, scattered
+from tests.models.production import SMALL
 
 WANTED = scattered(600, side=200, longest_offset=1150)
 AXIS = TimeAxis(250, 0.004)

@@ -20,8 +20,8 @@ from seisreg.signal.mute import taper_length
 from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import Reflector, guide_velocity, layered_earth, model_traces
-from seisreg.synthetic.production import MUTE_TAPER, SMALL
 from tests.flow.study.jobs import listed_job, on_line, run, scattered
+from tests.models.production import MUTE_TAPER, SMALL
 
 WANTED = scattered(500, side=180, longest_offset=1100)
 GUIDE = VelocityField.from_picks(np.array([0.0, 3.0]), guide_velocity(np.array([0.0, 3.0])))

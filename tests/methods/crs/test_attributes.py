@@ -14,8 +14,8 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, model_traces
-from seisreg.synthetic.marine import marine_geometry
 from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, relative_errors, window_of
+from tests.models.marine import marine_geometry
 
 MARINE = marine_geometry(1, length=300, width=300, longest_offset=400)
 REGULAR = planes(centres(24, 24), [(100, 0), (0, 250), (-400, 50)])

@@ -15,9 +15,9 @@ from seisreg.methods.crs import settings
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import write_survey
-from seisreg.synthetic.marine import marine_geometry
 from tests import support
 from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, relative_errors
+from tests.models.marine import marine_geometry
 from tests.support import WORKFLOWS
 
 WORKFLOW = WORKFLOWS / "marine-near-offsets.yaml"

@@ -13,8 +13,8 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, model_traces
-from seisreg.synthetic.marine import marine_geometry
 from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, window_of
+from tests.models.marine import marine_geometry
 
 MARINE = marine_geometry(1, length=300, width=300, longest_offset=500)
 LAND = land_geometry(2, side=400, line=150, longest_offset=800)
