@@ -45,6 +45,22 @@ def _add_arrivals(table: Array, points: Array, rate: float, spikes: Array) -> No
                 spikes[row, sample] += strength * (down**2 / (to_source * to_receiver)) ** 2
 
 
+def scattered(points: Floats, positions: Positions, axis: TimeAxis, peak_hz: float) -> Samples:
+    """Return the sum of the points' diffractions, with a Ricker wavelet. Their rows are those of `_add_arrivals`."""
+    points = np.asfortranarray(points)
+    length = scipy.fft.next_fast_len(axis.samples + 64, real=True)
+    hertz = scipy.fft.rfftfreq(length, axis.interval)
+    ricker = 2 / np.sqrt(np.pi) * hertz**2 / peak_hz**3 * np.exp(-np.square(hertz / peak_hz))
+    response = 2j * np.pi * hertz * ricker / axis.interval  # a sum over a surface integrates in time
+    traces = np.empty((len(positions), axis.samples), np.float32)
+    for rows in np.array_split(np.arange(len(positions)), len(positions) // 1000 + 1):
+        spikes = np.zeros((len(rows), FINER * length), np.float32)
+        _add_arrivals(positions.table[rows], points, FINER / axis.interval, spikes[:, : -32 * FINER])
+        spectra = scipy.fft.rfft(spikes)[:, : len(hertz)]
+        traces[rows] = scipy.fft.irfft(spectra * response, length)[:, : axis.samples]
+    return traces
+
+
 @dataclass(frozen=True)
 class Faulted:
     """As it stands, the survey of the benchmarks, with a fold of about 45. `SMALL_FAULTED` has the same traits."""
@@ -101,19 +117,8 @@ class Faulted:
         return (self.axis.times > MUTE_DELAY + positions.distance[:, None] / MUTE_VELOCITY).astype(np.float32)
 
     def traces(self, positions: Positions, parts: tuple[Part, ...] = PARTS) -> Samples:
-        points = np.asfortranarray(np.hstack([self.points[part] for part in parts]))
-        length = scipy.fft.next_fast_len(self.axis.samples + 64, real=True)
-        hertz = scipy.fft.rfftfreq(length, self.axis.interval)
-        ricker = 2 / np.sqrt(np.pi) * hertz**2 / PEAK_HZ**3 * np.exp(-np.square(hertz / PEAK_HZ))
-        response = 2j * np.pi * hertz * ricker / self.axis.interval  # a sum over a surface integrates in time
-        traces = np.empty((len(positions), self.axis.samples), np.float32)
-        for rows in np.array_split(np.arange(len(positions)), len(positions) // 1000 + 1):
-            spikes = np.zeros((len(rows), FINER * length), np.float32)
-            _add_arrivals(positions.table[rows], points, FINER / self.axis.interval, spikes[:, : -32 * FINER])
-            traces[rows] = scipy.fft.irfft(scipy.fft.rfft(spikes)[:, : len(hertz)] * response, length)[
-                :, : self.axis.samples
-            ]
-        return traces * self.mute(positions)
+        points = np.hstack([self.points[part] for part in parts])
+        return scattered(points, positions, self.axis, PEAK_HZ) * self.mute(positions)
 
     def surviving(self, part: Part, positions: Positions, found: Samples, truth: Samples) -> float:
         """The share of a part's amplitude that reconstructed traces hold."""
