@@ -10,7 +10,7 @@ from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.spectrum import filtered
 from seisreg.validation.expected_q import fit_expected_q
-from seisreg.validation.fade import fit_fade
+from seisreg.validation.gains import fit_fade
 from seisreg.validation.places import Places
 from seisreg.validation.policy import SENTINEL_ONE_IN
 from seisreg.validation.scoring import Score, noise_share, steady_shares

@@ -15,6 +15,7 @@ from seisreg.geometry.velocity import VelocityField
 from seisreg.settings import Settings
 from seisreg.signal.axis import TimeAxis
 from seisreg.validation.places import Places
+from seisreg.validation.weights import Weights
 
 MOST_STRETCH = 2.5  # of NMO: beyond any mute in use, so that muted data get plain NMO
 
@@ -171,6 +172,11 @@ class Method(Settings):
         """Its name, and what tells it from its siblings."""
         gather = getattr(self, "gather", None)
         return f"{self.name} ({gather} gathers)" if gather else self.name
+
+    @property
+    def parts(self) -> list[tuple[Method, Weights]]:
+        """The methods that it blends, each alone and with its weights."""
+        return [(self, Weights())]
 
     @property
     def stand_ins(self) -> list[Method]:

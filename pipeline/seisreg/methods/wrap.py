@@ -15,6 +15,7 @@ from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.methods.subwindows import in_own_windows
 from seisreg.signal.flattening import Flattening
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at, untaper
+from seisreg.signal.records import mutes_within_records
 from seisreg.signal.threads import in_order
 from seisreg.validation.places import Places
 
@@ -38,7 +39,10 @@ def apply_method(method: Method, window: Window) -> Estimate:
 
 def put_mute_back(traces: Samples, method: Method, window: Window, own: Indices | None = None) -> None:
     """Mute the wanted traces as the recorded ones are. `own` is the recorded trace at each, if all have one."""
-    ranges = mutes_at(window.traces, window.recorded, window.wanted, own)
+    if own is None and window.live is not None:
+        ranges = mutes_within_records(window.traces, window.live, window.recorded, window.wanted)
+    else:
+        ranges = mutes_at(window.traces, window.recorded, window.wanted, own)
     apply_mute(traces, ranges, window.taper if method.takes_mutes else 0.0)
 
 

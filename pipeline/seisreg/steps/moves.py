@@ -27,6 +27,7 @@ from seisreg.steps.pipeline import Pipeline
 from seisreg.validation import policy
 from seisreg.validation.search import Move
 from seisreg.validation.splitters import Geometry
+from seisreg.validation.weights import Weights
 
 Picks = tuple[tuple[float, float], ...]  # (ms, velocity)
 Moves = list[Move[Pipeline]]
@@ -114,7 +115,7 @@ def variants(job: Method, current: Pipeline, window: Window) -> Moves:
     if isinstance(job, Auto) and job.blend:
         return []
     given = _opened(job, current.method, window)
-    if type(_lead(given)) is not type(_lead(current.method)):
+    if type(_lead(given)) is not type(_lead(current.method)) or len(getattr(current.method, "blend", ())) > 1:
         return []
     found = candidates.variants(given, current.method, _as_solved(current, window))
     return [Move(_difference(_lead(method), _lead(current.method)), current.but(method=method)) for method in found]
@@ -126,14 +127,36 @@ def rivals(job: Method, current: Pipeline, widening: float, window: Window) -> M
         return []
     assert isinstance(current.method, Auto)
     plain = current.method.changed(first_arrivals=False)
-    found = [
-        one for family in FAMILIES[1:] for one in candidates.of_family(family, plain, window, plain.blend[0].flatten)
+    found = []
+    for family in FAMILIES[1:]:
+        if family.METHODS[0].within_gathers:  # which has a moveout of its own, and gains nothing from a rough velocity
+            found += candidates.of_family(family, plain.changed(estimated_velocity=()), window)
+        else:
+            found += candidates.of_family(family, plain, window, plain.blend[0].flatten)
+    return [Move(one.title, current.but(method=one), averaging_loss_db(one, plain, widening)) for one in found]
+
+
+def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | None:
+    """Return the blend in which another method has these weights, or None if the two cannot run as one."""
+    ours, theirs = current.method, other.method
+    if not (isinstance(ours, Auto) and isinstance(theirs, Auto)) or ours.first_arrivals != theirs.first_arrivals:
+        return None
+    picks = {one.estimated_velocity for one in (ours, theirs) if any(part.flatten for part in one.blend)}
+    known = {(part.method, part.flatten) for part in ours.blend}
+    if len(picks) > 1 or len(known) >= policy.MOST_PARTS or (theirs.blend[0].method, theirs.blend[0].flatten) in known:
+        return None
+    rest = 1 - np.array(weights.values)  # the earlier parts have these knots too, or are alone
+    shares = [(rest * part.weights.values).round(4) for part in ours.blend]
+    parts = [
+        part.model_copy(update={"weights": weights.with_values(values)})
+        for part, values in zip((*ours.blend, *theirs.blend), (*shares, 1 - sum(shares)), strict=True)
     ]
-    loss_db = policy.AVERAGING_LOSS_DB * float(np.log2(widening))
-    return [
-        Move(one.title, current.but(method=one), loss_db * (_lead(one).averages - _lead(plain).averages))
-        for one in found
-    ]
+    return current.with_settings(blend=tuple(parts), estimated_velocity=picks.pop() if picks else ())
+
+
+def averaging_loss_db(method: Method, current: Method, widening: float) -> float:
+    """Return by how much more a trial of such wide gaps flatters a method than it does the current one."""
+    return policy.AVERAGING_LOSS_DB * float(np.log2(widening)) * (_lead(method).averages - _lead(current).averages)
 
 
 def baselines(current: Pipeline, window: Window) -> list[Pipeline]:

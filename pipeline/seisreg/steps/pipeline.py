@@ -33,6 +33,7 @@ from seisreg.steps.balance import Balance
 from seisreg.steps.unrecorded import with_times_filled
 from seisreg.validation.scoring import sample_factors
 from seisreg.validation.splits import Split
+from seisreg.validation.weights import Weights
 
 APART_COST = 1.2  # times that of one fit: each part is shorter, and easier, than the whole
 
@@ -55,6 +56,15 @@ class Pipeline(Settings):
     def with_steps(self, steps: Set[str]) -> Self:
         """Return the same with these steps of conditioning, and no others."""
         return self.but(condition=Condition.of(steps))
+
+    @property
+    def parts(self) -> list[tuple[Self, Weights]]:
+        """The methods that it blends, each alone and with its weights."""
+        return [(self.but(method=method), weights) for method, weights in self.method.parts]
+
+    @property
+    def is_blend(self) -> bool:
+        return self.parts != [(self, Weights())]
 
     def conditioned(self, window: Window, weigh_surveys: bool = True) -> tuple[Window, Array]:
         """Return the window as `predict` takes it, and what is wrong with each of its recorded traces."""

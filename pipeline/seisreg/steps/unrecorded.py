@@ -29,7 +29,7 @@ def with_times_filled(window: Window) -> Window:
     missing = replace(missing, traces=window.traces * missing.live_mask())
     filler = settled(Alft6d(picks="events", reciprocity=False), missing)
     predicted = apply_method(filler, missing).traces
-    put_mute_back(predicted, filler, missing)
+    put_mute_back(predicted, filler, replace(missing, traces=window.traces, live=window.live))
     traces = window.traces.copy()
     gaps = ~missing.live_mask()[short] & (sample >= whole[0]) & (sample < whole[1])
     traces[short] = np.where(gaps, predicted, traces[short])

@@ -19,6 +19,8 @@ RECIPROCAL_GAP_DB = 6.0  # for each doubling of the wanted traces' gaps that the
 RECIPROCITY_TRUST = (0.0, 1.3, 3.0, 6.0), (0.0, -2.6, 0.0, 4.5)  # score, and the benefit of the doubt that it earns
 OTHER_VELOCITY_PERIODS = 0.5  # of moveout: an estimate that is nearer than this to the job's velocity only repeats it
 NOISY_DB = 18.0  # a lower blind score may be noise, which hides leakage among a few traces
+MOST_PARTS = 3  # of a blend: a fourth has never added anything
+BLEND_WITHIN_DB = 6.0  # a method with four times the error cannot add enough to pay for itself
 PLAIN_WINS_DB = 1.0  # by which plain interpolation must beat a named method for a warning
 
 # Where trials are held.

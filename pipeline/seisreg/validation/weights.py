@@ -63,8 +63,11 @@ class Weights(Settings):
     def mean(self) -> float:
         return float(np.mean(self.values))
 
+    def with_values(self, values: Floats) -> Weights:
+        return self.model_copy(update={"values": tuple(map(tuple, values.round(4).tolist()))})
+
     def raised(self, factor: float) -> Weights:
-        """For frequencies so many times higher."""
+        """Return them for frequencies so many times higher."""
         return self.model_copy(update={"hertz": tuple(factor * hertz for hertz in self.hertz)})
 
     def applied(self, traces: Samples, axis: TimeAxis, places: Places) -> Samples:

@@ -18,7 +18,7 @@ from seisreg.steps import moves
 from seisreg.steps.pipeline import Pipeline
 from seisreg.validation import policy
 from seisreg.validation.expected_q import ExpectedQModel, fade_shares, fit_expected_q, trace_q_db, with_unseen
-from seisreg.validation.fade import fit_fade
+from seisreg.validation.gains import fit_fade
 from seisreg.validation.places import FewGathers
 from seisreg.validation.scoring import noise_share, steady_shares
 from seisreg.validation.search import margin

@@ -12,6 +12,7 @@ from seisreg.cluster.tasks import Each
 from seisreg.conditioning.settings import Condition
 from seisreg.conditioning.steps import STEPS
 from seisreg.flow.study.areas import TestArea, choose_areas
+from seisreg.flow.study.blending import blend_moves
 from seisreg.flow.study.calibration import calibrated
 from seisreg.flow.study.conditioning import BY_STATION, Conditioner
 from seisreg.flow.study.evaluator import Evaluator
@@ -86,6 +87,7 @@ def _proposers(evaluator: Evaluator, conditioner: Conditioner, job: Method, test
         conditioner.trace_moves,
         asking(moves.variants),
         rivals,
+        partial(blend_moves, evaluator, job),
     ]
 
 

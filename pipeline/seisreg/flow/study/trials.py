@@ -16,9 +16,11 @@ from seisreg.geometry.positions import Positions
 from seisreg.signal.quality import energies
 from seisreg.steps.pipeline import Pipeline
 from seisreg.validation import policy
+from seisreg.validation.gains import Knots
 from seisreg.validation.places import Places
 from seisreg.validation.scoring import Score, decibels, noise_share, steady_shares
 from seisreg.validation.splits import neighbourhoods
+from seisreg.validation.weights import Weights
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class TrialSet:
 
     def run(self, candidates: Sequence[Pipeline], racing: Pipeline | None = None, whole: bool = False) -> None:
         """Predict their probes, or those of a race. `whole` takes in the trials that have no say."""
-        work = [(one, piece) for one in dict.fromkeys(candidates) for piece in self._left(one, racing, whole)]
+        work = [(one, piece) for one in self._members(candidates) for piece in self._left(one, racing, whole)]
         work.sort(key=lambda task: -task[1].seconds)  # so that the workers finish together
         names = [self._name(*task) for task in work]
         found = [self.journal.get(name) for name in names]
@@ -132,8 +134,34 @@ class TrialSet:
             self._predicted.setdefault(candidate, np.zeros_like(self.truth))[piece.rows] = arrays["traces"]
             self._done.setdefault(candidate, np.zeros(len(self.truth), bool))[piece.rows] = True
             self._steady.pop(candidate, None)
+        for blend in (one for one in candidates if one.is_blend):
+            self._add_up(blend)
         if self._strip_share and not racing and candidates:
             self._weigh_strip(candidates[0])
+
+    @staticmethod
+    def _members(candidates: Sequence[Pipeline]) -> list[Pipeline]:
+        return list(dict.fromkeys(member for candidate in candidates for member, _ in candidate.parts))
+
+    def _add_up(self, blend: Pipeline) -> None:
+        """Predict a blend from its parts, each at the frequencies that stand for the job's."""
+        places = self.places(True)
+        self._predicted[blend] = np.zeros_like(self.truth)
+        for rows, widening in ((~self.is_in_strip, self.widening), (self.is_in_strip, 1.0)):
+            for member, weights in blend.parts if rows.any() else ():
+                traces = self._predicted.get(member, 0 * self.truth)[rows]
+                self._predicted[blend][rows] += weights.raised(1 / widening).applied(traces, self.axis, places[rows])
+        self._done[blend] = np.all([self._done[member] for member, _ in blend.parts], axis=0)
+        self._steady.pop(blend, None)
+
+    def best_weights(self, current: Pipeline, other: Pipeline) -> Weights:
+        """Return the weights with which another candidate best mends the current one."""
+        rows = self._done[other] & self._done[current] & (self.selection_weights > 0)
+        factors = self.factors[rows] * np.sqrt(self.selection_weights[rows, None], dtype=np.float32)
+        step = (self._predicted[other] - self._predicted[current])[rows] * factors
+        misfit = (self.recorded - self._predicted[current])[rows] * factors
+        knots = Knots.of(self.truth, self.axis)
+        return knots.fitted(step, misfit, self.places(True)[rows], self.axis).raised(self.widening)
 
     def _call(self, candidate: Pipeline, piece: _Piece) -> tuple[object, ...]:
         shaping = self._shaping if piece.trial < self.in_holes else None
@@ -146,7 +174,7 @@ class TrialSet:
         return [piece.trial, rows.tolist(), self.steps.model_dump_json(), candidate.model_dump_json()]
 
     def trial_cost(self, candidate: Pipeline, racing: Pipeline | None = None) -> float:
-        return sum(piece.seconds for piece in self._left(candidate, racing))
+        return sum(piece.seconds for one in self._members([candidate]) for piece in self._left(one, racing))
 
     def job_cost(self, candidate: Pipeline) -> float:
         if candidate not in self._job_costs:
@@ -155,6 +183,11 @@ class TrialSet:
             of_area = candidate.cost(self.workers.outlines[number], wanted)
             self._job_costs[candidate] = of_area * max(areas.plan.result.traces / wanted, 1)
         return policy.JOB_OVERHEAD + self._job_costs[candidate]
+
+    @property
+    def tried(self) -> list[Pipeline]:
+        """The single methods that have predicted any probes."""
+        return [candidate for candidate in self._done if not candidate.is_blend]
 
     @property
     def finished(self) -> list[Pipeline]:

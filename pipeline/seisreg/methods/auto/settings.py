@@ -54,7 +54,7 @@ class Part(Settings):
 
 
 class Auto(Method):
-    """Without `blend`, the study chooses one method as its only part."""
+    """Without `blend`, the study chooses one, which is mostly a single method."""
 
     name: Literal["auto"] = "auto"
     blend: Annotated[tuple[Part, ...], Field(max_length=8)] = ()  # the weightiest first
@@ -101,9 +101,17 @@ class Auto(Method):
         return Part(method=Neighbours(gather="offset", reciprocity=self.blend[0].method.reciprocity), flatten=False)
 
     @property
+    def parts(self) -> list[tuple[Method, Weights]]:
+        return [(self._alone(part), part.weights) for part in self.blend]
+
+    @property
     def stand_ins(self) -> list[Method]:
-        parts = [Part(method=part.method, flatten=part.flatten) for part in self.blend if len(self.blend) > 1]
-        return [self.changed(blend=(part,), first_arrivals=False) for part in (*parts, self.plain_part)]
+        parts = (*self.blend, self.plain_part) if len(self.blend) > 1 else (self.plain_part,)
+        return [self._alone(part).changed(first_arrivals=False) for part in parts]
+
+    def _alone(self, part: Part) -> Self:
+        picks = self.estimated_velocity if part.flatten else ()
+        return self.changed(blend=(Part(method=part.method, flatten=part.flatten),), estimated_velocity=picks)
 
     def changed(self, **changes: Any) -> Self:
         """Return the same with these settings. Its parts follow it in `reciprocity`, unless they have their own."""
