@@ -22,6 +22,10 @@ PLANE_ODDS = 4.0  # the same over three by three wavenumbers, which noise gives 
 FOCUS_NODES = 1.2, 1.2, 0, 0.7  # over which an image's power is averaged: the size of a focused point
 CHANCE_NODES = 5, 5, 0, 4  # and that of chance, which only follows the fold and the noise
 MARGIN_NODES = 3, 3, 1, 3  # the box that is taken around a selected node, for the tails of the wavelet
+BROAD_NODES = 2, 2, 0, 0  # over which the image itself is averaged, so that a weak and wide body stands out
+BODY_ODDS = 12.0  # for such an average, which has far fewer independent values
+BROAD_CHANCE_NODES, BODY_MARGIN_NODES = (9, 9, 0, 4), (11, 11, 1, 3)  # as above, at that scale
+LEAST_CHANCE = 0.01  # of its greatest: beyond the traces there is next to none, and anything would stand out of it
 STEPS = 4  # of least squares; further ones add more noise than signal
 LEAST_TERM_SPREAD = 0.1  # of a term of offset or azimuth over the traces; with less it cannot be told from the others
 LEAST_COVERAGE = 0.3  # of a frame, that a trace must have live to count in it
@@ -52,12 +56,12 @@ class ResidualFit:
         amplitude = replace(self.terms, mixing=self.terms.mixing[:, :1])
         plain = TraceSampling(self.space, self._positions, amplitude, dip_moveout=False)
         wavefield = plain.adjoint(self.left, self.gains * signs)
-        in_image = ndimage.gaussian_filter(_power(self.space.migrated(wavefield)), CHANCE_NODES, mode=EDGES)
+        image = self.space.migrated(wavefield)
+        in_image = _chance_level(image, CHANCE_NODES)
+        self._broad_chance = _chance_level(_broadened(image), BROAD_CHANCE_NODES)
         in_planes = _power(wavefield[:, :, 0])
         in_planes = in_planes.sum(axis=1, keepdims=True) / np.count_nonzero(in_planes, axis=1)[:, None].clip(1)
-        # Beyond the traces there is next to no chance, and anything would stand out of it.
-        in_image += 1e-2 * in_image.max(axis=(0, 1), keepdims=True) + 1e-30
-        in_planes += 1e-2 * in_planes.max(axis=2, keepdims=True) + 1e-30
+        in_planes += LEAST_CHANCE * in_planes.max(axis=2, keepdims=True) + 1e-30
         return in_image, in_planes
 
     def fitted(self, everywhere: bool = False) -> Spectra | None:
@@ -67,18 +71,20 @@ class ResidualFit:
         """
         image_chance, plane_chance = self.chance()
         model = previous = None
-        in_image = in_planes = np.zeros((), np.float32)
+        in_image = in_bodies = in_planes = np.zeros((), np.float32)
         for _ in range(STEPS):
             stack = self.sampling.adjoint(self.left, self.gains)
             image = self.space.migrated(stack)
             in_image = np.maximum(in_image, standing_out(_power(image) / image_chance))
             if everywhere:
                 in_image[:, :, :2] = 1
-            direction = self.space.demigrated(image * in_image)
+            broad = _broadened(image)
+            in_bodies = np.maximum(in_bodies, _bodies(_power(broad) / self._broad_chance))
+            direction = self.space.demigrated(image * in_image + _broadened(broad * in_bodies) * (1 - in_image))
             if model is not None or not in_image.any():  # the flanks of what focuses are left to the image
                 in_planes = np.maximum(in_planes, self._planes(_power(stack[:, :, 0]) / plane_chance))
                 direction[:, :, 0] += np.float32(_dot(image, image) / _dot(stack, stack)) * stack[:, :, 0] * in_planes
-            if not (in_image.any() or in_planes.any()):
+            if not (in_image.any() or in_bodies.any() or in_planes.any()):
                 return None
             change = self.sampling.forward(direction, self.gains)
             if previous:  # conjugate directions
@@ -99,7 +105,8 @@ class ResidualFit:
     def traces_at(self, wavefield: Spectra, positions: Positions) -> Samples:
         """Return the traces of a fitted wavefield, after NMO."""
         gains = np.full((len(wavefield), len(positions)), self.scale, np.float32)
-        return self.space.synthesized(TraceSampling(self.space, positions, self.terms).forward(wavefield, gains))
+        sampling = TraceSampling(self.space, positions, self.terms, finely=True)
+        return self.space.synthesized(sampling.forward(wavefield, gains))
 
 
 def standing_out(odds: Floats) -> Floats:
@@ -113,6 +120,22 @@ def standing_out(odds: Floats) -> Floats:
     found = odds > IMAGE_ODDS
     found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)  # an amplitude without its gradient would bias AVO
     return ndimage.maximum_filter(found, MARGIN_NODES, mode="constant") * np.maximum(1 - 1 / (odds + 1e-30), 0)
+
+
+def _broadened(image: Spectra) -> Spectra:
+    return ndimage.gaussian_filter(image, BROAD_NODES, mode="wrap")
+
+
+def _bodies(odds: Floats) -> Mask:
+    """Return where the power of a broadened image, given over that of chance, marks a weak and wide anomaly."""
+    found = ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES) > BODY_ODDS
+    found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)
+    return ndimage.maximum_filter(found, BODY_MARGIN_NODES, mode="constant")
+
+
+def _chance_level(image: Spectra, nodes: tuple[float, ...]) -> Floats:
+    level = ndimage.gaussian_filter(_power(image), nodes, mode=EDGES)
+    return level + LEAST_CHANCE * level.max(axis=(0, 1), keepdims=True) + 1e-30
 
 
 def _power(values: Spectra) -> Floats:

@@ -135,9 +135,18 @@ def _scatter(traces: Array, corners: Indices, shares: Floats, basis: Floats, gai
 class TraceSampling:
     """The operator for one set of traces. Their spectra are (frame, trace, frequency), and gains (frame, trace)."""
 
-    def __init__(self, space: ImageSpace, positions: Positions, terms: OffsetBasis, dip_moveout: bool = True) -> None:
+    def __init__(
+        self,
+        space: ImageSpace,
+        positions: Positions,
+        terms: OffsetBasis,
+        dip_moveout: bool = True,
+        finely: bool = False,
+    ) -> None:
+        """`finely` reads the wavefield from nodes half as far apart, which leaves no ripple. It has no adjoint."""
         self.space = space
-        self._corners, self._shares = _bilinear(space, positions.midpoint)
+        self._factors = np.where(np.array(space.shape) > 1, 1 + finely, 1)
+        self._corners, self._shares = _bilinear(space, positions.midpoint, self._factors)
         some = positions.offset[subset(len(positions), TABLE_TRACES)]
         longest = positions.offset[[positions.distance.argmax()]]
         some = np.vstack([some, longest])
@@ -171,8 +180,10 @@ class TraceSampling:
                 continue
             fields = np.empty((space.nodes, self._basis.shape[1], space.frequencies), np.complex64)
             _spread_over_offsets(wavefield[frame], self._table, self._cells(time), fields)
-            fields = scipy.fft.ifft2(fields.reshape(*space.shape, -1), axes=(0, 1), norm="ortho", overwrite_x=True)
-            reals = fields.reshape(space.nodes, -1).view(np.float32)
+            fields = fields.reshape(*space.shape, -1)
+            for axis, factor in enumerate(self._factors):
+                fields = _at_nodes(fields, axis, factor)
+            reals = fields.reshape(-1, fields.shape[2]).view(np.float32)
             _gather(reals, self._corners, self._shares, self._basis, gains[frame], traces[frame].view(np.float32))
         return traces
 
@@ -192,12 +203,26 @@ class TraceSampling:
         return wavefield
 
 
-def _bilinear(space: ImageSpace, midpoints: Points) -> tuple[Indices, Floats]:
-    """Return the four nodes around each midpoint, and their shares."""
-    places = (midpoints - space.origin) / space.step
+def _at_nodes(spectra: Spectra, axis: int, factor: int) -> Spectra:
+    """Return the inverse transform along an axis, at the nodes or with a `factor` of 2 also halfway between them."""
+    if factor == 1:
+        return scipy.fft.ifft(spectra, axis=axis, norm="ortho", overwrite_x=True)
+    spectra = np.moveaxis(spectra, axis, 0)
+    cycles = scipy.fft.fftfreq(len(spectra))
+    # Straight lines between the nodes damp a short wave, and the fit has made up for that. The finer ones damp it less.
+    damping = (np.sqrt(2) * np.cos(np.pi * cycles / 2) ** 2).astype(np.float32)
+    padded = np.zeros((2 * len(spectra), *spectra.shape[1:]), np.complex64)
+    padded[np.rint(cycles * len(spectra)).astype(int)] = spectra * damping[:, None, None]
+    return np.ascontiguousarray(np.moveaxis(scipy.fft.ifft(padded, axis=0, norm="ortho", overwrite_x=True), 0, axis))
+
+
+def _bilinear(space: ImageSpace, midpoints: Points, factors: Indices) -> tuple[Indices, Floats]:
+    """Return the four nodes around each midpoint, and their shares, with so many times the nodes along each axis."""
+    shape = factors * space.shape
+    places = (midpoints - space.origin) / space.step * factors
     lower = np.floor(places).astype(np.int64)
     beyond = places - lower
     steps = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-    x, y = np.moveaxis((lower[:, None] + steps) % space.shape, 2, 0)
+    x, y = np.moveaxis((lower[:, None] + steps) % shape, 2, 0)
     shares = np.where(steps, beyond[:, None], 1 - beyond[:, None]).prod(axis=2)
-    return x * space.shape[1] + y, shares.astype(np.float32)
+    return x * shape[1] + y, shares.astype(np.float32)

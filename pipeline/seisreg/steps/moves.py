@@ -142,8 +142,9 @@ def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | 
     if not (isinstance(ours, Auto) and isinstance(theirs, Auto)) or ours.first_arrivals != theirs.first_arrivals:
         return None
     picks = {one.estimated_velocity for one in (ours, theirs) if any(part.flatten for part in one.blend)}
-    known = {(part.method, part.flatten) for part in ours.blend}
-    if len(picks) > 1 or len(known) >= policy.MOST_PARTS or (theirs.blend[0].method, theirs.blend[0].flatten) in known:
+    known = {(part.method.title, part.flatten) for part in ours.blend}
+    is_new = (theirs.blend[0].method.title, theirs.blend[0].flatten) not in known  # a variant makes the same errors
+    if len(picks) > 1 or len(known) >= policy.MOST_PARTS or not is_new:
         return None
     rest = 1 - np.array(weights.values)  # the earlier parts have these knots too, or are alone
     shares = [(rest * part.weights.values).round(4) for part in ours.blend]

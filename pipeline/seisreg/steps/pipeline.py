@@ -80,7 +80,7 @@ class Pipeline(Settings):
 
     def predict(self, window: Window) -> Estimate:
         """Return the wanted traces of a conditioned window, without a mute or a fade."""
-        window = with_times_filled(window)
+        window = with_times_filled(window, self.method.reciprocal)
         return (
             solved_apart(window, self._balanced, self._solved) if self.method.first_arrivals else self._balanced(window)
         )

@@ -14,7 +14,7 @@ from seisreg.methods.wrap import apply_method, put_mute_back
 CUT_SAMPLES = 4  # at the end of a record, which a filter or a static shift has smeared
 
 
-def with_times_filled(window: Window) -> Window:
+def with_times_filled(window: Window, reciprocity: bool) -> Window:
     """Return the window with every trace as long as the longest. It takes the events of ALFT to fit a part of one."""
     if window.live is None:
         return window
@@ -27,7 +27,7 @@ def with_times_filled(window: Window) -> Window:
     missing = replace(window, live=live, wanted=window.recorded[short], per_site=1, checks=0)
     sample = np.arange(window.axis.samples)
     missing = replace(missing, traces=window.traces * missing.live_mask())
-    filler = settled(Alft6d(picks="events", reciprocity=False), missing)
+    filler = settled(Alft6d(picks="events", reciprocity=reciprocity), missing)
     predicted = apply_method(filler, missing).traces
     put_mute_back(predicted, filler, replace(missing, traces=window.traces, live=window.live))
     traces = window.traces.copy()

@@ -56,9 +56,7 @@ class Knots:
         overall = match.sum() / (normal.sum() + 1e-300)
         gains = np.linalg.solve(normal + damping * np.eye(len(match)), match + damping * overall)
         values = np.clip(gains, LEAST_GAIN, 1).reshape(-1, len(self.hertz)).round(3).tolist()
-        return Weights.model_validate(
-            {name: knots.tolist() for name, knots in (vars(self) | {"values": values}).items()}
-        )
+        return Weights.model_validate({name: knots.tolist() for name, knots in vars(self).items()} | {"values": values})
 
 
 def fit_fade(

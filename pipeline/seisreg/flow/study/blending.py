@@ -11,8 +11,8 @@ from seisreg.validation.search import Move
 
 
 def blend_moves(evaluator: Evaluator, job: Method, current: Pipeline) -> moves.Moves:
-    """Return the blends of the current candidate with each that has been tried beside it."""
-    if not moves.is_open(job):
+    """Return the blends of the current candidate with each that has been tried beside it. In 3D none has paid."""
+    if not (moves.is_open(job) and evaluator.plan.sampling.is_line):
         return []
     trials = evaluator.trials(current)
     trials.run([current])
