@@ -97,5 +97,7 @@ def test_a_seam_is_a_step_along_a_line_of_bins_that_the_input_lacks():
     oblique = dipping * np.where(line > 0.7 * across + 3, 1.3, 1)
     assert np.nanmax(step_sizes(stepped + noise, stepped, fold)) < 0.03  # a fault along the line
     assert np.nanmax(step_sizes(dipping, oblique, fold)) < 0.01
+    assert np.nanmax(step_sizes(dipping, dipping * (1 + 0.1 * (line % 3 == 0)), fold)) == 0  # a ripple
+    assert np.nanmax(step_sizes(dipping, np.where(across < 10, stepped, dipping), fold)) == 0
     assert np.nanmax(step_sizes(dipping, dipping + noise, fold)) == 0
     assert np.nanmax(step_sizes(dipping, stepped, fold + (line[..., 0] > 8))) == 0  # where a class of offset ends

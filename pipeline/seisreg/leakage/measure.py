@@ -14,12 +14,24 @@ from scipy import ndimage
 from seisreg.arrays import Floats, Mask, Points, Samples, Spectra
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.leakage.fit import CHANCE_NODES, EDGES, FOCUS_NODES, ResidualFit, standing_out
+from seisreg.leakage.fit import (
+    BROAD_CHANCE_NODES,
+    BROAD_NODES,
+    CHANCE_NODES,
+    EDGES,
+    FOCUS_NODES,
+    LEAST_CHANCE,
+    ResidualFit,
+    standing_out,
+)
 from seisreg.leakage.returning import after_nmo, fits_by_time
 from seisreg.leakage.settings import LeakageScales
 from seisreg.signal.axis import TimeAxis
 
 LEAST_SHOTS = 40  # with fewer, two halves of them would light different places, and the traces are halved instead
+CAUTION = 1.75  # times the odds at which leakage is returned; under a mute, where few traces count, noise reaches 1.5
+BROAD_MARGIN_NODES = 7, 7, 1, 3  # the box that is taken around a node of a weak and wide body
+BROAD_ODDS = 14.0  # times the power of chance: noise alone reaches about 9
 USUAL_PERIODS = 5.0  # the reach in time over which the usual power of the reflections is averaged
 QUIETEST = 0.25  # of the mean power of all times: a time without reflections counts as no quieter
 
@@ -54,8 +66,8 @@ def measured(
     in_first = _first_half(positions)
     times = np.arange(axis.times[0], axis.times[-1], 1 / scales.highest_hz)
     parts = []
-    # The weights are the residuals', which tell a noisy trace best. An exact fit leaves none to weigh by.
     for fit, samples, taper in fits_by_time(scales, residuals, positions, positions[:0], axis, velocity):
+        # Under the residuals' weights, so that the two images compare.
         spectra = fit.space.analysed(flat[:, samples]) * (fit.gains / fit.scale)[..., None]
         recorded = _focused(_product(*_images(fit, spectra, in_first)))
         leaked = _beyond_chance(*_images(fit, fit.left, in_first))
@@ -93,10 +105,23 @@ def _focused(power: Floats) -> Floats:
 
 def _beyond_chance(first: Spectra, second: Spectra) -> Floats:
     """Return the power that two images share, around the places where their sum stands out of their difference."""
-    chance = ndimage.gaussian_filter(np.square(np.abs(first - second)), CHANCE_NODES, mode=EDGES)
-    chance += 1e-2 * chance.max(axis=(0, 1), keepdims=True) + 1e-30
-    stands_out = standing_out(np.square(np.abs(first + second)) / chance) > 0
-    return np.maximum(_focused(_product(first, second) * stands_out), 0)
+    is_focused = standing_out(_odds(first, second, CHANCE_NODES) / CAUTION) > 0
+    focused = _focused(_product(first, second) * is_focused)
+    first, second = (ndimage.gaussian_filter(half, BROAD_NODES, mode=EDGES) for half in (first, second))
+    odds = ndimage.gaussian_filter(_odds(first, second, BROAD_CHANCE_NODES), FOCUS_NODES, mode=EDGES)
+    is_broad = ndimage.maximum_filter(odds > BROAD_ODDS, BROAD_MARGIN_NODES, mode="constant")
+    return np.maximum(focused, _focused(_product(first, second) * is_broad)).clip(min=0)
+
+
+def _odds(first: Spectra, second: Spectra, widths: tuple[float, ...]) -> Floats:
+    """Return the power of two images' sum, over that of their difference averaged over these widths."""
+    power = np.square(np.abs(first - second))
+    # Chance follows the fold, which ends at the rim. The average is of how it departs from that pattern.
+    pattern = power.mean(axis=(2, 3), keepdims=True) + 1e-30
+    smooth, smooth_pattern = (ndimage.gaussian_filter(values, widths, mode=EDGES) for values in (power, pattern))
+    chance = pattern * (smooth / smooth_pattern)
+    chance += LEAST_CHANCE * chance.max(axis=(0, 1), keepdims=True) + 1e-30
+    return np.square(np.abs(first + second)) / chance
 
 
 def _covered(fit: ResidualFit, positions: Positions) -> Mask:

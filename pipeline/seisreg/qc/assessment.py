@@ -47,6 +47,8 @@ from seisreg.store.survey import Survey
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+UNMEASURED = "Leakage was not measured: there are too few midpoints for an image. Judge small features by the pictures."
+
 
 class Assessment:
     """The outcome of a job's QC."""
@@ -138,7 +140,11 @@ def assess_job(job: Job, options: Options, client: Client | None = None, in_proc
             sections=each(client, "sections", make_sections, request, ["the report's sections"])[0],
             conditioned=each(client, "conditioning", before_and_after, plan, tested[:1])[0],
             chosen=chosen,
-            notes=[*_notes(job, blind, plain, finished, about is not None), *plan.recipe.all_warnings],
+            notes=[
+                *_notes(job, blind, plain, finished, about is not None),
+                *[UNMEASURED] * (not leakage),
+                *plan.recipe.all_warnings,
+            ],
             surveys=several_surveys(client, plan, finished),
         )
     return Assessment(evidence)

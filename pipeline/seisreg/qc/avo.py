@@ -7,6 +7,8 @@ of the input's terms, so its traces are fitted in two halves, whose product hold
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -29,22 +31,27 @@ LEAST_WEIGHT = 0.2  # of that of a usual bin: a bin with less is left blank
 @dataclass(frozen=True)
 class Avo:
     gate: Gate
-    maps: dict[str, Pair]  # by `MAPS`: (y, x), NaN where the angles are too few
+    means: dict[str, Pair]  # by `MAPS`: (y, x) of the squares and of the product; NaN where the angles are too few
+
+    @property
+    def maps(self) -> dict[str, Pair]:
+        return {name: pair.mapped(partial(_as_shown, name)) for name, pair in self.means.items()}
 
     def scores(self) -> dict[str, Any]:
-        """Return its part of the JSON."""
-        gate_ms = [round(1000 * time, 1) for time in self.gate]
-        return {"gate_ms": gate_ms} | {name: _compared(pair) for name, pair in self.maps.items()}
+        """Return its part of the JSON: each side over all bins that both have, and the RMS of the maps' difference."""
+        scores: dict[str, Any] = {"gate_ms": [round(1000 * time, 1) for time in self.gate]}
+        for (name, means), maps in zip(self.means.items(), self.maps.values(), strict=True):
+            known = np.isfinite(means.views).all(axis=0)
+            found = [_as_shown(name, side[known].mean()) for side in means.views]
+            if maps.after is not None:
+                found.append(np.sqrt(np.square(maps.after - maps.before)[known].mean()))
+            rounded = (float(f"{value:.4g}") for value in found)
+            scores[name] = dict(zip_longest(("input", "output", "rms_difference"), rounded))
+        return scores
 
 
-def _compared(maps: Pair) -> dict[str, float | None]:
-    """Return the mean of each side and the RMS of their difference, over the bins that both have."""
-    known = np.isfinite(maps.views).all(axis=0)
-    found = {"input": maps.before[known].mean(), "output": None, "rms_difference": None}
-    if maps.after is not None:
-        found["output"] = maps.after[known].mean()
-        found["rms_difference"] = np.sqrt(np.square(maps.after - maps.before)[known].mean())
-    return {name: None if value is None else float(f"{value:.4g}") for name, value in found.items()}
+def _as_shown(name: str, means: Floats) -> Floats:
+    return means if name == "product" else np.sqrt(np.maximum(means, 0))
 
 
 def avo_of(images: Preview, gate: Gate | None, time: float | None) -> Avo | None:
@@ -62,23 +69,21 @@ def avo_of(images: Preview, gate: Gate | None, time: float | None) -> Avo | None
         gate = middle - GATE_SECONDS / 2, middle + GATE_SECONDS / 2
     first, last = np.rint((np.array(gate) - axis.delay) / axis.interval).astype(int).clip(0, axis.samples - 1)
     samples = slice(first, last + 1)
-    sides = np.array([_maps(scene, side, images.area, samples) for side in SIDES[: len(images.stack.views)]])
+    sides = np.array([_means(scene, side, images.area, samples) for side in SIDES[: len(images.stack.views)]])
     if not np.isfinite(sides).all(axis=(0, 1)).any():
         return None
-    maps = {name: Pair.of(list(sides[:, number])) for number, name in enumerate(MAPS)}
-    return Avo((float(axis.times[first]), float(axis.times[last])), maps)
+    means = {name: Pair.of(list(sides[:, number])) for number, name in enumerate(MAPS)}
+    return Avo((float(axis.times[first]), float(axis.times[last])), means)
 
 
-def _maps(scene: Scene, side: Side, area: Box, gate: slice) -> Floats:
+def _means(scene: Scene, side: Side, area: Box, gate: slice) -> Floats:
     """Return (map, y, x) of one side."""
     fits = [_fitted(sums) for sums in _sums(scene, side, area, gate, parts=2 if side == "input" else 1)]
     intercept, gradient = fits[0]
     other_intercept, other_gradient = fits[-1]
     mixed = (intercept * other_gradient + gradient * other_intercept) / 2
     products = np.array([intercept * other_intercept, gradient * other_gradient, mixed])
-    maps = np.ma.masked_invalid(products).mean(axis=3).filled(np.nan)
-    maps[:2] = np.sqrt(np.maximum(maps[:2], 0))
-    return maps
+    return np.ma.masked_invalid(products).mean(axis=3).filled(np.nan)
 
 
 def _sums(scene: Scene, side: Side, area: Box, gate: slice, parts: int) -> Floats:

@@ -33,7 +33,8 @@ class _Targets:
 
     def name(self, number: int, unit: str) -> str:
         row, column = divmod(number, len(self.target.second))
-        first, second = self.target.first[row], self.target.second[column]
+        first = self.target.first[row]
+        second = self.target.second[column]
         if self.target.kind == "ovt":
             return f"Tile ({first:g}, {second:g}) {unit}"
         return f"Offset {first:g} {unit} at azimuth {second:g}°"
@@ -54,8 +55,10 @@ class _Bands:
 
 
 def nearest_class(target: BinnedTarget, positions: Positions, reciprocity: bool) -> tuple[Array, Array]:
-    """How far each trace's offset vector is from the nearest class, and which that is. Infinite, beyond one spacing."""
-    vectors, offsets, grid = target.vectors, positions.offset, target.grid
+    """Return each offset vector's distance to the nearest class, which is infinite beyond a spacing, and that class."""
+    vectors = target.vectors
+    offsets = positions.offset
+    grid = target.grid
     if grid.line and target.kind == "ovt":  # its classes turn with the line
         offsets = np.outer(np.where(grid.ahead(positions), 1, -1) * positions.distance, grid.along)
     classes = cKDTree(vectors)
@@ -67,7 +70,7 @@ def nearest_class(target: BinnedTarget, positions: Positions, reciprocity: bool)
 
 
 def common_offset(scene: Scene, line: Box, finished: bool) -> OffsetSection | None:
-    """Of a typical class: the median one, by the number of the line's bins that have recorded it."""
+    """Return the section of a typical class: the median one, by the number of the line's bins that have recorded it."""
     plan = scene.plan
     recorded = Recorded(plan).find(line.edges, "midpoint")[1]
     recorded = recorded[scene.offsets.holds(recorded.distance)]
@@ -90,7 +93,8 @@ def common_offset(scene: Scene, line: Box, finished: bool) -> OffsetSection | No
             flat = flattened(plan, positions[own], traces[own])
             for place, miss, trace in zip(_places(scene, line, positions[own]), away[own], flat, strict=True):
                 if miss < nearest[place]:
-                    nearest[place], panel[place] = miss, trace
+                    nearest[place] = miss
+                    panel[place] = trace
     return OffsetSection(Pair.of(list(panels)), classes.name(chosen, plan.result.unit))
 
 
@@ -99,7 +103,7 @@ def _places(scene: Scene, line: Box, positions: Positions) -> Array:
 
 
 def _classes(scene: Scene, recorded: Positions, places: Array) -> _Targets | _Bands:
-    """A band is so wide that a typical bin has one recorded trace in it."""
+    """Return the target's classes, or bands so wide that a typical bin has one recorded trace in it."""
     result = scene.plan.result
     if result.binned:
         return _Targets(result.binned, scene.plan.method.reciprocal)

@@ -59,7 +59,7 @@ class _Counts:
 
 
 def _lattice(grid: Grid) -> tuple[Array, Array]:
-    """Bins in a cell, and cells in the map, as (x, y)."""
+    """Return the bins in a cell, and the cells in the map, as (x, y)."""
     bins = np.array([grid.crosslines, grid.inlines])
     side = -(-bins // MOST_CELLS)
     return side, -(-bins // side)
@@ -71,11 +71,13 @@ def _reach(plan: Plan) -> float:
 
 
 def _count(plan: Plan, positions: Positions, live: Mask, distance: Array, expected_q: Array) -> _Counts:
-    grid, (side, shape) = plan.result.grid, _lattice(plan.result.grid)
+    grid = plan.result.grid
+    side, shape = _lattice(plan.result.grid)
     bins = np.floor(grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
     on_grid = ((bins >= 0) & (bins < [grid.crosslines, grid.inlines])).all(axis=1)
     cells, member = np.unique(bins[on_grid] // side @ [1, shape[0]], return_inverse=True)
-    known, judged = np.isfinite(distance), live & np.isfinite(expected_q)
+    known = np.isfinite(distance)
+    judged = live & np.isfinite(expected_q)
     columns = live, known, np.where(known, distance, 0), judged, np.where(judged, expected_q, 0)
     sums = [np.bincount(member, values[on_grid], len(cells)) for values in columns]
     shown = positions[live & on_grid]
@@ -89,7 +91,7 @@ def _count(plan: Plan, positions: Positions, live: Mask, distance: Array, expect
 
 
 def _graded(plan: Plan, bins: Array, offsets: Array, live: Mask, expected_q: Array) -> tuple[Array, Array]:
-    """A listed trace beside the grid, or beyond the rose, counts to the edge."""
+    """Return places in the table of grades, and their counts. A trace off the grid or the rose counts to the edge."""
     side, shape = _lattice(plan.result.grid)
     x, y = (bins // side).T
     ring = (offsets / _reach(plan) * ROSE[1]).astype(np.int64)
@@ -104,7 +106,8 @@ def _recorded(plan: Plan, start: int) -> _Counts:
 
 
 def _written(plan: Plan, shard: int) -> _Counts:
-    result, region = plan.result, plan.result.region(shard)
+    result = plan.result
+    region = plan.result.region(shard)
     if result.binned:
         positions = result.binned.positions(result.sites_in(region))
     else:
@@ -123,9 +126,13 @@ def _previewed(plan: Plan, work: WindowWork) -> _Counts:
 
 
 def _added(client: Client, plan: Plan, count: Callable[[Plan, Any], _Counts], items: Sequence[Any]) -> Coverage:
-    grid, (side, shape) = plan.result.grid, _lattice(plan.result.grid)
-    sums, distances, rose = np.zeros((5, shape.prod())), np.zeros(len(DISTANCES) - 1), np.zeros(ROSE)
-    grades, qualities = np.zeros((*shape[::-1], ROSE[1], len(GRADES))), np.zeros(len(QUALITIES) - 1)
+    grid = plan.result.grid
+    side, shape = _lattice(plan.result.grid)
+    sums = np.zeros((5, shape.prod()))
+    distances = np.zeros(len(DISTANCES) - 1)
+    rose = np.zeros(ROSE)
+    grades = np.zeros((*shape[::-1], ROSE[1], len(GRADES)))
+    qualities = np.zeros(len(QUALITIES) - 1)
 
     def add(_: Task, counts: _Counts) -> None:
         sums[:, counts.cells] += counts.sums
@@ -148,7 +155,7 @@ def recorded_coverage(client: Client, plan: Plan) -> Coverage:
 
 
 def output_coverage(client: Client, plan: Plan, finished: bool) -> Coverage:
-    """Of the whole result; or before a run, of the traces wanted in a sample of the windows."""
+    """Return that of the whole result; or before a run, of the traces wanted in a sample of the windows."""
     if finished:
         return _added(client, plan, _written, range(plan.result.shards))
     windows = itertools.islice(spread_windows(plan), PREVIEWED_WINDOWS)

@@ -46,9 +46,10 @@ class Misfit:
 
     @classmethod
     def of(cls, positions: Positions, recorded: Array, estimated: Array, factors: Array, shown: bool = False) -> Misfit:
-        """`factors` are those of `scoring.sample_factors`."""
+        """Return the misfit of these traces. `factors` are those of `scoring.sample_factors`."""
         pair = np.stack([recorded, recorded - estimated]) * factors.astype(float)
-        energy, spectra = pair**2, np.abs(np.fft.rfft(pair)) ** 2
+        energy = pair**2
+        spectra = np.abs(np.fft.rfft(pair)) ** 2
         example = Example.of(positions.distance, recorded, estimated) if shown else None
         return cls(positions, energy.sum(axis=2), energy.sum(axis=1), spectra.sum(axis=1), example)
 
@@ -68,8 +69,9 @@ class Misfit:
         return decibels(self.by_trace)
 
     def breakdown(self, axis: TimeAxis) -> dict[str, list[dict[str, Any]]]:
-        """Q in classes of offset, azimuth, frequency and time."""
-        offsets, frequencies = self.positions.distance, np.fft.rfftfreq(axis.samples, axis.interval)
+        """Return Q in classes of offset, azimuth, frequency and time."""
+        offsets = self.positions.distance
+        frequencies = np.fft.rfftfreq(axis.samples, axis.interval)
         heard = np.cumsum(self.by_frequency[0])
         highest = frequencies[np.searchsorted(heard, 0.9999 * heard[-1])]
         sectors = np.arange(0.0, 361, SECTOR_DEGREES)
@@ -82,7 +84,7 @@ class Misfit:
 
 
 def decibels(energies: Array) -> float:
-    """Q from the two rows of energies."""
+    """Return Q from the two rows of energies."""
     return round(scoring.decibels(*energies.sum(axis=1)), 2)
 
 

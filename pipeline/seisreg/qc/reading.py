@@ -21,7 +21,7 @@ SEARCHED_ROWS = 1 << 18  # whose positions are read at once
 
 
 def inside(plan: Plan, positions: Positions, box: Array, domain: Domain) -> Array:
-    """Which traces lie in a box, given by its lowest and highest corner in bin coordinates."""
+    """Return which traces lie in a box, given by its lowest and highest corner in bin coordinates."""
     bins = plan.result.grid.to_bins(positions.key(domain))
     return ((bins >= box[0]) & (bins < box[1])).all(axis=1)
 
@@ -47,7 +47,8 @@ class Regularized:
     plan: Plan
 
     def find(self, box: Array, domain: Domain) -> Found:
-        result, grid = self.plan.result, self.plan.result.grid
+        result = self.plan.result
+        grid = self.plan.result.grid
         if self.plan.listed:
             rows, positions = _found(self.plan, self.plan.listed, result.folder, box, domain)
             live = result.folder.rows("live", rows)
@@ -55,7 +56,8 @@ class Regularized:
         assert result.binned
         (left, low), (right, high) = np.ceil(box).clip(0, [grid.crosslines, grid.inlines]).astype(int).tolist()
         region = slice(low, high), slice(left, right)
-        sites, live = result.sites_in(region), result.folder.get("live", region).ravel()
+        sites = result.sites_in(region)
+        live = result.folder.get("live", region).ravel()
         rows = np.add.outer(sites * result.per_site, np.arange(result.per_site)).ravel()
         return rows[live], result.binned.positions(sites)[live]
 
@@ -65,12 +67,15 @@ class Regularized:
         return unflattened(self.plan, positions, traces) if self.plan.nmo.left_on else traces
 
     def _from_bins(self, rows: Indices) -> Array:
-        """Each run of neighbouring bins is one read."""
-        result, parts = self.plan.result, []
+        """Return these rows. Each run of neighbouring bins is one read."""
+        result = self.plan.result
+        parts = []
         inlines, crosslines = np.divmod(rows // result.per_site, result.grid.crosslines)
         breaks = np.flatnonzero((np.diff(inlines) > 0) | (np.diff(crosslines) > 1)) + 1
         for run in np.split(np.arange(len(rows)), breaks):
-            inline, first, last = int(inlines[run[0]]), int(crosslines[run[0]]), int(crosslines[run[-1]])
+            inline = int(inlines[run[0]])
+            first = int(crosslines[run[0]])
+            last = int(crosslines[run[-1]])
             traces = result.folder.get("amplitude", (slice(inline, inline + 1), slice(first, last + 1)))
             before = (inline * result.grid.crosslines + first) * result.per_site
             parts.append(traces.reshape(-1, result.axis.samples)[rows[run] - before])
@@ -95,7 +100,7 @@ def joined(batches: Iterable[Batch], samples: int) -> Batch:
 
 
 def flattened(plan: Plan, positions: Positions, traces: Samples) -> Array:
-    """With NMO applied, if the job has a velocity."""
+    """Return the traces with NMO applied, if the job has a velocity."""
     if plan.velocity is None or not len(traces):
         return traces
     axis = plan.result.axis
@@ -110,7 +115,8 @@ def unflattened(plan: Plan, positions: Positions, traces: Samples) -> Array:
 
 
 def _batches(source: Recorded | Regularized, box: Array, domain: Domain) -> Iterator[Batch]:
-    (rows, positions), size = source.find(box, domain), batch_traces(source.plan)
+    rows, positions = source.find(box, domain)
+    size = batch_traces(source.plan)
     for first in range(0, len(rows), size):
         batch = slice(first, first + size)
         yield positions[batch], source.load(rows[batch], positions[batch])
@@ -119,7 +125,8 @@ def _batches(source: Recorded | Regularized, box: Array, domain: Domain) -> Iter
 def _found(plan: Plan, index: TileIndex, folder: Folder, box: Array, domain: Domain) -> Found:
     (left, low), (right, high) = box
     corners = plan.result.grid.from_bins(np.array([[left, low], [right, low], [right, high], [left, high]]))
-    rows, tables = [np.empty(0, np.int64)], [np.empty((0, 4))]
+    rows = [np.empty(0, np.int64)]
+    tables = [np.empty((0, 4))]
     for start, stop in index.ranges(corners, 0.0 if index.tiles.domain == domain else plan.survey.longest_offset):
         for first in range(start, stop, SEARCHED_ROWS):
             near = np.arange(first, min(first + SEARCHED_ROWS, stop))

@@ -59,8 +59,11 @@ def page(evidence: Evidence, figures: dict[str, Figure]) -> str:
 
 def _encoded(figure: Figure) -> str:
     """Return it as a PNG in base64."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg  # Matplotlib takes a moment to load
+
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=DOTS_AN_INCH)
+    figure.set_dpi(DOTS_AN_INCH)
+    FigureCanvasAgg(figure).print_png(picture)  # `savefig` would draw it twice
     return base64.b64encode(picture.getvalue()).decode()
 
 

@@ -58,7 +58,7 @@ def rival_jobs(job: Job, rivals: Rivals) -> list[Job]:
 
 
 def _method(own: Method, rival: str | Mapping[str, Any]) -> Method:
-    """The job's own method keeps the job's settings; another keeps only what describes the data."""
+    """Return the rival. The job's own method keeps the job's settings, and another only what describes the data."""
     settings = _parsed(rival) if isinstance(rival, str) else dict(rival)
     name = settings.get("name")
     known = METHODS[name].model_fields if isinstance(name, str) and name in METHODS else {}

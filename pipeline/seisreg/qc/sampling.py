@@ -43,7 +43,7 @@ class Withheld:
 
 
 def choose(plan: Plan, withhold: Withhold, windows: int | None, seed: int) -> tuple[list[int], Withheld]:
-    """The windows to test, and a random tenth of the traces, or of the shots, in their cores."""
+    """Return the windows to test, and a random tenth of the traces, or of the shots, in their cores."""
     least = windows or int(np.clip(len(plan.tiling) // 20, min(-(-len(plan.tiling) // 3), 3), MOST_WINDOWS))
     found: dict[int, tuple[Array, Array]] = {}
     for window in spread_windows(plan):
@@ -58,7 +58,8 @@ def choose(plan: Plan, withhold: Withhold, windows: int | None, seed: int) -> tu
         raise UserError(f"{name}: no recorded trace lies in the target's area. Check the grid and the target.")
     rows, table = (np.concatenate(column) for column in zip(*found.values(), strict=True))
     rows, positions = np.sort(rows), Positions.from_table(table[np.argsort(rows)])
-    tolerance, random = TWIN_BINS * min(plan.result.grid.bin_size), np.random.default_rng(seed)
+    tolerance = TWIN_BINS * min(plan.result.grid.bin_size)
+    random = np.random.default_rng(seed)
     shots, unit = np.unique(positions.source, axis=0, return_inverse=True)
     count, unit = (len(shots), unit.ravel()) if withhold == "shots" else (len(rows), np.arange(len(rows)))
     if count < 2:

@@ -13,9 +13,10 @@ from seisreg.qc.image.preview import Preview
 
 ORDER = 3  # of the differences, which leave out dips and curved events
 STEP_GAIN = 2.0  # by which they multiply a step, at the step
-BESIDE = 2  # lines away, such a difference no longer feels the step
-LEAST_CONTRAST = 1.4  # of a line's energy over that beside it; geology and noise alone give up to about 1.2
-LEAST_BINS = 8  # along a seam: a shorter jump may be a fault or the edge of a body
+BESIDE = 2, 3  # lines away, such a difference no longer feels the step; a ripple from line to line shows in one of them
+LEAST_CONTRAST = 1.3  # of a line's energy over that beside it; geology and noise alone give up to about 1.2
+LEAST_SHARE = 0.75  # of a line's bins that jump more than those beside them; gaps in the recording do so only in places
+LEAST_BINS = 16  # along a seam: a shorter jump may be a fault or the edge of a body
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def worst_seam(images: Preview) -> Seam | None:
 def step_sizes(recorded: Array, output: Array, fold: Array) -> Floats:
     """Return the size of the seam after each line, or NaN if it cannot be told. Stacks are (line, bin, time)."""
     sizes = np.full(len(output), np.nan)
-    if len(output) <= ORDER + 2 * BESIDE:
+    if len(output) <= ORDER + 2 * max(BESIDE):
         return sizes
     jumps = np.diff(output, ORDER, axis=0)
     # Where a class of offset ends, the stack changes with its fold.
@@ -58,15 +59,16 @@ def step_sizes(recorded: Array, output: Array, fold: Array) -> Floats:
     energies = np.where(is_even, np.square(jumps, dtype=float).sum(axis=2), np.nan)
     confirmed = (np.diff(recorded, ORDER, axis=0) * jumps).sum(axis=2, dtype=float)
     level = np.nansum(np.square(output, dtype=float)) / max(np.count_nonzero(fold), 1) + 1e-300
-    for line in range(BESIDE, len(jumps) - BESIDE):
-        three = energies[[line - BESIDE, line, line + BESIDE]]
-        known = np.isfinite(three).all(axis=0)
+    for line in range(max(BESIDE), len(jumps) - max(BESIDE)):
+        compared = energies[line + np.r_[0, BESIDE, np.negative(BESIDE)]]
+        known = np.isfinite(compared).all(axis=0)
         if np.count_nonzero(known) < LEAST_BINS:
             continue
-        before, own, after = np.median(three[:, known], axis=1)
+        own, *beside = np.median(compared[:, known], axis=1)
         both = known & np.isfinite(confirmed[line])
         in_input = confirmed[line, both].sum() / (energies[line, both].sum() + 1e-300)
-        excess = min(own - max(before, after), own * (1 - in_input))
-        stands_out = own > LEAST_CONTRAST * max(before, after)
+        excess = min(own - max(beside), own * (1 - in_input))
+        share = np.mean(compared[0, known] > compared[1:, known].max(axis=0))
+        stands_out = own > LEAST_CONTRAST * max(beside) and share >= LEAST_SHARE
         sizes[line + ORDER // 2] = np.sqrt(max(excess, 0) / level) / STEP_GAIN * stands_out
     return sizes

@@ -66,8 +66,10 @@ def make_sections(request: Request, _: str) -> Sections:
 
 
 def _binned_gather(plan: Plan, middle: Array, finished: bool) -> Gather:
-    """Neighbouring bins, with each recorded trace moved to the nearest class, as binning alone would."""
-    target, grid, samples = plan.result.binned, plan.result.grid, plan.result.axis.samples
+    """Return neighbouring bins, with each recorded trace moved to the nearest class, as binning alone would."""
+    target = plan.result.binned
+    grid = plan.result.grid
+    samples = plan.result.axis.samples
     assert target
     vectors = target.vectors
     count = int(np.clip(GATHER_TRACES // len(vectors), 1, grid.crosslines))
@@ -93,15 +95,18 @@ def _binned_gather(plan: Plan, middle: Array, finished: bool) -> Gather:
 
 
 def _listed_gather(plan: Plan, window: int, finished: bool) -> Gather | None:
-    """The recorded and the new traces nearest to one place, side by side in the order of their offsets."""
-    grid, domain, samples = plan.result.grid, plan.method.domain, plan.result.axis.samples
+    """Return the recorded and the new traces nearest to one place, side by side in the order of their offsets."""
+    grid = plan.result.grid
+    domain = plan.method.domain
+    samples = plan.result.axis.samples
     box = core(plan.tiling, window)
     sides = [joined(read(plan, box, domain), samples) for read in (recorded_in, output_in)[: 1 + finished]]
     table = np.vstack([positions.table for positions, _ in sides])
     if not len(table):
         return None
     # An output trace at a recorded position shares that trace's column.
-    column, known = np.arange(len(table)), len(sides[0][0])
+    column = np.arange(len(table))
+    known = len(sides[0][0])
     away, nearest = cKDTree(table[:known]).query(table[known:], distance_upper_bound=TWIN_BINS * min(grid.bin_size))
     column[known:] = np.where(np.isfinite(away), nearest, column[known:])
     columns = np.unique(column)
@@ -122,7 +127,7 @@ def _listed_gather(plan: Plan, window: int, finished: bool) -> Gather | None:
 
 
 def before_and_after(plan: Plan, number: int) -> Gather | None:
-    """The window's fullest shot by offset, as recorded and as conditioned, with edited traces blank."""
+    """Return the window's fullest shot by offset, as recorded and as conditioned, with edited traces blank."""
     steps = plan.recipe.condition.demanded
     rows, recorded = plan.recorded(number)
     if not steps or not len(rows):

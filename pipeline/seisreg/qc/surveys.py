@@ -67,7 +67,9 @@ def _step(plan: Plan) -> int:
 
 
 def _folds(plan: Plan, rows: range) -> Array:
-    grid, step, folder = plan.result.grid, _step(plan), plan.survey.folder
+    grid = plan.result.grid
+    step = _step(plan)
+    folder = plan.survey.folder
     folds = np.zeros((len(plan.survey.record.names), -(-grid.inlines // step), -(-grid.crosslines // step)), np.float32)
     for start in rows[::ROWS_AT_ONCE]:
         batch = slice(start, min(start + ROWS_AT_ONCE, rows.stop))
@@ -79,13 +81,16 @@ def _folds(plan: Plan, rows: range) -> Array:
 
 
 def _overlap(plan: Plan, number: int) -> Overlap | None:
-    """With the first survey that has traces at the same place."""
-    survey, place = plan.survey, np.array([plan.recipe.matches[number].place])
+    """Return a survey's overlap with the first survey that has traces at the same place."""
+    survey = plan.survey
+    place = np.array([plan.recipe.matches[number].place])
     rows = rows_of(survey.index.ranges(place, plan.margin(survey.index) + 4 * OVERLAP_BINS * max(survey.grid.bin_size)))
-    positions, members = survey.positions(rows), survey.members(rows)
+    positions = survey.positions(rows)
+    members = survey.members(rows)
     if not (members == number).any() or members.min() == number:
         return None
-    pair, shown = (int(members.min()), number), []
+    pair = (int(members.min()), number)
+    shown = []
     for member in pair:
         own = np.flatnonzero(members == member)
         own = own[np.argsort(np.linalg.norm(positions[own].midpoint - place, axis=1), kind="stable")[:SHOWN_TRACES]]
@@ -100,8 +105,9 @@ def _overlap(plan: Plan, number: int) -> Overlap | None:
 
 
 def _lapse(plan: Plan, _: int) -> Lapse:
-    """The section is a stack along the inline with the highest NRMS. Of a list, it is a run of its traces."""
-    result, folder = plan.result, plan.result.folder
+    """Return the maps, and a stack along the inline with the highest NRMS, or of a list a run of its traces."""
+    result = plan.result
+    folder = plan.result.folder
     if not result.binned:
         rows = np.sort(subset(result.sites, MAP_CELLS**2))
         measures = {name: folder.rows(name, rows) for name in REPEATABILITY}

@@ -39,7 +39,8 @@ def run_demo(folder: Path) -> tuple[float, Path]:
     folder.mkdir(parents=True, exist_ok=True)
     for path, text in texts.items():
         path.write_text(text)
-    earth, recorded = layered_earth(seed=4, end=1.4), land_geometry(seed=4, side=850)
+    earth = layered_earth(seed=4, end=1.4)
+    recorded = land_geometry(seed=4, side=850)
     traces = model_traces(earth, recorded, AXIS)
     write_survey(folder / "survey.sgy", recorded, traces, AXIS)
     result = run_job(load_job(folder / "job.yaml"))
@@ -64,7 +65,8 @@ def _refuse_foreign(survey: Path, texts: dict[Path, str]) -> None:
 
 def _snapped(target: BinnedTarget, recorded: Positions, traces: Samples) -> Array:
     """What binning alone gives: a recorded trace in each cell that holds one, or its reciprocal."""
-    cube, first = np.zeros((*target.shape, AXIS.samples), np.float32), (target.first[0], target.second[0])
+    cube = np.zeros((*target.shape, AXIS.samples), np.float32)
+    first = (target.first[0], target.second[0])
     for sign in (1, -1):
         tiles = (sign * recorded.offset - first) / (target.first[1] - target.first[0])
         cells = np.rint(np.hstack([target.grid.to_bins(recorded.midpoint)[:, ::-1], tiles])).astype(int)
@@ -80,7 +82,8 @@ def _draw(before: Array, after: Array, truth: Samples, quality: float) -> Figure
     panels = {"Recorded, binned": before, "Regularized": after, "Truth": truth, "Error x 10": 10 * (after - truth)}
     truth, before = truth[:, :, *tile], before[:, :, *tile]
     inline = np.abs(before.any(axis=-1).mean(axis=1) - 0.45).argmin()
-    sample, clip = np.square(truth).sum(axis=(0, 1)).argmax(), np.percentile(np.abs(truth), 99.7)
+    sample = np.square(truth).sum(axis=(0, 1)).argmax()
+    clip = np.percentile(np.abs(truth), 99.7)
     for section, level, (title, cube) in zip(sections, slices, panels.items(), strict=True):
         style = {"cmap": "RdBu_r", "vmin": -clip, "vmax": clip, "interpolation": "nearest", "aspect": "auto"}
         section.imshow(cube[inline, :, *tile].T, extent=(0.5, 32.5, AXIS.times[-1], 0), **style)

@@ -72,7 +72,8 @@ def layered_earth(
 ) -> list[Reflector]:
     """Crossing planes and some diffractors, with AVO and HTI, up to 2.5% off the guide velocity."""
     random = np.random.default_rng(seed)
-    times, fast = random.uniform(0.45, end - 0.2, events), random.uniform(0, 180)
+    times = random.uniform(0.45, end - 0.2, events)
+    fast = random.uniform(0, 180)
     speeds = guide_velocity(times) * random.uniform(0.975, 1.025, events)
     return [
         Reflector(

@@ -22,7 +22,9 @@ def write_survey(path: Path, positions: Positions, traces: Samples, axis: TimeAx
     words = view(headers)
     words["line_sequence"] = words["file_sequence"] = np.arange(len(traces)) + 1
     words["record"] = np.cumsum(np.diff(positions.source, axis=0, prepend=np.inf).any(axis=1))
-    words["kind"], words["scalar"], words["coordinate_units"] = 1, -100, 1
+    words["kind"] = 1
+    words["scalar"] = -100
+    words["coordinate_units"] = 1
     words["offset"] = np.rint(positions.distance)
     for name, values in zip(("sx", "sy", "gx", "gy"), np.rint(positions.table.T * 100), strict=True):
         words[name] = values

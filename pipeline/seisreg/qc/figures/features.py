@@ -19,6 +19,7 @@ from seisreg.qc.image.scene import Box
 from seisreg.qc.leakage import Leakage
 
 AVO_LABELS = {"intercept": "RMS intercept", "gradient": "RMS gradient", "product": "Mean of intercept times gradient"}
+HEADROOM = 1.4  # of the colour scale over the output's values, so that a stronger anomaly of the input shows as such
 LEAKAGE_LABEL = "Amplitude (% of the usual reflections')"
 LEAKAGE_STYLE: dict[str, Any] = {"cmap": colormaps["magma_r"].with_extremes(bad=EMPTY), "vmin": 0, "vmax": 150}
 
@@ -67,7 +68,7 @@ def avo(evidence: Evidence) -> Figure | None:
 
 def _maps(plots: list[Axes], name: str, maps: dict[str, Array], grid: Grid, area: Box) -> None:
     extent = box_extent(grid, area)
-    clip = float(np.nanpercentile(np.abs(maps.get("After", maps["Before"])), 99.5)) or 1.0
+    clip = HEADROOM * float(np.nanpercentile(np.abs(maps.get("After", maps["Before"])), 99.5)) or 1.0
     style: dict[str, Any] = {"vmin": -clip, "vmax": clip, "origin": "lower", "interpolation": "nearest"}
     for plot, (title, values) in zip(plots, maps.items(), strict=True):
         image = plot.imshow(values, colormaps["RdBu_r"].with_extremes(bad=EMPTY), extent=extent, **style)

@@ -31,7 +31,8 @@ def moveout(evidence: Evidence) -> str:
 def _section(evidence: Evidence, pair: Pair | None, title: str, remark: str) -> Figure | None:
     if pair is None or len(pair.before) < 2:
         return None
-    figure, (line, label, ends) = new_figure(5.2), along(evidence.plan.result.grid, evidence.sections.images.line)
+    figure = new_figure(5.2)
+    line, label, ends = along(evidence.plan.result.grid, evidence.sections.images.line)
     for plot in show_panels(figure, compared(pair), (*ends, *time_extent(evidence.plan.result.axis))):
         plot.set_xlabel(label)
         plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -40,10 +41,12 @@ def _section(evidence: Evidence, pair: Pair | None, title: str, remark: str) -> 
 
 
 def _slices(evidence: Evidence, pair: Pair | None) -> Figure | None:
-    images, result = evidence.sections.images, evidence.plan.result
+    images = evidence.sections.images
+    result = evidence.plan.result
     if pair is None or min(images.area.shape) < 2:
         return None
-    figure, extent = new_figure(3.7 * len(images.samples)), box_extent(evidence.plan.result.grid, images.area)
+    figure = new_figure(3.7 * len(images.samples))
+    extent = box_extent(evidence.plan.result.grid, images.area)
     rows = figure.subplots(len(images.samples), len(compared(pair)), squeeze=False)
     for number, (plots, time) in enumerate(zip(rows, result.axis.times[images.samples], strict=True)):
         panels = {f"{name}, at {time:.3f} s": cube[..., number] for name, cube in compared(pair).items()}
@@ -89,15 +92,18 @@ def footprint(evidence: Evidence) -> Figure | None:
         f"{name}: {'too many empty bins to measure' if size is None else f'{size:.1f}%'}": values
         for name, values, size in sides
     }
-    figure, label = new_figure(4.4), "Amplitude over its median"
+    figure = new_figure(4.4)
+    label = "Amplitude over its median"
     if min(images.area.shape) == 1:
-        plot, (_, name, ends) = figure.subplots(), along(evidence.plan.result.grid, evidence.sections.images.line)
+        plot = figure.subplots()
+        _, name, ends = along(evidence.plan.result.grid, evidence.sections.images.line)
         for (title, values), colour in zip(maps.items(), (MUTED, MAIN), strict=False):
             plot.stairs(values.ravel(), np.linspace(*ends, values.size + 1), baseline=None, color=colour, label=title)
         plot.set(xlabel=name, ylabel=label)
         plot.legend(frameon=False)
         return figure
-    extent, shades = box_extent(evidence.plan.result.grid, images.area), colormaps["viridis"].with_extremes(bad=EMPTY)
+    extent = box_extent(evidence.plan.result.grid, images.area)
+    shades = colormaps["viridis"].with_extremes(bad=EMPTY)
     low, high = np.nanpercentile(list(maps.values()), [2, 98])
     plots = figure.subplots(1, len(maps), squeeze=False)[0]
     for plot, (title, values) in zip(plots, maps.items(), strict=True):

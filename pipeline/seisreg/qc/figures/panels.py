@@ -28,7 +28,7 @@ def new_figure(height: float) -> Figure:
 
 
 def line_extent(grid: Grid, first: Sequence[int], bins: Sequence[int]) -> Extent:
-    """The edges of so many bins (x, y) from the `first`, in crossline and inline numbers."""
+    """Return the edges of so many bins (x, y) from the `first`, in crossline and inline numbers."""
     left, low = np.array(first) - 0.5
     x = grid.first_crossline + grid.crossline_step * np.array([left, left + bins[0]])
     y = grid.first_inline + grid.inline_step * np.array([low, low + bins[1]])
@@ -48,12 +48,12 @@ def along(grid: Grid, line: Box) -> tuple[str, str, tuple[float, float]]:
 
 
 def time_extent(axis: TimeAxis) -> tuple[float, float]:
-    """The bottom and the top of a panel."""
+    """Return the bottom and the top of a panel."""
     return axis.times[-1] + axis.interval / 2, axis.delay - axis.interval / 2
 
 
 def label_lines(plot: Axes, grid: Grid, extent: Extent) -> None:
-    """Map axes, true to scale unless that would leave a sliver."""
+    """Label a map, and make it true to scale unless that would leave a sliver."""
     aspect = (grid.bin_size[1] / grid.inline_step) / (grid.bin_size[0] / grid.crossline_step)
     shape = aspect * (extent[3] - extent[2]) / (extent[1] - extent[0])
     plot.set(xlabel="Crossline", ylabel="Inline", aspect=aspect if 0.25 < shape < 2.5 else "auto")
@@ -62,7 +62,7 @@ def label_lines(plot: Axes, grid: Grid, extent: Extent) -> None:
 
 
 def clip_of(values: Array) -> float:
-    """The amplitude that one in a hundred of the samples exceeds, mutes and silence aside."""
+    """Return the amplitude that one in a hundred of the samples exceeds, mutes and silence aside."""
     sizes = np.abs(values[np.isfinite(values)])
     sizes = sizes[sizes > 1e-4 * sizes.max(initial=0)]
     return float(np.percentile(sizes, 99)) if len(sizes) else 1.0
@@ -71,21 +71,22 @@ def clip_of(values: Array) -> float:
 def compared(pair: Pair) -> dict[str, Array]:
     if pair.after is None:
         return {"Before": pair.before}
-    panels, difference = {"Before": pair.before, "After": pair.after}, pair.after - pair.before
+    panels = {"Before": pair.before, "After": pair.after}
+    difference = pair.after - pair.before
     if np.isnan(difference).all():  # no position is on both sides
         return panels | {"Both": np.where(np.isnan(pair.after), pair.before, pair.after)}
     return panels | {"Difference": difference}
 
 
 def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent) -> list[Axes]:
-    """Sections, (trace, time), side by side."""
+    """Return the plots of sections, (trace, time), side by side."""
     plots = list(figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0])
     fill_panels(plots, panels, extent)
     return plots
 
 
 def fill_panels(plots: list[Axes], panels: dict[str, Array], extent: Extent, as_map: bool = False) -> None:
-    """Under one clip, taken from the first that is not blank."""
+    """Draw the panels under one clip, taken from the first that is not blank."""
     clip = clip_of(next((values for values in panels.values() if np.nan_to_num(values).any()), np.ones(1)))
     style: dict[str, Any] = {"vmin": -clip, "vmax": clip, "extent": extent, "aspect": "auto"}
     style |= {"cmap": colormaps["RdBu_r" if as_map else "gray_r"].with_extremes(bad=EMPTY)}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -30,6 +32,8 @@ from seisreg.qc.figures.rivals import candidates, comparison
 from seisreg.qc.figures.study import conditioning, contest, stations, weights
 from seisreg.qc.figures.surveys import difference, overlaps, repeatability, surveys
 
+QUICK_LAYOUT: Any = {"axes.titley": 1.0}  # Matplotlib would measure every label of a plot to place its title
+
 
 def draw_all(evidence: Evidence) -> dict[str, Figure]:
     """Return the plots by name, in the order of the report."""
@@ -37,11 +41,13 @@ def draw_all(evidence: Evidence) -> dict[str, Figure]:
     images = migrated, migrated_slices, stacks, time_slices, footprint, common_offset, gathers
     judging = scores, holdout, contest, weights, stations, conditioning
     drawers = *first, *images, *judging, fold, rose, distance, spectra
-    return {draw.__name__: figure for draw in drawers if (figure := draw(evidence))}
+    with rc_context(QUICK_LAYOUT):
+        return {draw.__name__: figure for draw in drawers if (figure := draw(evidence))}
 
 
 def scores(evidence: Evidence) -> Figure:
-    figure, found = new_figure(6.2), evidence.scores
+    figure = new_figure(6.2)
+    found = evidence.scores
     plots = figure.subplot_mosaic("ooaaff;tttppp")
     names = {"by_offset": f"Offset ({found['unit']})", "by_azimuth": "Azimuth (degrees from north)"}
     names |= {"by_frequency": "Frequency (Hz)", "by_time": "Time (s)"}
@@ -57,7 +63,8 @@ def scores(evidence: Evidence) -> Figure:
         plots[key].grid(alpha=0.3)
     plots["a"].set(xlim=(0, 360), xticks=range(0, 361, 90))
     figure.legend(*plots["o"].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
-    grid, places = evidence.plan.result.grid, found["by_place"]
+    grid = evidence.plan.result.grid
+    places = found["by_place"]
     extent = line_extent(grid, (0, 0), (grid.crosslines, grid.inlines))
     x, y, q = (np.array([place[name] for place in places]) for name in ("crossline", "inline", "q_db"))
     dots = plots["p"].scatter(x, y, c=q, s=260, marker="s", vmin=q.min() - 3, vmax=q.max() + 10, cmap="Blues", ec=MUTED)
@@ -88,8 +95,9 @@ def _after(evidence: Evidence) -> str:
 
 
 def _map(evidence: Evidence, plot: Axes, values: Array, top: float, name: str, colours: str, low: float = 0) -> None:
-    """A map, or for a single inline a curve."""
-    grid, side = evidence.plan.result.grid, evidence.before.side
+    """Draw a map, or for a single inline a curve."""
+    grid = evidence.plan.result.grid
+    side = evidence.before.side
     extent = line_extent(grid, (0, 0), (side[0] * values.shape[1], side[1] * values.shape[0]))
     if len(values) == 1:
         plot.stairs(np.nan_to_num(values[0]), np.linspace(*extent[:2], values.shape[1] + 1), fill=True, color=MAIN)
@@ -103,12 +111,13 @@ def _map(evidence: Evidence, plot: Axes, values: Array, top: float, name: str, c
 
 
 def _top(*maps: Array) -> float:
-    """The end of a colour scale that a few extreme cells do not stretch."""
+    """Return the end of a colour scale that a few extreme cells do not stretch."""
     return max([float(np.percentile(values[values > 0], 99.5)) for values in maps if (values > 0).any()] or [1.0])
 
 
 def fold(evidence: Evidence) -> Figure:
-    figure, folds = new_figure(4.4), {"Before": evidence.before.fold, _after(evidence): evidence.after.fold}
+    figure = new_figure(4.4)
+    folds = {"Before": evidence.before.fold, _after(evidence): evidence.after.fold}
     for plot, (title, values) in zip(figure.subplots(1, 2), folds.items(), strict=True):
         _map(evidence, plot, np.where(values > 0, values, np.nan), _top(*folds.values()), "Traces a bin", "viridis")
         plot.set_title(title)
@@ -123,7 +132,8 @@ def expected_q(evidence: Evidence) -> Figure | None:
     left, right = figure.subplots(1, 2)
     top = max(float(np.nanmax(values)), 2 * SOUND_DB)
     _map(evidence, left, values, top, "Expected Q (dB)", "viridis")
-    counts, width = evidence.after.grades.sum(axis=(0, 1)), evidence.after.reach / ROSE[1]
+    counts = evidence.after.grades.sum(axis=(0, 1))
+    width = evidence.after.reach / ROSE[1]
     below = np.zeros(ROSE[1])
     for grade, name, colour in (
         (SOUND, f"{SOUND_DB:g} dB or more", MAIN),
@@ -140,17 +150,17 @@ def expected_q(evidence: Evidence) -> Figure | None:
 
 
 def rose(evidence: Evidence) -> Figure:
-    figure, unit = new_figure(4.6), evidence.plan.result.unit
+    figure = new_figure(4.6)
+    unit = evidence.plan.result.unit
     sides = {"Before": evidence.before, _after(evidence): evidence.after}
     plots = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
     for plot, (title, coverage) in zip(plots, sides.items(), strict=True):
-        angles, rings = (
-            (np.arange(ROSE[0] + 1) - 0.5) * 2 * np.pi / ROSE[0],
-            np.linspace(0, coverage.reach, ROSE[1] + 1),
-        )
+        angles = (np.arange(ROSE[0] + 1) - 0.5) * 2 * np.pi / ROSE[0]
+        rings = np.linspace(0, coverage.reach, ROSE[1] + 1)
         counts = np.where(coverage.rose > 0, coverage.rose, np.nan).T
         mesh = plot.pcolormesh(angles, rings, counts, vmin=0, vmax=max(coverage.rose.max(), 1))
-        plot.set(theta_zero_location="N", theta_direction=-1, title=title, facecolor=EMPTY, ylim=(0, coverage.reach))
+        plot.set(theta_zero_location="N", theta_direction=-1, facecolor=EMPTY, ylim=(0, coverage.reach))
+        plot.set_title(title, pad=26)
         ticks = [tick for tick in MaxNLocator(3).tick_values(0, coverage.reach) if 0 < tick <= coverage.reach]
         box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
         plot.set_rgrids(ticks, [f"{tick:g} {unit}" for tick in ticks], angle=-22.5, size=8, bbox=box, ha="center")
@@ -159,7 +169,8 @@ def rose(evidence: Evidence) -> Figure:
 
 
 def distance(evidence: Evidence) -> Figure | None:
-    coverage, name = evidence.after, f"Distance to the nearest recorded trace ({evidence.plan.result.unit})"
+    coverage = evidence.after
+    name = f"Distance to the nearest recorded trace ({evidence.plan.result.unit})"
     if not coverage.distances[1:].any():
         return None
     figure = new_figure(4.4)
@@ -178,7 +189,9 @@ def distance(evidence: Evidence) -> Figure | None:
 def gathers(evidence: Evidence) -> Figure | None:
     if not (gather := evidence.sections.gather):
         return None
-    figure, result, panels = new_figure(5.2), evidence.plan.result, compared(gather.traces)
+    figure = new_figure(5.2)
+    result = evidence.plan.result
+    panels = compared(gather.traces)
     plots = show_panels(figure, panels, (-0.5, len(gather.offsets) - 0.5, *time_extent(result.axis)))
     if gather.crosslines is not None and np.ptp(gather.crosslines):
         label_columns(plots, gather.crosslines, "Crossline; by offset within each")
@@ -189,7 +202,9 @@ def gathers(evidence: Evidence) -> Figure | None:
 
 
 def spectra(evidence: Evidence) -> Figure:
-    figure, axis, power = new_figure(3.6), evidence.plan.result.axis, evidence.sections.images.power
+    figure = new_figure(3.6)
+    axis = evidence.plan.result.axis
+    power = evidence.sections.images.power
     withheld, error = evidence.holdout.by_frequency
     left = {"Before": (power.before, MUTED), "After": (power.after, MAIN)}
     right = {"Withheld": (withheld, MUTED), "Error of the prediction": (error, SECOND)}

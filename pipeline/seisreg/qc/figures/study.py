@@ -1,4 +1,4 @@
-"""Plots of what the study found: the contest, the weights of the blend, and the conditioning."""
+"""Plots of what the study found: the contest, the weights of a fade or a blend, and the conditioning."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ MOST_STATIONS = 20_000  # on one map
 
 
 def contest(evidence: Evidence) -> Figure | None:
-    """Without the study's blind score and its ceiling, which come from other traces and would not compare."""
+    """Return the methods' scores. The study's blind score comes from other traces, and would not compare."""
     if not (scores := evidence.plan.recipe.contest[::-1]):
         return None
     figure = new_figure(1 + 0.32 * len(scores))
@@ -53,7 +53,7 @@ def weights(evidence: Evidence) -> Figure | None:
 
 
 def _by_place(plot: Axes, table: Weights, unit: str) -> None:
-    """Against the offset if the weights vary with that, and else against the gap."""
+    """Draw the weights against the offset if they vary with that, and else against the gap."""
     means = table.table.mean(axis=(2, 3))
     if len(table.offsets) > 1:
         _curves(plot, table.offsets, means.T, [f"gap of {gap:.0f} {unit}" for gap in table.gaps])
@@ -95,7 +95,8 @@ def stations(evidence: Evidence) -> Figure | None:
 def conditioning(evidence: Evidence) -> Figure | None:
     if not (gather := evidence.conditioned) or gather.traces.after is None:
         return None
-    figure, result = new_figure(5.2), evidence.plan.result
+    figure = new_figure(5.2)
+    result = evidence.plan.result
     panels = {"As recorded": gather.traces.before, "Conditioned": gather.traces.after}
     plots = show_panels(figure, panels, (-0.5, len(gather.offsets) - 0.5, *time_extent(result.axis)))
     label_columns(plots, gather.offsets, f"Offset ({result.unit})")

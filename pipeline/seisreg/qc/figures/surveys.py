@@ -37,9 +37,11 @@ def _map(plot: Axes, evidence: Evidence, values: Floats, top: float, label: str)
 def surveys(evidence: Evidence) -> Figure | None:
     if not evidence.surveys:
         return None
-    folds, names = evidence.surveys.folds, evidence.plan.survey.record.names
+    folds = evidence.surveys.folds
+    names = evidence.plan.survey.record.names
     total = folds.sum(axis=0)
-    rows, columns = -(-len(names) // COLUMNS), min(len(names), COLUMNS)
+    rows = -(-len(names) // COLUMNS)
+    columns = min(len(names), COLUMNS)
     figure = new_figure(3.6 * rows)
     for number, (name, fold) in enumerate(zip(names, folds, strict=True)):
         plot = figure.add_subplot(rows, columns, number + 1, title=name)
@@ -50,7 +52,8 @@ def surveys(evidence: Evidence) -> Figure | None:
 def overlaps(evidence: Evidence) -> Figure | None:
     if not evidence.surveys or not (shown := evidence.surveys.overlaps[:MOST_OVERLAPS]):
         return None
-    figure, axis = new_figure(4.4 * len(shown)), evidence.plan.result.axis
+    figure = new_figure(4.4 * len(shown))
+    axis = evidence.plan.result.axis
     hertz = np.fft.rfftfreq(axis.samples, axis.interval)
     for (*plots, spectra), one in zip(figure.subplots(len(shown), 3, squeeze=False), shown, strict=True):
         fill_panels(plots, {"As recorded": one.before, "Matched": one.after}, (0, len(one.before), *time_extent(axis)))
@@ -91,8 +94,10 @@ def repeatability(evidence: Evidence) -> Figure | None:
 def difference(evidence: Evidence) -> Figure | None:
     if not evidence.surveys or not (lapse := evidence.surveys.lapse):
         return None
-    result, (base, *monitors) = evidence.plan.result, lapse.sections
-    figure, names = new_figure(4.6 * len(monitors)), result.record.vintages
+    result = evidence.plan.result
+    base, *monitors = lapse.sections
+    figure = new_figure(4.6 * len(monitors))
+    names = result.record.vintages
     for plots, name, monitor in zip(figure.subplots(len(monitors), 3, squeeze=False), names[1:], monitors, strict=True):
         panels = {names[0]: base, name: monitor, f"{name} less {names[0]}": monitor - base}
         fill_panels(list(plots), panels, (0, len(base), *time_extent(result.axis)))

@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 STAGE = "image"
 NAMES = [f"{kind}-{side}" for kind in ("stack", "migrated") for side in SIDES]
 # Bins along a side of a block. Smaller ones would spend more on reading traces than on summing them.
-BLOCK_SIDE, LINE_BLOCK = 16, 64
+BLOCK_SIDE = 16
+LINE_BLOCK = 64
 BLANK = (
     "The image of the %s is blank: it has no live trace there with %s. If the target's offsets were never recorded, "
     "set `keep_recorded` in `output`, to image the recorded traces with and without the new ones."
@@ -40,7 +41,7 @@ class Imaging:
     key: str
 
     def read(self, name: str, panel: int, box: Box) -> Array:
-        """(bin, time) of a finished image."""
+        """Return (bin, time) of a finished image."""
         return self.store.get(f"{name}-{panel}", box.within(self.panels[panel])).reshape(len(box), -1)
 
 
@@ -56,7 +57,7 @@ class Block:
 
 
 def _block_size(panel: Box) -> tuple[int, int]:
-    """Along and across inlines."""
+    """Return its bins along and across inlines."""
     side = BLOCK_SIDE if min(panel.shape) > 1 else LINE_BLOCK
     return min(side, len(panel.columns)), min(side, len(panel.rows))
 
@@ -86,8 +87,9 @@ def _create(imaging: Imaging) -> None:
 
 
 def make_block(imaging: Imaging, block: Block) -> Done:
-    """Its note says whether it is anything but silence."""
-    scene, region = imaging.scene, block.box.within(imaging.panels[block.panel])
+    """Write the block. The note that is returned says whether it is anything but silence."""
+    scene = imaging.scene
+    region = block.box.within(imaging.panels[block.panel])
     samples = np.arange(scene.plan.result.axis.samples)[scene.plan.result.axis.place_of(imaging.axis)]
 
     def write(writer: Writer) -> bool:

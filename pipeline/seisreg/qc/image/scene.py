@@ -72,23 +72,24 @@ class Box:
         }
 
     def cut(self, wide: int, high: int) -> list[Box]:
-        """Into boxes of at most this size, inline by inline."""
+        """Return it cut into boxes of at most this size, inline by inline."""
         rows = [self.rows[first : first + high] for first in range(0, len(self.rows), high)]
         columns = [self.columns[first : first + wide] for first in range(0, len(self.columns), wide)]
         return [Box(some_columns, some_rows) for some_rows in rows for some_columns in columns]
 
     def runs(self, bins: float) -> list[Box]:
-        """Into boxes of at most so many bins that follow each other as the bins do."""
+        """Return it cut into boxes of at most so many bins that follow each other as the bins do."""
         most = max(int(bins), 1)
         return self.cut(most, max(most // len(self.columns), 1))
 
     def places(self, bins: Array) -> Array:
-        """Those of the grid's bins in the box, or the nearest where rounding has put one outside."""
+        """Return the places of the grid's bins in the box, or the nearest where rounding has put one outside."""
         return (bins - self.first_bin).clip(0, [len(self.columns) - 1, len(self.rows) - 1])
 
     def within(self, other: Box) -> tuple[slice, slice]:
-        """Its place in an array (y, x) of another box."""
-        low, left = self.rows.start - other.rows.start, self.columns.start - other.columns.start
+        """Return its place in an array (y, x) of another box."""
+        low = self.rows.start - other.rows.start
+        left = self.columns.start - other.columns.start
         return slice(low, low + len(self.rows)), slice(left, left + len(self.columns))
 
 
@@ -114,30 +115,32 @@ class Scene:
     @property
     def fold(self) -> float:
         """Traces in a typical bin, on whichever side has more."""
-        survey, bins = self.plan.survey, len(self.whole)
+        survey = self.plan.survey
+        bins = len(self.whole)
         spread = survey.traces / (survey.grid.crosslines * survey.grid.inlines)
         recorded = self.plan.sampling.fold if survey.index.tiles.domain == "midpoint" else spread
         return max(recorded, self.plan.result.traces / bins, 1.0)
 
     @property
     def described_offsets(self) -> str:
-        shortest, longest = max(self.offsets.shortest, 0), self.offsets.longest
+        shortest = max(self.offsets.shortest, 0)
+        longest = self.offsets.longest
         return (
             f"offsets of {shortest:.0f} to {longest:.0f} {self.plan.result.unit}" if longest < np.inf else "all offsets"
         )
 
     def bins(self, positions: Positions) -> Array:
-        """(trace, 2): the bin of each midpoint, as x and y."""
+        """Return (trace, 2): the bin of each midpoint, as x and y."""
         return np.floor(self.plan.result.grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
 
     def reaching(self, box: Box) -> Box:
-        """The bins whose traces may be migrated into a box."""
+        """Return the bins whose traces may be migrated into a box."""
         wide, high = np.ceil(self.aperture / np.array(self.plan.result.grid.bin_size)).astype(int).tolist()
         columns = self.whole.columns[max(box.columns.start - wide, 0) : box.columns.stop + wide]
         return Box(columns, self.whole.rows[max(box.rows.start - high, 0) : box.rows.stop + high])
 
     def velocities(self, points: Points) -> Array:
-        """(point, time) at map points."""
+        """Return (point, time) at map points."""
         assert self.plan.velocity
         return self.plan.velocity.at(self.plan.result.grid.to_local(points), self.plan.result.axis.times)
 
@@ -146,7 +149,7 @@ class Scene:
         return Image.blank(box.bins * self.spacing, samples, velocities[:, samples])
 
     def along_grid(self, positions: Positions) -> Positions:
-        """In the frame of the images. A single line is made straight, with each trace's whole offset along it."""
+        """Return them in the images' frame. A single line is made straight, with each whole offset along it."""
         grid = self.plan.result.grid
         if self.spacing.all():
             return positions.mapped(grid.to_local)
@@ -182,7 +185,7 @@ def _output_offsets(run: Each, plan: Plan, finished: bool) -> OffsetMix:
 
 
 def _offsets_of_classes(target: BinnedTarget, longest_recorded: float) -> OffsetMix:
-    """A class stands for the offsets halfway to the next. Those beyond all recorded ones have no counterpart."""
+    """Return the mix of the classes that were recorded. Each stands for the offsets halfway to the next."""
     lengths = np.hypot(*target.vectors.T)
     axes = (target.first, target.second) if target.kind == "ovt" else (target.first,)
     steps = np.concatenate([np.diff(np.sort(axis)) for axis in axes])
@@ -195,7 +198,8 @@ def _lone_width(grid: Grid, offsets: Array) -> float:
 
 
 def _listed_offsets(plan: Plan, shard: int) -> Array:
-    """The shortest and the longest of a shard's live traces, or nothing."""
-    folder, region = plan.result.folder, plan.result.region(shard)
+    """Return the shortest and the longest of a shard's live traces, or nothing."""
+    folder = plan.result.folder
+    region = plan.result.region(shard)
     lengths = Positions.from_table(folder.get("position", region)).distance[folder.get("live", region)]
     return np.array([lengths.min(), lengths.max()]) if len(lengths) else lengths

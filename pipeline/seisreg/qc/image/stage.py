@@ -67,15 +67,17 @@ def image_job(job: Job, request: Request, client: Client | None = None, in_proce
 
 
 def _image(job: Job, request: Request, client: Client | None, in_process: bool) -> list[str]:
-    """Whatever can be refused is refused before a queue is waited for."""
+    """Return the files of one component. Whatever can be refused is refused before a queue is waited for."""
     prepared, result = _finished(job, request.overwrite)
     _check_extent(result, request.aperture)
-    panels, axis = _panels(result.grid, job.area, request), cut_axis(job.area, result.axis)
+    panels = _panels(result.grid, job.area, request)
+    axis = cut_axis(job.area, result.axis)
     key = _key(prepared, panels, axis, request.aperture)
     stem = os.path.splitext(job.output.segy or job.output.zarr)[0] + ".lines" * bool(
         request.inlines or request.crosslines
     )
-    urls, store = {name: f"{stem}.{name}.sgy" for name in NAMES}, Folder(f"{stem}.image.seisreg-partial", key)
+    urls = {name: f"{stem}.{name}.sgy" for name in NAMES}
+    store = Folder(f"{stem}.image.seisreg-partial", key)
     refuse_overlap(prepared.guarded, [*urls.values(), store.url])
     ours = [check_destinations(url, "cmp", key, request.overwrite, prepared.guarded) for url in urls.values()]
     size = FILE_HEADER_BYTES + sum(map(len, panels)) * trace_bytes(axis)
@@ -102,7 +104,7 @@ def _image(job: Job, request: Request, client: Client | None, in_process: bool) 
 
 
 def _finished(job: Job, overwrite: bool) -> tuple[Prepared, Result]:
-    """The job whose result is there: this one, or the same on the whole survey, of which it then images its area."""
+    """Return the job whose result is there: this one, or the same without its `area`, which is then imaged."""
     folder = Folder(job.output.zarr)
     if not (folder.finished() or folder.claimed()):
         raise UserError(f"{folder.url}: there is no result to image yet. Make it with `seisreg run`.")
@@ -131,10 +133,8 @@ def _check_extent(result: Result, aperture: float | None) -> None:
 
 def _panels(grid: Grid, area: Area, request: Request) -> list[Box]:
     part = cut_grid(area, grid)
-    rows, columns = (
-        _span(grid.inline_numbers, part.inline_numbers),
-        _span(grid.crossline_numbers, part.crossline_numbers),
-    )
+    rows = _span(grid.inline_numbers, part.inline_numbers)
+    columns = _span(grid.crossline_numbers, part.crossline_numbers)
     inlines = [Box(columns, rows[n : n + 1]) for n in line_places("inline", request.inlines, part.inline_numbers)]
     crosslines = [
         Box(columns[n : n + 1], rows) for n in line_places("crossline", request.crosslines, part.crossline_numbers)
