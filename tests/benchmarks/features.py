@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 import seisreg
-from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.quality import quality_db
-from tests.models.gas_field import AXIS, BIN, CHANNEL_TIME, LENS_TIME, GasField, mute, velocity
+from tests.models.gas_field import AXIS, BIN, CHANNEL_TIME, LENS_TIME, PICKS, GasField, mute, velocity
 from tests.support import ROOT, read_segy
 
 RUNS = {"preserve: false": {"name": "auto", "preserve": False}, "Default": "auto"}
@@ -40,8 +39,7 @@ def job_on(folder, model):
 def views(model, positions, traces):
     """Return an inline of one offset, a time slice of the stack at the channel, and the gradient at the lens."""
     side = round(model.side / BIN)
-    picks = VelocityField.from_picks(np.array([0.0, 1]), velocity(np.array([0.0, 1])), None)
-    flat = apply_nmo(traces, positions, picks, AXIS, AXIS)
+    flat = apply_nmo(traces, positions, PICKS, AXIS, AXIS)
     x, y = np.floor(positions.midpoint / BIN + side / 2).astype(int).clip(0, side - 1).T
     by_bin = scipy.sparse.csr_array((np.ones(len(x)), (y * side + x, np.arange(len(x)))), (side**2, len(x)))
 
@@ -75,7 +73,7 @@ def draw(model, results):
         plots[0].set(title=title, ylim=(860, 270))
         limits = {"vmin": true_slice.min(), "vmax": true_slice.max()}
         plots[1].imshow(time_slice, "gray_r", origin="lower", aspect="auto", extent=[-half, half] * 2, **limits)
-        image = plots[2].imshow(gradient, "magma_r", vmin=-4, vmax=0.5, origin="lower", extent=[-half, half] * 2)
+        image = plots[2].imshow(gradient, "magma_r", vmin=-2.2, vmax=0.2, origin="lower", extent=[-half, half] * 2)
         plots[2].set(xlabel="East (m)", aspect="auto")
     labels = f"One offset, {SHOWN_OFFSET} m\nTime (ms)", "Stack at the channel\nNorth (m)", "Gas lens\nNorth (m)"
     for plot, label in zip(columns[0], labels, strict=True):

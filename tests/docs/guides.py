@@ -1,6 +1,9 @@
-"""The modelled surveys of the guides. `python -m tests.docs.guides` runs the workflows and draws the pictures."""
+"""The modelled surveys of the guides. `python -m tests.docs.guides [NAME...]` draws their pictures."""
 
+import re
+import shlex
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -8,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import seisreg
+from seisreg.cli.main import app
 from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.acquisition import land_geometry
@@ -16,6 +20,7 @@ from seisreg.synthetic.files import guide_table, write_survey
 from tests.flow.surveys import vintages
 from tests.formats.craft import coordinates, segy
 from tests.geometry.layouts import road, sailed, shot_along, towed
+from tests.models.gas_field import GasField
 from tests.support import ROOT, WORKFLOWS, read_segy
 
 AXIS = TimeAxis(110, 0.004)
@@ -45,6 +50,14 @@ def run_stack(folder, client=None):
     segy(folder / "stack.sgy", traces, np.zeros((len(bins), 4)), words=words)
     seisreg.run(shutil.copy(WORKFLOWS / "stack.yaml", folder), client)
     return bins
+
+
+def run_avo(folder, model):
+    """Run the guide's commands in this folder, which must be the current one. `qc` prints its JSON."""
+    model.write(folder)
+    shutil.copy(WORKFLOWS / "avo-gathers.yaml", folder)
+    for line in re.findall(r"^seisreg (.*)$", (ROOT / "docs/guides/avo.md").read_text(), re.MULTILINE):
+        assert not app(shlex.split(line) + ["--json"] * line.startswith("qc"), standalone_mode=False)
 
 
 def show(panel, traces, title, label, first=1):
@@ -131,8 +144,17 @@ def time_lapse(folder, figure):
     return seisreg.assess(folder / "time-lapse.yaml").figures()["difference"]
 
 
+def avo(folder, figure):
+    GasField().write(folder)
+    job = shutil.copy(WORKFLOWS / "avo-gathers.yaml", folder)
+    seisreg.run(job)
+    return seisreg.assess(job, gate_ms=(585, 615)).figures()["avo"]
+
+
 if __name__ == "__main__":
-    for draw in (land_to_tiles, crooked_line, near_offsets, stacks, merge, time_lapse):
+    for draw in (land_to_tiles, crooked_line, near_offsets, stacks, merge, time_lapse, avo):
+        if sys.argv[1:] and draw.__name__ not in sys.argv:
+            continue
         figure = Figure((10, 3.2), layout="constrained")
         with tempfile.TemporaryDirectory() as scratch:
             figure = draw(Path(scratch), figure) or figure

@@ -2,6 +2,7 @@
 and `tests/flow/surveys` those for several surveys.
 """
 
+import json
 import re
 
 import numpy as np
@@ -9,15 +10,17 @@ import pytest
 import segyio
 import yaml
 
+from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import model_traces
-from tests.docs.guides import AXIS, EARTH, run_stack, run_workflow, streamers
+from tests.docs.guides import AXIS, EARTH, run_avo, run_stack, run_workflow, streamers
 from tests.geometry.layouts import road, shot_along
+from tests.models import gas_field
 from tests.support import ROOT, WORKFLOWS, read_segy
 
 
 @pytest.mark.parametrize(
-    "name", ["land-to-tiles", "crooked-line", "near-offsets", "stacks", "merging-surveys", "time-lapse"]
+    "name", ["land-to-tiles", "crooked-line", "near-offsets", "stacks", "merging-surveys", "time-lapse", "avo"]
 )
 def test_a_guide_prints_the_workflows_that_it_names(name):
     text = (ROOT / f"docs/guides/{name}.md").read_text()
@@ -57,3 +60,19 @@ def test_a_stack_gets_its_hole_filled_and_new_inlines(tmp_path, client):
     positions, traces = read_segy(tmp_path / "finer.sgy")
     assert segyio.tools.cube(tmp_path / "finer.sgy").shape == (25, 20, AXIS.samples)
     assert quality_db(model_traces(EARTH, positions, AXIS), traces) > 25
+
+
+def test_gathers_for_avo_keep_the_gas_and_the_report_shows_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    model = gas_field.GasField(side=400, noise=0.5)
+    run_avo(tmp_path, model)
+    scores = json.loads(capsys.readouterr().out)
+    assert scores["verdict"]["use"] == "yes" and scores["avo"]["gate_ms"] == [584, 616]
+    assert scores["avo"]["gradient"]["output"] == pytest.approx(scores["avo"]["gradient"]["input"], rel=0.2)
+    assert "<h2>AVO</h2>" in (tmp_path / "report.html").read_text()
+    positions, flat = read_segy(tmp_path / "gathers.sgy")
+    in_lens = np.hypot(*positions.midpoint.T) < 80
+    top = round(gas_field.LENS_TIME / gas_field.AXIS.interval)
+    truth = apply_nmo(model.traces(positions), positions, gas_field.PICKS, gas_field.AXIS, gas_field.AXIS)
+    found, true = (np.polyfit(positions.distance[in_lens] ** 2, one[in_lens, top], 1)[0] for one in (flat, truth))
+    assert found == pytest.approx(true, rel=0.2)

@@ -37,7 +37,7 @@ def test_the_guide_leads_to_a_verdict_and_to_migrated_lines(tmp_path, monkeypatc
         assert not app(shlex.split(line), standalone_mode=False)
     report = Path("report.html").read_text()
     assert "This result can be used" in report
-    for heading in ("Withheld traces", "Migrated sections", "Footprint", "Expected Q"):
+    for heading in ("Leakage", "Withheld traces", "Migrated sections", "Footprint", "Expected Q"):
         assert f"<h2>{heading}</h2>" in report and f"**{heading}" in GUIDE
     before, after = (read_segy(name)[1] for name in re.findall(r"`(regular\.lines\.\S+)`", GUIDE))
     assert np.corrcoef(before.ravel(), after.ravel())[0, 1] > 0.9

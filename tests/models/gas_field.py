@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 from seisreg.geometry.positions import Positions
+from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.earth import Reflector, model_traces
 from seisreg.synthetic.files import write_survey
@@ -27,6 +28,9 @@ STEP = 12.0  # m between the points of a body
 
 def velocity(time):
     return 2500.0 + 900.0 * time
+
+
+PICKS = VelocityField.from_picks(np.array([0.0, 1]), velocity(np.array([0.0, 1])))
 
 
 @dataclass(frozen=True)
