@@ -16,6 +16,7 @@ STEP_GAIN = 2.0  # by which they multiply a step, at the step
 BESIDE = 2, 3  # lines away, such a difference no longer feels the step; a ripple from line to line shows in one of them
 LEAST_CONTRAST = 1.3  # of a line's energy over that beside it; geology and noise alone give up to about 1.2
 LEAST_SHARE = 0.75  # of a line's bins that jump more than those beside them; gaps in the recording do so only in places
+TIE = 1.01  # a bin's jump that is no more than this times those beside it counts as equal
 LEAST_BINS = 16  # along a seam: a shorter jump may be a fault or the edge of a body
 
 
@@ -68,7 +69,7 @@ def step_sizes(recorded: Array, output: Array, fold: Array) -> Floats:
         both = known & np.isfinite(confirmed[line])
         in_input = confirmed[line, both].sum() / (energies[line, both].sum() + 1e-300)
         excess = min(own - max(beside), own * (1 - in_input))
-        share = np.mean(compared[0, known] > compared[1:, known].max(axis=0))
+        share = np.mean(compared[0, known] > TIE * compared[1:, known].max(axis=0))
         stands_out = own > LEAST_CONTRAST * max(beside) and share >= LEAST_SHARE
         sizes[line + ORDER // 2] = np.sqrt(max(excess, 0) / level) / STEP_GAIN * stands_out
     return sizes
