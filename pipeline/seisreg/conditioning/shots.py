@@ -12,7 +12,7 @@ from seisreg.methods.protocol import Window
 from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.spectrum import dominant_period
 
-PROBES = 3, 7  # traces of a shot: the least by which it is judged, and the most
+PROBES = 3, 5  # traces of a shot: the least by which it is judged, and the most
 WITNESSES = 3  # other shots that a trace is held against, since the nearest may be the bad one
 SEARCHED = 24  # nearest traces, among which those are sought
 FLAT_OFFSET_STEP = 0.25  # what a step in offset counts for after NMO, beside one in midpoint

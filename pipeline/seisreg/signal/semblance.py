@@ -17,13 +17,13 @@ BEND_COST = 0.002  # of the best semblance, for the square of each step of speed
 INVERSION_COST = 5.0  # times as much where the velocity falls with time, as it does along a multiple
 
 
-def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis) -> Floats:
-    """(speed, time): the mean product of two traces of one gather along each hyperbola. Traces are levelled first."""
+def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis, speeds: Floats) -> Floats:
+    """Return (speed, time): the mean product of two levelled traces of one gather along each hyperbola."""
     power = uniform_filter1d(np.square(traces, dtype=float), max(axis.samples // PICKS, 1), axis=1)
     levelled = (traces / np.sqrt(np.maximum(power, 1e-3 * power.mean()) + 1e-300)).astype(np.float32)
     stack = csr_array((np.ones(len(gathers), np.float32), (gathers, np.arange(len(gathers)))))
-    panel = np.empty((len(SPEEDS), axis.samples))
-    for row, speed in enumerate(SPEEDS):
+    panel = np.empty((len(speeds), axis.samples))
+    for row, speed in enumerate(speeds):
         times = np.hypot(axis.times, offsets[:, None] / speed)
         at = np.where(times <= MOST_STRETCH * axis.times, (times - axis.delay) / axis.interval, -1)
         flat = resample(levelled, at.astype(np.float32))
@@ -31,12 +31,16 @@ def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis
     return panel
 
 
-def estimate_velocity(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis) -> Floats:
-    """(pick, 2): seconds and velocity. `gathers` numbers the common midpoint of each trace, from 0."""
-    panel = gaussian_filter(semblance(traces, offsets, gathers, axis), (1, axis.samples / PICKS / 2))
+def estimate_velocity(
+    traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis, limits: tuple[float, float] = (0, np.inf)
+) -> Floats:
+    """Return (pick, 2): seconds and velocity within limits. `gathers` numbers each trace's midpoint, from 0."""
+    first, stop = np.searchsorted(SPEEDS, limits).clip([0, 1], [len(SPEEDS) - 1, len(SPEEDS)])
+    speeds = SPEEDS[first : max(stop, first + 1)]
+    panel = gaussian_filter(semblance(traces, offsets, gathers, axis, speeds), (1, axis.samples / PICKS / 2))
     samples = np.unique(np.linspace(0, axis.samples - 1, 2 * PICKS + 1)[1::2].astype(int))
     scores = (panel[:, samples] / (panel.max() + 1e-300)).T
-    steps = np.subtract.outer(np.arange(len(SPEEDS)), np.arange(len(SPEEDS)))  # (to, from)
+    steps = np.subtract.outer(np.arange(len(speeds)), np.arange(len(speeds)))  # (to, from)
     costs = BEND_COST * steps**2 * np.where(steps < 0, INVERSION_COST, 1)
     total, choices = scores[0], []
     for score in scores[1:]:
@@ -45,4 +49,4 @@ def estimate_velocity(traces: Samples, offsets: Floats, gathers: Indices, axis: 
     path = [total.argmax()]
     for choice in reversed(choices):
         path.append(choice[path[-1]])
-    return np.column_stack([axis.times[samples], np.exp(uniform_filter1d(np.log(SPEEDS[path[::-1]]), 3))])
+    return np.column_stack([axis.times[samples], np.exp(uniform_filter1d(np.log(speeds[path[::-1]]), 3))])

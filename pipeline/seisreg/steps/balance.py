@@ -71,11 +71,13 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
 
 
 def _gate_levels(window: Window, arrivals: FirstArrivals, gate: int) -> tuple[Floats, Floats, Floats]:
-    """Return the time, offset and level in dB of gates that are live, and lie below the first arrivals."""
+    """Return the time, offset and level in dB of gates that are live, and lie below any loud first arrivals."""
     rows = subset(len(window.traces), MEASURED_TRACES)
     traces, offsets = window.traces[rows], window.recorded.distance[rows]
     first, stop = live_ranges(traces).T
-    first = np.maximum(first + window.taper, arrivals.onset_at(offsets) + CUT_PERIODS[1] * arrivals.period)
+    first = first + window.taper
+    if arrivals.are_loud:
+        first = np.maximum(first, arrivals.onset_at(offsets) + CUT_PERIODS[1] * arrivals.period)
     sums = np.pad(np.square(traces, dtype=float)[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
     starts = np.arange(0, window.axis.samples - gate + 1, gate // 2)
     power = (sums[:, starts] - sums[:, starts + gate]) / gate

@@ -24,6 +24,7 @@ from seisreg.signal.spectrum import SAMPLED_TRACES, dominant_period, highest_fre
 from seisreg.steps.arrivals import FirstArrivals, without_first_arrivals
 from seisreg.steps.balance import fit_balance
 from seisreg.steps.pipeline import Pipeline
+from seisreg.steps.rate import coarsening
 from seisreg.validation import policy
 from seisreg.validation.search import Move
 from seisreg.validation.splitters import Geometry
@@ -45,7 +46,8 @@ def first_guess(job: Method, start: Pipeline, window: Window) -> Pipeline:
         apart = job.first_arrivals or (
             _may_split(job) and FirstArrivals.of(window).are_direct and not is_gather(window)
         )
-        start = start.but(balance=balance).with_settings(balance=balance is not None, first_arrivals=bool(apart))
+        start = start.but(balance=balance, coarsening=coarsening(window))
+        start = start.with_settings(balance=balance is not None, first_arrivals=bool(apart))
     if isinstance(job, Auto) and is_open(job) and window.velocity is None and not is_gather(window):
         start = start.with_settings(estimated_velocity=job.estimated_velocity or _velocity_of(start, window))
     return _guessed(job, start, window)

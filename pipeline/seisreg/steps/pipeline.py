@@ -1,6 +1,6 @@
 """The one path from a window to its traces, which a run, a trial and `qc` all take.
 
-    recorded -> condition -> split off the first arrivals -> balance -> flatten -> method -> (undo) -> wanted
+    recorded -> condition -> coarsen -> split off first arrivals -> balance -> flatten -> method -> (undo) -> wanted
 
 The steps by survey and by station come first, as the traces are read. The return of leakage comes last, in a pass of
 its own over the residuals of many windows.
@@ -30,6 +30,7 @@ from seisreg.settings import Settings
 from seisreg.signal.axis import TimeAxis
 from seisreg.steps.arrivals import solved_apart
 from seisreg.steps.balance import Balance
+from seisreg.steps.rate import solved_coarsely
 from seisreg.steps.unrecorded import with_times_filled
 from seisreg.validation.scoring import sample_factors
 from seisreg.validation.splits import Split
@@ -45,6 +46,7 @@ class Pipeline(Settings):
     matches: tuple[Match, ...] = ()  # one for each of several surveys
     mute_taper: float = 0.0  # samples
     balance: Balance | None = None
+    coarsening: int = 1  # the method sees one sample in so many
 
     def but(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
@@ -80,10 +82,12 @@ class Pipeline(Settings):
 
     def predict(self, window: Window) -> Estimate:
         """Return the wanted traces of a conditioned window, without a mute or a fade."""
-        window = with_times_filled(window, self.method.reciprocal)
-        return (
-            solved_apart(window, self._balanced, self._solved) if self.method.first_arrivals else self._balanced(window)
-        )
+        return solved_coarsely(with_times_filled(window, self.method.reciprocal), self.coarsening, self._split)
+
+    def _split(self, window: Window) -> Estimate:
+        if self.method.first_arrivals:
+            return solved_apart(window, self._balanced, self._solved)
+        return self._balanced(window)
 
     def _balanced(self, window: Window) -> Estimate:
         estimate = self._solved(self.levelled(window))
@@ -118,7 +122,7 @@ class Pipeline(Settings):
 
     def cost(self, window: Window, wanted: int) -> float:
         """Return roughly the core-seconds for so many traces like the window's wanted ones. It reads no sample."""
-        return cost(self.method, window, wanted) * (APART_COST if self.method.first_arrivals else 1)
+        return cost(self.method, window, wanted) / self.coarsening * (APART_COST if self.method.first_arrivals else 1)
 
     def score_factors(self, truth: Samples, offsets: Floats, axis: TimeAxis, sound: Mask | None = None) -> Samples:
         """Return the factor with which each sample of these withheld traces is scored."""

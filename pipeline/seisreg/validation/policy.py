@@ -21,6 +21,7 @@ OTHER_VELOCITY_PERIODS = 0.5  # of moveout: an estimate that is nearer than this
 NOISY_DB = 18.0  # a lower blind score may be noise, which hides leakage among a few traces
 MOST_PARTS = 3  # of a blend: a fourth has never added anything
 BLEND_WITHIN_DB = 6.0  # a method with four times the error cannot add enough to pay for itself
+UNRIVALLED_DB = {"standard": 12.0, "high": 60.0}  # in 3D, no other family has come near events that score so much
 PLAIN_WINS_DB = 1.0  # by which plain interpolation must beat a named method for a warning
 
 # Where trials are held.

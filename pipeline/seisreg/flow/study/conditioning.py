@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Set
 
-import numpy as np
-
 from seisreg.conditioning.settings import Condition
 from seisreg.conditioning.steps import STATION_STEPS, STEPS
 from seisreg.flow.study.areas import TestArea
@@ -44,9 +42,9 @@ class Conditioner:
             return []
         corrected, proof = self._solved(current, wanted, self.troubles)
         if names := [step.name for step in STATION_STEPS if step.name in corrected.condition.demanded]:
-            reached_db = self._score_db(corrected)
+            reached_db = self.evaluator.score_db(corrected)
             if reached_db < policy.USELESS_TRIAL_DB:
-                proof = Gain(reached_db - self._score_db(current), 0.0)
+                proof = Gain(reached_db - self.evaluator.score_db(current), 0.0)
         return [Move(" and ".join(names or sorted(wanted)), corrected, policy.STEP_GAIN_DB, proof=proof)]
 
     def trace_moves(self, current: Pipeline) -> moves.Moves:
@@ -104,12 +102,6 @@ class Conditioner:
         if current.pilot and current.pilot.reciprocal == current.method.reciprocal:
             return current
         return self.evaluator.workers(current).ask(moves.pilot_of, current)
-
-    def _score_db(self, pipeline: Pipeline) -> float:
-        if not (trials := self.evaluator.trials_if_any(pipeline)):
-            return np.inf
-        trials.run([pipeline])
-        return trials.score(pipeline).noise_free_db
 
     def _suspected(self, in_use: Set[str]) -> set[str]:
         """Return the open steps whose trouble shows, or comes with that of one in use."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Set
 from dataclasses import replace
 from itertools import chain
@@ -54,6 +55,13 @@ class Evaluator:
         found = self.trials_if_any(pipeline)
         assert found
         return found
+
+    def score_db(self, pipeline: Pipeline) -> float:
+        """Return its score without the noise; infinite, where no trial can speak against it."""
+        if not (trials := self.trials_if_any(pipeline)):
+            return math.inf
+        trials.run([pipeline])
+        return trials.score(pipeline).noise_free_db
 
     def trials_if_any(
         self, pipeline: Pipeline, in_question: Set[str] = frozenset(), cell: TestArea | None = None

@@ -25,8 +25,7 @@ def reciprocity_moves(evaluator: Evaluator, job: Method, current: Pipeline) -> m
     in_job, in_trial = _reliance(trials)
     if not (in_job or in_trial):
         return []
-    trials.run([current])
-    doubt_db = np.interp(trials.score(current).noise_free_db, *policy.RECIPROCITY_TRUST)
+    doubt_db = np.interp(evaluator.score_db(current), *policy.RECIPROCITY_TRUST)
     needed_db = float(policy.RECIPROCAL_GAP_DB * (in_job - in_trial) + doubt_db)
     used = not current.method.reciprocal
     other = trials.workers.ask(moves.with_reciprocity, job, current, used)

@@ -75,12 +75,19 @@ def _proposers(evaluator: Evaluator, conditioner: Conditioner, job: Method, test
     def asking(propose: Callable[..., moves.Moves]) -> Proposer:
         return lambda current: evaluator.workers(current).ask(propose, job, current)
 
+    def flattening(current: Pipeline) -> moves.Moves:
+        if evaluator.plan.velocity and evaluator.score_db(current) >= policy.GOOD_DB[job.quality]:
+            return []  # which spares the scan for another velocity
+        return asking(moves.flattening)(current)
+
     def rivals(current: Pipeline) -> moves.Moves:
+        if not evaluator.plan.sampling.is_line and evaluator.score_db(current) >= policy.UNRIVALLED_DB[job.quality]:
+            return []
         return evaluator.workers(current).ask(moves.rivals, job, current, evaluator.trials(current).widening)
 
     return [
         asking(moves.standard_quality),
-        asking(moves.flattening),
+        flattening,
         asking(moves.first_arrivals),
         *([partial(reciprocity_moves, evaluator, job)] if tests_reciprocity else []),
         conditioner.station_moves,

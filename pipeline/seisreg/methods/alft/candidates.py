@@ -6,7 +6,16 @@ import numpy as np
 
 from seisreg.arrays import Floats, Indices, subset
 from seisreg.methods.alft.events.patch import Effort
-from seisreg.methods.alft.events.solver import DEGREE, boxes, effort_for, layout_of, measure, nearby, unscanned_dip
+from seisreg.methods.alft.events.solver import (
+    DEGREE,
+    boxes,
+    effort_for,
+    layout_of,
+    measure,
+    nearby,
+    patch_sides,
+    unscanned_dip,
+)
 from seisreg.methods.alft.settings import EVENT_KEYS, WAVE_KEYS, Alft, Alft5d, Alft6d
 from seisreg.methods.alft.waves.axes import make_line
 from seisreg.methods.protocol import MOST_STRETCH, Method, Window
@@ -95,7 +104,8 @@ def _has_refractions(window: Window) -> bool:
 def _patch_rows(method: Alft, window: Window) -> tuple[Effort, list[Indices]]:
     """The recorded traces of each patch."""
     assert method.patch
-    layout, size = layout_of(method, window), np.repeat(method.patch, 2)
+    layout = layout_of(method, window)
+    size = patch_sides(method.patch, layout)
     effort = effort_for(method, layout, window)
     centres = (box.centre for box in boxes(layout.wanted, size, effort.overlap))
     return effort, [layout.rows[nearby(layout.recorded, centre, size, window.is_line)] for centre in centres]

@@ -14,6 +14,7 @@ from seisreg.methods.protocol import Method, Window
 from seisreg.signal.semblance import estimate_velocity
 
 SCANNED_TRACES = 600
+AROUND_GIVEN = 0.6, 1.4  # times the least and the greatest of a job's velocities: the scan need go no further
 SCANNED_FOLD = 12  # midpoints are pooled until a gather of the velocity scan has so many traces
 
 
@@ -70,5 +71,11 @@ def estimated_velocity(window: Window) -> tuple[tuple[float, float], ...]:
             break
     shuffled = subset(gathers.max() + 1, len(gathers))[gathers]
     rows = np.argsort(shuffled, kind="stable")[:SCANNED_TRACES]
-    picks = estimate_velocity(window.traces[rows], window.recorded.distance[rows], shuffled[rows], window.axis)
+    limits = (0.0, np.inf)
+    if window.velocity:
+        limits = (
+            AROUND_GIVEN[0] * float(window.velocity.values.min()),
+            AROUND_GIVEN[1] * float(window.velocity.values.max()),
+        )
+    picks = estimate_velocity(window.traces[rows], window.recorded.distance[rows], shuffled[rows], window.axis, limits)
     return tuple((round(1000 * time, 1), round(speed, 0)) for time, speed in picks.tolist())

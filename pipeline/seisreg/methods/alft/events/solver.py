@@ -42,9 +42,7 @@ _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
 # With an axis less, fewer traces tell the events apart, and surround a wanted one.
 # Cubic terms would let the first events take up parts of those that cross them, and be wrong in the holes.
-_NARROW = replace(
-    _AREA, picking_traces=672, picking_degree=2, most_traces=2400, neighbours=32, tolerance_db=41, overlap=0.1
-)
+_NARROW = replace(_AREA, picking_degree=2, most_traces=2400, neighbours=32, tolerance_db=41, overlap=0.1)
 _HIGH = replace(
     _AREA,
     rounds=12,
@@ -91,6 +89,14 @@ def layout_of(settings: Alft, window: Window) -> Layout:
     return make_layout(window.recorded, window.wanted, settings.reciprocal, window.whole, window.asked)
 
 
+def patch_sides(patch: tuple[float, float], layout: Layout) -> Floats:
+    """Return the four sides of a patch. On streamers it takes in all cables, or it would have holes in midpoint."""
+    sides = np.repeat(patch, 2)
+    if layout.narrow:
+        sides[3] = max(sides[3], 2 * np.ptp(layout.recorded[:, 3]))
+    return sides
+
+
 def measure(settings: Alft, window: Window) -> Alft:
     """The settings, with the dominant frequency and the size of a patch taken from this window if left out."""
     interval = window.axis.interval
@@ -111,7 +117,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     assert settings.patch and settings.dominant_hz
     period = max(1 / (settings.dominant_hz * window.axis.interval), 3.0)
     layout = layout_of(settings, window)
-    size = np.repeat(settings.patch, 2)
+    size = patch_sides(settings.patch, layout)
     effort = effort or effort_for(settings, layout, window)
     shifts = _shifts(settings, window, layout, period)
     live, weights = window.live_ranges(), window.trace_weights()
@@ -135,7 +141,8 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         found *= (peak * box.taper[:, None]).astype(np.float32)
         return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
 
-    patches = boxes(layout.wanted, size, effort.overlap, window.checks)
+    # A fit that carries no residual is only a pilot, whose seams nobody sees.
+    patches = boxes(layout.wanted, size, effort.overlap, window.checks, PATCH_RIM * bool(effort.neighbours))
     counts = []
     for box, outcome in zip(patches, in_order(solved, patches, window.threads), strict=True):
         if outcome:
