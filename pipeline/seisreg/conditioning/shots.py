@@ -51,7 +51,7 @@ def _firing(window: Window, places: Indices) -> Indices:
 def _likeness(window: Window, shots: Indices) -> tuple[Indices, Floats]:
     """Return a few traces of each shot, and the best correlation of each with a trace of another shot nearby."""
     rows = subset(len(shots), len(shots))
-    rows = rows[window.traces.any(axis=1)[rows]]
+    rows = rows[np.asarray(window.traces.any(axis=1))[rows]]
     if len(rows) < 2:
         return rows[:0], np.empty(0)
     rows = rows[np.argsort(shots[rows], kind="stable")]

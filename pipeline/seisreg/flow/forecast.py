@@ -87,6 +87,8 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
     total += START_SECONDS * (cores + 1)
     survey_files, survey_bytes = _contents(plan.survey.folder)
     arrays = 4 + volumes + 3 * plan.in_place
+    dead_share = _dead_share(client, plan)
+    written = round(result.traces * (1 - dead_share)) if job.output.dead == "omit" else result.traces
     return Forecast(
         windows=len(sizes),
         windows_timed=len(works),
@@ -94,7 +96,7 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
         output_traces=result.traces,
         survey_bytes=survey_bytes,
         result_bytes=result_bytes,
-        segy_bytes=len(result.samples_names) * (FILE_HEADER_BYTES + result.traces * trace_bytes(result.axis))
+        segy_bytes=len(result.samples_names) * (FILE_HEADER_BYTES + written * trace_bytes(result.axis))
         if job.output.segy
         else 0,
         files=survey_files + arrays * (result.shards + 1) + (15 if result.binned else 7),
@@ -104,7 +106,7 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
         hours=float(max(total / cores, seconds.max(initial=0)) / 3600),
         recipe=plan.recipe.job_keys(),
         expected_q_db=plan.recipe.expected_q_db,
-        dead_share=_dead_share(client, plan),
+        dead_share=dead_share,
         notes=[*plan.recipe.notes, *plan.recipe.all_warnings],
     )
 

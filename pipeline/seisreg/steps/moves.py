@@ -32,6 +32,7 @@ from seisreg.validation.weights import Weights
 
 Picks = tuple[tuple[float, float], ...]  # (ms, velocity)
 Moves = list[Move[Pipeline]]
+STACK_WAVELENGTH_BINS = 3.0  # as surveys are usually designed
 
 
 def is_open(job: Method) -> bool:
@@ -152,7 +153,7 @@ def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | 
     shares = [(rest * part.weights.values).round(4) for part in ours.blend]
     parts = [
         part.model_copy(update={"weights": weights.with_values(values)})
-        for part, values in zip((*ours.blend, *theirs.blend), (*shares, 1 - sum(shares)), strict=True)
+        for part, values in zip((*ours.blend, *theirs.blend), (*shares, 1 - np.sum(shares, axis=0)), strict=True)
     ]
     return current.with_settings(blend=tuple(parts), estimated_velocity=picks.pop() if picks else ())
 
@@ -176,6 +177,11 @@ def leakage_scales(current: Pipeline, is_noisy: bool, window: Window) -> Leakage
     picks: Picks = ()
     if window.velocity is None:
         picks = getattr(current.method, "estimated_velocity", ()) or _velocity_of(current, window)
+        if window.recorded.distance.max() < max(
+            window.bin_size
+        ):  # a stack shows none, so one that suits its bins serves
+            period = dominant_period(window.traces) * window.axis.interval
+            picks = ((0.0, round(STACK_WAVELENGTH_BINS * max(window.bin_size) / period)),)
         window = replace(window, velocity=picked_velocity(picks))
     traces = _as_solved(current, window.with_recorded(subset(len(window.traces), 3 * SAMPLED_TRACES))).traces
     period = dominant_period(traces)

@@ -80,6 +80,7 @@ GROUPS, GROUP_TRACES = 64, 8  # of neighbouring probes, whose errors are indepen
 REPORTED = 4  # one group in so many has no say in any choice, and gives the figure that is reported
 RACED_PROBES = 8  # at least, for a race to be held on the middle of a trial
 STRIP_SMOOTHING = 24  # probes of the strip, over whose misfits a running median is taken
+FADED_CLASSES, FADED_GAIN = 4, 0.75  # of offset, in which a candidate is scored with its best gain, if that is so low
 CEILING_NOISE = 0.5  # of the misfit must be noise for a ceiling to be named
 CEILING_BEATEN_DB = 3.0  # by lone traces, which shows it to be false
 

@@ -200,7 +200,7 @@ class TrialSet:
 
     def score(self, candidate: Pipeline, like: Pipeline | None = None) -> Score:
         """Return its score on the probes that have a say."""
-        misfits = self._predicted[candidate] - self.recorded
+        misfits = self._as_faded(candidate) - self.recorded
         done = self._done[candidate]
         if candidate not in self._steady:
             self._steady[candidate] = np.zeros(len(done))
@@ -210,6 +210,21 @@ class TrialSet:
         errors = energies(misfits[rows] * self.factors[rows]) * weights
         noise = noise_share(self._steady[candidate][rows] @ errors / (errors.sum() + 1e-300))
         return Score(energies(self.truth[rows]) * weights, errors, self.groups[rows], float(noise))
+
+    def _as_faded(self, candidate: Pipeline) -> Samples:
+        """Return its probes, turned down at offsets where that helps. Else silence would beat what a fade can save."""
+        predicted = self._predicted[candidate]
+        scored = predicted * self.factors
+        offsets = self.positions.distance
+        classes = np.searchsorted(
+            np.quantile(offsets, np.arange(1, policy.FADED_CLASSES) / policy.FADED_CLASSES), offsets
+        )
+        match, power = (
+            np.bincount(classes, self.selection_weights * np.einsum("nk,nk->n", scored, other))
+            for other in (self.truth, scored)
+        )
+        gains = np.maximum(match, 0) / (power + 1e-300)
+        return predicted * np.where(gains < policy.FADED_GAIN, gains, 1).astype(np.float32)[classes, None]
 
     def blind_db(self, predicted: Samples, rows: Mask | None = None) -> float:
         """Return the Q of the probes that have no say, or of others."""

@@ -44,9 +44,10 @@ def _for_dense_output(shape: WindowShape, sampling: Sampling) -> WindowShape:
     if new_samples <= MOST_NEW_SAMPLES or not any(shape.overlap):
         return shape
     shrink = (MOST_NEW_SAMPLES / new_samples) ** (1 if sampling.is_line else 0.5)
-    smaller = np.maximum(size * shrink, LEAST_OVERLAPS * np.maximum(shape.overlap, 1)).astype(int).clip(max=shape.size)
+    overlap = np.minimum(shape.overlap, np.maximum(size * shrink // LEAST_OVERLAPS, 1)).astype(int)
+    smaller = np.maximum(size * shrink, LEAST_OVERLAPS * np.maximum(overlap, 1)).astype(int).clip(max=shape.size)
     halo = shape.halo + np.maximum(size - smaller, 0) / 2
-    return replace(shape, size=tuple(smaller.tolist()), halo=tuple(halo.tolist()))
+    return WindowShape(tuple(smaller.tolist()), tuple(overlap.tolist()), tuple(halo.tolist()))
 
 
 @dataclass(frozen=True)

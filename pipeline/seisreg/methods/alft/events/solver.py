@@ -42,7 +42,9 @@ _RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
 # With an axis less, fewer traces tell the events apart, and surround a wanted one.
 # Cubic terms would let the first events take up parts of those that cross them, and be wrong in the holes.
-_NARROW = replace(_AREA, picking_degree=2, most_traces=2400, neighbours=32, tolerance_db=41, overlap=0.1)
+_NARROW = replace(
+    _AREA, picking_traces=672, picking_degree=2, most_traces=2400, neighbours=32, tolerance_db=41, overlap=0.1
+)
 _HIGH = replace(
     _AREA,
     rounds=12,
