@@ -214,7 +214,7 @@ def _warn_of_room(plan: Plan, segy: str | None) -> None:
 def _report_plan(plan: Plan) -> None:
     result = plan.result
     log.info("Grid: %s", result.grid)
-    if target := result.binned:
+    if (target := result.binned) and target.vectors.any():  # a stack has neither offsets nor azimuths
         for name, values in zip(target.axes, (target.first, target.second), strict=True):
             log.info("Target %s: %d from %g to %g", name, len(values), values[0], values[-1])
 
