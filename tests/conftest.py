@@ -5,6 +5,8 @@ import pytest
 from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
+from seisreg.flow.study import stage, stored
+
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 settings.register_profile(
@@ -19,6 +21,20 @@ def unflushed():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "fsync", lambda descriptor: None)
         yield
+
+
+@pytest.fixture(scope="module")
+def ready_recipe():
+    """The module's jobs run their method as it is given, without trials: for tests of files, headers and stores."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stored, "study", lambda each, plan, condition, journal: plan)
+        yield
+
+
+@pytest.fixture
+def real_study(ready_recipe, monkeypatch):
+    """For a test in such a module that needs what the study finds."""
+    monkeypatch.setattr(stored, "study", stage.study)
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """What many tests share: a tiny survey, a method with a known answer, and the command line."""
 
+import functools
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import Literal
 import numpy as np
 import segyio
 import yaml
+from typer.testing import CliRunner
 
+from seisreg.cli.main import app
 from seisreg.geometry.positions import Positions
 from seisreg.methods.dispatch import solve
 from seisreg.methods.protocol import Estimate, Method, WindowShape
@@ -24,11 +27,16 @@ EARTH = layered_earth(1, end=0.85, events=4)
 GRID = {"origin": [-137.5, -137.5], "inline_azimuth": 90, "bin_size": [25, 25], "crosslines": 12, "inlines": 12}
 
 
+@functools.cache
+def _small_survey():
+    recorded = land_geometry(1, side=300, line=150, longest_offset=600)
+    return recorded, model_traces(EARTH, recorded, AXIS)
+
+
 def small_job(folder, **changes):
     """Write a land survey of about 1,000 traces; return its job as a mapping with absolute paths."""
     folder.mkdir(parents=True, exist_ok=True)
-    recorded = land_geometry(1, side=300, line=150, longest_offset=600)
-    write_survey(folder / "survey.sgy", recorded, model_traces(EARTH, recorded, AXIS), AXIS)
+    write_survey(folder / "survey.sgy", *_small_survey(), AXIS)
     (folder / "velocity.csv").write_text(guide_table(0.8))
     return {
         "input": str(folder / "survey.sgy"),
@@ -50,6 +58,13 @@ def command(*words, **options):
     return subprocess.run(
         [sys.executable, "-m", "seisreg", *map(str, words)], capture_output=True, text=True, **options
     )
+
+
+def invoke(*words):
+    """Return what a command prints, from this process. An error is raised as it is."""
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def read_segy(path):

@@ -3,12 +3,15 @@ import pytest
 import segyio
 
 import seisreg
+from seisreg.flow import stages
 from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import guide_velocity, model_traces
 from seisreg.synthetic.files import write_survey
 from tests.support import AXIS, EARTH, Oracle, read_segy, small_job
+
+pytestmark = pytest.mark.usefixtures("ready_recipe")
 
 GUIDE = VelocityField.from_picks(np.array([0, 0.8]), guide_velocity(np.array([0, 0.8])))
 
@@ -32,8 +35,9 @@ def test_traces_beyond_the_distance_or_the_outline_are_dead(client, tmp_path):
 
 
 @pytest.mark.parametrize("restore", [True, False])
+@pytest.mark.usefixtures("real_study")
 def test_the_mute_is_restored_unless_the_job_says_otherwise(client, tmp_path, restore):
-    job = small_job(tmp_path, method=Oracle(), live={"restore_mute": restore})
+    job = small_job(tmp_path, method=Oracle(), live={"restore_mute": restore}, nmo={"in_input": False})
     recorded = read_segy(tmp_path / "survey.sgy")[0]
     write_survey(tmp_path / "survey.sgy", recorded, 1.0 * (np.arange(200) > recorded.distance[:, None] / 5), AXIS)
     seisreg.run(job | {"input": {"files": job["input"], "wild_traces": "keep"}}, client)
@@ -43,6 +47,7 @@ def test_the_mute_is_restored_unless_the_job_says_otherwise(client, tmp_path, re
 
 
 @pytest.mark.parametrize(("before", "after"), [(True, None), (True, False), (False, True)])
+@pytest.mark.usefixtures("real_study")
 def test_nmo_may_come_with_the_input_and_stay_on_the_output(client, tmp_path, before, after):
     job = small_job(tmp_path, nmo={"in_input": before, "in_output": after})
     recorded, traces = read_segy(tmp_path / "survey.sgy")
@@ -54,6 +59,7 @@ def test_nmo_may_come_with_the_input_and_stay_on_the_output(client, tmp_path, be
     assert quality_db(truth if after is False else apply_nmo(truth, positions, GUIDE, AXIS, AXIS), traces) > 25
 
 
+@pytest.mark.usefixtures("real_study")
 def test_a_trial_area_keeps_its_numbers_and_its_times(client, tmp_path):
     area = {"inlines": [4, 9], "crosslines": [3, 10], "time_ms": [500, 620]}
     result = seisreg.run(small_job(tmp_path, area=area), client)
@@ -80,12 +86,13 @@ def test_an_area_beside_the_survey_is_refused(client, tmp_path, area):
 
 
 @pytest.mark.parametrize(("sort", "files"), [("offset", 2), ("tile", 4)])
-def test_each_class_gets_a_file_without_computing_again(client, tmp_path, sort, files):
+def test_each_class_gets_a_file_without_computing_again(client, tmp_path, monkeypatch, sort, files):
     job = small_job(tmp_path, method=Oracle())
     split = {**job, "output": {**job["output"], "sort": sort}}
-    seisreg.run(split, client)
     seisreg.run(job, client)
     whole = read_segy(tmp_path / "regular.sgy")
+    monkeypatch.setattr(stages, "sweep", lambda *_: pytest.fail("the result was computed again"))
+    seisreg.run(split, client)
     paths = sorted(tmp_path.glob("regular-*.sgy"))
     assert [path.name for path in paths] == [f"regular-{number + 1:03d}.sgy" for number in range(files)]
     for number, path in enumerate(paths):
@@ -111,6 +118,7 @@ def test_recorded_traces_are_kept_beside_the_new_ones(client, tmp_path, target):
 
 
 @pytest.mark.parametrize("lines", ["source", "receiver"])
+@pytest.mark.usefixtures("real_study")
 def test_infilled_lines_are_true_and_numbered(client, tmp_path, lines):
     seisreg.run(small_job(tmp_path, target={"kind": "infill", "lines": lines}), client)
     positions, traces = read_segy(tmp_path / "regular.sgy")

@@ -13,6 +13,8 @@ from seisreg.synthetic.files import write_survey
 from tests.geometry.layouts import road, shot_along
 from tests.support import Oracle, read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 ROAD = road("horseshoe", 60)
 SURVEY = shot_along(ROAD, range(-7, 9))
 

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,6 +14,8 @@ from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.files import write_survey
 from tests.support import Oracle, read_segy, signature_traces
+
+pytestmark = pytest.mark.usefixtures("ready_recipe")
 
 
 @st.composite

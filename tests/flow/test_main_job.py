@@ -14,7 +14,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import guide_velocity, model_traces
 from seisreg.synthetic.files import write_survey
-from tests.support import AXIS, EARTH, Oracle, command, read_segy, save_job, signature_traces, small_job
+from tests.support import AXIS, EARTH, Oracle, command, invoke, read_segy, save_job, signature_traces, small_job
 
 
 @pytest.fixture(scope="module")
@@ -67,10 +67,10 @@ def test_both_stores_open_in_plain_xarray(finished):
 
 def test_the_stages_run_alone(finished, tmp_path):
     folder, job, _ = finished
-    assert json.loads(command("scan", folder / "survey.sgy", "--json").stdout)["samples"] == 200
-    assert command("ingest", save_job(tmp_path, {**job, "output": "a.sgy"})).returncode == 0
+    assert json.loads(invoke("scan", folder / "survey.sgy", "--json"))["samples"] == 200
+    invoke("ingest", save_job(tmp_path, {**job, "output": "a.sgy"}))
     assert (tmp_path / "a.survey.zarr/zarr.json").exists() and not (tmp_path / "a.zarr").exists()
-    assert command("export", folder / "regular.zarr", tmp_path / "again.sgy").returncode == 0
+    invoke("export", folder / "regular.zarr", tmp_path / "again.sgy")
     assert (tmp_path / "again.sgy").read_bytes() == (folder / "regular.sgy").read_bytes()
 
 

@@ -18,6 +18,8 @@ from tests.formats.craft import POSITIONS, SHOT, TRACES, point, read, relation, 
 from tests.formats.test_sps import CHANNEL, POINT, RECORD, TRUE, write_sps
 from tests.support import WORKFLOWS, Oracle, read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 
 def job(folder, **changes):
     usual = {"input": folder / "in.sgy", "target": "input", "method": Oracle(), "output": folder / "out.sgy"}
@@ -141,6 +143,7 @@ def test_the_sps_workflow(tmp_path, client):
         ("su-crooked-shot.yaml", 32, slice(None), 0.9),  # its far, noisy end: the whole shot takes a minute
     ],
 )
+@pytest.mark.usefixtures("real_study")
 def test_the_public_gathers_come_back_from_their_workflows(tmp_path, data, client, name, channels, recorded, likeness):
     settings = workflow(name, tmp_path)
     path = Path(settings.input.files[0])

@@ -16,6 +16,8 @@ from seisreg.job import prepared
 from seisreg.store.folder import Folder
 from tests.cluster.rig import calls, in_python, samples, steered_job
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 
 def flip(file):
     """One bit, with the file's size and time as they were."""

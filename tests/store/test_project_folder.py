@@ -19,6 +19,8 @@ from seisreg.store.lock import Lease
 from seisreg.store.origin import moved_with
 from tests.support import read_segy, save_job, small_job
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 TARGET = {"kind": "polar", "offsets": [150, 300, 400], "azimuths": [30, 120]}
 JOB = {"input": "survey.sgy", "velocity": "velocity.csv", "method": "neighbours", "output": "regular.sgy"}
 JOB |= {"grid": {"origin": [-50, -50], "inline_azimuth": 90, "bin_size": 25, "crosslines": 4, "inlines": 4}}

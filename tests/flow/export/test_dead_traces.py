@@ -9,6 +9,8 @@ from seisreg.flow.export import ordering
 from tests.flow.export.survey import CENTRE, PATCH, Written, job, write
 from tests.support import read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 NEAR = {"max_distance": 45, "min_expected_q": None}
 
 
@@ -17,6 +19,7 @@ def ensemble(path):
         return file.bin[segyio.BinField.Traces]
 
 
+@pytest.mark.usefixtures("real_study")
 def test_expected_q_is_written_unasked_and_gives_way_to_the_jobs_own_words(tmp_path, client):
     write(tmp_path, words={213: ("h", 77)})
     settings = job(tmp_path, method="neighbours")

@@ -22,6 +22,8 @@ from tests.formats.craft import TRACES, cards, segy
 from tests.formats.test_sps import CHANNEL, RECORD, TRUE, write_sps
 from tests.support import ROOT, read_segy, small_job
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 KEEP = {"keep_recorded": True}
 PROJECTION = "PROJECTION: TRANSVERSE MERCATOR, EPSG 2193"
 HISTORY = [f"STEP {number}: AS BEFORE" for number in range(37)]
@@ -199,6 +201,7 @@ def test_carrying_says_how_to_get_the_survey_store_back(tmp_path, client):
         seisreg.export(tmp_path / "out.zarr", tmp_path / "again.sgy", client)
 
 
+@pytest.mark.usefixtures("real_study")
 def test_the_expected_quality_and_what_was_done_reach_the_headers(tmp_path, client, caplog):
     method = {"name": "auto", "blend": [{"method": {"name": "neighbours"}}]}
     settings = small_job(
@@ -239,6 +242,7 @@ def test_kept_traces_get_the_corrections_and_say_so_in_their_statics(tmp_path, c
     assert "STATICS AND GAINS OF THE CONDITIONING" in written.text
 
 
+@pytest.mark.usefixtures("real_study")
 def test_an_expected_quality_that_is_unknown_is_named(tmp_path, client, caplog):
     write(tmp_path, PATCH[:3])
     output = {"words": {"expected_q": 201}}

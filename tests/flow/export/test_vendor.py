@@ -13,6 +13,8 @@ from seisreg.signal.axis import TimeAxis
 from tests.flow.export.survey import PATCH, Written, job, write
 from tests.formats.craft import coordinates
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 COUNTER = 1 + np.arange(len(PATCH))
 VENDOR = dict.fromkeys((181, 189, 201, 205, 209, 225, 229), ("i", COUNTER))
 OWN = {"target": "input", "grid": {}}

@@ -18,6 +18,8 @@ from seisreg.formats import s3, storage
 from tests.flow.export.survey import PATCH, Written, job, write
 from tests.formats.craft import segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 WIDE = {"kind": "polar", "offsets": list(range(20, 220, 10)), "azimuths": list(range(0, 360, 30))}
 
 

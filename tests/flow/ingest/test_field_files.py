@@ -16,6 +16,8 @@ from seisreg.job.load import load_input, load_job
 from tests.formats.craft import CHANNEL, OFFSETS, POSITIONS, SHOT, TRACES, cards, coordinates, doubts, read, scan, segy
 from tests.support import Oracle
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 REVISION_1 = {3501: ("B", 1)}
 NUMBERS = {9: ("i", 1 + SHOT), 13: ("i", 1 + CHANNEL)}
 GAINS = np.array([1.0, -0.7, 0.2])

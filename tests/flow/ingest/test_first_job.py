@@ -14,7 +14,9 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import guide_table, write_survey
 from tests.models.marine import marine_geometry
-from tests.support import Oracle, command, read_segy
+from tests.support import Oracle, invoke, read_segy
+
+pytestmark = pytest.mark.usefixtures("ready_recipe")
 
 
 def survey_at(path, local, bearing=62.0):
@@ -27,11 +29,12 @@ def survey_at(path, local, bearing=62.0):
     ("geometry", "bearing", "size", "azimuths"),
     [(lambda: land_geometry(3, side=800), 62, 25, 4), (lambda: marine_geometry(3), 25, 12.5, 1)],
 )
-def test_the_command_finds_the_design(tmp_path, geometry, bearing, size, azimuths):
+def test_the_command_finds_the_design(tmp_path, monkeypatch, geometry, bearing, size, azimuths):
     survey_at(tmp_path / "survey.sgy", geometry(), bearing)
     (tmp_path / "picks.csv").write_text(guide_table(1))
-    done = command("init", "survey.sgy", "--velocity", "picks.csv", "--unit", "ft", cwd=tmp_path)
-    assert done.stdout.strip() == str(tmp_path / "job.yaml"), done.stderr
+    monkeypatch.chdir(tmp_path)
+    printed = invoke("init", "survey.sgy", "--velocity", "picks.csv", "--unit", "ft")
+    assert printed.strip() == str(tmp_path / "job.yaml")
     job = load_job(tmp_path / "job.yaml")
     assert abs(job.grid.inline_azimuth - bearing) < 0.2
     assert job.grid.bin_size == (size, size)

@@ -16,6 +16,8 @@ from tests.flow.export.survey import CENTRE, Written, job, pairs, write
 from tests.formats.craft import segy
 from tests.support import AXIS, EARTH
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 LAND = land_geometry(1, side=300, line=150, longest_offset=600)
 
 

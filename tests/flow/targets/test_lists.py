@@ -23,6 +23,8 @@ from seisreg.synthetic.files import write_survey
 from tests.geometry.reference import infill
 from tests.support import AXIS, Oracle, read_segy, signature_traces, small_job
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 WANTED = land_geometry(5, side=300, line=150, longest_offset=400).table.round(2)
 WANTED = WANTED[np.random.default_rng(0).permutation(len(WANTED))]
 AREA = {"inlines": [3, 9], "crosslines": [2, 8]}
@@ -174,6 +176,7 @@ def test_a_list_is_sorted_on_object_storage_and_leaves_nothing_there(tmp_path, c
     assert left == {"regular.zarr", "regular.survey.zarr"}
 
 
+@pytest.mark.usefixtures("real_study")
 def test_plan_and_qc_see_the_list_and_leave_only_the_survey_and_the_study(tmp_path, client):
     job = listed_job(tmp_path)
     assert seisreg.plan(job, client)["output_traces"] == len(WANTED)

@@ -15,6 +15,8 @@ from tests.flow.export.survey import Written
 from tests.formats.craft import segy
 from tests.support import Oracle, read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 GRID = Grid((500_000.0, 6_000_000.0), 30.0, (25.0, 50.0), 9, 6, first_inline=101, first_crossline=2001)
 INLINES, CROSSLINES = (
     numbers.ravel() for numbers in np.meshgrid(GRID.inline_numbers, GRID.crossline_numbers, indexing="ij")

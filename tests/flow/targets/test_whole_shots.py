@@ -19,6 +19,8 @@ from tests.flow.export.survey import Written
 from tests.geometry.layouts import sailed, towed
 from tests.support import Oracle, read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 AXIS = TimeAxis(8, 0.004)
 SHOTS, GROUPS = 12, 24
 
@@ -112,6 +114,7 @@ def hydrophones(folder, positions, target, **output):
 
 
 @pytest.mark.usefixtures("small_parts")
+@pytest.mark.usefixtures("real_study")
 def test_new_cables_go_out_within_their_shots_and_can_be_continued_to_the_source(tmp_path, client):
     every, recorded = towed(5, GROUPS, shots=4, spacing=40)
     shot, channel = np.divmod(np.arange(len(every)), 5 * GROUPS)
@@ -141,6 +144,7 @@ def test_new_cables_go_out_within_their_shots_and_can_be_continued_to_the_source
 
 
 @pytest.mark.usefixtures("small_parts")
+@pytest.mark.usefixtures("real_study")
 def test_new_sail_lines_follow_the_recorded_shots_under_their_own_numbers(tmp_path, client):
     survey = sailed(lines=(0, 1), cables=2, groups=12, shots=6, bearing=20, opposed=True)
     job = hydrophones(tmp_path, survey, {"kind": "infill", "near_offsets": True})

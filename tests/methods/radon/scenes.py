@@ -31,7 +31,7 @@ def cmp(offsets):
 def run(method, traces, recorded, wanted=None, axis=AXIS):
     """One window through the method; without `wanted`, in place."""
     window = Window(traces.astype("f4"), recorded, wanted or recorded, axis, (12.5, 12.5))
-    return apply_method(method_from(method), window, None if wanted else np.arange(len(traces))).traces
+    return apply_method(method_from(method), window).traces
 
 
 def event(times, amplitude=1.0, frequency=25, axis=AXIS):
