@@ -17,7 +17,7 @@ FOURTH_DIFFERENCE_GAIN = np.sqrt(70)  # on independent values
 
 
 def amplitude_map(stack: Array, interval: float) -> Array:
-    """(y, x): the RMS amplitude of each trace of a stack (y, x, time), over their median; NaN in an empty bin."""
+    """Return the RMS amplitudes of a stack (y, x, time) over their median, with NaN in an empty bin."""
     power = np.square(np.nan_to_num(stack), dtype=float)
     live = power.any(axis=2)
     if not live.any():
@@ -28,7 +28,7 @@ def amplitude_map(stack: Array, interval: float) -> Array:
 
 
 def footprint(amplitudes: Array) -> float | None:
-    """In percent: the scatter that independent errors in each bin would need to give such jumps.
+    """Return in percent the scatter that independent errors in each bin would need to give such jumps.
 
     None where no five bins in a row have traces.
     """

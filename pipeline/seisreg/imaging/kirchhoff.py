@@ -62,7 +62,7 @@ class Image:
 
     @classmethod
     def blank(cls, points: Points, samples: Array, velocities: Floats) -> Image:
-        """`velocities` are (point, time)."""
+        """Return an image of zeros. `velocities` are (point, time)."""
         slowness_squared = np.ascontiguousarray(velocities.T**-2.0, F)
         return cls(points, samples, slowness_squared, np.zeros_like(slowness_squared))
 
@@ -73,7 +73,8 @@ def default_aperture(last_time: float, velocity: float) -> float:
 
 def migrate(operator: Operator, traces: Samples, positions: Positions, shares: Samples, images: list[Image]) -> None:
     """Add traces to images. `shares` are (trace, time), by the time of the image; positions are along the grid."""
-    axis, fine = operator.axis, operator.axis.interval / OVERSAMPLING
+    axis = operator.axis
+    fine = operator.axis.interval / OVERSAMPLING
     start = axis.delay - operator.margin * axis.interval
     for first in range(0, len(traces), FILTERED_TRACES):
         batch = slice(first, first + FILTERED_TRACES)
@@ -94,8 +95,9 @@ def migrate(operator: Operator, traces: Samples, positions: Positions, shares: S
 
 
 def _twice_integrated(operator: Operator, traces: Samples) -> Samples:
-    """D u, between margins and oversampled, as the series whose negated second difference it is."""
-    axis, margin = operator.axis, operator.margin
+    """Return D u, between margins and oversampled, as the series whose negated second difference it is."""
+    axis = operator.axis
+    margin = operator.margin
     length = scipy.fft.next_fast_len(axis.samples + 2 * margin + 1, real=True)
     omega = 2 * np.pi * scipy.fft.rfftfreq(length, axis.interval)[1:]
     second_difference = (2 * np.sin(omega * axis.interval / OVERSAMPLING / 2)) ** 2
@@ -116,27 +118,44 @@ def _sum(
     lengths: Samples,
     sums: Samples,
 ) -> None:
-    """For each time and trace, one loop finds where to read and is vectorized, and a second one reads."""
-    start, per_second, last, widest = clock[0], F(1) / clock[1], clock[2], clock[3]
-    dx, dy, per_aperture = lengths[0], lengths[1], F(1) / (lengths[2] * lengths[2])
-    on_line, count = dx * dy == 0, points.shape[1]
+    """Add the traces to `sums`. One loop, which vectorizes, finds where to read, and a second one reads."""
+    start = clock[0]
+    per_second = F(1) / clock[1]
+    last = clock[2]
+    widest = clock[3]
+    dx = lengths[0]
+    dy = lengths[1]
+    per_aperture = F(1) / (lengths[2] * lengths[2])
+    on_line = dx * dy == 0
+    count = points.shape[1]
     nearest = _nearest_squared(ends, points)
-    weights, places, widths = np.empty(count, F), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    weights = np.empty(count, F)
+    places = np.empty(count, np.uint32)
+    widths = np.empty(count, np.uint32)
     for row in range(len(times)):
-        tau, slowness, out = times[row], slowness_squared[row], sums[row]
+        tau = times[row]
+        slowness = slowness_squared[row]
+        out = sums[row]
         per_cone = F(4 / np.tan(STEEPEST_DIP) ** 2) / (tau * tau)
         per_reach = max(slowness.min() * per_cone, per_aperture)
         for trace in range(len(ends) if tau > 0 else 0):
-            share, integral = shares[trace, row], integrals[trace]
+            share = shares[trace, row]
+            integral = integrals[trace]
             if share == 0 or nearest[trace] * per_reach >= 1:
                 continue
-            source_x, source_y, receiver_x, receiver_y = ends[trace, 0], ends[trace, 1], ends[trace, 2], ends[trace, 3]
+            source_x = ends[trace, 0]
+            source_y = ends[trace, 1]
+            receiver_x = ends[trace, 2]
+            receiver_y = ends[trace, 3]
             for point in range(count):
-                u, x, y = slowness[point], points[0, point], points[1, point]
+                u = slowness[point]
+                x = points[0, point]
+                y = points[1, point]
                 sx, sy, gx, gy = source_x - x, source_y - y, receiver_x - x, receiver_y - y
                 ts = np.sqrt(F(0.25) * tau * tau + u * (sx * sx + sy * sy))
                 tg = np.sqrt(F(0.25) * tau * tau + u * (gx * gx + gy * gy))
-                t, per_both = ts + tg, F(1) / (ts * tg)
+                t = ts + tg
+                per_both = F(1) / (ts * tg)
                 step = max(dx * abs(sx * tg + gx * ts), dy * abs(sy * tg + gy * ts)) * u * per_both
                 width = np.int32(min(max(F(TRIANGLE) * per_second * step, F(NARROWEST)), widest) + F(0.5))
                 to_midpoint = F(0.25) * ((sx + gx) * (sx + gx) + (sy + gy) * (sy + gy))
@@ -146,15 +165,17 @@ def _sum(
                 spreading = (dx + dy) * np.sqrt(F(2 / np.pi) * u * t) if on_line else dx * dy * F(2 / np.pi) * u
                 obliquity_over_t = F(0.25) * tau * per_both
                 weights[point] = share * taper * obliquity_over_t * spreading / (F(width) * F(width))
-                places[point], widths[point] = np.int32((min(t, last) - start) * per_second + F(0.5)), width
+                places[point] = np.int32((min(t, last) - start) * per_second + F(0.5))
+                widths[point] = width
             for point in range(count):
-                at, half = np.uint64(places[point]), np.uint64(widths[point])
+                at = np.uint64(places[point])
+                half = np.uint64(widths[point])
                 out[point] += weights[point] * (F(2) * integral[at] - integral[at - half] - integral[at + half])
 
 
 @kernel
 def _nearest_squared(ends: Samples, points: Samples) -> Samples:
-    """From each midpoint to the box that holds the points."""
+    """Return the squared distance from each midpoint to the box that holds the points."""
     squares = np.zeros(len(ends), F)
     for axis in range(2):
         low, high = points[axis].min(), points[axis].max()

@@ -22,8 +22,9 @@ class OffsetMix:
 
     @classmethod
     def of(cls, offsets: Floats, width: float) -> OffsetMix:
-        """That of a bin with these offsets, each of which stands for a range so wide."""
-        shortest, longest = offsets.min() - width / 2, offsets.max() + width / 2
+        """Return the mix of a bin with these offsets, each of which stands for a range so wide."""
+        shortest = offsets.min() - width / 2
+        longest = offsets.max() + width / 2
         counts = np.histogram(offsets, max(round((longest - shortest) / width), 1), (shortest, longest))[0]
         return cls(float(shortest), float(longest), tuple(counts.tolist()))
 
@@ -35,30 +36,30 @@ class OffsetMix:
         return (offsets >= self.shortest) & (offsets <= self.longest) & (np.take(self.weights, self.bands(offsets)) > 0)
 
     def by_fold(self, offsets: Floats, bins: Indices) -> Floats:
-        """The weight of each trace's band, over the fold of that band in its bin."""
+        """Return the weight of each trace's band, over the fold of that band in its bin."""
         bands = self.bands(offsets)
         cells = bins * len(self.weights) + bands
         return np.take(self.weights, bands) / np.bincount(cells)[cells]
 
 
 def stretch_mute(offsets: Floats, times: Floats, velocities: Floats) -> Samples:
-    """(trace, time): 1 where NMO stretches a trace little, and 0 where it stretches it much."""
+    """Return a gain (trace, time) of 1 where NMO stretches a trace little, and 0 where it stretches it much."""
     reach = velocities * np.maximum(times, 1e-6).astype(np.float32)
     stretch = np.sqrt(1 + np.square(offsets.astype(np.float32)[:, None] / reach))
     return np.clip((STRETCH[1] - stretch) / (STRETCH[1] - STRETCH[0]), 0, 1)
 
 
 def _by_bin(values: Array, bins: Indices) -> Array:
-    """(bin, time): the sums of rows (trace, time)."""
+    """Return the sums (bin, time) of rows (trace, time)."""
     return scipy.sparse.csr_array((np.ones(len(bins), np.float32), (bins, np.arange(len(bins))))) @ values
 
 
 def shares(weights: Floats, mute: Samples, bins: Indices) -> Array:
-    """(trace, time). They add up to 1 in each bin, and fade only where the mute leaves it less than one trace."""
+    """Return shares (trace, time) that add up to 1 in each bin, unless the mute leaves it less than one trace."""
     weighted = mute * weights.astype(np.float32)[:, None]
     return weighted * (_by_bin(mute, bins).clip(max=1) / _by_bin(weighted, bins).clip(min=1e-20))[bins]
 
 
 def stack(flat: Samples, weights: Floats, mute: Samples, bins: Indices) -> Array:
-    """(bin, time): the weighted mean of traces after NMO. Their own mutes, which are zeros, lower the fold too."""
+    """Return the weighted mean (bin, time) of traces after NMO. Their muted samples, zeros, lower the fold too."""
     return _by_bin(flat * shares(weights, mute * (flat != 0), bins), bins)

@@ -3,11 +3,11 @@ import pytest
 from scipy.spatial import ConvexHull, Voronoi
 
 from seisreg.methods.alft.waves.kernels.operator import STEP, make_operator
-from seisreg.methods.alft.waves.kernels.pursuit import Rules, pursue
+from seisreg.methods.alft.waves.kernels.pursuit import StopRules, pursue
 from seisreg.methods.alft.waves.kernels.refit import refit
 from seisreg.methods.alft.waves.kernels.transform import analyse, expand, synthesize, workspace
 from seisreg.methods.alft.waves.kernels.wavenumbers import cell_energies
-from seisreg.methods.alft.waves.weights import cell_volumes, integration_weights
+from seisreg.methods.alft.waves.sweep import cell_volumes, integration_weights
 from tests.methods.alft.reference import atoms, plain_alft
 
 REACHES = [((5, 3), (2, 2, 2)), ((6, 0), (3,)), ((4, 4), ()), ((0, 0), (3, 2))]
@@ -91,7 +91,7 @@ def test_staged_picks_find_what_the_plain_alft_finds():
     weights = scene.weights * 2 * (np.arange(600) % 2).astype(np.float32)  # every other trace is only predicted
     plain = plain_alft(scene.matrix, weights, data, picks=40)
     favour = np.ones(scene.shape, np.float32), np.ones(scene.terms, np.float32)
-    rules, residual = Rules(30, 50, 4.0, 3.0, True, 0.0), data.copy()
+    rules, residual = StopRules(30, 50, 4.0, 3.0, True, 0.0), data.copy()
     cells, rows, _ = pursue(scene.work, scene.stencil, weights.repeat(2), residual, *favour, rules, 1e-5)
     staged = np.zeros((len(scene.cells), scene.terms), complex)
     staged[cells] = rows[::2] + 1j * rows[1::2]

@@ -10,19 +10,19 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples, subset
 from seisreg.geometry.positions import Positions
-from seisreg.methods.crs.gathers import select
+from seisreg.methods.crs.gathers import Variogram, select
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import stand_in, steady_weights, sum_along
 from seisreg.methods.crs.surfaces import Surfaces
-from seisreg.methods.crs.variogram import Variogram
 from seisreg.signal.kriging import Covariance, kriging_weights
 from seisreg.signal.quality import energies
 from seisreg.signal.wiener import wiener_gain, with_gain
 
 PROBES = 128
-EARLY_TRIALS, EARLY_NEIGHBOURS = 16, 12  # slownesses, and the neighbours of a probe in their scan
+EARLY_TRIALS = 16  # slownesses of refractions
+EARLY_NEIGHBOURS = 12  # of a probe, in their scan
 EARLY_LIMITS = 1.0, 1.4  # times the direct wave's time: until when refractions may outweigh reflections
 WORTHWHILE = 0.15  # the least share of the error that a filter, or a moveout of refractions, must remove
 FAINTEST = 0.1  # of the loudest probe: a fainter one is not raised to its level, even if most are silent
@@ -32,8 +32,10 @@ NEGLIGIBLE = 3e-4  # the least that a filter must remove, as a share of the sign
 _MOVES = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 3], [1, 1, 1, -2]], float)
 # Probes along the cables say little of the azimuths between them. So a range in azimuth that is shorter than usual
 # must lower the error by this share for each factor of e.
-AZIMUTH_PRIOR, _USUAL_AZIMUTH = 0.03, np.log(2)
-_LOWEST, _HIGHEST = np.log([1 / 30, 1 / 30, 1 / 30, 1e-6]), np.log([10, 30, 30, 100])
+AZIMUTH_PRIOR = 0.03
+_USUAL_AZIMUTH = np.log(2)
+_LOWEST = np.log([1 / 30, 1 / 30, 1 / 30, 1e-6])
+_HIGHEST = np.log([10, 30, 30, 100])
 
 
 @dataclass(frozen=True)
@@ -43,24 +45,27 @@ class Calibration:
 
 
 def _descend(cost: Callable[[Array], float], point: Array, steps: tuple[float, ...]) -> Array:
-    """A pattern search."""
+    """Return the point of least cost that a pattern search finds."""
     least = cost(point)
     for step in steps:
         for move in _MOVES:
             for sign in (1, -1):
                 moved = False
                 while (tried := cost(new := (point + sign * step * move).clip(_LOWEST, _HIGHEST))) < least * 0.998:
-                    point, least, moved = new, tried, True
+                    point = new
+                    least = tried
+                    moved = True
                 if moved:
                     break
     return point
 
 
 def _gain(truth: Samples, predicted: Array, weights: Floats) -> Array | None:
-    """The Wiener gain, if it is worth applying. A probe louder than the median counts for no more than that."""
+    """Return the Wiener gain, if it is worth applying. A probe louder than the median counts for no more than that."""
     sizes = np.linalg.norm(truth, axis=1, keepdims=True)
     scale = np.maximum(sizes, max(np.median(sizes), FAINTEST * sizes.max(), 1e-15))
-    truth, predicted = truth / scale, predicted / scale
+    truth = truth / scale
+    predicted = predicted / scale
     gain = wiener_gain(predicted, truth)
     before, after = (energies(truth - traces).sum() for traces in (predicted, with_gain(predicted, gain)))
     # A probe's own noise is part of its misfit, and no filter removes that.
@@ -70,24 +75,25 @@ def _gain(truth: Samples, predicted: Array, weights: Floats) -> Array | None:
 
 
 def first_variogram(binned: Binned, reciprocity: bool) -> Variogram:
-    """From the geometry alone."""
+    """Return a first guess, from the geometry alone."""
     reach = 5 * float(np.sqrt(binned.lattice.spacing.prod()))
     typical = max(float(np.sqrt(np.mean(binned.positions.distance**2))), reach)
     return Variogram(reach, typical, typical, 0.01, typical, reciprocity)
 
 
 def _shrinkage(point: Array) -> Array:
-    """What turns the first variogram's coordinates into those at a point of the search."""
+    """Return the factors that turn the first variogram's coordinates into those at a point of the search."""
     return np.exp(-point[[0, 0, 1, 2, 2]]).astype(np.float32)
 
 
 def _draw(binned: Binned, known: Array, sample: Positions, asked: Array, aperture: Aperture) -> tuple[Array, Array]:
-    """The recorded trace nearest to each wanted one, and the others around it that are no nearer than that.
+    """Return the recorded trace nearest to each wanted one, and the others around it that are no nearer than that.
 
     So a probe is about as hard to predict as a wanted trace.
     """
     nearest = select(binned, known, sample, asked, replace(aperture, most=1))[:, 0]
-    rows, asked = nearest[nearest >= 0], asked[nearest >= 0]
+    rows = nearest[nearest >= 0]
+    asked = asked[nearest >= 0]
     blind = np.linalg.norm(known[rows] - asked, axis=1) + 1e-5
     members = select(binned, known, binned.positions[rows], known[rows], aperture, blind)
     return rows[members[:, 0] >= 0], members[members[:, 0] >= 0]
@@ -101,11 +107,13 @@ class _Probes:
     ) -> None:
         used, local = np.unique(members, return_inverse=True)
         self.members = np.where(members < 0, -1, local.reshape(members.shape)).astype(np.int32)
-        self.known, self.asked = base[used], base[rows]
+        self.known = base[used]
+        self.asked = base[rows]
         self.noisiness = recording.noisiness[members]
         self.truth = recording.traces[rows]
 
-        places, ones = recording.binned.positions[np.repeat(rows, members.shape[1])], np.ones((members.size, 1), "f4")
+        places = recording.binned.positions[np.repeat(rows, members.shape[1])]
+        ones = np.ones((members.size, 1), "f4")
         aligned, present = (
             sum_along(surfaces, one, places, members.reshape(-1, 1), ones).reshape(*members.shape, -1)
             for one in (recording, recording.presence)
@@ -116,11 +124,12 @@ class _Probes:
         self.gram = self.misfits @ self.misfits.swapaxes(1, 2)
 
     def weights(self, point: Array) -> Array:
-        shrink, nuggets = _shrinkage(point), np.float32(np.exp(point[3])) * self.noisiness
+        shrink = _shrinkage(point)
+        nuggets = np.float32(np.exp(point[3])) * self.noisiness
         return kriging_weights(self.known * shrink, self.asked * shrink, self.members, nuggets, Covariance.HYPERBOLIC)
 
     def cost(self, point: Array) -> float:
-        """The sum of the errors' norms, not of their squares, so that a few wild traces do not decide."""
+        """Return the sum of the errors' norms, not of their squares, so that a few wild traces do not decide."""
         weights = self.weights(point)[:, None]
         errors = np.sqrt(np.abs(weights @ self.gram @ weights.swapaxes(1, 2)))
         return float(errors.sum() * (1 + AZIMUTH_PRIOR * max(_USUAL_AZIMUTH - point[2], 0)))
@@ -131,9 +140,11 @@ class _Probes:
 
 
 def calibrate(surfaces: Surfaces, recording: Recording, wanted: Positions, aperture: Aperture) -> Calibration:
-    binned, first = recording.binned, first_variogram(recording.binned, aperture.reciprocity)
+    binned = recording.binned
+    first = first_variogram(recording.binned, aperture.reciprocity)
     sample = wanted[subset(len(wanted), PROBES)]
-    base, point = first.coordinates(binned.positions), np.log([1, 1, 1, first.nugget])
+    base = first.coordinates(binned.positions)
+    point = np.log([1, 1, 1, first.nugget])
     # The neighbours depend on the ranges, so they are chosen again once those are roughly known.
     for steps in ((0.7,), (0.5, 0.25)):
         shrink = _shrinkage(point)
@@ -151,9 +162,11 @@ def calibrate(surfaces: Surfaces, recording: Recording, wanted: Positions, apert
 def with_refractions(
     surfaces: Surfaces, recording: Recording, wanted: Positions, aperture: Aperture, speed: float
 ) -> Surfaces:
-    """With the moveout of refractions that best predicts left-out traces. `speed` is the least of the reflections."""
-    binned, first = recording.binned, first_variogram(recording.binned, aperture.reciprocity)
-    known, sample = first.coordinates(binned.positions), wanted[subset(len(wanted), PROBES)]
+    """Return the surfaces with the refractions that best predict left-out traces. `speed` is the guide's least."""
+    binned = recording.binned
+    first = first_variogram(recording.binned, aperture.reciprocity)
+    known = first.coordinates(binned.positions)
+    sample = wanted[subset(len(wanted), PROBES)]
     rows, members = _draw(binned, known, sample, first.coordinates(sample), replace(aperture, most=EARLY_NEIGHBOURS))
     if not len(rows):
         return surfaces

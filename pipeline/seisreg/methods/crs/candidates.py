@@ -14,7 +14,7 @@ COSTS = {"standard": (0.5, 0.01, 0.05), "high": (9.0, 0.09, 0.3)}
 
 
 def entrants(job: Method, window: Window) -> list[Method]:
-    """At standard quality it adds nothing to ALFT. A single gather has no surfaces to find."""
+    """Return CRS at high quality, unless the window is a single gather. At standard quality it adds nothing to ALFT."""
     in_many_gathers = all(
         np.ptp(window.recorded.key(end), axis=0).max() > max(window.bin_size)
         for end in ("source", "receiver", "midpoint")
@@ -27,7 +27,7 @@ def settled(method: Crs, window: Window) -> Crs:
 
 
 def variants(given: Crs, current: Crs, window: Window) -> list[Crs]:
-    """Each window calibrates itself."""
+    """Return none, since each window calibrates itself."""
     return []
 
 

@@ -1,6 +1,8 @@
-"""Which recorded traces make each wanted one: the super-gather, and the offset aperture within it."""
+"""Which recorded traces make each wanted one: the super-gather, its offset aperture, and the variogram of nearness."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,16 +10,43 @@ from seisreg.arrays import Array, Indices
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.settings import Aperture
-from seisreg.methods.crs.variogram import AXES
 from seisreg.signal.compiled import kernel
 
 TIE = 1e-4  # distances this close, as a ratio, count as equal
+AXES = 5  # two of midpoint, three of offset
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """Two traces a scaled distance d apart differ by √(1 + d²) - 1, and each holds noise of variance `nugget`."""
+
+    midpoint_range: float
+    offset_range: float  # at the `typical_offset`
+    azimuth_range: float  # likewise, as an arc
+    nugget: float
+    typical_offset: float
+    reciprocity: bool
+
+    def coordinates(self, positions: Positions) -> Array:
+        """Return the coordinates in which distances are scaled, (trace, AXES) float32.
+
+        What a surface leaves of the moveout is linear in the squares of the offset, so those are the coordinates.
+        """
+        x, y = positions.offset.T
+        unit = 2 * self.typical_offset
+        square = x * x + y * y
+        around = ((x * x - y * y) / (2 * unit), x * y / unit) if self.reciprocity else (x, y)
+        midpoint = positions.midpoint / self.midpoint_range
+        columns = [*midpoint.T, square / (unit * self.offset_range), *(part / self.azimuth_range for part in around)]
+        return np.stack(columns, axis=1, dtype=np.float32)
 
 
 @kernel
 def _bound(values: Array, count: int, slack: int, guess: float) -> float:
-    """A bound on between `count` and `count` + `slack` of the values, or on more where they tie."""
-    low, high, bound = np.float32(0), np.float32(np.inf), np.float32(guess if 1e-6 < guess < 1e30 else 1)
+    """Return a bound on between `count` and `count` + `slack` of the values, or on more where they tie."""
+    low = np.float32(0)
+    high = np.float32(np.inf)
+    bound = np.float32(guess if 1e-6 < guess < 1e30 else 1)
     for _ in range(40 if len(values) > count + slack else 0):
         inside = np.int32(0)
         for at in range(len(values)):
@@ -33,18 +62,21 @@ def _bound(values: Array, count: int, slack: int, guess: float) -> float:
 
 @kernel
 def _super_gather(starts: Array, columns: int, bins: Array, reach: tuple[int, int], least: int, out: Array) -> int:
-    """Rows of the traces within `reach` of a bin, which widens until there are `least`. Returns their number."""
-    rows, (wide, high) = (len(starts) - 1) // columns, reach
+    """Return how many traces lie within `reach` of a bin, and put their rows in `out`. It widens to hold `least`."""
+    rows = (len(starts) - 1) // columns
+    wide, high = reach
     while True:
         count = 0
-        left, right = min(max(bins[0] - wide, 0), columns), max(min(bins[0] + wide + 1, columns), 0)
+        left = min(max(bins[0] - wide, 0), columns)
+        right = max(min(bins[0] + wide + 1, columns), 0)
         for row in range(max(bins[1] - high, 0), min(bins[1] + high + 1, rows)):
             for trace in range(starts[row * columns + left], starts[row * columns + right]):
                 out[count] = trace
                 count += 1
         if count >= min(least, len(out)):
             return count
-        wide, high = wide + 1, high + 1
+        wide = wide + 1
+        high = high + 1
 
 
 @kernel
@@ -65,33 +97,45 @@ def _members(
     reciprocity: bool,
 ) -> Array:
     members = np.full((len(asked), most), -1, np.int32)
-    gather, inside = np.empty(len(known), np.int32), np.empty(len(known) + 1, np.int32)
+    gather = np.empty(len(known), np.int32)
+    inside = np.empty(len(known) + 1, np.int32)
     nearest = np.empty(len(known) + 1, np.int32)
     x, y = np.empty(len(known), np.float32), np.empty(len(known), np.float32)
-    gaps, distances = np.empty(len(known), np.float32), np.empty(len(known), np.float32)
-    count, last, radius, bound = 0, 0, 1.0, 1.0
+    gaps = np.empty(len(known), np.float32)
+    distances = np.empty(len(known), np.float32)
+    count = 0
+    last = 0
+    radius = 1.0
+    bound = 1.0
     for wanted in range(len(asked)):
         if not count or bins[wanted, 0] != bins[last, 0] or bins[wanted, 1] != bins[last, 1]:
-            count, last = _super_gather(starts, columns, bins[wanted], reach, least, gather), wanted
+            count = _super_gather(starts, columns, bins[wanted], reach, least, gather)
+            last = wanted
             for at in range(count):
-                x[at], y[at] = offsets[np.uint32(gather[at]), 0], offsets[np.uint32(gather[at]), 1]
-        east, north = vectors[wanted, 0], vectors[wanted, 1]
+                x[at] = offsets[np.uint32(gather[at]), 0]
+                y[at] = offsets[np.uint32(gather[at]), 1]
+        east = vectors[wanted, 0]
+        north = vectors[wanted, 1]
         for at in range(count):
             gap = (x[at] - east) ** 2 + (y[at] - north) ** 2
             gaps[at] = min(gap, (x[at] + east) ** 2 + (y[at] + north) ** 2) if reciprocity else gap
         radius = _bound(gaps[:count], enough, enough // 16, radius)
-        limit, held = np.float32(min(max(radius, limits[0] ** 2), limits[1] ** 2)), 0
+        limit = np.float32(min(max(radius, limits[0] ** 2), limits[1] ** 2))
+        held = 0
         for at in range(count):
             inside[np.uint64(held)] = gather[at]
             held += gaps[at] <= limit
         seen = 0
         for at in range(held):
-            square, trace = np.float32(0), np.uint32(inside[at])
+            square = np.float32(0)
+            trace = np.uint32(inside[at])
             for axis in range(AXES):
                 square += (known[trace, axis] - asked[wanted, axis]) ** 2
-            distances[np.uint64(seen)], inside[np.uint64(seen)] = square, trace
+            distances[np.uint64(seen)] = square
+            inside[np.uint64(seen)] = trace
             seen += square >= blind[wanted]
-        bound, held = _bound(distances[:seen], most, 0, bound), 0
+        bound = _bound(distances[:seen], most, 0, bound)
+        held = 0
         clearly = np.float32(bound * (1 - 2 * TIE))
         for at in range(seen):
             nearest[np.uint64(held)] = inside[at]
@@ -108,7 +152,7 @@ def _members(
 def select(
     binned: Binned, known: Array, wanted: Positions, asked: Array, aperture: Aperture, blind: Array | None = None
 ) -> Array:
-    """Rows of `binned`, (wanted, most) int32, filled up with -1.
+    """Return each wanted trace's rows of `binned`, (wanted, most) int32, filled up with -1.
 
     `known` and `asked` are the coordinates in which nearness counts. Traces nearer than `blind` are left out.
     """

@@ -35,7 +35,7 @@ class Lattice:
         return self.origin + np.column_stack(np.divmod(np.arange(len(self)), self.columns)[::-1]) * self.spacing
 
     def bins(self, points: Points) -> Array:
-        """The column and row of each point, which may lie outside."""
+        """Return the column and row of each point, which may lie outside."""
         return np.floor((points - self.origin) / self.spacing + 0.5).astype(np.int64)
 
     def nearest(self, points: Points) -> Array:
@@ -43,7 +43,7 @@ class Lattice:
         return row * self.columns + column
 
     def thinned(self, step: int) -> Lattice:
-        """Every `step`th point, centred on the whole."""
+        """Return every `step`th point, centred on the whole."""
         counts, spare = np.divmod(np.array([self.columns, self.rows]) - 1, step)
         return Lattice(self.origin + spare // 2 * self.spacing, self.spacing * step, *(counts + 1).tolist())
 

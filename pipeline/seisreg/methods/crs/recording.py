@@ -34,11 +34,13 @@ class Recording:
 
     @classmethod
     def of(cls, window: Window, hop: int = HOP) -> Recording:
-        binned, traces = Binned.of(window.recorded, window.bin_size), np.ascontiguousarray(window.traces, np.float32)
+        binned = Binned.of(window.recorded, window.bin_size)
+        traces = np.ascontiguousarray(window.traces, np.float32)
         peak = max(float(traces.max()), -float(traces.min()), 1e-37)
         padded = np.empty((len(traces), traces.shape[1] + 2 * PAD), np.float32)
         _fill(padded, traces, binned.order, np.float32(1 / peak))
-        weights, live = window.trace_weights()[binned.order], window.live_ranges()[binned.order]
+        weights = window.trace_weights()[binned.order]
+        live = window.live_ranges()[binned.order]
         return cls(binned, padded, window.axis, peak, hop, weights, live)
 
     @property
@@ -50,7 +52,8 @@ class Recording:
     def presence(self) -> Recording:
         """The same with 1 for every sample that was recorded, and else 0."""
         assert self.live is not None
-        sample, (first, stop) = np.arange(self.padded.shape[1]) - PAD, self.live.T[:, :, None]
+        sample = np.arange(self.padded.shape[1]) - PAD
+        first, stop = self.live.T[:, :, None]
         return replace(self, padded=((sample >= first) & (sample < stop)).astype(np.float32))
 
     @property
@@ -72,7 +75,8 @@ def _fill(padded: Array, traces: Samples, order: Array, scale: np.float32) -> No
     for row in range(len(order)):
         for sample in range(PAD):
             padded[row, sample] = padded[row, PAD + traces.shape[1] + sample] = 0
-        source, target = traces[order[row]], padded[row, PAD:]
+        source = traces[order[row]]
+        target = padded[row, PAD:]
         for sample in range(len(source)):
             value = source[sample] * scale
             target[sample] = value if abs(value) > np.float32(1e-12) else np.float32(0)  # subnormal products are slow
@@ -80,12 +84,12 @@ def _fill(padded: Array, traces: Samples, order: Array, scale: np.float32) -> No
 
 @kernel
 def tick(sample: np.float32, length: int) -> np.int32:
-    """Where `block` finds the block centred on this fractional sample of a trace, whose padded length is given."""
+    """Return where `block` finds the block centred on this fractional sample of a trace of this padded length."""
     first = min(max(np.float32(0), sample + np.float32(PAD - HOP - TAPS // 2 + 1)), np.float32(length - 2 * WIDTH))
     return np.int32(first * np.float32(PHASES) + np.float32(0.5))
 
 
 @kernel
 def block(padded: Array, row: int, tick: int) -> object:
-    """WIDTH samples of a trace, by the windowed sinc, as SIMD lanes. The centre is lane HOP."""
+    """Return WIDTH samples of a trace, by the windowed sinc, as SIMD lanes. The centre is lane HOP."""
     return convolved(padded, row * padded.shape[1] + (tick >> PHASE_BITS), _SINC, (tick & PHASES - 1) * TAPS)

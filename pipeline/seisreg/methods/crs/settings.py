@@ -71,15 +71,19 @@ class Crs(Method):
     @property
     def aperture(self) -> Aperture:
         if self.summation == "average":
-            filled, enough, most = 192, 15, 256
+            filled = 192
+            enough = 15
+            most = 256
         else:
             most = 96 if self.quality == "high" else 32
-            filled, enough = 24 * most, 10 * most
+            filled = 24 * most
+            enough = 10 * most
         midpoint, filled = (self.midpoint_aperture, 0) if self.midpoint_aperture else ((2, 2), filled)
         return Aperture(midpoint, filled, self.offset_aperture or (0.0, math.inf), enough, most, self.reciprocal)
 
     def window_shape(self, sampling: Sampling) -> WindowShape:
-        aperture, narrow = self.aperture, min(sampling.bins)
+        aperture = self.aperture
+        narrow = min(sampling.bins)
         needed = aperture.filled / sampling.fold  # bins in a super-gather
         reach = min(max(math.sqrt(needed), needed / narrow) / 2, 48 if narrow < 8 else 16)
         along, across = (math.ceil(max(LEAST_HALO, reach, given)) for given in aperture.midpoint)

@@ -4,29 +4,44 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, Points
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.attributes.crossing import second_dip
 from seisreg.methods.crs.attributes.refinement import blurred, refine
-from seisreg.methods.crs.attributes.stack import bin_means
+from seisreg.methods.crs.attributes.stack import Stack, bin_means
 from seisreg.methods.crs.attributes.tensors import dominant_period, tensor_surfaces
-from seisreg.methods.crs.attributes.volumes import volumes_at
 from seisreg.methods.crs.calibration import Calibration, calibrate, first_variogram, with_refractions
 from seisreg.methods.crs.gathers import equal_weights, select
 from seisreg.methods.crs.recording import Recording
-from seisreg.methods.crs.settings import Crs
+from seisreg.methods.crs.settings import VOLUMES, Crs
 from seisreg.methods.crs.summation import missing_part, sum_along
-from seisreg.methods.crs.surfaces import Surfaces
+from seisreg.methods.crs.surfaces import HOP, Surfaces
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.kriging import Covariance, kriging_weights
 from seisreg.signal.wiener import with_gain
 
-FINE_HOP, COARSE_HOP = 8, 12  # blocks that overlap less are a third cheaper, and follow changes of dip less closely
+FINE_HOP = 8  # samples between blocks
+COARSE_HOP = 12  # blocks that overlap less are a third cheaper, and follow changes of dip less closely
 REPORTED = ("midpoint_range", "offset_range", "azimuth_range", "nugget")
 
 
+def volumes_at(sites: Points, samples: int, stack: Stack, peak: float, surfaces: Surfaces) -> dict[str, Array]:
+    """Return the stack and attributes, each (site, time), in these midpoints' bins and the stack's last `samples`."""
+    cells, site_cells = np.unique(stack.lattice.nearest(sites), return_inverse=True)
+    theta, coherence = surfaces.at(stack.lattice.centres[cells])
+    node, lane = np.divmod(np.arange(stack.axis.samples)[-samples:], HOP)
+    late = (lane / HOP).astype(np.float32)
+    following = np.minimum(node + 1, surfaces.axis.samples - 1)
+    nodal = [coherence, *np.concatenate(surfaces.attributes(theta), dtype=np.float32)]
+    parts = [part[:, node] * (1 - late) + part[:, following] * late for part in nodal]
+    parts.insert(0, stack.amplitude[cells, -samples:] * np.float32(peak))
+    return {name: part[site_cells] for name, part in zip(VOLUMES, parts, strict=True)}
+
+
 def solve(settings: Crs, window: Window) -> Estimate:
-    wanted, velocity, high = window.wanted, window.velocity, settings.quality == "high"
+    wanted = window.wanted
+    velocity = window.velocity
+    high = settings.quality == "high"
     assert velocity is not None
     recording = Recording.of(window, FINE_HOP if high else COARSE_HOP)
     means = bin_means(recording, velocity)
@@ -60,12 +75,15 @@ def solve(settings: Crs, window: Window) -> Estimate:
 def _stencils(
     surfaces: Surfaces, recording: Recording, wanted: Positions, settings: Crs
 ) -> tuple[Calibration, Array, Array]:
-    """What the data tell, the recorded traces that make each wanted one, and their weights."""
-    binned, aperture, weighted = recording.binned, settings.aperture, settings.summation == "weighted"
+    """Return the calibration, the recorded traces that make each wanted one, and their weights."""
+    binned = recording.binned
+    aperture = settings.aperture
+    weighted = settings.summation == "weighted"
     found = Calibration(first_variogram(binned, settings.reciprocal), None)
     if weighted:
         found = calibrate(surfaces, recording, wanted, aperture)
-    known, asked = found.variogram.coordinates(binned.positions), found.variogram.coordinates(wanted)
+    known = found.variogram.coordinates(binned.positions)
+    asked = found.variogram.coordinates(wanted)
     members = select(binned, known, wanted, asked, aperture)
     if not weighted:
         return found, members, equal_weights(members)

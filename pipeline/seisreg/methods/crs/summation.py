@@ -24,9 +24,10 @@ Model = tuple[Array, Array, Array, Array, Array, tuple[float, float]]
 
 @kernel
 def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, out: Array) -> None:
-    """out[:TERMS, block] = θ of the surfaces that pass through each block of the wanted trace, by their strength."""
+    """Fill out[:TERMS, block] with the mean θ, by strength, of the surfaces through a wanted trace's blocks."""
     cells, centres, theta, strength, t0, (slowness, latest) = model
-    cell, blocks = cells[wanted], out.shape[1]
+    cell = cells[wanted]
+    blocks = out.shape[1]
     phi = terms(places, wanted, centres[cell, 0], centres[cell, 1])
     out[:] = 0
     for node in range(len(t0)):
@@ -37,7 +38,8 @@ def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, o
         place = min(max(np.float32(0), place), np.float32(blocks - 1))
         before = min(int(place), blocks - 2)
         late = place - np.float32(before)
-        early, late = strength[cell, node] * (np.float32(1) - late), strength[cell, node] * late
+        early = strength[cell, node] * (np.float32(1) - late)
+        late = strength[cell, node] * late
         for term in range(TERMS):
             out[term, before] += early * theta[cell, term, node]
             out[term, before + 1] += late * theta[cell, term, node]
@@ -61,7 +63,7 @@ def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, o
 
 @kernel
 def _arrival(theta: Array, at: int, time: float, own: tuple[float, ...], other: tuple[float, ...]) -> float:
-    """When the surface that passes one trace at this time passes another: t'² = t² + θ·(φ' - φ)."""
+    """Return when the surface that passes one trace at this time passes another: t'² = t² + θ·(φ' - φ)."""
     square = time * time
     for term in range(TERMS):
         square += theta[term, at] * (other[term] - own[term])
@@ -83,14 +85,20 @@ def _summed(
     modelled: bool,
     out: Array,
 ) -> None:
-    """If `modelled`, `padded` holds the wanted traces, and each member is its wanted trace moved along `event`."""
-    length, size = padded.shape[1], members.shape[1]
-    blocks, fade = (out.shape[1] + HOP - 2) // hop + 1, WIDTH - hop
+    """Fill `out` with the sums. If `modelled`, each member is its wanted trace in `padded`, moved along `event`."""
+    length = padded.shape[1]
+    size = members.shape[1]
+    blocks = (out.shape[1] + HOP - 2) // hop + 1
+    fade = WIDTH - hop
     rounded = -(-blocks // WIDTH) * WIDTH
-    theta, event_theta = np.empty((TERMS + 1, rounded), np.float32), np.empty((TERMS + 1, rounded), np.float32)
-    middles, times = np.empty(rounded, np.float32), np.empty(rounded, np.float32)
-    origins, ticks = np.empty(rounded, np.float32), np.empty(rounded, np.int32)
-    sums, trace = np.empty((blocks, WIDTH), np.float32), np.empty(blocks * hop + WIDTH, np.float32)
+    theta = np.empty((TERMS + 1, rounded), np.float32)
+    event_theta = np.empty((TERMS + 1, rounded), np.float32)
+    middles = np.empty(rounded, np.float32)
+    times = np.empty(rounded, np.float32)
+    origins = np.empty(rounded, np.float32)
+    ticks = np.empty(rounded, np.int32)
+    sums = np.empty((blocks, WIDTH), np.float32)
+    trace = np.empty(blocks * hop + WIDTH, np.float32)
     taper = np.empty(WIDTH, np.float32)
     for lane in range(WIDTH):
         taper[lane] = min(lane / fade, 1, (WIDTH - lane) / fade)
@@ -113,7 +121,8 @@ def _summed(
                 origins[at] = _arrival(event_theta, at, times[at], own, other)
             for at in range(rounded):
                 ticks[at] = tick(middles[at] + (_arrival(theta, at, times[at], own, other) - origins[at]), length)
-            row, weight = wanted if modelled else member, repeat_real(weights, wanted * size + slot)
+            row = wanted if modelled else member
+            weight = repeat_real(weights, wanted * size + slot)
             for at in range(blocks):
                 store(sums, at * WIDTH, add(load(sums, at * WIDTH), multiply(weight, block(padded, row, ticks[at]))))
         trace[:] = 0
@@ -131,7 +140,7 @@ def sum_along(
     weights: Floats,
     event: Surfaces | None = None,
 ) -> Array:
-    """(wanted, time) float32, from the rows `members` of the recording, (wanted, member), and their weights.
+    """Return the sums, (wanted, time), of the rows `members` of the recording, (wanted, member), and their weights.
 
     With `event`, surfaces on the same lattice, the recording's traces are that event at the wanted positions, and
     the result is what the sum makes of it.
@@ -163,20 +172,20 @@ def sum_along(
 
 
 def steady_weights(weights: Floats) -> Floats:
-    """Those of one sign, summing to one. They are less exact, but any of their traces may be missing."""
+    """Return the positive weights, scaled to sum to one: less exact, but any of their traces may be missing."""
     positive = np.maximum(weights, 0)
     return positive / (positive.sum(axis=1, keepdims=True) + np.float32(1e-30))
 
 
 def stand_in(steady_sum: Array, presence: Array) -> Array:
-    """For a member's missing sample: the mean of the members that have it, from sums with `steady_weights`."""
+    """Return the mean of the members that have a sample, from sums with `steady_weights`, for those that lack it."""
     return steady_sum / np.maximum(presence, LEAST_PRESENCE)
 
 
 def missing_part(
     surfaces: Surfaces, recording: Recording, wanted: Positions, members: Indices, weights: Floats
 ) -> Array:
-    """What a sum lacks where some of its members are muted, or end."""
+    """Return what a sum lacks where some of its members are muted, or end."""
     steady = steady_weights(weights)
     mean = stand_in(*(sum_along(surfaces, one, wanted, members, steady) for one in (recording, recording.presence)))
     return mean * (1 - sum_along(surfaces, recording.presence, wanted, members, weights))

@@ -38,38 +38,43 @@ class Surfaces:
         return (self.axis.times * HOP / self.axis.interval).astype(np.float32)
 
     def at(self, points: Points) -> tuple[Array, Array]:
-        """θ of the nearest surfaces, with their slopes carried to these points, and their coherence."""
+        """Return θ of the nearest surfaces, with their slopes carried to these points, and their coherence."""
         cells = self.lattice.nearest(points)
-        theta, (x, y) = self.parameters[cells], (points - self.lattice.centres[cells]).T[..., None]
+        theta = self.parameters[cells]
+        x, y = (points - self.lattice.centres[cells]).T[..., None]
         theta[:, 0] += 2 * (theta[:, 2] * x + theta[:, 3] * y)
         theta[:, 1] += 2 * (theta[:, 3] * x + theta[:, 4] * y)
         return theta, self.coherence[cells]
 
     def attributes(self, theta: Array) -> tuple[Array, Array, Array]:
-        """A, B and C from θ at these nodes, as `parameters_of` takes them."""
-        parts, times = theta.swapaxes(0, 1) * (self.axis.interval / HOP) ** 2, self.axis.times
+        """Return A, B and C from θ at these nodes, as `parameters_of` takes them."""
+        parts = theta.swapaxes(0, 1) * (self.axis.interval / HOP) ** 2
+        times = self.axis.times
         a = parts[:2] * np.divide(0.5, times, out=np.zeros(len(times)), where=times > 1e-9)
         return a, parts[2:5] - a[[0, 0, 1]] * a[[0, 1, 1]], parts[5:]
 
 
 def parameters_of(nodes: TimeAxis, a: Array, b: Array, c: Array) -> Array:
-    """θ from A as (x, y) and B and C as (xx, xy, yy), each part (point, node), for times in seconds."""
+    """Return θ from A as (x, y) and B and C as (xx, xy, yy), each part (point, node), for times in seconds."""
     parts = [*(2 * nodes.times.astype(np.float32) * a), *(b + a[[0, 0, 1]] * a[[0, 1, 1]]), *c]
     return np.stack(parts, axis=1, dtype=np.float32) * np.float32((HOP / nodes.interval) ** 2)
 
 
 def node_axis(axis: TimeAxis) -> TimeAxis:
-    """Nodes from the first sample to the last or beyond."""
+    """Return the times of the nodes, from the first sample to the last or beyond."""
     return TimeAxis(-(-(axis.samples - 1) // HOP) + 1, axis.interval * HOP, axis.delay)
 
 
 def places(positions: Positions, lattice: Lattice) -> Array:
-    """(trace, 4) float32: the midpoint from the lattice's origin, and the half offset."""
+    """Return the midpoint from the lattice's origin, and the half offset: (trace, 4) float32."""
     return np.hstack([positions.midpoint - lattice.origin, positions.offset / 2], dtype=np.float32)
 
 
 @kernel
 def terms(places: Array, row: int, x: float, y: float) -> tuple[float, ...]:
-    """φ of one trace, for the surface centred at (x, y)."""
-    dx, dy, hx, hy = places[row, 0] - x, places[row, 1] - y, places[row, 2], places[row, 3]
+    """Return φ of one trace, for the surface centred at (x, y)."""
+    dx = places[row, 0] - x
+    dy = places[row, 1] - y
+    hx = places[row, 2]
+    hy = places[row, 3]
     return dx, dy, dx * dx, (dx + dx) * dy, dy * dy, hx * hx, (hx + hx) * hy, hy * hy

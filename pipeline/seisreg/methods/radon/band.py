@@ -23,7 +23,7 @@ class Band:
 
     @classmethod
     def of(cls, traces: Samples, interval: float, share: float = 0.9997) -> Band:
-        """`highest` has this share of the power below it, not counting the floor of white noise."""
+        """Return the traces' band. `highest` has this share of the power below it, white noise aside."""
         size = fft.next_fast_len(max(traces.shape[1], 32), real=True)
         frequencies = fft.rfftfreq(size, interval)
         power = np.square(np.abs(fft.rfft(traces - traces.mean(axis=1, keepdims=True), size))).mean(axis=0, dtype=float)
@@ -41,7 +41,7 @@ class Band:
         return float(np.quantile(self.amplitude, _FLOOR) ** 2)
 
     def wavelet(self, frequencies: Array) -> Array:
-        """A zero-phase spectrum halfway between white and the data's: it shapes a model without shutting any out."""
+        """Return a zero-phase spectrum halfway between white and the data's, which shuts no frequency out."""
         return np.sqrt(np.interp(frequencies, self.frequencies, self.amplitude)).astype(np.float32)
 
 

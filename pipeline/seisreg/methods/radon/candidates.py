@@ -17,13 +17,13 @@ COSTS = {"radon-linear": 2.0, "radon-parabolic": 2.0, "radon-local": 8.0, "radon
 
 
 def _gather_sizes(method: Radon, window: Window) -> tuple[Array, Array]:
-    """The recorded traces of each gather and then 0, and the gather of each wanted trace."""
+    """Return the recorded traces of each gather and then 0, and the gather of each wanted trace."""
     known, asked = gather_numbers(window.recorded, window.wanted, method.domain, window.bin_size)
     return np.append(np.bincount(known), 0), asked
 
 
 def entrants(job: Method, window: Window) -> list[Method]:
-    """All four for a single gather. Among many, a gather's neighbours tell more than any but the cheapest adds."""
+    """Return all four for a single gather. Among many, only the cheapest can add to what their neighbours tell."""
     found: list[Method] = []
     for gather in ("shot", "receiver", "cmp"):
         settings = {"gather": gather, "quality": job.quality, "reciprocity": job.reciprocity}
@@ -42,7 +42,7 @@ def settled(method: Radon, window: Window) -> Radon:
 
 
 def variants(given: Radon, current: Radon, window: Window) -> list[Radon]:
-    """Each gather finds its own ranges."""
+    """Return none, since each gather finds its own ranges."""
     return []
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from seisreg.arrays import Array, Samples
 from seisreg.methods.radon.band import Band
 from seisreg.signal.frames import Frames
+from seisreg.signal.spectrum import phasors
 
 GROUP = 6  # traces in a stack
 MOST_GROUPS = 16
@@ -14,30 +15,22 @@ STEEPEST = 2.0  # dominant periods from one trace to the next
 
 
 def frames_for(samples: int, interval: float, band: Band, periods: float) -> tuple[Frames, Array]:
-    """Half-overlapping frames of so many dominant periods, and their frequencies within the band."""
+    """Return half-overlapping frames of so many dominant periods, and their frequencies within the band."""
     half = int(np.clip(periods / 2 / (band.dominant * interval), 8, 512))
     frames = Frames(samples, 2 * half, half)
     frequencies = frames.frequencies(interval)
     return frames, frequencies[: np.searchsorted(frequencies, band.highest) + 2]
 
 
-def phasors(cycles: Array) -> Array:
-    """exp(-2πi cycles) as complex64, several times faster than the complex exponential."""
-    angle = ((np.rint(cycles) - cycles) * (2 * np.pi)).astype(np.float32)
-    values = np.empty(angle.shape, np.complex64)
-    values.real, values.imag = np.cos(angle), np.sin(angle)
-    return values
-
-
 def typical_step(u: Array) -> float:
-    """The spacing of rising coordinates, unmoved by a few gaps or by traces that share a place."""
+    """Return the spacing of rising coordinates, unmoved by a few gaps or by traces that share a place."""
     places = u[np.diff(u, prepend=-np.inf) > 0.05 * np.ptp(u) / len(u)]
     lag = min(4, len(places) - 1)
     return float(np.median(places[lag:] - places[:-lag]) / lag) if lag else float(np.ptp(u))
 
 
 def slope_range(traces: Samples, u: Array, interval: float, band: Band, margin: float = 0.15) -> tuple[float, float]:
-    """The least and greatest dt/du, widened by `margin` times their difference; zero is always inside. `u` rises.
+    """Return the least and greatest dt/du, around zero, widened by `margin` times their difference. `u` rises.
 
     Each stack sums over all frequencies, where aliases do not line up, so the range holds beyond aliasing.
     """
@@ -49,10 +42,12 @@ def slope_range(traces: Samples, u: Array, interval: float, band: Band, margin: 
     usual = float(np.quantile(spans, 0.75)) or float(np.ptp(u))
     reach = STEEPEST * (size - 1) / (band.dominant * usual)
     trials = np.linspace(-reach, reach, 16 * size + 1)
-    slopes, weights = [np.zeros(1)], [np.full(1, 1e-30)]
+    slopes = [np.zeros(1)]
+    weights = [np.full(1, 1e-30)]
     for start in starts[spans >= 0.4 * usual]:  # a short group cannot tell slopes apart
-        group, x = spectra[:, start : start + size], u[start : start + size]
-        stacks = phasors(-frequencies[:, None, None] * np.outer(trials, x - x.mean())) @ group
+        group = spectra[:, start : start + size]
+        x = u[start : start + size]
+        stacks = phasors(frequencies[:, None, None] * np.outer(trials, x - x.mean())) @ group
         power = np.square(np.abs(stacks)).sum(axis=0)
         energy = np.square(np.abs(group)).sum(axis=(0, 1)) + 1e-20
         # Semblance above that of the mean trial: noise has no say, however strong.

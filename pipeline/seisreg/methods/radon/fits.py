@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.methods.radon.band import Band, Coarse
 from seisreg.methods.radon.dips import slope_range, typical_step
-from seisreg.methods.radon.level import Level
-from seisreg.methods.radon.mutes import continued_flat
 from seisreg.methods.radon.settings import FrequencyDomain, OneAxis, RadonLocal, RadonStolt
 from seisreg.methods.radon.transforms import patches
 from seisreg.methods.radon.transforms.fx import FxRadon
@@ -25,6 +24,52 @@ from seisreg.signal.axis import TimeAxis
 MOST_SLOPES = 1200
 MOST_MODES = 81
 STOLT_GENTLENESS = 2.0  # one term spans a whole event, whose amplitude a quick gain would break up
+_ABRUPT = 0.05  # of a trace's RMS: a start this loud is the edge of a mute, and not the silence before an event
+_STACKED = 12  # traces: enough that what is not flat cancels
+HEADROOM = 4.0  # what is within this factor of the line's median amplitude is left as it is
+MOST_GAIN = 1000.0
+GAIN_PERIODS = 8  # over which the gain is smoothed in time
+GAIN_TRACES = 2.0  # the standard deviation of its smoothing along the line
+
+
+@dataclass(frozen=True)
+class Level:
+    """A smooth gain that is divided out before a sparse solve, which would else keep only what is near the source."""
+
+    x: Array
+    logarithm: Array  # (trace, time)
+
+    @classmethod
+    def of(cls, traces: Samples, x: Array, period: float, gentleness: float = 1.0) -> Level:
+        """Return the gain along rising `x`, for a `period` in samples. A gentler one starts higher and is smoother."""
+        power = np.square(traces, dtype=float)
+        length = int(gentleness**2 * GAIN_PERIODS * period) | 1
+        power = gaussian_filter1d(uniform_filter1d(uniform_filter1d(power, length), length), GAIN_TRACES, axis=0)
+        envelope = np.sqrt(np.maximum(power, 0))
+        ceiling = max(gentleness * HEADROOM * np.median(envelope[traces != 0]), envelope.max() / MOST_GAIN)
+        return cls(x, (0.5 * np.log1p((envelope / ceiling) ** 2)).astype(np.float32))
+
+    def at(self, x: Array) -> Array:
+        """Return the gain at these coordinates, (trace, time)."""
+        place = np.interp(x, self.x, np.arange(len(self.x)))
+        below = np.minimum(place.astype(int), len(self.x) - 2)
+        share = (place - below).astype(np.float32)[:, None]
+        return np.exp((1 - share) * self.logarithm[below] + share * self.logarithm[below + 1])
+
+
+def continued_flat(traces: Samples, period: float) -> Array:
+    """Return traces in order of offset, each top mute filled by the mean of those before. `period` is in samples.
+
+    A flat event that stops at a mute would otherwise need every curvature to explain its end.
+    """
+    firsts = (traces != 0).argmax(axis=1)
+    filled = traces.copy()
+    starts = np.minimum(firsts[:, None] + np.arange(max(int(period / 4), 2)), traces.shape[1] - 1)
+    abrupt = np.abs(np.take_along_axis(traces, starts, axis=1)).max(axis=1) > _ABRUPT * traces.std(axis=1)
+    if abrupt[firsts > 0].sum() > 0.1 * len(traces):
+        for row in range(1, len(traces)):
+            filled[row, : firsts[row]] = filled[max(row - _STACKED, 0) : row, : firsts[row]].mean(axis=0)
+    return filled
 
 
 @dataclass(frozen=True)
@@ -36,14 +81,15 @@ class Fit:
 
 
 def _scan(method: OneAxis, found: Callable[[], tuple[float, float]]) -> tuple[float, float]:
-    """The range of p or q: the job's, or that of the data, widened to pass each end of the job's region."""
+    """Return the range of p or q: the job's, or that of the data, widened to pass each end of the job's region."""
     if method.scan:
         return method.scan[0] / method.unit, method.scan[1] / method.unit
     low, high = found()
     if method.region:
         ends = np.array([end for end in method.region.spans[method.model_axes[0]] if end is not None]) / method.unit
         # An end far beyond the data, as in [100, 9999], is as good as open.
-        ends, margin = ends[(ends > 2 * low - high) & (ends < 2 * high - low)], 0.1 * (high - low)
+        ends = ends[(ends > 2 * low - high) & (ends < 2 * high - low)]
+        margin = 0.1 * (high - low)
         low, high = min([low, *(ends - margin)]), max([high, *(ends + margin)])
     return low, high
 
@@ -72,12 +118,14 @@ def fit_fx(method: FrequencyDomain, traces: Samples, weights: Floats, x: Array, 
     # One cycle of the highest frequency across the line from one p to the next: any coarser, and the model aliases.
     p = np.linspace(low, high, min(int(1.1 * (high - low) * np.ptp(u) * band.highest) + 8, MOST_SLOPES))
     coarse = Coarse.up_to(band.highest, axis)
-    samples, interval = coarse.axis.samples, coarse.axis.interval
+    samples = coarse.axis.samples
+    interval = coarse.axis.interval
     size = 2 * fft.next_fast_len((samples + int(min((high - low) * np.ptp(u) / interval, 2 * samples))) // 2 + 4)
     frequencies = fft.rfftfreq(size, interval)
     if method.curved:
         traces = continued_flat(traces, 1 / (band.dominant * axis.interval))
-    operator, spectra = FxRadon(frequencies, p, u), fft.rfft(coarse.down(traces), size).T
+    operator = FxRadon(frequencies, p, u)
+    spectra = fft.rfft(coarse.down(traces), size).T
     if method.solver == "sparse":
         model = operator.sparse(spectra, 300 if method.quality == "high" else 120)
     elif method.solver == "least-squares":
@@ -125,7 +173,7 @@ def fit_local(method: RadonLocal, traces: Array, weights: Floats, x: Array, axis
 
 
 def _stolt_gain(traces: Samples, x: Array, period: float) -> Callable[[Array], Array]:
-    """At coordinates (trace, axis): a function of the place on a line, and on two axes of the offset's length."""
+    """Return the gain at coordinates (trace, axis): by the place on a line, or on two axes by the offset's length."""
 
     def along(at: Array) -> Array:
         return at[:, 0] if at.shape[1] == 1 else np.hypot(*at.T)
@@ -145,7 +193,7 @@ def fit_stolt(
     steepest: float,
     reach: Array,
 ) -> Fit:
-    """`x` is (trace, axis). The apexes cover the coordinates `reach`, and no event is steeper than `steepest`."""
+    """Return the fit at `x` (trace, axis), with apexes over the coordinates `reach`, and dips up to `steepest`."""
     high = method.quality == "high"
     gain = _stolt_gain(traces, x, 1 / (band.dominant * axis.interval))
     traces = np.divide(traces, gain(x))

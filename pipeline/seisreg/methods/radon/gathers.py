@@ -14,12 +14,15 @@ SAME_STATION = 0.25  # bins: how far the positions given for one shot or receive
 def gather_numbers(
     recorded: Positions, wanted: Positions, domain: Domain, bin_size: tuple[float, float]
 ) -> tuple[Array, Array]:
-    """A number for each recorded and each wanted trace; -1 for a wanted one whose gather was never recorded."""
+    """Return a number for each recorded and each wanted trace; -1 for a wanted one whose gather was never recorded."""
     if not len(recorded):
         return np.empty(0, int), np.full(len(wanted), -1)
-    known, asked = recorded.key(domain), wanted.key(domain)
+    known = recorded.key(domain)
+    asked = wanted.key(domain)
     if domain == "midpoint":
-        known, asked, reach = np.floor(known / bin_size + 0.5), np.floor(asked / bin_size + 0.5), 0.5
+        known = np.floor(known / bin_size + 0.5)
+        asked = np.floor(asked / bin_size + 0.5)
+        reach = 0.5
     else:
         reach = SAME_STATION * min(bin_size)
     places, place_of = np.unique(known, axis=0, return_inverse=True)
@@ -33,7 +36,7 @@ def gather_numbers(
 
 
 def members(numbers: Array) -> dict[int, Array]:
-    """The indices that hold each number."""
+    """Return the indices that hold each number."""
     order = np.argsort(numbers, kind="stable")
     values, starts = np.unique(numbers[order], return_index=True)
     return dict(zip(values.tolist(), np.split(order, starts[1:]), strict=False))

@@ -30,19 +30,20 @@ def _line(rows: Indices, sites: Indices, recorded: Array, wanted: Array) -> Line
 
 
 def by_distance(recorded: Array, wanted: Array) -> list[Line]:
-    """The whole gather along the length of the offset."""
+    """Return the whole gather along the length of the offset."""
     return [_line(np.arange(len(recorded)), np.arange(len(wanted)), np.hypot(*recorded.T), np.hypot(*wanted.T))]
 
 
 def lines_of(recorded: Array, wanted: Array, outward: bool) -> list[Line]:
-    """Along the lines of stations, or in sectors of azimuth where the stations form none.
+    """Return a gather's traces along the lines of stations, or in sectors of azimuth where the stations form none.
 
     With `outward` each line is cut where it passes the gather's station, and the coordinate is the distance from that.
     A wanted trace joins the line of the nearest recorded one.
     """
     found = _station_lines(recorded)
     if found is None:
-        labels, frame = _sectors(recorded), None
+        labels = _sectors(recorded)
+        frame = None
     else:
         labels, frame = found
     nearest = _nearest(recorded, wanted, frame)
@@ -52,11 +53,13 @@ def lines_of(recorded: Array, wanted: Array, outward: bool) -> list[Line]:
         if frame is None:
             lines.append(_line(rows, sites, np.hypot(*recorded[rows].T), np.hypot(*wanted[sites].T)))
             continue
-        known, asked = recorded[rows] @ frame, wanted[sites] @ frame
+        known = recorded[rows] @ frame
+        asked = wanted[sites] @ frame
         if outward:
             lines += _sides(rows, sites, known, asked)
         else:
-            aside, step = np.median(np.abs(known[:, 1])), np.ptp(known[:, 0]) / len(rows)
+            aside = np.median(np.abs(known[:, 1]))
+            step = np.ptp(known[:, 0]) / len(rows)
             lines.append(_line(rows, sites, _along(known, aside, step), _along(asked, aside, step)))
     return lines
 
@@ -68,7 +71,8 @@ def _nearest(recorded: Array, wanted: Array, frame: Array | None) -> Array:
 
 
 def _sides(rows: Indices, sites: Indices, known: Array, asked: Array) -> list[Line]:
-    ahead, asked_ahead = known[:, 0] >= 0, asked[:, 0] >= 0
+    ahead = known[:, 0] >= 0
+    asked_ahead = asked[:, 0] >= 0
     if min(ahead.sum(), (~ahead).sum()) < FEWEST:
         return [_line(rows, sites, np.hypot(*known.T), np.hypot(*asked.T))]
     return [
@@ -78,11 +82,12 @@ def _sides(rows: Indices, sites: Indices, known: Array, asked: Array) -> list[Li
 
 
 def _along(points: Points, aside: float, step: float) -> Array:
-    """The place on the straight line, `aside` from the station, that has the point's offset: wander changes no time.
+    """Return the places with the points' offsets on a straight line `aside` the station, so wander changes no time.
 
     Abreast of the station no such place need exist, and the correction fades.
     """
-    x, straight = points[:, 0], np.hypot(points[:, 0], aside)
+    x = points[:, 0]
+    straight = np.hypot(points[:, 0], aside)
     return x + (np.hypot(*points.T) - straight) * straight * x / (x**2 + (aside / 4) ** 2 + step**2 + 1e-12)
 
 
@@ -92,7 +97,7 @@ def _sectors(offsets: Array) -> Array:
 
 
 def _station_lines(offsets: Array) -> tuple[Array, Array] | None:
-    """The line of each station, and the matrix that takes offsets to (along, across); None for a scatter."""
+    """Return the line of each station, and the matrix that takes offsets to (along, across); None for a scatter."""
     stations = np.unique(offsets, axis=0)
     if len(stations) < 2:
         return None
@@ -118,7 +123,7 @@ def _station_lines(offsets: Array) -> tuple[Array, Array] | None:
 
 
 def _zigzag(points: Points, labels: Array) -> float:
-    """How far a walk from station to station of each line goes across, for each unit along."""
+    """Return how far a walk from station to station of each line goes across, for each unit along."""
     order = np.lexsort((points[:, 0], labels))
     along, across = np.abs(np.diff(points[order], axis=0))[np.diff(labels[order]) == 0].sum(axis=0)
     return float(across / max(along, 1e-12))

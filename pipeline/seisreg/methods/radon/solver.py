@@ -15,7 +15,6 @@ from seisreg.methods.radon.dips import slope_range
 from seisreg.methods.radon.fits import Fit, fit_fx, fit_local, fit_stolt
 from seisreg.methods.radon.gathers import gather_numbers, members
 from seisreg.methods.radon.lines import Line, by_distance, lines_of
-from seisreg.methods.radon.mutes import live_samples
 from seisreg.methods.radon.settings import FrequencyDomain, Radon, RadonLocal, RadonStolt
 from seisreg.methods.radon.transforms.stolt import ApexGrid, apex_samples
 from seisreg.signal.axis import TimeAxis
@@ -25,10 +24,11 @@ MOST_CELLS = 6_000_000  # in one Stolt panel on two axes; a larger gather goes l
 
 
 def solve(method: Radon, window: Window) -> Estimate:
-    """Wanted traces outside every recorded gather stay zero."""
+    """Return the wanted traces. Those outside every recorded gather stay zero."""
     known, asked = map(members, gather_numbers(window.recorded, window.wanted, method.domain, window.bin_size))
     sign = -1 if method.gather == "receiver" else 1
-    recorded, wanted = sign * window.recorded.offset, sign * window.wanted.offset
+    recorded = sign * window.recorded.offset
+    wanted = sign * window.wanted.offset
     result = np.zeros((len(wanted), window.axis.samples), np.float32)
     chosen = defaultdict(list)
     for number, sites in asked.items():
@@ -51,27 +51,35 @@ def solve(method: Radon, window: Window) -> Estimate:
 
 
 def _written(method: Radon, fit: Fit, line: Line, traces: Samples, twin: Array, axis: TimeAxis) -> Array:
-    """The kept or the removed part. `twin` is the recorded trace at each wanted place, or -1.
+    """Return the kept or the removed part. `twin` is the recorded trace at each wanted place, or -1.
 
     What the job's region names is modelled. The other part, where a trace was recorded, is all the rest of that trace.
     """
     if method.region is None:
         return fit.predict(line.wanted, fit.kept)
-    terms, gate = fit.kept if method.keep else ~fit.kept, method.region.gate(axis.times)
+    terms = fit.kept if method.keep else ~fit.kept
+    gate = method.region.gate(axis.times)
     named = (method.write == "kept") == (method.keep is not None)
     part = gate * fit.predict(line.recorded, terms)
     if not named:
         part = traces[line.rows] - part
-    part *= live_samples(traces[line.rows])
+    part *= _live_samples(traces[line.rows])
     place = np.full(len(traces) + 1, -1)
     place[line.rows] = np.arange(len(line.rows))
-    result, new = part[place[twin]], place[twin] < 0
+    result = part[place[twin]]
+    new = place[twin] < 0
     if new.any() and fit.interpolate:
         result[new] = fit.interpolate(part, line.wanted[new])
     elif new.any():
         part = gate * fit.predict(line.wanted[new], terms)
         result[new] = part if named else fit.predict(line.wanted[new], np.array(True)) - part
     return result
+
+
+def _live_samples(traces: Samples) -> Array:
+    """Return the mask from the first sample of each trace that is not zero to its last."""
+    live = traces != 0
+    return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
 
 
 def _lines(method: Radon, recorded: Array, wanted: Array) -> list[Line]:
@@ -89,7 +97,8 @@ def _has_aperture(line: Line) -> bool:
 def _fits(
     method: Radon, traces: Samples, weights: Floats, recorded: Array, wanted: Array, axis: TimeAxis
 ) -> Iterator[tuple[Line, Fit]]:
-    band, lines = Band.of(traces, axis.interval), _lines(method, recorded, wanted)
+    band = Band.of(traces, axis.interval)
+    lines = _lines(method, recorded, wanted)
     steepest = _steepest(traces, lines, axis, band) if isinstance(method, RadonStolt) else 0.0
     if isinstance(method, RadonStolt) and len(lines) > 1 and steepest:
         reach = np.vstack([recorded, wanted])
@@ -118,11 +127,11 @@ def _fits(
 
 
 def _steepest(traces: Samples, lines: list[Line], axis: TimeAxis, band: Band) -> float:
-    """The largest slowness along the lines; zero if none is long enough to tell."""
+    """Return the largest slowness along the lines; zero if none is long enough to tell."""
     ranges = [slope_range(traces[n.rows], n.recorded, axis.interval, band) for n in lines if _has_aperture(n)]
     return float(np.quantile(np.abs(ranges).max(axis=1), 0.75)) if ranges else 0.0
 
 
 def _nearest(method: Radon, traces: Samples, x: Array) -> Fit:
-    """Too few traces to tell one moveout from another: the nearest stands for each wanted one, and none is rejected."""
+    """Return a fit that repeats the nearest trace and rejects nothing, for too few traces to tell moveouts apart."""
     return Fit(lambda at, terms: traces[np.abs(at[:, None] - x).argmin(axis=1)] * terms, np.array(True), {})

@@ -29,8 +29,9 @@ class Scale:
     def of(
         cls, places: Floats, traces: int, dips: tuple[float, float], highest_hz: float, period: float | None
     ) -> Scale:
-        """`places` are sorted. Events bend only if their dominant `period` is given."""
-        count, half = len(places), traces // 2
+        """Return windows of so many traces at sorted `places`. Events bend only if their dominant `period` is given."""
+        count = len(places)
+        half = traces // 2
         beyond = spacing(places) * np.arange(1, half + 1)
         extended = np.concatenate([places[0] - beyond[::-1], places, places[-1] + beyond])
         ranks = np.linspace(0, count - 1, int(np.ceil((count - 1) * OVERLAP / traces)) + 1).round().astype(int)
@@ -63,10 +64,11 @@ class Atoms:
         delays = np.multiply.outer(across**2, scale.bends)[..., None] + np.multiply.outer(away, scale.dips)[:, :, None]
         delays = delays.reshape(*rows.shape, len(scale.bends) * len(scale.dips))
         self._first = self.taper[..., None] * _turn(hertz[0] * delays)
-        self._step, self._count = _turn(np.ptp(hertz) / max(len(hertz) - 1, 1) * delays), len(hertz)
+        self._step = _turn(np.ptp(hertz) / max(len(hertz) - 1, 1) * delays)
+        self._count = len(hertz)
 
     def __iter__(self) -> Iterator[Array]:
-        """(window, row, atom) complex64, for each frequency."""
+        """Yield the atoms of each frequency, (window, row, atom) complex64."""
         atoms = self._first
         for _ in range(self._count):
             yield atoms

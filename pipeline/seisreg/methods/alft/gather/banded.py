@@ -14,17 +14,20 @@ from seisreg.signal.compiled import kernel
 @kernel
 def _subtract(out: Floats, first: Floats, second: Floats, first_sign: int, second_sign: int) -> None:
     """out -= first * second, each (2, frame). A sign of -1 takes the conjugate."""
-    one, other = np.float32(first_sign), np.float32(second_sign)
+    one = np.float32(first_sign)
+    other = np.float32(second_sign)
     for frame in range(out.shape[1]):
-        a, b = first[0, frame], one * first[1, frame]
-        c, d = second[0, frame], other * second[1, frame]
+        a = first[0, frame]
+        b = one * first[1, frame]
+        c = second[0, frame]
+        d = other * second[1, frame]
         out[0, frame] -= a * c - b * d
         out[1, frame] -= a * d + b * c
 
 
 @kernel
 def factor(band: Floats, least_pivot: Floats) -> None:
-    """In place, to L D Lᴴ: D at lag 0, and L below it. `least_pivot`, (row, frame), guards against rounding."""
+    """Factor in place to L D Lᴴ: D at lag 0, and L below it. `least_pivot`, (row, frame), guards against rounding."""
     lags = band.shape[1]
     scaled = np.empty_like(band[0])
     for row in range(len(band)):
@@ -42,7 +45,7 @@ def factor(band: Floats, least_pivot: Floats) -> None:
 
 @kernel
 def solve(factors: Floats, values: Floats) -> None:
-    """In place. `values` is (row, 2, frame)."""
+    """Solve in place for `values`, which is (row, 2, frame)."""
     rows, lags = factors.shape[:2]
     for row in range(rows):
         for lag in range(1, min(row + 1, lags)):
@@ -55,7 +58,7 @@ def solve(factors: Floats, values: Floats) -> None:
 
 @kernel
 def inverse(factors: Floats) -> Floats:
-    """The part of the inverse that lies within the band, by Takahashi's recurrence."""
+    """Return the part of the inverse that lies within the band, by Takahashi's recurrence."""
     rows, lags = factors.shape[:2]
     result = np.zeros_like(factors)
     for column in range(rows - 1, -1, -1):
@@ -73,7 +76,7 @@ def inverse(factors: Floats) -> Floats:
 
 @kernel
 def _products(atoms: Floats, out: Floats) -> None:
-    """From (row, 2, atom) to (pair, 2, atom): each row times the conjugate of itself and of those before it."""
+    """Fill `out` (pair, 2, atom) with each row of `atoms` times the conjugate of itself and of those before it."""
     pair = 0
     for row in range(len(atoms)):
         for column in range(row, -1, -1):
@@ -92,7 +95,8 @@ def add_covariance(band: Floats, atoms: Floats, spans: Indices, power: Floats) -
     `atoms` is (window, row, 2, atom), and `power` (window, atom, frame). `spans` has each window's range of rows.
     """
     for window in range(len(spans)):
-        start, count = spans[window, 0], spans[window, 1] - spans[window, 0]
+        start = spans[window, 0]
+        count = spans[window, 1] - spans[window, 0]
         products = np.empty((count * (count + 1) // 2, 2, atoms.shape[3]), np.float32)
         _products(atoms[window, :count], products)
         block = np.dot(products.reshape(-1, atoms.shape[3]), power[window]).ravel()
@@ -108,11 +112,13 @@ def add_covariance(band: Floats, atoms: Floats, spans: Indices, power: Floats) -
 def add_forms(forms: Floats, atoms: Floats, spans: Indices, band: Floats) -> None:
     """forms += aᴴ band a, (window, atom, frame), for the atoms of `add_covariance`."""
     for window in range(len(spans)):
-        start, count = spans[window, 0], spans[window, 1] - spans[window, 0]
+        start = spans[window, 0]
+        count = spans[window, 1] - spans[window, 0]
         products = np.empty((count * (count + 1) // 2, 2, atoms.shape[3]), np.float32)
         _products(atoms[window, :count], products)
         block = np.empty((2 * len(products), band.shape[3]), np.float32)
-        flat, at = block.ravel(), 0
+        flat = block.ravel()
+        at = 0
         for row in range(count):
             elements = band[start + row, : row + 1].ravel()
             for element in range(len(elements)):

@@ -24,7 +24,7 @@ class Trend:
 
     @classmethod
     def of(cls, scale: Scale, energy: Floats) -> Trend:
-        """From the `energy` of straight atoms, (window, dip)."""
+        """Return the trend, from the `energy` of straight atoms, (window, dip)."""
         shares = energy / energy.sum(axis=1, keepdims=True)
         shares = gaussian_filter1d(shares, SMOOTHING, axis=0, mode="nearest")
         mean = shares @ scale.dips
@@ -37,7 +37,7 @@ class Trend:
         return np.interp(places, self.places, self.dips)
 
     def delay(self, places: Floats) -> Floats:
-        """Seconds, from the first of its own places."""
+        """Return the delay along the mean dip in seconds, from the first of its own places."""
         steps = np.linspace(self.places[0], self.places[-1], STEPS)
         inside = places.clip(steps[0], steps[-1])
         summed = running_integral(self.dip(steps), steps)

@@ -17,7 +17,9 @@ from seisreg.arrays import Array, Floats
 from seisreg.methods.alft.gather import banded
 from seisreg.methods.alft.gather.atoms import Atoms, Scale
 
-FIRST_NOISE, LEAST_NOISE, MOST_NOISE = 0.1, 2e-4, 1e4  # shares of the power at a trace; float32 solves no cleaner
+FIRST_NOISE = 0.1  # as a share of the power at a trace
+LEAST_NOISE = 2e-4  # float32 solves no cleaner
+MOST_NOISE = 1e4
 ENERGY_WEIGHT_EXPONENT = 0.7  # a slice counts with this power of its energy
 UPDATE_EXPONENT = 2  # the power of the update, which halves the passes
 MOST_RATIO = 1e3  # of an update, whose denominator is mostly rounding where the data are far stronger than the noise
@@ -26,9 +28,7 @@ FAINTEST = 1e-7  # of a frame's strongest atom: one that is weaker could never c
 SETTLED = 3  # passes, after which what is missed says more of the data than of the prior
 MOST_MISSED = 0.95  # of a slice's energy
 MISS_EXPONENT = 3  # the power of that share: a small miss is mostly the gap's, and a large one mostly noise
-DRIFT = (
-    3.0  # the most by which a frame's powers may differ from its data's: the update is accelerated, and could run away
-)
+DRIFT = 3.0  # the most by which a frame's powers may differ from its data's: the accelerated update could run away
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class _Slice:
 
 
 def _split(values: Array) -> Floats:
-    """Real and imaginary parts, on a new axis before the last."""
+    """Return the real and imaginary parts, on a new axis before the last."""
     return np.stack([values.real, values.imag], axis=-2)
 
 
@@ -52,7 +52,9 @@ class Process:
     def __init__(
         self, scales: list[Scale], places: Floats, hertz: Floats, spectra: Array, weights: Floats, noise: float = 0.0
     ) -> None:
-        self.scales, self.hertz, self.weights = scales, hertz, weights
+        self.scales = scales
+        self.hertz = hertz
+        self.weights = weights
         self.atoms = [Atoms(scale, places, hertz) for scale in scales]
         energy = (np.abs(spectra) ** 2 * weights).sum(axis=1) / weights.sum(axis=0) + np.float32(1e-20)
         self.sizes = np.sqrt(energy)  # (frequency, frame)
@@ -69,7 +71,8 @@ class Process:
             found = [np.zeros_like(_by_atom(power)) for power in self.powers]
             expected = [np.zeros_like(part) for part in found]
             for frequency, solved in enumerate(self._slices()):
-                weight, inverse = self.slice_weights[frequency], banded.inverse(solved.factors)
+                weight = self.slice_weights[frequency]
+                inverse = banded.inverse(solved.factors)
                 self._learn_noise(frequency, solved, inverse[:, 0, 0])
                 if turn >= SETTLED:
                     self._raise_noise_to_misses(frequency, solved.duals / inverse[:, 0, 0])
@@ -94,14 +97,14 @@ class Process:
             yield _Slice(list(atoms), band, duals[:, 0] + 1j * duals[:, 1], noise)
 
     def _level(self) -> Floats:
-        """(trace, frame): the power that the atoms give each trace. Where events are strong, so is what they miss."""
+        """Return the power that the atoms give each trace, (trace, frame), to which its noise is proportional."""
         level = np.zeros_like(self.weights)
         for atoms, power in zip(self.atoms, self.powers, strict=True):
             np.add.at(level, atoms.rows, atoms.taper[..., None] ** 2 * power.sum(axis=(1, 2))[:, None])
         return level + np.float32(1e-12)
 
     def _matches(self, solved: _Slice, number: int) -> Array:
-        """aᴴ K⁻¹ d for the atoms of a scale, (window, atom, frame)."""
+        """Return aᴴ K⁻¹ d for the atoms of a scale, (window, atom, frame)."""
         return solved.atoms[number].conj().swapaxes(1, 2) @ solved.duals[self.atoms[number].rows]
 
     def _learn_noise(self, frequency: int, solved: _Slice, diagonal: Floats) -> None:
@@ -110,7 +113,7 @@ class Process:
         self.noise[frequency] = np.clip(self.noise[frequency] * found / expected, self.least_noise, MOST_NOISE)
 
     def _raise_noise_to_misses(self, frequency: int, errors: Array) -> None:
-        """Atoms of all dips add up to noise, so the likelihood cannot tell the two apart. Left-out traces can.
+        """Raise the noise to what left-out traces show. The likelihood cannot tell it from atoms of all dips.
 
         `errors` are those of each trace, as the others predict it.
         """
@@ -135,7 +138,7 @@ class Process:
         return float(np.average(self.noise / (1 + self.noise), weights=np.square(self.sizes, dtype=float)))
 
     def predict(self, places: Floats, gains: Callable[[Scale, Array], Floats] | None = None) -> Array:
-        """(frequency, place, frame) at sorted places. `gains` gives the factors on a scale's coefficients."""
+        """Return spectra (frequency, place, frame) at sorted places. `gains` scales the coefficients of a scale."""
         layouts = [Atoms(scale, places, self.hertz) for scale in self.scales]
         result = np.zeros((len(self.hertz), len(places), self.weights.shape[1]), np.complex64)
         for out, solved, *asked in zip(result, self._slices(), *layouts, strict=True):

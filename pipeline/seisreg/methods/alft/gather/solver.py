@@ -14,7 +14,7 @@ from seisreg.methods.alft.gather.atoms import Scale, spacing
 from seisreg.methods.alft.gather.flattening import Ring, Trend
 from seisreg.methods.alft.gather.process import Process
 from seisreg.methods.alft.settings import Alft
-from seisreg.methods.alft.waves.axes import Line
+from seisreg.methods.alft.waves.axes import GatherAxis
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.frames import Frames
 
@@ -26,7 +26,8 @@ class _Effort:
     tolerance_db: float
 
 
-FIRST_FIT, FIRST_FIT_PERIODS = _Effort((12,), 3, 25), 8.0
+FIRST_FIT = _Effort((12,), 3, 25)
+FIRST_FIT_PERIODS = 8.0
 FULL = {"standard": _Effort((6, 12, 24), 6, 36), "high": _Effort((6, 10, 16, 28), 8, 46)}
 FRAME_PERIODS = {"standard": (6.5,), "high": (7.0, 5.0)}  # the results of several lengths are averaged
 BENDS_FROM = 10  # traces: in a shorter window events are straight, and too short to be told apart by their dip
@@ -53,12 +54,15 @@ class _Gather:
         return self.period / spacing(self.places)
 
 
-def solve_gather(settings: Alft, window: Window, line: Line) -> Estimate:
-    order, asked = np.argsort(line.recorded, kind="stable"), np.argsort(line.wanted, kind="stable")
-    traces, interval = window.traces[order], window.axis.interval
+def solve_gather(settings: Alft, window: Window, line: GatherAxis) -> Estimate:
+    order = np.argsort(line.recorded, kind="stable")
+    asked = np.argsort(line.wanted, kind="stable")
+    traces = window.traces[order]
+    interval = window.axis.interval
     frames = choose_frames(settings.model_copy(update={"window_ms": None}), traces, interval, FIRST_FIT_PERIODS, 0.5)
     period = frames.length * interval / FIRST_FIT_PERIODS
-    live, weights = window.live_mask()[order], window.trace_weights()[order]
+    live = window.live_mask()[order]
+    weights = window.trace_weights()[order]
     gather = _Gather(traces, live, weights, line.recorded[order], line.offset[order], interval, period)
     trend = _mean_dip(settings, gather, frames)
     lengths = FRAME_PERIODS[settings.quality][: 1 if settings.window_ms else None]
@@ -76,7 +80,8 @@ def _mean_dip(settings: Alft, gather: _Gather, frames: Frames) -> Trend:
 
 def _estimate(settings: Alft, gather: _Gather, trend: Trend, periods: float, wanted: Floats) -> Estimate:
     frames = choose_frames(settings, gather.traces, gather.interval, periods, 0.5)
-    ring, shifts = Ring(frames.samples, frames.overlap), trend.delay(gather.places) / gather.interval
+    ring = Ring(frames.samples, frames.overlap)
+    shifts = trend.delay(gather.places) / gather.interval
     flat = replace(gather, traces=ring.advanced(gather.traces, shifts), live=ring.advanced_mask(gather.live, shifts))
     frames = replace(frames, samples=flat.traces.shape[1])
     process, lowest = _fit(settings, flat, frames, _effort(settings), _dips(settings, gather, trend), bends=True)
@@ -102,7 +107,7 @@ def _effort(settings: Alft) -> _Effort:
 
 
 def _dips(settings: Alft, gather: _Gather, trend: Trend) -> tuple[float, float]:
-    """The range that is sought about the trend."""
+    """Return the range that is sought about the trend."""
     low, high = trend.spread[0] - MARGIN * gather.unit_dip, trend.spread[1] + MARGIN * gather.unit_dip
     steepest = settings.max_dip / 1000 if settings.max_dip else np.inf
     return max(low, -steepest - trend.dips.max()), min(high, steepest - trend.dips.min())
@@ -111,8 +116,9 @@ def _dips(settings: Alft, gather: _Gather, trend: Trend) -> tuple[float, float]:
 def _fit(
     settings: Alft, gather: _Gather, frames: Frames, effort: _Effort, dips: tuple[float, float], bends: bool
 ) -> tuple[Process, int]:
-    """Also returns the index of the lowest frequency that was fitted."""
-    spectra, hertz = frames.analyse(gather.traces), frames.frequencies(gather.interval)
+    """Return the learnt process, and the index of the lowest frequency that was fitted."""
+    spectra = frames.analyse(gather.traces)
+    hertz = frames.frequencies(gather.interval)
     energy = (np.square(np.abs(spectra), dtype=float).sum(axis=(0, 2)) + 1e-300) * settings.in_band(hertz)
     strong = np.flatnonzero(energy >= energy.max() * 10 ** (-effort.tolerance_db / 10))
     band = slice(strong[0], strong[-1] + 1)
@@ -129,7 +135,7 @@ def _fit(
 
 
 def _gains(settings: Alft, gather: _Gather, trend: Trend, scale: Scale, model: Array) -> Floats:
-    """For a scale's coefficients, (window, atom, frame)."""
+    """Return the gains of a scale's coefficients, (window, atom, frame)."""
     power = gaussian_filter1d((np.abs(model) ** 2).reshape(*scale.shape, -1), COEFFICIENT_BLUR, axis=2)
     power = power.reshape(model.shape).swapaxes(1, 2)
     dips = np.tile(scale.dips + trend.dip(scale.centres)[:, None], len(scale.bends))[:, None]
@@ -138,7 +144,7 @@ def _gains(settings: Alft, gather: _Gather, trend: Trend, scale: Scale, model: A
 
 
 def _places_per_square_offset(gather: _Gather, scale: Scale) -> Floats:
-    """In each window: what turns a dip into a parabola's moveout."""
+    """Return for each window what turns a dip into a parabola's moveout."""
     inside = np.abs(gather.places - scale.centres[:, None]) <= scale.reaches[:, None]
     squares = gather.offsets**2
     squares = inside * (squares - (inside @ squares / inside.sum(axis=1))[:, None])

@@ -20,7 +20,7 @@ CROOKED = 1.3  # times its length: a longer path from trace to trace runs beside
 
 
 def offset_coordinates(offset: Array, space: Space, reciprocity: bool) -> Array:
-    """(q, r, s) of equation 2, or (h, θ) or (hx, hy) of equation 1. θ is scaled to a length."""
+    """Return (q, r, s) of equation 2, or (h, θ) or (hx, hy) of equation 1. θ is scaled to a length."""
     hx, hy = offset.T
     if space == "elliptic":
         return np.column_stack([hx**2 + hy**2, hx**2 - hy**2, 2 * hx * hy])
@@ -28,7 +28,8 @@ def offset_coordinates(offset: Array, space: Space, reciprocity: bool) -> Array:
         return offset
     # Azimuths count from the middle of those present, so that the cut falls where there are fewest.
     turns = 2 if reciprocity else 1
-    phasors, length = np.exp(1j * turns * np.arctan2(hy, hx)), np.hypot(hx, hy)
+    phasors = np.exp(1j * turns * np.arctan2(hy, hx))
+    length = np.hypot(hx, hy)
     angle = np.angle(phasors * np.conj((phasors * length).sum() + 1e-9)) / turns
     return np.column_stack([length, angle * length.max() / np.pi])
 
@@ -49,7 +50,7 @@ class Axes:
     even: bool  # whether traces are the same at minus their compressed coordinates
 
     def wanted_offsets(self, recorded: int) -> tuple[Array, Array]:
-        """The distinct compressed coordinates of the wanted traces, few for a binned target, and each trace's."""
+        """Return the wanted traces' distinct compressed coordinates, and which of them each trace has."""
         wanted = self.compressed[recorded:]
         _, first, owner = np.unique(np.rint(wanted * 1e5) @ 2e5 ** np.arange(wanted.shape[1]), True, True)
         return wanted[first], owner
@@ -114,13 +115,13 @@ def _to_one_side(offset: Points) -> Points:
 
 
 def _offset_spans(q: _Group, curved: bool) -> Floats:
-    """Velocity errors and multiples make Q larger than R and S, so an axis reaches further the more of q it holds."""
+    """Return each offset axis's reach, which grows with its share of q: velocity errors and multiples raise Q."""
     leaning = q.spans * (1 + np.abs(q.rotation[0])) if curved else q.spans
     return leaning / leaning.max(initial=0)
 
 
 def _growth_with_moveout(q: _Group, offset: Points) -> Floats:
-    """The slope of each offset axis against h²."""
+    """Return the slope of each offset axis against h²."""
     square = (offset**2).sum(axis=1)
     square -= square.mean()
     return square @ q.scaled / (square @ square + 1e-300)
@@ -171,7 +172,7 @@ def make_axes(recorded: Positions, wanted: Positions, space: Space, reciprocity:
 
 
 def _gain_terms(offset: Array, recorded: int) -> Array:
-    """1, q, q², q³, r and s, held level beyond the longest recorded offset."""
+    """Return the terms 1, q, q², q³, r and s, held level beyond the longest recorded offset."""
     length = np.hypot(*offset.T)
     scaled = offset / np.maximum(length, length[:recorded].max() + 1e-9)[:, None]
     q, r, s = offset_coordinates(scaled, "elliptic", True).T
@@ -179,14 +180,14 @@ def _gain_terms(offset: Array, recorded: int) -> Array:
 
 
 def _follows(values: Array, x: Array) -> bool:
-    """Whether the values are a linear function of x."""
+    """Return whether the values are a linear function of x."""
     design = np.column_stack([np.ones(len(x)), x - x.mean(axis=0)])
     misfit = values - design @ np.linalg.lstsq(design, values)[0]
     return bool(np.abs(misfit).max() <= FLAT * np.ptp(values, axis=0).max())
 
 
 @dataclass(frozen=True)
-class Line:
+class GatherAxis:
     """The one coordinate of a gather along a line: its midpoint, or in a CMP gather its offset."""
 
     recorded: Array
@@ -194,17 +195,17 @@ class Line:
     offset: Array  # of the recorded traces
 
 
-def make_line(recorded: Positions, wanted: Positions, reciprocity: bool) -> Line | None:
-    """None, unless the recorded traces vary in one way only."""
+def make_line(recorded: Positions, wanted: Positions, reciprocity: bool) -> GatherAxis | None:
+    """Return the coordinate along a gather, or None unless the recorded traces vary in one way only."""
     reach = max(recorded.distance.max(), wanted.distance.max())
     x = _principal(recorded.midpoint, 3 * reach)
     if len(x):
         steps = np.diff(recorded.table[np.argsort(x.values[:, 0])], axis=0)
         if np.linalg.norm(steps, axis=1).sum() > CROOKED * 2 * x.extents[0]:  # a station moves twice as far
             return None
-        return Line(recorded.midpoint @ x.rotation[:, 0], wanted.midpoint @ x.rotation[:, 0], recorded.distance)
+        return GatherAxis(recorded.midpoint @ x.rotation[:, 0], wanted.midpoint @ x.rotation[:, 0], recorded.distance)
     spread, directions = np.linalg.eigh(recorded.offset.T @ recorded.offset)
     if spread[0] > ONE_AZIMUTH * spread[1] and len(recorded) > FEW_FOR_AZIMUTH:
         return None
     signs = [1 if reciprocity else np.where(p.offset @ directions[:, 1] < 0, -1, 1) for p in (recorded, wanted)]
-    return Line(signs[0] * recorded.distance, signs[1] * wanted.distance, recorded.distance)
+    return GatherAxis(signs[0] * recorded.distance, signs[1] * wanted.distance, recorded.distance)

@@ -8,12 +8,13 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.axes import Axes
-from seisreg.methods.alft.waves.kernels.operator import STEP, Operator
-from seisreg.methods.alft.waves.kernels.pursuit import Rules, inner, pursue
+from seisreg.methods.alft.waves.kernels.operator import STEP, BandTransform
+from seisreg.methods.alft.waves.kernels.pursuit import StopRules, inner, pursue
 from seisreg.methods.alft.waves.kernels.refit import refit
 from seisreg.methods.alft.waves.kernels.transform import synthesize, workspace
 
-SIGNIFICANCE, SHRINKAGE = 0.95, 0.6  # as shares of the highest coefficient that chance would give
+SIGNIFICANCE = 0.95  # of the highest power that chance would give: with nothing above it, the picking stops
+SHRINKAGE = 0.6  # of the same: what is taken off each coefficient
 LEAST_GAIN = 0.004
 DAMPING = 3.0  # of the refit, in units of the residual's power in one coefficient
 BLUR = 0.1
@@ -21,7 +22,7 @@ CLEAN = 0.02  # a slice with more of its energy left than this gets no gain: it 
 
 
 @dataclass(frozen=True)
-class Effort:
+class PursuitEffort:
     tolerance_db: float
     passes: int
     cells: int
@@ -32,7 +33,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Fit:
+class SliceFit:
     """The model of one slice."""
 
     cells: Array
@@ -43,14 +44,16 @@ class Fit:
 
 
 def power_of(model: Array) -> Array:
-    """(cell, term)"""
+    """Return the power of each coefficient, (cell, term)."""
     return model[::2] ** 2 + model[1::2] ** 2
 
 
-class Band:
-    def __init__(self, operator: Operator, axes: Axes, weights: Array, effort: Effort) -> None:
+class BandSolver:
+    def __init__(self, operator: BandTransform, axes: Axes, weights: Array, effort: PursuitEffort) -> None:
         count = weights.shape[1]
-        self.operator, self.axes, self.effort = operator, axes, effort
+        self.operator = operator
+        self.axes = axes
+        self.effort = effort
         self.recorded, self.order = operator.stencil(axes.gridded[:count], axes.compressed[:count], np.arange(count))
         self.wanted, self.places = operator.stencil(axes.gridded[count:], *axes.wanted_offsets(count))
         self.work = workspace(operator, self.recorded, self.wanted)
@@ -61,15 +64,19 @@ class Band:
         self.shape = 2 * operator.modes[1] + 1, 2 * operator.modes[0] + 1
         unknowns = self.shape[0] * self.shape[1] / 4 * min(len(operator.expansion), 2 * len(operator.terms) - 1)
         chance = float(np.log(unknowns + 2))  # the highest of that many random powers, over their mean
-        self.rules = Rules(
+        self.rules = StopRules(
             effort.passes, effort.cells, SIGNIFICANCE * chance, SHRINKAGE * chance, axes.curved, LEAST_GAIN
         )
 
-    def fit(self, frame: int, values: Array, energy: float, enough: float, cell_prior: Array, term_prior: Array) -> Fit:
-        weights, doubled = self.weights[frame], self.doubled[frame]
+    def fit(
+        self, frame: int, values: Array, energy: float, enough: float, cell_prior: Array, term_prior: Array
+    ) -> SliceFit:
+        weights = self.weights[frame]
+        doubled = self.doubled[frame]
         size = np.float32(np.sqrt(energy))  # at unit size, no power is so small that it slows the arithmetic
         data = values.take(self.order) * (1 / size)
-        residual, given = data.copy(), (self.work, self.recorded, doubled)
+        residual = data.copy()
+        given = (self.work, self.recorded, doubled)
         cells, model, passes = pursue(*given, residual, cell_prior, term_prior, self.rules, enough / energy)
         misfit = inner(doubled, residual, residual)
         for exponent in self.effort.refits if len(cells) and misfit < self.effort.refit_below else ():
@@ -82,22 +89,22 @@ class Band:
             if misfit < max(CLEAN, enough / energy)
             else np.zeros((len(self.known_terms), 2), "f4")
         )
-        return Fit(cells, model * size, energy * float(misfit), passes, gain)
+        return SliceFit(cells, model * size, energy * float(misfit), passes, gain)
 
     def _gain(self, fitted: Array, residual: Array, weights: Array) -> Array:
-        """What the picks leave is small but leans with offset, and would bias AVO: fit it as a gain on the model."""
+        """Return the gain on the model that best fits the residual, which leans with offset and would bias AVO."""
         weighted = fitted.conj() * weights
         normal = (self.known_terms * (weighted * fitted).real) @ self.known_terms.T
         right = self.known_terms @ (weighted * residual).view(np.float32).reshape(-1, 2)
         return np.linalg.solve(normal + np.eye(len(normal), dtype=np.float32) * 1e-4, right)
 
-    def evaluate(self, fit: Fit, model: Array, out: Array) -> None:
+    def evaluate(self, fit: SliceFit, model: Array, out: Array) -> None:
         values = np.empty_like(out)
         synthesize(self.work, self.wanted, fit.cells, model, values)
         out[self.places] = values + values * (self.asked_terms @ fit.gain).view(np.complex64)[:, 0]
 
     def local_power(self, cells: Array, power: Array) -> Array:
-        """Summed over each coefficient's neighbours, so that the flanks of a strong event do not count as weak."""
+        """Return the power around each coefficient, so that the flanks of a strong event do not count as weak."""
         terms = np.vstack([self.operator.terms, -self.operator.terms])
         by_cell, by_term = (
             np.exp(-np.minimum(((steps[:, None] - steps) ** 2).sum(axis=2) / 2.5, 30))
@@ -106,8 +113,9 @@ class Band:
         return by_cell @ power @ by_term
 
     def dip_and_moveout(self, cells: Array, hertz: float) -> tuple[Array, Array]:
-        """Of each coefficient, (cell, term): ms a length unit, and ms at an offset of 1000."""
-        operator, axes = self.operator, self.axes
+        """Return the dip in ms a length unit, and the moveout in ms at an offset of 1000, each (cell, term)."""
+        operator = self.operator
+        axes = self.axes
         by_cell = np.column_stack(np.divmod(cells, self.shape[1])[::-1]) - operator.modes
         by_term = np.vstack([operator.terms, -operator.terms])
         delay = -STEP / max(hertz, 1e-3)  # seconds across the window, for one step
@@ -117,7 +125,7 @@ class Band:
 
 
 def _prior(power: Array, exponent: float) -> Array:
-    """The model's power, flattened by the exponent, and blurred by lending each cell the terms of the others."""
+    """Return the model's power, flattened by the exponent, and blurred by lending each cell the terms of the others."""
     prior = (power / power.max()) ** np.float32(exponent) + np.float32(1e-7)
     prior += BLUR * np.outer(prior.sum(axis=1), prior.sum(axis=0) / prior.sum())
     return np.repeat(prior * (power.sum() / prior.sum()), 2, axis=0)

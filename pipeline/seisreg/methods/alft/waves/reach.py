@@ -7,11 +7,14 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.methods.alft.settings import Alft
 from seisreg.methods.alft.waves.axes import Axes
-from seisreg.methods.alft.waves.kernels.operator import STEP, Operator
+from seisreg.methods.alft.waves.kernels.operator import STEP, BandTransform
 
-LINEAR_SHIFT, PARABOLIC_SHIFT = 1.0, 0.5  # how far any event may move across a window, in time frames
-STEEP_SHIFT, STEEP_SHARE = 2.0, 3e-3  # how far along midpoint, if more than this share of the power needs it
-MOST_MODES, MOST_TERMS = 40, 1200
+LINEAR_SHIFT = 1.0  # time frames, by which a straight event may move across a window
+PARABOLIC_SHIFT = 0.5  # the same for moveout
+STEEP_SHIFT = 2.0  # the same along midpoint, where steep events need it
+STEEP_SHARE = 3e-3  # the least share of the power that they must have
+MOST_MODES = 40
+MOST_TERMS = 1200
 NARROWING = 0.5  # from one band to the next, at most: a weak band shows only its strongest events
 MARGIN = 2.0  # steps, for amplitudes that vary and events that curve; less on an axis that is nearly flat
 
@@ -20,7 +23,8 @@ class Reach:
     """Frequencies are counted in samples of a frame's spectrum, so a shift of one frame is that many cycles."""
 
     def __init__(self, settings: Alft, axes: Axes, duration: float) -> None:
-        self.axes, self.duration = axes, duration
+        self.axes = axes
+        self.duration = duration
         self.ceiling = axes.spans * np.where(axes.is_offset & (axes.curved or axes.even), PARABOLIC_SHIFT, LINEAR_SHIFT)
         self.steep = np.where(axes.is_offset, self.ceiling, axes.spans * STEEP_SHIFT)
         self.given = np.full(len(axes.spans), np.nan)
@@ -40,7 +44,7 @@ class Reach:
         return steps
 
     def learn(
-        self, operator: Operator, cell_power: Array, term_power: Array, frequency: float, negligible: float
+        self, operator: BandTransform, cell_power: Array, term_power: Array, frequency: float, negligible: float
     ) -> None:
         """Narrow or widen the reach, so that the share of this band's power beyond it is `negligible`."""
         rows, columns = np.indices(cell_power.shape).reshape(2, -1)
@@ -55,7 +59,7 @@ class Reach:
             self.shifts[axis] = max(*allowed, NARROWING * self.shifts[axis])
 
     def described(self) -> dict[str, float]:
-        """The present reach, in the units of the settings."""
+        """Return the present reach, in the units of the settings."""
         limits = np.linalg.norm(self.shifts[:, None] * self.duration * self.axes.to_physical, axis=0)
         if not self.axes.curved:
             return {"max_dip": 1000 * limits[: 2 if limits[:2].any() else None].max()}

@@ -6,24 +6,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Mask, Spectra, subset
 from seisreg.methods.alft.denoise import gains
 from seisreg.methods.alft.settings import Alft
-from seisreg.methods.alft.waves.antialias import Memory
+from seisreg.methods.alft.waves.antialias import Memory, Sidelobes
 from seisreg.methods.alft.waves.axes import Axes
-from seisreg.methods.alft.waves.band import Band, Effort, Fit, power_of
-from seisreg.methods.alft.waves.kernels.operator import Operator, make_operator
+from seisreg.methods.alft.waves.band import BandSolver, PursuitEffort, SliceFit, power_of
+from seisreg.methods.alft.waves.kernels.operator import BandTransform, make_operator
 from seisreg.methods.alft.waves.reach import Reach
-from seisreg.methods.alft.waves.sidelobes import Sidelobes
-from seisreg.methods.alft.waves.weights import integration_weights
 
 EFFORTS = {
-    "standard": Effort(tolerance_db=36, passes=16, cells=100, basis_loss=4e-4),
-    "sparse": Effort(
+    "standard": PursuitEffort(tolerance_db=36, passes=16, cells=100, basis_loss=4e-4),
+    "sparse": PursuitEffort(
         tolerance_db=40, passes=12, cells=100, basis_loss=2e-4, refits=(0.9,), refit_steps=20, refit_below=0.01
     ),
-    "high": Effort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=45),
+    "high": PursuitEffort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=45),
 }
 FEW_TRACES = 1500  # with fewer, the refit costs little and is needed most, so standard quality has it too
 TAIL = 0.1  # slices down to this share of the tolerance still get a pass or two, which keeps the wavelet sharp
@@ -32,12 +31,36 @@ BAND_RATIO = 1.4  # of a band's highest frequency to its lowest
 COARSEST_BASIS = 0.02  # the share of the offset terms' energy that their compression may lose, at most
 ONLY_NOISE = 0.02  # of a band's energy: where the picks explain less, the signal's band has ended
 NEGLIGIBLE = 1e-4, 0.03  # the least and the most of a band's power that may lie beyond the next band's ranges
-SAMPLED_RECORDED, SAMPLED_WANTED = 400, 100  # offsets, from which the basis is made
+SAMPLED_RECORDED = 400  # offsets, from which the basis is made
+SAMPLED_WANTED = 100
 QUIET = 1e-3  # a frame this far below the loudest is held to no tighter a tolerance than that level
+NEIGHBOURS = 5
+CEILING = 0.3  # of the mean volume
+
+
+def cell_volumes(points: Array) -> Array:
+    """Return the estimated Voronoi volumes of (trace, dimension) points, up to a factor.
+
+    A cell's volume goes with that of the ball that reaches its nearest neighbours, on average. Traces at one position
+    share their cell.
+    """
+    _, first, owner, repeats = np.unique(points @ np.e ** np.arange(points.shape[1]), True, True, True)
+    volumes = np.ones(len(first))
+    if len(first) > NEIGHBOURS:
+        radii = cKDTree(points[first], balanced_tree=False).query(points[first], NEIGHBOURS + 1, eps=0.5)[0]
+        volumes = radii[:, 1:].mean(axis=1) ** points.shape[1]
+    return (volumes / repeats)[owner]
+
+
+def integration_weights(points: Array) -> Array:
+    """Return weights that sum to one. Crowded traces count for less; lone ones no more, which would leak."""
+    volumes = cell_volumes(points)
+    weights = np.minimum(volumes, CEILING * np.minimum(volumes, np.percentile(volumes, 95)).mean())
+    return (weights / weights.sum()).astype(np.float32)
 
 
 def _bands(spectrum: Floats) -> Iterator[range]:
-    """Those that hold any energy."""
+    """Yield the bands of frequencies that hold any energy."""
     live = np.flatnonzero(spectrum)
     low, high = (live[0], live[-1] + 1) if len(live) else (0, 0)
     while low < high:
@@ -51,7 +74,7 @@ def _some(rows: Array, count: int) -> Array:
     return rows[subset(len(rows), count)]
 
 
-def _effort(settings: Alft, traces: int) -> Effort:
+def _effort(settings: Alft, traces: int) -> PursuitEffort:
     effort = EFFORTS["sparse" if settings.quality == "standard" and traces < FEW_TRACES else settings.quality]
     return replace(
         effort, tolerance_db=settings.tolerance_db or effort.tolerance_db, passes=settings.passes or effort.passes
@@ -130,7 +153,7 @@ class Sweep:
         self.passes = np.zeros((frames, frequencies))
 
     def run(self) -> tuple[Spectra, dict[str, float]]:
-        """Returns (frame, frequency, wanted), and what was chosen in the band that explained most."""
+        """Return the spectra (frame, frequency, wanted), and what was chosen in the band that explained most."""
         sidelobes = Sidelobes(self.axes.gridded[: self.spectra.shape[2]])
         chosen: dict[str, float] = {}
         most_explained = 0.0
@@ -148,16 +171,17 @@ class Sweep:
             self._narrow_ranges(operator, power, frequencies.stop)
         return self.result, chosen | self._summary()
 
-    def _operator(self, frequencies: range) -> Operator:
+    def _operator(self, frequencies: range) -> BandTransform:
         steps = self.reach.steps(frequencies[-1])
         # A weak band adds little to the error, so its basis may be coarser.
         loss = min(self.effort.basis_loss * self.spectrum.max() / self.spectrum[frequencies].max(), COARSEST_BASIS)
         return make_operator(steps[:2], steps[2:], self.sampled_offsets, loss, self.axes.even)
 
-    def _solve(self, operator: Operator, frequencies: range, aliasing: float) -> _Power:
-        band = Band(operator, self.axes, self.weights, self.effort)
+    def _solve(self, operator: BandTransform, frequencies: range, aliasing: float) -> _Power:
+        band = BandSolver(operator, self.axes, self.weights, self.effort)
         power = _Power(np.zeros(band.shape), np.zeros(2 * len(operator.terms)))
-        energy, enough = self.slices.energy, self.slices.enough
+        energy = self.slices.energy
+        enough = self.slices.enough
         for frequency in frequencies:
             self.memory.advance(frequency, operator)
             cell_prior = self.memory.cell_prior(aliasing)
@@ -174,7 +198,7 @@ class Sweep:
                     band.evaluate(fit, self._written_part(band, fit, frequency), self.result[at])
         return power
 
-    def _remember(self, fit: Fit, frame: int, frequency: int, total: _Power) -> None:
+    def _remember(self, fit: SliceFit, frame: int, frequency: int, total: _Power) -> None:
         power = power_of(fit.model)
         by_cell = power.sum(axis=1) / self.slices.loudness[frame]
         by_term = power.sum(axis=0) / self.slices.loudness[frame]
@@ -183,7 +207,7 @@ class Sweep:
         total.by_term += by_term
         total.moment += frequency * by_cell.sum()
 
-    def _written_part(self, band: Band, fit: Fit, frequency: int) -> Floats:
+    def _written_part(self, band: BandSolver, fit: SliceFit, frequency: int) -> Floats:
         if not self.settings.separates:
             return fit.model
         power = band.local_power(fit.cells, power_of(fit.model))
@@ -192,11 +216,11 @@ class Sweep:
         return fit.model * np.repeat(factors, 2, axis=0)
 
     def _explained(self, frequencies: range) -> float:
-        """At the best of these frequencies, on the scale of `spectrum`."""
+        """Return the energy that was fitted at the best of these frequencies, on the scale of `spectrum`."""
         explained = (self.slices.energy - self.misfit) / self.slices.loudness
         return float(explained[:, frequencies].sum(axis=0).max())
 
-    def _narrow_ranges(self, operator: Operator, power: _Power, next_frequency: int) -> None:
+    def _narrow_ranges(self, operator: BandTransform, power: _Power, next_frequency: int) -> None:
         """The stronger the next band, the less of this one's power may be left outside them."""
         if power.mean_frequency <= 1 or next_frequency >= len(self.spectrum):  # 0 Hz says nothing of dip
             return

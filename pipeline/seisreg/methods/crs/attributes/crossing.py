@@ -25,11 +25,14 @@ from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces
 
-STEEPEST, SLOPES = 0.8, 4  # the sine of the steepest dip scanned, and the trials from flat to there
-SCAN_TRACES, SCAN_REACH = 80, 3.0  # a small aperture, which tolerates so coarse a scan
+STEEPEST = 0.8  # the sine of the steepest dip scanned
+SLOPES = 4  # trials from flat to there
+SCAN_TRACES = 80
+SCAN_REACH = 3.0  # bins: a small aperture, which tolerates so coarse a scan
 STACKED = 32
 # What is left of the first event beside a hole can pass for a second one, but not this well over this many bins.
-LEAST_SEMBLANCE, REACH = 0.35, 5.0
+LEAST_SEMBLANCE = 0.35
+REACH = 5.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class SecondDip:
     remainder: Recording
 
     def missed(self, first: Surfaces, wanted: Positions, members: Indices, weights: Floats) -> Array:
-        """What the sum of these members along the `first` surfaces loses of the second event, (wanted, time)."""
+        """Return what the sum of these members along the `first` surfaces loses of the second event, (wanted, time)."""
         # Along the first surface itself nothing is lost.
         second = replace(
             self.surfaces, parameters=np.where(self.found[:, None], self.surfaces.parameters, first.parameters)
@@ -51,7 +54,7 @@ class SecondDip:
 
 
 def _partial_stack(surfaces: Surfaces, recording: Recording, wanted: Positions) -> Array:
-    """A plain mean, of every other trace so that it reaches far enough to tell dips apart."""
+    """Return a plain mean, of every other trace so that it reaches far enough to tell dips apart."""
     binned = recording.binned
     drawn = np.sort(subset(len(binned.order), (len(binned.order) + 1) // 2))
     half = Binned.of(binned.positions[drawn], tuple(binned.lattice.spacing))
@@ -63,7 +66,7 @@ def _partial_stack(surfaces: Surfaces, recording: Recording, wanted: Positions) 
 
 
 def _planes(t0: Array, slowness: Array, axes: tuple[bool, bool]) -> Iterator[tuple[Array, float]]:
-    """θ of planes under the guide velocity, for which B = 0 and C = 4 / v² - AAᵀ. `slowness` is 2 / v."""
+    """Yield θ of planes under the guide velocity, for which B = 0 and C = 4 / v² - AAᵀ. `slowness` is 2 / v."""
     along, across = (range(-SLOPES, SLOPES + 1) if extended else [0] for extended in axes)
     for column in along:
         for row in across:

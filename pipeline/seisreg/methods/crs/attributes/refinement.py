@@ -14,21 +14,25 @@ from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.surfaces import TERMS, Surfaces
 
 STEP = 2  # bins between refined surfaces
-TRACES, REACH = 128, 3.5  # of a super-gather; the reach is in bins
-RATIO, TRIALS = 1.04, 6  # of neighbouring trials of C, and how many lie on each side of the guide
+TRACES = 128  # of a super-gather
+REACH = 3.5  # bins, within which they are drawn
+RATIO = 1.04  # of neighbouring trials of C
+TRIALS = 6  # on each side of the guide
 ITERATIONS = 5
 DAMPING = 0.01
 CHANCE = 8  # noise alone reaches a semblance of up to this many times 1 / traces
 
 
 def gauss_newton_step(phi: Array, times: Floats, delays: Array) -> Array:
-    """The change of θ that explains the delays, δt = φ·δθ / 2t + a constant, by damped least squares."""
+    """Return the change of θ that explains the delays, δt = φ·δθ / 2t + a constant, by damped least squares."""
     points, count, _ = phi.shape
     # Terms of one order share a scale, so that a direction that was not recorded is damped away.
     size = np.sqrt(np.square(phi).mean(axis=1))
     size = np.maximum.reduceat(size, [0, 2, 5], axis=1)[:, None, [0, 0, 1, 1, 1, 2, 2, 2]] + 1e-3
-    phi, rates = phi / size, 0.5 / times.swapaxes(1, 2)
-    pairs, mean = (phi[..., None] * phi[..., None, :]).reshape(points, count, -1), rates @ phi / count
+    phi = phi / size
+    rates = 0.5 / times.swapaxes(1, 2)
+    pairs = (phi[..., None] * phi[..., None, :]).reshape(points, count, -1)
+    mean = rates @ phi / count
     normal = (rates**2 @ pairs).reshape(points, -1, TERMS, TERMS) - count * mean[..., None] * mean[..., None, :]
     normal += DAMPING * np.square(rates).sum(axis=2)[..., None, None] * np.eye(TERMS, dtype=np.float32)
     right = (rates * (delays - delays.mean(axis=1, keepdims=True)).swapaxes(1, 2)) @ phi
@@ -36,30 +40,35 @@ def gauss_newton_step(phi: Array, times: Floats, delays: Array) -> Array:
 
 
 def best_of(gathers: SuperGathers, trials: Iterable[tuple[Array, float]]) -> Array:
-    """At each node the θ whose semblance, times its handicap, is highest; the earliest wins a tie."""
-    theta, best = np.zeros(1, np.float32), np.full(1, -1, np.float32)
+    """Return at each node the θ whose semblance, times its handicap, is highest; the earliest wins a tie."""
+    theta = np.zeros(1, np.float32)
+    best = np.full(1, -1, np.float32)
     for trial, handicap in trials:
         score = gathers.semblance(trial)[0] * handicap
-        theta, best = np.where((score > best)[:, None], trial, theta), np.maximum(score, best)
+        theta = np.where((score > best)[:, None], trial, theta)
+        best = np.maximum(score, best)
     return theta
 
 
 def climb(gathers: SuperGathers, theta: Array, period: float) -> tuple[Array, Array, Array]:
-    """θ, its semblance and the energy of its stack. A step that lowers the semblance is halved."""
+    """Return θ, its semblance and the energy of its stack. A step that lowers the semblance is halved."""
     delays = np.empty((*gathers.members.shape, len(gathers.zero)), np.float32)
-    trial, best, energy = theta, np.full_like(theta[:, 0], -1), np.zeros_like(theta[:, 0])
+    trial = theta
+    best = np.full_like(theta[:, 0], -1)
+    energy = np.zeros_like(theta[:, 0])
     for _ in range(ITERATIONS + 1):
         score, stacked = gathers.semblance(trial, delays)
         better = score > best
         theta = np.where(better[:, None], trial, theta)
-        best, energy = np.maximum(score, best), np.where(better, stacked, energy)
+        best = np.maximum(score, best)
+        energy = np.where(better, stacked, energy)
         step = gauss_newton_step(gathers.phi, gathers.times(trial), delays.clip(-period / 4, period / 4))
         trial = np.where(better[:, None], trial + step, (theta + trial) / 2)
     return theta, best, energy
 
 
 def refine(surfaces: Surfaces, recording: Recording, period: float) -> Surfaces:
-    """On a thinner lattice, with semblance as the coherence. `period` is the dominant one, in samples."""
+    """Return them refined on a thinner lattice, with semblance as coherence. The dominant `period` is in samples."""
     lattice = surfaces.lattice.thinned(STEP)
     theta, semblance = surfaces.at(lattice.centres)
     refined = Surfaces(lattice, surfaces.axis, theta, np.empty_like(semblance), semblance)
@@ -70,12 +79,13 @@ def refine(surfaces: Surfaces, recording: Recording, period: float) -> Surfaces:
         scanned = best_of(gathers, ((first * RATIO ** (power * of_c), 1 - 0.01 * abs(power)) for power in powers))
         climbed, semblance[batch], energy = climb(gathers, scanned, period)
         trust = (semblance[batch] * gathers.members.shape[1] / CHANCE - 1).clip(0, 1)
-        theta[batch], refined.strength[batch] = first + trust[:, None] * (climbed - first), energy + 1e-12
+        theta[batch] = first + trust[:, None] * (climbed - first)
+        refined.strength[batch] = energy + 1e-12
     return refined
 
 
 def blurred(surfaces: Surfaces) -> Surfaces:
-    """Semblance jumps from one event to the next; where they interfere, a sum does best along a surface between."""
+    """Return the surfaces, smoothed: where events interfere, a sum does best along a surface between them."""
     shape = surfaces.lattice.rows, surfaces.lattice.columns, -1, surfaces.axis.samples
     weights = np.sqrt(surfaces.strength).reshape(shape)
     above, below = (

@@ -19,15 +19,18 @@ BATCH = 16  # points, whose traces then stay in the cache from trial to trial
 
 @kernel
 def _measured(padded: Array, members: Indices, samples: Array, taper: Array, delays: Array) -> tuple[Array, Array]:
-    """The energy of the stack and the mean energy of the traces, (point, node), along `samples` (point, trace, node).
+    """Return the stack's energy and the traces' mean energy, (point, node), along `samples` (point, trace, node).
 
     Unless it is empty, `delays` gets how many samples later than the stack each trace's event comes.
     """
     points, count, nodes = samples.shape
     span = len(taper)
-    coherent, whole = np.zeros((points, nodes), np.float32), np.zeros((points, nodes), np.float32)
-    aligned, pilot = np.empty((count, span), np.float32), np.empty(span, np.float32)
-    power, slope = np.empty(span, np.float32), np.zeros(span, np.float32)
+    coherent = np.zeros((points, nodes), np.float32)
+    whole = np.zeros((points, nodes), np.float32)
+    aligned = np.empty((count, span), np.float32)
+    pilot = np.empty(span, np.float32)
+    power = np.empty(span, np.float32)
+    slope = np.zeros(span, np.float32)
     ticks = np.empty((span // WIDTH, count, nodes), np.int32)
     for point in range(points):
         for part in range(len(ticks)):
@@ -41,7 +44,8 @@ def _measured(padded: Array, members: Indices, samples: Array, taper: Array, del
                 for trace in range(count):
                     value = block(padded, members[point, trace], ticks[part, trace, node])
                     store(aligned, trace * span + part * WIDTH, value)
-                    total, squares = add(total, value), add(squares, multiply(value, value))
+                    total = add(total, value)
+                    squares = add(squares, multiply(value, value))
                 store(pilot, part * WIDTH, total)
                 store(power, part * WIDTH, squares)
             for lane in range(span):
@@ -49,7 +53,8 @@ def _measured(padded: Array, members: Indices, samples: Array, taper: Array, del
                 coherent[point, node] += taper[lane] * pilot[lane] * pilot[lane]
                 whole[point, node] += taper[lane] * power[lane] / np.float32(count)
             if len(delays):
-                steepness, own = np.float32(1e-30), np.float32(0)
+                steepness = np.float32(1e-30)
+                own = np.float32(0)
                 for lane in range(1, span - 1):
                     rate = (pilot[lane + 1] - pilot[lane - 1]) / np.float32(2)
                     slope[lane] = taper[lane] * rate
@@ -84,13 +89,13 @@ class SuperGathers:
     taper: Array
 
     def times(self, theta: Array) -> Array:
-        """(point, trace, node)"""
+        """Return the traveltimes, (point, trace, node)."""
         squares = self.phi @ theta
         squares += self.zero**2
         return np.sqrt(np.maximum(squares, 1, out=squares), out=squares)
 
     def semblance(self, theta: Array, delays: Array | None = None) -> tuple[Array, Array]:
-        """Semblance and the energy of the stack, (point, node). `delays`, shaped like `times`, is filled."""
+        """Return the semblance and the energy of the stack, (point, node). `delays`, shaped like `times`, is filled."""
         delays = np.empty((0, 0, 0), np.float32) if delays is None else delays
         samples = self.times(theta) - np.float32(self.recording.start)
         coherent, whole = _measured(self.recording.padded, self.members, samples, self.taper, delays)
@@ -100,9 +105,11 @@ class SuperGathers:
 def super_gathers(
     surfaces: Surfaces, recording: Recording, period: float, count: int, reach: float
 ) -> Iterator[tuple[slice, SuperGathers]]:
-    """In batches, `count` traces of all offsets for each point, drawn from within `reach` bins if so many are there."""
-    lattice, recorded = surfaces.lattice, recording.binned.positions
-    midpoints, count = recorded.midpoint, min(count, len(recorded))
+    """Yield batches of points, each with `count` traces of all offsets, from within `reach` bins if possible."""
+    lattice = surfaces.lattice
+    recorded = recording.binned.positions
+    midpoints = recorded.midpoint
+    count = min(count, len(recorded))
     radius = reach * np.sqrt(recording.binned.lattice.spacing.prod())
     held = np.median(
         cKDTree(midpoints).query_ball_point(midpoints[:: 1 + len(recorded) // 64], radius, return_length=True)

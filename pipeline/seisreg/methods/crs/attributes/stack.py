@@ -44,7 +44,7 @@ class BinMeans:
     trust: Array
 
     def stack(self, surfaces: Surfaces | None = None) -> Stack:
-        """At the centres of all bins, the empty ones too: along the surfaces, or before they are known, level."""
+        """Return the stack at the centres of all bins, empty ones too. Without surfaces, events count as level."""
         if surfaces is None:
             nodes = node_axis(self.means.axis)
             ones = np.ones((1, nodes.samples), np.float32)
@@ -57,25 +57,31 @@ class BinMeans:
 
 @kernel
 def _stacked(padded: Array, start: float, offsets: Array, starts: Array, zero: Array, velocities: Floats) -> Array:
-    """Sums (bin, knot, WIDTH) of the blocks around knots of zero-offset time. Times are in samples.
+    """Return the means (bin, knot, WIDTH) of the blocks around knots of zero-offset time. Times are in samples.
 
     A block weighs less the more NMO stretches it.
     """
-    knots, length = len(zero), padded.shape[1]
+    knots = len(zero)
+    length = padded.shape[1]
     sums = np.zeros((len(velocities), knots, WIDTH), np.float32)
-    ticks, weights, fold = np.empty(knots, np.int32), np.empty(knots, np.float32), np.empty(knots, np.float32)
+    ticks = np.empty(knots, np.int32)
+    weights = np.empty(knots, np.float32)
+    fold = np.empty(knots, np.float32)
     for cell in range(len(sums)):
         fold[:] = 1e-6
         for row in range(starts[cell], starts[cell + 1]):
             for knot in range(knots):
                 lateral = offsets[row] / velocities[cell, knot]
                 time = np.sqrt(zero[knot] * zero[knot] + lateral * lateral)
-                slope, sample = zero[knot] / max(time, np.float32(1e-6)), time - np.float32(start)
+                slope = zero[knot] / max(time, np.float32(1e-6))
+                sample = time - np.float32(start)
                 live = (slope >= np.float32(LEAST_SLOPE)) & (sample > -KNOT) & (sample < length - 2 * PAD + KNOT)
-                ticks[knot], weights[knot] = tick(sample, length), (slope * slope) ** 2 * np.float32(live)
+                ticks[knot] = tick(sample, length)
+                weights[knot] = (slope * slope) ** 2 * np.float32(live)
                 fold[knot] += weights[knot]
             for knot in range(knots):
-                at, value = (cell * knots + knot) * WIDTH, block(padded, row, ticks[knot])
+                at = (cell * knots + knot) * WIDTH
+                value = block(padded, row, ticks[knot])
                 store(sums, at, add(load(sums, at), multiply(repeat_real(weights, knot), value)))
         for knot in range(knots):
             for lane in range(WIDTH):
@@ -95,12 +101,15 @@ def _moved_out(recording: Recording, flat: TimeAxis, velocity: VelocityField) ->
 
 
 def bin_means(recording: Recording, velocity: VelocityField) -> BinMeans:
-    binned, lattice, positions = recording.binned, recording.binned.lattice, recording.binned.positions
+    binned = recording.binned
+    lattice = recording.binned.lattice
+    positions = recording.binned.positions
     flat = zero_offset_axis(recording.axis, float(positions.distance.max()), velocity)
     fold = np.diff(binned.starts)
     live = np.flatnonzero(fold)
     centroids = np.add.reduceat(positions.midpoint, binned.starts[live]) / fold[live, None]
-    tree, size = cKDTree(centroids), min(NEIGHBOURS, len(live))
+    tree = cKDTree(centroids)
+    size = min(NEIGHBOURS, len(live))
     # The scale is that of the acquisition, which may be much coarser than the bins.
     scale = max(np.median(tree.query(centroids, [min(5, size)])[0]), lattice.spacing.min())
     distances, members = tree.query(lattice.centres, np.arange(size) + 1)

@@ -27,7 +27,7 @@ FLOOR = 1e-4  # of a bin's mean energy: anything much weaker is taken as level
 
 
 def dominant_period(traces: Samples) -> float:
-    """In samples, from the correlation of neighbouring ones; lags from 1 on are blind to white noise."""
+    """Return the period in samples, from the autocorrelation at lags 1 and 2, which white noise leaves alone."""
     one, two = (np.einsum("ij,ij->", traces[:, lag:], traces[:, :-lag], dtype=float) for lag in (1, 2))
     if one <= 0:
         return 4.0
@@ -37,7 +37,7 @@ def dominant_period(traces: Samples) -> float:
 
 
 def _differentiators(count: int) -> tuple[Array, Array, Array]:
-    """Matrices that smooth and differentiate along an axis, and how far each of their rows is trusted."""
+    """Return matrices that smooth and differentiate along an axis, and how far each of their rows is trusted."""
     smooth, slope = np.zeros((2, count, count), np.float32)
     trust = np.ones(count, np.float32)
     for row in range(count):
@@ -45,7 +45,9 @@ def _differentiators(count: int) -> tuple[Array, Array, Array]:
             smooth[row, row - reach : row + reach + 1], slope[row, row - reach : row + reach + 1] = _SPLINES[reach]
         elif count > 1:
             ends = slice(0, 2) if row == 0 else slice(-2, None)
-            smooth[row, ends], slope[row, ends], trust[row] = 60, (-120, 120), 0.01
+            smooth[row, ends] = 60
+            slope[row, ends] = (-120, 120)
+            trust[row] = 0.01
         else:
             smooth[row] = 120
     return smooth / 120, slope / 120, trust
@@ -53,14 +55,15 @@ def _differentiators(count: int) -> tuple[Array, Array, Array]:
 
 @kernel
 def _products(gradient: Array, window: Array, nodes: int) -> Array:
-    """The six products of (3, bin, time), each under the `window` at every node."""
+    """Return the six products of (3, bin, time), each under the `window` at every node."""
     _, cells, samples = gradient.shape
     out = np.empty((len(_PAIRS), cells, nodes), np.float32)
     product = np.zeros(nodes * HOP + 2 * len(window), np.float32)
     inner = product[len(window) // 2 :]
     for cell in range(cells):
         for pair in range(len(_PAIRS)):
-            left, right = gradient[_PAIRS[pair][0], cell], gradient[_PAIRS[pair][1], cell]
+            left = gradient[_PAIRS[pair][0], cell]
+            right = gradient[_PAIRS[pair][1], cell]
             for sample in range(samples):
                 inner[sample] = left[sample] * right[sample]
             for node in range(nodes):
@@ -72,7 +75,7 @@ def _products(gradient: Array, window: Array, nodes: int) -> Array:
 
 
 def _gradient_products(stack: Stack, period: float) -> Array:
-    """(6, row, column, node), for lengths in bins and times in samples."""
+    """Return the products of the gradient's parts, (6, row, column, node), for lengths in bins and times in samples."""
     shape = stack.lattice.rows, stack.lattice.columns, -1
     cube = stack.amplitude.reshape(shape)
     width = max(period / 10, 0.8)
@@ -95,26 +98,30 @@ def _gradient_products(stack: Stack, period: float) -> Array:
 
 
 def _moment_filters(count: int, radius: float) -> Array:
-    """(3, count, count): Gaussian windows times the powers 0, 1 and 2 of the lag in radii."""
+    """Return Gaussian windows times the powers 0, 1 and 2 of the lag in radii, (3, count, count)."""
     lag = (np.arange(count) - np.arange(count)[:, None]) / radius
     return (np.exp(-0.5 * lag**2) * (np.abs(lag) < 5) * lag ** np.arange(3)[:, None, None]).astype(np.float32)
 
 
 def _coherence(tensor: list[Array], floor: Array, axes: int, scale: float) -> Array:
-    """(n·Σλ² / (Σλ)² - 1) / (n - 1) of the gradient tensor's n eigenvalues, with time multiplied by `scale`."""
+    """Return (n·Σλ² / (Σλ)² - 1) / (n - 1) of the gradient tensor's n eigenvalues, with time multiplied by `scale`."""
     tt, tx, ty, xx, xy, yy = tensor
-    tt, tx, ty = tt * scale**2, tx * scale, ty * scale
+    tt = tt * scale**2
+    tx = tx * scale
+    ty = ty * scale
     trace = tt + xx + yy + floor
     squares = sum(count * (part / trace) ** 2 for count, part in ((1, tt), (1, xx), (1, yy), (2, tx), (2, ty), (2, xy)))
     return np.clip((axes * squares - 1) / (axes - 1), 0, 1)
 
 
 def tensor_surfaces(stack: Stack, velocity: VelocityField, period: float) -> Surfaces:
-    """A and B from the stack, and C = 4 / v² from the guide. `period` is the dominant one, in samples."""
-    lattice, nodes = stack.lattice, node_axis(stack.axis)
+    """Return surfaces with A and B from the stack, and C = 4 / v² from the guide. `period` is in samples."""
+    lattice = stack.lattice
+    nodes = node_axis(stack.axis)
     products = _gradient_products(stack, period)
     radii = (RADIUS * np.sqrt(lattice.spacing.prod()) / lattice.spacing).clip(1, 3 * RADIUS)
-    along, across = _moment_filters(lattice.columns, radii[0]), _moment_filters(lattice.rows, radii[1])
+    along = _moment_filters(lattice.columns, radii[0])
+    across = _moment_filters(lattice.rows, radii[1])
 
     def moment(pair: int, x: int = 0, y: int = 0) -> Array:
         return (across[y] @ (along[x] @ products[pair]).reshape(lattice.rows, -1)).ravel()

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import fft
 
 from seisreg.arrays import Array
-from seisreg.methods.radon.dips import phasors
 from seisreg.methods.radon.transforms.hermitian import levinson
 from seisreg.methods.radon.transforms.iterative import fista
+from seisreg.signal.spectrum import phasors
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ class FxRadon:
     u: Array
 
     def _matrices(self, p: Array) -> Iterator[tuple[slice, Array]]:
-        """L, (frequency, trace, p), for a few frequencies at a time."""
+        """Yield L, (frequency, trace, p), for a few frequencies at a time."""
         delays = np.outer(self.u, p)
         count = max(100_000 // delays.size, 1)
         for start in range(0, len(self.frequencies), count):
             some = slice(start, start + count)
-            yield some, phasors(self.frequencies[some, None, None] * delays)
+            yield some, phasors(-self.frequencies[some, None, None] * delays)
 
     def forward(self, model: Array) -> Array:
         return np.vstack([(matrix @ model[some, :, None])[..., 0] for some, matrix in self._matrices(self.p)])
@@ -41,33 +41,36 @@ class FxRadon:
         return np.vstack(parts).conj()
 
     def stack(self, spectra: Array) -> Array:
-        """The classical transform g, the mean of the traces after moveout: equations 3 and 10."""
+        """Return the classical transform g, the mean of the traces after moveout: equations 3 and 10."""
         return self.adjoint(spectra) / len(self.u)
 
     def autocorrelation(self) -> Array:
-        """The first column of the Toeplitz matrix R = LᴴL / Nx: equation 9."""
+        """Return the first column of the Toeplitz matrix R = LᴴL / Nx: equation 9."""
         return np.vstack([matrix.mean(axis=1) for _, matrix in self._matrices(self.p[0] - self.p)])
 
     def least_squares(self, spectra: Array, white_noise: float) -> Array:
-        """The f of (R + n) f = (1 + n) g: equation 8, with the white noise n."""
+        """Return the f of (R + n) f = (1 + n) g: equation 8, with the white noise n."""
         column = self.autocorrelation().astype(np.complex128)
         column[:, 0] = 1 + white_noise
         return levinson(column, (1 + white_noise) * self.stack(spectra).astype(np.complex128)).astype(np.complex64)
 
     def rho(self) -> Array:
-        """The filter that makes the stack an approximate inverse: one over the count of unresolved p."""
+        """Return the filter that makes the stack an approximate inverse: one over the count of unresolved p."""
         ramp = self.frequencies * (self.p[1] - self.p[0]) * np.ptp(self.u)
         return np.clip(ramp, 1 / len(self.p), 1)[:, None].astype(np.float32)
 
     def sparse(self, spectra: Array, steps: int) -> Array:
-        """The model with the fewest events in τ and p. The frequencies must be those of a real FFT of even length.
+        """Return the model with the fewest events in τ and p.
 
+        The frequencies must be those of a real FFT of even length.
         R acts as a convolution along p, so a step costs the same however many traces there are.
         """
-        count, size = len(self.p), fft.next_fast_len(2 * len(self.p) - 1)
+        count = len(self.p)
+        size = fft.next_fast_len(2 * len(self.p) - 1)
         column = self.autocorrelation()
         circulant = np.zeros((len(column), size), np.complex64)
-        circulant[:, :count], circulant[:, :-count:-1] = column, column[:, 1:].conj()
+        circulant[:, :count] = column
+        circulant[:, :-count:-1] = column[:, 1:].conj()
         response = fft.fft(circulant).real
         # Each frequency is weighted by its own largest eigenvalue, so that all converge together.
         weight = 1 / response.max(axis=1, keepdims=True)

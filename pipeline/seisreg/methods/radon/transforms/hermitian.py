@@ -10,7 +10,7 @@ from seisreg.signal.compiled import kernel
 
 @kernel
 def levinson(columns: Array, right: Array) -> Array:
-    """Solve R f = g for each row, where R is Hermitian Toeplitz with that first column. All (system, N) complex128."""
+    """Return the f of R f = g for each row, with R Hermitian Toeplitz of that first column. All are (system, N)."""
     systems, size = columns.shape
     solution = np.zeros((systems, size), np.complex128)
     for system in range(systems):
@@ -19,7 +19,8 @@ def levinson(columns: Array, right: Array) -> Array:
         predictor[0], error = 1, r[0].real
         f[0] = g[0] / error
         for order in range(1, size):
-            overshoot, reached = 0j, 0j
+            overshoot = 0j
+            reached = 0j
             for k in range(order):
                 overshoot += r[order - k] * predictor[k]
                 reached += r[order - k] * f[k]

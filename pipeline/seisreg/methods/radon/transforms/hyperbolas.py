@@ -17,20 +17,21 @@ from seisreg.methods.radon.transforms.stolt import ApexGrid, Stolt
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.resample import resample
 
-SCANS, EVENTS_A_SCAN = 3, 6
+SCANS = 3
+EVENTS_A_SCAN = 6
 WEAKEST = 1e-3  # of the strongest event's energy
 FAINT = 3e-3  # of all events' energy: a pair that serves less is dropped
 SERVED = 0.85  # of an event's energy that another's pair must stack, to stand in for its own
 
 
 def traveltimes(hyperbolas: Array, positions: Array) -> Array:
-    """Equation 2, (..., position)."""
+    """Return the times of equation 2, (..., position)."""
     v, shift, tau = (hyperbolas[..., n, None] for n in range(3))
     return shift + np.sqrt(tau**2 + np.square(positions - hyperbolas[..., None, 3:]).sum(axis=-1) / v**2)
 
 
 @dataclass(frozen=True)
-class _Gather:
+class _Residual:
     traces: Samples
     positions: Array
     axis: TimeAxis
@@ -51,14 +52,16 @@ class _Gather:
         return hyperbolas[np.argsort(-np.abs(stacks), kind="stable")[:count]]
 
     def fitted(self, hyperbola: Array, free: Array) -> tuple[float, Array]:
-        """Damped Gauss-Newton steps of the `free` parameters that align each trace with the stack, and its energy."""
-        energy, damping = self.energy(hyperbola), 1e-5
+        """Return the stack's energy and the hyperbola, after damped Gauss-Newton steps of its `free` parameters."""
+        energy = self.energy(hyperbola)
+        damping = 1e-5
         for _ in range(12):
             flat = self.flattened(hyperbola)
             pilot = flat.mean(axis=0)
             slope = np.gradient(pilot) / self.axis.interval
             amplitudes = np.maximum(flat @ pilot, 0) / (pilot @ pilot + 1e-30)
-            (v, _, tau), away = hyperbola[:3], self.positions - hyperbola[3:]
+            v, _, tau = hyperbola[:3]
+            away = self.positions - hyperbola[3:]
             root = np.sqrt(tau**2 + np.square(away).sum(axis=1) / v**2) + 1e-6
             columns = [-np.square(away).sum(axis=1) / (v**3 * root), np.ones(len(root)), tau / root]
             jacobian = np.column_stack([*columns, -away / (v**2 * root[:, None])])[:, free]
@@ -74,7 +77,9 @@ class _Gather:
                 damping *= 20
             else:
                 break
-            hyperbola, energy, damping = trial, energy + gained, max(damping / 20, 1e-9)
+            hyperbola = trial
+            energy = energy + gained
+            damping = max(damping / 20, 1e-9)
             if gained < 1e-3 * energy:
                 break
         return energy, hyperbola
@@ -87,15 +92,17 @@ class _Gather:
         self.traces[:] -= resample(event.astype(np.float32), at)
 
 
-def _proposals(gather: _Gather, band: Band, steepest: float, trials: Array) -> Array:
-    """The best-focused points of a migration with each trial pair."""
+def _proposals(gather: _Residual, band: Band, steepest: float, trials: Array) -> Array:
+    """Return the best-focused points of a migration with each trial pair."""
     coarse = Coarse.up_to(band.dominant, gather.axis)
     grid = ApexGrid.around(gather.positions, 0.5 / (band.dominant * steepest), gather.axis.times[-1] / steepest)
     operator = Stolt(grid, trials, gather.positions, coarse.axis)
-    spectra, found = operator.spectra(coarse.down(gather.traces)), []
+    spectra = operator.spectra(coarse.down(gather.traces))
+    found = []
     for pair in trials:
         image = np.abs(operator.migrate(spectra, pair)).reshape(-1, spectra.shape[-1] - 1)
-        peaks, apexes = image.max(axis=0), image.argmax(axis=0)
+        peaks = image.max(axis=0)
+        apexes = image.argmax(axis=0)
         for _ in range(4):
             tau = int(peaks.argmax())
             apex = grid.origin + grid.spacing * np.array(np.unravel_index(apexes[tau], grid.shape))
@@ -114,7 +121,7 @@ def find_pairs(
     shifts: Sequence[float] | None,
     most: int,
 ) -> Array:
-    """Rows of (v, τ0), strongest first. `steepest` is the largest slowness in the traces; given values are held to."""
+    """Return rows of (v, τ0), strongest first, keeping to given values. `steepest` is the largest slowness."""
     if velocities and shifts:
         return np.array([(v, shift) for v in velocities for shift in shifts])
     count = int(np.clip(band.dominant * steepest * np.ptp(positions, axis=0).max(), 12, 40))
@@ -123,7 +130,7 @@ def find_pairs(
     trials = np.array([(v, shift) for v in speeds for shift in delays])
     free = np.r_[not velocities, not shifts, np.ones(1 + positions.shape[1])].astype(bool)
     placed = np.arange(len(free)) >= 2
-    gather = _Gather(traces.copy(), positions, axis, int(0.9 / (band.dominant * axis.interval)) + 2)
+    gather = _Residual(traces.copy(), positions, axis, int(0.9 / (band.dominant * axis.interval)) + 2)
     pairs: list[Array] = []
     energies: list[float] = []
     for _ in range(SCANS):
@@ -149,7 +156,7 @@ def find_pairs(
 
 
 def _with_pair(hyperbola: Array, pair: Array, positions: Array) -> Array:
-    """The hyperbola of that pair, with the same apex, whose times are nearest."""
+    """Return the hyperbola of that pair, with the same apex, whose times are nearest."""
     lateral = np.square(positions - hyperbola[3:]).sum(axis=1) / pair[0] ** 2
     square = np.mean((traveltimes(hyperbola, positions) - pair[1]) ** 2 - lateral)
     return np.r_[pair, np.sqrt(max(square, 1e-4)), hyperbola[3:]]

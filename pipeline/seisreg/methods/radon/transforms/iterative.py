@@ -17,7 +17,7 @@ NOISE = 4.5  # standard deviations of the residual's stack, below which the thre
 LOUDEST_NOISE = 0.02  # of the stack's peak: any more is taken for a crowd of events
 
 
-class Operator(Protocol):
+class LinearMap(Protocol):
     def forward(self, model: Array) -> Array: ...
 
     def adjoint(self, traces: Samples) -> Array: ...
@@ -27,7 +27,7 @@ class Operator(Protocol):
 class Weighted:
     """An operator whose traces are each multiplied by the root of their weight, as the data must then be."""
 
-    operator: Operator
+    operator: LinearMap
     roots: Floats  # (trace, 1)
 
     def forward(self, model: Array) -> Array:
@@ -38,7 +38,7 @@ class Weighted:
 
 
 def largest_eigenvalue(normal: Callable[[Array], Array], shape: tuple[int, ...], steps: int = 10) -> float:
-    """Of LᵀL, by the power method, which approaches it from below."""
+    """Return the largest eigenvalue of LᵀL, by the power method, which approaches it from below."""
     vector = np.random.default_rng(0).standard_normal(shape, np.float32)
     for _ in range(steps):
         vector = normal(vector / np.linalg.norm(vector))
@@ -47,7 +47,7 @@ def largest_eigenvalue(normal: Callable[[Array], Array], shape: tuple[int, ...],
 
 @kernel
 def _shrink(model: Array, ahead: Array, gradient: Array, weights: Floats, step: float, cut: float, push: float) -> None:
-    """One step of FISTA on flat arrays, in place: descend from `ahead`, threshold, and extrapolate again."""
+    """Take one step of FISTA on flat arrays, in place: descend from `ahead`, threshold, and extrapolate again."""
     for i in range(len(model)):
         value = ahead[i] - step * gradient[i]
         limit = cut * weights[i]
@@ -63,15 +63,17 @@ def fista(
     floor: float,
     wavelet: int,
 ) -> Array:
-    """Minimize ½‖d - L m‖² + μ‖m‖₁ (Beck and Teboulle), given LᵀL and the stack Lᵀd.
+    """Return the m that minimizes ½‖d - L m‖² + μ‖m‖₁ (Beck and Teboulle), given LᵀL and the stack Lᵀd.
 
     μ falls from half the peak of the stack to `floor` times that peak, or to the noise. It is lowered further
     where |m|, averaged over `wavelet` samples of the last axis, has proved strong, so that real events do not shrink.
     """
     step = 1 / (1.1 * largest_eigenvalue(normal, stack.shape))
-    model, ahead = np.zeros(stack.shape, np.float32), np.zeros(stack.shape, np.float32)
+    model = np.zeros(stack.shape, np.float32)
+    ahead = np.zeros(stack.shape, np.float32)
     weights: Floats = np.ones(stack.size, np.float32)
-    peak, pace = np.abs(stack).max(), 1.0
+    peak = np.abs(stack).max()
+    pace = 1.0
     for number, share in enumerate(np.geomspace(0.5, floor, steps)):
         gradient = normal(ahead) - stack
         noise = min(NOISE * np.linalg.norm(gradient) / np.sqrt(gradient.size), LOUDEST_NOISE * peak)
@@ -79,15 +81,16 @@ def fista(
         if number % 10 == 9 and cut > 0:
             local = uniform_filter1d(np.abs(model), wavelet).ravel()
             weights = 1 / (1 + local / (KNEE * cut))
-        pace, before = (1 + np.sqrt(1 + 4 * pace**2)) / 2, pace
+        before = pace
+        pace = (1 + np.sqrt(1 + 4 * pace**2)) / 2
         _shrink(model.ravel(), ahead.ravel(), gradient.ravel(), weights, step, cut, (before - 1) / pace)
     return model
 
 
 def conjugate_gradients(
-    operator: Operator, traces: Samples, steps: int, damping: float, prior: Array | None = None
+    operator: LinearMap, traces: Samples, steps: int, damping: float, prior: Array | None = None
 ) -> Array:
-    """The m that minimizes ‖d - L m‖² + μ Σ m² / prior, as m = prior · Lᵀy with (L prior Lᵀ + μ) y = d.
+    """Return the m that minimizes ‖d - L m‖² + μ Σ m² / prior, as m = prior · Lᵀy with (L prior Lᵀ + μ) y = d.
 
     The unknown y is no larger than the traces. Conjugate residuals make the misfit fall at every step, so stopping
     early is safe. μ is `damping` times the system's Rayleigh quotient at d.
@@ -97,18 +100,23 @@ def conjugate_gradients(
         model = operator.adjoint(y)
         return model if prior is None else np.multiply(model, prior, out=model)
 
-    solution, residual = np.zeros_like(traces), traces.copy()
-    direction, image = np.zeros_like(traces), np.zeros_like(traces)
-    energy, mu = np.inf, 0.0
+    solution = np.zeros_like(traces)
+    residual = traces.copy()
+    direction = np.zeros_like(traces)
+    image = np.zeros_like(traces)
+    energy = np.inf
+    mu = 0.0
     for number in range(steps):
         mapped = operator.forward(expand(residual))
         if not number:
             mu = damping * float(np.vdot(residual, mapped)) / max(float(np.vdot(residual, residual)), 1e-30)
         mapped += mu * residual
-        energy, before = float(np.vdot(residual, mapped)), energy
+        before = energy
+        energy = float(np.vdot(residual, mapped))
         if energy < 1e-20:
             break
-        direction, image = residual + energy / before * direction, mapped + energy / before * image
+        direction = residual + energy / before * direction
+        image = mapped + energy / before * image
         length = energy / float(np.square(image, dtype=float).sum())
         solution += length * direction
         residual -= length * image

@@ -10,10 +10,10 @@ from scipy.ndimage import correlate1d, uniform_filter1d
 
 from seisreg.arrays import Array, Samples
 from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.dips import phasors
-from seisreg.methods.radon.transforms.iterative import Operator, conjugate_gradients
+from seisreg.methods.radon.transforms.iterative import LinearMap, conjugate_gradients
 from seisreg.methods.radon.transforms.nufft import Nufft
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.spectrum import phasors
 
 LEAST_DAMPING = 0.01
 
@@ -36,8 +36,9 @@ class Modes:
     def design(
         cls, p: Array, curved: bool, aperture: float, spacing: float, x: Array, axis: TimeAxis, band: Band
     ) -> Modes:
-        """Operators `aperture` long, for filters that cover the coordinates `x`."""
-        half, steepest = aperture / 2, np.abs(p).max()
+        """Return operators `aperture` long, for filters that cover the coordinates `x`."""
+        half = aperture / 2
+        steepest = np.abs(p).max()
         slope, moveout = (2 * steepest * half, steepest * half**2) if curved else (steepest, steepest * half)
         fine = int(np.ceil(2 * spacing * (band.highest * slope + 2 / aperture)))
         nodes = fft.next_fast_len(int((np.ptp(x) + aperture) / spacing) + 2)
@@ -49,7 +50,7 @@ class Modes:
         taper = np.sin(np.pi / 2 * np.minimum((1 - np.abs(lags[inside]) / half) * (4 if curved else 1), 1)) ** 2
         delays = np.outer(p, lags[inside] ** (2 if curved else 1))
         operators = np.zeros((len(p), nodes * fine, len(frequencies)), np.complex64)
-        operators[:, inside] = phasors(delays[..., None] * frequencies) * band.wavelet(frequencies) * taper[:, None]
+        operators[:, inside] = phasors(-delays[..., None] * frequencies) * band.wavelet(frequencies) * taper[:, None]
         spectra = fft.fft(operators, axis=1, norm="ortho", overwrite_x=True).reshape(len(p), fine, nodes, -1)
         return cls(spectra, x.min() - spacing * ((half + spacing / 2) // spacing), spacing, size, axis.samples)
 
@@ -77,8 +78,8 @@ class LocalRadon:
         return fft.irfft(fft.ifft(filters, axis=1, norm="forward", overwrite_x=True), modes.size)
 
 
-def deconvolve(operator: Operator, traces: Samples, passes: int, period: int, noise: float, curved: bool) -> Array:
-    """The filters by least squares, then `passes` times more with the last one's local power as the prior.
+def deconvolve(operator: LinearMap, traces: Samples, passes: int, period: int, noise: float, curved: bool) -> Array:
+    """Return the filters by least squares, then `passes` times more with the last one's local power as the prior.
 
     `period` is the dominant one, in samples, and `noise` the share of noise in the strongest frequency's power.
     """

@@ -12,12 +12,12 @@ _OVERSAMPLING = 1.5
 
 
 def kaiser_bessel(lag: Array, taps: int, oversampling: float) -> Array:
-    """The interpolation kernel, at lags in grid cells."""
+    """Return the interpolation kernel, at lags in grid cells."""
     return special.i0(_beta(taps, oversampling) * np.sqrt(np.maximum(1 - (2 * lag / taps) ** 2, 0)))
 
 
 def kaiser_bessel_spectrum(cycles: Array, taps: int, oversampling: float) -> Array:
-    """Its Fourier transform, at cycles a cell within the band."""
+    """Return the kernel's Fourier transform, at cycles a cell within the band."""
     root = np.sqrt(_beta(taps, oversampling) ** 2 - (np.pi * taps * cycles) ** 2)
     return taps * np.sinh(root) / root
 
@@ -35,8 +35,10 @@ class Nufft:
     def __init__(self, positions: Array, shape: tuple[int, ...], spacing: float) -> None:
         self._fine = tuple(fft.next_fast_len(int(np.ceil(_OVERSAMPLING * count))) for count in shape)
         self._axes = tuple(range(len(shape)))
-        cells, weights = np.zeros((len(positions), 1), int), np.ones((len(positions), 1))
-        gain, places = np.array(np.prod(shape) ** -0.5), []
+        cells = np.zeros((len(positions), 1), int)
+        weights = np.ones((len(positions), 1))
+        gain = np.array(np.prod(shape) ** -0.5)
+        places = []
         for x, count, fine in zip(positions.T, shape, self._fine, strict=True):
             at = x[:, None] * fine / (count * spacing)
             near = np.ceil(at - _TAPS / 2).astype(int) + np.arange(_TAPS)
@@ -51,7 +53,8 @@ class Nufft:
         size = len(positions), int(np.prod(self._fine))
         self._pick = sparse.csr_array((weights.ravel().astype(np.float32), cells.ravel(), starts), size)
         self._spread = self._pick.T.tocsr()
-        self._gain, self._places = gain[..., None].astype(np.float32), np.ix_(*places)
+        self._gain = gain[..., None].astype(np.float32)
+        self._places = np.ix_(*places)
 
     def forward(self, spectra: Array) -> Array:
         grid = np.zeros((*self._fine, spectra.shape[-1]), np.complex64)

@@ -11,8 +11,9 @@ from scipy.ndimage import correlate1d
 
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.dips import frames_for, phasors
+from seisreg.methods.radon.dips import frames_for
 from seisreg.methods.radon.transforms.hermitian import cholesky_solve
+from seisreg.signal.spectrum import phasors
 from seisreg.signal.tapers import Partition
 
 MOST_SLOPES = 400
@@ -31,7 +32,7 @@ def interpolate(
     width: int,
     weights: Floats | None = None,
 ) -> Array:
-    """Traces at the `wanted` coordinates, from patches of about `width` traces. `u` rises."""
+    """Return traces at the `wanted` coordinates, from patches of about `width` traces. `u` rises."""
     frames, frequencies = frames_for(traces.shape[1], interval, band, FRAME_PERIODS)
     spectra = frames.analyse(traces, len(frequencies)).transpose(1, 2, 0)
     result = np.zeros((len(frequencies), len(wanted), spectra.shape[2]), np.complex64)
@@ -43,16 +44,17 @@ def interpolate(
             continue
         first, last = patches.span(patch)
         rows = slice(max(int(first), 0), int(last) + 2)
-        centre, reach = u[rows].mean(), np.ptp(np.r_[u[rows], wanted[sites]])
+        centre = u[rows].mean()
+        reach = np.ptp(np.r_[u[rows], wanted[sites]])
         p = np.linspace(*slopes, min(int((slopes[1] - slopes[0]) * reach * band.highest) + 5, MOST_SLOPES))
-        known, asked = (phasors(frequencies[:, None, None] * np.outer(x - centre, p)) for x in (u[rows], wanted[sites]))
+        known, asked = (phasors(frequencies[:, None, None] * np.outer(centre - x, p)) for x in (u[rows], wanted[sites]))
         roots = np.float32(1) if weights is None else np.sqrt(weights[rows] / weights[rows].max())[:, None]
         result[:, sites] += taper[sites, None] * (asked @ high_resolution(roots * known, roots * spectra[:, rows]))
     return frames.synthesize(result.transpose(2, 0, 1))
 
 
 def best_width(traces: Samples, u: Array, interval: float, band: Band, slopes: tuple[float, float]) -> int:
-    """The patch that best predicts every fourth trace from the others: wide for noise, narrow for bending events."""
+    """Return the width that best predicts every fourth trace from the others. Noise wants more, and bends fewer."""
     held = np.arange(len(u)) % 4 == 2
 
     def error(width: int) -> float:
@@ -63,7 +65,7 @@ def best_width(traces: Samples, u: Array, interval: float, band: Band, slopes: t
 
 
 def high_resolution(matrix: Array, spectra: Array) -> Array:
-    """The model (frequency, p, frame), for L (frequency, trace, p) and spectra (frequency, trace, frame)."""
+    """Return the model (frequency, p, frame), for L (frequency, trace, p) and spectra (frequency, trace, frame)."""
     count, size, frames = spectra.shape
     i, j = np.tril_indices(size)
     products = matrix[:, i] * matrix[:, j].conj()
@@ -76,7 +78,8 @@ def high_resolution(matrix: Array, spectra: Array) -> Array:
     model = adjoint @ spectra
     for _ in range(PASSES):
         weights = _shared_weights(model, loudness)
-        lower, solution = (products @ weights).reshape(count, 2, -1, frames), parts.copy()
+        lower = (products @ weights).reshape(count, 2, -1, frames)
+        solution = parts.copy()
         lower[:, 0, i == j] += noise[:, None]
         cholesky_solve(lower, solution)
         model = adjoint @ (solution[:, 0] + 1j * solution[:, 1])
@@ -86,7 +89,7 @@ def high_resolution(matrix: Array, spectra: Array) -> Array:
 
 
 def _shared_weights(model: Array, loudness: Array) -> Array:
-    """W (p, frame), summing to one. Weak frequencies have more say than their power alone would give them."""
+    """Return the weights W (p, frame), summing to one. Weak frequencies count for more than their power."""
     power = np.square(np.abs(model))
     pooled = np.einsum("fpt,ft->pt", power, loudness / (power.sum(axis=1) + 1e-25))
     pooled = correlate1d(correlate1d(pooled, [0.3, 0.4, 0.3], axis=0), [0.1, 0.8, 0.1], axis=1)
@@ -94,7 +97,7 @@ def _shared_weights(model: Array, loudness: Array) -> Array:
 
 
 def _likelier_noise(noise: Array, parts: Array, solution: Array, pivots: Array) -> Array:
-    """A fixed-point step towards the λ of greatest likelihood, where ‖K⁻¹d‖² / (dᴴK⁻¹d / n) = trace K⁻¹.
+    """Return λ after a fixed-point step towards the greatest likelihood, where ‖K⁻¹d‖² / (dᴴK⁻¹d / n) = trace K⁻¹.
 
     The inverse Cholesky `pivots` stand in for that trace. They fall short of it, hence the 0.7.
     """

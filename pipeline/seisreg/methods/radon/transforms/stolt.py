@@ -14,13 +14,14 @@ from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.dips import phasors
 from seisreg.methods.radon.transforms.iterative import fista
 from seisreg.methods.radon.transforms.nufft import Nufft, kaiser_bessel, kaiser_bessel_spectrum
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.compiled import kernel
+from seisreg.signal.spectrum import phasors
 
-_TAPS, _STEPS = 4, 1024
+_TAPS = 4
+_STEPS = 1024
 _LAGS = np.linspace(0, 1, _STEPS + 1)[:, None] + 1 - np.arange(_TAPS)
 # Interpolates between the frequencies of a signal that fills the first half of its period.
 _WEIGHTS = (kaiser_bessel(_LAGS, _TAPS, 2) * np.exp(-0.5j * np.pi * _LAGS)).astype(np.complex64)
@@ -41,7 +42,8 @@ def stolt_map(model: Array, data: Array, cutoffs: Array, factor: Array, adjoint:
             places[f] = np.sqrt(np.float32(f) ** 2 - square)
         for f in range(first, count - 2):
             whole = max(int(places[f]), 1)
-            start, step = np.uint64(whole - 1), np.uint64((places[f] - whole) * _STEPS + 0.5)
+            start = np.uint64(whole - 1)
+            step = np.uint64((places[f] - whole) * _STEPS + 0.5)
             if adjoint:
                 value = data[row, f] * factor[f].conjugate()
                 for tap in range(_TAPS):
@@ -63,7 +65,7 @@ class ApexGrid:
 
     @classmethod
     def around(cls, positions: Array, spacing: float, travel: float) -> ApexGrid:
-        """Wider than the traces (position, axis), for apexes beyond them and to keep the grid's periodic copies away.
+        """Return a grid wider than the traces (position, axis), for apexes beyond them and to keep its copies away.
 
         `travel` is how far the slowest event gets within the recording.
         """
@@ -83,7 +85,7 @@ class ApexGrid:
 
 
 def apex_samples(axis: TimeAxis) -> int:
-    """The length of the model's τ axis, which starts at zero whatever the recording delay."""
+    """Return the length of the model's τ axis, which starts at zero whatever the recording delay."""
     return fft.next_fast_len(axis.samples + max(int(axis.delay / axis.interval), 0), real=True)
 
 
@@ -93,7 +95,9 @@ class Stolt:
     def __init__(
         self, grid: ApexGrid, pairs: Array, positions: Array, axis: TimeAxis, band: Band | None = None
     ) -> None:
-        self.grid, self.pairs, self._axis = grid, pairs, axis
+        self.grid = grid
+        self.pairs = pairs
+        self._axis = axis
         self._samples = apex_samples(axis)
         self._size = 2 * self._samples
         self._frequencies = fft.rfftfreq(self._size, axis.interval)
@@ -105,7 +109,7 @@ class Stolt:
     def _map(self, model: Array, data: Array, pair: Array, adjoint: bool) -> None:
         cutoffs = (pair[0] * self.grid.wavenumbers / self._frequencies[1]).astype(np.float32)
         # The asymptote shift is a delay of the data, so it takes the data's ω, not ωτ.
-        factor = self._wavelet * phasors(self._frequencies * (pair[1] - self._axis.delay))
+        factor = self._wavelet * phasors(-self._frequencies * (pair[1] - self._axis.delay))
         stolt_map(model.reshape(len(cutoffs), -1), data.reshape(len(cutoffs), -1), cutoffs, factor, adjoint)
 
     def forward(self, model: Array) -> Array:
@@ -120,7 +124,7 @@ class Stolt:
         return np.stack([self.migrate(spectra, pair) for pair in self.pairs])
 
     def invert(self, traces: Samples, steps: int, weights: Floats | None = None) -> Array:
-        """The sparse model of equation 12.
+        """Return the sparse model of equation 12.
 
         Each term is scaled by how much of it the traces see, which migrated noise measures. Otherwise the terms with
         their apex on a trace and little depth, which explain that trace alone, would be the cheapest.
@@ -137,11 +141,11 @@ class Stolt:
         return scale * fista(normal, scale * self.adjoint(by_trace * traces), steps, 5e-4, 5)
 
     def spectra(self, traces: Samples) -> Array:
-        """The traces in (k, ω), which serves every pair."""
+        """Return the traces in (k, ω), which serves every pair."""
         return np.ascontiguousarray(self._nufft.adjoint(fft.rfft(traces, self._size)))
 
     def migrate(self, spectra: Array, pair: Array) -> Array:
-        """One panel of the adjoint, (*apex, τ)."""
+        """Return one panel of the adjoint, (*apex, τ)."""
         panel = np.zeros_like(spectra)
         self._map(panel, spectra, pair, adjoint=True)
         panel[..., 0] *= 2  # the real transforms count every frequency twice but this one

@@ -74,13 +74,16 @@ def _four_weights(weights: Array, at: int) -> Any:
 def spread(stencil: Stencil, values: Array, nodes: Array) -> None:
     """nodes[y, x, r] = Σn wy[n, y] wx[n, x] basis[n, r] values[n]; `nodes` is (y, x, 2 rank) float32."""
     cells, starts, weights, basis = stencil
-    rank, step, line = basis.shape[1], nodes.shape[2], nodes.shape[1] * nodes.shape[2]
+    rank = basis.shape[1]
+    step = nodes.shape[2]
+    line = nodes.shape[1] * nodes.shape[2]
     nodes.fill(0)
     nothing = zero(), zero(), zero(), zero()
     for cell in range(len(cells)):
         for lane in range(0, step, WIDTH):
             at = cells[cell] * step + lane
-            a, b = _load_row(nodes, at, step), _load_row(nodes, at + line, step)
+            a = _load_row(nodes, at, step)
+            b = _load_row(nodes, at + line, step)
             c, d = _load_row(nodes, at + 2 * line, step), _load_row(nodes, at + 3 * line, step)
             for n in range(starts[cell], starts[cell + 1]):
                 value = multiply(repeat_complex(values, 2 * n), load_reals(basis, n * rank + lane // 2))
@@ -98,18 +101,23 @@ def spread(stencil: Stencil, values: Array, nodes: Array) -> None:
 def collect(stencil: Stencil, nodes: Array, sums: Array, values: Array) -> None:
     """The adjoint of `spread`. `sums` is scratch, 16 float32 for each trace of the fullest cell."""
     cells, starts, weights, basis = stencil
-    rank, step, line = basis.shape[1], nodes.shape[2], nodes.shape[1] * nodes.shape[2]
+    rank = basis.shape[1]
+    step = nodes.shape[2]
+    line = nodes.shape[1] * nodes.shape[2]
     nothing = zero(), zero(), zero(), zero()
     for cell in range(len(cells)):
-        first, end = starts[cell], starts[cell + 1]
+        first = starts[cell]
+        end = starts[cell + 1]
         for n in range(first, end):
             store(sums, (n - first) * WIDTH, zero())
         for lane in range(0, step, WIDTH):
             at = cells[cell] * step + lane
-            a, b = _load_row(nodes, at, step), _load_row(nodes, at + line, step)
+            a = _load_row(nodes, at, step)
+            b = _load_row(nodes, at + line, step)
             c, d = _load_row(nodes, at + 2 * line, step), _load_row(nodes, at + 3 * line, step)
             for n in range(first, end):
-                x, y = _four_weights(weights, 8 * n), _four_weights(weights, 8 * n + 4)
+                x = _four_weights(weights, 8 * n)
+                y = _four_weights(weights, 8 * n + 4)
                 row = _plus_scaled(_plus_scaled(nothing, y[0], a), y[1], b)
                 row = _plus_scaled(_plus_scaled(row, y[2], c), y[3], d)
                 near = add(multiply(x[0], row[0]), multiply(x[1], row[1]))

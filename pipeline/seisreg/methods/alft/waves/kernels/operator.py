@@ -25,7 +25,7 @@ _FRACTIONS = 2048
 
 
 def _stencil_table() -> tuple[Array, Array]:
-    """Distances to the four nodes and their Kaiser-Bessel weights, for each fraction of a node interval."""
+    """Return distances to the four nodes and their Kaiser-Bessel weights, for each fraction of a node interval."""
     lag = np.arange(SUPPORT) - 1 - (np.arange(_FRACTIONS)[:, None] + 0.5) / _FRACTIONS
     shape = np.pi * np.sqrt((SUPPORT / NODE_OVERSAMPLING * (NODE_OVERSAMPLING - 0.5)) ** 2 - 0.8)
     return lag, (i0(shape * np.sqrt(1 - (2 * lag / SUPPORT) ** 2)) / i0(shape)).astype(np.float32)
@@ -35,7 +35,7 @@ _LAGS, _WEIGHTS = _stencil_table()
 
 
 @dataclass(frozen=True)
-class Operator:
+class BandTransform:
     modes: tuple[int, int]  # the model runs from -M to M steps along (x, y)
     intervals: tuple[int, int]  # between nodes across the window; 0 on an axis that has dropped out
     waves: Waves
@@ -43,7 +43,7 @@ class Operator:
     expansion: Array  # (rank, 2 terms) float32: the cosine of each term in the basis, then the sine
 
     def stencil(self, gridded: Array, compressed: Array, owner: Array) -> tuple[Stencil, Array]:
-        """For traces at `gridded` (trace, 2) and `compressed[owner]`, and the order in which it holds them."""
+        """Return the stencil of traces at `gridded` (trace, 2) and `compressed[owner]`, and their order in it."""
         place = np.minimum((gridded + 0.5) * self.intervals, np.array(self.intervals) * (1 - 1e-9)).clip(0)
         first = place.astype(np.int64)
         cell = first[:, 1] * self.waves.x.shape[1] + first[:, 0]
@@ -68,7 +68,7 @@ def _waves(modes: int, intervals: int) -> Array:
 
 
 def half_grid(reach: Array) -> Array:
-    """Whole steps within an ellipsoid of these semi-axes: zero, and one of each pair ±Q."""
+    """Return the whole steps within an ellipsoid of these semi-axes: zero, and one of each pair ±Q."""
     counts = np.floor(reach).astype(int)
     steps = np.indices(2 * counts + 1).reshape(len(reach), int(np.prod(2 * counts + 1))).T - counts
     steps = steps[len(steps) // 2 :]
@@ -76,7 +76,7 @@ def half_grid(reach: Array) -> Array:
 
 
 def _harmonics(compressed: Array, terms: Array) -> Array:
-    """(position, 2 terms): cosines, then sines."""
+    """Return the terms' cosines and then their sines, (position, 2 terms)."""
     phase = compressed.astype(np.float32) @ (2 * np.pi * STEP * terms.T).astype(np.float32)
     harmonics = np.empty((len(phase), 2, len(terms)), np.float32)
     np.cos(phase, out=harmonics[:, 0])
@@ -85,7 +85,7 @@ def _harmonics(compressed: Array, terms: Array) -> Array:
 
 
 def _expansion(sampled: Array, terms: Array, loss: float, even: bool) -> Array:
-    """The leading eigenvectors of the terms' overlaps. (q, r, s) lie on a cone, so few are needed."""
+    """Return the leading eigenvectors of the terms' overlaps. (q, r, s) lie on a cone, so few are needed."""
     harmonics = _harmonics(sampled, terms)
     count = harmonics.shape[1]
     harmonics[:, len(terms) :] *= not even
@@ -103,14 +103,16 @@ def _expansion(sampled: Array, terms: Array, loss: float, even: bool) -> Array:
     return expansion
 
 
-def make_operator(gridded_reach: Array, compressed_reach: Array, sampled: Array, loss: float, even: bool) -> Operator:
-    """Reaches are in steps. `sampled` compressed positions stand for recorded and wanted ones alike.
+def make_operator(
+    gridded_reach: Array, compressed_reach: Array, sampled: Array, loss: float, even: bool
+) -> BandTransform:
+    """Return the transform for these reaches, in steps. The `sampled` compressed positions stand for all.
 
     `loss` is the share of the terms' energy that the basis may leave out.
     """
     mx, my = np.floor(gridded_reach).astype(int).tolist()
     nx, ny = (int(np.ceil(2 * NODE_OVERSAMPLING * STEP * modes)) for modes in (mx, my))
     terms = half_grid(compressed_reach)
-    return Operator(
+    return BandTransform(
         (mx, my), (nx, ny), Waves(_waves(my, ny), _waves(mx, nx)), terms, _expansion(sampled, terms, loss, even)
     )

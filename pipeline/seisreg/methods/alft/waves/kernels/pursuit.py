@@ -19,10 +19,12 @@ from seisreg.signal.compiled import kernel
 
 # A cell is weighed by its share of the strongest cell's power, raised to a greed that falls from pass to pass. Early
 # picks carry most of the energy and must not go to leakage; late ones are small, and many at once converge faster.
-FIRST_GREED, LAST_GREED, GREED_DECAY = 3.5, 0.7, 0.7
+FIRST_GREED = 3.5
+LAST_GREED = 0.7
+GREED_DECAY = 0.7
 
 
-class Rules(NamedTuple):
+class StopRules(NamedTuple):
     passes: int  # at most
     cells: int  # picked from in one pass
     significance: float  # stop when no coefficient has this many times the power that a random residual would give
@@ -33,7 +35,7 @@ class Rules(NamedTuple):
 
 @kernel
 def inner(weights: Array, left: Array, right: Array) -> np.float32:
-    """Re Σ w conj(left) right. Here as everywhere, each weight is given twice: for the real and imaginary part."""
+    """Return Re Σ w conj(left) right. Each weight is given twice: for the real and imaginary part."""
     a, b = left.view(np.float32), right.view(np.float32)
     result = np.float32(0)
     for n in range(len(weights)):
@@ -44,7 +46,9 @@ def inner(weights: Array, left: Array, right: Array) -> np.float32:
 @kernel
 def add_scaled(target: Array, scale: float, source: Array) -> None:
     """target += scale source, for contiguous float32 or complex64 vectors."""
-    a, b, factor = target.view(np.float32), source.view(np.float32), np.float32(scale)
+    a = target.view(np.float32)
+    b = source.view(np.float32)
+    factor = np.float32(scale)
     for n in range(len(a)):
         a[n] += factor * b[n]
 
@@ -58,15 +62,17 @@ def weigh(weights: Array, values: Array, out: Array) -> None:
 
 @kernel
 def _strongest(scores: Array, cells: Array, octaves: float) -> int:
-    """Fill `cells` with the highest scores' indices, down to so many octaves below the top. Returns how many."""
+    """Return how many `cells` were filled with the highest scores' indices, down to so many octaves below the top."""
     # The bits of a positive float rise with its logarithm: 8 classes to an octave.
-    classes, counts = scores.view(np.int32), np.zeros(2048, np.int32)
+    classes = scores.view(np.int32)
+    counts = np.zeros(2048, np.int32)
     for cell in range(len(scores)):
         counts[classes[cell] >> 20] += 1
     level = 2047
     while level and not counts[level]:
         level -= 1
-    taken, lowest = counts[level], max(level - 8 * octaves, 1)
+    taken = counts[level]
+    lowest = max(level - 8 * octaves, 1)
     while level > lowest and taken + counts[level - 1] <= len(cells):
         level -= 1
         taken += counts[level]
@@ -79,14 +85,21 @@ def _strongest(scores: Array, cells: Array, octaves: float) -> int:
 
 
 @kernel
-def _pick(coefficients: Array, favour: Array, term_favour: Array, leakage: float, greed: float, rules: Rules) -> bool:
-    """Turn a transform into picks, in place. Returns whether any is significant."""
-    count, terms = len(favour), coefficients.shape[1]
-    power, peaks = np.empty((count, terms), np.float32), np.empty(count, np.float32)
+def _pick(
+    coefficients: Array, favour: Array, term_favour: Array, leakage: float, greed: float, rules: StopRules
+) -> bool:
+    """Return whether any coefficient is significant, and if so turn the transform into picks, in place."""
+    count = len(favour)
+    terms = coefficients.shape[1]
+    power = np.empty((count, terms), np.float32)
+    peaks = np.empty(count, np.float32)
     compact = rules.compact
-    strongest, threshold = np.float32(0), np.float32(rules.shrinkage * leakage)
+    strongest = np.float32(0)
+    threshold = np.float32(rules.shrinkage * leakage)
     for c in range(count):
-        real, imaginary, row = coefficients[2 * c], coefficients[2 * c + 1], power[c]
+        real = coefficients[2 * c]
+        imaginary = coefficients[2 * c + 1]
+        row = power[c]
         for j in range(terms):
             row[j] = (real[j] * real[j] + imaginary[j] * imaginary[j]) * term_favour[j]
         bits, highest = row.view(np.int32), np.int32(0)  # as integers, the search for the peak vectorizes
@@ -97,11 +110,11 @@ def _pick(coefficients: Array, favour: Array, term_favour: Array, leakage: float
     if not peaks.max() > rules.significance * leakage:
         return False
     for c in range(count):
-        real, imaginary, row = coefficients[2 * c], coefficients[2 * c + 1], power[c]
-        scale, inverse = (
-            np.float32((max(peaks[c] * favour[c] / strongest, 1e-3)) ** greed),
-            np.float32(1 / (peaks[c] + 1e-30)),
-        )
+        real = coefficients[2 * c]
+        imaginary = coefficients[2 * c + 1]
+        row = power[c]
+        scale = np.float32((max(peaks[c] * favour[c] / strongest, 1e-3)) ** greed)
+        inverse = np.float32(1 / (peaks[c] + 1e-30))
         least = max(threshold, np.float32(0.1 if compact else 0.01) * peaks[c], np.float32(1e-30))
         for j in range(terms):
             # The fourth power of the share keeps the peak and the neighbours that an event between terms needs.
@@ -123,22 +136,29 @@ def pursue(
     residual: Array,
     prior: Array,
     term_prior: Array,
-    rules: Rules,
+    rules: StopRules,
     enough: float,
 ) -> tuple[Array, Array, int]:
-    """Reduce `residual` in place, until its weighted energy is below `enough` or nothing stands out of it.
+    """Return the model's cells, their coefficients, and the number of passes.
 
-    `weights` sum to one, before they are doubled. `prior` (Ky, Kx) and `term_prior` say how far each cell and each
-    term is favoured. Returns the model's cells, their coefficients, and the number of passes.
+    `residual` is reduced in place, until its weighted energy is below `enough` or nothing stands out of it.
+    `weights` sum to one, before they are doubled. `prior` (Ky, Kx) and `term_prior` favour cells and terms.
     """
-    terms, count = work.expansion.shape[1], len(residual)
-    cells, sizes = np.empty((rules.passes, rules.cells), np.int64), np.empty(rules.passes, np.int64)
+    terms = work.expansion.shape[1]
+    count = len(residual)
+    cells = np.empty((rules.passes, rules.cells), np.int64)
+    sizes = np.empty(rules.passes, np.int64)
     picks = np.empty((2 * rules.passes * rules.cells, terms), np.float32)  # filled without gaps, pass after pass
     shapes = np.empty((rules.passes, count), np.complex64)  # each pass's picks at the traces, made orthogonal
-    norms, steps, overlaps = np.empty(rules.passes), np.empty(rules.passes), np.empty((rules.passes, rules.passes))
-    weighted, energies = np.empty(count, np.complex64), np.empty(prior.shape, np.float32)
-    scores, favour = energies.reshape(-1), np.empty(rules.cells, np.float32)
-    energy, done = inner(weights, residual, residual), 0
+    norms = np.empty(rules.passes)
+    steps = np.empty(rules.passes)
+    overlaps = np.empty((rules.passes, rules.passes))
+    weighted = np.empty(count, np.complex64)
+    energies = np.empty(prior.shape, np.float32)
+    scores = energies.reshape(-1)
+    favour = np.empty(rules.cells, np.float32)
+    energy = inner(weights, residual, residual)
+    done = 0
     while done < rules.passes and energy > enough:
         weigh(weights, residual, weighted)
         analyse(work, stencil, weighted)
@@ -147,7 +167,9 @@ def pursue(
             scores[cell] *= prior.flat[cell]
         greed = LAST_GREED + FIRST_GREED * GREED_DECAY**done
         size = sizes[done] = _strongest(scores, cells[done], 1 + 5 / greed)  # weaker cells would get no weight
-        chosen, picked, shape = cells[done, :size], picks[2 * sizes[:done].sum() :][: 2 * size], shapes[done]
+        chosen = cells[done, :size]
+        picked = picks[2 * sizes[:done].sum() :][: 2 * size]
+        shape = shapes[done]
         for c in range(size):
             favour[c] = prior.flat[chosen[c]]
         expand(work, chosen, picked)
@@ -163,7 +185,9 @@ def pursue(
             break
         steps[done] = inner(weights, shape, residual) / norms[done]
         add_scaled(residual, -steps[done], shape)
-        before, energy, done = energy, inner(weights, residual, residual), done + 1
+        before = energy
+        energy = inner(weights, residual, residual)
+        done += 1
         if before - energy < rules.least_gain * before:
             break
     for later in range(done - 1, 0, -1):  # from steps along the orthogonal shapes to steps along the picks
@@ -175,11 +199,14 @@ def pursue(
 
 @kernel
 def _summed(cells: Array, sizes: Array, picks: Array, steps: Array, all_cells: int) -> tuple[Array, Array]:
-    slots, used, count = np.full(all_cells, -1), np.empty(all_cells, np.int64), 0
+    slots = np.full(all_cells, -1)
+    used = np.empty(all_cells, np.int64)
+    count = 0
     for stage in range(len(sizes)):
         for cell in cells[stage, : sizes[stage]]:
             if slots[cell] < 0:
-                slots[cell], used[count] = count, cell
+                slots[cell] = count
+                used[count] = cell
                 count += 1
     model = np.zeros((2 * count, picks.shape[1]), np.float32)
     row = 0

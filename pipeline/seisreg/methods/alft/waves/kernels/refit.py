@@ -28,24 +28,33 @@ def refit(
     damping: float,
     steps: int,
 ) -> tuple[Array, Array]:
-    """Returns the coefficients and the residual. `power` is P, repeated for real and imaginary parts."""
-    residual, weighted, shape = data.copy(), np.empty_like(data), np.empty_like(data)
-    model, gradient, direction = np.zeros_like(power), np.empty_like(power), np.zeros_like(power)
+    """Return the coefficients and the residual. `power` is P, repeated for real and imaginary parts."""
+    residual = data.copy()
+    weighted = np.empty_like(data)
+    shape = np.empty_like(data)
+    model = np.zeros_like(power)
+    gradient = np.empty_like(power)
+    direction = np.zeros_like(power)
     # The duals are m / P and direction / P, kept so that nothing is divided by a power of zero.
-    dual, dual_direction = np.zeros(power.size, np.float32), np.zeros(power.size, np.float32)
+    dual = np.zeros(power.size, np.float32)
+    dual_direction = np.zeros(power.size, np.float32)
     p, g, d = power.reshape(-1), gradient.reshape(-1), direction.reshape(-1)
-    previous, penalty = np.float32(np.inf), np.float32(damping)
+    previous = np.float32(np.inf)
+    penalty = np.float32(damping)
     for _ in range(steps):
         weigh(weights, residual, weighted)
         analyse(work, stencil, weighted)
         expand(work, cells, gradient)
-        size, curvature, descent = np.float32(0), np.float32(0), np.float32(0)
+        size = np.float32(0)
+        curvature = np.float32(0)
+        descent = np.float32(0)
         for i in range(len(p)):
             g[i] -= penalty * dual[i]
             size += p[i] * g[i] * g[i]
         if not size > 1e-30:
             break
-        carried, previous = size / previous, size
+        carried = size / previous
+        previous = size
         for i in range(len(p)):
             dual_direction[i] = g[i] + carried * dual_direction[i]
             d[i] = p[i] * dual_direction[i]

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil, collect, spread
-from seisreg.methods.alft.waves.kernels.operator import Operator
+from seisreg.methods.alft.waves.kernels.operator import BandTransform
 from seisreg.methods.alft.waves.kernels.wavenumbers import Waves, from_table, read_cells, to_table, write_cells
 from seisreg.signal.compiled import kernel
 from seisreg.signal.lanes import WIDTH, aligned_zeros
@@ -29,9 +29,11 @@ class Workspace(NamedTuple):
     sums: Array
 
 
-def workspace(operator: Operator, *stencils: Stencil) -> Workspace:
-    (rows_y, nodes_y), (rows_x, nodes_x) = operator.waves.y.shape, operator.waves.x.shape
-    depth, fullest = 2 * len(operator.expansion), max(int(np.diff(stencil.starts).max()) for stencil in stencils)
+def workspace(operator: BandTransform, *stencils: Stencil) -> Workspace:
+    rows_y, nodes_y = operator.waves.y.shape
+    rows_x, nodes_x = operator.waves.x.shape
+    depth = 2 * len(operator.expansion)
+    fullest = max(int(np.diff(stencil.starts).max()) for stencil in stencils)
     shapes = (nodes_y, nodes_x, depth), (rows_y, nodes_x, depth), (rows_y, rows_x, depth), (fullest, WIDTH)
     return Workspace(operator.waves, operator.expansion, *(aligned_zeros(*shape) for shape in shapes))
 
@@ -51,8 +53,10 @@ def expand(work: Workspace, cells: Array, coefficients: Array) -> None:
     np.dot(vectors, work.expansion, coefficients)
     half = coefficients.shape[1] // 2
     for c in range(len(cells)):
-        re_cos, re_sin = coefficients[2 * c, :half], coefficients[2 * c, half:]
-        im_cos, im_sin = coefficients[2 * c + 1, :half], coefficients[2 * c + 1, half:]
+        re_cos = coefficients[2 * c, :half]
+        re_sin = coefficients[2 * c, half:]
+        im_cos = coefficients[2 * c + 1, :half]
+        im_sin = coefficients[2 * c + 1, half:]
         for j in range(half):
             rc, rs, ic, js = re_cos[j], re_sin[j], im_cos[j], im_sin[j]
             re_cos[j], im_cos[j], re_sin[j], im_sin[j] = rc + js, ic - rs, rc - js, ic + rs
@@ -65,10 +69,14 @@ def synthesize(work: Workspace, stencil: Stencil, cells: Array, coefficients: Ar
     half = coefficients.shape[1] // 2
     harmonics = np.empty_like(coefficients)
     for c in range(len(cells)):
-        re_plus, re_minus = coefficients[2 * c, :half], coefficients[2 * c, half:]
-        im_plus, im_minus = coefficients[2 * c + 1, :half], coefficients[2 * c + 1, half:]
-        re_cos, re_sin = harmonics[2 * c, :half], harmonics[2 * c, half:]
-        im_cos, im_sin = harmonics[2 * c + 1, :half], harmonics[2 * c + 1, half:]
+        re_plus = coefficients[2 * c, :half]
+        re_minus = coefficients[2 * c, half:]
+        im_plus = coefficients[2 * c + 1, :half]
+        im_minus = coefficients[2 * c + 1, half:]
+        re_cos = harmonics[2 * c, :half]
+        re_sin = harmonics[2 * c, half:]
+        im_cos = harmonics[2 * c + 1, :half]
+        im_sin = harmonics[2 * c + 1, half:]
         for j in range(half):
             re_cos[j], im_sin[j] = re_plus[j] + re_minus[j], re_plus[j] - re_minus[j]
         for j in range(half):

@@ -42,31 +42,36 @@ def from_table(waves: Waves, table: Array, halfway: Array, nodes: Array) -> None
 @kernel
 def cell_energies(table: Array, energies: Array) -> None:
     """energies[My + Ky, Mx + Kx] = Σr |Σ nodes[r] exp(-i K·x)|²."""
-    step, line = table.shape[2], table.shape[1] * table.shape[2]
+    step = table.shape[2]
+    line = table.shape[1] * table.shape[2]
     my, mx = table.shape[0] // 2 - 1, table.shape[1] // 2 - 1
     for ky in range(my + 1):
         for kx in range(mx + 1):
             both, x_only, y_only, neither = zero(), zero(), zero(), zero()  # which wavenumbers are positive
             for at in range(2 * (ky * line + kx * step), 2 * (ky * line + kx * step) + step, WIDTH):
-                cc, cs, sc, ss = (
-                    load(table, at),
-                    load(table, at + step),
-                    load(table, at + line),
-                    load(table, at + line + step),
-                )
-                even, odd = subtract(cc, ss), times_i(add(cs, sc))
-                value, mirror = subtract(even, odd), add(even, odd)
-                both, neither = add(both, multiply(value, value)), add(neither, multiply(mirror, mirror))
-                even, odd = add(cc, ss), times_i(subtract(cs, sc))
-                value, mirror = subtract(even, odd), add(even, odd)
-                x_only, y_only = add(x_only, multiply(value, value)), add(y_only, multiply(mirror, mirror))
+                cc = load(table, at)
+                cs = load(table, at + step)
+                sc = load(table, at + line)
+                ss = load(table, at + line + step)
+                even = subtract(cc, ss)
+                odd = times_i(add(cs, sc))
+                value = subtract(even, odd)
+                mirror = add(even, odd)
+                both = add(both, multiply(value, value))
+                neither = add(neither, multiply(mirror, mirror))
+                even = add(cc, ss)
+                odd = times_i(subtract(cs, sc))
+                value = subtract(even, odd)
+                mirror = add(even, odd)
+                x_only = add(x_only, multiply(value, value))
+                y_only = add(y_only, multiply(mirror, mirror))
             energies[my + ky, mx + kx], energies[my - ky, mx - kx] = sum(total(both)), sum(total(neither))
             energies[my - ky, mx + kx], energies[my + ky, mx - kx] = sum(total(x_only)), sum(total(y_only))
 
 
 @kernel
 def _locate(table: Array, cell: int) -> tuple[int, int, np.float32, np.float32]:
-    """The cos-cos entry of a cell, and the signs of its wavenumbers."""
+    """Return the cos-cos entry of a cell, and the signs of its wavenumbers."""
     ky, kx = divmod(cell, table.shape[1] - 1)
     ky, kx = ky - (table.shape[0] // 2 - 1), kx - (table.shape[1] // 2 - 1)
     return 2 * abs(ky), 2 * abs(kx), np.float32(np.sign(ky)), np.float32(np.sign(kx))
@@ -77,7 +82,10 @@ def read_cells(table: Array, cells: Array, vectors: Array) -> None:
     """The rank-long vector of each cell, as rows of real and of imaginary parts: `vectors` is (2 cells, rank)."""
     for c in range(len(cells)):
         y, x, sy, sx = _locate(table, cells[c])
-        cc, cs, sc, ss = table[y, x], table[y, x + 1], table[y + 1, x], table[y + 1, x + 1]
+        cc = table[y, x]
+        cs = table[y, x + 1]
+        sc = table[y + 1, x]
+        ss = table[y + 1, x + 1]
         for r in range(vectors.shape[1]):
             re, im = 2 * r, 2 * r + 1
             vectors[2 * c, r] = cc[re] - sx * sy * ss[re] + sx * cs[im] + sy * sc[im]
@@ -88,7 +96,8 @@ def read_cells(table: Array, cells: Array, vectors: Array) -> None:
 def write_cells(vectors: Array, cells: Array, table: Array) -> None:
     """The adjoint of `read_cells`."""
     table.fill(0)
-    step, line = table.shape[2], table.shape[1] * table.shape[2]
+    step = table.shape[2]
+    line = table.shape[1] * table.shape[2]
     scratch = np.empty((4, step), np.float32)
     for c in range(len(cells)):
         y, x, sy, sx = _locate(table, cells[c])
