@@ -69,7 +69,8 @@ def test_every_argument_of_every_function_is_taken(tmp_path, client):
     assert call("ingest", job, client, overwrite=True).sizes["time"] == AXIS.samples
     assert call("plan", job, client, overwrite=True)["output_traces"] == 64
     options = {"withhold": "shots", "windows": 1, "compare": "neighbours", "seed": 3, "overwrite": True}
-    scores = call("assess", job, client, **options).scores
+    scores = call("assess", job, client, **options, inline=2, crossline=3, gate_ms=(400, 600)).scores
+    assert scores["avo"]["gate_ms"] == [400, 600]
     assert (scores["withhold"], scores["seed"], len(scores["comparison"])) == ("shots", 3, 1)
     assert call("run", job, None, workers=2, overwrite=True)["live"].size == 64
     call("export", job["output"]["zarr"], tmp_path / "again.sgy", client, overwrite=True)

@@ -151,7 +151,7 @@ def test_a_survey_of_one_shot_has_no_gap_to_fill(tmp_path, client):
 
 @pytest.mark.parametrize("seen", [True, False])
 def test_a_list_is_read_by_the_workers_unless_only_the_client_has_it(tmp_path, client, monkeypatch, seen):
-    def first_unseen(files, leases):
+    def first_unshared(files, leases):
         hidden = not seen and str(tmp_path / "wanted.csv") in files
         return ("wanted.csv", "it does not see it") if hidden else None
 
@@ -162,7 +162,7 @@ def test_a_list_is_read_by_the_workers_unless_only_the_client_has_it(tmp_path, c
             yield piece
 
     readers = set()
-    monkeypatch.setattr(workers, "_first_unseen", first_unseen)
+    monkeypatch.setattr(workers, "_first_unshared", first_unshared)
     monkeypatch.setattr(tables, "text_pieces", pieces)
     dataset = seisreg.run(listed_job(tmp_path), client)
     assert readers == {not seen}

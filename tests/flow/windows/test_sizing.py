@@ -16,6 +16,8 @@ from seisreg.methods.dispatch import solve
 from tests.cluster.rig import calls, finish, in_python, samples, steered_job
 from tests.support import Oracle, save_job, small_job
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 TIGHT = int(sizing.PROCESS_BYTES + 3e6)  # the whole survey in one window needs 11 MB
 
 
@@ -35,6 +37,7 @@ def _(method, window):
     return solve.dispatch(Oracle)(method, window)
 
 
+@pytest.mark.usefixtures("real_study")
 def test_plan_foretells_the_run_and_writes_no_result(tmp_path, client):
     job = steered_job(tmp_path)
     output = finish(tmp_path, "plan", save_job(tmp_path, job), "--json", "--workers", 1)
@@ -51,6 +54,7 @@ def test_plan_foretells_the_run_and_writes_no_result(tmp_path, client):
     assert 5e7 < plan["worker_memory_bytes"] < sizing.PROCESS_BYTES + 1e8
 
 
+@pytest.mark.usefixtures("real_study")
 def test_a_few_windows_tell_the_cost_of_all(tmp_path, client, monkeypatch):
     # The clock counts the method's own seconds, so that a busy machine changes nothing.
     monkeypatch.setattr(
