@@ -13,7 +13,7 @@ from seisreg.settings import Settings
 Velocity = Location
 
 
-class Traces(Settings):
+class TraceList(Settings):
     kind: Literal["traces"]
     positions: Locations = Field(min_length=1)  # tables, SPS, SEG-Y or SU; paths or globs
     headers: ReadOptions | None = None  # for SEG-Y and SU among them

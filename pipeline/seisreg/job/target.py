@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from seisreg.job.paths import Location
-from seisreg.job.tables import Traces
+from seisreg.job.tables import TraceList
 from seisreg.settings import Settings
 
 MOST_VALUES = 10_000
@@ -160,5 +160,7 @@ def _named(given: Any) -> Any:
 
 
 Target = Annotated[
-    Polar | Ovt | Traces | InputTarget | Infill | NearOffsets, Field(discriminator="kind"), BeforeValidator(_named)
+    Polar | Ovt | TraceList | InputTarget | Infill | NearOffsets,
+    Field(discriminator="kind"),
+    BeforeValidator(_named),
 ]
