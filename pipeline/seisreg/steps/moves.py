@@ -49,9 +49,12 @@ def first_guess(job: Method, start: Pipeline, window: Window) -> Pipeline:
         )
         start = start.but(balance=balance, coarsening=coarsening(window))
         start = start.with_settings(balance=balance is not None, first_arrivals=bool(apart))
-    if isinstance(job, Auto) and is_open(job) and window.velocity is None and not is_gather(window):
-        start = start.with_settings(estimated_velocity=job.estimated_velocity or _velocity_of(start, window))
-    return _guessed(job, start, window)
+    guess = _guessed(job, start, window)
+    if not is_open(job) or window.velocity is not None or is_gather(window) or getattr(job, "estimated_velocity", ()):
+        return guess
+    flat = _guessed(job, start, window, estimated_velocity=_velocity_of(start, window))
+    sides = [one.method.patch_size[0] for one in (flat, guess) if one.method.patch_size]
+    return flat if sides[0] <= policy.PLAUSIBLE_PATCH * sides[-1] else guess
 
 
 def pilot_of(pipeline: Pipeline, window: Window) -> Pipeline:

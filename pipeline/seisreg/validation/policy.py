@@ -22,6 +22,7 @@ NOISY_DB = 18.0  # a lower blind score may be noise, which hides leakage among a
 MOST_PARTS = 3  # of a blend: a fourth has never added anything
 BLEND_WITHIN_DB = 6.0  # a method with four times the error cannot add enough to pay for itself
 UNRIVALLED_DB = {"standard": 12.0, "high": 60.0}  # in 3D, no other family has come near events that score so much
+PLAUSIBLE_PATCH = 2.5  # times the patch without NMO: a velocity that asks for more is not that of the dominant waves
 PLAIN_WINS_DB = 1.0  # by which plain interpolation must beat a named method for a warning
 
 # Where trials are held.

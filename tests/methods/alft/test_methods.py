@@ -27,9 +27,9 @@ SECTORS = BinnedTarget("polar", BINS, tuple(range(150, 1200, 200)), tuple(range(
 BOTH = pytest.mark.parametrize("picks", ["events", "waves"])
 
 
-def estimate(traces, recorded=LAND, wanted=WANTED, velocity=GUIDE, in_place=None, **settings):
+def estimate(traces, recorded=LAND, wanted=WANTED, velocity=GUIDE, **settings):
     window = Window(traces, recorded, wanted, AXIS, (25, 25), velocity)
-    return apply_method(method_from({"name": "alft6d", "picks": "waves", **settings}), window, in_place)
+    return apply_method(method_from({"name": "alft6d", "picks": "waves", **settings}), window)
 
 
 def score(earth=EARTH, recorded=LAND, wanted=WANTED, **settings):

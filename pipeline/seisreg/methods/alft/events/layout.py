@@ -18,6 +18,7 @@ THIN = 0.1  # an axis shorter than this share of a patch is only the scatter of 
 PATCH_TRACES = {2: 260, 3: 4000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
 # Of offset to midpoint, by the axes. NMO flattens events along offset; streamers leave holes to bridge in midpoint.
 FLAT_ASPECTS, RAW_ASPECT = {2: 2.0, 3: 1.7, 4: 2.8}, 1.4
+TOWED_SIDE = 0.85  # of the usual side on streamers, so that fewer patches span two sail lines, whose azimuths differ
 WAVELENGTHS = 5.5  # across a patch's midpoints, at least: a smaller one resolves no dips, however many traces it has
 
 
@@ -86,7 +87,8 @@ def natural_patch(layout: Layout, flattened: bool, wavelength: float) -> tuple[f
         # The scatter of a crooked line is an axis of its own: only a patch that takes in a bend can find a cross-dip.
         if across < THIN * on_a_line[0]:
             return on_a_line
-    return _sides(layout, 4 - layout.narrow, flattened, wavelength)
+    midpoint, offset = _sides(layout, 4 - layout.narrow, flattened, wavelength)
+    return midpoint * (TOWED_SIDE if layout.narrow else 1), offset
 
 
 def _sides(layout: Layout, axes: int, flattened: bool, wavelength: float) -> tuple[float, float]:
