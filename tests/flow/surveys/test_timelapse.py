@@ -1,12 +1,14 @@
 """Base and monitor, reconstructed together."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import seisreg
 from seisreg.signal.repeatability import nrms, predictability
 from seisreg.synthetic.earth import model_traces
-from tests.flow.surveys.vintages import AXIS, CHANGE, job_on, lapsed, layout, recorded, survey
+from tests.flow.surveys.vintages import AXIS, CHANGE, EARTH, job_on, lapsed, layout, recorded, survey
 from tests.support import read_segy
 
 
@@ -31,7 +33,24 @@ def test_the_known_change_keeps_its_amplitude_and_the_rest_repeats(pair):
     np.testing.assert_array_equal(positions.table, others.table)
     change = model_traces(CHANGE, positions, AXIS)
     assert np.vdot(monitor - base, change) / np.vdot(change, change) == pytest.approx(1, abs=0.1)
-    assert nrms(base[None, :, :130], monitor[None, :, :130])[0] < 2
+    # Above the change only the vintages' own noise differs. It is averaged over the fold, and not wished away.
+    quiet = recorded(positions)
+    as_recorded = nrms(recorded(positions, noise=0.02)[None, :, :130], quiet[None, :, :130])[0] * np.sqrt(2)
+    assert 0.5 < nrms(base[None, :, :130], monitor[None, :, :130])[0] < as_recorded / 3
+
+
+@pytest.mark.parametrize(("amplitude", "delay"), [(1.05, 0), (1, 0.0004)], ids=["brighter", "later"])
+def test_a_change_far_below_the_noise_keeps_its_size(tmp_path, client, amplitude, delay):
+    after = [*EARTH[:-1], replace(EARTH[-1], amplitude=amplitude * EARTH[-1].amplitude, t0=EARTH[-1].t0 + delay)]
+    surveys = {
+        "base": survey(tmp_path, "base", layout(1), noise=0.1),
+        "monitor": survey(tmp_path, "monitor", layout(5), earth=after, noise=0.1),
+    }
+    job = job_on(tmp_path, {}, 11, input={"surveys": surveys, "combine": "timelapse", "match": "none"})
+    seisreg.run(job, client)
+    (positions, base), (_, monitor) = (read_segy(tmp_path / f"regular-{name}.sgy") for name in surveys)
+    change = model_traces(after, positions, AXIS) - model_traces(EARTH, positions, AXIS)
+    assert np.vdot(monitor - base, change) / np.vdot(change, change) == pytest.approx(1, abs=0.2)
 
 
 def test_the_store_and_the_report_have_the_repeatability(pair, client):

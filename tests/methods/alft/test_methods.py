@@ -176,9 +176,12 @@ def test_in_place_the_kept_and_removed_parts_add_up_to_the_input(picks):
     gather = on_line(0, np.arange(40) * 25.0)
     clean = model_traces(EARTH, gather, AXIS)
     traces = clean + np.random.default_rng(0).normal(0, 0.1, clean.shape).astype("f4")
+    options = {"interval": AXIS.interval, "velocity": np.column_stack([AXIS.times, guide_velocity(AXIS.times)])}
     kept, removed = (
-        estimate(traces, gather, gather, in_place=np.arange(40), write=w, picks=picks).traces
-        for w in ("kept", "removed")
+        seisreg.reconstruct(
+            traces, gather.table, gather.table, method={"name": "alft6d", "write": part, "picks": picks}, **options
+        )
+        for part in ("kept", "removed")
     )
     np.testing.assert_allclose(kept + removed, traces, atol=1e-5)
     assert quality_db(clean, kept) > quality_db(clean, traces) + 3
