@@ -147,7 +147,8 @@ def _raced(
 
 
 def _decision(move: Move[Candidate], gain: Gain, cost: float, quality: str) -> Decision:
-    needed_db = move.needed_db + policy.DB_PER_DOUBLING[quality] * float(np.log2(cost))
+    doublings = max(float(np.log2(cost)), 0.0)  # a saving buys no loss of fidelity
+    needed_db = move.needed_db + policy.DB_PER_DOUBLING[quality] * doublings
     return Decision(
         move=move.what,
         gain_db=round(gain.db, 2),
