@@ -24,8 +24,8 @@ from seisreg.methods.alft.waves.kernels.transform import workspace
 from seisreg.methods.protocol import Window
 from seisreg.methods.registry import method_from
 from seisreg.methods.wrap import apply_method
+from seisreg.numerics.lanes import TAPS
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.lanes import TAPS
 from seisreg.signal.nmo import apply_nmo, remove_nmo
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry

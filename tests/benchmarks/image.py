@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import seisreg
 from seisreg.geometry.positions import Positions
 from seisreg.imaging.footprint import amplitude_map, footprint
-from seisreg.imaging.kirchhoff import Image, Operator, migrate
+from seisreg.imaging.kirchhoff import Image, Migration, migrate
 from seisreg.qc.image.blocks import BLOCK_SIDE, NAMES
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
@@ -26,7 +26,7 @@ BIN = 25.0
 def rates():
     """Every trace reaches every point, so each image sample of each trace is counted and none is skipped."""
     random, axis = np.random.default_rng(0), TimeAxis(1000, 0.004, 1.0)
-    operator, samples = Operator(axis, (BIN, BIN), 3000.0), np.arange(axis.samples)
+    operator, samples = Migration(axis, (BIN, BIN), 3000.0), np.arange(axis.samples)
     points = BIN * np.indices((BLOCK_SIDE, BLOCK_SIDE)).reshape(2, -1).T
     positions = Positions.around(random.uniform(-300, 700, (2000, 2)), random.uniform(-1500, 1500, (2000, 2)))
     traces = random.normal(size=(len(positions), axis.samples)).astype("f4")

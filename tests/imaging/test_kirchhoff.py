@@ -6,7 +6,7 @@ import scipy.signal
 
 from seisreg.geometry.positions import Positions
 from seisreg.imaging import kirchhoff
-from seisreg.imaging.kirchhoff import Image, Operator, migrate
+from seisreg.imaging.kirchhoff import Image, Migration, migrate
 from seisreg.imaging.stack import OffsetMix, shares, stack, stretch_mute
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.earth import Reflector, model_traces, ricker
@@ -58,7 +58,7 @@ def common_offset(spacing, offset=0.0, reach=900):
 def test_the_kernel_is_its_plain_form(spacing):
     random, axis = np.random.default_rng(0), TimeAxis(90, 0.004, 0.1)
     positions = Positions.from_table(5e5 + random.uniform(-250, 250, (6, 4)))
-    points, operator = 5e5 + random.uniform(-150, 150, (11, 2)), Operator(axis, spacing, 260.0)
+    points, operator = 5e5 + random.uniform(-150, 150, (11, 2)), Migration(axis, spacing, 260.0)
     traces = sum(ricker(axis.times - random.uniform(0.16, 0.4, (6, 1)), 25) for _ in range(3)).astype("f4")
     velocities, weights = random.uniform(1800, 2200, (11, 1)) + 900 * axis.times, random.random(traces.shape)
     expected = plain_migration(operator, traces, positions, weights, points, velocities)
@@ -71,7 +71,7 @@ def test_the_kernel_is_its_plain_form(spacing):
 def test_a_flat_event_keeps_its_amplitude_and_phase(spacing, offset):
     positions = common_offset(spacing, offset)
     traces = model_traces([Reflector(t0=0.6, velocity=SPEED)], positions, AXIS)
-    (found,) = migrated(Operator(AXIS, spacing, 900.0), traces, positions, [[0, 0]])
+    (found,) = migrated(Migration(AXIS, spacing, 900.0), traces, positions, [[0, 0]])
     stretched = ricker(np.hypot(AXIS.times, offset / SPEED) - np.hypot(0.6, offset / SPEED), 25)
     assert found[150] == pytest.approx(1, abs=0.05)
     assert np.linalg.norm(found - stretched) < 0.12 * np.linalg.norm(stretched)
@@ -80,7 +80,7 @@ def test_a_flat_event_keeps_its_amplitude_and_phase(spacing, offset):
 def test_a_dipping_event_moves_to_its_vertical_time():
     positions = common_offset((10.0, 0.0), 400.0)
     traces = model_traces([Reflector(t0=0.6, velocity=SPEED, dip=25, dip_azimuth=90)], positions, AXIS)
-    found = migrated(Operator(AXIS, (10.0, 0.0), 900.0), traces, positions, [[-100, 0], [0, 0]])
+    found = migrated(Migration(AXIS, (10.0, 0.0), 900.0), traces, positions, [[-100, 0], [0, 0]])
     vertical = 0.6 / np.cos(np.radians(25)) + 2 * np.array([-100, 0]) * np.tan(np.radians(25)) / SPEED
     assert AXIS.times[found.argmax(axis=1)] == pytest.approx(vertical, abs=0.003)
 
@@ -89,7 +89,7 @@ def test_coarse_bins_leave_no_aliases_above_an_event():
     positions = common_offset((50.0, 0.0))
     traces = model_traces([Reflector(t0=0.8, velocity=SPEED)], positions, AXIS)
     guarded, unguarded = (
-        migrated(Operator(AXIS, (dx, 0.0), 900.0), traces, positions, [[0, 0]])[0] for dx in (50.0, 1.0)
+        migrated(Migration(AXIS, (dx, 0.0), 900.0), traces, positions, [[0, 0]])[0] for dx in (50.0, 1.0)
     )
     noise = [np.abs(image[:180]).max() / image[200] for image in (guarded, unguarded)]
     assert noise[0] < 0.06 < 0.3 < noise[1]
@@ -98,7 +98,7 @@ def test_coarse_bins_leave_no_aliases_above_an_event():
 def test_nothing_comes_from_beyond_the_aperture_or_before_time_zero():
     axis, one = TimeAxis(250, 0.004, -0.1), Positions.from_table(np.zeros((1, 4)))
     trace = np.random.default_rng(0).normal(size=(1, 250)).astype("f4")
-    inside, outside = migrated(Operator(axis, (25.0, 25.0), 300.0), trace, one, [[290, 0], [0, 301]])
+    inside, outside = migrated(Migration(axis, (25.0, 25.0), 300.0), trace, one, [[290, 0], [0, 301]])
     assert inside[100:200].all() and not outside.any() and not inside[:26].any()
 
 

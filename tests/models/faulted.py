@@ -15,8 +15,8 @@ from scipy.ndimage import gaussian_filter
 
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.geometry.positions import Positions
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import guide_velocity
 

@@ -8,10 +8,10 @@ import pytest
 from seisreg.geometry.grid import Grid
 from seisreg.qc.coverage import DEAD, QUALITIES, SOUND, UNJUDGED, WEAK, Coverage
 from seisreg.qc.seams import Seam, step_sizes
-from seisreg.qc.verdict import Blind, Faults, judge
+from seisreg.qc.verdict import BlindScores, Faults, judge
 
 GRID = Grid((0, 0), 90, (25, 25), crosslines=40, inlines=20, first_inline=101)
-FINE = Blind(q=11, of_signal=19, inverse_distance=8)
+FINE = BlindScores(q=11, of_signal=19, inverse_distance=8)
 
 
 def verdict(*faults, blind=FINE, finished=True, **others):
@@ -47,15 +47,15 @@ def test_it_says_whether_where_and_what_to_try(faults, use, said, unsaid):
 
 
 def test_the_blind_test_overrules_the_expected_q():
-    assert verdict(blind=Blind(2, 2, 2)).use == "no"
-    assert verdict(blind=Blind(9, 9, 8)).use == "in part"
-    assert "plain interpolation" in verdict(blind=Blind(15, 15, 18)).text
-    assert verdict(blind=Blind(2, 14, 1.8)).use == verdict(blind=None).use == "yes"
+    assert verdict(blind=BlindScores(2, 2, 2)).use == "no"
+    assert verdict(blind=BlindScores(9, 9, 8)).use == "in part"
+    assert "plain interpolation" in verdict(blind=BlindScores(15, 15, 18)).text
+    assert verdict(blind=BlindScores(2, 14, 1.8)).use == verdict(blind=None).use == "yes"
 
 
 def test_noisy_traces_are_still_compared_with_plain_interpolation():
-    assert verdict(blind=Blind(2, None, 1.8)).use == "yes"
-    assert verdict(blind=Blind(2, None, 5)).use == "in part"
+    assert verdict(blind=BlindScores(2, None, 1.8)).use == "yes"
+    assert verdict(blind=BlindScores(2, None, 5)).use == "in part"
 
 
 def test_before_a_run_it_is_a_forecast():

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
+from seisreg.numerics.kriging import LEAST_NUGGET, Covariance, kriging_weights
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.flattening import Flattening
-from seisreg.signal.kriging import LEAST_NUGGET, Covariance, kriging_weights
 from seisreg.signal.quality import quality_db
 from seisreg.signal.wiener import wiener_gain, with_gain
 

@@ -33,7 +33,7 @@ def _units(traces: Samples, predicted: Samples) -> tuple[Samples, Samples]:
 
 
 @dataclass(frozen=True)
-class Match:
+class Likeness:
     """A value a trace."""
 
     lags: Floats  # samples by which it is later than its prediction
@@ -41,7 +41,7 @@ class Match:
     correlations: Floats  # once it is moved back
 
     @classmethod
-    def of(cls, traces: Samples, predicted: Samples, period: float) -> Match:
+    def of(cls, traces: Samples, predicted: Samples, period: float) -> Likeness:
         traces, predicted = _units(traces, predicted)
         reach, samples = max(round(LONGEST_LAG * period), 1) + 1, traces.shape[1]
         padded = np.pad(traces, ((0, 0), (reach, reach)))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Floats, Indices, Mask, Samples, subset
-from seisreg.conditioning.comparison import Match
+from seisreg.conditioning.comparison import Likeness
 from seisreg.conditioning.corrections import station_keys
 from seisreg.methods.protocol import Window
 from seisreg.signal.nmo import apply_nmo
@@ -70,7 +70,7 @@ def _likeness(window: Window, shots: Indices) -> tuple[Indices, Floats]:
         reach = reach or FURTHEST * float(np.median(distances[pick])) + FURTHEST * min(window.bin_size)
         counts = ~used[pick] & (distances[pick] <= reach)
         other = _flat(window, nearest[pick])
-        correlations = Match.of(own * (other != 0), other * (own != 0), period).correlations
+        correlations = Likeness.of(own * (other != 0), other * (own != 0), period).correlations
         best = np.maximum(best, np.where(counts, correlations, -np.inf))
         used |= shots[nearest] == shots[nearest[pick], None]
     return probes[np.isfinite(best)], best[np.isfinite(best)]

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Mask, Samples
-from seisreg.conditioning.comparison import Match, faults
+from seisreg.conditioning.comparison import Likeness, faults
 from seisreg.conditioning.noise import noise_weights, weighted_by_frequency
 from seisreg.conditioning.roll import ground_roll
 from seisreg.conditioning.shots import in_bad_shots
@@ -30,8 +30,8 @@ class Piloted:
     period: float = 0.0  # the dominant one, in samples
 
     @cached_property
-    def match(self) -> Match:
-        return Match.of(self.window.traces, self.predicted, self.period)
+    def match(self) -> Likeness:
+        return Likeness.of(self.window.traces, self.predicted, self.period)
 
     @property
     def misfit(self) -> float:

@@ -21,8 +21,8 @@ import scipy.fft
 
 from seisreg.arrays import Array, Floats, Points, Samples
 from seisreg.geometry.positions import Positions
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
 
 STEEPEST_DIP = np.radians(60)  # at which the aperture ends, where its length does not end it first
 DEEPEST_DIP = np.radians(30)  # that the default aperture holds at the end of the traces
@@ -36,7 +36,7 @@ F = np.float32
 
 
 @dataclass(frozen=True)
-class Operator:
+class Migration:
     axis: TimeAxis  # of the traces
     spacing: tuple[float, float]  # of the bins; 0 across a 2D line
     aperture: float  # the longest way from a midpoint to an image point
@@ -71,7 +71,7 @@ def default_aperture(last_time: float, velocity: float) -> float:
     return float(velocity * last_time / 2 * np.tan(DEEPEST_DIP))
 
 
-def migrate(operator: Operator, traces: Samples, positions: Positions, shares: Samples, images: list[Image]) -> None:
+def migrate(operator: Migration, traces: Samples, positions: Positions, shares: Samples, images: list[Image]) -> None:
     """Add traces to images. `shares` are (trace, time), by the time of the image; positions are along the grid."""
     axis = operator.axis
     fine = operator.axis.interval / OVERSAMPLING
@@ -94,7 +94,7 @@ def migrate(operator: Operator, traces: Samples, positions: Positions, shares: S
             )
 
 
-def _twice_integrated(operator: Operator, traces: Samples) -> Samples:
+def _twice_integrated(operator: Migration, traces: Samples) -> Samples:
     """Return D u, between margins and oversampled, as the series whose negated second difference it is."""
     axis = operator.axis
     margin = operator.margin

@@ -19,7 +19,7 @@ import scipy.fft
 from seisreg.arrays import Array, Floats, Indices, Points, Spectra, subset
 from seisreg.geometry.positions import Positions
 from seisreg.leakage.space import ImageSpace
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.spectrum import phasors
 
 MOVEOUT_DEGREE = 3  # of the polynomials in the offset's square: they follow about a cycle of dip moveout

@@ -9,14 +9,14 @@ import numpy as np
 
 from seisreg.arrays import Indices, Samples, batches
 from seisreg.geometry.positions import gaps
-from seisreg.methods.auto.settings import Auto, Part
+from seisreg.methods.auto.settings import Auto, BlendPart
 from seisreg.methods.dispatch import solve
 from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.methods.subwindows import in_own_windows
+from seisreg.numerics.threads import in_order
 from seisreg.signal.flattening import Flattening
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at, untaper
 from seisreg.signal.records import mutes_within_records
-from seisreg.signal.threads import in_order
 from seisreg.validation.places import Places
 
 
@@ -46,7 +46,7 @@ def put_mute_back(traces: Samples, method: Method, window: Window, own: Indices 
     apply_mute(traces, ranges, window.taper if method.takes_mutes else 0.0)
 
 
-def _apply_part(method: Auto, part: Part, window: Window) -> Samples:
+def _apply_part(method: Auto, part: BlendPart, window: Window) -> Samples:
     """Where a method that works within gathers has none, plain interpolation stands in, so that the weights add up."""
     window = part.given(window)
     traces = in_own_windows(part.method, window, partial(_wrapped, part.method, True)).traces

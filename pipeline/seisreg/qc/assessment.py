@@ -38,7 +38,7 @@ from seisreg.qc.rehearsal import Rehearsal, Setting, rehearse
 from seisreg.qc.report import check_report_place, page
 from seisreg.qc.rivals import Candidate, Rivals, label, rival_jobs
 from seisreg.qc.sampling import Withheld, Withhold, choose
-from seisreg.qc.sections import Request, before_and_after, make_sections
+from seisreg.qc.sections import SectionRequest, before_and_after, make_sections
 from seisreg.qc.surveys import several_surveys
 from seisreg.qc.trials import hold_out
 from seisreg.qc.verdict import LOST
@@ -124,7 +124,7 @@ def assess_job(job: Job, options: Options, client: Client | None = None, in_proc
             for rival in rivals
         ]
         leakage = rehearsal.leakage if rehearsal else None
-        request = Request(setting, finished, gate, leakage.time if leakage and leakage.worst > LOST else None)
+        request = SectionRequest(setting, finished, gate, leakage.time if leakage and leakage.worst > LOST else None)
         evidence = Evidence(
             job=job,
             plan=plan,

@@ -18,7 +18,7 @@ from seisreg.qc.rivals import Candidate, label
 from seisreg.qc.sampling import Withhold
 from seisreg.qc.sections import Gather, Sections
 from seisreg.qc.surveys import Surveys
-from seisreg.qc.verdict import Blind, Faults, Verdict, judge
+from seisreg.qc.verdict import BlindScores, Faults, Verdict, judge
 
 CEILING_ERROR_DB = 1.0  # the scatter of a blind score, by which a method that is as good as perfect may beat it
 
@@ -58,7 +58,7 @@ class Evidence:
         q_db = self.holdout.q_db
         # What a job rejects on purpose would count as error, and as leakage.
         rejects = self.job.method.separates
-        blind = None if rejects else Blind(q_db, None if self.ceiling_q_db else q_db, self.baseline.q_db)
+        blind = None if rejects else BlindScores(q_db, None if self.ceiling_q_db else q_db, self.baseline.q_db)
         faults = Faults(
             leakage=None if rejects else self.leakage,
             could_preserve=recipe.leakage is None and recipe.method.domain == "midpoint",

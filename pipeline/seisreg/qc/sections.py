@@ -32,7 +32,7 @@ class Gather:
 
 
 @dataclass(frozen=True)
-class Request:
+class SectionRequest:
     setting: Setting
     finished: bool
     gate: Gate | None  # of the AVO, if the user gave one
@@ -52,7 +52,7 @@ class Sections:
         return self.images.stack
 
 
-def make_sections(request: Request, _: str) -> Sections:
+def make_sections(request: SectionRequest, _: str) -> Sections:
     setting = request.setting
     plan = setting.scene.plan
     finished = request.finished

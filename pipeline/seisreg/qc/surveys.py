@@ -25,7 +25,7 @@ SECTION_SITES = 400
 
 
 @dataclass(frozen=True)
-class Overlap:
+class OverlapGathers:
     """Traces of two surveys at one place, after NMO. Each survey's are by rising offset."""
 
     names: tuple[str, str]
@@ -45,7 +45,7 @@ class Lapse:
 class Surveys:
     folds: Floats  # (survey, y, x): traces in cells of `step` bins a side
     step: int
-    overlaps: list[Overlap]
+    overlaps: list[OverlapGathers]
     lapse: Lapse | None
 
 
@@ -80,7 +80,7 @@ def _folds(plan: Plan, rows: range) -> Array:
     return folds
 
 
-def _overlap(plan: Plan, number: int) -> Overlap | None:
+def _overlap(plan: Plan, number: int) -> OverlapGathers | None:
     """Return a survey's overlap with the first survey that has traces at the same place."""
     survey = plan.survey
     place = np.array([plan.recipe.matches[number].place])
@@ -101,7 +101,7 @@ def _overlap(plan: Plan, number: int) -> Overlap | None:
         for one in (replace(plan, corrections=None).with_recipe(plan.recipe.but(matches=())), plan)
     )
     names = survey.record.names
-    return Overlap((names[pair[0]], names[pair[1]]), len(shown[0]), before, after)
+    return OverlapGathers((names[pair[0]], names[pair[1]]), len(shown[0]), before, after)
 
 
 def _lapse(plan: Plan, _: int) -> Lapse:

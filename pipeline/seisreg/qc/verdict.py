@@ -39,7 +39,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Blind:
+class BlindScores:
     """What the withheld traces showed, in dB."""
 
     q: float
@@ -59,7 +59,9 @@ class Faults:
     doubts: int = 0  # about the input, that were resolved
 
 
-def judge(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str, finished: bool, faults: Faults) -> Verdict:
+def judge(
+    coverage: Coverage, blind: BlindScores | None, grid: Grid, unit: str, finished: bool, faults: Faults
+) -> Verdict:
     """Return the verdict. `blind` is None for a job that rejects part of the data on purpose."""
     use, finding, advice = _by_quality(coverage, blind, grid, unit)
     losses = _losses(faults, grid)
@@ -81,7 +83,7 @@ def judge(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str, finish
     return Verdict(use, " ".join([f"{opening}: {sentences[0]}", *further]))
 
 
-def _by_quality(coverage: Coverage, blind: Blind | None, grid: Grid, unit: str) -> tuple[Use, str, str]:
+def _by_quality(coverage: Coverage, blind: BlindScores | None, grid: Grid, unit: str) -> tuple[Use, str, str]:
     """Return the use that expected and blind Q allow, the reason, and advice."""
     counts = coverage.grades.sum(axis=(0, 1, 2))
     if counts[UNJUDGED] > counts[SOUND] + counts[WEAK] or not counts.any():
@@ -115,7 +117,7 @@ def _losses(faults: Faults, grid: Grid) -> list[str]:
     return losses
 
 
-def _doubt(coverage: Coverage, blind: Blind) -> str | None:
+def _doubt(coverage: Coverage, blind: BlindScores) -> str | None:
     """Return how the blind test contradicts the expected Q, if it does. The test is then believed."""
     found = f"withheld traces were predicted at {blind.q:.0f} dB"
     if blind.q < blind.inverse_distance - NOTICEABLE_DB:

@@ -14,8 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from seisreg.arrays import Array, Floats, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
 from seisreg.signal.nmo import inverted
 from seisreg.signal.resample import resample
 from seisreg.signal.spectrum import SAMPLED_TRACES

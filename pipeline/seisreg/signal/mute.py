@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 NEIGHBOURS = 8
 LONGEST_TAPER = 0.25  # seconds

@@ -7,8 +7,8 @@ import numpy as np
 from seisreg.arrays import Array, Floats, Samples, batches
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
 from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Array, Samples
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import TAPS, WIDTH, add, interpolated, store
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import TAPS, WIDTH, add, interpolated, store
 
 STEPS = 1024
 BAND = 0.67  # of the Nyquist frequency: the error within it is about 50 dB down, and a wider band would raise that

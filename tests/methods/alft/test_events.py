@@ -10,7 +10,7 @@ from seisreg.methods.alft.events.aligned import Guide, aligned_members, aligned_
 from seisreg.methods.alft.events.dense import inverse_root
 from seisreg.methods.alft.events.fit import Events, evaluate, visit
 from seisreg.methods.alft.events.layout import make_layout, natural_patch
-from seisreg.methods.alft.events.patch import Patch, Pursuit, Recorded
+from seisreg.methods.alft.events.patch import Patch, PatchTraces, Pursuit
 from seisreg.methods.alft.events.remainder import carry
 from seisreg.methods.alft.events.residual import Residual
 from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
@@ -90,7 +90,7 @@ def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(var
     patch = Patch(places, places, np.ones(400, "f4"), np.full(4, 3.0), np.full(4, 10.0))
     pursuit = Pursuit(
         patch,
-        Recorded(traces.astype("f4"), np.arange(400), np.tile([0, 120], (400, 1)), 1.0),
+        PatchTraces(traces.astype("f4"), np.arange(400), np.tile([0, 120], (400, 1)), 1.0),
         10.0,
         2,
         EFFORTS["standard", "area"],

@@ -14,8 +14,8 @@ from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces, node_axis, parameters_of
 from seisreg.methods.protocol import Window
+from seisreg.numerics.cholesky import solve_each
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.cholesky import solve_each
 from seisreg.signal.quality import quality_db
 
 SEEDS = st.integers(0, 10_000)

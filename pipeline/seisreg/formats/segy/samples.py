@@ -36,7 +36,7 @@ with np.errstate(over="ignore"):
 def from_ibm(bits: Array) -> Array:
     """Return IBM floats as float32, exactly. What float32 cannot hold comes out not finite.
 
-    segyio 1.9.14 misreads fractions that are not normalized, which field files have: 0x41010000 is 0.0625, not 0.53125.
+    segyio 1.9.14 misreads fractions that are not normalized: 0x41010000 is 0.0625, not 0.53125.
     """
     bits = bits.astype(np.uint32)
     units = _IBM_UNIT.take(bits >> 24)

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from seisreg.arrays import Indices, subset
-from seisreg.methods.auto.settings import Auto, Part
+from seisreg.methods.auto.settings import Auto, BlendPart
 from seisreg.methods.dispatch import candidates_of
 from seisreg.methods.protocol import Method, Window
 from seisreg.signal.semblance import estimate_velocity
@@ -24,7 +24,7 @@ def of_family(family: ModuleType, job: Auto, window: Window, flatten: bool = Tru
     job = job if flatten else job.changed(estimated_velocity=())
     seen = job.guided(window) if flatten else replace(window, velocity=None)
     methods = candidates_of(family.METHODS[0]()).entrants(job, seen)
-    return [job.changed(blend=(Part(method=method, flatten=flatten),)) for method in methods]
+    return [job.changed(blend=(BlendPart(method=method, flatten=flatten),)) for method in methods]
 
 
 def settled(method: Method, window: Window) -> Method:

@@ -32,7 +32,7 @@ def picked_velocity(picks: tuple[tuple[float, float], ...]) -> VelocityField:
     return VelocityField.from_picks(times / 1000, speeds)
 
 
-class Part(Settings):
+class BlendPart(Settings):
     method: Member
     flatten: bool = True  # whether it is given the velocity
     weights: Weights = Weights()
@@ -45,7 +45,7 @@ class Part(Settings):
             raise ValueError(f"{self.method.name} needs a velocity; remove `flatten: false`")
         return self
 
-    def using(self, method: Method) -> Part:
+    def using(self, method: Method) -> BlendPart:
         return self.model_copy(update={"method": method})
 
     def given(self, window: Window) -> Window:
@@ -57,7 +57,7 @@ class Auto(Method):
     """Without `blend`, the study chooses one, which is mostly a single method."""
 
     name: Literal["auto"] = "auto"
-    blend: Annotated[tuple[Part, ...], Field(max_length=8)] = ()  # the weightiest first
+    blend: Annotated[tuple[BlendPart, ...], Field(max_length=8)] = ()  # the weightiest first
     estimated_velocity: tuple[
         tuple[float, PositiveFloat], ...
     ] = ()  # (ms, velocity), to flatten by in place of the job's
@@ -96,9 +96,11 @@ class Auto(Method):
         return " + ".join(part.method.title + way for part, way in zip(self.blend, ways, strict=True))
 
     @property
-    def plain_part(self) -> Part:
+    def plain_part(self) -> BlendPart:
         """The plain interpolation that stands in where the parts fail."""
-        return Part(method=Neighbours(gather="offset", reciprocity=self.blend[0].method.reciprocity), flatten=False)
+        return BlendPart(
+            method=Neighbours(gather="offset", reciprocity=self.blend[0].method.reciprocity), flatten=False
+        )
 
     @property
     def parts(self) -> list[tuple[Method, Weights]]:
@@ -109,9 +111,9 @@ class Auto(Method):
         parts = (*self.blend, self.plain_part) if len(self.blend) > 1 else (self.plain_part,)
         return [self._alone(part).changed(first_arrivals=False) for part in parts]
 
-    def _alone(self, part: Part) -> Self:
+    def _alone(self, part: BlendPart) -> Self:
         picks = self.estimated_velocity if part.flatten else ()
-        return self.changed(blend=(Part(method=part.method, flatten=part.flatten),), estimated_velocity=picks)
+        return self.changed(blend=(BlendPart(method=part.method, flatten=part.flatten),), estimated_velocity=picks)
 
     def changed(self, **changes: Any) -> Self:
         """Return the same with these settings. Its parts follow it in `reciprocity`, unless they have their own."""

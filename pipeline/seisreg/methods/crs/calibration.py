@@ -16,7 +16,7 @@ from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import stand_in, steady_weights, sum_along
 from seisreg.methods.crs.surfaces import Surfaces
-from seisreg.signal.kriging import Covariance, kriging_weights
+from seisreg.numerics.kriging import Covariance, kriging_weights
 from seisreg.signal.quality import energies
 from seisreg.signal.wiener import wiener_gain, with_gain
 

@@ -10,7 +10,7 @@ from seisreg.arrays import Array, Indices
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.settings import Aperture
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 TIE = 1e-4  # distances this close, as a ratio, count as equal
 AXES = 5  # two of midpoint, three of offset

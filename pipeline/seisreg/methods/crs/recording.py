@@ -11,9 +11,9 @@ from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.methods.crs.lattice import Binned
 from seisreg.methods.crs.surfaces import HOP
 from seisreg.methods.protocol import Window
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import TAPS, WIDTH, convolved
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import TAPS, WIDTH, convolved
 from seisreg.signal.resample import SINC, STEPS
 
 PAD = 2 * WIDTH  # zeros at each end of a trace, so that a block may lie wholly beyond it

@@ -17,7 +17,7 @@ from seisreg.methods.crs.settings import VOLUMES, Crs
 from seisreg.methods.crs.summation import missing_part, sum_along
 from seisreg.methods.crs.surfaces import HOP, Surfaces
 from seisreg.methods.protocol import Estimate, Window
-from seisreg.signal.kriging import Covariance, kriging_weights
+from seisreg.numerics.kriging import Covariance, kriging_weights
 from seisreg.signal.wiener import with_gain
 
 FINE_HOP = 8  # samples between blocks

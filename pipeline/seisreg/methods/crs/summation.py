@@ -12,8 +12,8 @@ from seisreg.arrays import Array, Floats, Indices
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, add, load, multiply, repeat_real, store
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, add, load, multiply, repeat_real, store
 
 PATCH = 8  # bins
 LEAST_PRESENCE = 0.1  # of the weights: a sample that rests on less fades

@@ -13,8 +13,8 @@ import numpy as np
 from seisreg.arrays import Array, Points
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.lattice import Lattice
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
 
 HOP = 8  # samples between the nodes at which surfaces are held
 TERMS = 8

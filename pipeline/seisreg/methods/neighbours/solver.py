@@ -12,7 +12,7 @@ from seisreg.arrays import Floats, Indices, Points
 from seisreg.geometry.positions import Positions
 from seisreg.methods.neighbours.settings import Along, Neighbours
 from seisreg.methods.protocol import Estimate, Window
-from seisreg.signal.kriging import Covariance, kriging_weights
+from seisreg.numerics.kriging import Covariance, kriging_weights
 
 NEIGHBOURS = 8
 ACROSS = 7.0  # a step from one gather to the next counts as this many within one

@@ -46,7 +46,7 @@ class Imaging:
 
 
 @dataclass(frozen=True)
-class Block:
+class ImageBlock:
     number: int
     side: Side
     panel: int
@@ -68,7 +68,7 @@ def fill(client: Client, imaging: Imaging) -> None:
     if not done:
         _create(imaging)
     places = [(number, box) for number, panel in enumerate(imaging.panels) for box in panel.cut(*_block_size(panel))]
-    blocks = [Block(2 * n + odd, side, *place) for n, place in enumerate(places) for odd, side in enumerate(SIDES)]
+    blocks = [ImageBlock(2 * n + odd, side, *place) for n, place in enumerate(places) for odd, side in enumerate(SIDES)]
     if done:
         log.info("Resuming: %d of %d blocks are finished", len(done), len(blocks))
     tasks = [Task(STAGE, make_block, block) for block in blocks if block.number not in done]
@@ -86,7 +86,7 @@ def _create(imaging: Imaging) -> None:
             imaging.store.create(f"{name}-{number}", dimensions, "f4", (1, wide), (high, wide))
 
 
-def make_block(imaging: Imaging, block: Block) -> Done:
+def make_block(imaging: Imaging, block: ImageBlock) -> Done:
     """Write the block. The note that is returned says whether it is anything but silence."""
     scene = imaging.scene
     region = block.box.within(imaging.panels[block.panel])

@@ -15,7 +15,7 @@ from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
-from seisreg.imaging.kirchhoff import Image, Operator, default_aperture
+from seisreg.imaging.kirchhoff import Image, Migration, default_aperture
 from seisreg.imaging.stack import OffsetMix
 
 Side = Literal["input", "output"]
@@ -109,8 +109,8 @@ class Scene:
         return np.where(np.array(self.whole.shape[::-1]) > 1, self.plan.result.grid.bin_size, 0.0)
 
     @property
-    def operator(self) -> Operator:
-        return Operator(self.plan.result.axis, (self.spacing[0], self.spacing[1]), self.aperture)
+    def operator(self) -> Migration:
+        return Migration(self.plan.result.axis, (self.spacing[0], self.spacing[1]), self.aperture)
 
     @property
     def fold(self) -> float:

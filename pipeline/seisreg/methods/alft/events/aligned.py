@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import TAPS, WIDTH, add, convolved, load, multiply, prefetch, repeat_real, store
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import TAPS, WIDTH, add, convolved, load, multiply, prefetch, repeat_real, store
 from seisreg.signal.resample import SINC, STEPS
 
 HOP = 12  # samples between blocks; the other four of a block fade into its neighbours

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, load, multiply, repeat_real, store, subtract
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, load, multiply, repeat_real, store, subtract
 
 SMALLEST_PIVOT = 1e-6  # of the first one; below it float32 sums are rounding
 F = np.float32

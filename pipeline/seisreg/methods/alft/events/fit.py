@@ -15,7 +15,7 @@ import numpy as np
 from seisreg.arrays import Array, Indices
 from seisreg.methods.alft.events.dense import dot, inverse_root
 from seisreg.methods.alft.events.shifts import Traces, arrivals, deposit, presence, project
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 LONGEST_STEP = 0.15  # periods, RMS over the traces: beyond it a time shift no longer looks like a slope
 LEAST_STEP = 0.01  # periods; the waveforms carry a smaller one, which saves moving the event

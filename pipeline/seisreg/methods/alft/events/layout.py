@@ -23,7 +23,7 @@ WAVELENGTHS = 5.5  # across a patch's midpoints, at least: a smaller one resolve
 
 
 @dataclass(frozen=True)
-class Layout:
+class PatchSpace:
     """Each point is midpoint x and y, then offset along the main direction and across it."""
 
     recorded: Points  # with reciprocity, a trace may have two
@@ -39,7 +39,7 @@ def make_layout(
     reciprocity: bool,
     whole: Positions | None = None,
     asked: slice = slice(None),
-) -> Layout:
+) -> PatchSpace:
     """`whole` has all recorded traces, if these are a part. Of the wanted ones, only the `asked` shape the layout."""
     narrow, directions = _azimuths(whole or recorded)
     rows = np.arange(len(recorded))
@@ -51,7 +51,7 @@ def make_layout(
     else:
         known, new = recorded.offset, wanted.offset
     known = np.hstack([recorded.midpoint[rows], known])
-    return Layout(known, rows, np.hstack([wanted.midpoint, new]), narrow, directions)
+    return PatchSpace(known, rows, np.hstack([wanted.midpoint, new]), narrow, directions)
 
 
 def _azimuths(recorded: Positions) -> tuple[bool, Floats]:
@@ -79,7 +79,7 @@ def _folded(offsets: Points, asked: slice) -> Points:
     return min(choices, key=lambda folded: np.ptp(folded[asked], axis=0).prod())
 
 
-def natural_patch(layout: Layout, flattened: bool, wavelength: float) -> tuple[float, float]:
+def natural_patch(layout: PatchSpace, flattened: bool, wavelength: float) -> tuple[float, float]:
     """The lengths in midpoint and offset of a patch that holds enough traces, where the typical wanted one lies."""
     across, along = np.sort(np.ptp(layout.recorded[:, :2], axis=0))
     if across < THIN * along:
@@ -91,7 +91,7 @@ def natural_patch(layout: Layout, flattened: bool, wavelength: float) -> tuple[f
     return midpoint * (TOWED_SIDE if layout.narrow else 1), offset
 
 
-def _sides(layout: Layout, axes: int, flattened: bool, wavelength: float) -> tuple[float, float]:
+def _sides(layout: PatchSpace, axes: int, flattened: bool, wavelength: float) -> tuple[float, float]:
     aspect = FLAT_ASPECTS[axes] if flattened else RAW_ASPECT
     length = _side_holding(PATCH_TRACES[axes], layout.recorded / np.array([1, 1, aspect, aspect]))
     length = max(length, WAVELENGTHS * wavelength * (axes > 2), 1e-3)

@@ -17,8 +17,8 @@ from seisreg.methods.alft.events.azimuth import AzimuthMoveout
 from seisreg.methods.alft.events.fit import Events, Rules, evaluate, place_gates, visit
 from seisreg.methods.alft.events.scan import AXES, Scan, has_aliases
 from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_traces
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, rounded_up
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, rounded_up
 
 GATE_PERIODS = 4.2  # at least: it holds a wavelet whole; in a longer gate, events of different dip must share a surface
 SMOOTHING_PERIODS = 1.5  # over which a waveform's power is compared with the noise's
@@ -68,7 +68,7 @@ class Patch:
     azimuth_law: Callable[[Callable[[Points], Floats]], AzimuthMoveout] | None = None
 
 
-class Recorded(NamedTuple):
+class PatchTraces(NamedTuple):
     """A patch's traces, where they lie among a window's."""
 
     traces: Samples  # (trace, time) of the window
@@ -78,7 +78,7 @@ class Recorded(NamedTuple):
 
 
 @kernel
-def _copy(recorded: Recorded, margin: int, padded: Samples) -> None:
+def _copy(recorded: PatchTraces, margin: int, padded: Samples) -> None:
     traces, rows, _, scale = recorded
     for n in range(len(rows)):
         trace, out = traces[rows[n]], padded[n, margin:]
@@ -120,7 +120,7 @@ class Pursuit:
     The traces come in a random order, since events are picked on the first of them, and fitted to `most_traces`.
     """
 
-    def __init__(self, patch: Patch, recorded: Recorded, period: float, degree: int, effort: Effort) -> None:
+    def __init__(self, patch: Patch, recorded: PatchTraces, period: float, degree: int, effort: Effort) -> None:
         self.patch, self.effort, self.samples, self.period = patch, effort, recorded.traces.shape[1], period
         live = recorded.live
         picking = slice(min(effort.picking_traces, effort.most_traces))

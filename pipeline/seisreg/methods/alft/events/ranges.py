@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from seisreg.arrays import Floats, Indices, Mask, Points, Samples, subset
 from seisreg.methods.alft.events.aligned import aligned_members
 from seisreg.methods.alft.events.residual import Residual
-from seisreg.signal.kriging import ABSENT, Covariance, kriging_weights
+from seisreg.numerics.kriging import ABSENT, Covariance, kriging_weights
 
 NEIGHBOURS = 24  # at most, while the ranges are chosen: more choose no better, and the cost grows with their cube
 LEFT_OUT = 16, 32  # traces: an eighth of the patch's, within these limits

@@ -14,7 +14,7 @@ from seisreg.arrays import Floats, Indices, Points, Samples
 from seisreg.methods.alft.events.aligned import aligned_sums
 from seisreg.methods.alft.events.ranges import predictable_intervals
 from seisreg.methods.alft.events.residual import Residual
-from seisreg.signal.kriging import ABSENT, Covariance, kriging_weights
+from seisreg.numerics.kriging import ABSENT, Covariance, kriging_weights
 from seisreg.signal.tapers import Partition
 from seisreg.signal.wiener import wiener_gain, with_gain
 

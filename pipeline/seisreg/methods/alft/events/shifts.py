@@ -14,8 +14,8 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.methods.alft.events.dense import whole_lanes
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import (
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import (
     ROWS,
     TAPS,
     WIDTH,

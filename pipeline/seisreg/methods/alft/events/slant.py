@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Spectra
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import (
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import (
     ROWS,
     WIDTH,
     add,

@@ -12,16 +12,16 @@ import numpy as np
 
 from seisreg.arrays import Floats, Indices, Points, Samples, subset
 from seisreg.methods.alft.events.azimuth import AzimuthMoveout
-from seisreg.methods.alft.events.layout import THIN, Layout, make_layout, natural_patch
-from seisreg.methods.alft.events.patch import Effort, Patch, Pursuit, Recorded
+from seisreg.methods.alft.events.layout import THIN, PatchSpace, make_layout, natural_patch
+from seisreg.methods.alft.events.patch import Effort, Patch, PatchTraces, Pursuit
 from seisreg.methods.alft.events.remainder import carry
 from seisreg.methods.alft.events.residual import Residual
 from seisreg.methods.alft.settings import PATCH_REACH, PATCH_RIM, Alft
 from seisreg.methods.protocol import Estimate, Window
+from seisreg.numerics.threads import in_order
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.spectrum import band_passed, dominant_period
 from seisreg.signal.tapers import Partition
-from seisreg.signal.threads import in_order
 
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
@@ -87,11 +87,11 @@ def wavelength(window: Window, period: float) -> float:
     return float(window.velocity.at(window.recorded.midpoint[:1], time)[0, 0]) * period * window.axis.interval
 
 
-def layout_of(settings: Alft, window: Window) -> Layout:
+def layout_of(settings: Alft, window: Window) -> PatchSpace:
     return make_layout(window.recorded, window.wanted, settings.reciprocal, window.whole, window.asked)
 
 
-def patch_sides(patch: tuple[float, float], layout: Layout) -> Floats:
+def patch_sides(patch: tuple[float, float], layout: PatchSpace) -> Floats:
     """Return the four sides of a patch. On streamers it takes in all cables, or it would have holes in midpoint."""
     sides = np.repeat(patch, 2)
     if layout.narrow:
@@ -127,7 +127,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     layout = replace(layout, recorded=layout.recorded[usable], rows=layout.rows[usable])
     degree, traces = settings.degree or DEGREE, np.ascontiguousarray(window.traces, np.float32)
 
-    def solved(box: Box) -> tuple[Samples, tuple[int, int]] | None:
+    def solved(box: PatchOutput) -> tuple[Samples, tuple[int, int]] | None:
         """The wanted traces of one patch under its taper, and how many traces and events it fitted."""
         if not len(inside := nearby(layout.recorded, box.centre, size, window.is_line)):
             return None
@@ -135,7 +135,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         rows = layout.rows[inside]
         patch = _patch(layout, inside, box, size, shifts, effort, window.axis if window.velocity else None)
         patch = replace(patch, weights=patch.weights * weights[rows])
-        pursuit = Pursuit(patch, Recorded(traces, rows, live[rows], 1 / float(peak)), period, degree, effort)
+        pursuit = Pursuit(patch, PatchTraces(traces, rows, live[rows], 1 / float(peak)), period, degree, effort)
         found = pursuit.run()
         if effort.neighbours:
             residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)
@@ -156,7 +156,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     return Estimate(result, chosen)
 
 
-def effort_for(settings: Alft, layout: Layout, window: Window) -> Effort:
+def effort_for(settings: Alft, layout: PatchSpace, window: Window) -> Effort:
     """By the quality and the kind of sampling."""
     assert settings.patch
     kind = "narrow" if layout.narrow else "area"
@@ -170,7 +170,7 @@ def effort_for(settings: Alft, layout: Layout, window: Window) -> Effort:
     )
 
 
-def _shifts(settings: Alft, window: Window, layout: Layout, period: float) -> Floats:
+def _shifts(settings: Alft, window: Window, layout: PatchSpace, period: float) -> Floats:
     """(4,): the most periods by which an event may move across a whole patch."""
     assert settings.patch
     flattened = window.velocity is not None
@@ -194,7 +194,7 @@ def unscanned_dip(settings: Alft, window: Window) -> float | None:
     return dip if STEEPEST * settings.patch[0] / length > MIDPOINT_SHIFTS[1] else None
 
 
-class Box(NamedTuple):
+class PatchOutput(NamedTuple):
     """The wanted traces of one patch."""
 
     rows: Indices
@@ -203,7 +203,7 @@ class Box(NamedTuple):
     asked: int  # so many of the rows come before the checks
 
 
-def boxes(wanted: Points, size: Floats, overlap: float, checks: int = 0, rim: float = PATCH_RIM) -> list[Box]:
+def boxes(wanted: Points, size: Floats, overlap: float, checks: int = 0, rim: float = PATCH_RIM) -> list[PatchOutput]:
     """Return the patches that cover the wanted traces, with tapers that sum to one.
 
     The last few wanted traces, the `checks`, join those of the patches that hold them.
@@ -225,7 +225,7 @@ def boxes(wanted: Points, size: Floats, overlap: float, checks: int = 0, rim: fl
         taper[count:] *= (np.abs(wanted[count:] - centre) <= size / 2).all(axis=1)
         rows = np.flatnonzero(taper)
         total += taper
-        found.append(Box(rows, taper[rows], centre, len(own)))
+        found.append(PatchOutput(rows, taper[rows], centre, len(own)))
     return [box._replace(taper=box.taper / total[box.rows]) for box in found]
 
 
@@ -242,7 +242,13 @@ def nearby(recorded: Points, centre: Points, size: Floats, is_line: bool) -> Ind
 
 
 def _patch(
-    layout: Layout, known: Indices, box: Box, size: Floats, shifts: Floats, effort: Effort, flat: TimeAxis | None
+    layout: PatchSpace,
+    known: Indices,
+    box: PatchOutput,
+    size: Floats,
+    shifts: Floats,
+    effort: Effort,
+    flat: TimeAxis | None,
 ) -> Patch:
     """Return the patch of these `known` points of the layout. `flat` is their time axis, if they have had NMO."""
     recorded = layout.recorded[known]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Floats, Indices
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 
 @kernel

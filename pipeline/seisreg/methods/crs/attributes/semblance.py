@@ -11,8 +11,8 @@ from scipy.spatial import cKDTree
 from seisreg.arrays import Array, Indices, subset
 from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, add, multiply, store, zero
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, add, multiply, store, zero
 
 BATCH = 16  # points, whose traces then stay in the cache from trial to trial
 

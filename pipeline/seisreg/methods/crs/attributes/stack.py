@@ -14,10 +14,10 @@ from seisreg.methods.crs.lattice import Binned, Lattice
 from seisreg.methods.crs.recording import PAD, Recording, block, pad, tick
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, node_axis
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.kriging import Covariance, kriging_weights
+from seisreg.numerics.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
-from seisreg.signal.kriging import Covariance, kriging_weights
-from seisreg.signal.lanes import WIDTH, add, load, multiply, repeat_real, store
 from seisreg.signal.nmo import LEAST_SLOPE, zero_offset_axis
 
 KNOT = 4  # moveout is exact at every so many samples, and blended between them

@@ -15,8 +15,8 @@ from seisreg.arrays import Array, Samples
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.crs.attributes.stack import Stack
 from seisreg.methods.crs.surfaces import HOP, Surfaces, node_axis, parameters_of
-from seisreg.signal.cholesky import solve_each
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.cholesky import solve_each
+from seisreg.numerics.compiled import kernel
 
 # B-splines and their derivatives at whole samples: each pair differentiates what it smooths, to a high order.
 _SPLINES = {2: ([1, 26, 66, 26, 1], [-5, -50, 0, 50, 5]), 1: ([20, 80, 20], [-60, 0, 60])}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 
 @kernel

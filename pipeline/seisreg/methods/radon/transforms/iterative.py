@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Array, Floats, Samples
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 KNEE = 3.0  # thresholds: the local strength at which the threshold is halved
 NOISE = 4.5  # standard deviations of the residual's stack, below which the threshold does not fall

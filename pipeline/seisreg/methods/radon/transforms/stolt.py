@@ -16,8 +16,8 @@ from seisreg.arrays import Array, Floats, Samples
 from seisreg.methods.radon.band import Band
 from seisreg.methods.radon.transforms.iterative import fista
 from seisreg.methods.radon.transforms.nufft import Nufft, kaiser_bessel, kaiser_bessel_spectrum
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.compiled import kernel
 from seisreg.signal.spectrum import phasors
 
 _TAPS = 4

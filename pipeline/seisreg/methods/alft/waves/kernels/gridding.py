@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numba
 
 from seisreg.arrays import Array
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import (
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import (
     WIDTH,
     add,
     load,

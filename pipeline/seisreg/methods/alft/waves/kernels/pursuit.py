@@ -15,7 +15,7 @@ from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil
 from seisreg.methods.alft.waves.kernels.transform import Workspace, analyse, expand, synthesize
 from seisreg.methods.alft.waves.kernels.wavenumbers import cell_energies
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 # A cell is weighed by its share of the strongest cell's power, raised to a greed that falls from pass to pass. Early
 # picks carry most of the energy and must not go to leakage; late ones are small, and many at once converge faster.

@@ -12,7 +12,7 @@ from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil
 from seisreg.methods.alft.waves.kernels.pursuit import add_scaled, inner, weigh
 from seisreg.methods.alft.waves.kernels.transform import Workspace, analyse, expand, synthesize
-from seisreg.signal.compiled import kernel
+from seisreg.numerics.compiled import kernel
 
 SETTLED = 1e-3  # a step that gains less than this share of the misfit is the last; on noisy data that comes early
 

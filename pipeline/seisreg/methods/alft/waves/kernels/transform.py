@@ -14,8 +14,8 @@ from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil, collect, spread
 from seisreg.methods.alft.waves.kernels.operator import BandTransform
 from seisreg.methods.alft.waves.kernels.wavenumbers import Waves, from_table, read_cells, to_table, write_cells
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, aligned_zeros
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, aligned_zeros
 
 
 class Workspace(NamedTuple):

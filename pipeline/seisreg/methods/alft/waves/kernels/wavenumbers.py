@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, add, load, multiply, store, subtract, times_i, total, zero
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, add, load, multiply, store, subtract, times_i, total, zero
 
 
 class Waves(NamedTuple):

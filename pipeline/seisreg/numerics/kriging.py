@@ -7,9 +7,9 @@ from enum import IntEnum
 import numpy as np
 
 from seisreg.arrays import Array, Indices
-from seisreg.signal.cholesky import solve_lanes
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, add, load, multiply, store, subtract, zero
+from seisreg.numerics.cholesky import solve_lanes
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, add, load, multiply, store, subtract, zero
 
 LEAST_NUGGET = 1e-5  # keeps coincident traces solvable in single precision
 ABSENT = 1e12  # the nugget of an empty slot, which then gets no weight

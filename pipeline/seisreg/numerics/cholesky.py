@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.signal.compiled import kernel
-from seisreg.signal.lanes import WIDTH, load, multiply, store, subtract
+from seisreg.numerics.compiled import kernel
+from seisreg.numerics.lanes import WIDTH, load, multiply, store, subtract
 
 
 @kernel

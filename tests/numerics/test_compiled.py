@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from seisreg.errors import RunError
-from seisreg.signal import compiled, lanes
+from seisreg.numerics import compiled, lanes
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_a_kernel_holds_its_own_copy_of_those_that_it_calls(monkeypatch):
 
 
 def test_a_change_to_a_called_kernel_or_its_constant_reaches_a_cached_caller_in_another_folder(tmp_path):
-    head = "from seisreg.signal.compiled import kernel\n"
+    head = "from seisreg.numerics.compiled import kernel\n"
     (inner := tmp_path / "family/inner").mkdir(parents=True)
     (inner / "caller.py").write_text(f"{head}from family import called\ncaller = kernel(lambda: called.called())")
     (inner.parent / "called.py").write_text(f"{head}from family.sizes import N\ncalled = kernel(lambda: N)")
