@@ -232,6 +232,10 @@ class Method(Settings):
         """The settings with which a trial whose gaps are this much wider stands for the job, at lower frequencies."""
         return self
 
+    def for_noise(self) -> Self:
+        """Return the settings with which its result shows no pattern of its own on a noisy 3D survey."""
+        return self
+
     def unreachable(self, recorded: Positions, wanted: Positions, bin_size: tuple[float, float]) -> Array:
         """Indices of the wanted traces whose gather was never recorded. `recorded` may be empty."""
         return wanted.distance[:0].astype(int)

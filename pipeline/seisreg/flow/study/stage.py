@@ -136,6 +136,8 @@ def _with_leakage(recipe: Recipe, evaluator: Evaluator, pipeline: Pipeline, job:
         return recipe.with_settings(preserve=job.preserve and False)
     is_noisy = (recipe.blind_q_db or 0) < policy.NOISY_DB or bool(recipe.condition.weights)
     scales = evaluator.workers(pipeline).ask(moves.leakage_scales, pipeline, is_noisy)
+    if is_noisy and not evaluator.plan.sampling.is_line:
+        recipe = recipe.but(method=recipe.method.for_noise())
     return recipe.but(leakage=scales).with_settings(preserve=scales is not None)
 
 

@@ -14,12 +14,13 @@ WINDOW_TRACES = 5000  # enough to resolve five axes; over a wider area, events c
 LINE_TRACES = 2000
 PATCH_REACH = 0.4  # of a patch's side, each way from its centre: beyond it, its traces give way to its neighbour's
 PATCH_RIM = 1 - 2 * PATCH_REACH  # of its side: the width over which they do
+NOISY_RIM = 0.5  # the same in midpoint under noise, where each patch flattens an anomaly, and a map would show squares
 # The settings that have a meaning only for plane waves. A job that gives one gets them.
 WAVE_KEYS = (
     "noise", "passes", "window_ms", "offset_windows", "antialias", "attenuate_below", "reject_dip", "max_moveout",
     "reject_moveout", "offset_axes",
 )  # fmt: skip
-EVENT_KEYS = "patch", "degree", "rounds", "dominant_hz"
+EVENT_KEYS = "patch", "overlap", "degree", "rounds", "dominant_hz"
 
 Space = Literal["elliptic", "polar", "cartesian"]
 
@@ -41,6 +42,7 @@ Side = Annotated[int, Field(ge=4, le=256)]
 class Alft(Method):
     picks: Literal["events", "waves"] | None = None
     patch: tuple[PositiveFloat, PositiveFloat] | None = None  # its lengths in midpoint and in offset
+    overlap: Annotated[float, Field(gt=0, le=0.5)] | None = None  # of patches in midpoint, as a share of their side
     degree: Annotated[int, Field(ge=1, le=4)] | None = None
     rounds: Annotated[int, Field(ge=1, le=50)] | None = None  # of picking, at most
     dominant_hz: PositiveFloat | None = None
@@ -93,6 +95,13 @@ class Alft(Method):
     def stretch(self) -> float:
         return self.most_stretch or super().stretch
 
+    @property
+    def rim(self) -> float:
+        return self.overlap or PATCH_RIM
+
+    def for_noise(self) -> Self:
+        return self.changed(overlap=self.overlap or NOISY_RIM) if self.patch else self
+
     def for_wider_gaps(self, factor: float) -> Self:
         if not (self.dominant_hz and self.patch):
             return self
@@ -137,8 +146,8 @@ class Alft(Method):
 
     def _around_patches(self, patch: Array, sampling: Sampling) -> WindowShape:
         """Windows one patch wide that overlap by its rim, or on a line several patches long. `patch` is in bins."""
-        overlap = np.maximum(np.rint(PATCH_RIM * patch), 1)
-        size = np.maximum(2 * PATCH_REACH * patch, 4).astype(int) + overlap
+        overlap = np.maximum(np.rint(self.rim * patch), 1)
+        size = np.maximum((1 - self.rim) * patch, 4).astype(int) + overlap
         if sampling.is_line:
             size = np.maximum(size, np.clip(LINE_TRACES / sampling.fold, 24, 256).astype(int))
         size = np.array(self.window_bins or size)

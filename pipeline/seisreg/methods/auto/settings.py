@@ -132,6 +132,9 @@ class Auto(Method):
             return window
         return replace(window, velocity=picked_velocity(self.estimated_velocity))
 
+    def for_noise(self) -> Self:
+        return self.changed(blend=tuple(part.using(part.method.for_noise()) for part in self.blend))
+
     def for_wider_gaps(self, factor: float) -> Self:
         parts = (part.using(part.method.for_wider_gaps(factor)) for part in self.blend)
         return self.model_copy(update={"blend": tuple(parts)})

@@ -144,7 +144,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
 
     # A fit that carries no residual is only a pilot, whose seams nobody sees.
-    patches = boxes(layout.wanted, size, effort.overlap, window.checks, PATCH_RIM * bool(effort.neighbours))
+    patches = boxes(layout.wanted, size, effort.overlap, window.checks, settings.rim * bool(effort.neighbours))
     counts = []
     for box, outcome in zip(patches, in_order(solved, patches, window.threads), strict=True):
         if outcome:
@@ -211,7 +211,8 @@ def boxes(wanted: Points, size: Floats, overlap: float, checks: int = 0, rim: fl
     count = len(wanted) - checks or len(wanted)
     # In midpoint, patches always fade into each other over their rims, or a map would show their edges.
     fades = np.maximum(overlap, [rim, rim, 0, 0])
-    lengths = 2 * PATCH_REACH + fades - overlap
+    steps = np.minimum(2 * PATCH_REACH - overlap, [1 - rim, 1 - rim, 1, 1])
+    lengths = steps + fades
     lowest, highest = wanted[:count].min(axis=0), wanted[:count].max(axis=0)
     parts = [Partition.even(*axis) for axis in zip(lowest, highest, lengths * size, fades * size, strict=True)]
     tapers = [[part.taper(n, along) for n in range(len(part))] for part, along in zip(parts, wanted.T, strict=True)]
