@@ -12,21 +12,23 @@ from seisreg.signal.resample import resample
 
 SPEEDS = np.geomspace(300, 25_000, 150)  # 3% apart, from soil in metres to carbonates in feet
 PICKS = 12
+SCANNED_TIMES = 300  # at least: the panel is smoothed from pick to pick, so it needs no more
 MOST_STRETCH = 1.7
 BEND_COST = 0.002  # of the best semblance, for the square of each step of speed between two picks
 INVERSION_COST = 5.0  # times as much where the velocity falls with time, as it does along a multiple
 
 
-def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis, speeds: Floats) -> Floats:
-    """Return (speed, time): the mean product of two levelled traces of one gather along each hyperbola."""
+def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis, speeds: Floats, step: int) -> Floats:
+    """Return (speed, time): the mean product of two levelled traces of a gather, at one zero-offset time in `step`."""
     power = uniform_filter1d(np.square(traces, dtype=float), max(axis.samples // PICKS, 1), axis=1)
     levelled = (traces / np.sqrt(np.maximum(power, 1e-3 * power.mean()) + 1e-300)).astype(np.float32)
     stack = csr_array((np.ones(len(gathers), np.float32), (gathers, np.arange(len(gathers)))))
-    panel = np.empty((len(speeds), axis.samples))
+    zero = (axis.times[::step] / axis.interval).astype(np.float32)
+    panel = np.empty((len(speeds), len(zero)))
     for row, speed in enumerate(speeds):
-        times = np.hypot(axis.times, offsets[:, None] / speed)
-        at = np.where(times <= MOST_STRETCH * axis.times, (times - axis.delay) / axis.interval, -1)
-        flat = resample(levelled, at.astype(np.float32))
+        delays = (offsets / speed / axis.interval).astype(np.float32)
+        times = np.sqrt(zero**2 + delays[:, None] ** 2)
+        flat = resample(levelled, np.where(times <= MOST_STRETCH * zero, times - zero[0], np.float32(-1)))
         panel[row] = np.square(stack @ flat).sum(axis=0) - np.square(flat).sum(axis=0)
     return panel
 
@@ -37,9 +39,12 @@ def estimate_velocity(
     """Return (pick, 2): seconds and velocity within limits. `gathers` numbers each trace's midpoint, from 0."""
     first, stop = np.searchsorted(SPEEDS, limits).clip([0, 1], [len(SPEEDS) - 1, len(SPEEDS)])
     speeds = SPEEDS[first : max(stop, first + 1)]
-    panel = gaussian_filter(semblance(traces, offsets, gathers, axis, speeds), (1, axis.samples / PICKS / 2))
+    step = max(axis.samples // SCANNED_TIMES, 1)
+    panel = gaussian_filter(
+        semblance(traces, offsets, gathers, axis, speeds, step), (1, axis.samples / step / PICKS / 2)
+    )
     samples = np.unique(np.linspace(0, axis.samples - 1, 2 * PICKS + 1)[1::2].astype(int))
-    scores = (panel[:, samples] / (panel.max() + 1e-300)).T
+    scores = (panel[:, samples // step] / (panel.max() + 1e-300)).T
     steps = np.subtract.outer(np.arange(len(speeds)), np.arange(len(speeds)))  # (to, from)
     costs = BEND_COST * steps**2 * np.where(steps < 0, INVERSION_COST, 1)
     total, choices = scores[0], []
