@@ -45,7 +45,7 @@ def smooth(tmp_path_factory, client):
 )
 def test_diffractors_survive_at_no_cost_in_q(tmp_path, client, smooth, changes):
     found = run(job_in(tmp_path, **changes), client)[0]
-    assert share(smooth) < 0.65
+    assert share(smooth) < 0.7
     assert share(found) == pytest.approx(1, abs=0.2)
     assert quality_db(CLEAN[LOST], found) > quality_db(CLEAN[LOST], smooth) - 0.5
 

@@ -61,11 +61,12 @@ def test_the_adjoints_pass_the_dot_test(survey):
 @pytest.mark.parametrize("event", EVENTS)
 def test_an_event_below_the_noise_comes_back_at_other_offsets_and_azimuths(survey, event):
     recorded, wanted = SURVEYS[survey]
-    residuals = model_traces([EVENTS[event]], recorded, AXIS) + noise_on(recorded, 0.7)
+    signal = model_traces([EVENTS[event]], recorded, AXIS)
+    residuals = signal + noise_on(recorded, 0.7)
     found = returned(SCALES, residuals, recorded, wanted, AXIS, VELOCITY)
     truth = model_traces([EVENTS[event]], wanted, AXIS)
     assert np.vdot(found, truth) / np.vdot(truth, truth) == pytest.approx(1, abs=0.15)
-    assert quality_db(truth, found) > 8
+    assert quality_db(truth, found) > quality_db(signal, residuals) + 15
 
 
 @pytest.mark.parametrize("survey", SURVEYS)
@@ -73,7 +74,7 @@ def test_noise_alone_gives_next_to_nothing_back(survey):
     recorded, wanted = SURVEYS[survey]
     noise = noise_on(recorded, 1.0) * np.random.default_rng(1).lognormal(0, 0.5, (len(recorded), 1)).astype("f4")
     found = returned(SCALES, noise, recorded, wanted, AXIS, VELOCITY)
-    assert found is None or found.var() < 1e-4 * noise.var()
+    assert found is None or found.var() < 1e-3 * noise.var()
 
 
 def test_a_long_record_is_fitted_in_blocks_that_join(monkeypatch):

@@ -49,7 +49,7 @@ def offering(*names, **options):
         (10.05, 1, "standard", False),
         (10.5, 3, "standard", False),
         (10.5, 3, "high", True),
-        (9.8, 0.25, "standard", True),
+        (9.8, 0.25, "standard", False),
     ],
 )
 def test_a_move_must_outweigh_its_doubt_and_its_cost(q, cost, quality, taken):

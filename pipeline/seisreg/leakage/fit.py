@@ -114,9 +114,7 @@ def standing_out(odds: Floats) -> Floats:
 
     It only sets the order in which least squares takes things up: the strong parts are fitted whole.
     """
-    # A line has an axis less to average over.
-    widths = FOCUS_NODES if odds.shape[1] > 1 else (2 * FOCUS_NODES[0], 0, 0, 2 * FOCUS_NODES[3])
-    odds = ndimage.gaussian_filter(odds, widths, mode=EDGES)
+    odds = ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES)
     found = odds > IMAGE_ODDS
     found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)  # an amplitude without its gradient would bias AVO
     return ndimage.maximum_filter(found, MARGIN_NODES, mode="constant") * np.maximum(1 - 1 / (odds + 1e-30), 0)

@@ -28,6 +28,7 @@ ONSET_POWER = 0.2  # of a trace's greatest: a loud arrival has begun where its p
 CUT_PERIODS = 2.2, 3.5  # after the onset: the reflections begin to count at the first, and stand alone from the second
 TAIL_PERIODS = 1.5  # that the first arrivals are fitted beyond the cut, since a fit is poor at its end
 LOUD_ARRIVALS = 4.0  # times the power of what follows them; quieter ones do not get in the way
+LEAST_MOVEOUT = 1.0  # periods over all offsets: with less, they are noise at the top of traces that have had no gain
 DIRECT_LOUDNESS, DIRECT_PERIODS = 30.0, 2.0  # arrivals so loud, and so soon at zero offset, need no trial
 SILENT_LEAD = 1e-3  # of the peak: times at which no trace has more are not fitted
 
@@ -67,13 +68,14 @@ class FirstArrivals:
 
     @property
     def are_loud(self) -> bool:
-        return self.loudness > LOUD_ARRIVALS
+        return self.loudness > LOUD_ARRIVALS and bool(np.ptp(self.onsets) > LEAST_MOVEOUT * self.period)
 
     @property
     def are_direct(self) -> bool:
         """Whether they are far louder than the rest and start at the source, as no reflection does."""
         return (
-            self.loudness > DIRECT_LOUDNESS
+            self.are_loud
+            and self.loudness > DIRECT_LOUDNESS
             and self.onset_at(np.zeros(1))[0] + self.delay < DIRECT_PERIODS * self.period
         )
 

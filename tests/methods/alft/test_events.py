@@ -106,7 +106,7 @@ def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(var
 
 def test_the_tapers_of_the_patches_sum_to_one():
     wanted, total = np.random.default_rng(0).uniform(0, 1000, (500, 4)), np.zeros(500)
-    for rows, taper, _ in boxes(wanted, np.array([400.0, 400, 700, 700]), overlap=0.25):
+    for rows, taper, *_ in boxes(wanted, np.array([400.0, 400, 700, 700]), overlap=0.25):
         total[rows] += taper
     np.testing.assert_allclose(total, 1)
 
@@ -162,7 +162,7 @@ def linear(places):
 
 def carried(residual, asked):
     out = np.zeros((len(asked), residual.traces.shape[1]), "f4")
-    carry(residual, asked, linear(asked), 64, out)
+    carry(residual, asked, len(asked), linear(asked), 64, out)
     return out
 
 

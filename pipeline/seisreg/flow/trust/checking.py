@@ -64,19 +64,22 @@ def checked(
     reached = checks[predicted.any(axis=1)]
 
     expected = _expected(recipe, places)
-    replaced = np.zeros(count, bool)
+    given_way = np.zeros(len(asked.wanted), np.float32)
     if len(sentinels := np.intersect1d(sentinels, reached)) >= policy.LEAST_SENTINELS:
         own = count + np.searchsorted(checks, sentinels)
-        expected, replaced = _by_sentinels(recipe, asked, estimate.traces, own, window.with_recorded(sentinels), places)
+        expected, given_way = _by_sentinels(recipe, asked, estimate.traces, own, window.with_recorded(sentinels), places)
     recipe.faded(traces, window.axis, places, expected)
     if restore_mute:
         put_mute_back(traces, recipe.method, window)
 
     compared = np.intersect1d(compared, reached)
-    residuals = predicted[np.searchsorted(checks, compared)]
+    among_checks = np.searchsorted(checks, compared)
+    residuals = predicted[among_checks]
     apply_mute(residuals, live_ranges(window.traces[compared]), window.taper)
     np.subtract(window.traces[compared], residuals, out=residuals)
-    return Checked(replace(estimate, traces=traces), expected, replaced, compared, residuals)
+    if given_way.any():  # the error of a method that was dropped is not in the output, and must not be mended there
+        residuals *= 1 - given_way[count + among_checks, None]
+    return Checked(replace(estimate, traces=traces), expected, given_way[:count] > 0.5, compared, residuals)
 
 
 def _expected(recipe: Recipe, places: Places) -> Floats:
@@ -85,8 +88,8 @@ def _expected(recipe: Recipe, places: Places) -> Floats:
 
 def _by_sentinels(
     recipe: Recipe, asked: Window, traces: Samples, own: Indices, withheld: Window, places: Places
-) -> tuple[Floats, Mask]:
-    """Return the expected Q of the wanted traces, and where a stand-in has taken the method's place in `traces`.
+) -> tuple[Floats, Floats]:
+    """Return the expected Q of the wanted traces, and the share of each of `traces` that stand-ins have taken.
 
     `own` are the sentinels' rows among those, and `withheld` has their truth.
     """
@@ -96,18 +99,19 @@ def _by_sentinels(
     sentinels = Sentinels(positions, withheld.traces, factors, asked.axis.interval)
     judged = np.r_[np.arange(count), own]
     smoother = Smoother.of(positions, asked.wanted[judged])
-    replaced = np.zeros(count, bool)
+    given_way = np.zeros(len(traces), np.float32)
     if stand_ins := [recipe.but(method=method) for method in recipe.method.stand_ins]:
         theirs = [one.predict_anywhere(one.reaching(asked.for_wanted(own))) for one in stand_ins]
-        advantages = smoother(sentinels.advantages_db(traces[own], theirs))
-        shares = local_shares(advantages, np.array(trust.member_db or 0.0)).astype(np.float32)
+        advantages = sentinels.advantages_db(traces[own], theirs)
+        usual_db = np.array(trust.member_db or 0.0)
+        shares = local_shares(smoother(advantages), usual_db).astype(np.float32)
         if len(rows := judged[shares.any(axis=1)]):
             theirs = [one.predict_anywhere(one.reaching(asked.for_wanted(rows))) for one in stand_ins]
             used = shares[shares.any(axis=1)].T[:, :, None]
             traces[rows] += sum(share * (one - traces[rows]) for share, one in zip(used, theirs, strict=True))
-        replaced = shares[:count].sum(axis=1) > 0.5
+            given_way[:] = local_shares(Smoother.of(positions, asked.wanted)(advantages), usual_db).sum(axis=1)
     seen = asked.recorded[asked.counted]
     own_places = replace(asked, recorded=seen, wanted=positions).places(recipe.method.reciprocal)
     surprises = sentinels.q_db(traces[own]) - trust.expected(own_places) - trust.sentinel_db
     nearby = smoother(trust.at_narrowest(own_places))
-    return trust.corrected(places, smoother(surprises)[:count], nearby[:count]), replaced
+    return trust.corrected(places, smoother(surprises)[:count], nearby[:count]), given_way

@@ -72,6 +72,9 @@ def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> d
     recorded = plan.survey.positions(rows).mapped(to_local)
     wanted = wanted.mapped(to_local)
     axis = working_axis(plan, plan.survey.longest_offset)
+    balance = plan.recipe.balance
+    if balance:  # or the noise of loud times would spread over the quiet ones
+        residuals *= balance.gains(recorded.distance, axis)
     for vintage, name in enumerate(plan.result.samples_names):
         own = np.flatnonzero(plan.survey.members(rows) == vintage) if plan.vintages else slice(None)
         # A change between vintages may be too weak to stand out, so each gets back all that its traces agree on.
@@ -85,6 +88,7 @@ def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> d
             bool(plan.vintages),
         )
         if traces is not None:
+            traces /= balance.gains(wanted.distance, axis) if balance else 1
             traces = as_written(plan, traces, wanted, axis).reshape(len(sites), -1)
             arrays[name] = weights.astype(np.float32)[:, None] * traces
     return arrays

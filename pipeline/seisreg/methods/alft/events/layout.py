@@ -88,7 +88,8 @@ def natural_patch(layout: PatchSpace, flattened: bool, wavelength: float) -> tup
         if across < THIN * on_a_line[0]:
             return on_a_line
     midpoint, offset = _sides(layout, 4 - layout.narrow, flattened, wavelength)
-    return midpoint * (TOWED_SIDE if layout.narrow else 1), offset
+    is_towed = layout.narrow and np.ptp(layout.recorded[:, 3]) > THIN * THIN * offset
+    return midpoint * (TOWED_SIDE if is_towed else 1), offset
 
 
 def _sides(layout: PatchSpace, axes: int, flattened: bool, wavelength: float) -> tuple[float, float]:
