@@ -10,6 +10,7 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.nmo import apply_nmo, remove_nmo
 from seisreg.signal.quality import quality_db
 from seisreg.signal.resample import resample
+from seisreg.signal.spectrum import band_passed
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, guide_velocity, model_traces, ricker
 from tests.flow.study.jobs import listed_job, run, scattered
@@ -24,8 +25,8 @@ EARTH = [
 ]
 TRUTH = model_traces(EARTH, WANTED, AXIS)
 # Some noise sets the score, as on field data. Without any, it is a few chance picks that do.
-WHITE = np.pad(RANDOM.normal(0, 0.15, (len(RECORDED), AXIS.samples)), ((0, 0), (1, 1)))
-TRACES = (model_traces(EARTH, RECORDED, AXIS) + WHITE[:, :-2] + 2 * WHITE[:, 1:-1] + WHITE[:, 2:]).astype("f4")
+NOISE = band_passed(RANDOM.normal(0, 0.5, (len(RECORDED), AXIS.samples)).astype("f4"), AXIS.interval, (5, 65))
+TRACES = model_traces(EARTH, RECORDED, AXIS) + NOISE
 
 
 def below_arrivals(positions):

@@ -12,7 +12,8 @@ from seisreg.methods.protocol import Window
 from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.spectrum import dominant_period
 
-PROBES = 3, 5  # traces of a shot: the least by which it is judged, and the most
+PROBES = 6, 10  # traces of a shot: the least by which it is judged, and the most
+SPEAKING_PROBE = 0.75  # quantile: nearly all must be unlike, since many are so in a good shot at the end of a line
 WITNESSES = 3  # other shots that a trace is held against, since the nearest may be the bad one
 SEARCHED = 24  # nearest traces, among which those are sought
 FLAT_OFFSET_STEP = 0.25  # what a step in offset counts for after NMO, beside one in midpoint
@@ -32,10 +33,11 @@ def in_bad_shots(window: Window) -> Mask:
     enough = counts >= PROBES[0]
     if enough.sum() < LEAST_SHOTS:
         return np.zeros(len(shots), bool)
-    medians = likeness[np.lexsort((likeness, members))][np.cumsum(counts) - (counts + 1) // 2]
-    usual = np.median(medians[enough])
-    limit = min(BAD_SHARE * usual, usual - BAD_DEVIATIONS * np.median(np.abs(medians[enough] - usual)))
-    return np.isin(shots, judged[enough & (medians < limit) & (usual >= LEAST_LIKENESS)])
+    places = np.cumsum(counts) - counts + (SPEAKING_PROBE * counts).astype(int)
+    of_shots = likeness[np.lexsort((likeness, members))][places]
+    usual = np.median(of_shots[enough])
+    limit = min(BAD_SHARE * usual, usual - BAD_DEVIATIONS * np.median(np.abs(of_shots[enough] - usual)))
+    return np.isin(shots, judged[enough & (of_shots < limit) & (usual >= LEAST_LIKENESS)])
 
 
 def _firing(window: Window, places: Indices) -> Indices:

@@ -43,6 +43,8 @@ def is_open(job: Method) -> bool:
 def first_guess(job: Method, start: Pipeline, window: Window) -> Pipeline:
     """Return the likeliest winner, with no setting left open."""
     if job.fits_events:
+        if start.condition.ground_roll:  # which the method will not see
+            window = start.with_steps({"ground_roll"}).conditioned(window, weigh_surveys=False)[0]
         balance = None if job.balance is False else fit_balance(window, always=bool(job.balance))
         apart = job.first_arrivals or (
             _may_split(job) and FirstArrivals.of(window).are_direct and not is_gather(window)

@@ -21,8 +21,8 @@ PATCH = pairs(
 )
 
 
-def write(folder, positions=PATCH, **parts):
-    traces = np.random.default_rng(0).standard_normal((len(positions), 20)).astype("f4")
+def write(folder, positions=PATCH, signal=0, **parts):
+    traces = (signal + np.random.default_rng(0).standard_normal((len(positions), 20))).astype("f4")
     parts["binary"] = {3501: ("B", 1)} | parts.get("binary", {})
     return segy(folder / "in.sgy", traces, positions, **parts)
 

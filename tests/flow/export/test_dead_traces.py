@@ -21,7 +21,7 @@ def ensemble(path):
 
 @pytest.mark.usefixtures("real_study")
 def test_expected_q_is_written_unasked_and_gives_way_to_the_jobs_own_words(tmp_path, client):
-    write(tmp_path, words={213: ("h", 77)})
+    write(tmp_path, signal=9 * np.sin(np.arange(20)), words={213: ("h", 77)})
     settings = job(tmp_path, method="neighbours")
     for output, byte in ({}, 213), ({"carry": {"device": {"byte": 213, "type": "int16"}}}, 177):
         result = seisreg.run(settings | {"output": settings["output"] | output | {"keep_recorded": True}}, client)

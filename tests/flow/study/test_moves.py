@@ -48,10 +48,10 @@ def test_plain_interpolation_that_is_named_chooses_its_gather(caplog):
 
 
 def test_on_a_coarse_gather_a_blend_beats_each_of_its_parts():
-    shot = on_line(0, np.arange(-120, 120) * 10.0)
-    kept = np.sort(np.random.default_rng(0).permutation(240)[:50])
-    earth = [
-        Reflector(t0=0.25 + 0.1 * n, velocity=2600.0, point=(0.6 * x, 0.8 * x))
+    shot = on_line(0, np.arange(-120, 121) * 10.0)
+    kept = np.arange(0, 241, 5)
+    earth = [Reflector(t0=t0, velocity=2000.0, dip=8) for t0 in (0.3, 0.55, 0.7)] + [
+        Reflector(t0=0.2 + 0.1 * n, velocity=2000.0, point=(0.6 * x, 0.8 * x))
         for n, x in enumerate((-300, 250, 0, 500))
     ]
     survey = earth, shot[kept], shot[np.setdiff1d(np.arange(kept[0], kept[-1]), kept)]

@@ -91,7 +91,7 @@ def test_surveys_that_agree_are_left_alone_and_kept_traces_say_whose_they_are(tm
         assert np.bincount(file.attributes(237)[:] & 0xFFFF)[1:].tolist() == [len(layout(1)), len(layout(2))]
 
 
-@pytest.mark.parametrize("worse", [{"noise": 0.4}, {"top": 14.0, "noise": 0.01}], ids=["noisy", "narrow"])
+@pytest.mark.parametrize("worse", [{"noise": 0.8}, {"top": 14.0, "noise": 0.01}], ids=["noisy", "narrow"])
 def test_a_worse_survey_does_not_spoil_the_overlap(tmp_path, client, monkeypatch, worse):
     good = survey(tmp_path, "good", layout(1), noise=0.01)
     job = job_on(tmp_path, {"good": good, "worse": survey(tmp_path, "worse", layout(2), gain=1.5, **worse)}, 11)

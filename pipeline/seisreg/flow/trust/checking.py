@@ -67,7 +67,9 @@ def checked(
     given_way = np.zeros(len(asked.wanted), np.float32)
     if len(sentinels := np.intersect1d(sentinels, reached)) >= policy.LEAST_SENTINELS:
         own = count + np.searchsorted(checks, sentinels)
-        expected, given_way = _by_sentinels(recipe, asked, estimate.traces, own, window.with_recorded(sentinels), places)
+        expected, given_way = _by_sentinels(
+            recipe, asked, estimate.traces, own, window.with_recorded(sentinels), places
+        )
     recipe.faded(traces, window.axis, places, expected)
     if restore_mute:
         put_mute_back(traces, recipe.method, window)

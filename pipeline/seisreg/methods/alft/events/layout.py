@@ -12,13 +12,14 @@ from seisreg.geometry.positions import Positions
 
 NARROW_AZIMUTH = 0.35  # offsets across the main direction over those along it, in RMS, as on towed streamers
 WIDEST_TOW = 0.7  # the same: up to this, short cables may still give each midpoint one azimuth
-ONE_CABLE = 0.25  # of the spread of the offsets across: traces of one midpoint that differ by less share a cable
+ONE_CABLE = 0.15  # of the RMS offset across: the offsets of one midpoint that stray less from a line share a cable
+GATHER = 5  # nearest traces, which stand for one midpoint
 COMPARED_TRACES = 200
 THIN = 0.1  # an axis shorter than this share of a patch is only the scatter of a line
 PATCH_TRACES = {2: 260, 3: 4000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
 # Of offset to midpoint, by the axes. NMO flattens events along offset; streamers leave holes to bridge in midpoint.
 FLAT_ASPECTS, RAW_ASPECT = {2: 2.0, 3: 1.7, 4: 2.8}, 1.4
-TOWED_SIDE = 0.85  # of the usual side on streamers, so that fewer patches span two sail lines, whose azimuths differ
+TOWED_SIDE = 0.9  # of the usual side on streamers, so that fewer patches span two sail lines, whose azimuths differ
 WAVELENGTHS = 5.5  # across a patch's midpoints, at least: a smaller one resolves no dips, however many traces it has
 
 
@@ -60,10 +61,11 @@ def _azimuths(recorded: Positions) -> tuple[bool, Floats]:
     ratio = np.sqrt(max(spread[0], 0) / (spread[1] + 1e-30))
     if not NARROW_AZIMUTH < ratio < WIDEST_TOW:
         return bool(ratio <= NARROW_AZIMUTH), directions[:, ::-1]
-    across = np.abs(recorded.offset @ directions[:, 0])
-    some = subset(len(recorded), COMPARED_TRACES)
-    beside = cKDTree(recorded.midpoint, balanced_tree=False).query(recorded.midpoint[some], [min(4, len(some))])[1]
-    return bool(np.median(np.abs(across[beside[:, 0]] - across[some])) < ONE_CABLE * across.std()), directions[:, ::-1]
+    some = recorded.midpoint[subset(len(recorded), COMPARED_TRACES)]
+    nearest = cKDTree(recorded.midpoint, balanced_tree=False).query(some, np.arange(min(GATHER, len(recorded))) + 1)[1]
+    offsets = recorded.offset[nearest] - recorded.offset[nearest].mean(axis=1, keepdims=True)
+    widths = np.linalg.eigvalsh(offsets.swapaxes(1, 2) @ offsets / nearest.shape[1])[:, 0]
+    return bool(np.median(widths) < ONE_CABLE**2 * spread[0] / len(recorded)), directions[:, ::-1]
 
 
 def _along_and_across(positions: Positions, directions: Floats, reciprocity: bool) -> Points:
