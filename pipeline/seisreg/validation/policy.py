@@ -102,7 +102,7 @@ NEAR_GAPS = 4.0  # times the usual gap: so near, a trace is judged by its gap al
 SENTINEL_ONE_IN = 50  # recorded traces: so few cost the output under a tenth of a dB
 SENTINELS_AVERAGED = 24  # whose mean speaks for a place
 LEAST_SENTINELS, MOST_SENTINELS = 8, 256  # of a window or a trial
-SENTINEL_GAPS = 0.3, 3.0  # from a wanted trace: a nearer sentinel is missed, and a further says little
+SENTINEL_GAPS = 0.3, 1.7  # from a wanted trace: a nearer sentinel is missed, and a further says little
 STAND_IN_DB = 1.0, 4.0  # by which a stand-in must beat the method to begin to count, and to stand alone
 UNTESTED_REACH_BINS = 8  # with no trial to go by, a trace is dead beyond the longest offset or so many bins
 
