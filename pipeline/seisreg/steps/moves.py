@@ -52,7 +52,8 @@ def first_guess(job: Method, start: Pipeline, window: Window) -> Pipeline:
         start = start.but(balance=balance, coarsening=coarsening(window))
         start = start.with_settings(balance=balance is not None, first_arrivals=bool(apart))
     guess = _guessed(job, start, window)
-    if not is_open(job) or window.velocity is not None or is_gather(window) or getattr(job, "estimated_velocity", ()):
+    has_velocity = window.velocity is not None or (isinstance(job, Auto) and job.estimated_velocity)
+    if not is_open(job) or has_velocity or is_gather(window):
         return guess
     flat = _guessed(job, start, window, estimated_velocity=_velocity_of(start, window))
     sides = [one.method.patch_size[0] for one in (flat, guess) if one.method.patch_size]
