@@ -20,7 +20,7 @@ FLAT_OFFSET_STEP = 0.25  # what a step in offset counts for after NMO, beside on
 FURTHEST = 2.0  # times the usual distance to a witness: a further one is unlike for that alone
 LEAST_SHOTS = 6  # among fewer, none is usual
 LEAST_LIKENESS = 0.5  # the usual correlation must be so high for a low one to mean anything
-BAD_SHARE, BAD_DEVIATIONS = 0.45, 6.0  # of the usual correlation, and median deviations below it: a bad shot has both
+BAD_SHARE, BAD_DEVIATIONS = 0.5, 6.0  # of the usual correlation, and median deviations below it: a bad shot has both
 
 
 def in_bad_shots(window: Window) -> Mask:

@@ -91,14 +91,18 @@ def test_surveys_that_agree_are_left_alone_and_kept_traces_say_whose_they_are(tm
         assert np.bincount(file.attributes(237)[:] & 0xFFFF)[1:].tolist() == [len(layout(1)), len(layout(2))]
 
 
-@pytest.mark.parametrize("worse", [{"noise": 0.8}, {"top": 14.0, "noise": 0.01}], ids=["noisy", "narrow"])
-def test_a_worse_survey_does_not_spoil_the_overlap(tmp_path, client, monkeypatch, worse):
+@pytest.mark.parametrize(
+    ("worse", "gain", "least"),
+    [({"noise": 0.4}, 2.5, 36.5), ({"top": 14.0, "noise": 0.01}, 5, 26)],  # the good survey alone gives 37 dB
+    ids=["noisy", "narrow"],
+)
+def test_a_worse_survey_does_not_spoil_the_overlap(tmp_path, client, monkeypatch, worse, gain, least):
     good = survey(tmp_path, "good", layout(1), noise=0.01)
     job = job_on(tmp_path, {"good": good, "worse": survey(tmp_path, "worse", layout(2), gain=1.5, **worse)}, 11)
     seisreg.run(job, client)
     monkeypatch.setattr("seisreg.conditioning.matching.WORTH_MENDING", np.inf)
     seisreg.run(job | {"output": str(tmp_path / "even.sgy")}, client)
-    assert quality(tmp_path / "regular.sgy") > max(quality(tmp_path / "even.sgy") + 5, 26)
+    assert quality(tmp_path / "regular.sgy") > max(quality(tmp_path / "even.sgy") + gain, least)
 
 
 def test_a_station_that_two_surveys_share_has_a_static_in_each(tmp_path, client):

@@ -39,18 +39,28 @@ def test_the_known_change_keeps_its_amplitude_and_the_rest_repeats(pair):
     assert 0.5 < nrms(base[None, :, :130], monitor[None, :, :130])[0] < as_recorded / 3
 
 
-@pytest.mark.parametrize(("amplitude", "delay"), [(1.05, 0), (1, 0.0004)], ids=["brighter", "later"])
-def test_a_change_far_below_the_noise_keeps_its_size(tmp_path, client, amplitude, delay):
-    after = [*EARTH[:-1], replace(EARTH[-1], amplitude=amplitude * EARTH[-1].amplitude, t0=EARTH[-1].t0 + delay)]
+def noisy_difference(folder, client, after):
     surveys = {
-        "base": survey(tmp_path, "base", layout(1), noise=0.1),
-        "monitor": survey(tmp_path, "monitor", layout(5), earth=after, noise=0.1),
+        "base": survey(folder, "base", layout(1), noise=0.1),
+        "monitor": survey(folder, "monitor", layout(5), earth=after, noise=0.1),
     }
-    job = job_on(tmp_path, {}, 11, input={"surveys": surveys, "combine": "timelapse", "match": "none"})
-    seisreg.run(job, client)
-    (positions, base), (_, monitor) = (read_segy(tmp_path / f"regular-{name}.sgy") for name in surveys)
+    seisreg.run(job_on(folder, {}, 11, input={"surveys": surveys, "combine": "timelapse", "match": "none"}), client)
+    (positions, base), (_, monitor) = (read_segy(folder / f"regular-{name}.sgy") for name in surveys)
+    return positions, monitor - base
+
+
+@pytest.fixture(scope="module")
+def unchanged(tmp_path_factory, client):
+    """What the same noise and layouts give without any change."""
+    return noisy_difference(tmp_path_factory.mktemp("unchanged"), client, EARTH)[1]
+
+
+@pytest.mark.parametrize(("amplitude", "delay"), [(1.05, 0), (1, 0.0004)], ids=["brighter", "later"])
+def test_a_change_far_below_the_noise_keeps_its_size(tmp_path, client, unchanged, amplitude, delay):
+    after = [*EARTH[:-1], replace(EARTH[-1], amplitude=amplitude * EARTH[-1].amplitude, t0=EARTH[-1].t0 + delay)]
+    positions, difference = noisy_difference(tmp_path, client, after)
     change = model_traces(after, positions, AXIS) - model_traces(EARTH, positions, AXIS)
-    assert np.vdot(monitor - base, change) / np.vdot(change, change) == pytest.approx(1, abs=0.2)
+    assert np.vdot(difference - unchanged, change) / np.vdot(change, change) == pytest.approx(1, abs=0.1)
 
 
 def test_the_store_and_the_report_have_the_repeatability(pair, client):
