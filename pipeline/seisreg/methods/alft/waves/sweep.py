@@ -44,7 +44,8 @@ def cell_volumes(points: Array) -> Array:
     A cell's volume goes with that of the ball that reaches its nearest neighbours, on average. Traces at one position
     share their cell.
     """
-    _, first, owner, repeats = np.unique(points @ np.e ** np.arange(points.shape[1]), True, True, True)
+    keys = points @ np.exp(np.arange(points.shape[1]))
+    _, first, owner, repeats = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     volumes = np.ones(len(first))
     if len(first) > NEIGHBOURS:
         radii = cKDTree(points[first], balanced_tree=False).query(points[first], NEIGHBOURS + 1, eps=0.5)[0]
