@@ -112,7 +112,8 @@ def test_no_open_setting_reaches_a_solver():
 def test_alft_in_a_written_blend_fits_events_of_the_degree_that_is_asked(tmp_path, client):
     found = {}
     for degree in (1, 3):
-        blend = [{"method": {"name": "alft6d", "degree": degree}}]
+        # With more rounds, further events make up for a low degree.
+        blend = [{"method": {"name": "alft6d", "degree": degree, "rounds": 3}}]
         found[degree], recipe, _ = run(job_on(tmp_path / str(degree), method={"blend": blend}), client)
         assert recipe["method"]["blend"][0]["method"]["picks"] == "events"
     assert quality_db(TRUTH, found[3]) > quality_db(TRUTH, found[1]) + 2
@@ -140,7 +141,7 @@ def ground_roll(size, speed):
 
 def test_ground_roll_that_the_model_leaves_does_not_pass_for_signal(tmp_path, client):
     job = job_on(
-        tmp_path, (CLEAN + ground_roll(120, 600)).astype("f4"), method="alft6d", condition={"ground_roll": True}
+        tmp_path, (CLEAN + ground_roll(160, 600)).astype("f4"), method="alft6d", condition={"ground_roll": True}
     )
     found, _, result = run(job, client)
     expected, true = result["expected_q"].values[np.argsort(result["order"].values)], by_trace(TRUTH, found)
