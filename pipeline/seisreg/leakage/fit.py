@@ -50,26 +50,26 @@ class ResidualFit:
         self.left *= self.gains[..., None]
         self._positions = positions
 
-    def chance(self) -> tuple[Floats, Floats]:
-        """Return the power that noise alone would give the image, and a wavefield's first term."""
+    def chance(self) -> tuple[Floats, Floats, Floats]:
+        """Return the power that noise alone would give the image, the broadened image, and a wavefield's first term."""
         signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.gains.shape[1])
         amplitude = replace(self.terms, mixing=self.terms.mixing[:, :1])
         plain = TraceSampling(self.space, self._positions, amplitude, dip_moveout=False)
         wavefield = plain.adjoint(self.left, self.gains * signs)
         image = self.space.migrated(wavefield)
         in_image = _chance_level(image, CHANCE_NODES)
-        self._broad_chance = _chance_level(_broadened(image), BROAD_CHANCE_NODES)
+        in_bodies = _chance_level(_broadened(image), BROAD_CHANCE_NODES)
         in_planes = _power(wavefield[:, :, 0])
         in_planes = in_planes.sum(axis=1, keepdims=True) / np.count_nonzero(in_planes, axis=1)[:, None].clip(1)
         in_planes += LEAST_CHANCE * in_planes.max(axis=2, keepdims=True) + 1e-30
-        return in_image, in_planes
+        return in_image, in_bodies, in_planes
 
     def fitted(self, everywhere: bool = False) -> Spectra | None:
         """Return the wavefield, and take it out of `left`. None, if nothing stands out.
 
         `everywhere` fits the amplitude and its gradient whether they stand out or not, which is linear in the residual.
         """
-        image_chance, plane_chance = self.chance()
+        image_chance, body_chance, plane_chance = self.chance()
         model = previous = None
         in_image = in_bodies = in_planes = np.zeros((), np.float32)
         for _ in range(STEPS):
@@ -79,7 +79,7 @@ class ResidualFit:
             if everywhere:
                 in_image[:, :, :2] = 1
             broad = _broadened(image)
-            in_bodies = np.maximum(in_bodies, _bodies(_power(broad) / self._broad_chance))
+            in_bodies = np.maximum(in_bodies, _bodies(_power(broad) / body_chance))
             direction = self.space.demigrated(image * in_image + _broadened(broad * in_bodies) * (1 - in_image))
             if model is not None or not in_image.any():  # the flanks of what focuses are left to the image
                 in_planes = np.maximum(in_planes, self._planes(_power(stack[:, :, 0]) / plane_chance))
@@ -115,9 +115,13 @@ def standing_out(odds: Floats) -> Floats:
     It only sets the order in which least squares takes things up: the strong parts are fitted whole.
     """
     odds = ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES)
-    found = odds > IMAGE_ODDS
-    found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)  # an amplitude without its gradient would bias AVO
-    return ndimage.maximum_filter(found, MARGIN_NODES, mode="constant") * np.maximum(1 - 1 / (odds + 1e-30), 0)
+    return _around(odds > IMAGE_ODDS, MARGIN_NODES) * np.maximum(1 - 1 / (odds + 1e-30), 0)
+
+
+def _around(found: Mask, margin: tuple[int, ...]) -> Mask:
+    """Return these nodes with their margin. An amplitude comes with its gradient, or AVO would be biased."""
+    found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)
+    return ndimage.maximum_filter(found, margin, mode="constant")
 
 
 def _broadened(image: Spectra) -> Spectra:
@@ -126,9 +130,7 @@ def _broadened(image: Spectra) -> Spectra:
 
 def _bodies(odds: Floats) -> Mask:
     """Return where the power of a broadened image, given over that of chance, marks a weak and wide anomaly."""
-    found = ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES) > BODY_ODDS
-    found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)
-    return ndimage.maximum_filter(found, BODY_MARGIN_NODES, mode="constant")
+    return _around(ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES) > BODY_ODDS, BODY_MARGIN_NODES)
 
 
 def _chance_level(image: Spectra, nodes: tuple[float, ...]) -> Floats:

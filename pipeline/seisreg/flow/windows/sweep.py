@@ -78,11 +78,12 @@ def _works(plan: Plan, shards: list[int]) -> tuple[list[WindowWork], dict[int, T
     """Return the windows, the tiles of leakage and the merges that these shards wait for."""
     windows_of: dict[int, list[int]] = {shard: [] for shard in shards}
     tiles_of: dict[int, list[int]] = {shard: [] for shard in shards}
-    tiled = in_tiles(plan) if plan.tiles else None
     tile_shards = {}
-    for tile in range(len(tiled.tiling)) if tiled else ():
-        if tiled and (fed := tuple(shard for shard in tiled.shards(tile) if shard in tiles_of)):
-            tile_shards[tile] = fed
+    if plan.tiles:
+        tiled = in_tiles(plan)
+        for tile in range(len(tiled.tiling)):
+            if fed := tuple(shard for shard in tiled.shards(tile) if shard in tiles_of):
+                tile_shards[tile] = fed
     windows = []
     feeders = defaultdict(list)
     for number in range(len(plan.tiling)):
