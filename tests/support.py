@@ -1,5 +1,6 @@
 """What many tests share: a tiny survey, a method with a known answer, and the command line."""
 
+import contextlib
 import functools
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import yaml
 from typer.testing import CliRunner
 
 from seisreg.cli.main import app
+from seisreg.cluster import MAY_START_PROCESSES
 from seisreg.geometry.positions import Positions
 from seisreg.methods.dispatch import solve
 from seisreg.methods.protocol import Estimate, Method, WindowShape
@@ -65,6 +67,16 @@ def invoke(*words):
     done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return done.stdout
+
+
+@contextlib.contextmanager
+def worker_processes():
+    """In this block a local cluster is processes, as it is under the command."""
+    token = MAY_START_PROCESSES.set(True)
+    try:
+        yield
+    finally:
+        MAY_START_PROCESSES.reset(token)
 
 
 def read_segy(path):

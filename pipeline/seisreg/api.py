@@ -67,25 +67,25 @@ def run(
     Running it again resumes it.
     `workers` is the number of this machine's cores to use, in place of the job's cluster.
     """
-    return run_job(_on_workers(load_job(job), client, workers), client, overwrite, in_process=True).dataset()
+    return run_job(_on_workers(load_job(job), client, workers), client, overwrite).dataset()
 
 
 @_quiet
 def plan(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> dict[str, Any]:
     """Return what a job will cost, as `seisreg plan --json` prints it. Ingests, and writes no result."""
-    return asdict(forecast_job(load_job(job), client, overwrite, in_process=True))
+    return asdict(forecast_job(load_job(job), client, overwrite))
 
 
 @_quiet
 def ingest(job: JobSource, client: Client | None = None, *, overwrite: bool = False) -> xarray.Dataset:
     """Return a job's survey store, after writing its input there."""
-    return ingest_job(load_job(job), client, overwrite, in_process=True).folder.dataset()
+    return ingest_job(load_job(job), client, overwrite).folder.dataset()
 
 
 @_quiet
 def export(store: Path, file: Path, client: Client | None = None, *, overwrite: bool = False) -> None:
     """Write a finished result store as SEG-Y."""
-    export_store(resolve(os.fspath(store), "."), resolve(os.fspath(file), "."), client, overwrite, in_process=True)
+    export_store(resolve(os.fspath(store), "."), resolve(os.fspath(file), "."), client, overwrite)
 
 
 @_quiet
@@ -101,13 +101,13 @@ def image(
 ) -> list[str]:
     """Return the SEG-Y files of a finished job's input and output, stacked and migrated as `seisreg image` does."""
     request = Request(np.ravel(inlines).tolist(), np.ravel(crosslines).tolist(), aperture, overwrite)
-    return image_job(_on_workers(load_job(job), client, workers), request, client, in_process=True)
+    return image_job(_on_workers(load_job(job), client, workers), request, client)
 
 
 @_quiet
 def scan(files: Path | Sequence[Path], client: Client | None = None, **overrides: Any) -> dict[str, Any]:
     """Return what is in the files, as `seisreg scan --json` prints it. `overrides` are the keys of a job's `input:`."""
-    return take_inventory(load_input(files, overrides), client, in_process=True)
+    return take_inventory(load_input(files, overrides), client)
 
 
 @overload

@@ -44,7 +44,7 @@ from seisreg.store.writer import Done
 from seisreg.store.written import sum_of
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import write_survey
-from tests.support import Oracle
+from tests.support import Oracle, worker_processes
 
 AXIS, FOLD, BIN = TimeAxis(1500, 0.004), 200, 25.0
 REACH = 3000.0  # the longest offset
@@ -283,7 +283,8 @@ def measure(traces, target):
             "cluster": {"workers": 1, "memory": "8GB"},  # so that no window is cut
         }
         start, used = time.perf_counter(), time.process_time()
-        stages.run_job(load_job(job))
+        with worker_processes():
+            stages.run_job(load_job(job))
         peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         print(time.perf_counter() - start, time.process_time() - used, peak)
 

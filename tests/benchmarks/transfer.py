@@ -18,7 +18,7 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import write_survey
 from tests.benchmarks.watch import watch
-from tests.support import save_job
+from tests.support import save_job, worker_processes
 
 AXIS, FOLD, MEMORY = TimeAxis(1500, 0.004), 19, 600_000_000
 ROUNDS = 5
@@ -89,7 +89,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "survey")
         job = noise_job(folder, given.gigabytes * 1e9)
-        with connect(Cluster(workers=2)) as client:
+        with worker_processes(), connect(Cluster(workers=2)) as client:
             # The clock starts with the workers up and their libraries loaded.
             seisreg.ingest(noise_job(Path(scratch, "warm"), 2e7), client)
             survey, segy = folder / "regular.survey.zarr", folder / "regular.sgy"

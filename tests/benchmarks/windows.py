@@ -15,7 +15,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.job.cluster import Cluster
 from seisreg.signal.axis import TimeAxis
 from seisreg.synthetic.files import write_survey
-from tests.support import Oracle
+from tests.support import Oracle, worker_processes
 
 
 def many_windows(folder, side):
@@ -41,7 +41,7 @@ def main():
     def core_seconds():
         return np.array([sum(each.cpu_times()[:2]) for each in (process, *process.children())])
 
-    with tempfile.TemporaryDirectory() as scratch, connect(Cluster(workers=2)) as client:
+    with tempfile.TemporaryDirectory() as scratch, worker_processes(), connect(Cluster(workers=2)) as client:
         job, scheduler = many_windows(Path(scratch), side), client.cluster.scheduler
         seisreg.ingest(job, client)
         start, before = time.perf_counter(), core_seconds()

@@ -18,7 +18,7 @@ from seisreg.cluster.connection import connect
 from seisreg.cluster.tasks import each
 from seisreg.job.cluster import Cluster
 from tests.cluster.rig import held, start, steered_job, until
-from tests.support import save_job
+from tests.support import save_job, worker_processes
 
 PLOTTED = """for (const model of window.Bokeh?.documents[0]?.all_models ?? [])
   if (model.data?.["show-name"]?.length) return Array.from(model.data["show-name"]);"""
@@ -81,7 +81,7 @@ def test_the_dashboard_shows_nothing_without_its_token(monkeypatch):
     direct = urllib.request.ProxyHandler({})
     owner = urllib.request.build_opener(direct, urllib.request.HTTPCookieProcessor())
     visitor = urllib.request.build_opener(direct)
-    with connect(Cluster(workers=1, dashboard="127.0.0.1:0"), in_process=True) as client:
+    with connect(Cluster(workers=1, dashboard="127.0.0.1:0")) as client:
         each(client, "<counted>", max, 0, range(30))
         address, root, token = re.search(r"Dashboard: ((\S+)/progress\?token=(\S+))", said[0]).group(1, 2, 3)
         assert get(owner, address)[0] == get(owner, f"{root}/status")[0] == 200
@@ -95,10 +95,10 @@ def test_the_dashboard_shows_nothing_without_its_token(monkeypatch):
 
 def test_threads_talk_through_memory_and_processes_only_with_a_certificate():
     settings = Cluster(workers=1, dashboard="127.0.0.1:0")
-    with connect(settings, in_process=True) as client:
+    with connect(settings) as client:
         assert all(address.startswith("inproc://") for address in [client.scheduler.address, *client.nthreads()])
         assert client.run(lambda dask_worker: dask_worker.http_server.address).popitem()[1] == "127.0.0.1"
-    with connect(settings) as client:
+    with worker_processes(), connect(settings) as client:
         assert all(address.startswith("tls://") for address in [client.scheduler.address, *client.nthreads()])
         assert each(client, "counted", max, 1, [0, 2]) == [1, 2]
         with pytest.raises(OSError):

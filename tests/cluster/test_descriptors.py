@@ -17,7 +17,7 @@ def test_the_usual_limit_is_raised():
         pytest.skip("this process may not open 4,096 files")
     resource.setrlimit(resource.RLIMIT_NOFILE, (1024, hard))
     try:
-        with connect(Cluster(workers=1, dashboard="127.0.0.1:0"), in_process=True):
+        with connect(Cluster(workers=1, dashboard="127.0.0.1:0")):
             assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] >= 4096
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))

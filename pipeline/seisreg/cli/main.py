@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from seisreg.cli import demo, qc, scan, stages
+from seisreg.cluster import MAY_START_PROCESSES
 from seisreg.errors import RunError, UserError
 from seisreg.version import __version__
 
@@ -49,6 +50,7 @@ def _hide_warnings() -> None:
 
 def main() -> None:
     _hide_warnings()
+    MAY_START_PROCESSES.set(True)
     log = logging.getLogger("seisreg")
     log.addHandler(_Console())
     log.setLevel(logging.INFO)

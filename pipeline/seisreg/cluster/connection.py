@@ -19,7 +19,7 @@ from distributed.comm.core import FatalCommClosedError
 from distributed.utils import silence_logging_cmgr
 from threadpoolctl import threadpool_limits
 
-from seisreg.cluster import dashboard, descriptors, interrupts
+from seisreg.cluster import MAY_START_PROCESSES, dashboard, descriptors, interrupts
 from seisreg.cluster.fleet import Fleet
 from seisreg.cluster.waiting import Stall, ask, watched
 from seisreg.cluster.workers import await_worker, check_versions
@@ -48,11 +48,10 @@ RECENT_TASKS = "distributed.scheduler.dashboard.tasks.task-stream-length"
 
 
 @contextlib.contextmanager
-def connect(settings: Cluster, client: Client | None = None, in_process: bool = False) -> Iterator[Client]:
+def connect(settings: Cluster, client: Client | None = None, small: bool = False) -> Iterator[Client]:
     """Yield the caller's client, or one for the job's cluster for as long as the block lasts; either with a worker.
 
-    With `in_process` a local cluster is threads of this process: they start at once, and a script needs no `__main__`
-    guard for them.
+    A local cluster is threads of this process, unless processes are allowed and the work is not `small`.
     """
     if settings.performance_report:
         dashboard.check_report_place(settings.performance_report)
@@ -63,7 +62,7 @@ def connect(settings: Cluster, client: Client | None = None, in_process: bool = 
             client = _join(settings, stack)
         elif client is None:
             with interrupts.deferred():
-                client = _start(settings, in_process, stack)
+                client = _start(settings, small or not MAY_START_PROCESSES.get(), stack)
         if kind != "local":
             await_worker(client, announce=kind == "external")
             check_versions(client)
@@ -125,11 +124,11 @@ def _unjoined(address: str, error: Exception) -> Exception:
     return UserError(f"{message} Check the address, and for tls:// the files under `cluster.tls`.")
 
 
-def _start(settings: Cluster, in_process: bool, stack: contextlib.ExitStack) -> Client:
+def _start(settings: Cluster, threads: bool, stack: contextlib.ExitStack) -> Client:
     local = settings.kind == "local"
-    security = None if local and in_process else _security(settings)
+    security = None if local and threads else _security(settings)
     if local:
-        descriptors.make_room(1 if in_process else settings.workers or CPU_COUNT, local=True)
+        descriptors.make_room(1 if threads else settings.workers or CPU_COUNT, local=True)
     else:
         descriptors.make_room(settings.job_range[1] * settings.workers_a_job, local=False)
     config = {RECENT_TASKS: 100_000 if settings.performance_report else 2000, **WORKER_CONFIG}
@@ -141,7 +140,7 @@ def _start(settings: Cluster, in_process: bool, stack: contextlib.ExitStack) -> 
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")  # another is taken, and printed
             if local:
-                cluster = _threads(settings) if in_process else _processes(settings, security)
+                cluster = _threads(settings) if threads else _processes(settings, security)
             else:
                 cluster = _scheduler_only(settings, security)
     except (OSError, RuntimeError, ValueError, TypeError) as error:

@@ -51,21 +51,21 @@ def _threads_suffice(prepared: Prepared) -> bool:
     return bool(prepared.layouts) and samples < SMALL_SURVEY and prepared.job.cluster.workers is None
 
 
-def run_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Result:
-    """Return the result of a job, after doing what is left of it. With `in_process` a local cluster is threads.
+def run_job(job: Job, client: Client | None = None, overwrite: bool = False) -> Result:
+    """Return the result of a job, after doing what is left of it.
 
     Of components taken in turn, the result is the last one's.
     """
-    results = [_run(prepare(one, overwrite), client, in_process) for one in component_jobs(job, client, in_process)]
+    results = [_run(prepare(one, overwrite), client) for one in component_jobs(job, client)]
     return results[-1]
 
 
-def _run(prepared: Prepared, client: Client | None, in_process: bool) -> Result:
+def _run(prepared: Prepared, client: Client | None) -> Result:
     job = prepared.job
     store = Folder(job.output.zarr)
     exports_recorded = job.output.keep_recorded or job.output.carry
-    prepared = confirmed(prepared, client, in_process)
-    with _started(prepared, client, in_process) as client, contextlib.ExitStack() as stack:
+    prepared = confirmed(prepared, client)
+    with _started(prepared, client) as client, contextlib.ExitStack() as stack:
         finished = _is_finished(prepared) and require_sound(client, store, discard=prepared.overwrite)
         if finished:
             log.info("%s is this job's finished result", store.url)
@@ -114,7 +114,7 @@ def _is_finished(prepared: Prepared) -> bool:
 
 
 @contextlib.contextmanager
-def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Iterator[Client]:
+def _started(prepared: Prepared, client: Client | None) -> Iterator[Client]:
     """Yield the job's cluster, with its outputs locked.
 
     Whatever can be refused is refused before a queue is waited for.
@@ -132,36 +132,34 @@ def _started(prepared: Prepared, client: Client | None, in_process: bool) -> Ite
         finished = _is_finished(prepared)
         nothing_left = finished and exported and not overwrite  # which would rebuild a damaged result
         cluster = Cluster() if nothing_left else job.cluster
-        client = stack.enter_context(connect(cluster, client, in_process or nothing_left or _threads_suffice(prepared)))
+        client = stack.enter_context(connect(cluster, client, small=nothing_left or _threads_suffice(prepared)))
         check_access(client, [] if finished else prepared.first_read(), leases)
         yield client
 
 
 @contextlib.contextmanager
-def ingested(
-    prepared: Prepared, client: Client | None = None, in_process: bool = False
-) -> Iterator[tuple[Client, Prepared, Survey]]:
+def ingested(prepared: Prepared, client: Client | None = None) -> Iterator[tuple[Client, Prepared, Survey]]:
     """Yield the job's cluster, the job with its list checked, and its survey store, which no other run can replace."""
-    prepared = confirmed(prepared, client, in_process)
+    prepared = confirmed(prepared, client)
     with (
-        connect(prepared.job.cluster, client, in_process or _threads_suffice(prepared)) as client,
+        connect(prepared.job.cluster, client, small=_threads_suffice(prepared)) as client,
         held_survey(client, with_checked_list(client, prepared)) as (prepared, survey),
     ):
         yield client, prepared, survey
 
 
-def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Survey:
+def ingest_job(job: Job, client: Client | None = None, overwrite: bool = False) -> Survey:
     """Return the job's survey store, filled. Of components taken in turn, it is the last one's."""
-    for one in component_jobs(job, client, in_process):
-        with ingested(prepare(one, overwrite), client, in_process) as (_, _, survey):
+    for one in component_jobs(job, client):
+        with ingested(prepare(one, overwrite), client) as (_, _, survey):
             log.info("%s holds %d traces", survey.folder.url, survey.traces)
     return survey
 
 
-def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False, in_process: bool = False) -> Forecast:
+def forecast_job(job: Job, client: Client | None = None, overwrite: bool = False) -> Forecast:
     """Return what the job will cost. This ingests, as the run would have to, and leaves the result's place alone."""
     with (
-        ingested(prepare(job, overwrite), client, in_process) as (client, prepared, survey),
+        ingested(prepare(job, overwrite), client) as (client, prepared, survey),
         planned(client, prepared, survey) as plan,
     ):
         _report_plan(plan)
@@ -173,7 +171,6 @@ def export_store(
     url: str,
     client: Client | None = None,
     overwrite: bool = False,
-    in_process: bool = False,
     cluster: Cluster | None = None,
 ) -> None:
     """Write a finished result as its job's latest run would."""
@@ -184,7 +181,7 @@ def export_store(
     with (
         holding(store, reading=True),
         holding(url) as lease,
-        connect(cluster or Cluster(), client, in_process or small) as client,
+        connect(cluster or Cluster(), client, small) as client,
     ):
         check_access(client, [f"{store}/zarr.json"], [lease])
         require_sound(client, result.folder)

@@ -98,12 +98,12 @@ class Options:
     overwrite: bool = False
 
 
-def assess_job(job: Job, options: Options, client: Client | None = None, in_process: bool = False) -> Assessment:
+def assess_job(job: Job, options: Options, client: Client | None = None) -> Assessment:
     """Return the outcome of the job's QC. It ingests, as the run would have to, and leaves the result alone."""
     rivals = rival_jobs(job, options.compare)
     _check_options([job, *rivals], options)
     with (
-        ingested(prepare(job, options.overwrite), client, in_process) as (client, prepared, survey),
+        ingested(prepare(job, options.overwrite), client) as (client, prepared, survey),
         _studied(client, prepared, survey, job) as plan,
     ):
         tested, withheld = choose(plan, options.withhold, options.windows, options.seed)

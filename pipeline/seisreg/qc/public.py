@@ -32,7 +32,7 @@ def assess(
 ) -> Assessment:
     """Test a job blind on its own data, as `seisreg qc` does. Returns `.scores`, `.figures()` and `.write_report()`."""
     options = Options(withhold, windows, compare, seed, inline, crossline, gate_ms, overwrite)
-    return assess_job(load_job(job), options, client, in_process=True)
+    return assess_job(load_job(job), options, client)
 
 
 def init(
@@ -49,4 +49,4 @@ def init(
     For several surveys, `files` is a mapping like `input.surveys`.
     """
     picks = None if velocity is None else os.fspath(velocity)
-    return write_job(load_input(files, overrides), os.fspath(job), picks, overwrite, client, in_process=True)
+    return write_job(load_input(files, overrides), os.fspath(job), picks, overwrite, client)

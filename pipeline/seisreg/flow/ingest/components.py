@@ -19,21 +19,21 @@ log = logging.getLogger(__name__)
 MOST_COMPONENTS = 16  # a word with more values than that labels something else
 
 
-def component_jobs(job: Job, client: Client | None = None, in_process: bool = False) -> Iterator[Job]:
+def component_jobs(job: Job, client: Client | None = None) -> Iterator[Job]:
     """Yield the job, or one for each component that it takes in turn, with outputs such as NAME-vertical.sgy."""
     if not job.input.in_turn:
         yield job
         return
     job = without_outputs(job)  # while all components' outputs still go by its name
-    for name in job.input.component if isinstance(job.input.component, tuple) else _found(job, client, in_process):
+    for name in job.input.component if isinstance(job.input.component, tuple) else _found(job, client):
         log.info("Component: %s", name)
         places = {key: _named(url, name) for key in ("zarr", "segy", "survey") if (url := getattr(job.output, key))}
         picked = job.input.model_copy(update={"component": name})
         yield job.model_copy(update={"input": picked, "output": job.output.model_copy(update=places)})
 
 
-def _found(job: Job, client: Client | None, in_process: bool) -> list[str]:
-    numbers = sorted(scan_files(read_layouts(job.input), client, in_process, job.cluster).components)
+def _found(job: Job, client: Client | None) -> list[str]:
+    numbers = sorted(scan_files(read_layouts(job.input), client, job.cluster).components)
     if len(numbers) > MOST_COMPONENTS:
         raise UserError(
             f"{job.input.first_file}: has {len(numbers)} components, over the limit of {MOST_COMPONENTS}. Check "

@@ -58,7 +58,6 @@ def write_job(
     velocity: str | None = None,
     overwrite: bool = False,
     client: Client | None = None,
-    in_process: bool = False,
 ) -> str:
     """Write the job, and return its path."""
     path = _free_path(file, overwrite)
@@ -67,7 +66,7 @@ def write_job(
     picks = read_picks(velocity, read_layouts(settings.sources[0])[0].unit) if velocity else None
     # Components that are taken in turn share one grid.
     together = settings.model_copy(update={"component": "mixed"}) if settings.in_turn else settings
-    layouts, findings = survey_findings(together, client, in_process)
+    layouts, findings = survey_findings(together, client)
     inputs = [url for layout in layouts for url in (layout.url, *layout.sps)]
     refuse_overlap([*inputs, velocity] if velocity else inputs, [path])
     if settings.in_turn:

@@ -42,33 +42,29 @@ def _findings(_: None, block: Block) -> Findings:
     return scan_block(block)[0]
 
 
-def scan_files(
-    layouts: list[Layout], client: Client | None, in_process: bool, cluster: Cluster | None = None
-) -> Findings:
+def scan_files(layouts: list[Layout], client: Client | None, cluster: Cluster | None = None) -> Findings:
     blocks = split_blocks(layouts)
     if client is None and sum(layout.end for layout in layouts) <= BYTES_WITHOUT_WORKERS:
         return combine(scan_survey(blocks, lambda some: [_findings(None, block) for block in some]))
-    with connect(cluster or Cluster(), client, in_process) as connected:
+    with connect(cluster or Cluster(), client) as connected:
         return combine(scan_survey(blocks, lambda some: each(connected, "scan", _findings, None, some)))
 
 
-def survey_findings(
-    settings: Input, client: Client | None = None, in_process: bool = False
-) -> tuple[list[Layout], Findings]:
+def survey_findings(settings: Input, client: Client | None = None) -> tuple[list[Layout], Findings]:
     """What ingest would find, and refuse, without writing a store."""
     surveys = read_surveys(settings)
     findings = []
     for layouts in surveys:
-        findings.append(scan_files(layouts, client, in_process))
+        findings.append(scan_files(layouts, client))
         warn_of(resolved(doubts_about(layouts, findings[-1])))
     return [layout for layouts in surveys for layout in layouts], together(findings)
 
 
-def take_inventory(settings: Input, client: Client | None = None, in_process: bool = False) -> dict[str, Any]:
+def take_inventory(settings: Input, client: Client | None = None) -> dict[str, Any]:
     if settings.surveys:
         raise UserError("`scan` takes the files of one survey. Scan each in turn.")
     layouts = read_layouts(settings)
-    findings = scan_files(layouts, client, in_process)
+    findings = scan_files(layouts, client)
     axis = common_axis(layouts, findings)
     doubts = doubts_about(layouts, findings)
     return {

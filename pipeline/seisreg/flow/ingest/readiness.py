@@ -24,12 +24,12 @@ log = logging.getLogger(__name__)
 LONGEST_PAUSE_SECONDS = 60  # between looks at a survey store that another run holds
 
 
-def confirmed(prepared: Prepared, client: Client | None, in_process: bool) -> Prepared:
+def confirmed(prepared: Prepared, client: Client | None) -> Prepared:
     """Return the job with its true keys, after reading the large inputs whose time has changed."""
     if not (touched := [file for file in prepared.sources + prepared.listed if file.touched]):
         return prepared
     log.info("%s has a new time, and is being read to see whether it has changed", touched[0].url)
-    with connect(prepared.job.cluster, client, in_process) as client:
+    with connect(prepared.job.cluster, client) as client:
         found = checksums(client, touched)
     if changed := {file.url for file in touched if found[file.url] != file.checksum}:
         prepared = prepare(prepared.job, prepared.overwrite, changed)

@@ -56,17 +56,17 @@ class Request:
     overwrite: bool = False
 
 
-def image_job(job: Job, request: Request, client: Client | None = None, in_process: bool = False) -> list[str]:
+def image_job(job: Job, request: Request, client: Client | None = None) -> list[str]:
     """Write the images, or what is left of them. Returns the names of the files."""
     if job.velocity is None:
         raise UserError("An image needs a velocity. Add `velocity:` with a file of picks to the job, and run it again.")
     if request.aperture is not None and not 0 < request.aperture < math.inf:
         raise UserError(f"An aperture of {request.aperture} is no length. Give a positive one, in the survey's unit.")
-    jobs = component_jobs(job, client, in_process)
-    return [url for one in jobs for url in _image(one, request, client, in_process)]
+    jobs = component_jobs(job, client)
+    return [url for one in jobs for url in _image(one, request, client)]
 
 
-def _image(job: Job, request: Request, client: Client | None, in_process: bool) -> list[str]:
+def _image(job: Job, request: Request, client: Client | None) -> list[str]:
     """Return the files of one component. Whatever can be refused is refused before a queue is waited for."""
     prepared, result = _finished(job, request.overwrite)
     _check_extent(result, request.aperture)
@@ -86,7 +86,7 @@ def _image(job: Job, request: Request, client: Client | None, in_process: bool) 
         store.check("image", key, request.overwrite)
         if request.overwrite or not (all(ours) and all(storage.size(url) == size for url in urls.values())):
             stack.enter_context(holding(result.folder.url, reading=True))
-            client, prepared, survey = stack.enter_context(ingested(prepared, client, in_process))
+            client, prepared, survey = stack.enter_context(ingested(prepared, client))
             if prepared.result_key != result.record.key:  # a large input has proved to be another
                 raise _other_job(result, prepared)
             check_access(client, [f"{result.folder.url}/zarr.json"], [lease])
