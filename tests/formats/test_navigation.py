@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import seisreg
 from seisreg.errors import UserError
-from seisreg.formats.navigation import p190, pieces
+from seisreg.formats.navigation import p190
 from seisreg.formats.segy.words import view
 from seisreg.formats.wanted import navigation
 from tests.formats.craft import TRACES, doubts, point, read, read_wanted, relation, scan, segy
@@ -121,8 +121,8 @@ def sail_line(line="L-1001", north=6e6, restart=True, unit="1METRES             
 @pytest.fixture(params=["whole", "in pieces"])
 def cut(request, monkeypatch):
     if request.param == "in pieces":
-        monkeypatch.setattr(pieces, "PIECE_BYTES", 400)
-        monkeypatch.setattr(pieces, "SEARCHED_BYTES", 97)
+        monkeypatch.setattr(p190, "PIECE_BYTES", 400)
+        monkeypatch.setattr(p190, "SEARCHED_BYTES", 97)
         monkeypatch.setattr(navigation, "P190_PIECE_BYTES", 400)
 
 
@@ -199,7 +199,7 @@ def test_faulty_p190_names_the_line(tmp_path, edit, message, cut):
 
 
 def test_an_ingest_parses_only_the_shots_that_it_has(tmp_path, monkeypatch, client):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 400)
+    monkeypatch.setattr(p190, "PIECE_BYTES", 400)
     (text, positions), parsed, parse = sail_line(), [], p190.Shots.read
     monkeypatch.setattr(p190.Shots, "read", lambda shots, *rest: parsed.append(shots.piece) or parse(shots, *rest))
     (tmp_path / "a.p190").write_text(text)

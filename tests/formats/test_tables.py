@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from seisreg.errors import UserError
-from seisreg.formats.velocities import cube as cubes
-from seisreg.formats.velocities import read_picks
+from seisreg.formats.velocities import read_picks, reading
 from seisreg.geometry.grid import Grid
 from seisreg.job.load import load_job
 from tests.formats.craft import POSITIONS, TRACES, coordinates, read_wanted, segy
@@ -119,7 +118,7 @@ def test_numbers_that_the_survey_lacks_are_not_guessed(saved):
 @pytest.mark.parametrize("most", [10_000, 60])
 @pytest.mark.parametrize("places", [coordinates(CENTRES, 100, 181), {189: ("i", 101 + ROW), 193: ("i", 1 + COLUMN)}])
 def test_a_cube(tmp_path, monkeypatch, places, most):
-    monkeypatch.setattr(cubes, "CUBE_FUNCTIONS", most)
+    monkeypatch.setattr(reading, "CUBE_FUNCTIONS", most)
     cube = speed(CENTRES)[:, None] + 500 * (0.1 + 0.004 * np.arange(50))
     cube[7], cube[:, :3] = 0, 0
     segy(tmp_path / "v.sgy", cube, np.zeros((200, 4)), code=1, words={109: ("h", 100), **places})

@@ -1,10 +1,10 @@
-"""The line that a row of bins follows, from a table of its points."""
+"""Lines on the map, from tables of their points: one that a row of bins follows, or a survey's outline."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Points
+from seisreg.arrays import Array, Points
 from seisreg.errors import UserError
 from seisreg.formats.tables import in_survey_unit, read_table
 from seisreg.geometry.polyline import Polyline
@@ -25,3 +25,11 @@ def read_line(url: str, unit: str) -> Points:
             "once each, in order along it."
         )
     return points
+
+
+def read_outline(url: str, unit: str) -> Array:
+    table = read_table(url, {"x": ("easting", "east"), "y": ("northing", "north")}, ("x", "y"))
+    corners = np.column_stack([in_survey_unit(url, table, name, unit) for name in "xy"])
+    if np.linalg.matrix_rank(corners - corners[0]) < 2:
+        raise UserError(f"{url}: its corners enclose no area. Give three or more, in order around the outline.")
+    return corners

@@ -10,7 +10,7 @@ from seisreg.job.cluster import Cluster
 from seisreg.job.controls import Area, Condition, Live, Nmo, Timelapse
 from seisreg.job.input import Input
 from seisreg.job.output import Output
-from seisreg.job.tables import Velocity
+from seisreg.job.paths import Location
 from seisreg.job.target import GridSettings, Polar, Target
 from seisreg.methods.auto.settings import Auto
 from seisreg.methods.protocol import Method
@@ -20,7 +20,7 @@ from seisreg.settings import Settings
 
 class Job(Settings):
     input: Input
-    velocity: Velocity | None = None
+    velocity: Location | None = None
     grid: GridSettings = GridSettings()
     target: Target = Polar()
     method: Annotated[SerializeAsAny[Method], BeforeValidator(method_from)] = Auto()

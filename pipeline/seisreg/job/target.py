@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from seisreg.job.paths import Location
-from seisreg.job.tables import TraceList
+from seisreg.formats.segy.options import ReadOptions
+from seisreg.job.paths import Location, Locations
 from seisreg.settings import Settings
 
 MOST_VALUES = 10_000
@@ -124,6 +124,12 @@ class Ovt(Settings):
     kind: Literal["ovt"]
     offset_x: Values
     offset_y: Values
+
+
+class TraceList(Settings):
+    kind: Literal["traces"]
+    positions: Locations = Field(min_length=1)  # tables, SPS, SEG-Y or SU; paths or globs
+    headers: ReadOptions | None = None  # for SEG-Y and SU among them
 
 
 class InputTarget(Settings):

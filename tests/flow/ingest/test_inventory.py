@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 from seisreg.cli.main import app
 from seisreg.errors import UserError
 from seisreg.flow.ingest import first_pass as scanning
+from seisreg.flow.ingest.copying import aligned
 from seisreg.flow.ingest.inventory import survey_findings
-from seisreg.formats.segy.align import aligned
 from seisreg.job.input import Input
 from seisreg.job.load import load_input
 from seisreg.signal.axis import TimeAxis

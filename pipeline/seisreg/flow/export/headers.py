@@ -13,7 +13,7 @@ from seisreg.flow.export.vendor import without_vendor_words
 from seisreg.flow.export.words import Choice
 from seisreg.flow.stored_headers import records_under
 from seisreg.formats.segy.doubts import OFFSET_ROUNDING
-from seisreg.formats.segy.names import UNLABELLED, component_number
+from seisreg.formats.segy.options import UNLABELLED, component_number
 from seisreg.formats.segy.words import STATION_WORDS, TRACE_HEADER_BYTES, is_component, scaled, view
 from seisreg.formats.segy.write import (
     LARGEST_LONG,

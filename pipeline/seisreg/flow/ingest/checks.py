@@ -13,11 +13,10 @@ from seisreg.flow.ingest.wavefields import component_doubts, twin_doubts
 from seisreg.flow.ingest.wild import level_doubts, wild_doubts
 from seisreg.formats.doubt import Doubt, name_of
 from seisreg.formats.limits import MOST_SAMPLES
-from seisreg.formats.segy.centres import numbers_a_volume
-from seisreg.formats.segy.doubts import overflow_doubts, position_doubts
+from seisreg.formats.segy.doubts import overflow_doubts, position_doubts, timing_doubts
+from seisreg.formats.segy.guess import numbers_a_volume
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
-from seisreg.formats.segy.timing import timing_doubts
 
 MOST_AXIS_GROWTH = 8  # of the longest trace, by differing delays
 LONGEST_DELAY_MS = 327_670  # that the delay word holds under a time scalar of 10

@@ -12,7 +12,7 @@ from seisreg.errors import UserError
 from seisreg.flow.ingest.inventory import scan_files
 from seisreg.flow.ingest.layouts import read_layouts
 from seisreg.flow.ingest.prepare import without_outputs
-from seisreg.formats.segy.names import UNLABELLED, component_name
+from seisreg.formats.segy.options import UNLABELLED, component_name
 from seisreg.job.schema import Job
 
 log = logging.getLogger(__name__)

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import Client
 
-from seisreg.arrays import Array, Indices
+from seisreg.arrays import Array, Bytes, Indices
 from seisreg.cluster.tasks import count_threads, each
-from seisreg.flow.ingest.surveys import standard_headers
 from seisreg.formats import storage
 from seisreg.formats.navigation.files import P190_COLUMNS, P190Set
 from seisreg.formats.navigation.spreads import Fields
-from seisreg.formats.segy.align import aligned
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.read import Records, batches
-from seisreg.formats.segy.words import TRACE_HEADER_BYTES
+from seisreg.formats.segy.words import FIELD_WORDS, TRACE_HEADER_BYTES, view
+from seisreg.formats.segy.write import LARGEST_LONG, coordinate_scale, set_coordinates, set_station_words
 from seisreg.geometry.tiles import rows_of
+from seisreg.signal.axis import TimeAxis
+from seisreg.signal.resample import resample
 from seisreg.store.raw import RawArray
 from seisreg.store.survey import Survey
 from seisreg.store.writer import Done, Writer, write_once
@@ -120,3 +121,47 @@ def _read_traces(
         records = Records(layout, stored, found)
         headers[here] = standard_headers(records, members[file]) if survey.record.names else records.headers()
     return traces, headers
+
+
+def aligned(records: Records, axis: TimeAxis) -> Array:
+    """(trace, time) float32 on the survey's axis."""
+    samples = records.samples()
+    step = axis.interval / records.layout.interval
+    shift = (axis.delay - records.delays()) / records.layout.interval
+    if step == 1 and np.abs(shift - shift.round()).max() < 1e-6:
+        return _shifted(samples, -shift.round().astype(int), axis.samples)
+    if step > 1:
+        samples = _band_limited(samples, 1 / step)
+    return resample(samples, (step * np.arange(axis.samples) + shift[:, None]).astype(np.float32))
+
+
+def _shifted(samples: Array, firsts: Array, count: int) -> Array:
+    if samples.shape[1] == count and not firsts.any():
+        return samples
+    traces = np.zeros((len(samples), count), np.float32)
+    for first in np.unique(firsts):
+        traces[firsts == first, first : first + samples.shape[1]] = samples[firsts == first, : count - first]
+    return traces
+
+
+def _band_limited(samples: Array, share: float) -> Array:
+    """Return the samples without what lies above this share of Nyquist; the taper starts at 0.8 of that."""
+    count = samples.shape[1]
+    fade = ((1 - np.linspace(0, 1, count + 1) / share) / 0.2).clip(0, 1)
+    spectra = np.fft.rfft(samples, 2 * count) * np.sin(np.pi / 2 * fade) ** 2
+    return np.fft.irfft(spectra)[:, :count].astype(np.float32)
+
+
+def standard_headers(records: Records, survey: int) -> Bytes:
+    """Return headers with each word at its standard place, so that one reading serves all surveys in a store.
+
+    The word `recorded` gets the survey's number, from 1.
+    """
+    headers = records.headers()
+    positions = records.positions()
+    for name in FIELD_WORDS:
+        view(headers)[name] = np.rint(records.word(name)).clip(-LARGEST_LONG - 1, LARGEST_LONG)
+    set_coordinates(headers, positions, coordinate_scale(np.abs(positions.table).max(initial=0)))
+    set_station_words(headers, records.stations())
+    view(headers)["recorded"] = survey + 1
+    return headers

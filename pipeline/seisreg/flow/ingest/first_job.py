@@ -18,10 +18,10 @@ from seisreg.errors import UserError
 from seisreg.flow.ingest.binning import survey_grid
 from seisreg.flow.ingest.field_statics import statics_keys
 from seisreg.flow.ingest.first_pass import Findings
+from seisreg.flow.ingest.heritage import reciprocity_doubt
 from seisreg.flow.ingest.inventory import survey_findings
 from seisreg.flow.ingest.layouts import read_layouts
 from seisreg.flow.ingest.moveout import files_have_nmo
-from seisreg.flow.ingest.reciprocity import reciprocity_doubt
 from seisreg.formats import storage
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.velocities import read_picks

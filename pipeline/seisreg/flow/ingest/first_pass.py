@@ -13,14 +13,15 @@ from seisreg.errors import UserError
 from seisreg.flow.ingest.layouts import TEST_USE, usual
 from seisreg.flow.ingest.wavefields import SAMPLED_PLACES, sample_places
 from seisreg.flow.ingest.wild import UsualLevel, WildExample, is_too_loud, usual_in, wild_traces
+from seisreg.formats.limits import MOST_SAMPLES
 from seisreg.formats.segy.doubts import clues, coordinate_sizes, unplaced
+from seisreg.formats.segy.fitting import refuse_join_at, refuse_slip_at
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.levels import LEVEL, trace_levels
 from seisreg.formats.segy.optional import refuse_odd_gains
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records, batches
 from seisreg.formats.segy.words import is_auxiliary, is_dead, pending_statics
-from seisreg.formats.segy.wrappers import refuse_join_at, refuse_slip_at
 from seisreg.geometry.fence import fence_around, outside
 from seisreg.geometry.positions import Positions, outline
 from seisreg.signal.axis import TimeAxis
@@ -316,3 +317,33 @@ def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
     return TimeAxis(
         int(np.ceil((findings.end - earliest) / common.interval - ON_A_SAMPLE)) + 1, common.interval, earliest
     )
+
+
+def together(findings: Sequence[Findings]) -> Findings:
+    """Return the findings of all surveys. The bins and the line numbers are inferred from the reference alone."""
+    return replace(combine(findings), sample=findings[0].sample, lines=findings[0].lines)
+
+
+def widened(reference: TimeAxis, findings: Findings) -> TimeAxis:
+    """Return the reference's time axis, with as many samples before and after as all surveys need."""
+    before = int(np.ceil((reference.delay - findings.delays[0]) / reference.interval - ON_A_SAMPLE))
+    start = round(reference.delay - before * reference.interval, 12) if before else reference.delay
+    samples = int(np.ceil((findings.end - start) / reference.interval - ON_A_SAMPLE)) + 1
+    if samples > MOST_SAMPLES:
+        raise UserError(
+            f"The surveys span {1000 * start:g} to {1000 * findings.end:g} ms, which at the interval of the first is "
+            f"over the limit of {MOST_SAMPLES:,} samples. Cut the longest, or name a coarser one first."
+        )
+    return TimeAxis(samples, reference.interval, start)
+
+
+def spans_on(axis: TimeAxis, times: Array) -> Array:
+    """Return (trace, 2): the first sample between these two times of each trace, and one past the last."""
+    first, last = ((times - axis.delay) / axis.interval).T
+    return np.column_stack([np.ceil(first - ON_A_SAMPLE), np.floor(last + ON_A_SAMPLE) + 1]).astype(np.int32)
+
+
+def has_partial_traces(axis: TimeAxis, findings: Findings) -> bool:
+    """Return whether any trace lacks a sample of the axis."""
+    ((first, stop),) = spans_on(axis, np.array([[findings.delays[1], findings.earliest_end]]))
+    return bool(first > 0 or stop < axis.samples)

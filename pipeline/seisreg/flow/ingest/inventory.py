@@ -20,14 +20,14 @@ from seisreg.flow.ingest.first_pass import (
     scan_block,
     scan_survey,
     split_blocks,
+    together,
 )
-from seisreg.flow.ingest.layouts import read_layouts
-from seisreg.flow.ingest.surveys import read_surveys, together
+from seisreg.flow.ingest.layouts import read_layouts, read_surveys
 from seisreg.formats.doubt import resolved, warn_of
 from seisreg.formats.segy.doubts import unplaced
 from seisreg.formats.segy.guess import likely_coordinates, likely_line_numbers, word_ranges
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.names import component_name
+from seisreg.formats.segy.options import component_name
 from seisreg.formats.segy.read import read_headers
 from seisreg.formats.segy.samples import SAMPLE_FORMATS
 from seisreg.geometry.positions import Positions

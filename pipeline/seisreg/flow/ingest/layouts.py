@@ -12,13 +12,13 @@ from seisreg.flow.ingest.wild import with_bias_removed
 from seisreg.formats import storage
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.navigation.files import P190Set, open_navigation
-from seisreg.formats.segy.centres import with_centres
 from seisreg.formats.segy.forms import refuse_other_form
+from seisreg.formats.segy.guess import with_centres
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.optional import open_file, probe
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.text import find_files
-from seisreg.job.input import Source
+from seisreg.job.input import Input, Source
 
 TEST_USE = 2  # of the word `data_use`
 
@@ -92,3 +92,15 @@ def _shot_word(layout: Layout, navigation: P190Set) -> str:
         return navigation.count_known(probes.word(name), layout.sail_line)
 
     return "source_point" if matches("source_point") >= max(matches("record"), 1) else "record"
+
+
+def read_surveys(settings: Input) -> list[list[Layout]]:
+    """Return the layouts of each survey's files."""
+    surveys = [read_layouts(source) for source in settings.sources]
+    owners: dict[str, str] = {}
+    for name, layouts in zip(settings.surveys, surveys, strict=False):
+        refuse_other_unit(layouts[0], surveys[0][0])
+        for layout in layouts:
+            if owners.setdefault(layout.url, name) != name:
+                raise UserError(f"{layout.url}: is in both {owners[layout.url]} and {name}. Leave it out of one.")
+    return surveys

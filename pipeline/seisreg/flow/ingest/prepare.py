@@ -16,12 +16,11 @@ from distributed import Client
 from seisreg.arrays import Array
 from seisreg.cluster.workers import readers_of
 from seisreg.errors import UserError
-from seisreg.flow.ingest.extent import refuse_given_grid
-from seisreg.flow.ingest.surveys import read_surveys
+from seisreg.flow.ingest.binning import refuse_given_grid
+from seisreg.flow.ingest.layouts import read_surveys
 from seisreg.formats import storage
 from seisreg.formats.identity import InputFile, identify, job_key_of
-from seisreg.formats.line import read_line
-from seisreg.formats.outline import read_outline
+from seisreg.formats.line import read_line, read_outline
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.text import find_files
 from seisreg.formats.velocities import read_picks

@@ -1,27 +1,35 @@
-"""From a prepared job to a survey store that it may read: of this very input, whole, and held against other runs."""
+"""From a prepared job to a survey store that it may read: of this very input, whole, and held against other runs.
+
+Input that is too large for the client to read gets checksums, by which a touched or copied file is known again.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import itertools
 import logging
-from collections.abc import Iterator
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from distributed import Client
 
 from seisreg.cluster.connection import connect
 from seisreg.cluster.waiting import pause
-from seisreg.cluster.workers import holding
+from seisreg.cluster.workers import holding, readers_of
 from seisreg.errors import InUse
-from seisreg.flow.ingest.checksums import checksums, with_checksums
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.ingest.sorting import ingest
+from seisreg.formats import storage
+from seisreg.formats.identity import InputFile
 from seisreg.job.prepared import Prepared
 from seisreg.store.survey import Survey
+from seisreg.store.written import sum_of_range
 
 log = logging.getLogger(__name__)
 LONGEST_PAUSE_SECONDS = 60  # between looks at a survey store that another run holds
+SPAN_BYTES = 1 << 30  # for one task: some seconds of reading
 
 
 def confirmed(prepared: Prepared, client: Client | None) -> Prepared:
@@ -59,3 +67,43 @@ def held_survey(client: Client, prepared: Prepared) -> Iterator[tuple[Prepared, 
             prepared = replace(prepared, sources=with_checksums(client, prepared.sources))
             prepared.survey_origin.save()
         yield prepared, survey
+
+
+@dataclass(frozen=True)
+class _Span:
+    url: str
+    start: int
+    stop: int
+
+    def __str__(self) -> str:
+        return f"bytes {self.start:,} to {self.stop:,} of {self.url}"
+
+
+def _sum(_: None, span: _Span) -> int:
+    return sum_of_range(span.url, span.start, span.stop)[1]
+
+
+def checksums(client: Client, files: Sequence[InputFile]) -> dict[str, str]:
+    """Return the checksum of each file, by its address."""
+    spans = [
+        _Span(file.url, start, min(start + SPAN_BYTES, file.size))
+        for file in files
+        for start in range(0, file.size or 1, SPAN_BYTES)
+    ]
+    sums = defaultdict[str, list[int]](list)
+    if spans:
+        readers = readers_of(client, [file.url for file in files])
+        for span, value in zip(spans, readers("checksum", _sum, None, spans), strict=True):
+            sums[span.url].append(value)
+    return {url: hashlib.sha256(str(values).encode()).hexdigest() for url, values in sums.items()}
+
+
+def with_checksums(client: Client, files: Sequence[InputFile]) -> list[InputFile]:
+    """Return the files, each with a checksum unless it has changed since it was identified."""
+    found = checksums(client, [file for file in files if not file.checksum])
+    return [
+        replace(file, checksum=found[file.url])
+        if file.url in found and storage.entry(file.url).version == file.version
+        else file
+        for file in files
+    ]

@@ -9,6 +9,7 @@ copy   each shard of the amplitudes reads its traces from the files
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,31 +17,33 @@ from distributed import Client
 
 from seisreg.arrays import Array
 from seisreg.cluster.stores import damage, finished_shards, require_sound, tidy
-from seisreg.cluster.tasks import each
+from seisreg.cluster.tasks import Each, each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
-from seisreg.flow.ingest.agreement import polarity_doubts
-from seisreg.flow.ingest.binning import survey_grid
+from seisreg.flow.ingest.agreement import agreement_doubts, polarity_doubts
+from seisreg.flow.ingest.binning import refuse_given_grid, refuse_large_grid, survey_grid
 from seisreg.flow.ingest.checks import doubts_about
 from seisreg.flow.ingest.copying import Shard, copy_shards
-from seisreg.flow.ingest.evidence import job_doubts, unit_doubts
-from seisreg.flow.ingest.extent import refuse_given_grid, refuse_large_grid
+from seisreg.flow.ingest.field_statics import delay_doubts, statics_doubts
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
     combine,
     common_axis,
+    has_partial_traces,
     scan_block,
     scan_survey,
+    spans_on,
     split_blocks,
+    together,
+    widened,
 )
-from seisreg.flow.ingest.heritage import dialect, heritage
-from seisreg.flow.ingest.reciprocity import reciprocity_doubt
-from seisreg.flow.ingest.surveys import has_partial_traces, spans_on, together, widened
+from seisreg.flow.ingest.heritage import dialect, heritage, reciprocity_doubt
+from seisreg.flow.ingest.moveout import nmo_doubts
 from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
-from seisreg.formats.doubt import resolved, warn_of
+from seisreg.formats.doubt import Doubt, resolved, warn_of
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.words import pending_statics
 from seisreg.geometry.positions import Positions
@@ -244,3 +247,43 @@ def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
             writer.write(name, (shard.rows,), indices[name] if name in indices else table[name])
 
     return write_once(survey.folder, survey.record.key, "index", shard.number, fill)
+
+
+def job_doubts(each: Each, prepared: Prepared, survey: Survey) -> Iterator[Doubt]:
+    """Yield the doubts in an order in which each test may rely on those before it."""
+    job = prepared.job
+    yield from _velocity_doubts(prepared, survey)
+    yield from statics_doubts(each, survey, job.input)
+    yield from delay_doubts(each, survey)
+    if job.input.match == "auto":
+        yield from agreement_doubts(each, survey)
+    if prepared.picks and "in_input" not in job.nmo.model_fields_set:
+        yield from nmo_doubts(each, survey, prepared.picks)
+
+
+def unit_doubts(prepared: Prepared) -> list[Doubt]:
+    """Return a doubt if the velocities are in feet, and nothing says what the survey is in."""
+    picks = prepared.picks
+    if not picks or "ft" not in (picks.stated_unit or "") or not prepared.layouts:
+        return []
+    if prepared.layouts[0].states_unit:
+        return []
+    text = (
+        f"{prepared.layouts[0].url}: does not state its unit of length, and the velocities of {picks.url} are in "
+        f"{picks.stated_unit}. Set `unit: ft` in `input` if its coordinates are in feet, or `unit: m`."
+    )
+    return [Doubt(text, stops=True)]
+
+
+def _velocity_doubts(prepared: Prepared, survey: Survey) -> Iterator[Doubt]:
+    picks = prepared.picks
+    if not picks:
+        return
+    yield from map(Doubt, picks.doubts)
+    has_its_grid = prepared.layouts or not prepared.job.grid.given  # else the plan makes another
+    field = prepared.velocity(survey.grid, survey) if has_its_grid else None
+    if field and (unused := len(picks.functions.points) - len(field.points)):
+        yield Doubt(
+            f"{picks.url}: {unused} of its {len(picks.functions.points)} functions are numbered outside the survey "
+            "and are not used. Give x and y instead."
+        )

@@ -11,8 +11,7 @@ from seisreg.arrays import Array, Floats
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.doubts import unplaced
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.names import component_name
-from seisreg.formats.segy.options import ReadOptions, remedy
+from seisreg.formats.segy.options import ReadOptions, component_name, remedy
 from seisreg.formats.segy.read import Records
 from seisreg.geometry.positions import Positions
 

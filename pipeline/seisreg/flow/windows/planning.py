@@ -14,8 +14,7 @@ from seisreg.flow.trust.recipe import Recipe
 from seisreg.flow.windows.plan import Plan, window_shape
 from seisreg.flow.windows.tiling import Tiling
 from seisreg.formats.limits import MOST_GRID_BINS
-from seisreg.formats.line import read_line
-from seisreg.formats.outline import read_outline
+from seisreg.formats.line import read_line, read_outline
 from seisreg.geometry.crooked import rebinned
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.inference import infer_grid

@@ -1,16 +1,28 @@
-"""Where a vendor may have put the words that seisreg needs, judged by their values."""
+"""What the values in trace headers show: a vendor's own bytes, angles as coordinates, or bin centres alone."""
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from seisreg.arrays import Array
+from seisreg.formats import storage
+from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import WORD_TYPES
 from seisreg.formats.segy.read import Records
 from seisreg.formats.segy.samples import from_ibm
-from seisreg.formats.segy.words import FIRST_OWN_BYTE, TRACE_HEADER_BYTES, TRACE_WORDS, view
+from seisreg.formats.segy.words import (
+    BINARY_WORDS,
+    FILE_HEADER_BYTES,
+    FIRST_OWN_BYTE,
+    STACKED,
+    TRACE_HEADER_BYTES,
+    TRACE_WORDS,
+    view,
+)
+from seisreg.geometry.line import is_narrow
 
 Place = tuple[int, str]  # the first byte, and a type as a job names it
 SMALLEST_COORDINATE = 1e-3  # but for 0; integers that are read as floats come out far smaller
@@ -19,6 +31,12 @@ MAP_COORDINATE = 1e4  # and above; counters and heights are smaller
 FEWEST_LINES = 4  # distinct values of a word that counts bins
 WIDEST_NUMBERING = 1e5  # the range of such a word
 LINE_MISFIT = 0.65  # of a step between lines: half a bin of rounding, and a little scatter
+METRES_A_DEGREE = 111_195.0  # of a great circle; the ellipsoid departs from it by under 1%
+DEGREES_IN = {"degrees": 1.0, "seconds of arc": 1 / 3600}
+POWERS = range(-8, 5)  # of ten, by which a scalar may have been left out or applied in vain
+LARGEST_MISFIT = 0.04  # of an offset, on average
+CLEARLY_BETTER = 0.02  # than another explanation's misfit
+LEAST_PLACED = 0.5  # of the probed traces; the rest may be padding
 
 
 def _values(records: Records, byte: int, kind: str) -> Array:
@@ -98,3 +116,75 @@ def word_ranges(records: Records) -> dict[str, dict[str, float]]:
         for name, word in values.items()
         if word.any()
     }
+
+
+def likely_angles(table: Array, offsets: Array, other_misfit: float) -> str | None:
+    """The unit of angle in which these positions (sx, sy, gx, gy) give these offsets in metres, if any does."""
+    best = None
+    least = min(LARGEST_MISFIT, other_misfit - CLEARLY_BETTER)
+    for (unit, size), power, axes in itertools.product(DEGREES_IN.items(), POWERS, ([0, 1, 2, 3], [1, 0, 3, 2])):
+        degrees = table[:, axes] * size * 10.0**power
+        if (np.abs(degrees) > [360, 90, 360, 90]).any():
+            continue
+        east, north = (degrees[:, 2:] - degrees[:, :2]).T
+        lengths = METRES_A_DEGREE * np.hypot(east * np.cos(np.radians(degrees[:, 1])), north)
+        if (misfit := np.abs(lengths - offsets).sum() / offsets.sum()) < least:
+            best = f"{unit} times {10.0**-power:g}" if power else unit
+            least = misfit
+    return best
+
+
+def with_centres(layout: Layout, probes: Records) -> Layout:
+    """Return the layout with the words of its bin centres, if those are what places its traces."""
+    words = _centre_words(probes)
+    if not words:
+        return layout
+    if _is_labelled_stacked(layout) and "offset" not in layout.options.words:
+        # A stack may keep the offset of its gather's first trace, or their mean.
+        layout = replace(layout, ignored=layout.ignored | {"offset"})
+    options = layout.options
+    if options.from_offsets:
+        options = options.model_copy(update={"geometry": None, "gather_spacing": None})
+    return replace(layout, options=options, centre_words=words)
+
+
+def _centre_words(probes: Records) -> tuple[str, ...]:
+    options = probes.layout.options
+    if options.geometry == "shot_offsets" or not len(probes.raw):
+        return ()
+    centres = probes.coordinates("cdp_x", "cdp_y")
+    has_centres = centres.any(axis=1).mean() > LEAST_PLACED
+    if options.geometry == "offsets":  # a 2D line is laid out by its CDP numbers
+        return ("cdp_x", "cdp_y") if has_centres and _is_volume(probes) else ()
+    ends = probes.positions()
+    if ends.receiver.any():
+        return ()
+    if not ends.source.any():
+        # Some vendors have the source and the receiver at the bytes of the bin centre and its numbers.
+        is_prestack = probes.word("offset").any() or len(np.unique(centres, axis=0)) < len(centres)
+        return ("cdp_x", "cdp_y") if has_centres and not (is_prestack and likely_coordinates(probes)) else ()
+    # Before revision 1 gave them bytes of their own, stacks had their bin centres in the source's.
+    is_stack = not probes.word("offset").any() or _is_labelled_stacked(probes.layout)
+    one_a_place = len(np.unique(ends.source, axis=0)) == len(ends) > 1
+    return ("sx", "sy") if is_stack and one_a_place else ()
+
+
+def _is_volume(probes: Records) -> bool:
+    numbers, centres = np.hsplit(probes.lines(), 2)
+    if numbers.any():
+        return numbers_a_volume(numbers)
+    return len(centres) > 2 and not is_narrow(centres[centres.any(axis=1)])
+
+
+def numbers_a_volume(numbers: Array) -> bool:
+    """Return whether these (inline, crossline) pairs cover an area. Along a 2D line, one follows from the other."""
+    if len(numbers) < 3 or not np.ptp(numbers, axis=0).all():
+        return False
+    return not is_narrow(numbers / numbers.std(axis=0))
+
+
+def _is_labelled_stacked(layout: Layout) -> bool:
+    if layout.kind != "segy":
+        return False
+    header = np.frombuffer(storage.read(layout.url, layout.label, layout.label + FILE_HEADER_BYTES), np.uint8)
+    return bool(view(header[None], BINARY_WORDS, layout.order)["sorting"][0] == STACKED)

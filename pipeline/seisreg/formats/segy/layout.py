@@ -12,17 +12,17 @@ from seisreg.formats import storage
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.limits import MOST_SAMPLES
 from seisreg.formats.navigation.files import Navigation
-from seisreg.formats.segy.fitting import AGREEING, best_fit, states_itself
-from seisreg.formats.segy.forms import INT32, ORDERS, probed_bytes, refuse_fixed_point, true_format
-from seisreg.formats.segy.framing import (
-    Framing,
-    Run,
-    commonest,
-    decode_text,
-    revision_of,
-    segy_frames,
-    text_lines,
+from seisreg.formats.segy.fitting import (
+    AGREEING,
+    LABEL_BYTES,
+    best_fit,
+    label_bytes,
+    refuse_misfit,
+    refuse_swapped_pairs,
+    states_itself,
 )
+from seisreg.formats.segy.forms import INT32, ORDERS, probed_bytes, refuse_fixed_point, true_format
+from seisreg.formats.segy.framing import Framing, Run, commonest, decode_text, revision_of, segy_frames, text_lines
 from seisreg.formats.segy.options import WORD_TYPES, ReadOptions, remedy
 from seisreg.formats.segy.samples import FIXED_POINT, IEEE, SAMPLE_FORMATS
 from seisreg.formats.segy.words import (
@@ -34,7 +34,6 @@ from seisreg.formats.segy.words import (
     TRACE_WORDS,
     view,
 )
-from seisreg.formats.segy.wrappers import LABEL_BYTES, label_bytes, refuse_misfit, refuse_swapped_pairs
 
 MEASUREMENTS = {1: "m", 2: "ft"}  # by bytes 3255-3256
 

@@ -13,7 +13,7 @@ from seisreg.formats import storage
 from seisreg.formats.navigation.spreads import Fields
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.levels import without_bias, without_marks
-from seisreg.formats.segy.names import FIRST_POINT_CODE, UNLABELLED
+from seisreg.formats.segy.options import FIRST_POINT_CODE, UNLABELLED
 from seisreg.formats.segy.samples import decode, from_ibm
 from seisreg.formats.segy.words import (
     COORDINATES,

@@ -18,8 +18,8 @@ from typing import Any, TypeVar
 import fsspec
 
 from seisreg.formats.storage import local, remote
-from seisreg.formats.storage.entries import Bytes, Entry
 from seisreg.formats.storage.faults import persistent
+from seisreg.formats.storage.local import Bytes, Entry
 
 STAMPED_BYTES = 1 << 16  # the file header and the first traces
 Answer = TypeVar("Answer")

@@ -13,12 +13,22 @@ import stat
 import sys
 import uuid
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from fsspec.implementations.local import LocalFileSystem
 
-from seisreg.formats.storage.entries import Bytes, Entry
 from seisreg.formats.storage.faults import persistent
+
+Bytes = bytes | memoryview
+
+
+@dataclass(frozen=True)
+class Entry:
+    is_folder: bool
+    size: int
+    modified: float | None  # seconds, by the storage's own clock
+    version: str  # changes when the file is written again
 
 
 def entry(path: str) -> Entry:
