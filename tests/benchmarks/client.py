@@ -24,11 +24,10 @@ from distributed.protocol.pickle import dumps
 
 from seisreg.cluster import tasks
 from seisreg.flow import stages
-from seisreg.flow.export import recorded, stations
-from seisreg.flow.export.places import ListOrder
+from seisreg.flow.export import stations
 from seisreg.flow.ingest.first_pass import Block, scan_block
+from seisreg.flow.table_sort import ByPlace
 from seisreg.flow.targets import infilling, listing
-from seisreg.flow.targets.recorded import ByOrder
 from seisreg.flow.trust.outcome import Tally
 from seisreg.flow.windows.plan import Plan
 from seisreg.formats.segy.layout import read_layout
@@ -142,7 +141,7 @@ class StandIn:
         for name in "sorted", "starts":
             leave(tables.url(name, run.number))
         place = run.rows.start / self.traces
-        if isinstance(key, ByOrder | ListOrder):
+        if isinstance(key, ByPlace):
             numbers = np.unique((int(len(key) * place) + np.arange(round(len(key) * REACH / self.side))) % len(key))
         else:
             width, height = key.tiles.shape
@@ -167,7 +166,7 @@ class StandIn:
 
     def lines(self, shared, item):
         if isinstance(item, str):  # the design of all new lines
-            survey, files, *_ = shared
+            survey, files, _ = shared[1].args
             near = np.array(survey.index.ranges(np.full((1, 2), self.side / 2), REACH / 2))
             shots, step = range(self.traces // SHOT_TRACES), infilling.MOST_STRETCH_TRACES // SHOT_TRACES
             return [infilling._Stretch(files, shots[n : n + step], near.copy(), 1, True) for n in shots[::step]]
@@ -176,7 +175,7 @@ class StandIn:
         tables, name, traces = shared[1], f"{work.number}-0", _traces_of(work.part)
         leave(tables.url("scanned", name))
         extent = (self.side - BIN) * (RING[::2] > 0)
-        return listing._Saved(tables, {name: traces}, traces, extent, self.side + REACH)
+        return [listing._Block(name, traces, extent, self.side + REACH)]
 
     def columns(self, shared, shard):
         tables, _, folder, _ = shared
@@ -188,7 +187,7 @@ class StandIn:
 
     def stations(self, shared, item):
         if isinstance(item, str):  # the merge of all shares
-            random, count = np.random.default_rng(0), recorded.MOST_STATIONS
+            random, count = np.random.default_rng(0), stations.MOST_STATIONS
             return {end: self.side * random.random((count, 2 + len(words))) for end, words in stations.WORDS.items()}
 
     def oracle(self, plan, window):
@@ -204,11 +203,11 @@ class StandIn:
         done = shard_files(result.folder, "merge", work.shard, cell, _merged(result.folder))
         return replace(done, note={"tally": tally.packed(), "chosen": {}})
 
-    def export(self, choice, section):
+    def export(self, layout, section):
         leave(f"{section.folder}/{section.number}")
 
-    def assemble(self, choice, assembly):
-        leave(assembly.url)
+    def assemble(self, layout, assembly):
+        leave(assembly.last.url)
 
 
 @functools.cache

@@ -17,9 +17,8 @@ from seisreg.cluster.stores import require_sound
 from seisreg.cluster.tasks import forget_shared
 from seisreg.cluster.workers import check_access, holding, on_workers
 from seisreg.flow.export.destinations import check_destinations, remove_leftovers
-from seisreg.flow.export.latest import as_last_run, as_now
-from seisreg.flow.export.recorded import survey_of
 from seisreg.flow.export.stations import write_stations
+from seisreg.flow.export.stores import as_last_run, as_now, survey_of
 from seisreg.flow.export.writing import Exported, export
 from seisreg.flow.forecast import Forecast, forecast
 from seisreg.flow.ingest.components import component_jobs

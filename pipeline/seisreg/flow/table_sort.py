@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from distributed import Client
@@ -27,11 +27,18 @@ FEWEST_RUNS = 8  # so that the workers share a small survey too
 _START = np.dtype("<i4")
 
 
-class Key(Protocol):
-    def __call__(self, table: Array) -> Indices: ...
+@dataclass(frozen=True)
+class ByPlace:
+    """A key that `step` neighbours in a list share. A row's `place` is its number in that list."""
+
+    traces: int
+    step: int
+
+    def __call__(self, table: Array) -> Indices:
+        return table["place"] // self.step
 
     def __len__(self) -> int:
-        """Return the number of keys, which count from 0."""
+        return -(-self.traces // self.step)
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,9 @@ class ByTile:
 
     def __len__(self) -> int:
         return self.tiles.shape[0] * self.tiles.shape[1]
+
+
+Key = ByPlace | ByTile  # gives each row a number below its own length
 
 
 def row_type(*fields: Any) -> np.dtype:

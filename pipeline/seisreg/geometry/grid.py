@@ -95,6 +95,10 @@ class Grid:
     def to_bins(self, points: Points) -> Array:
         return self._along_line(self.path.project(points)) if self.line else self.to_local(points) / self.bin_size
 
+    def nearest_bins(self, points: Points) -> Array:
+        """Return the whole bin coordinates of the bins that hold these map points."""
+        return np.floor(self.to_bins(points) + 0.5).astype(np.int64)
+
     def from_bins(self, bins: Array) -> Array:
         if self.line:
             return self.path.at(self.chainages(np.asarray(bins)[..., 0]))
@@ -121,12 +125,12 @@ class Grid:
 
     def numbers(self, points: Points) -> tuple[Array, Array]:
         """Return the inline and crossline numbers of the bins that hold these map points."""
-        column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
+        column, row = self.nearest_bins(points).T
         return self.first_inline + row * self.inline_step, self.first_crossline + column * self.crossline_step
 
     def cdp_numbers(self, points: Points) -> Array:
         """Return the bins counted from 1 along inlines, or on a crooked line their crosslines; 0 off the grid."""
-        column, row = np.floor(self.to_bins(points) + 0.5).astype(np.int64).T
+        column, row = self.nearest_bins(points).T
         on_grid = (column >= 0) & (column < self.crosslines) & (row >= 0) & (row < self.inlines)
         if self.line:
             return np.where(on_grid, self.first_crossline + column * self.crossline_step, 0)

@@ -11,7 +11,7 @@ import pytest
 import seisreg
 from seisreg.conditioning.corrections import Corrections, Stations, station_keys
 from seisreg.errors import UserError
-from seisreg.flow.export.words import Choice
+from seisreg.flow.export.words import HeaderLayout
 from seisreg.job.controls import Condition
 from seisreg.job.load import load_job
 from seisreg.store.conditioned import save_corrections
@@ -251,7 +251,7 @@ def test_an_expected_quality_that_is_unknown_is_named(tmp_path, client, caplog):
     with zipfile.ZipFile(ROOT / "tests/store/format-1.zip") as archive:
         archive.extractall(tmp_path)
     with pytest.raises(UserError, match="holds no expected_q"):
-        Choice(Result.open(str(tmp_path / "polar.zarr")), load_job(job(tmp_path, output)).output).check([])
+        HeaderLayout(Result.open(str(tmp_path / "polar.zarr")), load_job(job(tmp_path, output)).output).check([])
 
 
 def line_words(positions, sign):

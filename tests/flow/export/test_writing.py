@@ -55,12 +55,12 @@ def test_no_two_tasks_write_to_one_page(tmp_path, client, monkeypatch, store, pa
 
 @pytest.mark.parametrize(("byte", "fault"), [(3600 + 80, "header of trace 1"), (-4, "samples of trace 2160"), (0, "")])
 def test_a_file_that_segyio_does_not_read_back_gets_no_name(tmp_path, client, monkeypatch, store, byte, fault):
-    def faulty(folder, spans):
-        sections.write_seams(folder, spans)
+    def faulty(folder, spans, write_seams=sections.write_seams):
+        write_seams(folder, spans)
         storage.write_at(f"{folder}/file", byte % len(store[1]) or len(store[1]), [b"\x55"])
 
     with monkeypatch.context() as patch:
-        patch.setattr(writing, "write_seams", faulty)
+        patch.setattr(sections, "write_seams", faulty)
         with pytest.raises(RunError, match=fault or "segyio cannot open it"):
             seisreg.export(store[0], tmp_path / "out.sgy", client)
     assert not list(tmp_path.iterdir())

@@ -13,7 +13,7 @@ from seisreg.cluster import workers
 from seisreg.cluster.scratch import scratch
 from seisreg.flow import shares, table_sort
 from seisreg.flow.ingest import prepare
-from seisreg.flow.targets import infilling, recorded
+from seisreg.flow.targets import infilling, listing
 from seisreg.flow.windows import planning
 from seisreg.formats import storage, tables
 from seisreg.geometry.positions import Positions
@@ -38,7 +38,7 @@ def small_parts(monkeypatch):
         (prepare, "SHORT_LIST_BYTES", 0),
         (tables, "PIECE_BYTES", 2000),
         (shares, "BATCH_ROWS", 200),
-        (recorded, "ORDER_KEYS", 7),
+        (listing, "ORDER_KEYS", 7),
         (infilling, "MOST_STRETCH_TRACES", 200),
         (infilling, "MARKED_RECEIVERS", 3),
         (result, "COLUMN_ROWS", 16),
@@ -211,12 +211,12 @@ def test_what_a_killed_command_left_is_removed_and_a_running_one_s_is_spared(tmp
 def test_any_rows_of_the_sorted_tables_are_those_of_one_stable_sort(tmp_path, client):
     random = np.random.default_rng(0)
     orders = random.integers(0, 70, 500) // 20 * 20  # leaves keys without rows
-    store = table_sort.Tables(str(tmp_path), table_sort.row_type(("position", "f8", 4), ("survey_order", "i8")))
+    store = table_sort.Tables(str(tmp_path), table_sort.row_type(("position", "f8", 4), ("place", "i8")))
     blocks = dict(enumerate(np.split(orders, [0, 10, 10, 200, 201, 420])))
     for name, block in blocks.items():
-        store.save_block(name, {"position": np.zeros((len(block), 4)), "survey_order": block})
+        store.save_block(name, {"position": np.zeros((len(block), 4)), "place": block})
     sizes = {name: len(block) for name, block in blocks.items()}
-    found = table_sort.sort_tables(client, store, sizes, recorded.ByOrder(10))
+    found = table_sort.sort_tables(client, store, sizes, table_sort.ByPlace(70, 10))
     rows = np.flatnonzero(random.random(500) < 0.8)
     np.testing.assert_array_equal(found.take(rows)["order"], np.argsort(orders, kind="stable")[rows])
     assert len(found.extents) > 2 and not len(found.take(rows[:0]))

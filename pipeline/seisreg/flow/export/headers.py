@@ -1,27 +1,29 @@
-"""The trace headers of SEG-Y output."""
+"""New traces as they go out: their headers, and the field statics that those leave pending."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from seisreg.arrays import Array, Bytes, Mask
-from seisreg.flow.export.stations import has_fine_statics, station_words
-from seisreg.flow.export.vendor import without_vendor_words
-from seisreg.flow.export.words import Choice
+from seisreg.arrays import Array, Bytes, Mask, Samples
+from seisreg.conditioning.corrections import advanced
+from seisreg.flow.export.stations import blank_headers, station_words
+from seisreg.flow.export.words import HeaderLayout
 from seisreg.flow.stored_headers import records_under
-from seisreg.formats.segy.doubts import OFFSET_ROUNDING
 from seisreg.formats.segy.options import UNLABELLED, component_number
-from seisreg.formats.segy.words import STATION_WORDS, TRACE_HEADER_BYTES, is_component, scaled, view
+from seisreg.formats.segy.words import (
+    STATICS,
+    STATION_WORDS,
+    is_component,
+    pending_statics,
+    view,
+)
 from seisreg.formats.segy.write import (
     LARGEST_LONG,
     coordinate_scale,
-    mend_time_words,
     set_coordinates,
     set_station_words,
-    set_time_words,
 )
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.line import cdp_spacing, cdps_at
@@ -43,8 +45,6 @@ class OutputTraces:
     live: Mask
     words: dict[str, Array]  # those that came with the target, or with the traces' place in a bin
     expected_q: Array | None = None
-    kept: Mask | None = None  # which are recorded ones
-    own: Bytes = field(default_factory=lambda: np.empty((0, TRACE_HEADER_BYTES), np.uint8))  # the headers of those
     models: Bytes | None = None  # for each, the header of the nearest recorded trace of its shot, or of a shot like it
 
 
@@ -71,7 +71,8 @@ def cdp_factor(result: Result) -> int:
     return factors[_line_axis(grid)] if grid.crosslines * grid.inlines > 1 else 1
 
 
-def _cdps(result: Result, positions: Positions) -> Array:
+def cdp_words(result: Result, positions: Positions) -> Array:
+    """Return the CDP numbers: those of a 2D line's input where it keeps them, and else the grid's."""
     if not keeps_cdps(result):
         return result.record.whole_grid.cdp_numbers(positions.midpoint)  # so a trial area keeps those of the whole
     heritage = result.record.heritage
@@ -81,7 +82,7 @@ def _cdps(result: Result, positions: Positions) -> Array:
     return numbers.clip(-LARGEST_LONG - 1, LARGEST_LONG)
 
 
-def _offsets(result: Result, traces: OutputTraces) -> Array:
+def offset_words(result: Result, traces: OutputTraces) -> Array:
     """Return the offset words: signed along a 2D line, else as in the trace's shot, and else lengths."""
     positions = traces.positions
     direction = result.record.heritage.positive_offsets
@@ -114,15 +115,25 @@ def _live_id(result: Result) -> int:
     return number if is_trace_id else UNLABELLED
 
 
-def new_headers(choice: Choice, traces: OutputTraces) -> Bytes:
-    """Return (trace, 240). A kept trace has its own header, but for the words that give its place in the output."""
-    result = choice.result
-    positions = traces.positions
-    headers = np.zeros((len(positions), TRACE_HEADER_BYTES), np.uint8)
+def new_traces(layout: HeaderLayout, traces: OutputTraces, samples: Samples) -> tuple[Bytes, Samples]:
+    """Return their headers, and their samples; under `restore`, without the statics that the headers leave pending."""
+    if layout.result.record.statics == "restore":
+        samples = without_statics(layout.result, samples, station_words(layout.result, traces.positions, traces.words))
+    return new_headers(layout, traces), samples
+
+
+def without_statics(result: Result, samples: Samples, words: dict[str, Array]) -> Samples:
+    """Return the samples with the field statics taken off again that these words leave pending."""
+    statics_ms = pending_statics(dict.fromkeys(STATICS, np.zeros(len(samples))) | words)
+    return advanced(samples, result.record.statics_sign * statics_ms / 1000 / result.axis.interval)
+
+
+def new_headers(layout: HeaderLayout, traces: OutputTraces) -> Bytes:
+    """Return the headers, (trace, 240), of traces that were not recorded."""
+    result = layout.result
+    headers = blank_headers(result, len(traces.live))
     words = view(headers)
-    set_time_words(headers, result.axis, 10 if has_fine_statics(result) else 1)
-    step = float(scaled(np.ones(1), words["time_scalar"][:1])[0])
-    set_station_words(headers, station_words(result, positions, traces.words, step))
+    set_station_words(headers, station_words(result, traces.positions, traces.words))
     for name in traces.words.keys() - set(STATION_WORDS):
         words[name] = traces.words[name]
     words["kind"] = _live_id(result)
@@ -131,56 +142,15 @@ def new_headers(choice: Choice, traces: OutputTraces) -> Bytes:
         ids = view(traces.models)["kind"]
         words["kind"] = np.where(is_component(ids), ids, words["kind"])
     words["kind"][~traces.live] = DEAD
-    words["cdp"] = _cdps(result, positions)
-    words["offset"] = _offsets(result, traces)
-
-    kept = np.zeros(len(positions), bool) if traces.kept is None else traces.kept
-    headers[kept] = _kept(result, traces.own, headers[kept], traces.words)
-    words["line_sequence"] = words["file_sequence"] = _sequence(traces.first, len(positions))
-    words["inline"], words["crossline"] = result.grid.numbers(positions.midpoint)
-    set_coordinates(headers, positions, coordinate_scale(result.record.largest_coordinate))
-    return choice.arranged(headers, _measures(traces), choice.carried(positions, traces.own, kept), kept)
+    words["cdp"] = cdp_words(result, traces.positions)
+    words["offset"] = offset_words(result, traces)
+    return placed(layout, headers, traces)
 
 
-def _sequence(first: int, count: int) -> Array:
-    return (first + np.arange(count)) % LARGEST_LONG + 1
-
-
-def number_in_file(choice: Choice, headers: Bytes, first: int) -> None:
-    """Count finished headers anew, as those that follow `first` others."""
-    for name in choice.places.keys() & {"line_sequence", "file_sequence"}:
-        view(headers, {name: choice.places[name]})[name] = _sequence(first, len(headers))
-
-
-def _measures(traces: OutputTraces) -> dict[str, Array]:
-    expected_q = np.zeros(len(traces.live)) if traces.expected_q is None else traces.expected_q
-    return {"azimuth": traces.positions.azimuth, "expected_q": expected_q}
-
-
-def _kept(result: Result, own: Bytes, made: Bytes, given: Iterable[str]) -> Bytes:
-    """Return the headers of kept traces. `made` are those of new ones at their positions, with the `given` words."""
-    headers = without_vendor_words(result, own)
+def placed(layout: HeaderLayout, headers: Bytes, traces: OutputTraces, own: Bytes | None = None) -> Bytes:
+    """Return the headers with their lines, coordinates and numbers in the file, and each word at its chosen bytes."""
+    result = layout.result
     words = view(headers)
-    ours = view(made)
-    mend_time_words(headers, result.axis)
-    for name in ("cdp_trace", "offset_class", "azimuth_class", "tile", *given):
-        words[name] = ours[name]
-    words["recorded"] = view(own)["recorded"] if result.record.surveys else 1
-    words["kind"] = np.where(is_component(words["kind"]), words["kind"], UNLABELLED)
-    if not keeps_cdps(result) or cdp_factor(result) > 1:
-        words["cdp"] = ours["cdp"]
-    agrees = np.abs(np.abs(words["offset"].astype(float)) - np.abs(ours["offset"])) <= OFFSET_ROUNDING
-    words["offset"] = np.where(agrees & (not result.grid.line), words["offset"], ours["offset"])
-    return headers
-
-
-def own_headers(choice: Choice, traces: OutputTraces) -> Bytes:
-    """Return the input's own headers, changed only where they would be wrong and where the job names a word."""
-    headers = without_vendor_words(choice.result, traces.own)
-    view(headers)["kind"][~traces.live] = DEAD
-    if choice.result.record.surveys:
-        view(headers)["recorded"] = view(traces.own)["recorded"]
-    mend_time_words(headers, choice.result.axis)
-    every = np.ones(len(headers), bool)
-    carried = choice.carried(traces.positions, traces.own, every)
-    return choice.arranged(headers, _measures(traces), carried, every, own=True)
+    words["inline"], words["crossline"] = result.grid.numbers(traces.positions.midpoint)
+    set_coordinates(headers, traces.positions, coordinate_scale(result.record.largest_coordinate))
+    return layout.numbered(layout.arranged(headers, traces.positions, traces.expected_q, own), traces.first)

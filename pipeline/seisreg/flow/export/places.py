@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from distributed import Client
 
-from seisreg.arrays import Array, Indices
+from seisreg.arrays import Indices
 from seisreg.cluster.tasks import each
-from seisreg.flow.table_sort import SortedTables, Tables, row_type, sort_tables
+from seisreg.flow.table_sort import ByPlace, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
 from seisreg.store.folder import Folder
 
@@ -22,17 +22,9 @@ PLACES_A_KEY = 1 << 12  # about a part of a file, which then reads little more t
 
 @dataclass(frozen=True)
 class ListOrder:
-    """The list of a store, and the key of its sort."""
-
     store: Folder
     traces: int
     scratch: str
-
-    def __call__(self, table: Array) -> Indices:
-        return table["place"] // PLACES_A_KEY
-
-    def __len__(self) -> int:
-        return -(-self.traces // PLACES_A_KEY)
 
     @property
     def tables(self) -> Tables:
@@ -44,22 +36,19 @@ class ListOrder:
             order = self.store.get("order")
             rows = np.flatnonzero((order >= start) & (order < stop))
             return rows[np.argsort(order[rows])]
-        counts = np.minimum(self.traces - PLACES_A_KEY * np.arange(len(self)), PLACES_A_KEY)
+        counts = np.minimum(self.traces - np.arange(0, self.traces, PLACES_A_KEY), PLACES_A_KEY)
         extents = np.frombuffer(storage.read(f"{self.scratch}/extents"), np.int64).reshape(-1, 2)
         return SortedTables(self.tables, counts, extents).rows(start, stop, lambda table: [table["place"]])["order"]
 
+    def write_index(self, client: Client) -> None:
+        """Write what `rows` reads."""
+        if self.traces <= LEAST_BUCKET:
+            return
+        blocks = {first: min(LEAST_BUCKET, self.traces - first) for first in range(0, self.traces, LEAST_BUCKET)}
+        each(client, "order", ListOrder._save_block, self, list(blocks.items()))
+        extents = sort_tables(client, self.tables, blocks, ByPlace(self.traces, PLACES_A_KEY)).extents
+        storage.write(f"{self.scratch}/extents", extents.tobytes(), lasting=False)
 
-def index_order(client: Client, store: Folder, traces: int, scratch: str) -> None:
-    """Write what `ListOrder` with these arguments reads."""
-    if traces <= LEAST_BUCKET:
-        return
-    places = ListOrder(store, traces, scratch)
-    blocks = {first: min(LEAST_BUCKET, traces - first) for first in range(0, traces, LEAST_BUCKET)}
-    each(client, "order", _save_places, places, list(blocks.items()))
-    extents = sort_tables(client, places.tables, blocks, places).extents
-    storage.write(f"{scratch}/extents", extents.tobytes(), lasting=False)
-
-
-def _save_places(places: ListOrder, block: tuple[int, int]) -> None:
-    first, rows = block
-    places.tables.save_block(first, {"place": places.store.get("order", slice(first, first + rows))})
+    def _save_block(self, block: tuple[int, int]) -> None:
+        first, rows = block
+        self.tables.save_block(first, {"place": self.store.get("order", slice(first, first + rows))})

@@ -6,13 +6,14 @@ The result store keeps a table (x, y, value) for each word that the input uses, 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from distributed import Client
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Floats
-from seisreg.flow.export.recorded import FINEST_CELL, gather
+from seisreg.arrays import Array, Bytes, Floats, Indices
+from seisreg.flow.shares import Arrays, map_rows_on_workers
 from seisreg.flow.stored_headers import stored_records
 from seisreg.formats import storage
 from seisreg.formats.segy.words import (
@@ -31,6 +32,8 @@ from seisreg.store.folder import Folder
 from seisreg.store.result import Result
 from seisreg.store.survey import Survey
 
+MOST_STATIONS = 200_000  # in a table; a streamer survey has as many as traces
+FINEST_CELL = 2.0**-4  # length units, within which two stations are one
 ENDS = ("source", "receiver")
 WORDS = {end: [name for name in STATION_WORDS if name.startswith(end)] for end in ENDS}
 SURFACES = ("elevation", "datum", "water_depth")  # which sources and receivers may have in common
@@ -40,6 +43,28 @@ SAME_LAYER = 0.5  # of the spread of those sources' statics, that their differen
 # The total static is kept by midpoint: as what it has beyond the statics of the two ends, or whole if it is no sum.
 TOTAL = "total_static"
 REMAINDER = "static_remainder"
+
+
+def station_tables(client: Client, survey: Survey, read: Callable[[Survey, slice], Arrays], scratch: str) -> Arrays:
+    """Return thinned tables of the whole survey, from those with a row (x, y, values) for each trace that is read."""
+    return map_rows_on_workers(client, "stations", survey.traces, functools.partial(read, survey), _thinned, scratch)
+
+
+def _thinned(parts: Iterable[Arrays]) -> Arrays:
+    """Return the first station of each cell, in the finest cells that give few enough. Their side is `NAME cell`."""
+    found: Arrays = {}
+    for part in parts:
+        for name in [name for name in part if not name.endswith(" cell")]:
+            cell = max(float(tables.get(f"{name} cell", FINEST_CELL)) for tables in (found, part))
+            stations = np.vstack([tables[name] for tables in (found, part) if name in tables])
+            while len(stations := stations[np.sort(_first_in_cells(stations, cell))]) > MOST_STATIONS:
+                cell *= 2
+            found |= {name: stations, f"{name} cell": np.array(cell)}
+    return found
+
+
+def _first_in_cells(stations: Array, cell: float) -> Indices:
+    return np.unique(np.floor(stations[:, :2] / cell) @ [1, 1j], return_index=True)[1]
 
 
 def _array_name(word: str) -> str:
@@ -62,8 +87,6 @@ def _pooled(sources: Array, receivers: Array) -> tuple[Array, Array]:
 
     They share a ground if a source differs from its nearest receiver by no more than the receivers' relief explains.
     """
-    if len(receivers) < 2:
-        return sources, receivers
     tree = cKDTree(receivers[:, :2])
     spacing, neighbour = (found[:, 1] for found in tree.query(receivers[:, :2], 2))
     slope = np.mean(np.abs(receivers[neighbour, 2] - receivers[:, 2])) / spacing.mean()
@@ -71,7 +94,6 @@ def _pooled(sources: Array, receivers: Array) -> tuple[Array, Array]:
     explained = STEEPEST_RELIEF * slope * (distance + spacing.mean())
     if np.median(np.abs(receivers[nearest, 2] - sources[:, 2]) - explained) > 0:
         return sources, receivers
-
     return _joined(sources, receivers), _joined(receivers, sources)
 
 
@@ -80,8 +102,6 @@ def _pooled_statics(sources: Array, receivers: Array) -> tuple[Array, Array]:
 
     They do if, where a source stands among receivers, the two differ by little but a constant, such as a shot's depth.
     """
-    if len(receivers) < 2:
-        return sources, receivers
     tree = cKDTree(receivers[:, :2])
     spacing = np.median(tree.query(receivers[:, :2], 2)[0][:, 1])
     distance, nearest = tree.query(sources[:, :2])
@@ -96,19 +116,20 @@ def _pooled_statics(sources: Array, receivers: Array) -> tuple[Array, Array]:
 def _joined(own: Array, other: Array) -> Array:
     """Return the first table's stations, and those of the other that stand elsewhere."""
     both = np.vstack([own, other])
-    return both[np.unique(np.floor(both[:, :2] / FINEST_CELL) @ [1, 1j], return_index=True)[1]]
+    return both[_first_in_cells(both, FINEST_CELL)]
 
 
 def write_stations(client: Client, survey: Survey, result: Result) -> None:
     """Give a new result store `source_stations` and `receiver_stations` for elevations, and so for other words."""
     if not survey.record.has_elevations or result.record.target_kind == "input":
         return
-    found = gather(client, survey, _read, result.folder.work("stations"))
+    found = station_tables(client, survey, _read, result.folder.work("stations"))
     tables = {name: found[end][:, [0, 1, column]] for end in ENDS for column, name in enumerate(WORDS[end], 2)}
     tables = {name: table for name, table in tables.items() if table[:, 2].any() or name in ELEVATIONS}
     for surface, pooled in (*((surface, _pooled) for surface in SURFACES), ("static", _pooled_statics)):
         source, receiver = (f"{end}_{surface}" for end in ENDS)
-        if source in tables and receiver in tables and tables[source][:, 2].any() and tables[receiver][:, 2].any():
+        are_used = all(word in tables and tables[word][:, 2].any() for word in (source, receiver))
+        if are_used and len(tables[receiver]) > 1:
             tables[source], tables[receiver] = pooled(tables[source], tables[receiver])
     if (totals := found.get("midpoint")) is not None:
         is_sum = np.std(totals[:, 3]) <= np.std(totals[:, 2])
@@ -149,25 +170,22 @@ def stored_words(result: Result) -> list[str]:
     return [*words, TOTAL] if has_total else words
 
 
-def has_fine_statics(result: Result) -> bool:
-    """Whether the recorded statics have fractions of a millisecond."""
-    return any(
+def blank_headers(result: Result, count: int) -> Bytes:
+    """Return headers with the time axis alone. Their time scalar holds tenths of a ms if the recorded statics do."""
+    has_fractions = any(
         (field.values[:, column] % 1).any()
         for _, words, field in _surfaces(result.folder.url, result.record.key)
         for column, word in enumerate(words)
         if word in STATICS
     )
+    headers = np.zeros((count, TRACE_HEADER_BYTES), np.uint8)
+    set_time_words(headers, result.axis, 10 if has_fractions else 1)
+    return headers
 
 
-def static_step(result: Result) -> float:
-    """The ms to which the headers of new traces hold their statics."""
-    header = np.zeros((1, TRACE_HEADER_BYTES), np.uint8)
-    set_time_words(header, result.axis, 10 if has_fine_statics(result) else 1)
-    return float(scaled(np.ones(1), view(header)["time_scalar"])[0])
-
-
-def station_words(result: Result, positions: Positions, given: dict[str, Array], step: float) -> dict[str, Floats]:
-    """The words that the input uses, at these positions, unless they are `given`. Statics are multiples of `step`."""
+def station_words(result: Result, positions: Positions, given: dict[str, Array]) -> dict[str, Floats]:
+    """Return the words that the input uses at these positions, unless they are `given`, as a header can hold them."""
+    step = float(scaled(np.ones(1), view(blank_headers(result, 1))["time_scalar"])[0])
     values: dict[str, Floats] = {}
     for end, words, field in _surfaces(result.folder.url, result.record.key):
         distinct, which = np.unique(getattr(positions, end) @ [1, 1j], return_inverse=True)

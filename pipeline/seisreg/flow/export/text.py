@@ -6,9 +6,9 @@ import hashlib
 import textwrap
 
 from seisreg.flow.export.headers import cdp_factor, keeps_cdps
+from seisreg.flow.export.kept import BIN_WORDS, REDEFINED
 from seisreg.flow.export.stations import stored_words
-from seisreg.flow.export.vendor import REDEFINED
-from seisreg.flow.export.words import Choice
+from seisreg.flow.export.words import HeaderLayout
 from seisreg.formats import storage
 from seisreg.formats.claims import describes_map
 from seisreg.formats.segy.words import HEIGHTS
@@ -46,34 +46,34 @@ def signature(key: str) -> str:
     return f"JOB KEY {key}"
 
 
-def words_in_use(choice: Choice) -> list[str]:
+def words_in_use(layout: HeaderLayout) -> list[str]:
     """Return the words that seisreg fills in this result's trace headers."""
-    record = choice.result.record
+    record = layout.result.record
     if record.target_kind == "input":
-        return list(choice.output.moved)
-    used = [*ALWAYS_FILLED, *record.words, *choice.output.moved, *stored_words(choice.result)]
+        return list(layout.output.moved)
+    used = [*ALWAYS_FILLED, *record.words, *layout.output.moved, *stored_words(layout.result)]
     if record.keep_recorded:
         used.append("recorded")
-    if choice.result.binned:
-        used += ["cdp_trace", "offset_class", "azimuth_class", "tile"]
+    if layout.result.binned:
+        used += BIN_WORDS
     if set(used) & set(HEIGHTS):
         used.append("elevation_scalar")
     return list(dict.fromkeys(used))
 
 
-def text_lines(choice: Choice) -> list[str]:
+def text_lines(layout: HeaderLayout) -> list[str]:
     """Return the lines of the text header: at most as many as it has room for."""
-    result = choice.result
+    result = layout.result
     record = result.record
     axis = result.axis
     lines = [
         f"REGULARIZED BY SEISREG {record.version}",
-        signature(record.key) + _choice_key(choice),
+        signature(record.key) + _words_digest(layout),
         f"{axis.samples} SAMPLES AT {axis.interval * 1000:g} MS FROM {axis.delay * 1000:g} MS, IEEE FLOATS",
     ]
     for text in _job(result):
         lines += textwrap.wrap(text, CARD_CHARACTERS, max_lines=2, placeholder=" ...")
-    lines += _locations(choice)
+    lines += _locations(layout)
     if not (inherited := inherited_lines(result)):
         return lines[:FREE_CARDS]
     lines = lines[: FREE_CARDS - 1 - min(len(inherited), LEAST_INHERITED)]
@@ -82,7 +82,7 @@ def text_lines(choice: Choice) -> list[str]:
         return [*lines, "TEXT HEADER OF THE INPUT:", *inherited]
     # Without its projection no coordinate means anything, so those lines come first.
     chosen = sorted(sorted(range(len(inherited)), key=lambda row: not describes_map(inherited[row]))[:room])
-    rest = "EXTENDED TEXT HEADERS" if choice.output.extended_text else "RESULT STORE"
+    rest = "EXTENDED TEXT HEADERS" if layout.output.extended_text else "RESULT STORE"
     heading = f"TEXT HEADER OF THE INPUT, {room} OF {len(inherited)} LINES; ALL ARE IN THE {rest}:"
     return [*lines, heading, *(inherited[row] for row in chosen)]
 
@@ -91,9 +91,9 @@ def inherited_lines(result: Result) -> list[str]:
     return [part for line in result.record.heritage.text for part in textwrap.wrap(line, CARD_CHARACTERS)]
 
 
-def _choice_key(choice: Choice) -> str:
+def _words_digest(layout: HeaderLayout) -> str:
     """Return a digest of the job's own words, since a file is taken to be up to date by its file headers."""
-    chosen = choice.output.model_dump_json(include={"words", "carry"}, exclude_defaults=True)
+    chosen = layout.output.model_dump_json(include={"words", "carry"}, exclude_defaults=True)
     return f" WORDS {hashlib.sha256(chosen.encode()).hexdigest()[:12]}" if chosen != "{}" else ""
 
 
@@ -133,31 +133,31 @@ def _job(result: Result) -> list[str]:
     return described
 
 
-def _locations(choice: Choice) -> list[str]:
-    used = {LABELS.get(name, name): choice.places[name] for name in words_in_use(choice) if name in choice.places}
-    used |= {name: word.place for name, word in choice.output.carry.items()}
+def _locations(layout: HeaderLayout) -> list[str]:
+    used = {LABELS.get(name, name): layout.places[name] for name in words_in_use(layout) if name in layout.places}
+    used |= {name: word.place for name, word in layout.output.carry.items()}
     items = [_located(label, place) for label, place in sorted(used.items(), key=lambda item: item[1])]
-    return _filled(["HEADER WORD BYTES:", *items] if items else []) + _filled([f"{note}." for note in _notes(choice)])
+    return _filled(["HEADER WORD BYTES:", *items] if items else []) + _filled([f"{note}." for note in _notes(layout)])
 
 
-def _notes(choice: Choice) -> list[str]:
+def _notes(layout: HeaderLayout) -> list[str]:
     """Return what a reader has to know of the trace headers."""
-    result = choice.result
+    result = layout.result
     record = result.record
     are_new = record.target_kind != "input"
-    omits = choice.output.dead == "omit"
+    omits = layout.output.dead == "omit"
     flags = ", ".join(f"{number} FOR {name}" for number, name in enumerate(record.surveys, 1)) or "1"
     holds = {
         "TRACE HEADERS ARE THOSE OF THE INPUT": not are_new,
         "TRACE ID 2 IS DEAD": are_new and not omits,
         "DEAD TRACES ARE OMITTED": omits,
         "CLASSES AND TILES COUNT FROM 1": result.binned,
-        "AZIMUTHS ARE DEGREES FROM NORTH": are_new and "azimuth" in choice.places,
+        "AZIMUTHS ARE DEGREES FROM NORTH": are_new and "azimuth" in layout.places,
         "AZIMUTHS ARE UNKNOWN: OFFSETS WERE LAID OUT TO THE EAST": are_new and record.heritage.unknown_azimuths,
-        "EXPECTED Q IS IN DB": "expected_q" in choice.places,
+        "EXPECTED Q IS IN DB": "expected_q" in layout.places,
         "CDP NUMBERS ARE THE INPUT'S": are_new and keeps_cdps(result) and cdp_factor(result) == 1,
         f"RECORDED TRACES ARE KEPT AND FLAGGED {flags}": record.keep_recorded,
-        "THEY HAVE THE STATICS AND GAINS OF THE CONDITIONING APPLIED": record.keep_recorded and choice.corrections,
+        "THEY HAVE THE STATICS AND GAINS OF THE CONDITIONING APPLIED": record.keep_recorded and layout.corrections,
     }
     notes = [note for note, is_true in holds.items() if is_true]
     if record.vintages:

@@ -10,15 +10,17 @@ import numpy as np
 from distributed import Client
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Bytes, Mask
+from seisreg.arrays import Array, Bytes
 from seisreg.cluster.stores import require_sound
 from seisreg.conditioning.corrections import Corrections
 from seisreg.errors import UserError
-from seisreg.flow.export.recorded import gather, survey_of
+from seisreg.flow.export.stations import station_tables
+from seisreg.flow.export.stores import survey_of
 from seisreg.formats import storage
 from seisreg.formats.segy.words import COORDINATES, HEIGHTS, STATICS, TRACE_WORDS, scaled, view
+from seisreg.formats.segy.write import LARGEST_LONG
 from seisreg.geometry.positions import Positions
-from seisreg.job.output import OUTPUT_WORDS, Carried, Output, Place, bytes_of
+from seisreg.job.output import OUTPUT_WORDS, Output, Place, bytes_of
 from seisreg.store.conditioned import load_corrections
 from seisreg.store.result import Result
 from seisreg.store.survey import Survey
@@ -34,15 +36,15 @@ SCALARS = {
 
 
 @dataclass(frozen=True)
-class Choice:
+class HeaderLayout:
     """Where the words of a result's traces go."""
 
     result: Result
     output: Output
-    recorded: dict[str, Array] = field(default_factory=dict)  # by what they follow: x, y and the carried words
+    recorded: list[Array] = field(default_factory=list)  # for each carried word: x, y and its bits
 
     @classmethod
-    def of(cls, result: Result) -> Choice:
+    def of(cls, result: Result) -> HeaderLayout:
         return cls(result, Output.model_validate(result.record.job["output"]))
 
     @functools.cached_property
@@ -79,67 +81,79 @@ class Choice:
         return load_corrections(self.result.folder)
 
     def check(self, in_use: list[str]) -> None:
+        """Refuse a word that the result lacks, and warn of those that say nothing or have lost their bytes."""
+        url = self.result.folder.url
         if "expected_q" in self.output.moved:
-            self._check_expected_q()
+            if "expected_q" not in self.arrays:
+                raise UserError(f"{url}: holds no expected_q. Remove that word from `output.words`.")
+            if not (self.result.record.recipe or {}).get("trust"):
+                log.warning("%s: no blind trial could be held, so the header word expected_q says nothing.", url)
         if lost := [name for name in self.displaced if name in in_use]:
             text = "output: the job's own words take the bytes of %s. Move that in `words` too, or set it to null."
             log.warning(text, ", ".join(lost))
 
-    def _check_expected_q(self) -> None:
-        url = self.result.folder.url
-        recipe = self.result.record.recipe
-        if "expected_q" not in self.arrays:
-            raise UserError(f"{url}: holds no expected_q. Remove that word from `output.words`.")
-        if not (recipe and recipe.get("trust")):
-            log.warning("%s: no blind trial could be held, so the header word expected_q says nothing.", url)
-
-    def with_recorded(self, client: Client, scratch: str) -> Choice:
-        """Return the choice, ready to give new traces the carried words."""
+    def with_recorded(self, client: Client, scratch: str) -> HeaderLayout:
+        """Return the layout, ready to give new traces the carried words."""
         if not self.output.carry or self.result.record.target_kind == "input":
             return self
         survey = survey_of(self.result)
         require_sound(client, survey.folder)
-        reader = functools.partial(_read_carried, self.output.carry)
-        return Choice(self.result, self.output, gather(client, survey, reader, scratch))
+        tables = station_tables(client, survey, self._read_carried, scratch)
+        return HeaderLayout(self.result, self.output, [tables[str(word.place)] for word in self.output.carry.values()])
+
+    def _read_carried(self, survey: Survey, rows: slice) -> dict[str, Array]:
+        positions = Positions.from_table(survey.folder.get("position", rows))
+        headers = survey.folder.get("header", rows)
+        return {
+            str(word.place): np.column_stack([positions.key(word.follows), _word_at(headers, word.origin)])
+            for word in self.output.carry.values()
+        }
 
     @functools.cached_property
-    def _trees(self) -> dict[str, cKDTree]:
-        return {follows: cKDTree(table[:, :2]) for follows, table in self.recorded.items()}
-
-    def carried(self, positions: Positions, own: Bytes, kept: Mask) -> dict[str, Array]:
-        """Return the bits of each carried word: from the `own` headers of `kept` traces, or from the nearest trace."""
-        values: dict[str, Array] = {}
-        for follows, names in _by_follows(self.output.carry).items():
-            table = np.zeros((len(positions), len(names)))
-            if not kept.all():
-                table = self.recorded[follows][self._trees[follows].query(getattr(positions, follows))[1], 2:]
-            table[kept] = _bits(own, [self.output.carry[name] for name in names])
-            values |= dict(zip(names, table.T, strict=True))
-        return values
+    def _trees(self) -> list[cKDTree]:
+        return [cKDTree(table[:, :2]) for table in self.recorded]
 
     def arranged(
-        self, usual: Bytes, measures: dict[str, Array], carried: dict[str, Array], kept: Mask, own: bool = False
+        self, usual: Bytes, positions: Positions, expected_q: Array | None, own: Bytes | None, only_moved: bool = False
     ) -> Bytes:
         """Return the headers with their words where the job wants them, from those with each at its usual place.
 
-        `measures` are the words that are not in them yet. In a trace's `own` header, only the bytes that the job names
-        are changed, and a `kept` trace gives up none of its bytes to an expected Q that the job has not placed.
+        A recorded trace carries words from its `own` header, and gives up no bytes to an expected Q that the job has
+        not placed. A new one carries them from the nearest recorded trace. `only_moved` changes no other bytes.
         """
         words = view(usual)
         headers = usual.copy()
-        for name in () if own else (*self.output.words, *self.displaced):
+        expected_q = np.zeros(len(usual)) if expected_q is None else expected_q
+        measures = {"azimuth": positions.azimuth, "expected_q": expected_q}
+        is_written_unasked = {"azimuth": not only_moved, "expected_q": own is None}
+        for name in () if only_moved else (*self.output.words, *self.displaced):
             if name in TRACE_WORDS and name not in measures:
                 view(headers)[name] = 0
         for name, place in self.places.items():
-            if name in self.output.moved or (name in measures and not own):
+            if name in self.output.moved or is_written_unasked.get(name):
                 values = measures[name] if name in measures else words[name]
                 if name in SCALARS and place[1].startswith("f"):  # a float holds its own scale
                     values = scaled(values, words[SCALARS[name]])
-                rows = ~kept if name == "expected_q" and name not in self.output.moved else slice(None)
-                view(headers, {name: place})[name][rows] = _fitted(name, values, place[1])[rows]
-        for name, bits in carried.items():
-            view(headers, {"word": self.output.carry[name].place})["word"] = bits
+                _word_at(headers, place)[:] = _fitted(name, values, place[1])
+        for number, word in enumerate(self.output.carry.values()):
+            if own is None:
+                nearest = self._trees[number].query(positions.key(word.follows))[1]
+                _word_at(headers, word.place)[:] = self.recorded[number][nearest, 2]
+            else:
+                _word_at(headers, word.place)[:] = _word_at(own, word.origin)
         return headers
+
+    def numbered(self, headers: Bytes, first: int) -> Bytes:
+        """Return arranged headers, counted as those that follow `first` others in their file."""
+        numbers = (first + np.arange(len(headers))) % LARGEST_LONG + 1
+        for name in "line_sequence", "file_sequence":
+            if place := self.places.get(name):
+                _word_at(headers, place)[:] = _fitted(name, numbers, place[1])
+        return headers
+
+
+def _word_at(headers: Bytes, place: Place) -> Array:
+    return view(headers, {"word": place})["word"]
 
 
 def _fitted(name: str, values: Array, kind: str) -> Array:
@@ -154,23 +168,3 @@ def _fitted(name: str, values: Array, kind: str) -> Array:
             "another `type`, and run the job again: only the export is repeated."
         )
     return whole
-
-
-def _by_follows(carry: dict[str, Carried]) -> dict[str, list[str]]:
-    names: dict[str, list[str]] = {}
-    for name, word in carry.items():
-        names.setdefault(word.follows, []).append(name)
-    return names
-
-
-def _bits(headers: Bytes, words: list[Carried]) -> Array:
-    return np.column_stack([view(headers, {"word": word.origin})["word"] for word in words])
-
-
-def _read_carried(carry: dict[str, Carried], survey: Survey, rows: slice) -> dict[str, Array]:
-    positions = Positions.from_table(survey.folder.get("position", rows))
-    headers = survey.folder.get("header", rows)
-    return {
-        follows: np.column_stack([getattr(positions, follows), _bits(headers, [carry[name] for name in names])])
-        for follows, names in _by_follows(carry).items()
-    }

@@ -19,30 +19,17 @@ from seisreg.errors import RunError, UserError
 from seisreg.flow.export.destinations import check_destination, vintage_files
 from seisreg.flow.export.ordering import OutputFile, output_files, unfinished
 from seisreg.flow.export.parts import Part
-from seisreg.flow.export.places import index_order
-from seisreg.flow.export.proof import WrittenPart, disagreement, first_altered
-from seisreg.flow.export.sections import PAGE_BYTES, ByteRange, Section, write_seams, write_section
+from seisreg.flow.export.sections import PAGE_BYTES, Assembly, Section, assemble, first_altered, write_section
 from seisreg.flow.export.text import words_in_use
-from seisreg.flow.export.words import Choice
+from seisreg.flow.export.words import HeaderLayout
 from seisreg.formats import s3, storage
 from seisreg.formats.segy.write import trace_bytes
 from seisreg.store.result import Result
 
 SECTION_BYTES = 6 << 20  # a little more than S3's smallest part
 MOST_SECTIONS = 9000  # and somewhat fewer than its most
-PROVED_PARTS = 4  # whose ends are read back
+PROVED_PARTS = 4  # of which some traces are read back
 COMPARED_BYTES = 1 << 30  # files that a run finds finished are read again up to this size, which takes seconds
-
-
-@dataclass(frozen=True)
-class Assembly:
-    url: str
-    folder: str
-    spans: list[ByteRange]  # of the sections
-    proved: list[Part]
-
-    def __str__(self) -> str:
-        return self.url
 
 
 @dataclass(frozen=True)
@@ -54,26 +41,27 @@ class Exported:
 
 def export(client: Client, result: Result, url: str, overwrite: bool) -> list[Exported]:
     """Return the result's files, after writing those that are missing or out of date."""
-    Choice.of(result).check(words_in_use(Choice.of(result)))
+    layout = HeaderLayout.of(result)
+    layout.check(words_in_use(layout))
     written = []
     for number, file in enumerate(vintage_files(url, result.record.vintages)):
-        vintage = replace(result, vintage=number)
-        written += write_files(client, Choice.of(vintage), output_files(client, vintage, file), overwrite)
+        layout = HeaderLayout.of(replace(result, vintage=number))
+        written += write_files(client, layout, output_files(client, layout, file), overwrite)
     return written
 
 
-def write_files(client: Client, choice: Choice, outputs: list[OutputFile], overwrite: bool) -> list[Exported]:
-    """Return what `export` does, for any files of traces with the time axis and the key of the choice's result.
+def write_files(client: Client, layout: HeaderLayout, outputs: list[OutputFile], overwrite: bool) -> list[Exported]:
+    """Return what `export` does, for any files of traces with the time axis and the key of the layout's result.
 
     With `overwrite` all are written, since only reading a file to its end would show that it is sound.
     """
-    stride = trace_bytes(choice.result.axis)
-    ours = {output.url for output in outputs if check_destination(output.url, choice.result.record.key, overwrite)}
+    stride = trace_bytes(layout.result.axis)
+    ours = {output.url for output in outputs if check_destination(output.url, layout.result.record.key, overwrite)}
     kept = {output.url for output in outputs if not overwrite and output.url in ours and _is_whole(output, stride)}
     if kept and sum(output.traces for output in outputs) * stride <= COMPARED_BYTES:
-        _refuse_altered(client, choice, [output for output in outputs if output.url in kept])
+        _refuse_altered(client, layout, [output for output in outputs if output.url in kept], stride)
     if due := [output for output in outputs if output.url not in kept]:
-        _write(client, choice, due, stride)
+        _write(client, layout, due, stride)
     for output in outputs:
         _tidy(output.url)
     return [Exported(output.url, output.traces, output.url not in kept) for output in outputs]
@@ -84,26 +72,26 @@ def _is_whole(output: OutputFile, stride: int) -> bool:
     return right_size and storage.read(output.url, 0, len(output.header)) == output.header
 
 
-def _refuse_altered(client: Client, choice: Choice, outputs: list[OutputFile]) -> None:
+def _refuse_altered(client: Client, layout: HeaderLayout, outputs: list[OutputFile], stride: int) -> None:
     """Damage cannot be told from someone's edit, so neither is overwritten unasked."""
-    choice = _ready_to_load(client, choice, outputs)
-    places = [WrittenPart(output.url, len(output.header), part) for output in outputs for part in output.parts]
-    for place, trace in zip(places, each(client, "verify", first_altered, choice, places), strict=True):
+    layout = _ready_to_load(client, layout, outputs)
+    sections = [section for output in outputs for section in _sections(output, stride)]
+    for section, trace in zip(sections, each(client, "verify", first_altered, layout, sections), strict=True):
         if trace:
             for output in outputs:
                 _tidy(output.url)
             raise UserError(
-                f"{place.url}: is damaged, edited or by another release: trace {trace} is not as the result gives it. "
-                "Write it again with --overwrite, which keeps the result."
+                f"{section.url}: is damaged, edited or by another release: trace {trace} is not as the result gives "
+                "it. Write it again with --overwrite, which keeps the result."
             )
 
 
-def _ready_to_load(client: Client, choice: Choice, outputs: list[OutputFile]) -> Choice:
-    """Return the choice with the words that it carries, once the lists of these files are indexed."""
+def _ready_to_load(client: Client, layout: HeaderLayout, outputs: list[OutputFile]) -> HeaderLayout:
+    """Return the layout with the words that it carries, once the lists of these files are indexed."""
     for output in outputs:
         for places in output.lists:
-            index_order(client, places.store, places.traces, places.scratch)
-    return choice.with_recorded(client, f"{unfinished(outputs[0].url)}/carried")
+            places.write_index(client)
+    return layout.with_recorded(client, f"{unfinished(outputs[0].url)}/carried")
 
 
 def _tidy(url: str) -> None:
@@ -112,33 +100,35 @@ def _tidy(url: str) -> None:
     storage.remove(unfinished(url))
 
 
-def _write(client: Client, choice: Choice, outputs: list[OutputFile], stride: int) -> None:
+def _write(client: Client, layout: HeaderLayout, outputs: list[OutputFile], stride: int) -> None:
     assemblies: dict[str, Assembly] = {}
     sections: list[Section] = []
     for output in outputs:
-        assemblies[output.url], missing = _begin(output, stride)
-        sections += missing
-    choice = _ready_to_load(client, choice, outputs)
+        every = _sections(output, stride)
+        assemblies[output.url] = Assembly(every[-1], [section.span for section in every])
+        sections += _missing(every)
+    layout = _ready_to_load(client, layout, outputs)
     left = Counter(section.url for section in sections)
 
     def finished(task: Task, fault: str | None) -> Iterator[Task]:
+        url = task.item.url if task.stage == "export" else task.item.last.url
         if fault:
-            storage.remove(unfinished(task.item.url))
+            storage.remove(unfinished(url))
             raise RunError(
-                f"{task.item.url}: was not given its name, since segyio does not read back what the store holds: "
+                f"{url}: was not given its name, since segyio does not read back what the store holds: "
                 f"{fault}. Check the file system, and run the job again to write it anew."
             )
-        left[task.item.url] -= 1
-        if not left[task.item.url] and task.stage == "export":
-            yield Task("assemble", _assemble, assemblies[task.item.url])
+        left[url] -= 1
+        if not left[url] and task.stage == "export":
+            yield Task("assemble", assemble, assemblies[url])
 
-    tasks = [Task("assemble", _assemble, assembly) for url, assembly in assemblies.items() if not left[url]]
+    tasks = [Task("assemble", assemble, assembly) for url, assembly in assemblies.items() if not left[url]]
     tasks += [Task("export", write_section, section) for section in sections]
-    execute(client, choice, tasks, {"export": len(sections), "assemble": len(assemblies)}, finished)
+    execute(client, layout, tasks, {"export": len(sections), "assemble": len(assemblies)}, finished)
 
 
-def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
-    """Return how the file is joined, and its missing sections. What an earlier run wrote of this very file is kept."""
+def _sections(output: OutputFile, stride: int) -> list[Section]:
+    """Return the file's parts in groups, each large enough to be a part of an object on S3."""
     least = max(SECTION_BYTES // stride + 1, output.traces // MOST_SECTIONS + 1)
     groups: list[list[Part]] = []
     for part in output.parts:
@@ -146,47 +136,37 @@ def _begin(output: OutputFile, stride: int) -> tuple[Assembly, list[Section]]:
             groups.append([])
         groups[-1].append(part)
     starts = [0, *(len(output.header) + stride * group[0].first for group in groups[1:])]
-    spans = [ByteRange(*ends) for ends in itertools.pairwise([*starts, len(output.header) + stride * output.traces])]
-    if s3.is_s3(output.url):
-        _refuse_for_s3(output.url, spans)
-    name = hashlib.sha256(output.header + str([PAGE_BYTES, *starts]).encode()).hexdigest()[:32]
-    for other in set(storage.names_in(unfinished(output.url))) - {name}:
-        storage.remove(f"{unfinished(output.url)}/{other}")
+    spans = [range(*ends) for ends in itertools.pairwise([*starts, len(output.header) + stride * output.traces])]
+    numbers = np.unique(np.linspace(0, len(output.parts) - 1, PROVED_PARTS).round().astype(int))
+    proved = [output.parts[number].first for number in numbers if storage.is_local(output.url)]
+    name = hashlib.sha256(output.header + str([PAGE_BYTES, starts, proved]).encode()).hexdigest()[:32]
     folder = f"{unfinished(output.url)}/{name}"
+    return [
+        Section(output.url, folder, number, b"" if number else output.header, tuple(group), spans[number], proved)
+        for number, group in enumerate(groups)
+    ]
+
+
+def _missing(sections: list[Section]) -> list[Section]:
+    """Return a file's sections that no earlier run has written. What one wrote of any other file is removed."""
+    url = sections[0].url
+    folder = sections[0].folder
+    if s3.is_s3(url):
+        _refuse_for_s3(url, [len(section.span) for section in sections])
+    for other in {f"{unfinished(url)}/{name}" for name in storage.names_in(unfinished(url))} - {folder}:
+        storage.remove(other)
     if storage.is_local(folder) and not storage.exists(f"{folder}/file"):
         storage.remove(folder)
         storage.write(f"{folder}/file")
     done = set(storage.names_in(folder))
-    missing = [
-        Section(output.url, folder, number, b"" if number else output.header, tuple(group), spans[number])
-        for number, group in enumerate(groups)
-        if str(number) not in done
-    ]
-    proved = np.unique(np.linspace(0, len(output.parts) - 1, PROVED_PARTS).round().astype(int))
-    return Assembly(output.url, folder, spans, [output.parts[number] for number in proved.tolist()]), missing
+    return [section for section in sections if not section.file_names <= done]
 
 
-def _refuse_for_s3(url: str, spans: list[ByteRange]) -> None:
+def _refuse_for_s3(url: str, sizes: list[int]) -> None:
     """Each section becomes a part of the object, and S3 would say what it cannot take only after all are written."""
-    sizes = [span.stop - span.start for span in spans]
     too_small = min(sizes[:-1], default=s3.SMALLEST_PART) < s3.SMALLEST_PART
     if len(sizes) > s3.MOST_PARTS or max(sizes) > s3.LARGEST_PART or too_small:
         raise UserError(
-            f"{url}: {spans[-1].stop:,} bytes in {len(sizes):,} parts of up to {max(sizes):,} are beyond S3's limits "
+            f"{url}: {sum(sizes):,} bytes in {len(sizes):,} parts of up to {max(sizes):,} are beyond S3's limits "
             f"of {s3.MOST_PARTS:,} parts of 5 MiB to 5 GiB. Write several files, with `sort: offset` or `sort: tile`."
         )
-
-
-def _assemble(choice: Choice, assembly: Assembly) -> str | None:
-    """Return what is wrong with the file, which then does not get its name."""
-    url = assembly.url
-    file = f"{assembly.folder}/file"
-    if not storage.is_local(url):
-        join = s3.join if s3.is_s3(url) else storage.join
-        join(url, [f"{assembly.folder}/{number}" for number in range(len(assembly.spans))])
-    elif storage.exists(file) or not storage.exists(url):  # else this task is being repeated
-        write_seams(assembly.folder, assembly.spans)
-        if fault := disagreement(file, choice, assembly.proved):
-            return fault
-        storage.rename(file, url)
-    return None

@@ -7,24 +7,23 @@ form the lines are called sources, and their partners receivers, whichever end t
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from distributed import Client
 
 from seisreg.arrays import Array, Indices
-from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
-from seisreg.flow.shares import RowShare, row_shares
+from seisreg.flow.shares import Arrays, RowShare, map_rows_on_workers
 from seisreg.flow.stored_headers import stored_records
-from seisreg.flow.targets.numbers import following
+from seisreg.flow.targets.shots import first_free_number
 from seisreg.formats import storage
 from seisreg.formats.wanted.parts import BATCH_TRACES, Wanted, WantedPart, whole
 from seisreg.geometry.infill import NewStations, as_points, as_stations, between_stations, find_lines, new_traces
 from seisreg.geometry.positions import Domain, Positions
 from seisreg.job.target import Infill
-from seisreg.store import pieces
 from seisreg.store.survey import Survey
 
 MOST_STRETCH_TRACES = 2 * BATCH_TRACES  # each stretch looks through all traces within an offset of it, so they are long
@@ -37,10 +36,10 @@ def station_parts(
     client: Client, survey: Survey, target: Infill, folder: str
 ) -> tuple[list[WantedPart], tuple[str, ...]]:
     """Return the parts, and the header words that they bring."""
-    shares = row_shares(survey.traces)
     files = _Files(survey.folder.url, folder, target.lines)
-    each(client, "lines", _collect, (survey, files), shares)
-    (stretches,) = each(client, "lines", _design, (survey, files, shares, target), ["the new lines"])
+    read = partial(_stations_in, survey, files)
+    design = partial(_design, survey, files, target)
+    stretches = map_rows_on_workers(client, "lines", survey.traces, read, _distinct, f"{folder}/shares", design)
     return stretches, (f"{target.lines}_line", f"{target.lines}_point", "record", "channel")
 
 
@@ -61,26 +60,22 @@ class _Files:
         storage.write(f"{self.folder}/{name}", rows.tobytes(), lasting=False)
 
 
-def _collect(shared: tuple[Survey, _Files], share: RowShare) -> None:
-    """Save the share's distinct stations, and its highest record and channel numbers."""
-    survey, files = shared
-    found: dict[str, list[Array]] = {"source": [], "receiver": [], "record": [], "channel": []}
-    for rows in share.batches():
-        positions = files.turned(Positions.from_table(survey.folder.get("position", rows)))
-        records = stored_records(survey, survey.folder.get("header", rows))
-        for end in "source", "receiver":
-            found[end].append(np.unique(as_stations(getattr(positions, end))))
-        for word in "record", "channel":
-            found[word].append(whole(records.word(word)).max())
-    pieces.save(f"{files.folder}/from-{share.start}", {name: np.unique(np.hstack(found[name])) for name in found})
+def _stations_in(survey: Survey, files: _Files, rows: slice) -> Arrays:
+    """Return the distinct stations of these rows, and their highest record and channel numbers."""
+    positions = files.turned(Positions.from_table(survey.folder.get("position", rows)))
+    records = stored_records(survey, survey.folder.get("header", rows))
+    stations = {end: np.unique(as_stations(getattr(positions, end))) for end in ("source", "receiver")}
+    return stations | {word: whole(records.word(word)).max(keepdims=True) for word in ("record", "channel")}
 
 
-def _design(shared: tuple[Survey, _Files, list[RowShare], Infill], _: str) -> list[WantedPart]:
-    survey, files, shares, target = shared
-    found = [pieces.load(f"{files.folder}/from-{share.start}") for share in shares]
-    sources, receivers, records, channels = (
-        np.unique(np.hstack([one.pop(name) for one in found])) for name in ("source", "receiver", "record", "channel")
-    )
+def _distinct(parts: Iterable[Arrays]) -> Arrays:
+    every = list(parts)
+    return {name: np.unique(np.hstack([part.pop(name) for part in every])) for name in list(every[0])}
+
+
+def _design(survey: Survey, files: _Files, target: Infill, found: Arrays) -> list[WantedPart]:
+    """Return the stretches of the new lines, after saving their stations and the recorded receivers."""
+    sources, receivers, records, channels = found.values()
     if len(sources) < 2:
         return []
     new = _new_stations(as_points(sources), survey, target)
@@ -91,9 +86,9 @@ def _design(shared: tuple[Survey, _Files, list[RowShare], Infill], _: str) -> li
     table["parents"] = sources[new.parents]
     files.write("new", table)
     files.write("receivers", receivers)
-    pieces.save(f"{files.folder}/marks", {"marks": receivers[::MARKED_RECEIVERS]})
+    files.write("marks", receivers[::MARKED_RECEIVERS])
     word, taken = ("record", records) if files.lines == "source" else ("channel", channels)
-    first_number = following(word, taken, len(table))
+    first_number = first_free_number(word, taken, len(table))
 
     # A store that is sorted by another point of a trace has it at most this far from its source's place.
     share = {files.lines: 0.0, "midpoint": 0.5}.get(survey.index.tiles.domain, 1.0)
@@ -155,7 +150,7 @@ class _Stretch:
 
     def _ranks(self, receivers: Array) -> Indices:
         """Return their places among all recorded ones, from 0."""
-        marks = pieces.load(f"{self.files.folder}/marks")["marks"]
+        marks = np.frombuffer(storage.read(f"{self.files.folder}/marks"), _STATION)
         low, high = np.searchsorted(marks, [receivers.min(), receivers.max()], side="right").tolist()
         start = (low - 1) * MARKED_RECEIVERS
         known = self.files.rows("receivers", _STATION, start, high * MARKED_RECEIVERS)

@@ -5,16 +5,18 @@ A shot is the traces that share a source position and a record number. The clien
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from distributed import Client
 
 from seisreg.arrays import Array, Indices
-from seisreg.cluster.tasks import each
-from seisreg.flow.shares import RowShare, row_shares
+from seisreg.errors import UserError
+from seisreg.flow.shares import RowShare, map_rows
 from seisreg.flow.stored_headers import stored_records
+from seisreg.formats.segy.write import LARGEST_LONG
 from seisreg.formats.wanted.parts import whole
 from seisreg.geometry.cables import CableSpread, ShotCables
 from seisreg.geometry.positions import Positions
@@ -34,11 +36,27 @@ _SHOT = np.dtype(
 )
 
 
-def shot_names(sources: Array, records: Array) -> Array:
-    names = np.empty(len(sources), _NAME)
-    names["x"], names["y"] = sources.T
-    names["record"] = records
-    return names
+def _names(sources: Array, records: Array) -> Array:
+    return np.asarray(np.rec.fromarrays([*sources.T, records], _NAME), _NAME)
+
+
+def shot_rows(sources: Array, records: Array) -> Array:
+    """Return a row of a table of shots for each trace, which `merged_shots` then counts."""
+    rows = np.zeros(len(sources), _SHOT)
+    rows["name"] = _names(sources, records)
+    rows["traces"] = 1
+    return rows
+
+
+def first_free_number(word: str, taken: Array, count: int) -> int:
+    """Return the first of so many numbers that follow all those of a header word in the input."""
+    highest = max(int(taken.max()), 0)
+    if highest + count > LARGEST_LONG:
+        raise UserError(
+            f"target: the input's {word} numbers reach {highest}, which leaves no room for {count:,} new ones. "
+            f"Give the right byte of `{word}` in `input.words`, or name it in `input.ignore_words`."
+        )
+    return highest + 1
 
 
 def run_starts(traces: Indices, most_traces: int) -> Indices:
@@ -83,7 +101,7 @@ class ShotTable:
                 found.append((batch.start + theirs, table[theirs]))
         rows, table = map(np.concatenate, zip(*found, strict=True))
         records = stored_records(survey, survey.folder.rows("header", rows)).word("record")
-        return rows, Positions.from_table(table), shot_names(table[:, :2], whole(records))
+        return rows, Positions.from_table(table), _names(table[:, :2], whole(records))
 
     def _shares(self, survey: Survey) -> list[RowShare]:
         """Return rows of the survey that include all their traces, each once."""
@@ -96,7 +114,7 @@ class ShotTable:
 
 def find_shots(client: Client, survey: Survey) -> ShotTable:
     """Return all shots: in the order of the input if that is by shot, and else by record number."""
-    table = _merged(np.concatenate(each(client, "shots", _shots_in, survey, row_shares(survey.traces))))
+    table = map_rows(client, "shots", survey.traces, partial(_shots_in, survey), merged_shots)
     table = table[np.argsort(table["low"][:, 2])]
     if (table["high"][:, 2] - table["low"][:, 2] >= table["traces"]).any():
         table = table[np.argsort(table["name"]["record"], kind="stable")]
@@ -105,23 +123,19 @@ def find_shots(client: Client, survey: Survey) -> ShotTable:
     return ShotTable(survey.folder.url, table)
 
 
-def _shots_in(survey: Survey, share: RowShare) -> Array:
-    found = []
-    for rows in share.batches():
-        positions = Positions.from_table(survey.folder.get("position", rows))
-        records = stored_records(survey, survey.folder.get("header", rows))
-        bins = survey.grid.to_bins(positions.key(survey.index.tiles.domain))
-        traces = np.zeros(len(positions), _SHOT)
-        traces["name"] = shot_names(positions.source, whole(records.word("record")))
-        traces["traces"] = 1
-        traces["source_point"] = whole(records.word("source_point"))
-        traces["low"] = traces["high"] = np.column_stack([bins, survey.folder.get("order", rows)])
-        found.append(_merged(traces))
-    return _merged(np.concatenate(found))
+def _shots_in(survey: Survey, rows: slice) -> Array:
+    positions = Positions.from_table(survey.folder.get("position", rows))
+    records = stored_records(survey, survey.folder.get("header", rows))
+    bins = survey.grid.to_bins(positions.key(survey.index.tiles.domain))
+    traces = shot_rows(positions.source, whole(records.word("record")))
+    traces["source_point"] = whole(records.word("source_point"))
+    traces["low"] = traces["high"] = np.column_stack([bins, survey.folder.get("order", rows)])
+    return merged_shots([traces])
 
 
-def _merged(rows: Array) -> Array:
-    """Return one row for each shot, sorted by name."""
+def merged_shots(tables: Iterable[Array]) -> Array:
+    """Return one row for each shot of these tables, sorted by name."""
+    rows = np.concatenate(list(tables))
     rows = rows[np.lexsort([rows["name"][field] for field in ("record", "y", "x")])]
     firsts = np.flatnonzero(np.r_[True, rows["name"][1:] != rows["name"][:-1]])
     shots = rows[firsts]

@@ -12,8 +12,7 @@ from scipy.spatial import cKDTree
 from seisreg.arrays import Array, Indices, subset
 from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
-from seisreg.flow.targets.numbers import following
-from seisreg.flow.targets.shots import ShotTable, find_shots, run_starts
+from seisreg.flow.targets.shots import ShotTable, find_shots, first_free_number, run_starts
 from seisreg.formats.wanted.parts import BATCH_TRACES, Wanted, WantedPart
 from seisreg.geometry.cables import STUDIED_SHOTS, CableSpread, ShotCables, infer_spread, moves_with_source
 from seisreg.geometry.positions import Positions
@@ -46,65 +45,56 @@ class RecordedShots:
 
     def recorded(self, survey: Survey) -> Iterator[tuple[Indices, dict[str, Array]]]:
         """Yield each shot's rows of the survey, and the words that number them among the new traces."""
-        for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey, self.spread), strict=True):
-            words = _numbers(whole_shot(cables, self.design), shot["number"], shot["source_line"], shot["source_point"])
+        for rows, _, _, words in self._whole(survey):
             yield rows, {name: words[name][: len(rows)] for name in self.words}
 
     def batches(self) -> Iterator[Wanted]:
-        survey = Survey.open(self.shots.store)
-        new = []
+        yield _joined([_traces(*shot, skipped=len(shot[0])) for shot in self._whole(Survey.open(self.shots.store))])
+
+    def _whole(self, survey: Survey) -> Iterator[tuple[Indices, ShotCables, WholeShot, dict[str, Array]]]:
+        """Yield each shot's rows of the survey, its cables, its groups under the design, and their numbers."""
         for shot, (rows, cables) in zip(self.shots.table, self.shots.cables(survey, self.spread), strict=True):
             made = whole_shot(cables, self.design)
-            words = _numbers(made, shot["number"], shot["source_line"], shot["source_point"])
-            new.append(_traces(made, rows, cables, words, skipped=len(rows)))
-        yield _joined(new)
+            yield rows, cables, made, _numbers(made, shot["number"], shot["source_line"], shot["source_point"])
 
 
 @dataclass(frozen=True)
 class NewShots:
     """A part of a list: some new shots, each a recorded one that is moved."""
 
-    templates: ShotTable
-    spread: CableSpread
+    templates: RecordedShots
     table: Array  # of `NEW_SHOT`
     first_record: int
-    design: SpreadDesign
 
     def __str__(self) -> str:
         return f"new records {self.first_record} to {self.first_record + len(self.table) - 1}"
 
     def batches(self) -> Iterator[Wanted]:
-        templates = list(self.templates.cables(Survey.open(self.templates.store), self.spread))
+        shots = self.templates.shots
+        templates = list(shots.cables(Survey.open(shots.store), self.templates.spread))
         new = []
         for record, shot in enumerate(self.table, self.first_record):
             rows, cables = templates[shot["template"]]
-            made = whole_shot(cables, self.design, is_recorded=False)
-            traces = _traces(made, rows, cables, _numbers(made, record, shot["line"], shot["point"]))
+            made = whole_shot(cables, self.templates.design, is_recorded=False)
+            traces = _traces(rows, cables, made, _numbers(made, record, shot["line"], shot["point"]))
             new.append(replace(traces, positions=Positions.from_table(traces.positions.table + [*shot["shift"]] * 2)))
         yield _joined(new)
 
 
-@dataclass(frozen=True)
-class StreamerTarget:
-    recorded: RecordedShots  # all of them
-    new_shots: Array  # of `NEW_SHOT`
-
-    def parts(self) -> list[WantedPart]:
-        parts: list[WantedPart] = []
-        shots = self.recorded.shots
-        design = self.recorded.design
-        if design != SpreadDesign():
-            parts += self.recorded.runs(RUN_TRACES)
-        if not len(self.new_shots):
-            return parts
-        record = following("record", shots.table["number"], len(self.new_shots))
-        for run in np.split(self.new_shots, run_starts(shots.table["traces"][self.new_shots["template"]], RUN_TRACES)):
-            table = run.copy()
-            templates, table["template"] = np.unique(run["template"], return_inverse=True)
-            lenders = replace(shots, table=shots.table[templates])
-            parts.append(NewShots(lenders, self.recorded.spread, table, record, design))
+def streamer_parts(
+    client: Client, survey: Survey, target: Infill | NearOffsets
+) -> tuple[list[WantedPart], tuple[str, ...]]:
+    """Return the parts, and the header words that they bring."""
+    recorded, new_shots = streamer_target(client, survey, target)
+    shots = recorded.shots
+    parts: list[WantedPart] = [] if recorded.design == SpreadDesign() else [*recorded.runs(RUN_TRACES)]
+    if len(new_shots):
+        record = first_free_number("record", shots.table["number"], len(new_shots))
+        for run in np.split(new_shots, run_starts(shots.table["traces"][new_shots["template"]], RUN_TRACES)):
+            templates, run["template"] = np.unique(run["template"], return_inverse=True)
+            parts.append(NewShots(replace(recorded, shots=replace(shots, table=shots.table[templates])), run, record))
             record += len(run)
-        return parts
+    return parts, recorded.words
 
 
 def is_towed(survey: Survey) -> bool:
@@ -114,8 +104,8 @@ def is_towed(survey: Survey) -> bool:
     return moves_with_source(neighbours, infer_spread(survey.sample()[0]))
 
 
-def streamer_target(client: Client, survey: Survey, target: Infill | NearOffsets) -> StreamerTarget:
-    """Return the survey's shots with what the target adds to them, and its new shots."""
+def streamer_target(client: Client, survey: Survey, target: Infill | NearOffsets) -> tuple[RecordedShots, Array]:
+    """Return the survey's shots with what the target adds to them, and its new shots as rows of `NEW_SHOT`."""
     shots = find_shots(client, survey)
     spread = _spread(client, survey, shots, target)
     new_shots = np.empty(0, NEW_SHOT)
@@ -128,7 +118,7 @@ def streamer_target(client: Client, survey: Survey, target: Infill | NearOffsets
         design = SpreadDesign(near_offsets=target.near_offsets)
         new_shots = _new_shots(client, survey, shots, spread, target)
         words = (*SHOT_WORDS, "source_line")
-    return StreamerTarget(RecordedShots(shots, spread, design, words), new_shots)
+    return RecordedShots(shots, spread, design, words), new_shots
 
 
 def _spread(client: Client, survey: Survey, shots: ShotTable, target: Infill | NearOffsets) -> CableSpread:
@@ -174,7 +164,7 @@ def _numbers(made: WholeShot, record: int, line: int, point: int) -> dict[str, A
     return words | {"channel": made.channel, "receiver_line": made.cable, "receiver_point": made.group}
 
 
-def _traces(made: WholeShot, rows: Indices, cables: ShotCables, words: dict[str, Array], skipped: int = 0) -> Wanted:
+def _traces(rows: Indices, cables: ShotCables, made: WholeShot, words: dict[str, Array], skipped: int = 0) -> Wanted:
     """Return the shot's traces after the first `skipped`, each with the survey's row of the nearest recorded one."""
     receivers = made.receivers[skipped:]
     words = {name: values[skipped:] for name, values in words.items()}

@@ -13,7 +13,7 @@ from seisreg.flow.export.headers import OutputTraces, new_headers
 from seisreg.flow.export.ordering import PART_BYTES, OutputFile
 from seisreg.flow.export.parts import Part
 from seisreg.flow.export.text import inherited_lines, signature
-from seisreg.flow.export.words import Choice
+from seisreg.flow.export.words import HeaderLayout
 from seisreg.flow.export.writing import write_files
 from seisreg.formats.claims import describes_map
 from seisreg.formats.segy.words import STATICS, view
@@ -30,7 +30,7 @@ STACKED = 4  # the binary header's code for this order of traces
 
 
 @dataclass(frozen=True)
-class ImageChoice(Choice):
+class ImageChoice(HeaderLayout):
     """With the images, which a worker then gets once and not with each part."""
 
     imaging: Imaging | None = None
@@ -42,7 +42,7 @@ class ImagePart(Part):
     panel: int
     box: Box
 
-    def load(self, choice: Choice) -> tuple[Bytes, Samples]:
+    def load(self, choice: HeaderLayout) -> tuple[Bytes, Samples]:
         assert isinstance(choice, ImageChoice) and choice.imaging
         samples = choice.imaging.read(self.name, self.panel, self.box)
         centres = choice.result.grid.from_bins(self.box.bins)

@@ -1,15 +1,18 @@
-"""A result as it goes out today. Its job's `output` may have changed since it was made, and its folder have moved."""
+"""The stores as they are exported today. The job's `output` may have changed since they were made, or their folder."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.job.places import Guarded
 from seisreg.job.prepared import Prepared
+from seisreg.signal.operator import Operator
 from seisreg.store.folder import Folder
 from seisreg.store.origin import Origin, moved_with
 from seisreg.store.result import Result
+from seisreg.store.survey import Survey
 
 
 def as_now(result: Result, prepared: Prepared) -> Result:
@@ -46,3 +49,16 @@ def as_last_run(result: Result) -> tuple[Result, Guarded]:
     inputs: Guarded = [survey, *paths, *filter(storage.exists, moved), *contents]
     record = replace(record, job=record.job | {"output": output}, survey=replace(record.survey, url=survey))
     return replace(result, record=record), inputs
+
+
+def survey_of(result: Result) -> Survey:
+    """Return the result's survey store, which gives traces with the statics and filters that the job applied."""
+    url = result.record.survey.url
+    if not storage.exists(url):
+        raise UserError(f"{url}: is gone, and `keep_recorded` and `carry` need it. Run `seisreg ingest` on the job.")
+    survey = Survey.open(url)
+    if survey.record.key != result.record.survey.key:
+        raise UserError(f"{survey.folder.url}: no longer holds the input of {result.folder.url}. Ingest that again.")
+    filters = tuple(Operator(**match["operator"]) for match in (result.record.recipe or {}).get("matches", ()))
+    applies_statics = result.record.statics == "apply"
+    return replace(survey, applies_statics=applies_statics, statics_sign=result.record.statics_sign, filters=filters)
