@@ -117,9 +117,9 @@ class StandIn:
         def positions(count):
             return np.hstack([np.tile(shot, (count, 1)), shot + random.uniform(-0.7, 0.7, (count, 2)) * REACH])
 
-        clues = template.clues[: max(int(np.ceil(block.share * live)), 4)].copy()
-        clues["position"] = positions(len(clues))
-        clues["offset"] = Positions.from_table(clues["position"]).distance
+        header_sample = template.header_sample[: max(int(np.ceil(block.share * live)), 4)].copy()
+        header_sample["position"] = positions(len(header_sample))
+        header_sample["offset"] = Positions.from_table(header_sample["position"]).distance
         repeated = np.arange(block.run) % TEMPLATE_TRACES
         ends = {"midpoint": REACH / 2 * RING, "source": BIN * RING[::4], "receiver": REACH * RING}
         return replace(
@@ -129,7 +129,7 @@ class StandIn:
             outlines={name: (shot + ring).clip(0, self.side) for name, ring in ends.items()},
             sample=template.sample[repeated],
             lines=template.lines[repeated],
-            clues=clues,
+            header_sample=header_sample,
             places=template.places[: round(block.share * live)],
             components=Counter(dict.fromkeys(template.components, live)),
             has_elevations=True,
@@ -159,10 +159,10 @@ class StandIn:
 
     def wanted(self, _, part):
         template = _list_template(part.layout.url)
-        clues = np.random.default_rng(part.numbers.start).choice(
-            template.clues, headers.CLUES * len(part.numbers) // self.traces + 1
+        header_sample = np.random.default_rng(part.numbers.start).choice(
+            template.header_sample, headers.SAMPLED_TRACES * len(part.numbers) // self.traces + 1
         )
-        return replace(template, clues=clues, placed=replace(template.placed, traces=len(part.numbers)))
+        return replace(template, header_sample=header_sample, placed=replace(template.placed, traces=len(part.numbers)))
 
     def lines(self, shared, item):
         if isinstance(item, str):  # the design of all new lines

@@ -201,7 +201,7 @@ def test_faulty_p190_names_the_line(tmp_path, edit, message, cut):
 def test_an_ingest_parses_only_the_shots_that_it_has(tmp_path, monkeypatch, client):
     monkeypatch.setattr(p190, "PIECE_BYTES", 400)
     (text, positions), parsed, parse = sail_line(), [], p190.Shots.read
-    monkeypatch.setattr(p190.Shots, "read", lambda shots, *rest: parsed.append(shots.piece) or parse(shots, *rest))
+    monkeypatch.setattr(p190.Shots, "read", lambda shots, *rest: parsed.append(shots) or parse(shots, *rest))
     (tmp_path / "a.p190").write_text(text)
     path = raw(tmp_path, {9: ("i", 102), 13: ("i", np.arange(8) + 1)}, 8)
     job = {"input": {"files": path, "sps": tmp_path / "a.p190"}, "output": tmp_path / "out.sgy"}

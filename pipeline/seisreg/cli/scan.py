@@ -51,7 +51,7 @@ def _words(flags: list[str]) -> dict[str, dict[str, Any]]:
 
 
 def with_input_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command one flag for each key of `input:`. Those that were used reach it as `overrides`."""
+    """Return the command with a flag for each key of `input:`. Those that were used reach it as `overrides`."""
 
     @functools.wraps(command)
     def flagged(**given: Any) -> None:

@@ -55,8 +55,6 @@ def reconstruct_arrays(
         survey=survey.folder,
         picks=Picks("velocity", velocity) if velocity else None,
         survey_key="",
-        result_key="",
-        inputs=[],
     )
     plan = make_plan(prepared, survey, None if in_place else partial(_listed, wanted, method.domain))
     assert plan.listed

@@ -17,7 +17,7 @@ from seisreg.store.survey import Survey
 
 
 def stored_records(survey: Survey, headers: Bytes) -> Records:
-    """Headers from the survey store, whose words are read from where the job that ingested them said."""
+    """Return headers of the survey store, whose words are read from where the job that ingested them said."""
     return _records(survey.folder.url, survey.unit, survey.record.job.get("input", {}), headers)
 
 

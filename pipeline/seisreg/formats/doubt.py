@@ -3,19 +3,32 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import ParamSpec
 
 from seisreg.errors import UserError
 
 log = logging.getLogger(__name__)
 MOST_LISTED = 20  # of a job; a survey of many files may have a doubt for each
+Arguments = ParamSpec("Arguments")
 
 
 @dataclass(frozen=True)
 class Doubt:
     text: str  # the file, the cause, what was done about it, and the setting that decides it
     stops: bool = False  # a job, since the evidence leaves it open; `scan` only reports it
+
+
+def doubts_of(
+    check: Callable[Arguments, str | None], *arguments: Arguments.args, **options: Arguments.kwargs
+) -> list[Doubt]:
+    """Return the warning that a check returns, or the refusal that it raises, so that `scan` can list them all."""
+    try:
+        warning = check(*arguments, **options)
+    except UserError as error:
+        return [Doubt(str(error), stops=True)]
+    return [Doubt(warning)] if warning else []
 
 
 def resolved(doubts: Iterable[Doubt]) -> list[str]:

@@ -6,16 +6,16 @@ import numpy as np
 
 from seisreg.arrays import Array, Points
 from seisreg.errors import UserError
-from seisreg.formats.tables import in_survey_unit, read_table
+from seisreg.formats.tables import read_table
 from seisreg.geometry.polyline import Polyline
 
 MOST_POINTS = 20_000  # since each store keeps them in its attributes
-COLUMNS = {"x": ("easting", "east", "cdp_x"), "y": ("northing", "north", "cdp_y")}
+OUTLINE_COLUMNS = {"x": ("easting", "east"), "y": ("northing", "north")}
+LINE_COLUMNS = {name: (*others, f"cdp_{name}") for name, others in OUTLINE_COLUMNS.items()}
 
 
 def read_line(url: str, unit: str) -> Points:
-    table = read_table(url, COLUMNS, ("x", "y"))
-    points = np.column_stack([in_survey_unit(url, table, name, unit) for name in "xy"])
+    points = read_table(url, LINE_COLUMNS, ("x", "y")).lengths("xy", unit)
     points = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
     if not 2 <= len(points) <= MOST_POINTS:
         raise UserError(f"{url}: a line has 2 to {MOST_POINTS:,} different points, and this has {len(points):,}.")
@@ -28,8 +28,7 @@ def read_line(url: str, unit: str) -> Points:
 
 
 def read_outline(url: str, unit: str) -> Array:
-    table = read_table(url, {"x": ("easting", "east"), "y": ("northing", "north")}, ("x", "y"))
-    corners = np.column_stack([in_survey_unit(url, table, name, unit) for name in "xy"])
+    corners = read_table(url, OUTLINE_COLUMNS, ("x", "y")).lengths("xy", unit)
     if np.linalg.matrix_rank(corners - corners[0]) < 2:
         raise UserError(f"{url}: its corners enclose no area. Give three or more, in order around the outline.")
     return corners

@@ -34,7 +34,7 @@ def _call(url: str, request: str, **arguments: Any) -> Any:
 
 @contextlib.contextmanager
 def _upload(url: str) -> Iterator[tuple[dict[str, str], list[str]]]:
-    """Yields the upload's address and a list for the tags of its parts. An upload left open is hidden, and billed."""
+    """Yield the upload's address and a list for the tags of its parts. An upload left open is hidden, and billed."""
     upload = _address(url) | {"UploadId": _call(url, "create_multipart_upload", **_address(url))["UploadId"]}
     tags: list[str] = []
     try:

@@ -7,7 +7,7 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
-from seisreg.formats.text import refuse_long_lines, text_pieces
+from seisreg.formats.text import text_pieces
 
 if TYPE_CHECKING:  # pandas is slow to import, and most workers read no table
     import pandas as pd
@@ -25,6 +25,8 @@ LARGEST_NUMBER = 1e12
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 200
 COMMENTS = ("#", "//", "!", "```")
+METRES = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "kft": 304.8}  # in each unit of length
+UNIT_NAMES = {"m": "metres", "ft": "feet"}  # those that a survey may have
 UNITS = {  # as written, without punctuation: as named here
     **{"ms": "ms", "msec": "ms", "s": "s", "sec": "s", "seconds": "s", "milliseconds": "ms"},
     **{"m": "m", "ft": "ft", "feet": "ft", "km": "km", "deg": "degrees"},
@@ -36,10 +38,21 @@ _FAILED_FORMULA = re.compile(r"#[^\sa-z\d][^\sa-z,;|]*[\s\"]*[\s,;|].*\d[\s\"]*(
 
 @dataclass(frozen=True)
 class Table:
+    url: str
     columns: dict[str, Array]
     units: dict[str, str]  # of the columns that state one
     ignored: list[str]  # the other headings
     remarks: list[str]  # the lines above them
+
+    def lengths(self, names: Iterable[str], unit: str) -> Array:
+        """Return (row, name): these columns in the survey's unit, converted if their headings name another."""
+        columns = []
+        for name in names:
+            if (stated := self.units.get(name, unit)) not in METRES:
+                cure = f"Give map coordinates in the survey's unit, {unit}."
+                raise UserError(f"{self.url}: the column {name} is in {stated}. {cure}")
+            columns.append(self.columns[name] * (METRES[stated] / METRES[unit]))
+        return np.column_stack(columns)
 
 
 @dataclass(frozen=True)
@@ -151,9 +164,8 @@ def _misfit(url: str, line: int, cells: int, width: int) -> UserError:
 
 def _ungrouped(cells: pd.Series) -> pd.Series:
     """Return the cells without a spreadsheet's marks of text, and without spaces or apostrophes between thousands."""
-    text = (
-        cells.astype(str).str.normalize("NFKC").str.replace("\u2212", "-").str.lstrip("=' ").str.strip("\"' \t\u200b")
-    )
+    text = cells.astype(str).str.normalize("NFKC").str.replace("\u2212", "-")
+    text = text.str.lstrip("=' ").str.strip("\"' \t\u200b")
     return text.str.replace("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))", "", regex=True)
 
 
@@ -181,12 +193,6 @@ def _numbers(url: str, name: str, cells: pd.Series, mark: str) -> Array:
     return values
 
 
-def _pieces(url: str) -> Iterator[str]:
-    for piece in text_pieces(url, PIECE_BYTES):
-        refuse_long_lines(url, piece)
-        yield piece
-
-
 @dataclass(frozen=True)
 class TableFile:
     """A table whose headings have been found. Its rows are read a part at a time, so it may be long."""
@@ -199,7 +205,7 @@ class TableFile:
     @classmethod
     def open(cls, url: str, names: Mapping[str, tuple[str, ...]], required: tuple[str, ...]) -> TableFile:
         """Return the table whose columns go by these names, or by their spellings in lower case without punctuation."""
-        lines = (line.removesuffix("\n") for piece in _pieces(url) for line in io.StringIO(piece))
+        lines = (line.removesuffix("\n") for piece in text_pieces(url, PIECE_BYTES) for line in io.StringIO(piece))
         top = list(itertools.islice(lines, TITLE_LINES))
         heading = _find_heading(url, top, names, required)
         return cls(url, _with_row_of_units(heading, top), top[: heading.line - 1])
@@ -235,20 +241,19 @@ class TableFile:
         delimiter = self.heading.delimiter
         suspect = re.compile(r'"[^",\n]*,\d' if delimiter == "," else r",\d")
         return delimiter != ";" and not any(
-            suspect.search(piece) or re.search(r"\.\d{3}\.", piece) for piece in _pieces(self.url)
+            suspect.search(piece) or re.search(r"\.\d{3}\.", piece) for piece in text_pieces(self.url, PIECE_BYTES)
         )
 
     def cells(self, as_text: bool) -> Iterator[pd.DataFrame]:
         """Yield the rows under the headings."""
+        heading = self.heading
         first = 1
-        for piece in _pieces(self.url):
+        for piece in text_pieces(self.url, PIECE_BYTES):
             lines = enumerate(piece.split("\n"), first)
-            rows = {
-                number: line for number, line in lines if number > self.heading.line and _is_row(line, self.heading)
-            }
+            rows = {number: line for number, line in lines if number > heading.line and _is_row(line, heading)}
             first += piece.count("\n")
             if rows:
-                yield _parsed(self.url, self.heading, rows, as_text)
+                yield _parsed(self.url, heading, rows, as_text)
 
     def parts(self) -> Iterator[Table]:
         """Yield the numbers of a table that is `settled`."""
@@ -259,7 +264,7 @@ class TableFile:
             is_empty = False
             places = heading.places.items()
             columns = {name: _numbers(self.url, name, cells[place], self.decimal_mark) for name, place in places}
-            yield Table(columns, heading.units, ignored, self.remarks)
+            yield Table(self.url, columns, heading.units, ignored, self.remarks)
         if is_empty:
             raise UserError(f"{self.url}: has no rows under its headings. Check that the file is whole.")
 
@@ -284,12 +289,3 @@ def _line_numbers(file: TableFile, place: int) -> Array:
     names, which = np.unique(np.concatenate(cells), return_inverse=True)
     numbers = to_numbers(names)
     return np.where(np.isfinite(numbers), numbers, -1 - np.arange(len(names)))[which]
-
-
-def in_survey_unit(url: str, table: Table, name: str, unit: str) -> Array:
-    """A column of lengths, converted if its heading names another unit."""
-    metres = {"m": 1.0, "ft": 0.3048, "km": 1000.0}
-    stated = table.units.get(name, unit)
-    if stated not in metres:
-        raise UserError(f"{url}: the column {name} is in {stated}. Give map coordinates in the survey's unit, {unit}.")
-    return table.columns[name] * (metres[stated] / metres[unit])

@@ -19,14 +19,13 @@ PEEKED_BYTES = 1 << 14
 READ_BYTES = 1 << 22  # at a time
 MOST_NULS = 20  # in that much text; a binary file has hundreds
 _BEYOND_ASCII = bytes(range(128, 256))
-_NO_TEXT = re.compile(
-    r"\x1b\[[0-9;]*[mK]|[\ufeff\x1a]"
-)  # a terminal's colour codes, and marks of a file's start and end
+# A terminal's colour codes, and marks of a file's start and end.
+_NO_TEXT = re.compile(r"\x1b\[[0-9;]*[mK]|[\ufeff\x1a]")
 _PACKED = {b"PK\3\4": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
 
 
 def find_files(patterns: Sequence[str]) -> list[str]:
-    """The files that paths and globs name, each once."""
+    """Return the files that paths and globs name, each once."""
     urls: list[str] = []
     for pattern in patterns:
         if not (found := storage.matching(pattern)):
@@ -82,9 +81,9 @@ def _head(url: str) -> bytes:
         raise UserError(f"{url}: cannot be read ({error.strerror or 'no such file'}). Check the path.") from None
 
 
-def read_text(url: str, most_bytes: int = MOST_TABLE_BYTES) -> str:
+def read_text(url: str, most_bytes: int = MOST_TABLE_BYTES, has_lines: bool = False) -> str:
     """Return a whole file, with every line ending in a line feed."""
-    return "".join(text_pieces(url, most_bytes, most_bytes))
+    return "".join(text_pieces(url, most_bytes, most_bytes, has_lines))
 
 
 def read_between(url: str, start: int, stop: int) -> str:
@@ -92,8 +91,8 @@ def read_between(url: str, start: int, stop: int) -> str:
     return _plain(io.TextIOWrapper(io.BytesIO(storage.read(url, start, stop)), "utf_8", "replace").read())
 
 
-def text_pieces(url: str, piece_characters: int, most_bytes: int = MOST_TABLE_BYTES) -> Iterator[str]:
-    """Yield the text of a file in pieces of whole lines."""
+def text_pieces(url: str, characters: int, most_bytes: int = MOST_TABLE_BYTES, has_lines: bool = True) -> Iterator[str]:
+    """Yield the text of a file in pieces of whole lines. Unless it `has_lines`, it may be one, as from a tape."""
     if peek(url) is None:
         raise UserError(f"{url}: is not a text file. Check the path.")
     if (size := storage.size(url)) > most_bytes:
@@ -101,8 +100,10 @@ def text_pieces(url: str, piece_characters: int, most_bytes: int = MOST_TABLE_BY
     stream = io.BufferedReader(_Stream(url, size), READ_BYTES)
     file = io.TextIOWrapper(stream, encoding_of(_head(url)), "replace")
     is_empty = True
-    while piece := file.read(min(piece_characters, size)):
+    while piece := file.read(min(characters, size)):
         piece = _plain(piece + file.readline(MOST_LINE_CHARACTERS))
+        if has_lines and re.search(rf"^.{{{MOST_LINE_CHARACTERS}}}", piece, re.MULTILINE):
+            raise UserError(f"{url}: a line is over the limit of {MOST_LINE_CHARACTERS:,} characters. Check the file.")
         is_empty = is_empty and not piece.strip()
         yield piece
     if is_empty:
@@ -114,8 +115,3 @@ def _plain(text: str) -> str:
     if "\x1b" in text or "\x1a" in text or "\ufeff" in text:
         text = _NO_TEXT.sub("", text)
     return text.rstrip("\0").replace("\0", " ")
-
-
-def refuse_long_lines(url: str, text: str) -> None:
-    if re.search(rf"^.{{{MOST_LINE_CHARACTERS}}}", text, re.MULTILINE):
-        raise UserError(f"{url}: a line is over the limit of {MOST_LINE_CHARACTERS:,} characters. Check the file.")

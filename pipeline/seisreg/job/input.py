@@ -56,7 +56,7 @@ class Input(Source):
     @model_validator(mode="before")
     @classmethod
     def _shared_settings(cls, given: Any) -> Any:
-        """A reader setting beside `surveys` is for each of them that does not give its own."""
+        """Return the section with each reader setting beside `surveys` given to those that lack their own."""
         if not isinstance(given, dict) or not isinstance(given.get("surveys"), Mapping) or not given["surveys"]:
             return given
         shared = {key: value for key, value in given.items() if key in ReadOptions.model_fields}

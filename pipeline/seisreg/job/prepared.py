@@ -34,10 +34,9 @@ class Prepared:
     overwrite: bool
     layouts: Sequence[Layout]  # none where the input is a survey store
     survey: Folder
-    picks: Picks | None
     survey_key: str  # changes with anything that changes the survey store
-    result_key: str  # likewise for the result
-    inputs: list[str]  # every file that the job reads, and its own
+    picks: Picks | None = None
+    inputs: list[str] = field(default_factory=list)  # every file that the job reads, and its own
     wanted_files: WantedFiles | None = None
     wanted: WantedList | None = None  # what they hold, once they have been gone through
     names: list[str] = field(default_factory=list)  # of the surveys, if the job or its survey store names any
@@ -60,8 +59,12 @@ class Prepared:
         return digest(self.survey_key, kept, NUMERICS)
 
     @property
+    def result_key(self) -> str:
+        return self.key_without()
+
+    @property
     def trace_files(self) -> list[str]:
-        """Return the addresses of the layouts, which this does not open."""
+        """The addresses of the layouts, which this does not open."""
         return [file.url for file in self.sources[: len(self.layouts)]]
 
     @property

@@ -24,12 +24,8 @@ EDIT_COLUMNS = "file", "trace", "reason"
 FILTER_COLUMNS = "survey", "lag_ms", "coefficient"
 
 
-def _has(folder: Folder, name: str) -> bool:
-    return storage.exists(f"{folder.url}/{name}/zarr.json")
-
-
 def _table(stations: Stations) -> Array:
-    """The static and the gain are corrections, to be added to a trace's times and to its level."""
+    """Return a row for each station. Its static and gain are corrections, to be added to a trace's times and level."""
     corrections = -1000 * stations.delays, -stations.levels_db
     surveys = [stations.surveys] if stations.surveys.any() else []
     return np.column_stack([stations.places, *corrections, stations.noise_db, stations.traces, *surveys])
@@ -41,7 +37,7 @@ def _stations(table: Array) -> Stations:
 
 
 def as_stored(corrections: Corrections) -> Corrections:
-    """Rounded as the store will hold them, so that a resumed run has the very same."""
+    """Return the corrections rounded as the store will hold them, so that a resumed run has the very same."""
     return Corrections(*(_stations(_table(getattr(corrections, end)).round(3)) for end in ENDS))
 
 
@@ -55,9 +51,9 @@ def save_corrections(folder: Folder, corrections: Corrections) -> None:
 
 def load_corrections(folder: Folder) -> Corrections | None:
     names = [f"{end}_corrections" for end in ENDS]
-    if not any(_has(folder, name) for name in names):
+    if not any(folder.has(name) for name in names):
         return None
-    return Corrections(*(_stations(folder.get(name)) if _has(folder, name) else Stations.none() for name in names))
+    return Corrections(*(_stations(folder.get(name)) if folder.has(name) else Stations.none() for name in names))
 
 
 def save_edits(folder: Folder, edits: Array) -> None:
@@ -69,17 +65,19 @@ def save_edits(folder: Folder, edits: Array) -> None:
 
 
 def write_tables(result: Result) -> list[str]:
-    """Beside the store. Returns their names."""
-    folder, files, surveys = result.folder, result.record.survey_files, result.record.surveys
+    """Return the addresses of the tables of stations, edits and filters, after writing them beside the store."""
+    folder = result.folder
+    files = result.record.survey_files
+    surveys = result.record.surveys
     stations = [
         (end, *row[:5], int(row[5]), *surveys[int(sum(row[6:])) :][:1])
         for end in ENDS
-        if _has(folder, f"{end}_corrections")
+        if folder.has(f"{end}_corrections")
         for row in folder.get(f"{end}_corrections").tolist()
     ]
-    edits = folder.get("edits").tolist() if _has(folder, "edits") else []
+    edits = folder.get("edits").tolist() if folder.has("edits") else []
     tables: dict[str, tuple[Sequence[str], Sequence[Sequence[object]]]] = {
-        "stations": (("end", *STATION_COLUMNS, *["survey"] * bool(surveys)), stations),
+        "stations": (("end", *STATION_COLUMNS, *(["survey"] if surveys else [])), stations),
         "edits": (EDIT_COLUMNS, [(files[file], number, REASONS[why]) for file, number, why in edits]),
         "filters": (FILTER_COLUMNS, _filter_rows(result)),
     }
@@ -97,9 +95,10 @@ def _filter_rows(result: Result) -> list[tuple[str, float, float]]:
 
 
 def _write(url: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
-    """A table of an earlier job is replaced, or removed if this one has no rows. Any other file is left alone."""
+    """Return the address, if a table is written. An earlier job's is replaced or removed, and no other file."""
     heading = ",".join(columns).encode() + b"\n"
-    exists, start = storage.exists(url), heading.removesuffix(b"\n").removesuffix(b",survey")
+    start = heading.removesuffix(b"\n").removesuffix(b",survey")
+    exists = storage.exists(url)
     if exists and (storage.is_folder(url) or storage.read(url, 0, len(start)) != start):
         if rows:
             log.warning("%s: exists and is not a seisreg table, so it was left alone. The store has the values.", url)

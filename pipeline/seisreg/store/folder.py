@@ -156,10 +156,9 @@ class Folder:
                 raise UserError(f"{self.url}: is damaged: {LOST_ROOT}. Restore it, or replace it with --overwrite.")
             return False
         if not found:
-            claim_cut_short = storage.names_in(self.url) == ["_work"] and not any(
-                not name.startswith(".") for name in storage.names_in(self.work())
-            )
-            if storage.names_in(self.url) and not claim_cut_short:
+            names = storage.names_in(self.url)
+            claim_cut_short = names == ["_work"] and all(name[0] == "." for name in storage.names_in(self.work()))
+            if names and not claim_cut_short:
                 raise UserError(f"{self.url}: exists and is not a seisreg store. Name another output, or move it away.")
             return False
         if found["kind"] != kind:
@@ -253,6 +252,9 @@ class Folder:
     def put(self, name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any) -> None:
         """Write a small array, in one piece."""
         self.create(name, dict(zip(dimensions, values.shape, strict=True)), values.dtype, **attributes)[...] = values
+
+    def has(self, name: str) -> bool:
+        return storage.exists(f"{self.url}/{name}/zarr.json")
 
     def array(self, name: str) -> zarr.Array[Any]:
         """Return an array for the client to write to. Tasks use a `Writer`."""

@@ -50,7 +50,7 @@ class Origin:
         return [*self.sources, *self.others]
 
     def differences(self, earlier: Origin) -> str:
-        """Return, in a user's words, what has changed since `earlier`."""
+        """Return return, in a user's words, what has changed since `earlier`."""
         found = _changed_sources(self.sources, earlier.sources)
         for name in sorted(self.tables.keys() | earlier.tables.keys()):
             if self.tables.get(name) != earlier.tables.get(name):

@@ -25,7 +25,7 @@ class _Record:
 
 
 @dataclass(frozen=True)
-class Heritage:
+class InputHeaderInfo:
     """What the output's headers take over from the input as a whole."""
 
     text: list[str] = field(default_factory=list)  # the lines of its text header
@@ -48,14 +48,14 @@ class SurveyRecord(_Record):
     left_out: dict[str, int]  # traces, by the reason
     has_elevations: bool  # or depths, datums or statics
     job: dict[str, Any]  # the sections `input` and `grid`, as in a job file
-    heritage: Heritage = field(default_factory=Heritage)
+    heritage: InputHeaderInfo = field(default_factory=InputHeaderInfo)
     names: list[str] = field(default_factory=list)  # of its surveys, if the job named any; the reference first
     has_partial_traces: bool = False  # whether some were recorded over only a part of the time axis
     reciprocity_doubt: str = ""  # why a source and a receiver may not be exchangeable, if anything says so
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
-        return super().from_stored(stored | {"heritage": Heritage(**stored.get("heritage", {}))})
+        return super().from_stored(stored | {"heritage": InputHeaderInfo(**stored.get("heritage", {}))})
 
     @property
     def doubts(self) -> list[str]:
@@ -87,13 +87,13 @@ class ResultRecord(_Record):
     chosen: dict[str, list[float]] = field(default_factory=dict)  # by window: the least, median and greatest
     survey_files: list[str] = field(default_factory=list)  # by which edited traces are listed
     recipe: dict[str, Any] | None = None  # what the study decided
-    heritage: Heritage = field(default_factory=Heritage)
+    heritage: InputHeaderInfo = field(default_factory=InputHeaderInfo)
     surveys: list[str] = field(default_factory=list)  # as the survey store names them
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         nested = {"whole_grid": Grid.from_dict(stored["whole_grid"]), "survey": SurveyLink(**stored["survey"])}
-        return super().from_stored(stored | nested | {"heritage": Heritage(**stored.get("heritage") or {})})
+        return super().from_stored(stored | nested | {"heritage": InputHeaderInfo(**stored.get("heritage") or {})})
 
     @property
     def doubts(self) -> list[str]:

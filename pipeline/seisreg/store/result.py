@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 # Of what is known of a list before the run: the rows of a chunk, and the chunks of a shard, which one worker holds.
 COLUMN_ROWS = 1 << 14
-FEWEST_COLUMN_CHUNKS, MOST_COLUMN_CHUNKS = 8, 64
+FEWEST_COLUMN_CHUNKS = 8
+MOST_COLUMN_CHUNKS = 64
 COLUMN_FILES = 1000  # shards grow only to stay within so many a column
 REPEATABILITY = "nrms_before", "predictability_before", "nrms_after", "predictability_after"
 
@@ -126,7 +127,9 @@ class Result:
         return np.asarray(np.ravel_multi_index(tuple(np.mgrid[region]), tuple(self.site_dimensions.values()))).ravel()
 
     def create(self, volumes: dict[str, str]) -> None:
-        folder, sites, time = self.folder, self.site_dimensions, {"time": self.axis.samples}
+        folder = self.folder
+        sites = self.site_dimensions
+        time = {"time": self.axis.samples}
         chunks, shards = self._layout
         # Chunks are cut the way that export will read them: by bin, or by class.
         by_class = {"cmp": (), "offset": (1,), "tile": (1, 1)}[self.record.sort]

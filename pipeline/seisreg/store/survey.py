@@ -43,7 +43,7 @@ COLUMN_SHARDS = 16  # the columns are narrow, so one of their shards spans this 
 
 
 def offset_step(longest_offset: float) -> float:
-    """The width of the offset classes by which the traces of a bin are sorted."""
+    """Return the width of the offset classes by which the traces of a bin are sorted."""
     return round_figure(max(longest_offset / OFFSET_CLASSES, 1e-3))
 
 
@@ -139,19 +139,19 @@ class Survey:
         return traces
 
     def members(self, rows: Indices) -> Indices:
-        """Which of several surveys each trace is from, counted from 0."""
+        """Return which of several surveys each trace is from, counted from 0."""
         return self.folder.rows("survey", rows) if self.record.names and len(rows) else np.zeros(len(rows), np.int16)
 
     def sample(self) -> tuple[Positions, Array]:
-        """Some traces' positions, and the outline of all midpoints: what a grid and a target are inferred from."""
+        """Return some traces' positions and the outline of all midpoints, from which a grid and a target follow."""
         return Positions.from_table(self.folder.get("sample_position")), self.folder.get("midpoint_outline")
 
     def sample_lines(self) -> Array:
-        """The inline, crossline, CDP x and CDP y words of the traces of `sample`."""
+        """Return the inline, crossline, CDP x and CDP y words of the traces of `sample`."""
         return self.folder.get("sample_lines")
 
     def numbering(self) -> Array:
-        """The CDP, inline and crossline words and the midpoint x and y of traces from all over the survey."""
+        """Return the CDP, inline and crossline words and the midpoint x and y of traces from all over the survey."""
         return self.folder.get("numbering")
 
     def create(self, sample: Positions, lines: Array, numbering: Array, midpoint_outline: Points) -> None:
@@ -171,7 +171,7 @@ class Survey:
         folder.put("midpoint_outline", ("corner", "xy"), midpoint_outline)
 
     def classes(self, positions: Positions) -> dict[str, Array]:
-        """The four indices of each trace, in the order in which they sort it within its tile."""
+        """Return the four indices of each trace, in the order in which they sort it within its tile."""
         inline, crossline = self.grid.numbers(positions.key(self.index.tiles.domain))
         return {
             "inline": inline,

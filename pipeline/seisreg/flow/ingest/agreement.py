@@ -16,10 +16,10 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.cluster.tasks import Each
+from seisreg.errors import UserError
 from seisreg.flow.ingest.areas import FEWEST_TRACES, areas_of, arrival_places
-from seisreg.formats.doubt import Doubt
-from seisreg.formats.navigation.cards import METRES
 from seisreg.formats.segy.layout import Layout
+from seisreg.formats.tables import METRES
 from seisreg.store.survey import Survey
 
 MOST_AREAS = 128
@@ -29,12 +29,18 @@ FEWEST_SHOTS = 2.5  # of a file, where it meets another: what one or two have is
 REACH = 2.0  # times the usual distance between a file's own neighbours, within which another file's trace is one
 SLOWEST_WAVE = 1400.0  # m/s, at which an event may move between neighbours
 LEAST_COHERENCE = 0.5  # of what a file's own neighbours have, for another file's to be the same wavefield
-LEAST_LIKENESS = 0.2  # a correlation between a file's own neighbours, below which they show nothing
+LEAST_CORRELATION = 0.2  # a correlation between a file's own neighbours, below which they show nothing
 WIDEST_PHASE = 45.0  # degrees at the dominant frequency; field files of one survey reach 35 by their statics
-STEADY_LIKENESS = 0.4  # below this a file's own shots are out of step, and only opposed phases tell of another survey
+STEADY_CORRELATION = (
+    0.4  # below this a file's own shots are out of step, and only opposed phases tell of another survey
+)
 WIDEST_GAIN = 1.6  # blending across more leaves an error of over -13 dB
 SEARCHED = 12  # neighbours of a trace, for one of another shot
 UPSAMPLING = 8  # of a correlation, to find its peak
+_CURE = (
+    "If they are different surveys, name each under `input.surveys` to have them matched. To blend them as they are, "
+    "set `match: none` in `input`."
+)
 Pair = tuple[int, int]
 
 
@@ -114,7 +120,7 @@ def _compare_area(survey: Survey, area: range) -> dict[Pair, _Comparison]:
 def _difference(sums: _Comparison, interval: float) -> str:
     """Return how the second file differs from the first; an empty text if it does not, or nothing can be told."""
     own = sums.own / sums.pairs
-    if sums.pairs < FEWEST_PAIRS or sums.shots.min() < FEWEST_SHOTS or own.min() < LEAST_LIKENESS:
+    if sums.pairs < FEWEST_PAIRS or sums.shots.min() < FEWEST_SHOTS or own.min() < LEAST_CORRELATION:
         return ""
     length = 2 * (len(sums.cross) - 1)
     analytic = 2 * UPSAMPLING * scipy.fft.ifft(sums.cross, UPSAMPLING * length) / sums.pairs
@@ -127,7 +133,7 @@ def _difference(sums: _Comparison, interval: float) -> str:
     explained = np.linalg.norm(sums.step / sums.pairs) / SLOWEST_WAVE
     reach = int(min(explained / interval, length / 2) * UPSAMPLING)
     unshifted = analytic.real[np.arange(-reach, reach + 1)].max() / np.abs(analytic[peak])
-    is_turned = unshifted < (np.cos(np.radians(WIDEST_PHASE)) if own.min() > STEADY_LIKENESS else 0)
+    is_turned = unshifted < (np.cos(np.radians(WIDEST_PHASE)) if own.min() > STEADY_CORRELATION else 0)
     # Noise raises a file's energy and not its signal's, so both must differ.
     gain = np.exp(np.diff(sums.levels)[0] / sums.pairs / 2)
     gains = np.array([gain, gain * np.sqrt(own[1] / own[0])])
@@ -136,29 +142,20 @@ def _difference(sums: _Comparison, interval: float) -> str:
     return f"a gain of {gains[1]:.2g}, a shift of {1000 * shift:+.0f} ms and a phase of {phase:+.0f}°"
 
 
-def agreement_doubts(each: Each, survey: Survey) -> list[Doubt]:
-    """Return a doubt if any two files of one survey disagree."""
+def refuse_disagreement(each: Each, survey: Survey) -> None:
+    """Refuse a survey of which any two files disagree."""
     files = survey.record.files
     if len(files) <= max(len(survey.record.names), 1):
-        return []
+        return
     sums: dict[Pair, _Comparison] = {}
     for found in each("files", _compare_area, survey, areas_of(survey.traces, survey.axis.samples, MOST_AREAS)):
         sums |= {pair: sums[pair] + more if pair in sums else more for pair, more in found.items()}
     for (first, second), comparison in sorted(sums.items()):
         if difference := _difference(comparison, survey.axis.interval):
-            return [_disagreement(files[second], files[first], f"where they meet, by {difference}")]
-    return []
+            raise UserError(f"{files[second]} and {files[first]} disagree where they meet, by {difference}. {_CURE}")
 
 
-def polarity_doubts(layouts: Sequence[Layout]) -> list[Doubt]:
-    """Return a doubt if the binary headers of one survey's files state both polarities."""
+def refuse_both_polarities(layouts: Sequence[Layout]) -> None:
     urls = {dict(layout.codes).get("impulse_polarity"): layout.url for layout in layouts}
-    return [_disagreement(urls[2], urls[1], "in polarity, by bytes 3257-3258")] if {1, 2} <= urls.keys() else []
-
-
-def _disagreement(url: str, other: str, how: str) -> Doubt:
-    text = (
-        f"{url} and {other} disagree {how}. If they are different surveys, name each under `input.surveys` to have "
-        "them matched. To blend them as they are, set `match: none` in `input`."
-    )
-    return Doubt(text, stops=True)
+    if {1, 2} <= urls.keys():
+        raise UserError(f"{urls[2]} and {urls[1]} disagree in polarity, by bytes 3257-3258. {_CURE}")

@@ -12,7 +12,6 @@ from seisreg.arrays import Array, Samples
 from seisreg.formats.segy.doubts import unplaced
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.read import Records, read_records
-from seisreg.formats.segy.words import is_auxiliary, is_dead
 from seisreg.geometry.positions import Positions
 
 AREAS = 8
@@ -36,15 +35,14 @@ def areas_in_files(layouts: Sequence[Layout]) -> Iterator[tuple[Records, Samples
         for area in areas_of(layout.traces, layout.samples, AREAS // len(files)):
             records = read_records(layout, np.asarray(area))
             samples = records.samples()
-            kind = records.word("kind")
-            live = ~is_dead(kind) & ~is_auxiliary(kind) & np.isfinite(samples).all(axis=1) & samples.any(axis=1)
+            live = records.is_seismic() & np.isfinite(samples).all(axis=1) & samples.any(axis=1)
             live &= ~unplaced(records.positions())
             if live.any():
                 first = live.argmax()
                 picked = records.components()[first] if layout.options.picked is None else layout.options.picked
                 live &= (records.components() == picked) & (records.delays() == records.delays()[first])
             if live.sum() >= FEWEST_TRACES:
-                yield Records(layout, records.raw[live]), samples[live]
+                yield records[live], samples[live]
 
 
 def arrival_places(positions: Positions) -> Array:
@@ -57,7 +55,7 @@ def nearest(places: Array, count: int) -> Array:
     return cKDTree(places).query(places, range(1, min(count + 1, len(places)) + 1))[1]
 
 
-def evened(traces: Samples) -> Samples:
+def balanced(traces: Samples) -> Samples:
     """Return traces of unit length, compressed so that the loudest arrival does not decide a correlation alone."""
     compressed = np.sign(traces) * np.sqrt(np.abs(traces))
     return compressed / np.maximum(np.linalg.norm(compressed, axis=1, keepdims=True), np.finfo(np.float32).tiny)

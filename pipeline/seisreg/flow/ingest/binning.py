@@ -23,7 +23,7 @@ def survey_grid(findings: Findings, settings: GridSettings, unit: str) -> Grid:
     sample = Positions.from_table(findings.sample)
     if settings.line:
         points = read_line(settings.line_table, unit) if settings.line_table else None
-        return line_grid(sample, Positions.from_table(findings.clues["position"]), points, **settings.of_bins)
+        return line_grid(sample, Positions.from_table(findings.header_sample["position"]), points, **settings.of_bins)
     return infer_grid(sample, findings.outlines["midpoint"], findings.lines, **settings.of_bins)
 
 

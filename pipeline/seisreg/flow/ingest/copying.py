@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from distributed import Client
@@ -14,9 +15,9 @@ from seisreg.formats import storage
 from seisreg.formats.navigation.files import P190_COLUMNS, P190Set
 from seisreg.formats.navigation.spreads import Fields
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.read import Records, batches
+from seisreg.formats.segy.read import Records, read_in_batches
 from seisreg.formats.segy.words import FIELD_WORDS, TRACE_HEADER_BYTES, view
-from seisreg.formats.segy.write import LARGEST_LONG, coordinate_scale, set_coordinates, set_station_words
+from seisreg.formats.segy.write import LARGEST_LONG
 from seisreg.geometry.tiles import rows_of
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.resample import resample
@@ -55,7 +56,7 @@ class ShardBatch:
 def copy_shards(
     client: Client, survey: Survey, layouts: list[Layout], members: list[int], shards: list[Shard]
 ) -> list[Done]:
-    """Copy these shards from the files, and return the proof of each. `members` is the survey of each layout."""
+    """Return the mark of each shard, after copying it from the files. `members` is the survey of each layout."""
     fewest = FEWEST_BATCHES * max(count_threads(client), 1)
     size = max(min(len(shards) // fewest, MOST_BATCHED), 1)
     shard_batches = [ShardBatch(shards[first : first + size]) for first in range(0, len(shards), size)]
@@ -65,7 +66,7 @@ def copy_shards(
 
 
 def _copy(shared: tuple[Survey, list[Layout], list[int]], batch: ShardBatch) -> list[Done]:
-    """Copy a task's shards two at a time, so that one is decoded while the other is on its way to the disk."""
+    """Return the marks of a task's shards, of which one is decoded while another is on its way to the disk."""
     survey, layouts, members = shared
     rows = rows_of([(shard.start, shard.stop) for shard in batch.shards])
     cuts = np.searchsorted(rows, [shard.start for shard in batch.shards[1:]])
@@ -96,7 +97,7 @@ def _write_shard(survey: Survey, shard: Shard, traces: Array, headers: Array) ->
 
 
 def _located(survey: Survey, shard: Shard) -> Fields:
-    """What the scan found in P1/90 files. A shard has a few traces each of many shots, and would parse them all."""
+    """Return what the scan found in P1/90 files. A shard has traces of many shots, and would parse them all."""
     position, elevation, depth = (
         survey.folder.get(name, shard.rows) for name in ("position", "elevation", "source_water_depth")
     )
@@ -109,22 +110,22 @@ def _read_traces(
     located = _located(survey, shard) if any(isinstance(layout.navigation, P190Set) for layout in layouts) else {}
     traces = np.empty((len(files), survey.axis.samples), np.float32)
     headers = np.empty((len(files), TRACE_HEADER_BYTES), np.uint8)
+
+    def put_samples(places: Indices, rows: slice, batch: Records) -> None:
+        traces[places[rows]] = aligned(batch, survey.axis)
+
     for file in np.unique(files):
         here = np.flatnonzero(files == file)
         here = here[np.argsort(numbers[here])]
-        layout = layouts[file]
-        stored = np.empty((len(here), layout.header_bytes), np.uint8)
-        for part, records in batches(layout, numbers[here]):
-            traces[here[part]] = aligned(records, survey.axis)
-            stored[part] = records.raw[:, : layout.header_bytes]
-        found = {name: values[here] for name, values in located.items() if isinstance(layout.navigation, P190Set)}
-        records = Records(layout, stored, found)
-        headers[here] = standard_headers(records, members[file]) if survey.record.names else records.headers()
+        records = read_in_batches(layouts[file], numbers[here], partial(put_samples, here))
+        if isinstance(records.layout.navigation, P190Set):
+            records = replace(records, located={name: values[here] for name, values in located.items()})
+        headers[here] = _standard_headers(records, members[file]) if survey.record.names else records.headers()
     return traces, headers
 
 
 def aligned(records: Records, axis: TimeAxis) -> Array:
-    """(trace, time) float32 on the survey's axis."""
+    """Return (trace, time) float32 on the survey's axis, from traces of any delay and interval."""
     samples = records.samples()
     step = axis.interval / records.layout.interval
     shift = (axis.delay - records.delays()) / records.layout.interval
@@ -152,16 +153,14 @@ def _band_limited(samples: Array, share: float) -> Array:
     return np.fft.irfft(spectra)[:, :count].astype(np.float32)
 
 
-def standard_headers(records: Records, survey: int) -> Bytes:
+def _standard_headers(records: Records, survey: int) -> Bytes:
     """Return headers with each word at its standard place, so that one reading serves all surveys in a store.
 
     The word `recorded` gets the survey's number, from 1.
     """
     headers = records.headers()
-    positions = records.positions()
     for name in FIELD_WORDS:
         view(headers)[name] = np.rint(records.word(name)).clip(-LARGEST_LONG - 1, LARGEST_LONG)
-    set_coordinates(headers, positions, coordinate_scale(np.abs(positions.table).max(initial=0)))
-    set_station_words(headers, records.stations())
+    records.write_geometry(headers)
     view(headers)["recorded"] = survey + 1
     return headers

@@ -12,9 +12,10 @@ import numpy as np
 from seisreg.arrays import Array, Floats, Samples
 from seisreg.cluster.tasks import Each
 from seisreg.conditioning.corrections import advanced
-from seisreg.flow.ingest.areas import FEWEST_TRACES, areas_in_files, areas_of, arrival_places, evened, nearest
+from seisreg.errors import UserError
+from seisreg.flow.ingest.areas import FEWEST_TRACES, areas_in_files, areas_of, arrival_places, balanced, nearest
 from seisreg.flow.stored_headers import stored_records
-from seisreg.formats.doubt import Doubt, name_of
+from seisreg.formats.doubt import name_of
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.words import pending_statics
 from seisreg.geometry.positions import Positions
@@ -33,7 +34,7 @@ ADVANCED = -1
 SIGNS = DELAYED, AS_RECORDED, ADVANCED
 
 
-def likeness(traces: Samples, positions: Positions, shifts: Floats) -> Array:
+def correlations(traces: Samples, positions: Positions, shifts: Floats) -> Array:
     """Return (trace, sign): the mean correlation with its neighbours, when delayed by `shifts` samples times SIGNS.
 
     Only traces with a neighbour of another shift have a row.
@@ -42,7 +43,7 @@ def likeness(traces: Samples, positions: Positions, shifts: Floats) -> Array:
     counted = np.abs(shifts[neighbours] - shifts[:, None]) >= LEAST_DIFFERENCE
     sums = np.zeros((len(traces), len(SIGNS)))
     for column, sign in enumerate(SIGNS if counted.any() else ()):
-        shifted = evened(advanced(traces, -sign * (shifts - np.median(shifts))))
+        shifted = balanced(advanced(traces, -sign * (shifts - np.median(shifts))))
         for others, counts in zip(neighbours.T, counted.T, strict=True):
             sums[:, column] += counts * np.einsum("ij,ij->i", shifted, shifted[others])
     pairs = counted.sum(axis=1)
@@ -59,9 +60,9 @@ def best_sign(scores: Array) -> int | None:
     return SIGNS[best] if (gains.mean(axis=0) > least).all() else None
 
 
-def _figures(scores: Array, sign: int) -> str:
-    shifted, unshifted = (scores[:, SIGNS.index(which)].mean() for which in (sign, AS_RECORDED))
-    return f"neighbouring traces correlate by {shifted:.2f} with them and {unshifted:.2f} without"
+def _figures(scores: Array, with_them: int, without: int = AS_RECORDED) -> str:
+    means = dict(zip(SIGNS, scores.mean(axis=0), strict=True))
+    return f"neighbouring traces correlate by {means[with_them]:.2f} with them and {means[without]:.2f} without"
 
 
 def statics_keys(layouts: Sequence[Layout]) -> dict[str, str]:
@@ -69,7 +70,7 @@ def statics_keys(layouts: Sequence[Layout]) -> dict[str, str]:
     scores = [np.empty((0, len(SIGNS)))]
     for records, traces in areas_in_files(layouts):
         shifts = pending_statics(records.stations()) / 1000 / records.layout.interval
-        scores.append(likeness(traces, records.positions(), shifts))
+        scores.append(correlations(traces, records.positions(), shifts))
     sign = best_sign(np.concatenate(scores))
     if not sign:
         return {}
@@ -77,60 +78,50 @@ def statics_keys(layouts: Sequence[Layout]) -> dict[str, str]:
 
 
 def _test_statics(survey: Survey, area: range) -> tuple[Array, Floats, Array]:
-    """Return the likeness under the pending statics, those in ms, and whether each trace's total is no sum of them."""
+    """Return the correlations under the pending statics, those in ms, and which totals are no sum of them."""
     rows = np.asarray(area)
     words = stored_records(survey, survey.folder.rows("header", rows)).stations()
     source, receiver, total = (words[f"{part}_static"] for part in ("source", "receiver", "total"))
     misses = np.abs(total - np.array([0 * total, source, receiver, source + receiver])).min(axis=0)
     statics = survey.folder.rows("static", rows)
-    scores = likeness(survey.recorded(rows), survey.positions(rows), statics / 1000 / survey.axis.interval)
+    scores = correlations(survey.recorded(rows), survey.positions(rows), statics / 1000 / survey.axis.interval)
     return scores, statics, (misses > TOTAL_ROUNDING) & (statics != 0)
 
 
-def statics_doubts(each: Each, survey: Survey, settings: Input) -> list[Doubt]:
-    """Return a doubt where the job's `statics`, or the lack of that key, goes against the traces."""
+def check_statics(each: Each, survey: Survey, settings: Input) -> list[str]:
+    """Return a warning if the job has no statics to apply. Refuse one whose `statics` goes against the traces."""
     name = name_of(survey.record.files)
     if settings.statics == "ignore" or not (settings.statics or survey.record.pending_statics):
         return []
     if not survey.record.pending_statics:
-        text = (
+        return [
             f"{name}: has no statics left to apply: bytes 99-102 hold none, or bytes 103-104 count them as applied. If "
             "they lie elsewhere, give `source_static` and `receiver_static` in `words`; if the total is wrong, set "
             "`ignore_words: [total_static]`."
-        )
-        return [Doubt(text)]
+        ]
     tested = each("statics", _test_statics, survey, areas_of(survey.traces, survey.axis.samples))
     scores, statics, is_odd = map(np.concatenate, zip(*tested, strict=True))
     if settings.statics and is_odd.mean() > MOST_ODD_TOTALS and not _is_named(survey, "total_static"):
-        text = (
+        raise UserError(
             f"{name}: its total static (bytes 103-104) is not the sum of its source and receiver statics, so it holds "
             "another shift, and does not say what is left to apply. If the statics are applied already, set "
             "`statics: ignore`; if none of them is, `ignore_words: [total_static]`. To apply their sum less that "
             "total, set `words: {total_static: 103}`."
         )
-        return [Doubt(text, stops=True)]
     said = f"{name}: its field statics, of {statics.min():.0f} to {statics.max():.0f} ms,"
-    fault = _statics_fault(scores, settings)
-    return [Doubt(f"{said} {fault}", stops=True)] if fault else []
-
-
-def _statics_fault(scores: Array, settings: Input) -> str:
-    """Return what the traces say against the job, with the remedy; an empty text if they say nothing."""
-    sign = best_sign(scores)
-    if sign is None or (settings.statics and settings.statics_sign):
-        return ""
     opposite = "have the opposite sign to the default, so that a positive one advances a trace, as in Seismic Unix"
-    if not settings.statics and sign != AS_RECORDED:
-        fault = f"are not applied, and would help: {_figures(scores, sign)}."
-        if sign == ADVANCED:
-            fault += f" They {opposite}: set `statics_sign: advance`."
-        return f"{fault} Set `statics: apply` in `input`; or `restore`, for an output as recorded; or `ignore`."
+    sign = None if settings.statics and settings.statics_sign else best_sign(scores)
+    if not settings.statics and sign in (DELAYED, ADVANCED):
+        other_sign = f" They {opposite}: set `statics_sign: advance`." if sign == ADVANCED else ""
+        cure = "Set `statics: apply` in `input`; or `restore`, for an output as recorded; or `ignore`."
+        raise UserError(f"{said} are not applied, and would help: {_figures(scores, sign)}.{other_sign} {cure}")
     if settings.statics and sign == ADVANCED:
-        return f"{opposite}: so taken, {_figures(scores, sign)}. Set `statics_sign: advance`, or `delay` to insist."
+        cure = "Set `statics_sign: advance`, or `delay` to insist."
+        raise UserError(f"{said} {opposite}: so taken, {_figures(scores, sign)}. {cure}")
     if settings.statics and sign == AS_RECORDED:
         cure = "If so, set `statics: ignore`; to apply them all the same, `statics_sign: delay`."
-        return f"seem to be applied already: {_figures(scores, DELAYED)}. {cure}"
-    return ""
+        raise UserError(f"{said} seem to be applied already: {_figures(scores, DELAYED)}. {cure}")
+    return []
 
 
 def _is_named(survey: Survey, word: str) -> bool:
@@ -145,20 +136,17 @@ def _test_delays(survey: Survey, area: range) -> Array:
     members = survey.members(rows)
     for member in np.unique(members):  # each survey has a time axis of its own, and the match finds shifts between them
         starts[members == member] -= np.median(starts[members == member])
-    return likeness(survey.amplitudes(rows), survey.positions(rows), starts)
+    return correlations(survey.amplitudes(rows), survey.positions(rows), starts)
 
 
-def delay_doubts(each: Each, survey: Survey) -> list[Doubt]:
-    """Return a doubt if traces of differing delays agree better without them."""
+def refuse_unshifted_delays(each: Each, survey: Survey) -> None:
+    """Refuse traces of differing delays that agree better without them."""
     if not survey.record.has_partial_traces or _is_named(survey, "delay"):
-        return []
+        return
     scores = np.concatenate(each("delays", _test_delays, survey, areas_of(survey.traces, survey.axis.samples)))
-    if best_sign(scores) != ADVANCED:
-        return []
-    without, delayed = (scores[:, SIGNS.index(sign)].mean() for sign in (ADVANCED, AS_RECORDED))
-    text = (
-        f"{name_of(survey.record.files)}: its delays (bytes 109-110) differ, and its samples do not: neighbouring "
-        f"traces correlate by {delayed:.2f} with them and {without:.2f} without. If they are no delays, set "
-        "`delay_ms: 0`, or the time of every first sample; if they are, `words: {delay: 109}`."
-    )
-    return [Doubt(text, stops=True)]
+    if best_sign(scores) == ADVANCED:
+        raise UserError(
+            f"{name_of(survey.record.files)}: its delays (bytes 109-110) differ, and its samples do not: "
+            f"{_figures(scores, AS_RECORDED, ADVANCED)}. If they are no delays, set `delay_ms: 0`, or the time of "
+            "every first sample; if they are, `words: {delay: 109}`."
+        )

@@ -59,7 +59,7 @@ def write_job(
     overwrite: bool = False,
     client: Client | None = None,
 ) -> str:
-    """Write the job, and return its path."""
+    """Return the path of a first job for this input, after writing it."""
     path = _free_path(file, overwrite)
     folder = os.path.dirname(path)
     velocity = velocity and storage.resolve(velocity, ".")
@@ -73,7 +73,9 @@ def write_job(
         findings = replace(findings, live=findings.live // len(findings.components))
     sample = Positions.from_table(findings.sample)
     own = own_numbering(sample, findings.outlines["midpoint"], findings.lines)
-    crooked = not (own and own.inlines > 1) and is_crooked(sample, Positions.from_table(findings.clues["position"]))
+    crooked = not (own and own.inlines > 1) and is_crooked(
+        sample, Positions.from_table(findings.header_sample["position"])
+    )
     grid = survey_grid(findings, GridSettings(line="auto" if crooked else None), layouts[0].unit)
     fold = _fold(grid, sample, findings)
     log.info("Grid: %s; fold about %.0f", grid, max(fold, 1))

@@ -10,17 +10,17 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
-from seisreg.flow.ingest.layouts import TEST_USE, usual
+from seisreg.flow.ingest.layouts import TEST_USE, usual_file
 from seisreg.flow.ingest.wavefields import SAMPLED_PLACES, sample_places
 from seisreg.flow.ingest.wild import UsualLevel, WildExample, is_too_loud, usual_in, wild_traces
 from seisreg.formats.limits import MOST_SAMPLES
-from seisreg.formats.segy.doubts import clues, coordinate_sizes, unplaced
-from seisreg.formats.segy.fitting import refuse_join_at, refuse_slip_at
+from seisreg.formats.segy.doubts import coordinate_sizes, header_sample, unplaced
+from seisreg.formats.segy.fitting import refuse_odd_lengths
 from seisreg.formats.segy.layout import Layout
-from seisreg.formats.segy.levels import LEVEL, trace_levels
+from seisreg.formats.segy.levels import trace_levels
 from seisreg.formats.segy.optional import refuse_odd_gains
 from seisreg.formats.segy.options import remedy
-from seisreg.formats.segy.read import Records, batches
+from seisreg.formats.segy.read import Records, read_in_batches
 from seisreg.formats.segy.words import is_auxiliary, is_dead, pending_statics
 from seisreg.geometry.fence import fence_around, outside
 from seisreg.geometry.positions import Positions, outline
@@ -50,8 +50,8 @@ class Block:
     layout: Layout
     start: int
     stop: int
-    share: float  # of its live traces, to be returned as clues
-    run: int = 0  # neighbouring live traces, to be returned as a sample
+    share: float  # of its live traces, whose headers are returned as a sample
+    run: int = 0  # neighbouring live traces, whose positions are returned
     fence: Array | None = None  # known once all blocks have been seen
     origin_is_padding: bool = False
     usual: UsualLevel | None = None  # the survey's level, if the block's own is far above it
@@ -74,7 +74,7 @@ class Findings:
     outlines: dict[str, Array]  # of the midpoints, sources and receivers
     sample: Array  # sx, sy, gx, gy of runs of neighbours, which show the station spacing
     lines: Array  # inline, crossline, cdp_x, cdp_y of the same traces
-    clues: Array  # positions and header words of scattered traces, which show the whole survey
+    header_sample: Array  # positions and header words of scattered traces, which show the whole survey
     unplaced: int  # live traces at (0, 0)
     has_elevations: bool  # or depths, datums or statics
     components: Counter[int]  # the sound traces of each, before one is picked
@@ -86,8 +86,8 @@ class Findings:
     @property
     def numbering(self) -> Array:
         """The CDP, inline and crossline words of the scattered traces, and their midpoints."""
-        words = [self.clues[name] for name in ("cdp", "inline", "crossline")]
-        return np.column_stack([*words, Positions.from_table(self.clues["position"]).midpoint])
+        words = [self.header_sample[name] for name in ("cdp", "inline", "crossline")]
+        return np.column_stack([*words, Positions.from_table(self.header_sample["position"]).midpoint])
 
 
 def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
@@ -107,13 +107,15 @@ def split_blocks(layouts: Sequence[Layout]) -> list[Block]:
 
 
 def scan_block(block: Block) -> tuple[Findings, Array, Records]:
-    """The findings, and the numbers and headers of the live traces."""
+    """Return the findings, and the numbers and headers of the live traces."""
     layout = block.layout
     numbers = np.arange(block.start, block.stop)
-    records, levels = _headers_and_levels(layout, numbers)
-    _check_joins(block, records)
-    _check_lengths(block, records)
-    _check_slips(block, records)
+    by_batch: list[Array] = []
+    records = read_in_batches(layout, numbers, lambda _, batch: by_batch.append(trace_levels(batch.stored_samples())))
+    levels = np.concatenate(by_batch)
+    levels["peak"], levels["level"] = np.abs(records.gained(np.column_stack([levels["peak"], levels["level"]]))).T
+    if not layout.runs:
+        refuse_odd_lengths(layout, records.words, block.start, trusts_length=bool(layout.options.samples))
     kind = records.word("kind")
     positions = records.positions()
     peaks = levels["peak"]
@@ -129,7 +131,7 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     for reason, found in reasons.items():
         left_out[reason] = int((found & live).sum())
         live &= ~found
-    refuse_odd_gains(Records(layout, records.raw[live]), numbers[live])
+    refuse_odd_gains(records[live], numbers[live])
     wild = {} if layout.options.wild_traces == "keep" else wild_traces(levels, positions.distance, live, block.usual)
     examples = {}
     for reason, found in wild.items():
@@ -138,7 +140,7 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
             examples[reason] = WildExample.of(layout, int(theirs[0]))
             live &= ~found
     if not live.all():
-        records = Records(layout, records.raw[live])
+        records = records[live]
         positions = positions[live]
         numbers = numbers[live]
     _check_intervals(records, numbers)
@@ -147,6 +149,7 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
     scattered = np.sort(np.random.default_rng(block.number).permutation(len(positions))[: max(sampled, 4)])
     stations = records.stations()
     rounding = np.where(stations["total_static"] != 0, 1, 0)  # ms, by which a total may miss the sum of its parts
+    share_of_places = block.share * SAMPLED_PLACES / SAMPLED_TRACES
     findings = Findings(
         live=len(positions),
         left_out=+left_out,
@@ -157,33 +160,17 @@ def scan_block(block: Block) -> tuple[Findings, Array, Records]:
         earliest_end=float(ends.min(initial=np.inf)),
         outlines={name: outline(getattr(positions, name)) for name in ("midpoint", "source", "receiver")},
         sample=positions[: block.run].table,
-        lines=Records(layout, records.raw[: block.run]).lines(),
-        clues=clues(Records(layout, records.raw[scattered]), block.file, peaks[live][scattered]),
+        lines=records[: block.run].lines(),
+        header_sample=header_sample(records[scattered], block.file, peaks[live][scattered]),
         unplaced=int(unplaced(positions).sum()),
         has_elevations=any(values.any() for values in stations.values()),
         pending_statics=bool((np.abs(pending_statics(stations)) > rounding).any()),
         wild=examples,
         coordinate_sizes=sizes,
         components=Counter(dict(zip(found_components.tolist(), counts.tolist(), strict=True))),
-        places=sample_places(
-            records, positions, peaks[live], block.file, block.share * SAMPLED_PLACES / SAMPLED_TRACES
-        ),
+        places=sample_places(records, positions, peaks[live], block.file, share_of_places),
     )
     return findings, numbers, records
-
-
-def _headers_and_levels(layout: Layout, numbers: Array) -> tuple[Records, Array]:
-    """Return the headers of these traces, and a row of LEVEL for each.
-
-    No header word is read batch by batch, where it would cost as much as the samples.
-    """
-    records = Records(layout, np.empty((len(numbers), layout.header_bytes), np.uint8))
-    levels = np.empty(len(numbers), LEVEL)
-    for rows, batch in batches(layout, numbers):
-        records.raw[rows] = batch.raw[:, : layout.header_bytes]
-        levels[rows] = trace_levels(batch.stored_samples())
-    levels["peak"], levels["level"] = np.abs(records.gained(np.column_stack([levels["peak"], levels["level"]]))).T
-    return records, levels
 
 
 def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:
@@ -192,45 +179,6 @@ def _misplaced(block: Block, positions: Positions) -> dict[str, Array]:
     padding = unplaced(positions) & (block.origin_is_padding | positions.table.any(axis=1))
     far = outside(block.fence, positions.source) | outside(block.fence, positions.receiver)
     return {UNRELATED if block.layout.sps else PADDING: padding, FAR: far}
-
-
-def _check_joins(block: Block, records: Records) -> None:
-    """Refuse joined files, of which the second's file headers fill a whole number of traces."""
-    layout = block.layout
-    if layout.kind == "segy" and not layout.runs:
-        odd = ~np.isin(records.words["samples"], (0, layout.samples))
-        for row in np.flatnonzero(odd & ~np.r_[False, odd[:-1]])[:4].tolist():
-            refuse_join_at(layout, layout.start + (block.start + row) * layout.stride)
-
-
-def _check_lengths(block: Block, records: Records) -> None:
-    """Refuse uneven traces that add up to the size of even ones: a header then lies where an odd count says."""
-    layout = block.layout
-    counts = records.words["samples"]
-    if layout.runs or layout.options.samples:
-        return
-    odd = (counts[:-1] == layout.samples) & (counts[1:] != layout.samples) & (counts[1:] > 0)
-    for row in np.flatnonzero(odd)[:4].tolist():
-        trace = block.start + row + 1
-        count = int(counts[row + 1])
-        after = layout.start + trace * layout.stride + layout.length(count)
-        if after + layout.header_bytes > layout.end:
-            continue
-        (following,) = layout.words_at([after])
-        if following["samples"] and following["interval"] == records.words["interval"][row]:
-            raise UserError(
-                f"{layout.url}: trace {trace + 1} has {count} samples, and those before it {layout.samples}. "
-                f"To pad all to the longest, set {remedy('pad_traces', True)}. "
-                f"If its header is wrong, set {remedy('samples', layout.samples)}."
-            )
-
-
-def _check_slips(block: Block, records: Records) -> None:
-    """Refuse a trace that is too long where a later one is too short, so that the file has its proper size."""
-    layout = block.layout
-    is_sound = records.words["samples"] == layout.samples
-    for row in [] if layout.runs else np.flatnonzero(is_sound[:-1] & ~is_sound[1:])[:4].tolist():
-        refuse_slip_at(layout, layout.start + (block.start + row + 1) * layout.stride)
 
 
 def _check_intervals(records: Records, numbers: Array) -> None:
@@ -246,16 +194,16 @@ def _check_intervals(records: Records, numbers: Array) -> None:
 
 
 def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[Findings]]) -> list[Findings]:
-    """The findings of each block, without padding and strays. `scan` maps blocks to findings, anywhere it likes.
+    """Return the findings of each block, without padding and strays. `scan` maps blocks to findings, anywhere.
 
     What is far off the survey, or far louder, shows only when all has been seen. Such blocks are scanned twice.
     """
     parts = scan(blocks)
     again = {block.number: block for block in _with_strays(blocks, parts)}
     if blocks[0].layout.options.wild_traces != "keep" and any(part.live for part in parts):
-        level = usual_in(np.concatenate([part.clues for part in parts]))
+        level = usual_in(np.concatenate([part.header_sample for part in parts]))
         for block, part in zip(blocks, parts, strict=True):
-            if is_too_loud(part.clues, level):
+            if is_too_loud(part.header_sample, level):
                 again[block.number] = replace(again.get(block.number, block), usual=level)
     for number, part in zip(again, scan(list(again.values())) if again else [], strict=True):
         parts[number] = part
@@ -265,8 +213,8 @@ def scan_survey(blocks: Sequence[Block], scan: Callable[[Sequence[Block]], list[
 def _with_strays(blocks: Sequence[Block], parts: Sequence[Findings]) -> list[Block]:
     """Return the blocks that hold padding or traces far off the survey, with what they need to leave them out."""
     options = blocks[0].layout.options
-    seen = Positions.from_table(np.concatenate([part.clues["position"] for part in parts]))
-    placed = seen[~unplaced(seen)]
+    sampled = Positions.from_table(np.concatenate([part.header_sample["position"] for part in parts]))
+    placed = sampled[~unplaced(sampled)]
     if options.from_offsets or not len(placed):
         return []
     fence = fence_around(placed[:0] if options.keep_far_traces else placed)
@@ -297,7 +245,7 @@ def combine(parts: Sequence[Findings]) -> Findings:
         outlines={name: outline(np.vstack([part.outlines[name] for part in parts])) for name in parts[0].outlines},
         sample=np.vstack([part.sample for part in parts]),
         lines=np.vstack([part.lines for part in parts]),
-        clues=np.concatenate([part.clues for part in parts]),
+        header_sample=np.concatenate([part.header_sample for part in parts]),
         unplaced=sum(part.unplaced for part in parts),
         has_elevations=any(part.has_elevations for part in parts),
         components=sum((part.components for part in parts), Counter()),
@@ -309,8 +257,8 @@ def combine(parts: Sequence[Findings]) -> Findings:
 
 
 def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
-    """The axis that holds every live trace whole, at the interval that most have."""
-    common = usual(layouts, lambda layout: layout.interval)
+    """Return the axis that holds every live trace whole, at the interval that most have."""
+    common = usual_file(layouts, lambda layout: layout.interval)
     earliest = float(findings.delays[0])
     if not findings.live:
         return TimeAxis(common.samples, common.interval)
@@ -319,7 +267,7 @@ def common_axis(layouts: Sequence[Layout], findings: Findings) -> TimeAxis:
     )
 
 
-def together(findings: Sequence[Findings]) -> Findings:
+def combine_surveys(findings: Sequence[Findings]) -> Findings:
     """Return the findings of all surveys. The bins and the line numbers are inferred from the reference alone."""
     return replace(combine(findings), sample=findings[0].sample, lines=findings[0].lines)
 

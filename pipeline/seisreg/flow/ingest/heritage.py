@@ -10,18 +10,19 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.flow.ingest.first_pass import Findings
 from seisreg.formats import storage
-from seisreg.formats.claims import claims_converted_waves, claims_horizontal_component, claims_sea_floor, describes_map
-from seisreg.formats.navigation.cards import METRES
+from seisreg.formats.claims import CONVERTED_WAVES, HORIZONTAL_COMPONENT, SEA_FLOOR, describes_map
 from seisreg.formats.segy.framing import text_lines
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import COMPONENTS, UNLABELLED, component_name
 from seisreg.formats.segy.words import FILE_HEADER_BYTES, TEXT_BYTES, is_component
+from seisreg.formats.tables import METRES
 from seisreg.formats.text import peek
 from seisreg.geometry.line import cdp_knots, positive_direction
 from seisreg.geometry.positions import Positions
-from seisreg.store.records import Heritage
+from seisreg.store.records import InputHeaderInfo
 
 MOST_LINES = 200  # of text, from the extended text headers too
+_WHERE_WORDS_ARE = {"words", "ignore_words", "coordinate_scalar", "sps"}  # keys of `input`
 _CARD_NUMBER = re.compile(r"^C( ?\d{1,2}\b| ?\d\d|\s|$) ?")
 _CLOSING = re.compile(r"SEG.?Y.?REV\s*[\d.]+|END (TEXTUAL|EBCDIC)( HEADER)?|\(\( ?SEG: ?ENDTEXT ?\)\)", re.IGNORECASE)
 HORIZONTAL = {COMPONENTS[name] for name in ("crossline", "inline", "transverse", "radial")}
@@ -30,24 +31,21 @@ DEEPEST_TOW = 50.0  # metres below the source: slanted streamers and buried geop
 ON_THE_FLOOR = 0.1  # of the water depth, within which a receiver's own depth puts it on the sea floor
 
 
-def heritage(layouts: Sequence[Layout], findings: Findings) -> Heritage:
-    clues = findings.clues
-    positions = Positions.from_table(clues["position"])
-    knots = cdp_knots(clues["cdp"], positions)
-    direction = positive_direction(clues["offset"], positions, knots is not None)
-    numbers = np.unique(clues["cdp"][clues["cdp"] != 0]).astype(np.int64)
-    return Heritage(
+def header_info(layouts: Sequence[Layout], findings: Findings) -> InputHeaderInfo:
+    header_sample = findings.header_sample
+    positions = Positions.from_table(header_sample["position"])
+    knots = cdp_knots(header_sample["cdp"], positions)
+    direction = positive_direction(header_sample["offset"], positions, knots is not None)
+    numbers = np.unique(header_sample["cdp"][header_sample["cdp"] != 0]).astype(np.int64)
+    return InputHeaderInfo(
         text=_text(next((layout for layout in layouts if layout.kind == "segy"), layouts[0])),
         cdp_knots=[] if knots is None else knots.tolist(),
         first_cdp=int(numbers[0]) if len(numbers) else 1,
         cdp_step=max(int(np.gcd.reduce(np.diff(numbers))), 1),
         positive_offsets=[] if direction is None else direction.tolist(),
         dialect=dialect(layouts),
-        reading=layouts[0].options.model_dump(
-            mode="json", include={"words", "ignore_words", "coordinate_scalar", "sps"}
-        ),
-        pending_statics=findings.pending_statics,
-        trace_id=_trace_id(clues["kind"]),
+        reading=layouts[0].options.model_dump(mode="json", include=_WHERE_WORDS_ARE),
+        trace_id=_trace_id(header_sample["kind"]),
         unknown_azimuths=any(layout.centre_words for layout in layouts) and bool(positions.distance.any()),
         binary_words={name: code for layout in reversed(layouts) for name, code in layout.codes},
     )
@@ -65,7 +63,7 @@ def dialect(layouts: Sequence[Layout]) -> str:
 
 
 def _text(layout: Layout) -> list[str]:
-    """The lines that say something, without their card numbers; and what SPS or P1/90 files say of the map."""
+    """Return the lines that say something, without card numbers, and what SPS or P1/90 files say of the map."""
     lines = list(layout.text)
     if layout.kind == "segy":
         for start in range(layout.label + FILE_HEADER_BYTES, layout.start - TEXT_BYTES + 1, TEXT_BYTES)[:20]:
@@ -83,12 +81,12 @@ def reciprocity_doubt(layouts: Sequence[Layout], findings: Findings) -> str:
     components = set(findings.components) if picked is None else {picked}
     if horizontal := components & HORIZONTAL:
         return f"its traces are the {component_name(min(horizontal))} component"
-    if reason := _receiver_depth(findings.clues, layouts[0].unit):
+    if reason := _receiver_depth(findings.header_sample, layouts[0].unit):
         return reason
     text = layouts[0].text
-    line = claims_sea_floor(text)
+    line = SEA_FLOOR.line_in(text)
     if not components <= VERTICAL_OR_PRESSURE:  # else such words are about the survey's other traces
-        line = line or claims_converted_waves(text) or claims_horizontal_component(text)
+        line = line or CONVERTED_WAVES.line_in(text) or HORIZONTAL_COMPONENT.line_in(text)
     if line:
         return f"its text header says {line!r}"
     if picked is not None and picked not in (UNLABELLED, *VERTICAL_OR_PRESSURE):
@@ -96,9 +94,11 @@ def reciprocity_doubt(layouts: Sequence[Layout], findings: Findings) -> str:
     return ""
 
 
-def _receiver_depth(clues: Array, unit: str) -> str:
+def _receiver_depth(header_sample: Array, unit: str) -> str:
     """Return what the heights say against reciprocity, if anything. A height of 0 may just not have been written."""
-    source, receiver, water = (clues[name] for name in ("source_height", "receiver_height", "receiver_water_depth"))
+    source, receiver, water = (
+        header_sample[name] for name in ("source_height", "receiver_height", "receiver_water_depth")
+    )
     if np.mean((water > 0) & (np.abs(receiver + water) <= ON_THE_FLOOR * water)) > 0.5:
         return "its receivers lie on the sea floor"
     below = float(np.median(np.where(receiver != 0, source - receiver, 0)))

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from distributed import Client
 
 from seisreg.arrays import Array
-from seisreg.cluster.connection import connect
-from seisreg.cluster.tasks import each
+from seisreg.cluster.progress import progress
 from seisreg.errors import UserError
 from seisreg.flow.ingest.checks import doubts_about
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
     combine,
+    combine_surveys,
     common_axis,
     scan_block,
     scan_survey,
     split_blocks,
-    together,
 )
 from seisreg.flow.ingest.layouts import read_layouts, read_surveys
 from seisreg.formats.doubt import resolved, warn_of
@@ -34,6 +34,9 @@ from seisreg.geometry.positions import Positions
 from seisreg.job.cluster import Cluster
 from seisreg.job.input import Input
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 BYTES_WITHOUT_WORKERS = 1 << 30
 INSPECTED_TRACES = 400
 
@@ -42,22 +45,33 @@ def _findings(_: None, block: Block) -> Findings:
     return scan_block(block)[0]
 
 
+def _scan_here(blocks: Sequence[Block]) -> list[Findings]:
+    findings = []
+    with progress({"scan": len(blocks)}) as advance:
+        for block in blocks:
+            findings.append(_findings(None, block))
+            advance("scan")
+    return findings
+
+
 def scan_files(layouts: list[Layout], client: Client | None, cluster: Cluster | None = None) -> Findings:
     blocks = split_blocks(layouts)
     if client is None and sum(layout.end for layout in layouts) <= BYTES_WITHOUT_WORKERS:
-        return combine(scan_survey(blocks, lambda some: [_findings(None, block) for block in some]))
-    with connect(cluster or Cluster(), client) as connected:
-        return combine(scan_survey(blocks, lambda some: each(connected, "scan", _findings, None, some)))
+        return combine(scan_survey(blocks, _scan_here))
+    from seisreg.cluster import connection, tasks  # Dask takes longer to import than a small file to scan
+
+    with connection.connect(cluster or Cluster(), client) as connected:
+        return combine(scan_survey(blocks, partial(tasks.each, connected, "scan", _findings, None)))
 
 
 def survey_findings(settings: Input, client: Client | None = None) -> tuple[list[Layout], Findings]:
-    """What ingest would find, and refuse, without writing a store."""
+    """Return what ingest would find, and refuse, without writing a store."""
     surveys = read_surveys(settings)
     findings = []
     for layouts in surveys:
         findings.append(scan_files(layouts, client))
         warn_of(resolved(doubts_about(layouts, findings[-1])))
-    return [layout for layouts in surveys for layout in layouts], together(findings)
+    return [layout for layouts in surveys for layout in layouts], combine_surveys(findings)
 
 
 def take_inventory(settings: Input, client: Client | None = None) -> dict[str, Any]:
@@ -106,13 +120,13 @@ def _span(values: Array) -> list[float]:
 
 def _geometry(findings: Findings) -> dict[str, Any]:
     """Return the extents and the longest offset, which are exact, and sampled offsets and azimuths."""
-    seen = Positions.from_table(findings.clues["position"])
-    seen = seen[~unplaced(seen)]
-    if not len(seen):
+    sampled = Positions.from_table(findings.header_sample["position"])
+    sampled = sampled[~unplaced(sampled)]
+    if not len(sampled):
         return {"extents": None, "offsets": None, "azimuths": None}
-    azimuths = seen.azimuth[seen.distance > 0]
+    azimuths = sampled.azimuth[sampled.distance > 0]
     shares = np.histogram(azimuths, np.arange(0, 361, 30))[0] / max(len(azimuths), 1)
-    least, median = np.percentile(seen.distance, [0, 50]).round(3).tolist()
+    least, median = np.percentile(sampled.distance, [0, 50]).round(3).tolist()
     return {
         "extents": {name: {"x": _span(ends[:, 0]), "y": _span(ends[:, 1])} for name, ends in findings.outlines.items()},
         "offsets": {"least": least, "median": median, "greatest": round(findings.longest_offset, 3)},

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from seisreg.cluster.progress import progress
 from seisreg.errors import UserError
 from seisreg.flow.ingest.wild import with_bias_removed
 from seisreg.formats import storage
@@ -25,29 +26,35 @@ TEST_USE = 2  # of the word `data_use`
 
 def read_layouts(settings: Source) -> list[Layout]:
     sps = tuple(find_files(settings.sps))
-    layouts = [open_file(url, settings) for url in find_files(settings.files)]
-    common = usual(layouts, lambda layout: layout.unit)
-    for layout in layouts:
-        if not layout.runs:
-            refuse_other_form(layout, layout.sample_order, settings)
-        refuse_other_unit(layout, common)
-    layouts = [with_bias_removed(layout) for layout in layouts]
+    urls = find_files(settings.files)
+    with progress({"open": len(urls)}) as advance:
+
+        def opened(url: str) -> Layout:
+            layout = open_file(url, settings)
+            if not layout.runs:
+                refuse_other_form(layout, layout.sample_order, settings)
+            layout = with_bias_removed(layout)
+            advance("open")
+            return layout if sps else with_centres(layout, probe(layout))
+
+        layouts = storage.for_each(opened, urls)
+    _refuse_other_units(layouts, usual_file(layouts, lambda layout: layout.unit))
     # Tests are told from production only where there is production: some writers label everything a test.
     if all((probe(layout).word("data_use") == TEST_USE).all() for layout in layouts):
         layouts = [replace(layout, ignored=layout.ignored | {"data_use"}) for layout in layouts]
-    return _navigated(layouts, sps) if sps else [with_centres(layout, probe(layout)) for layout in layouts]
+    return _navigated(layouts, sps) if sps else layouts
 
 
-def refuse_other_unit(layout: Layout, common: Layout) -> None:
-    if layout.unit != common.unit:
+def _refuse_other_units(layouts: Sequence[Layout], common: Layout) -> None:
+    if odd := next((layout for layout in layouts if layout.unit != common.unit), None):
         raise UserError(
-            f"{layout.url}: its lengths are in {layout.unit}, and those of {common.url} in {common.unit}. "
+            f"{odd.url}: its lengths are in {odd.unit}, and those of {common.url} in {common.unit}. "
             f"Convert it, or if a header is wrong set {remedy('unit', common.unit)}."
         )
 
 
-def usual(layouts: Sequence[Layout], quality: Callable[[Layout], object]) -> Layout:
-    """The first file with the quality that most traces have."""
+def usual_file(layouts: Sequence[Layout], quality: Callable[[Layout], object]) -> Layout:
+    """Return the first file with the quality that most traces have."""
     traces = Counter[object]()
     for layout in layouts:
         traces[quality(layout)] += layout.traces
@@ -99,7 +106,7 @@ def read_surveys(settings: Input) -> list[list[Layout]]:
     surveys = [read_layouts(source) for source in settings.sources]
     owners: dict[str, str] = {}
     for name, layouts in zip(settings.surveys, surveys, strict=False):
-        refuse_other_unit(layouts[0], surveys[0][0])
+        _refuse_other_units(layouts, surveys[0][0])
         for layout in layouts:
             if owners.setdefault(layout.url, name) != name:
                 raise UserError(f"{layout.url}: is in both {owners[layout.url]} and {name}. Leave it out of one.")

@@ -18,11 +18,12 @@ from scipy.ndimage import median_filter
 
 from seisreg.arrays import Array, Floats, Samples, subset
 from seisreg.cluster.tasks import Each
+from seisreg.errors import UserError
 from seisreg.flow.ingest.areas import areas_in_files, areas_of, nearest
-from seisreg.formats.claims import claims_nmo
-from seisreg.formats.doubt import Doubt, name_of
-from seisreg.formats.navigation.cards import METRES
+from seisreg.formats.claims import NMO_APPLIED
+from seisreg.formats.doubt import name_of
 from seisreg.formats.segy.layout import Layout
+from seisreg.formats.tables import METRES
 from seisreg.formats.velocities import Picks
 from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
@@ -196,7 +197,7 @@ def has_nmo(votes: Iterable[Counter[str]], text: Sequence[str]) -> bool | None:
         return True
     if total[MOVEOUT] > MAJORITY * total[FLAT]:
         return False
-    return True if claims_nmo(text) else None
+    return True if NMO_APPLIED.line_in(text) else None
 
 
 def files_have_nmo(layouts: Sequence[Layout], picks: Picks | None) -> bool | None:
@@ -215,12 +216,14 @@ def _test_area(shared: tuple[Survey, Picks], area: range) -> Counter[str]:
     return moveout_votes(survey.amplitudes(rows), survey.positions(rows), survey.axis, survey.unit, picks)
 
 
-def nmo_doubts(each: Each, survey: Survey, picks: Picks) -> list[Doubt]:
-    """Return a doubt if a job that does not say whether NMO is applied would apply these velocities a second time."""
+def refuse_second_nmo(each: Each, survey: Survey, picks: Picks) -> None:
+    """Refuse velocities that would be applied to flat gathers, for a job that does not say whether NMO is applied."""
     votes = each("moveout", _test_area, (survey, picks), areas_of(survey.traces, survey.axis.samples, AREAS))
     text = survey.record.heritage.text
     if not has_nmo(votes, text):
-        return []
-    evidence = "its reflections are flat" if has_nmo(votes, ()) else f"its text header says {claims_nmo(text)!r}"
+        return
+    evidence = (
+        "its reflections are flat" if has_nmo(votes, ()) else f"its text header says {NMO_APPLIED.line_in(text)!r}"
+    )
     fault = f"{name_of(survey.record.files)}: NMO seems to be applied already, since {evidence}."
-    return [Doubt(f"{fault} Set `nmo: {{in_input: true}}`, or false if the traces are as recorded.", stops=True)]
+    raise UserError(f"{fault} Set `nmo: {{in_input: true}}`, or false if the traces are as recorded.")

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import json
-import logging
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from distributed import Client
@@ -25,7 +24,6 @@ from seisreg.formats.segy.layout import Layout
 from seisreg.formats.text import find_files
 from seisreg.formats.velocities import read_picks
 from seisreg.formats.wanted.files import WantedFiles
-from seisreg.formats.wanted.parts import Unchecked
 from seisreg.geometry.grid import Grid
 from seisreg.job.input import Input, Source
 from seisreg.job.places import refuse_numbered, refuse_overlap, side_inputs
@@ -35,8 +33,6 @@ from seisreg.store.folder import Folder
 from seisreg.store.origin import Origin
 from seisreg.version import READING
 
-log = logging.getLogger(__name__)
-MANY_FILES = 500  # take over a second to open
 _NOT_READING = {"files", "sps", "surveys", "statics", "statics_sign", "combine", "match"}  # keys of `input`
 # What is written beside a result store, under its name: the tables of corrections, and a study kept for the run.
 _BESIDE_RESULT = ".stations.csv", ".edits.csv", ".filters.csv", ".study"
@@ -65,7 +61,7 @@ def prepare(job: Job, overwrite: bool = False, changed: Collection[str] = ()) ->
     _guard_outputs(prepared)
     if prepared.layouts:
         prepared.survey.check("survey", prepared.survey_key, overwrite, prepared.survey_origin)
-    return replace(prepared, result_key=prepared.key_without())
+    return prepared
 
 
 def _from_store(job: Job, overwrite: bool, survey: Folder, stored: dict[str, Any]) -> Prepared:
@@ -74,9 +70,7 @@ def _from_store(job: Job, overwrite: bool, survey: Folder, stored: dict[str, Any
             f"{survey.url}: is already ingested, so `input` takes only `statics`, `combine` and `match`. "
             "Remove the rest."
         )
-    prepared = Prepared(
-        job, overwrite, [], survey, None, stored["key"], "", [survey.url], names=stored.get("names", [])
-    )
+    prepared = Prepared(job, overwrite, [], survey, stored["key"], inputs=[survey.url], names=stored.get("names", []))
     if origin := Origin.of(survey.url):
         return replace(prepared, sources=origin.sources, reading=origin.settings)
     return replace(prepared, inputs=[survey.url, *filter(storage.exists, stored["files"])])
@@ -97,8 +91,6 @@ class _Layouts(Sequence[Layout]):
 
     @cached_property
     def _opened(self) -> list[Layout]:
-        if self.files >= MANY_FILES:
-            log.info("Opening %s files", f"{self.files:,}")
         layouts = [layout for files in read_surveys(self.settings) for layout in files]
         if len(layouts) != self.files:
             raise UserError(f"{self.settings.first_file}: files came or went as the job began. Run it again.")
@@ -126,9 +118,7 @@ def _from_files(job: Job, overwrite: bool, changed: Collection[str]) -> Prepared
         overwrite=overwrite,
         layouts=layouts,
         survey=Folder(job.output.survey),
-        picks=None,
         survey_key=key,
-        result_key="",
         inputs=[file.url for file in traces + navigation],
         names=list(job.input.surveys),
         members=[number for number, files in enumerate(surveys) for _ in files],
@@ -267,9 +257,4 @@ def with_checked_list(client: Client, prepared: Prepared) -> Prepared:
     """Return the job with its list of wanted positions checked, if that was too long for `prepare`."""
     if prepared.wanted or not (files := prepared.wanted_files):
         return prepared
-    readers = readers_of(client, files.urls)
-    return replace(prepared, wanted=files.check(partial(readers, "wanted", _examine, None)))
-
-
-def _examine(_: None, part: Unchecked) -> Any:
-    return part.examine()
+    return replace(prepared, wanted=files.check(readers_of(client, files.urls)))

@@ -9,7 +9,6 @@ copy   each shard of the amplitudes reads its traces from the files
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,36 +20,34 @@ from seisreg.cluster.tasks import Each, each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow import table_sort
-from seisreg.flow.ingest.agreement import agreement_doubts, polarity_doubts
+from seisreg.flow.ingest.agreement import refuse_both_polarities, refuse_disagreement
 from seisreg.flow.ingest.binning import refuse_given_grid, refuse_large_grid, survey_grid
 from seisreg.flow.ingest.checks import doubts_about
 from seisreg.flow.ingest.copying import Shard, copy_shards
-from seisreg.flow.ingest.field_statics import delay_doubts, statics_doubts
+from seisreg.flow.ingest.field_statics import check_statics, refuse_unshifted_delays
 from seisreg.flow.ingest.first_pass import (
     Block,
     Findings,
     combine,
+    combine_surveys,
     common_axis,
     has_partial_traces,
     scan_block,
     scan_survey,
     spans_on,
     split_blocks,
-    together,
     widened,
 )
-from seisreg.flow.ingest.heritage import dialect, heritage, reciprocity_doubt
-from seisreg.flow.ingest.moveout import nmo_doubts
+from seisreg.flow.ingest.heritage import dialect, header_info, reciprocity_doubt
+from seisreg.flow.ingest.moveout import refuse_second_nmo
 from seisreg.flow.table_sort import ByTile, SortedTables, Tables, row_type, sort_tables
 from seisreg.formats import storage
-from seisreg.formats.doubt import Doubt, resolved, warn_of
-from seisreg.formats.segy.layout import Layout
+from seisreg.formats.doubt import resolved, warn_of
 from seisreg.formats.segy.words import pending_statics
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.tiles import Tiles
 from seisreg.job.prepared import Prepared
-from seisreg.store.folder import Folder
-from seisreg.store.records import Heritage, SurveyRecord
+from seisreg.store.records import SurveyRecord
 from seisreg.store.survey import COLUMN_SHARDS, Survey, offset_step
 from seisreg.store.writer import Done, Writer, files_of, write_once
 from seisreg.version import READING
@@ -70,7 +67,7 @@ _ROW = row_type(
 
 def ingest(client: Client, prepared: Prepared) -> Survey:
     """Return the survey as the job takes it, with every doubt resolved. Its store is filled as far as it is missing."""
-    resolved(unit_doubts(prepared))
+    _refuse_unstated_unit(prepared)
     if not _is_ready(client, prepared):
         with holding(prepared.survey.url) as lease:
             check_access(client, [layout.url for layout in prepared.layouts], [lease])
@@ -81,13 +78,46 @@ def ingest(client: Client, prepared: Prepared) -> Survey:
     survey = replace(Survey.open(prepared.survey.url), applies_statics=settings.applies_statics, statics_sign=sign)
     left_out = ", ".join(f"{count} {reason}" for reason, count in survey.record.left_out.items()) or "none"
     log.info("Survey: %d live traces of %d samples; left out: %s", survey.traces, survey.axis.samples, left_out)
-    doubts = survey.record.doubts + resolved(job_doubts(partial(each, client), prepared, survey))
+    doubts = survey.record.doubts + _check_job(partial(each, client), prepared, survey)
     warn_of(doubts)
     return replace(survey, record=replace(survey.record, heritage=replace(survey.record.heritage, doubts=doubts)))
 
 
+def _refuse_unstated_unit(prepared: Prepared) -> None:
+    picks = prepared.picks
+    if picks and "ft" in (picks.stated_unit or "") and prepared.layouts and not prepared.layouts[0].states_unit:
+        raise UserError(
+            f"{prepared.layouts[0].url}: does not state its unit of length, and the velocities of {picks.url} are in "
+            f"{picks.stated_unit}. Set `unit: ft` in `input` if its coordinates are in feet, or `unit: m`."
+        )
+
+
+def _check_job(each: Each, prepared: Prepared, survey: Survey) -> list[str]:
+    """Return warnings of what the ingested traces say against the job, or refuse it.
+
+    None of this changes the survey store, so each run asks again. Each test relies on those before it.
+    """
+    job = prepared.job
+    picks = prepared.picks
+    warnings = list(picks.doubts) if picks else []
+    has_its_grid = prepared.layouts or not job.grid.given  # else the plan makes another
+    field = prepared.velocity(survey.grid, survey) if has_its_grid else None
+    if picks and field and (unused := len(picks.functions.points) - len(field.points)):
+        warnings.append(
+            f"{picks.url}: {unused} of its {len(picks.functions.points)} functions are numbered outside the survey "
+            "and are not used. Give x and y instead."
+        )
+    warnings += check_statics(each, survey, job.input)
+    refuse_unshifted_delays(each, survey)
+    if job.input.match == "auto":
+        refuse_disagreement(each, survey)
+    if picks and "in_input" not in job.nmo.model_fields_set:
+        refuse_second_nmo(each, survey, picks)
+    return warnings
+
+
 def _is_ready(client: Client, prepared: Prepared) -> bool:
-    """Whether the store can be used as it is. Other runs may be reading it too."""
+    """Return whether the store can be used as it is. Other runs may be reading it too."""
     folder = prepared.survey
     if prepared.layouts:
         ours = folder.check("survey", prepared.survey_key, prepared.overwrite)
@@ -102,7 +132,7 @@ def _is_ready(client: Client, prepared: Prepared) -> bool:
 
 
 def _claim(client: Client, prepared: Prepared) -> bool:
-    """Keep only what is worth keeping in the store's place. Returns whether anything is left to do."""
+    """Return whether anything is left to do, after keeping only what is worth keeping in the store's place."""
     folder = prepared.survey
     key = prepared.survey_key
     folder.claim("survey", key, prepared.overwrite)
@@ -118,16 +148,16 @@ def _claim(client: Client, prepared: Prepared) -> bool:
 def _fill(client: Client, prepared: Prepared) -> None:
     folder = prepared.survey
     layouts = list(prepared.layouts)
-    stamps = [storage.stamp(layout.url) for layout in layouts]
+    stamps = {layout.url: storage.stamp(layout.url) for layout in layouts}
     try:
         by_survey, live, doubts = _scan_input(client, prepared)
-        findings = together(by_survey)
         survey, tables = _sort_tables(client, prepared, by_survey, live, doubts)
     except UserError:
         if not folder.marked("create"):  # nothing worth resuming, and the corrected job should need no --overwrite
             storage.remove(folder.url)
         raise
     if not folder.marked("create"):
+        findings = combine_surveys(by_survey)
         sample = Positions.from_table(findings.sample)
         survey.create(sample, findings.lines, findings.numbering, findings.outlines["midpoint"])
         folder.mark("create", 0, {"reading": READING})
@@ -135,20 +165,11 @@ def _fill(client: Client, prepared: Prepared) -> None:
     indexed = done + each(client, "index", _index, (survey, tables), missing)
     done, missing = _shards(client, survey, "copy", survey.shard_rows)
     copied = done + copy_shards(client, survey, layouts, prepared.members, missing)
-    _refuse_changed(folder, layouts, stamps)
+    if changed := next((url for url, stamp in stamps.items() if storage.stamp(url) != stamp), None):
+        storage.remove(folder.url)  # its shards may be of both versions
+        raise UserError(f"{changed}: changed while it was being read. Run the job again once it is complete.")
     survey.finish(files_of(indexed + copied))
     tidy(client, folder, ["index", "copy"], table_sort.FOLDERS)
-
-
-def _refuse_changed(folder: Folder, layouts: list[Layout], stamps: list[str]) -> None:
-    for layout, stamp in zip(layouts, stamps, strict=True):
-        if storage.stamp(layout.url) != stamp:
-            storage.remove(folder.url)  # its shards may be of both versions
-            raise UserError(f"{layout.url}: changed while it was being read. Run the job again once it is complete.")
-
-
-def _tables(folder: Folder) -> Tables:
-    return Tables(folder.work(), _ROW)
 
 
 @dataclass(frozen=True)
@@ -179,8 +200,8 @@ def _scan_input(client: Client, prepared: Prepared) -> tuple[list[Findings], lis
     doubts: list[str] = []
     for number, layouts in enumerate(prepared.by_survey):
         if prepared.job.input.match == "auto":
-            resolved(polarity_doubts(layouts))
-        scanning = _Scanning(_tables(prepared.survey), number, len(live), prepared.members.index(number))
+            refuse_both_polarities(layouts)
+        scanning = _Scanning(Tables(prepared.survey.work(), _ROW), number, len(live), prepared.members.index(number))
         parts = scan_survey(split_blocks(layouts), partial(each, client, "scan", _scan, scanning))
         findings.append(combine(parts))
         doubts += resolved(doubts_about(layouts, findings[-1]))
@@ -194,20 +215,24 @@ def _sort_tables(
     """Return the survey as it will be, and a row for each of its traces."""
     job = prepared.job
     layouts = prepared.layouts
-    findings = together(by_survey)
+    findings = combine_surveys(by_survey)
     axis = widened(common_axis(prepared.by_survey[0], by_survey[0]), findings)
     refuse_given_grid(job, layouts[0].samples, findings.outlines["midpoint"])
     grid = survey_grid(findings, job.grid, layouts[0].unit)
     refuse_large_grid(job, grid.inlines, grid.crosslines, layouts[0].samples)
     tiles = Tiles.covering(grid, job.method.domain, findings.outlines[job.method.domain])
-    tables = sort_tables(client, _tables(prepared.survey), dict(enumerate(live)), ByTile(tiles))
+    tables = sort_tables(client, Tables(prepared.survey.work(), _ROW), dict(enumerate(live)), ByTile(tiles))
+    inherited = header_info(prepared.by_survey[0], by_survey[0])
+    if prepared.names:  # the stored headers of several surveys have their words at standard places
+        sps = [url for files in prepared.by_survey for url in files[0].sps]
+        inherited = replace(inherited, reading={"sps": sps}, dialect=dialect(layouts))
     record = SurveyRecord(
         key=prepared.survey_key,
         files=[layout.url for layout in layouts],
         left_out=dict(findings.left_out),
         has_elevations=findings.has_elevations,
         job={"input": job.input.model_dump(mode="json"), "grid": job.grid.given},
-        heritage=replace(_heritage(prepared, by_survey[0], findings), doubts=doubts),
+        heritage=replace(inherited, pending_statics=findings.pending_statics, doubts=doubts),
         names=prepared.names,
         has_partial_traces=has_partial_traces(axis, findings),
         reciprocity_doubt=next(filter(None, map(reciprocity_doubt, prepared.by_survey, by_survey)), ""),
@@ -215,15 +240,6 @@ def _sort_tables(
     longest = findings.longest_offset
     step = offset_step(longest)
     return Survey(prepared.survey, tables.index(tiles), axis, layouts[0].unit, step, longest, record), tables
-
-
-def _heritage(prepared: Prepared, reference: Findings, findings: Findings) -> Heritage:
-    """Return the reference's heritage. With several surveys the stored headers have words at standard places."""
-    found = replace(heritage(prepared.by_survey[0], reference), pending_statics=findings.pending_statics)
-    if not prepared.names:
-        return found
-    sps = [url for layouts in prepared.by_survey for url in layouts[0].sps]
-    return replace(found, reading={"sps": sps}, dialect=dialect(prepared.layouts))
 
 
 def _shards(client: Client, survey: Survey, stage: str, rows: int) -> tuple[list[Done], list[Shard]]:
@@ -247,43 +263,3 @@ def _index(shared: tuple[Survey, SortedTables], shard: Shard) -> Done:
             writer.write(name, (shard.rows,), indices[name] if name in indices else table[name])
 
     return write_once(survey.folder, survey.record.key, "index", shard.number, fill)
-
-
-def job_doubts(each: Each, prepared: Prepared, survey: Survey) -> Iterator[Doubt]:
-    """Yield the doubts in an order in which each test may rely on those before it."""
-    job = prepared.job
-    yield from _velocity_doubts(prepared, survey)
-    yield from statics_doubts(each, survey, job.input)
-    yield from delay_doubts(each, survey)
-    if job.input.match == "auto":
-        yield from agreement_doubts(each, survey)
-    if prepared.picks and "in_input" not in job.nmo.model_fields_set:
-        yield from nmo_doubts(each, survey, prepared.picks)
-
-
-def unit_doubts(prepared: Prepared) -> list[Doubt]:
-    """Return a doubt if the velocities are in feet, and nothing says what the survey is in."""
-    picks = prepared.picks
-    if not picks or "ft" not in (picks.stated_unit or "") or not prepared.layouts:
-        return []
-    if prepared.layouts[0].states_unit:
-        return []
-    text = (
-        f"{prepared.layouts[0].url}: does not state its unit of length, and the velocities of {picks.url} are in "
-        f"{picks.stated_unit}. Set `unit: ft` in `input` if its coordinates are in feet, or `unit: m`."
-    )
-    return [Doubt(text, stops=True)]
-
-
-def _velocity_doubts(prepared: Prepared, survey: Survey) -> Iterator[Doubt]:
-    picks = prepared.picks
-    if not picks:
-        return
-    yield from map(Doubt, picks.doubts)
-    has_its_grid = prepared.layouts or not prepared.job.grid.given  # else the plan makes another
-    field = prepared.velocity(survey.grid, survey) if has_its_grid else None
-    if field and (unused := len(picks.functions.points) - len(field.points)):
-        yield Doubt(
-            f"{picks.url}: {unused} of its {len(picks.functions.points)} functions are numbered outside the survey "
-            "and are not used. Give x and y instead."
-        )

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Mask
+from seisreg.errors import UserError
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.levels import LARGEST_SIGNAL, MARK_RUN, MARKS, trace_levels
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import read_records
-from seisreg.formats.segy.words import is_auxiliary, is_dead
 from seisreg.geometry.positions import Positions
 
 CONSTANT = "constant"
@@ -49,7 +49,7 @@ class UsualLevel:
         return cls(float(np.quantile(levels, 0.75, method="lower")), float(np.quantile(offsets, 0.25)))
 
     def at(self, offsets: Floats) -> Floats:
-        """The most that the decay of amplitudes can make of that level at these offsets."""
+        """Return the most that the decay of amplitudes can make of that level at these offsets."""
         return self.level * _nearness(offsets, self.offset)
 
 
@@ -59,7 +59,7 @@ def _nearness(offsets: Floats, others: Floats | float) -> Floats:
 
 
 def _of_neighbours(levels: Floats, offsets: Floats) -> tuple[Floats, Floats]:
-    """The upper quartile of the levels, and the median offset, of the traces nearest to each in offset."""
+    """Return the upper quartile of the levels, and the median offset, of the traces nearest to each in offset."""
     order = np.argsort(offsets, kind="stable")
     count = min(NEIGHBOURS, len(offsets))
     first = (np.argsort(order) - count // 2).clip(0, len(order) - count)
@@ -77,7 +77,7 @@ def wild_traces(table: Array, offsets: Floats, live: Mask, survey: UsualLevel | 
     levels = table["level"][sound].astype(float)
     offsets = offsets[sound]
     usual = UsualLevel.of(levels, offsets)
-    (nearby, their_offsets) = _of_neighbours(levels, offsets)
+    nearby, their_offsets = _of_neighbours(levels, offsets)
     # A faulty channel has one offset in every shot, so neighbours can vouch for no more than the decay explains.
     expected = np.clip(nearby * _nearness(offsets, their_offsets), usual.level, usual.at(offsets))
     if survey:
@@ -98,9 +98,8 @@ def with_bias_removed(layout: Layout) -> Layout:
     # Not evenly spaced, or all might be of one channel.
     numbers = np.unique(np.random.default_rng(0).integers(layout.traces, size=PROBED_FOR_BIAS))
     records = read_records(layout, numbers)
-    kind = records.word("kind")
     levels = trace_levels(records.stored_samples())
-    sound = ~is_dead(kind) & ~is_auxiliary(kind) & (levels["peak"] > 0) & ~levels["constant"] & ~levels["marked"]
+    sound = records.is_seismic() & (levels["peak"] > 0) & ~levels["constant"] & ~levels["marked"]
     if levels["biased"][sound].sum() <= MOST_LEFT_OUT * sound.sum():
         return layout
     doubt = Doubt(
@@ -110,14 +109,14 @@ def with_bias_removed(layout: Layout) -> Layout:
     return replace(layout, options=options.model_copy(update={"remove_bias": True}), doubts=(*layout.doubts, doubt))
 
 
-def usual_in(seen: Array) -> UsualLevel:
-    """Return the usual level among the clues of a survey."""
-    return UsualLevel.of(seen["peak"], Positions.from_table(seen["position"]).distance)
+def usual_in(sampled: Array) -> UsualLevel:
+    """Return the usual level among a survey's sampled traces."""
+    return UsualLevel.of(sampled["peak"], Positions.from_table(sampled["position"]).distance)
 
 
-def is_too_loud(seen: Array, survey: UsualLevel) -> bool:
-    """Whether the clues of a block show traces that only the survey can tell as wild, as when they fill the block."""
-    return bool((seen["peak"] > TOO_LOUD * survey.at(Positions.from_table(seen["position"]).distance)).any())
+def is_too_loud(sampled: Array, survey: UsualLevel) -> bool:
+    """Return whether a block's sampled traces are wild by the survey's level alone, as when such fill the block."""
+    return bool((sampled["peak"] > TOO_LOUD * survey.at(Positions.from_table(sampled["position"]).distance)).any())
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,7 @@ class WildExample:
 
 
 def _fault(reason: str, example: WildExample) -> tuple[str, str]:
-    """What the traces have, and the setting that mends them, if one does."""
+    """Return what the traces have, and the setting that mends them, if one does."""
     mark = remedy("no_value", f"{example.repeated:.7g}")
     mend = f"To read that value as 0, set {mark}. " if example.repeated else ""
     return {
@@ -160,7 +159,7 @@ def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str
     doubts = []
     for reason, example in examples.items():
         count = left_out[reason]
-        (fault, mend) = _fault(reason, example)
+        fault, mend = _fault(reason, example)
         said = f"{name}: {count:,} of {total:,} traces {fault}. The first is {example.place}."
         keep = f"If they are signal, set {remedy('wild_traces', 'keep')}."
         if not live:
@@ -178,42 +177,35 @@ def wild_doubts(name: str, live: int, left_out: Counter[str], examples: dict[str
     return doubts
 
 
-def level_doubts(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
-    """Return a doubt if parts of a survey are in different units, and none is so small as to be left out."""
-    return _unlike_files(layouts, seen) or _unlike_traces(layouts, seen)
-
-
-def _unlike_files(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
-    files, starts = np.unique(seen["file"], return_index=True)
-    levels = np.array([np.quantile(peaks, 0.75) for peaks in np.split(seen["peak"], starts[1:])])
+def refuse_unlike_files(layouts: Sequence[Layout], sampled: Array) -> None:
+    files, starts = np.unique(sampled["file"], return_index=True)
+    levels = np.array([np.quantile(peaks, 0.75) for peaks in np.split(sampled["peak"], starts[1:])])
     if levels.max() <= UNLIKE_FILES * levels.min():
-        return []
+        return
     loud = layouts[files[levels.argmax()]].url
     faint = layouts[files[levels.argmin()]].url
-    text = (
+    raise UserError(
         f"{loud}: its amplitudes are {levels.max() / levels.min():.2g} times those of {faint}, and would drown "
         "them. Scale the files alike first, or name each under `input.surveys` to have them matched; if the "
         f"difference is real, set {remedy('wild_traces', 'keep')}."
     )
-    return [Doubt(text, stops=True)]
 
 
-def _unlike_traces(layouts: Sequence[Layout], seen: Array) -> list[Doubt]:
-    """Return a doubt if two groups at like offsets have no level between them: true amplitudes have no such gap."""
-    seen = np.sort(seen, order="peak")
-    least = max(int(MOST_LEFT_OUT * len(seen)), NEIGHBOURS)
-    peaks = seen["peak"][least - 1 : len(seen) - least + 1]
+def refuse_unlike_traces(layouts: Sequence[Layout], sampled: Array) -> None:
+    """Refuse two groups at like offsets with no level between them: true amplitudes have no such gap."""
+    sampled = np.sort(sampled, order="peak")
+    least = max(int(MOST_LEFT_OUT * len(sampled)), NEIGHBOURS)
+    peaks = sampled["peak"][least - 1 : len(sampled) - least + 1]
     gaps = peaks[1:] / peaks[:-1]
     if gaps.max(initial=0) <= TOO_LOUD:
-        return []
-    faint, loud = np.split(seen, [least + int(gaps.argmax())])
+        return
+    faint, loud = np.split(sampled, [least + int(gaps.argmax())])
     faint_offsets, loud_offsets = (Positions.from_table(part["position"]).distance for part in (faint, loud))
     if np.median(loud_offsets) < faint_offsets.min():
-        return []
-    text = (
-        f"{layouts[loud['file'][0]].url}: about {len(loud) / len(seen):.0%} of the traces, as in record "
+        return
+    raise UserError(
+        f"{layouts[loud['file'][0]].url}: about {len(loud) / len(sampled):.0%} of the traces, as in record "
         f"{loud['record'][0]:.0f}, have amplitudes {np.median(loud['peak']) / np.median(faint['peak']):.2g} times "
         f"those of the rest, as in record {faint['record'][0]:.0f}, and would drown them. Scale them alike first, "
         f"or kill the faint ones if they are dead; if the difference is real, set {remedy('wild_traces', 'keep')}."
     )
-    return [Doubt(text, stops=True)]

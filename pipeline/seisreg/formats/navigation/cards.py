@@ -10,16 +10,10 @@ import numpy as np
 from seisreg.arrays import Array, Bytes, Indices
 from seisreg.errors import UserError
 from seisreg.formats.limits import LARGEST_COORDINATE
-from seisreg.formats.tables import to_numbers
-from seisreg.formats.text import read_text
+from seisreg.formats.tables import METRES, UNIT_NAMES, to_numbers
 
 WIDTH = 80
-METRES = {"m": 1.0, "ft": 0.3048}
 SAME_UNIT = 1e-3  # the feet of all countries differ by less, and each is the survey's own foot
-
-
-def read_lines(url: str) -> list[bytes]:
-    return lines_of(read_text(url))
 
 
 def lines_of(text: str) -> list[bytes]:
@@ -32,16 +26,16 @@ def lines_of(text: str) -> list[bytes]:
     return [line.removeprefix(margin) for line in lines] if margin else lines
 
 
-def cards_of(lines: list[bytes], letter: str) -> tuple[Bytes, Indices]:
-    """(record, column) of the records that start with this letter, and their line numbers from 1."""
+def cards_of(lines: list[bytes], letter: str, lines_before: int = 0) -> tuple[Bytes, Indices]:
+    """Return (record, column) of the records that start with this letter, and their line numbers from 1."""
     start = letter.encode()
     numbers = [number for number, line in enumerate(lines) if line[:1] == start]
     cards = np.frombuffer(b"".join(lines[number][:WIDTH].ljust(WIDTH) for number in numbers), np.uint8)
-    return cards.reshape(-1, WIDTH), np.array(numbers, np.int64) + 1
+    return cards.reshape(-1, WIDTH), np.array(numbers, np.int64) + lines_before + 1
 
 
 def texts_in(cards: Bytes, first: int, last: int) -> Array:
-    """What each card has in these columns, counted from 1, without blanks."""
+    """Return what each card has in these columns, counted from 1, without blanks."""
     return np.strings.strip(cards[:, first - 1 : last].copy().view(f"S{last - first + 1}")[:, 0])
 
 
@@ -61,13 +55,13 @@ def line_numbers(names: Array) -> Array:
 
 
 def header_value(lines: list[bytes], code: str) -> str:
-    """What follows the code of the first header record that has it. A record's modifier may be blank or 0."""
+    """Return what follows the code in the first header record that has it. Its modifier may be blank or 0."""
     starts = re.compile(rf"{code}0?(?!\d)".encode())
     return next((line[found.end() : WIDTH].decode() for line in lines if (found := starts.match(line))), "")
 
 
 def metres_in(url: str, record: str, name: str, factor: str) -> float | None:
-    """The metres in a unit that is given by its name, its factor or both; None if by neither."""
+    """Return the metres in a unit that is given by its name, its factor or both; None if by neither."""
     named = "ft" if re.search(r"feet|foot|(?<![a-z])ft", name, re.IGNORECASE) else None
     named = named or ("m" if re.search(r"(?<![a-z])(met(er|re)|m\b)", name, re.IGNORECASE) else None)
     stated = float(found[-1]) if (found := re.findall(r"\d{0,9}\.\d{1,20}|\d{1,9}", factor)) else 0.0
@@ -81,10 +75,10 @@ def metres_in(url: str, record: str, name: str, factor: str) -> float | None:
 
 
 def conversion(url: str, metres: float | None, unit: str) -> tuple[float, tuple[str, ...]]:
-    """The factor from a file's unit to the survey's, and what to tell the user of it."""
+    """Return the factor from a file's unit to the survey's, and what to tell the user of it."""
     if metres is None or abs(metres / METRES[unit] - 1) < SAME_UNIT:
         return 1.0, ()
-    own = next((name for name, size in METRES.items() if abs(metres / size - 1) < SAME_UNIT), None)
+    own = next((name for name in UNIT_NAMES if abs(metres / METRES[name] - 1) < SAME_UNIT), None)
     cure = f"If the survey is in {own} too, set `unit: {own}` in `input`." if own else "Check its header records."
-    said = {"m": "metres", "ft": "feet", None: f"units of {metres:g} metres"}[own]
+    said = UNIT_NAMES[own] if own else f"units of {metres:g} metres"
     return metres / METRES[unit], (f"{url}: its lengths are in {said}, and are converted to {unit}. {cure}",)

@@ -13,7 +13,7 @@ from seisreg.arrays import Array, Mask
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.formats.navigation.p190 import Numbering, P190File, Shots, looks_like_p190, open_p190
-from seisreg.formats.navigation.spreads import Fields, Spreads
+from seisreg.formats.navigation.spreads import Fields, Spreads, joined
 from seisreg.formats.navigation.sps import looks_like_sps, read_sps
 from seisreg.formats.text import peek
 
@@ -26,7 +26,7 @@ def looks_like_navigation(head: str) -> bool:
 
 
 def is_marine(urls: tuple[str, ...]) -> bool:
-    """Whether they are P1/90, and not SPS."""
+    """Return whether these files are P1/90, and not SPS."""
     marine = [url for url in urls if looks_like_p190(peek(url) or "")]
     if marine and len(marine) < len(urls):
         other = next(url for url in urls if url not in marine)
@@ -47,7 +47,7 @@ class SpsSet:
         return _read_set(self).doubts
 
     def locate(self, record: Array, channel: Array, sail_line: int) -> Fields:
-        """The columns of each trace's stations, as source_x and so on; 0 for a trace that is not listed."""
+        """Return the columns of each trace's stations, as source_x and so on; 0 for a trace that is not listed."""
         return _read_set(self).columns_of(record, channel, sail_line)[1]
 
 
@@ -70,12 +70,12 @@ class P190Set:
             yield int(piece[row]), (record >= least[row]) & (record <= greatest[row])
 
     def count_known(self, record: Array, sail_line: int) -> int:
-        """How many of these numbers lie among the line's shots. 0 is taken for a word that is not filled."""
+        """Return how many of these numbers lie among the line's shots. 0 is taken for a word that is not filled."""
         known = [rows & (record != 0) for _, rows in self._pieces(record, sail_line)]
         return int(np.any(known, axis=0).sum())
 
     def locate(self, record: Array, channel: Array, sail_line: int) -> Fields:
-        """As for SPS. Only the pieces with these shots are read."""
+        """Return the columns of each trace's stations, as for SPS. Only the pieces with these shots are read."""
         located = {name: np.zeros(len(record)) for name in P190_COLUMNS}
         placed = np.zeros(len(record), bool)
         for piece, rows in self._pieces(record, sail_line):
@@ -84,7 +84,7 @@ class P190Set:
             if (twice := placed[rows] & found).any():
                 trace = np.flatnonzero(rows)[twice.argmax()]
                 cause = f"records give group {channel[trace]:.0f} of shot {record[trace]:.0f} twice"
-                raise _ambiguous(self.shots[piece].piece.url, cause)
+                raise _ambiguous(self.shots[piece].url, cause)
             placed[rows] |= found
             for name in P190_COLUMNS:
                 located[name][rows] += columns[name]
@@ -105,15 +105,16 @@ def open_navigation(urls: tuple[str, ...], unit: str) -> Navigation:
 
 def _indexed(files: list[P190File]) -> P190Set:
     numbering = Numbering.joined([file.numbering for file in files])
-    pieces_before = np.cumsum([0, *(len(file.shots) for file in files)])
-    piece = np.concatenate([file.piece + before for file, before in zip(files, pieces_before, strict=False)])
-    line = np.searchsorted(numbering.lines, np.concatenate([file.names for file in files]))
-    point = np.concatenate([file.points for file in files]).astype(np.int64)
+    pieces_before = np.cumsum([0, *(len(file.pieces) for file in files)])
+    piece = np.concatenate([file.sources["piece"] + before for file, before in zip(files, pieces_before, strict=False)])
+    sources = joined([file.sources for file in files])
+    line = np.searchsorted(numbering.lines, sources["name"])
+    point = sources["point"].astype(np.int64)
     shares_numbers = len(np.unique(point)) < len(np.unique(np.column_stack([line, point]), axis=0))
     rows = np.unique(np.column_stack([piece, line * shares_numbers, point]), axis=0)
     firsts = np.flatnonzero(np.r_[True, np.diff(rows[:, :2], axis=0).any(axis=1)])
     return P190Set(
-        shots=[shots for file in files for shots in file.shots],
+        shots=[shots for file in files for shots in file.pieces],
         spans=np.column_stack([rows[firsts], np.maximum.reduceat(rows[:, 2], firsts)]),
         numbering=numbering,
         sail_lines=tuple(name.decode() for name in numbering.lines) if shares_numbers else (),
@@ -138,4 +139,4 @@ def _read_set(files: SpsSet) -> Spreads:
 
 @functools.lru_cache(maxsize=HELD_PIECES)
 def _read_shots(shots: Shots, numbering: Numbering, sail_lines: tuple[str, ...]) -> Spreads:
-    return _unambiguous(shots.piece.url, shots.read(numbering, sail_lines)[0])
+    return _unambiguous(shots.url, shots.read(numbering, sail_lines)[0])

@@ -6,10 +6,11 @@ A file is cut between shots, so that nobody has to hold it, or to parse more of 
 from __future__ import annotations
 
 import codecs
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +26,10 @@ from seisreg.formats.navigation.cards import (
     lines_of,
     metres_in,
     numbers_of,
-    read_lines,
     texts_in,
 )
-from seisreg.formats.navigation.spreads import CHANNELS, Fields, Spreads, joined
-from seisreg.formats.text import PEEKED_BYTES, encoding_of, read_between
+from seisreg.formats.navigation.spreads import CHANNELS, Fields, Spreads, joined, unrolled
+from seisreg.formats.text import PEEKED_BYTES, encoding_of, read_between, read_text
 
 PIECE_BYTES = 1 << 22  # twenty shots of a boat with twelve streamers
 SEARCHED_BYTES = 1 << 24  # at a time
@@ -44,106 +44,6 @@ _FIELD_NAMES = {"point": "number", "x": "easting", "y": "northing"}
 _TELLTALES = re.compile(
     r"^[ \t]*(H(0100|1800|2000)\D|S.{24}[\d. ]{9}[NS][\d. ]{10}[EW]|R[ \d]{4}([ \d-]{7}\.\d){2})", re.MULTILINE
 )
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Whole shots of one file."""
-
-    url: str
-    start: int = 0
-    stop: int | None = None  # None for the whole file
-    lines_before: int = 0
-
-    def __str__(self) -> str:
-        return f"{self.url} from line {self.lines_before + 1}" if self.start else self.url
-
-    def lines(self) -> list[bytes]:
-        if self.stop is None:
-            return read_lines(self.url)
-        return lines_of(read_between(self.url, self.start, self.stop))
-
-
-@dataclass(frozen=True)
-class Contents:
-    """The source records of a file, found without parsing its receivers."""
-
-    header: Piece
-    pieces: list[Piece]
-    sample: list[Piece]  # shots from which the streamers' layout is taken
-    cards: Bytes
-    rows: Indices  # their line numbers, from 1
-    piece: Indices  # of each
-
-
-def contents_of(url: str, piece_bytes: int | None = None) -> Contents:
-    size = storage.size(url)
-    piece_bytes = piece_bytes or PIECE_BYTES
-    head = storage.read(url, 0, min(size, PEEKED_BYTES)) if size else b""
-    if size <= piece_bytes or encoding_of(head).startswith(("utf_16", "utf_32")):
-        whole = Piece(url)
-        (cards, rows) = cards_of(read_lines(url), "S")
-        return Contents(whole, [whole], [whole], cards, rows, np.zeros(len(rows), np.int64))
-    found = list(_source_records(url, size, head))
-    cards = np.frombuffer(b"".join(card for _, _, card in found), np.uint8).reshape(-1, WIDTH)
-    starts, before = np.array([(start, lines) for start, lines, _ in found], np.int64).reshape(-1, 2).T
-
-    def between(first: int, stop: int) -> Piece:
-        """Return the piece from one source record up to another; the first has the header before it."""
-        end = int(starts[stop]) if stop < len(starts) else size
-        return Piece(url, int(starts[first]), end, int(before[first])) if first else Piece(url, 0, end)
-
-    # Sources that fire together share their receivers, and stay in one piece.
-    shots = np.flatnonzero(np.r_[True, np.diff(cards[:, SHOT_COLUMNS], axis=0).any(axis=1)])[: len(cards)]
-    cuts = shots[np.unique(np.minimum(starts[shots] // piece_bytes, size // piece_bytes - 1), return_index=True)[1]]
-    ends = np.r_[shots[1:], len(cards)]
-    lengths = np.diff(np.r_[starts[shots], size])
-    # The longest shot of each third of the file has all the groups that there are.
-    spread = [third[lengths[third].argmax()] for third in np.array_split(np.arange(len(shots)), 3) if len(third)]
-    return Contents(
-        header=Piece(url, 0, int(starts[0]) + WIDTH if len(starts) else len(head)),
-        pieces=[between(first, stop) for first, stop in zip(cuts, [*cuts[1:], len(cards)], strict=False)],
-        sample=[between(shots[shot], ends[shot]) for shot in spread],
-        cards=cards,
-        rows=before + 1,
-        piece=np.searchsorted(cuts, np.arange(len(cards)), side="right") - 1,
-    )
-
-
-def _source_records(url: str, size: int, head: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """The byte at which each one's line starts, the lines before it, and its card.
-
-    Receiver records hold no letter S, so the search for one runs at the speed of the storage.
-    """
-    first = len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8)
-    ending = next((end for end in (b"\n", b"\r") if end in head.rstrip()), None)  # none, if copied from tape
-    margins = Counter(re.findall(rb"(?:^|[\r\n])([ \t]*)[A-Z]", head[first:]))
-    margin = max(margins, key=margins.__getitem__, default=b"")
-    lead = (ending or b"") + margin
-    lines = 0
-    for start in range(first, size, SEARCHED_BYTES):
-        # With what leads up to a record at the very start, and the rest of one at the very end.
-        low = max(start - len(lead), first)
-        stop = min(start + SEARCHED_BYTES, size)
-        data = storage.read(url, low, min(stop + WIDTH, size))
-        counted = start - low
-        at = start - low - 1
-        while (at := data.find(b"S", at + 1, stop - low)) >= 0:
-            line_start = low + at - len(margin)
-            if not ending:
-                is_record = (line_start - first) % WIDTH == 0
-                lines = (line_start - first) // WIDTH
-            else:
-                is_record = data.endswith(lead, 0, at) or (line_start == first and data.startswith(margin))
-                lines = lines + data.count(ending, counted, at)
-                counted = at
-            if is_record:
-                yield line_start, lines, data[at : at + WIDTH].splitlines()[0].ljust(WIDTH)
-        lines += data.count(ending, counted, stop - low) if ending else 0
-
-
-def looks_like_p190(head: str) -> bool:
-    return _TELLTALES.search(head) is not None
 
 
 @dataclass(frozen=True)
@@ -173,22 +73,28 @@ class Numbering:
 
 @dataclass(frozen=True)
 class Shots:
-    """A piece of a file, with the factors from its units to the survey's."""
+    """Whole shots of one file, or all of it."""
 
-    piece: Piece
-    scale: float
-    height_scale: float
+    url: str
     stamp: str  # of the file, so that nothing is remembered of an earlier one
+    start: int = 0
+    stop: int | None = None  # None for the whole file
+    lines_before: int = 0
+    scale: float = 1.0  # from the file's unit to the survey's
+    height_scale: float = 1.0
 
     def __str__(self) -> str:
-        return str(self.piece)
+        return f"{self.url} from line {self.lines_before + 1}" if self.start else self.url
+
+    def lines(self) -> list[bytes]:
+        return lines_of(read_text(self.url) if self.stop is None else read_between(self.url, self.start, self.stop))
 
     def read(self, numbering: Numbering | None = None, sail_lines: tuple[str, ...] = ()) -> tuple[Spreads, Numbering]:
         """Return the spreads of these shots, and their own numbering.
 
         Vessel, buoy, antenna and other records are passed over. `numbering` is that of the whole set.
         """
-        sources, groups = _read_piece(self.piece)
+        sources, groups = _read_piece(self)
         for stations, height in ((sources, "water_depth"), (groups, "depth")):
             stations["x"] *= self.scale
             stations["y"] *= self.scale
@@ -196,50 +102,113 @@ class Shots:
         numbering = numbering or Numbering.of(sources["name"], groups["streamer"], groups["point"], groups["point"])
         sources["sail_line"] = np.searchsorted(numbering.lines, sources.pop("name"))
         sources["line"] = line_numbers(np.array(numbering.lines))[sources["sail_line"]]
-        groups["channel"] = _channels(self.piece, groups, numbering)
+        groups["channel"] = _channels(self, groups, numbering)
         groups["streamer"] = np.searchsorted(numbering.streamers, groups["streamer"])
-        return _related(self.piece.url, sources, groups, sail_lines), numbering
+        return _related(self.url, sources, groups, sail_lines), numbering
+
+
+def _source_records(url: str, size: int, head: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the byte at which each source record's line starts, the count of lines before it, and its card.
+
+    Receiver records hold no letter S, so the search for one runs at the speed of the storage.
+    """
+    first = len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8)
+    ending = next((end for end in (b"\n", b"\r") if end in head.rstrip()), None)  # none, if copied from tape
+    margins = Counter(re.findall(rb"(?:^|[\r\n])([ \t]*)[A-Z]", head[first:]))
+    margin = max(margins, key=margins.__getitem__, default=b"")
+    lead = (ending or b"") + margin
+    lines = 0
+    for start in range(first, size, SEARCHED_BYTES):
+        # With what leads up to a record at the very start, and the rest of one at the very end.
+        low = max(start - len(lead), first)
+        stop = min(start + SEARCHED_BYTES, size)
+        data = storage.read(url, low, min(stop + WIDTH, size))
+        counted = start - low
+        at = start - low - 1
+        while (at := data.find(b"S", at + 1, stop - low)) >= 0:
+            line_start = low + at - len(margin)
+            if not ending:
+                is_record = (line_start - first) % WIDTH == 0
+                lines = (line_start - first) // WIDTH
+            else:
+                is_record = data.endswith(lead, 0, at) or (line_start == first and data.startswith(margin))
+                lines += data.count(ending, counted, at)
+                counted = at
+            if is_record:
+                yield line_start, lines, data[at : at + WIDTH].splitlines()[0]
+        lines += data.count(ending, counted, stop - low) if ending else 0
+
+
+def looks_like_p190(head: str) -> bool:
+    return _TELLTALES.search(head) is not None
 
 
 @dataclass(frozen=True)
 class P190File:
-    shots: list[Shots]
-    names: Array  # of each source record: its line
-    points: Array  # its shot number
-    piece: Indices  # and its place in `shots`
+    pieces: list[Shots]
+    sources: Fields  # of each source record: the `name` of its line, its shot number as `point`, and its `piece`
     numbering: Numbering  # with the streamers of a few shots
     doubts: tuple[str, ...]
 
 
 def open_p190(url: str, unit: str, piece_bytes: int | None = None) -> P190File:
-    contents = contents_of(url, piece_bytes)
-    if not len(contents.rows):
+    """Return the file cut into pieces of about this size. Few of its receivers are parsed."""
+    size = storage.size(url)
+    piece_bytes = piece_bytes or PIECE_BYTES
+    head = storage.read(url, 0, min(size, PEEKED_BYTES))
+    whole = Shots(url, storage.stamp(url))
+    is_cut = size > piece_bytes and not encoding_of(head).startswith(("utf_16", "utf_32"))
+    found = list(_source_records(url, size, head)) if is_cut else []
+    starts, before = np.array([(start, lines) for start, lines, _ in found], np.int64).reshape(-1, 2).T
+    cards, rows = cards_of([card for _, _, card in found] if is_cut else whole.lines(), "S")
+    rows = before + 1 if is_cut else rows
+    if not len(rows):
         raise _without(url, "source (S)")
-    header = contents.header.lines()
+    header = (replace(whole, stop=int(starts[0]) + WIDTH) if is_cut else whole).lines()
     grid_unit = _metres(url, header, "H2000")
     scale, doubts = conversion(url, grid_unit, unit)
     height_scale, _ = conversion(url, _metres(url, header, "H2001") or grid_unit, unit)
-    names = texts_in(contents.cards, *LINE_COLUMNS)
-    stamp = storage.stamp(url)
-    points = _fields(url, contents.cards, contents.rows, {"point": SOURCE_COLUMNS["point"]})["point"]
-    groups = joined([_read_piece(piece)[1] for piece in contents.sample])
-    numbering = Numbering.of(names, groups["streamer"], groups["point"], groups["point"])
-    shots = [Shots(piece, scale, height_scale, stamp) for piece in contents.pieces]
-    return P190File(shots, names, points, contents.piece, numbering, doubts)
+    whole = replace(whole, scale=scale, height_scale=height_scale)
+    pieces, fullest = _cut(whole, cards, starts, before, size, piece_bytes) if is_cut else ([whole], [whole])
+    sources = _fields(url, cards, rows, {"point": SOURCE_COLUMNS["point"]})
+    sources["name"] = texts_in(cards, *LINE_COLUMNS)
+    sources["piece"] = np.searchsorted([piece.lines_before for piece in pieces], rows) - 1
+    groups = joined([_read_piece(piece)[1] for piece in fullest])
+    numbering = Numbering.of(sources["name"], groups["streamer"], groups["point"], groups["point"])
+    return P190File(pieces, sources, numbering, doubts)
+
+
+def _cut(
+    whole: Shots, cards: Bytes, starts: Indices, before: Indices, size: int, piece_bytes: int
+) -> tuple[list[Shots], list[Shots]]:
+    """Return a file's pieces, and a few shots that show its streamers, from the byte and line of each source card."""
+
+    def between(first: int, stop: int) -> Shots:
+        """Return the shots from one source record up to another; the first has the header before it."""
+        piece = replace(whole, stop=int(starts[stop]) if stop < len(starts) else size)
+        return replace(piece, start=int(starts[first]), lines_before=int(before[first])) if first else piece
+
+    # Sources that fire together share their receivers, and stay in one piece.
+    shots = np.flatnonzero(np.r_[True, np.diff(cards[:, SHOT_COLUMNS], axis=0).any(axis=1)])
+    cuts = shots[np.unique(np.minimum(starts[shots] // piece_bytes, size // piece_bytes - 1), return_index=True)[1]]
+    ends = np.r_[shots[1:], len(cards)]
+    lengths = np.diff(np.r_[starts[shots], size])
+    # The longest shot of each third of the file has all the groups that there are.
+    fullest = [third[lengths[third].argmax()] for third in np.array_split(np.arange(len(shots)), 3) if len(third)]
+    pieces = list(itertools.starmap(between, itertools.pairwise([*cuts, len(cards)])))
+    return pieces, [between(shots[shot], ends[shot]) for shot in fullest]
 
 
 def _without(url: str, records: str) -> UserError:
     return UserError(f"{url}: is P1/90 without {records} records. Export it with sources and receiver groups.")
 
 
-def _read_piece(piece: Piece) -> tuple[Fields, Fields]:
-    """The sources, and the groups with the last source record before each as its `shot`."""
+def _read_piece(piece: Shots) -> tuple[Fields, Fields]:
+    """Return the sources, and the groups with the last source record before each as its `shot`."""
     url = piece.url
     lines = piece.lines()
-    (source_cards, source_rows) = cards_of(lines, "S")
-    (group_cards, group_rows) = cards_of(lines, "R")
-    source_rows = source_rows + piece.lines_before
-    group_rows = group_rows + piece.lines_before
+    source_cards, source_rows = cards_of(lines, "S", piece.lines_before)
+    group_cards, group_rows = cards_of(lines, "R", piece.lines_before)
     if not len(source_rows) or not len(group_rows):
         raise _without(url, "receiver (R)" if len(source_rows) else "source (S)")
     if group_rows[0] < source_rows[0]:
@@ -281,8 +250,8 @@ def _fields(url: str, cards: Bytes, rows: Indices, columns: dict[str, tuple[int,
     return fields
 
 
-def _channels(piece: Piece, groups: Fields, numbering: Numbering) -> Array:
-    """The group numbers; or, where each streamer counts its own, those of a streamer after all of the one before."""
+def _channels(piece: Shots, groups: Fields, numbering: Numbering) -> Array:
+    """Return the channel of each group: its number, counted on through streamers that each number their own."""
     numbers = groups["point"].astype(np.int64)
     lowest = np.array(numbering.lowest)
     highest = np.array(numbering.highest)
@@ -314,8 +283,8 @@ def _related(url: str, sources: Fields, groups: Fields, sail_lines: tuple[str, .
     together = shot[firsts] - np.searchsorted(volley, volley[shot[firsts]]) + 1
     if together.max() > MOST_SOURCES:
         raise UserError(f"{url}: one shot has over {MOST_SOURCES} source records. Check its shot numbers.")
-    run = np.repeat(np.arange(len(firsts)), together)
-    source = shot[firsts][run] - (np.arange(len(run)) - (np.cumsum(together) - together)[run])
+    run, within = unrolled(together)
+    source = shot[firsts][run] - within
     order = np.argsort(source, kind="stable")
     run = run[order]
     source = source[order]

@@ -19,6 +19,12 @@ def joined(parts: Sequence[Fields]) -> Fields:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+def unrolled(counts: Array) -> tuple[Indices, Indices]:
+    """Return return, for each member of runs of these lengths, its run and its place in that."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
 @dataclass(frozen=True)
 class Spreads:
     """Stations are columns by name: x, y, line, point, and those of their header words that the files give.
@@ -41,10 +47,9 @@ class Spreads:
     sail_lines: tuple[str, ...] = ()  # by the column `sail_line` of the sources; only where they share shot numbers
 
     def expand(self, relations: slice) -> tuple[Array, Array, Array]:
-        """For every trace of these relations, in their order: its relation, its channel and its row of `receivers`."""
-        channels = self.channels[relations]
-        relation = np.repeat(np.arange(relations.start, relations.stop), channels)
-        within = np.arange(len(relation)) - np.repeat(np.cumsum(channels) - channels, channels)
+        """Return the relation, the channel and the row of `receivers` of every trace of these relations."""
+        relation, within = unrolled(self.channels[relations])
+        relation += relations.start
         channel = self.first_channel[relation] + within * self.channel_step[relation]
         return relation, channel, self.first_receiver[relation] + within * self.receiver_step[relation]
 
@@ -54,15 +59,14 @@ class Spreads:
         record = self.record + SHOTS * self.sources["sail_line"][self.source] if self.sail_lines else self.record
         # A relation that skips channels may interleave with another, so each of its channels is a range.
         pieces = np.where(self.channel_step > 1, self.channels, 1)
-        relation = np.repeat(np.arange(len(pieces)), pieces)
-        within = np.arange(len(relation)) - (np.cumsum(pieces) - pieces)[relation]
+        relation, within = unrolled(pieces)
         first = (record * CHANNELS + self.first_channel)[relation] + within * self.channel_step[relation]
         last = first + (self.channels - pieces)[relation]
         order = np.argsort(first, kind="stable")
         return first[order], last[order], relation[order]
 
     def ambiguity(self) -> str | None:
-        """Why record and channel numbers cannot find their stations, if they cannot."""
+        """Return why record and channel numbers cannot find their stations, if they cannot."""
         if self.kind == "SPS" and (self.record < 0).any():
             return "relations have no field record numbers"
         first, last, relations = self._spans
@@ -76,21 +80,17 @@ class Spreads:
         return f"records give group {channel} of shot {record} twice"
 
     def columns_of(self, record: Array, channel: Array, sail_line: int = 0) -> tuple[Mask, Fields]:
-        """Which traces a relation names, and the columns of all traces' stations, as source_x and so on; else 0."""
-        found, *rows = self._locate(record, channel, sail_line)
-        columns = {}
-        for end, stations, row in zip(("source", "receiver"), (self.sources, self.receivers), rows, strict=True):
-            for name, values in stations.items():
-                columns[f"{end}_{name}"] = np.zeros(len(found))
-                columns[f"{end}_{name}"][found] = values[row]
-        return found, columns
-
-    def _locate(self, record: Array, channel: Array, sail_line: int) -> tuple[Mask, Indices, Indices]:
-        """Which traces a relation names, and for those their rows of `sources` and `receivers`."""
+        """Return which traces a relation names, and their stations' columns as source_x and so on; 0 for the others."""
         first, last, relations = self._spans
         key = (record + SHOTS * sail_line) * CHANNELS + channel
         span = (np.searchsorted(first, key, side="right") - 1).clip(0)
         found = (channel >= 0) & (channel < CHANNELS) & (key >= first[span]) & (key <= last[span])
         relation = relations[span[found]]
         within = (channel[found].astype(np.int64) - self.first_channel[relation]) // self.channel_step[relation]
-        return found, self.source[relation], self.first_receiver[relation] + within * self.receiver_step[relation]
+        rows = self.source[relation], self.first_receiver[relation] + within * self.receiver_step[relation]
+        columns = {}
+        for end, stations, row in zip(("source", "receiver"), (self.sources, self.receivers), rows, strict=True):
+            for name, values in stations.items():
+                columns[f"{end}_{name}"] = np.zeros(len(found))
+                columns[f"{end}_{name}"][found] = values[row]
+        return found, columns

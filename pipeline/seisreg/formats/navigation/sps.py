@@ -13,12 +13,13 @@ from seisreg.formats.navigation.cards import (
     conversion,
     header_value,
     line_numbers,
+    lines_of,
     metres_in,
     numbers_of,
-    read_lines,
     texts_in,
 )
-from seisreg.formats.navigation.spreads import Fields, Spreads, joined
+from seisreg.formats.navigation.spreads import Fields, Spreads, joined, unrolled
+from seisreg.formats.text import read_text
 
 _PLACE = {"easting": (47, 55), "northing": (56, 65), "elevation": (66, 71)}
 POINT_COLUMNS = {  # by revision; first and last, counted from 1
@@ -60,7 +61,7 @@ def read_sps(urls: tuple[str, ...], unit: str) -> Spreads:
     units: dict[int, float] = {}
     doubts: list[str] = []
     for file, url in enumerate(urls):
-        lines = read_lines(url)
+        lines = lines_of(read_text(url))
         name = header_value(lines, "H20")
         factor = header_value(lines, "H201")
         if metres := metres_in(url, "H20 and H201", name, factor):
@@ -135,7 +136,7 @@ def _line_names(texts: Array) -> Array:
 
 
 def _sensor_codes(stations: Fields, codes: Array) -> Array:
-    """The point codes where they tell components apart: hydrophones among others, or several at one place."""
+    """Return the point codes if they tell components apart, as of hydrophones or at a shared place; else 0."""
     hydrophones = codes >> 8 == ord("H")
     places = np.column_stack([stations["x"], stations["y"]])
     shared = len(np.unique(np.column_stack([places, codes]), axis=0)) > 1.5 * len(np.unique(places, axis=0))
@@ -171,7 +172,7 @@ class _Stations:
         return np.where(known, (lines * 10 + np.maximum(index, 1).astype(int)) * len(self.points) + points, -1)
 
     def find(self, line: Array, index: Array, point: Array) -> Array:
-        """The rows of these stations; -1 for those that no record has."""
+        """Return the rows of these stations; -1 for those that no record has."""
         keys = self._key(line, index, point)
         rows = np.searchsorted(self.keys, keys)
         return np.where(self.keys.take(rows, mode="clip") == keys, rows, -1).astype(np.int32)
@@ -190,7 +191,7 @@ def _fault(urls: tuple[str, ...], fields: Fields, wrong: Array, what: str) -> Us
 
 
 def _runs(receivers: _Stations, relations: Fields) -> tuple[Fields, Array]:
-    """Each relation as rising channels on evenly spaced rows of the receivers, and which ones do not fit that."""
+    """Return each relation as rising channels on evenly spaced rows of the receivers, and which do not fit that."""
     first, last = (
         receivers.rows(relations, "receiver line", "receiver index", end) for end in ("first point", "last point")
     )
@@ -209,8 +210,8 @@ def _by_point_number(receivers: _Stations, relations: Fields, channels: Array, u
     pieces = np.where(uneven, channels, 1)
     if pieces[uneven].sum() > MOST_SPLIT_CHANNELS:
         return relations
-    owner = np.repeat(np.arange(len(pieces)), pieces)
-    share = (np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]) / np.maximum(pieces - 1, 1)[owner]
+    owner, within = unrolled(pieces)
+    share = within / np.maximum(pieces - 1, 1)[owner]
     split = {name: values[owner] for name, values in relations.items()}
     single = uneven[owner]
     for name in ("channel", "point"):
@@ -241,10 +242,7 @@ def _related(
         receivers=receivers.columns,
         record=relations["record"].astype(np.int64),
         source=sources.rows(relations, "line", "index", "point"),
-        first_channel=runs["first_channel"],
-        channel_step=runs["channel_step"],
-        channels=runs["channels"],
-        first_receiver=runs["first_receiver"],
-        receiver_step=runs["receiver_step"],
         doubts=doubts,
+        sail_lines=(),
+        **runs,
     )

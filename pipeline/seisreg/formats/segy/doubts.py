@@ -7,20 +7,22 @@ from collections import Counter
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.formats.claims import claims_angles, claims_depth
-from seisreg.formats.doubt import Doubt
+from seisreg.errors import UserError
+from seisreg.formats.claims import GEOGRAPHIC, IN_DEPTH
+from seisreg.formats.doubt import Doubt, doubts_of
 from seisreg.formats.limits import LARGEST_COORDINATE
-from seisreg.formats.navigation.cards import METRES
 from seisreg.formats.segy.guess import likely_angles
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import remedy
 from seisreg.formats.segy.read import Records
 from seisreg.formats.segy.words import COORDINATES, DEPTH_TRACE_IDS, LAGS, TRACE_WORDS, is_standard_scalar
+from seisreg.formats.tables import METRES
 from seisreg.geometry.positions import Positions
 
-CLUE_WORDS = ("offset", "scalar", "coordinate_units", "cdp", "inline", "crossline", "kind", "record")
-_MEASURES = (*CLUE_WORDS, "gather", "delay", *LAGS, "peak", "source_height", "receiver_height", "receiver_water_depth")
-CLUE = np.dtype([("file", "i4"), ("position", "f8", 4), *((name, "f8") for name in _MEASURES)])
+SAMPLED_WORDS = ("offset", "scalar", "coordinate_units", "cdp", "inline", "crossline", "kind", "record")
+_DERIVED = ("gather", "delay", *LAGS, "peak", "source_height", "receiver_height", "receiver_water_depth")
+_COLUMNS = [(name, "f8") for name in (*SAMPLED_WORDS, *_DERIVED)]
+SAMPLED_HEADER = np.dtype([("file", "i4"), ("position", "f8", 4), *_COLUMNS])
 ANGLES = {2: "seconds of arc", 3: "degrees", 4: "degrees, minutes and seconds"}
 NO_OFFSET_IS_LONGER = 1e5
 SMALLEST_SPREAD = 0.2  # in degrees an offset of 22 km; in metres or feet, no survey is so small
@@ -40,17 +42,19 @@ MOST_CONTRADICTED = 0.25  # of the traces; fewer are stray headers, and no wrong
 STEADY_SHARE = 0.8  # of the contradicted traces, that must share one ratio for a scalar to explain them
 NEAR_OVERFLOW = 0.9 * 2**31  # in millimetres, 200 km short of it
 SAME_LOGARITHM = 0.02  # within which a ratio is taken for a power of ten, or for a foot
+_PROJECT = "Project them to a map grid first."
+_TRUST = f"If they are lengths as they stand, set {remedy('geometry', 'coordinates')}."
 FINEST_FIELD_INTERVAL = 50e-6  # seconds; finer ones are those of sonars and laboratories
 COARSEST_IN_MS = 16  # an interval word up to this may well be meant as milliseconds
-FASTEST_ARRIVAL = {"m": 8000.0, "ft": 26_000.0}  # a second
 FOLLOWS = 0.7  # a correlation of delay with offset above which the delays are no settings of the recorder
 FEW_DELAYS = 3  # so few distinct ones may correlate with anything
 LEAST_LAG = 0.25  # of a sample; a smaller one is rounding
 MOST_CHANGES = 0.1  # of the neighbours in a gather, between which a true delay may change
 
 
-def clues(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
-    table = np.zeros(len(records.raw), CLUE)
+def header_sample(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
+    """Return a row of SAMPLED_HEADER for each trace: all that the checks of positions, times and levels look at."""
+    table = np.zeros(len(records), SAMPLED_HEADER)
     table["file"] = file
     table["position"] = records.positions().table
     table["gather"] = records.gathers()
@@ -62,54 +66,61 @@ def clues(records: Records, file: int = 0, peaks: Array | float = 0.0) -> Array:
     table["receiver_height"] = heights["receiver_elevation"]
     for name in LAGS:
         table[name] = records.milliseconds(name) / 1000
-    for name in CLUE_WORDS:
+    for name in SAMPLED_WORDS:
         table[name] = records.word(name)
     return table
 
 
 def unplaced(positions: Positions) -> Array:
-    """Traces with both ends at (0, 0), or with one there and the other at map coordinates."""
+    """Return which traces have both ends at (0, 0), or one there and the other at map coordinates."""
     source = ~positions.source.any(axis=1)
     receiver = ~positions.receiver.any(axis=1)
     return (source & receiver) | ((source | receiver) & (positions.distance > NO_OFFSET_IS_LONGER))
 
 
-def position_doubts(layout: Layout, seen: Array) -> list[Doubt]:
-    """Return the doubts about a file's positions, from the clues of some of its live traces."""
-    url = layout.url
-    options = layout.options
-    placed = seen[~unplaced(Positions.from_table(seen["position"]))]
+def _placed(sampled: Array) -> Array:
+    return sampled[~unplaced(Positions.from_table(sampled["position"]))]
+
+
+def position_doubts(layout: Layout, sampled: Array) -> list[Doubt]:
+    """Return the doubts about a file's positions, from a sample of the headers of its live traces."""
+    placed = _placed(sampled)
     if not len(placed):
-        return [Doubt(_no_positions(layout, seen), stops=True)] if len(seen) else []
-    if options.from_offsets:
+        return [Doubt(_no_positions(layout, sampled), stops=True)] if len(sampled) else []
+    if layout.options.from_offsets:
         return []
-    if layout.sps:
-        return _offset_doubts(layout, placed)
+    doubts = doubts_of(_refuse_other_offsets if layout.sps else _refuse_other_lengths, layout, placed)
+    if doubts or layout.sps or layout.options.geometry:
+        return doubts
+    doubts = [] if _offsets_agree(placed) else doubts_of(_refuse_odd_sizes, layout, placed)
+    return (doubts or doubts_of(_refuse_well, layout, placed)) + doubts_of(_check_scalar, layout, placed)
+
+
+def _refuse_other_lengths(layout: Layout, placed: Array) -> None:
+    """Refuse coordinates that other header words contradict, or that no map has."""
+    url = layout.url
     code = int(np.median(placed["coordinate_units"]))
-    if code in ANGLES and not options.unit:
-        text = (
-            f"{url}: bytes 89-90 say that its coordinates are in {ANGLES[code]}. Project them to a map grid first. "
+    if code in ANGLES and not layout.options.unit:
+        raise UserError(
+            f"{url}: bytes 89-90 say that its coordinates are in {ANGLES[code]}. {_PROJECT} "
             f"If they are lengths after all, set {remedy('unit', 'm')}, or ft."
         )
-        return [Doubt(text, stops=True)]
-    if not options.geometry and (doubts := _offset_doubts(layout, placed)):
-        return doubts
+    if not layout.options.geometry:
+        _refuse_other_offsets(layout, placed)
     if (largest := np.abs(placed["position"]).max()) > LARGEST_COORDINATE:
-        text = f"{url}: a coordinate of {largest:g} is on no map. Set {remedy('coordinate_scalar', 'N')}, or `words`."
-        return [Doubt(text, stops=True)]
-    if options.geometry:
-        return []
-    is_vouched_for = _offsets_agree(placed)
-    doubts = ([] if is_vouched_for else _size_doubts(layout, placed)) or _well_doubts(layout, placed)
+        cure = f"Set {remedy('coordinate_scalar', 'N')}, or `words`."
+        raise UserError(f"{url}: a coordinate of {largest:g} is on no map. {cure}")
+
+
+def _check_scalar(layout: Layout, placed: Array) -> str | None:
     odd = placed["scalar"][~is_standard_scalar(placed["scalar"])]
-    if len(odd) and options.coordinate_scalar is None:
-        fault = f"{url}: its coordinate scalar, {odd[0]:g}, is no power of ten."
-        if is_vouched_for:
-            doubts.append(Doubt(f"{fault} The offset word bears it out, and it is applied."))
-        else:
-            cure = f"If it is junk, set {remedy('coordinate_scalar', 1)}, or the right one; if it is right, {odd[0]:g}."
-            doubts.append(Doubt(f"{fault} {cure}", stops=True))
-    return doubts
+    if not len(odd) or layout.options.coordinate_scalar is not None:
+        return None
+    fault = f"{layout.url}: its coordinate scalar, {odd[0]:g}, is no power of ten."
+    if _offsets_agree(placed):
+        return f"{fault} The offset word bears it out, and it is applied."
+    cure = f"If it is junk, set {remedy('coordinate_scalar', 1)}, or the right one; if it is right, {odd[0]:g}."
+    raise UserError(f"{fault} {cure}")
 
 
 def _offsets_agree(placed: Array) -> bool:
@@ -132,48 +143,44 @@ def coordinate_sizes(records: Records) -> Counter[tuple[str, int]]:
     return sizes
 
 
-def overflow_doubts(name: str, layout: Layout, sizes: Counter[tuple[str, int]]) -> list[Doubt]:
-    """Return a doubt if coordinates pass 2**31 within the survey, and go on from the other end of the word's range."""
+def refuse_overflow(name: str, layout: Layout, sizes: Counter[tuple[str, int]]) -> None:
+    """Refuse coordinates that pass 2**31 within the survey, and go on from the other end of the word's range."""
     for axis, meaning in (("x", "eastings"), ("y", "northings")):
         bottom, middle, top = (sizes[axis, end] for end in (-1, 0, 1))
         if bottom and top and middle < MOST_CONTRADICTED * (bottom + top):
             words = [f"{word}: {{byte: {layout.place(word)[0]}, type: uint32}}" for word in (f"s{axis}", f"g{axis}")]
-            text = (
+            raise UserError(
                 f"{name}: its {meaning} overflow their 32-bit words, and wrap from the greatest number to the least. "
                 f"If they wrapped only this once, read them as unsigned with `words: {{{', '.join(words)}}}`. "
                 "Otherwise write them again under a coarser scalar, or give SPS or P1/90 files in `sps`."
             )
-            return [Doubt(text, stops=True)]
-    return []
 
 
-def _size_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Return a doubt if coordinates that no offset word vouches for may be angles, or under a leftover scalar."""
+def _refuse_odd_sizes(layout: Layout, placed: Array) -> None:
+    """Refuse coordinates that no offset word vouches for, if they may be angles or under a leftover scalar."""
     positions = Positions.from_table(placed["position"])
     longest = positions.distance.max()
-    project = "Project them to a map grid first."
-    trust = f"If they are lengths as they stand, set {remedy('geometry', 'coordinates')}."
-    if line := claims_angles(layout.text):
-        text = f"{layout.url}: its text header says that its coordinates are geographic ({line!r}). {project} {trust}"
-        return [Doubt(text, stops=True)]
+    if line := GEOGRAPHIC.line_in(layout.text):
+        fault = f"its text header says that its coordinates are geographic ({line!r})"
+        raise UserError(f"{layout.url}: {fault}. {_PROJECT} {_TRUST}")
     is_stack = np.ptp(positions.midpoint, axis=0).max() > LONGEST_LINE * longest  # whose offsets are only rounding
     impossible = max(SMALLEST_SPREAD, 0 if is_stack else FEWEST_SAMPLES_ACROSS * layout.interval * SLOWEST_WAVE)
     unusual = 0 if is_stack else USUAL_SPREAD * layout.samples * layout.interval
     if not 0 < longest < max(impossible, unusual):
-        return _reach_doubts(layout, placed, trust)
+        return _refuse_far_reach(layout, placed)
     causes = []
     if longest < SMALLEST_SPREAD and (np.abs(positions.table) <= [360, 90, 360, 90]).all():
-        causes.append(f"They look like degrees. {project}")
+        causes.append(f"They look like degrees. {_PROJECT}")
     if (scalar := np.median(placed["scalar"])) < -1 and layout.options.coordinate_scalar is None:
         causes.append(f"If the coordinate scalar, {scalar:g}, is a leftover, set {remedy('coordinate_scalar', 1)}.")
     if longest >= SMALLEST_SPREAD and (np.abs(positions.table) <= 3600 * np.array([360, 90, 360, 90])).all():
         causes.append("If they are geographic, in seconds of arc, project them to a map grid first.")
     fault = f"{layout.url}: its coordinates give no offset longer than {longest:.2g}, too short for its time axis."
-    return [Doubt(" ".join([fault, *(causes or ["Check their unit."]), trust]), stops=True)]
+    raise UserError(" ".join([fault, *(causes or ["Check their unit."]), _TRUST]))
 
 
-def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
-    """Return a doubt for offsets that no wave covers, or places beyond every map, as when a scalar is missing."""
+def _refuse_far_reach(layout: Layout, placed: Array) -> None:
+    """Refuse offsets that no wave covers, or places beyond every map, as when a scalar is missing."""
     usual = float(np.median(Positions.from_table(placed["position"]).distance))
     end = placed["delay"].max() + layout.samples * layout.interval
     x, y = np.median(placed["position"].reshape(-1, 2), axis=0)
@@ -182,17 +189,16 @@ def _reach_doubts(layout: Layout, placed: Array, trust: str) -> list[Doubt]:
     elif abs(x) > LARGEST_EASTING or abs(y) > LARGEST_NORTHING:
         fault = f"lie around ({x:.0f}, {y:.0f}), beyond every map grid"
     else:
-        return []
-    text = (
+        return
+    raise UserError(
         f"{layout.url}: its coordinates {fault}. If they are hundredths, set {remedy('coordinate_scalar', -100)}; or "
         "set the scalar that they need. If they are geographic, in fractions of a degree or of a second of arc, "
-        f"project them to a map grid first. {trust}"
+        f"project them to a map grid first. {_TRUST}"
     )
-    return [Doubt(text, stops=True)]
 
 
-def _well_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Return a doubt for stations down a deviated well. Those of a vertical one are told by their shared position."""
+def _refuse_well(layout: Layout, placed: Array) -> None:
+    """Refuse stations down a deviated well. Those of a vertical one are told by their shared position."""
     for end in ("receiver", "source"):
         points = getattr(Positions.from_table(placed["position"]), end)
         heights = placed[f"{end}_height"]
@@ -200,16 +206,14 @@ def _well_doubts(layout: Layout, placed: Array) -> list[Doubt]:
         if not widths.any() or np.ptp(heights) < max(STEEPEST_GROUND * np.hypot(*widths), SHALLOWEST_WELL):
             continue
         if abs(np.corrcoef(points[:, widths.argmax()], heights)[0, 1]) > ALONG_A_WELL:
-            text = (
+            raise UserError(
                 f"{layout.url}: its {end}s differ by {np.ptp(heights):g} in height and only {np.hypot(*widths):.3g} on "
                 "the map, as in a well. seisreg places traces on the map alone, and cannot regularize those. If the "
                 f"elevations are wrong or do not matter, set {remedy('geometry', 'coordinates')}."
             )
-            return [Doubt(text, stops=True)]
-    return []
 
 
-def _no_positions(layout: Layout, seen: Array) -> str:
+def _no_positions(layout: Layout, sampled: Array) -> str:
     if layout.sps:
         return (
             f"{layout.url}: no SPS relation or P1/90 shot has its record and channel numbers (bytes "
@@ -218,35 +222,35 @@ def _no_positions(layout: Layout, seen: Array) -> str:
         )
     if layout.options.from_offsets:
         return f"{layout.url}: its offset word is 0 throughout. Give the byte of `offset` in `words`."
-    table = seen["position"]
+    table = sampled["position"]
     missing = "receiver " if table[:, :2].any() else "source " if table[:, 2:].any() else ""
     return (
         f"{layout.url}: no {missing}coordinates in its trace headers. Give their bytes in `words` (`seisreg scan` "
         "suggests some; those of `cdp_x` and `cdp_y` for a stack), "
-        f"or SPS or P1/90 files in `sps`, or for 2D gathers set {_by_offsets(seen)}."
+        f"or SPS or P1/90 files in `sps`, or for 2D gathers set {_by_offsets(sampled)}."
     )
 
 
-def _by_offsets(seen: Array) -> str:
-    """The `geometry` whose word tells these gathers apart."""
-    are_shots = not np.ptp(seen["cdp"]) and 1 < len(np.unique(seen["record"])) <= len(seen) / 2
+def _by_offsets(sampled: Array) -> str:
+    """Return the `geometry` whose word tells these gathers apart."""
+    are_shots = not np.ptp(sampled["cdp"]) and 1 < len(np.unique(sampled["record"])) <= len(sampled) / 2
     return remedy("geometry", "shot_offsets" if are_shots else "offsets")
 
 
-def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Return a doubt if the offset word contradicts the positions, unless it is 0 or a label that all share."""
+def _refuse_other_offsets(layout: Layout, placed: Array) -> None:
+    """Refuse positions that the offset word contradicts, unless it is 0 or a label that all share."""
     placed = placed[placed["offset"] != 0]
     if not len(placed):
-        return []
+        return
     stated = np.abs(placed["offset"])
     distance = Positions.from_table(placed["position"]).distance
     if np.ptp(stated) == 0 and (np.ptp(distance) > OFFSET_SLACK * distance.max() or stated[0] == 1):
-        return []
+        return
     slant = np.hypot(distance, placed["source_height"] - placed["receiver_height"])  # as in wells, or to deep nodes
     misfit = np.minimum(np.abs(distance - stated), np.abs(slant - stated))
     wrong = misfit > OFFSET_ROUNDING + OFFSET_SLACK * np.maximum(stated, np.median(stated))
     if wrong.mean() < MOST_CONTRADICTED:
-        return []
+        return
     first = wrong.argmax()
     fault = (
         f"{layout.url}: its coordinates contradict its offset word in {wrong.mean():.0%} of the traces: one is "
@@ -254,27 +258,27 @@ def _offset_doubts(layout: Layout, placed: Array) -> list[Doubt]:
     )
     if layout.sps:
         cure = "Check that the files in `sps` are this survey's, and which way their relations run."
-        return [Doubt(f"{fault} {cure} If they are right, set {remedy('ignore_words', ['offset'])}.", stops=True)]
+        raise UserError(f"{fault} {cure} If they are right, set {remedy('ignore_words', ['offset'])}.")
     given = layout.options.coordinate_scalar
     scalar = float(np.median(placed["scalar"][wrong])) if given is None else given
     ratios = distance[wrong] / stated[wrong]
     # Along a meridian, hundredths of a second of arc are as good as feet: the plainer cause wins a tie.
     plain_misfit = float(np.mean(np.abs(ratios / _plain_ratio(ratios, scalar) - 1)))
     if angles := likely_angles(placed["position"][wrong], stated[wrong] * METRES[layout.unit], plain_misfit):
-        cure = f"They agree if the coordinates are geographic, in {angles}. Project them to a map grid first."
+        cure = f"They agree if the coordinates are geographic, in {angles}. {_PROJECT}"
     else:
         cure = _reconciliation(ratios, scalar, _by_offsets(placed))
-    return [Doubt(f"{fault} {cure} If the coordinates are right, set {remedy('geometry', 'coordinates')}.", stops=True)]
+    raise UserError(f"{fault} {cure} If the coordinates are right, set {remedy('geometry', 'coordinates')}.")
 
 
 def _plain_ratio(ratios: Array, scalar: float) -> float:
-    """The nearest to their median that a junk scalar or feet would give."""
+    """Return the ratio nearest to the median of these that a junk scalar or feet would give."""
     plain = np.r_[(abs(scalar) or 1) ** np.sign(scalar) * 10.0 ** np.arange(-6, 7), METRES["ft"], 1 / METRES["ft"]]
     return float(plain[np.abs(np.log(plain / max(np.median(ratios), plain.min()))).argmin()])
 
 
 def _reconciliation(ratios: Array, scalar: float, geometry: str) -> str:
-    """What to set, from the ratios of the distances under this coordinate scalar to the offset words."""
+    """Return what to set, from the ratios of the distances under this coordinate scalar to the offset words."""
     by_offsets = f"To place 2D gathers by their offsets alone, set {geometry}."
     ratio = np.median(ratios)
     if ratio <= 0 or np.mean(np.abs(ratios - ratio) < OFFSET_SLACK * ratio) <= STEADY_SHARE:
@@ -288,69 +292,69 @@ def _reconciliation(ratios: Array, scalar: float, geometry: str) -> str:
     return by_offsets
 
 
-def timing_doubts(layout: Layout, seen: Array) -> list[Doubt]:
-    """Return the doubts about a file's time axis, from the clues of some of its live traces."""
-    placed = seen[~unplaced(Positions.from_table(seen["position"]))]
-    doubts = _depth_doubts(layout, seen) + _interval_doubts(layout, placed)
-    return doubts + _delay_doubts(layout, placed) + _lag_doubts(layout, placed)
+def timing_doubts(layout: Layout, sampled: Array) -> list[Doubt]:
+    """Return the doubts about a file's time axis, from a sample of the headers of its live traces."""
+    placed = _placed(sampled)
+    checks = _check_interval, _refuse_false_delays, _check_lags
+    doubts = [doubt for check in checks for doubt in doubts_of(check, layout, placed)]
+    return doubts_of(_refuse_depth, layout, sampled) + doubts
 
 
-def _depth_doubts(layout: Layout, seen: Array) -> list[Doubt]:
+def _refuse_depth(layout: Layout, sampled: Array) -> None:
     if layout.options.interval_ms:
-        return []
+        return
     cure = f"The methods need traces in time. If they are in time after all, set {remedy('interval_ms', 'N')}."
-    if np.isin(seen["kind"], DEPTH_TRACE_IDS).any():
-        return [Doubt(f"{layout.url}: its trace ids say that its traces are in depth. {cure}", stops=True)]
-    if line := claims_depth(layout.text):
-        return [Doubt(f"{layout.url}: its text header says that its traces are in depth ({line!r}). {cure}", True)]
-    return []
+    if np.isin(sampled["kind"], DEPTH_TRACE_IDS).any():
+        raise UserError(f"{layout.url}: its trace ids say that its traces are in depth. {cure}")
+    if line := IN_DEPTH.line_in(layout.text):
+        raise UserError(f"{layout.url}: its text header says that its traces are in depth ({line!r}). {cure}")
 
 
-def _interval_doubts(layout: Layout, placed: Array) -> list[Doubt]:
+def _check_interval(layout: Layout, placed: Array) -> str | None:
     if layout.options.interval_ms or layout.interval > FINEST_FIELD_INTERVAL or not len(placed):
-        return []
+        return None
     stated = round(layout.interval * 1e6)
     end = placed["delay"].max() + layout.samples * layout.interval
     offset = np.median(Positions.from_table(placed["position"]).distance)
-    unreached = offset > FASTEST_ARRIVAL[layout.unit] * end
+    unreached = offset * METRES[layout.unit] > FASTEST_WAVE * end
     if not unreached and stated > COARSEST_IN_MS:
-        return []
-    is_borne_out = offset > 0  # since in milliseconds, every wave would have crossed the spread in the first samples
+        return None
     fault = f"{layout.url}: its sample interval is {stated} microseconds"
     if unreached:
         fault += f", so its traces end before any wave has crossed an offset of {offset:.0f} {layout.unit}"
     cure = f"If the word is in milliseconds, set {remedy('interval_ms', stated)}; if it is right, {stated / 1000:g}."
-    return [Doubt(f"{fault}. {cure}", stops=bool(unreached or not is_borne_out))]
+    if unreached or not offset:  # else in milliseconds, every wave would have crossed the spread in the first samples
+        raise UserError(f"{fault}. {cure}")
+    return f"{fault}. {cure}"
 
 
 def _varies_within(stations: Array, delays: Array) -> bool:
-    """Whether most neighbours in a gather differ in delay, or there are no gathers to tell by."""
+    """Return whether most neighbours in a gather differ in delay, or there are no gathers to tell by."""
     order = np.lexsort(stations.T)
     same_gather = ~np.diff(stations[order], axis=0).any(axis=1)
     return not same_gather.any() or bool(np.mean(np.diff(delays[order])[same_gather] != 0) > MOST_CHANGES)
 
 
-def _delay_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Return a doubt if delays belong to each trace, as picks and statics do, and not to a shot or a node."""
+def _refuse_false_delays(layout: Layout, placed: Array) -> None:
+    """Refuse delays that belong to each trace, as picks and statics do, and not to a shot or a node."""
     delays = placed["delay"]
     positions = Positions.from_table(placed["position"])
     if "delay" in layout.options.words or len(np.unique(delays)) <= FEW_DELAYS:
-        return []  # the samples will show whether so few are delays
+        return  # the samples will show whether so few are delays
     if not _varies_within(positions.source, delays):
-        return []
+        return
     follows = bool(np.ptp(positions.distance) and np.corrcoef(delays, positions.distance)[0, 1] > FOLLOWS)
     if not follows and not _varies_within(positions.receiver, delays):
-        return []
+        return
     manner = "grow with offset, as first-break picks do" if follows else "differ from trace to trace, as statics do"
-    text = (
+    raise UserError(
         f"{layout.url}: its delays (bytes 109-110, {1000 * delays.min():g} to {1000 * delays.max():g} ms) {manner}. "
         f"If they are no delays, set {remedy('delay_ms', 0)}; if they are, {remedy('words', {'delay': 109})}."
     )
-    return [Doubt(text, stops=True)]
 
 
-def _lag_doubts(layout: Layout, placed: Array) -> list[Doubt]:
-    """Return a doubt if the lag times put the shot at another time than the delay does.
+def _check_lags(layout: Layout, placed: Array) -> str | None:
+    """Return a warning of lag times that are junk. Refuse others that put the shot elsewhere than the delay does.
 
     The two lags lead from the first sample to the shot, and the delay from the shot to the first sample.
     """
@@ -358,23 +362,22 @@ def _lag_doubts(layout: Layout, placed: Array) -> list[Doubt]:
     named = {layout.place(name)[0] for name in options.words}
     is_decided = options.words.keys() & set(LAGS) or named & {TRACE_WORDS[name][0] for name in LAGS}
     if is_decided or options.delay_ms is not None:
-        return []
+        return None
     lags = placed["lag_a"] + placed["lag_b"]
     # Beside a delay, which counts from the shot, lag B alone only says when the time break was.
     matters = (lags != 0) & ((placed["lag_a"] != 0) | (placed["delay"] == 0))
     contradicts = matters & (np.abs(lags + placed["delay"]) > LEAST_LAG * layout.interval)
     if not contradicts.any():
-        return []
+        return None
     first = placed[contradicts.argmax()]
     values = " and ".join(f"{1000 * first[name]:g}" for name in LAGS)
     said = f"{layout.url}: its lag times A and B (bytes 105-108, {values} ms)"
     positions = Positions.from_table(placed["position"])
     is_junk = _varies_within(positions.source, lags) and _varies_within(positions.receiver, lags)
     if is_junk and len(np.unique(lags)) > FEW_DELAYS:
-        return [Doubt(f"{said} differ from trace to trace, as no recorder's do, and are passed over.")]
-    text = (
+        return f"{said} differ from trace to trace, as no recorder's do, and are passed over."
+    raise UserError(
         f"{said} put the first sample {-1000 * lags[contradicts.argmax()]:g} ms after the shot, and its delay "
         f"{1000 * first['delay']:g} ms. To subtract the lags from the delay, set `words: {{lag_a: 105, lag_b: 107}}`; "
         f"to pass them over, {remedy('ignore_words', list(LAGS))}."
     )
-    return [Doubt(text, stops=True)]

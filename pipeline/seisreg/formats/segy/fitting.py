@@ -5,18 +5,19 @@ The usual causes come from copying: tape labels, joined files, swapped bytes and
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisreg.arrays import Bytes
+from seisreg.arrays import Array, Bytes
 from seisreg.errors import UserError
 from seisreg.formats import storage
 from seisreg.formats.limits import MOST_EXTRA_HEADERS, MOST_SAMPLES, MOST_TEXT_HEADERS
 from seisreg.formats.segy.forms import refuse_other_size
-from seisreg.formats.segy.framing import Framing, Run, decode_text, walk
+from seisreg.formats.segy.framing import Framing, Run, decode_text, runs_by_length
 from seisreg.formats.segy.options import ReadOptions, remedy
 from seisreg.formats.segy.samples import SAMPLE_FORMATS
 from seisreg.formats.segy.words import (
@@ -30,6 +31,7 @@ from seisreg.formats.segy.words import (
 
 AGREEING = 0.75  # of the probed headers: one damaged header does not overturn a layout
 LABEL_BYTES = 128
+MOST_SUSPECTS = 4  # headers that are looked into, of those in a block that state another length
 MOST_OVERFLOWS = 32  # of the two-byte sample count that are tried
 MOST_CARDS = 30  # of the 40 of a text header, that must start with C for their place to count as evidence
 PAIR_SWAPPED_MARK = bytes([2, 1, 4, 3])  # what becomes of revision 2's byte-order word
@@ -45,12 +47,12 @@ class FileFit:
 
 def best_fit(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> FileFit:
     """Return the framing that the file bears out. `binary` is its binary header, and None for SU."""
-    agreement = {framing: 1.0 if options.samples else framing.agreement() for framing in framings}
+    agreement = {framing: 1.0 if options.samples else framing.agreement for framing in framings}
     if even := _even_framing(url, agreement, options):
         return FileFit(even, even.whole, doubts=tuple(_count_doubts(even, binary, options)))
-    stated = [framing for framing in framings if states_itself(framing)]
+    stated = [framing for framing in framings if framing.is_stated]
     for framing in stated:
-        if framing.agreement() < AGREEING:
+        if framing.agreement < AGREEING:
             refuse_other_size(framing)
     if not options.samples and (uneven := next(filter(_uneven, stated), None)):
         return _padded(uneven, options)
@@ -68,26 +70,26 @@ def _even_framing(url: str, agreement: dict[Framing, float], options: ReadOption
     if not fitting:
         return None
     # A text header that is announced and missing can cover whole traces: headers that prove themselves prevail.
-    best = max(fitting, key=lambda framing: (agreement[framing], states_itself(framing) * framing.whole))
+    best = max(fitting, key=lambda framing: (agreement[framing], framing.is_stated * framing.whole))
     rivals = {framing.samples for framing in fitting if replace(framing, samples=best.samples) == best}
     if len(rivals) > 1:
         raise UserError(
             f"{url}: its headers state both {' and '.join(map(str, sorted(rivals)))} samples a trace, and both "
             f"fit its size. Set {remedy('samples', min(rivals))}, or the other."
         )
-    if states_itself(best):
+    if best.is_stated:
         is_doubtful = options.pad_traces and not options.samples
     else:  # one long trace, or a few, can fit by chance where a cut file of many does not
         cut = (framing for framing, share in agreement.items() if framing.spare and share == 1 and framing.whole > 1)
-        is_doubtful = any(map(states_itself, cut))
+        is_doubtful = any(framing.is_stated for framing in cut)
     return None if is_doubtful or (agreement[best] < 1 and _uneven(best)) else best
 
 
 def _whole_or_truncated(agreeing: list[Framing], options: ReadOptions) -> FileFit | None:
     """Return a framing that its headers state and that fills the file, or else one whose last trace is cut short."""
-    if whole := next((framing for framing in agreeing if not framing.spare and states_itself(framing)), None):
+    if whole := next((framing for framing in agreeing if not framing.spare and framing.is_stated), None):
         return FileFit(whole, whole.whole)
-    if cut := max((framing for framing in agreeing if framing.spare), key=states_itself, default=None):
+    if cut := max((framing for framing in agreeing if framing.spare), key=lambda one: one.is_stated, default=None):
         return FileFit(cut, cut.whole, doubts=(_truncated(cut, cut.whole, cut.spare, options),))
     return None
 
@@ -110,7 +112,7 @@ def _by_binary_header(url: str, framings: list[Framing], binary: np.void) -> Fra
 
 def _padded(framing: Framing, options: ReadOptions) -> FileFit:
     """Return the fit of a file whose traces differ in length, if the job allows that."""
-    found = list(itertools.islice(walk(framing), None if options.pad_traces else 2))
+    found = list(itertools.islice(runs_by_length(framing), None if options.pad_traces else 2))
     number, _, samples = found[1][0]
     fault = f"{framing.url}: trace {number + 1} has {samples} samples, and those before it {framing.samples}."
     if not options.pad_traces:
@@ -135,21 +137,16 @@ def _refuse_header_counts(url: str, binary: np.void) -> None:
 
 
 def _evident_count(framing: Framing) -> int | None:
-    """The smallest count of samples, stated nowhere, at which like headers recur to the end of the file."""
+    """Return the smallest count of samples, stated nowhere, at which like headers recur to the end of the file."""
     counts = np.arange(1, MOST_SAMPLES + 1)
     strides = framing.header_bytes + counts * SAMPLE_FORMATS[framing.format][1]
     tried = (replace(framing, samples=int(count)) for count in counts[(framing.end - framing.start) % strides == 0])
-    return next((other.samples for other in tried if other.whole > 2 and other.agreement() == 1), None)
-
-
-def states_itself(framing: Framing) -> bool:
-    """Return whether the first trace header has this framing's count of samples."""
-    return bool(framing.words_at([framing.start])["samples"][0] == framing.samples)
+    return next((other.samples for other in tried if other.whole > 2 and other.agreement == 1), None)
 
 
 def _uneven(framing: Framing) -> bool:
-    """Whether a trace of another length follows the first run, with a sound header after it or the file's end."""
-    runs = list(itertools.islice(walk(framing), 2))
+    """Return whether a trace of another length follows the first run, and then a sound header or the file's end."""
+    runs = list(itertools.islice(runs_by_length(framing), 2))
     if len(runs) < 2:
         return False
     (_, byte, samples), count = runs[1]
@@ -181,7 +178,7 @@ def _no_fit(url: str, framings: list[Framing], binary: np.void | None) -> UserEr
 def _count_doubts(framing: Framing, binary: np.void | None, options: ReadOptions) -> list[str]:
     if binary is None or options.samples:
         return []
-    stated = {"binary header": binary["samples"], "first trace header": framing.words_at([framing.start])["samples"][0]}
+    stated = {"binary header": binary["samples"], "first trace header": framing.stated_samples}
     return [
         f"{framing.url}: the {place} says {count} samples a trace, but {framing.samples} fit the file and are read. "
         f"To confirm that, set {remedy('samples', framing.samples)}."
@@ -191,7 +188,7 @@ def _count_doubts(framing: Framing, binary: np.void | None, options: ReadOptions
 
 
 def label_bytes(start: bytes) -> int:
-    """The length of the tape label that precedes the text header; 0 without one."""
+    """Return the length of the tape label that precedes the text header; 0 without one."""
     labelled = any(
         re.match(r".{4}(SY\d\.\d|.{5}(RECORD|FIXREC))", start[:15].decode(code), re.DOTALL)
         for code in ("latin-1", "cp037")
@@ -222,7 +219,7 @@ def refuse_swapped_pairs(framing: Framing, head: Bytes) -> None:
         )
 
 
-def refuse_join_at(framing: Framing, byte: int) -> None:
+def _refuse_join_at(framing: Framing, byte: int) -> None:
     """Refuse the file if another starts at this byte, where a trace should."""
     block = storage.read(framing.url, byte, min(byte + LABEL_BYTES + FILE_HEADER_BYTES, framing.end))
     if _is_file_header(block[label_bytes(block) :]):
@@ -233,24 +230,51 @@ def refuse_join_at(framing: Framing, byte: int) -> None:
         )
 
 
+def refuse_odd_lengths(framing: Framing, words: Array, first: int, trusts_length: bool) -> None:
+    """Refuse faults that leave a file with a proper size, from the header words of its traces from number `first`.
+
+    Joined files whose second file header fills whole traces; uneven traces that add up to even ones; and a trace that
+    is too long where a later one is too short.
+    """
+    counts = words["samples"]
+    starts = framing.start + framing.stride * (first + np.arange(len(counts)))
+    is_junk = ~np.isin(counts, (0, framing.samples))
+    for byte in starts[is_junk & ~np.r_[False, is_junk[:-1]]][:MOST_SUSPECTS].tolist() if framing.start else ():
+        _refuse_join_at(framing, byte)
+    changes = 1 + np.flatnonzero((counts[:-1] == framing.samples) & (counts[1:] != framing.samples))
+    for row in () if trusts_length else changes[counts[changes] > 0][:MOST_SUSPECTS].tolist():
+        after = int(starts[row]) + framing.length(int(counts[row]))
+        if after + framing.header_bytes > framing.end:
+            continue
+        (following,) = framing.words_at([after])
+        if following["samples"] and following["interval"] == words["interval"][row - 1]:
+            raise UserError(
+                f"{framing.url}: trace {first + row + 1} has {counts[row]} samples, and those before it "
+                f"{framing.samples}. To pad all to the longest, set {remedy('pad_traces', True)}. "
+                f"If its header is wrong, set {remedy('samples', framing.samples)}."
+            )
+    for byte in starts[changes[:MOST_SUSPECTS]].tolist():
+        _refuse_slip_at(framing, byte)
+
+
 def refuse_misfit(framings: list[Framing]) -> None:
     """Name the cause, if it is a known one, why the traces do not run evenly to the end of the file."""
-    if not framings or any(not framing.spare and framing.agreement() == 1 for framing in framings):
+    if not framings or any(framing.is_flawless for framing in framings):
         return
     for framing in framings[:4]:
         end = _end_of_first_run(framing)
-        refuse_join_at(framing, end)
+        _refuse_join_at(framing, end)
         _refuse_overflow(framing)
-        refuse_slip_at(framing, end)
+        _refuse_slip_at(framing, end)
 
 
-def refuse_slip_at(framing: Framing, byte: int) -> None:
+def _refuse_slip_at(framing: Framing, byte: int) -> None:
     """Refuse the file if the trace that should end at this byte is not as long as its header says."""
     stride = framing.stride
     previous = byte - stride
     if previous < framing.start or byte + framing.header_bytes > framing.end:
         return
-    (last, expected) = framing.words_at([previous, byte])
+    last, expected = framing.words_at([previous, byte])
     if last["samples"] != framing.samples or not last["interval"] or expected["interval"] == last["interval"]:
         return
     block = storage.read(framing.url, previous, min(byte + 3 * stride, framing.end))
@@ -259,7 +283,7 @@ def refuse_slip_at(framing: Framing, byte: int) -> None:
     length = block.find(time_words, first + framing.header_bytes) - first
     goes_on = any(block.startswith(time_words, first + stride + step) for step in (length, stride))
     all_differ = replace(framing, header_bytes=framing.header_bytes + length - stride)  # as with another sample size
-    if length <= 0 or all_differ.agreement() == 1:
+    if length <= 0 or all_differ.agreement == 1:
         return
     if goes_on or previous + length + stride == framing.end:
         raise UserError(
@@ -269,30 +293,23 @@ def refuse_slip_at(framing: Framing, byte: int) -> None:
 
 
 def _end_of_first_run(framing: Framing) -> int:
-    """By bisection, a byte at which trace headers like the first stop."""
-    (first,) = framing.words_at([framing.start])
-    like = 0
-    unlike = framing.whole
-    for number in [(byte - framing.start) // framing.stride for byte in framing.probed()]:
-        if not _is_like(framing, number, first):
-            unlike = number
-            break
-        like = number
-    while unlike - like > 1:
-        middle = (like + unlike) // 2
-        like, unlike = (middle, unlike) if _is_like(framing, middle, first) else (like, middle)
-    return framing.start + unlike * framing.stride
+    """Return a byte at which trace headers like the first stop."""
 
+    def is_unlike(byte: int) -> bool:
+        first, other = framing.words_at([framing.start, byte])[["samples", "interval"]].tolist()
+        return bool(first != other)
 
-def _is_like(framing: Framing, number: int, first: np.void) -> bool:
-    (words,) = framing.words_at([framing.start + number * framing.stride])
-    return bool(words["samples"] == first["samples"] and words["interval"] == first["interval"])
+    probed = framing.probed()
+    unlike = next(filter(is_unlike, probed), framing.start + framing.whole * framing.stride)
+    like = max(byte for byte in probed if byte < unlike)
+    between = range(like + framing.stride, unlike, framing.stride)
+    return between.start + framing.stride * bisect.bisect(between, False, key=is_unlike)
 
 
 def _refuse_overflow(framing: Framing) -> None:
     for overflows in range(1, MOST_OVERFLOWS + 1):
         longer = replace(framing, samples=framing.samples + (overflows << 16))
-        if not longer.spare and longer.whole > 1 and longer.agreement() == 1:
+        if longer.whole > 1 and longer.is_flawless:
             raise UserError(
                 f"{framing.url}: its headers say {framing.samples:,} samples a trace, but its traces have "
                 f"{longer.samples:,}, which overflows that word and is over the limit of {MOST_SAMPLES:,}. Cut them."

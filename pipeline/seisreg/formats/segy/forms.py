@@ -8,7 +8,6 @@ import numpy as np
 
 from seisreg.arrays import Array, Bytes
 from seisreg.errors import UserError
-from seisreg.formats import storage
 from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.framing import Framing
 from seisreg.formats.segy.levels import LARGEST_SIGNAL
@@ -33,14 +32,6 @@ ORDERS = {">": "big", "<": "little"}
 NAMES = {IBM: "ibm", IEEE: "ieee"}
 
 
-def probed_bytes(framing: Framing) -> Bytes:
-    """(trace, byte) of the samples of a few traces."""
-    starts = [start + framing.header_bytes for start in framing.probed()]
-    raw = np.empty((len(starts), framing.stride - framing.header_bytes), np.uint8)
-    storage.read_into(raw.reshape(-1).data, framing.url, starts, [raw.shape[1]] * len(starts))
-    return raw
-
-
 def true_format(framing: Framing, order: str) -> tuple[int, list[Doubt]]:
     """Return the format to read, and a doubt if the samples have the bit patterns of one that is like their label's.
 
@@ -49,7 +40,7 @@ def true_format(framing: Framing, order: str) -> tuple[int, list[Doubt]]:
     code = framing.format
     if code not in (*OTHER_SIGN, *NAMES):
         return code, []
-    raw = probed_bytes(framing)
+    raw = framing.probed_samples()
     if code in OTHER_SIGN:
         likely = OTHER_SIGN[code] if _has_other_sign(raw, code, order) else code
     else:
@@ -81,7 +72,7 @@ def _has_other_sign(raw: Bytes, code: int, order: str) -> bool:
 
 
 def _are_floats(raw: Bytes, code: int, order: str) -> bool:
-    """Whether nearly all distinct values have a size that a recording can have."""
+    """Return whether nearly all distinct values have a size that a recording can have."""
     distinct = np.unique(raw.view(f"u{SAMPLE_FORMATS[code][1]}"))
     sizes = np.abs(decode(distinct.view(np.uint8)[None], code, order))
     possible = sizes < LARGEST_SIGNAL
@@ -89,7 +80,7 @@ def _are_floats(raw: Bytes, code: int, order: str) -> bool:
 
 
 def _smoothness(raw: Bytes, code: int, order: str) -> float:
-    """The correlation of successive samples."""
+    """Return the correlation of successive samples."""
     samples: Array = decode(raw, code, order).astype(float)
     samples -= samples.mean(axis=1, keepdims=True)
     return float((samples[:, 1:] * samples[:, :-1]).sum() / max(np.square(samples).sum(), 1))
@@ -105,30 +96,28 @@ def _are_whole_numbers(raw: Bytes, order: str) -> bool:
     return _smoothness(raw, INT32, order) > SIGNAL and bool(np.median(sizes[sizes > 0]) < SMALL_WHOLE_NUMBER)
 
 
-def _likelier_form(raw: Bytes, code: int, order: str) -> tuple[int, str] | None:
-    """Another format or byte order, if the samples make sense in that and none as they are."""
-    (kind, size, _) = SAMPLE_FORMATS[code]
+def _likelier_form(raw: Bytes, code: int, order: str) -> tuple[int, str]:
+    """Return this format and byte order; or others, if the samples make sense in those and none as they are."""
+    kind, size, _ = SAMPLE_FORMATS[code]
     other = "<" if order == ">" else ">"
     if len(np.unique(raw.view(f"V{size}"))) < FEWEST_VALUES:
-        return None
+        return code, order
     if code == IBM or kind == "f":
-        if _are_floats(raw, code, order):
-            return None
-        if _are_floats(raw, code, other):
-            return code, other
-        return (INT32, order) if size == 4 and _are_whole_numbers(raw, order) else None
+        if sound := next((one for one in (order, other) if _are_floats(raw, code, one)), None):
+            return code, sound
+        return INT32 if size == 4 and _are_whole_numbers(raw, order) else code, order
     if size == 4 and _are_floats(raw, IEEE, order):
         return likely_float_format(raw.view(f"{order}u4").ravel()) or IEEE, order
     own = _smoothness(raw, code, order)
     swapped = _smoothness(raw, code, other)
     # Small numbers stay smooth when their bytes are swapped, but then fill only the high ones.
     shifted = swapped > own - SAME_SMOOTHNESS and _peak(raw, code, order) > ONE_BYTE * _peak(raw, code, other)
-    return (code, other) if swapped > SIGNAL and (swapped > own + SMOOTHER or shifted) else None
+    return code, other if swapped > SIGNAL and (swapped > own + SMOOTHER or shifted) else order
 
 
 def refuse_other_form(framing: Framing, order: str, options: ReadOptions) -> None:
     """Refuse samples that make sense only in another format or byte `order`, unless the job states theirs."""
-    code, likelier = _likelier_form(probed_bytes(framing), framing.format, order) or (framing.format, order)
+    code, likelier = _likelier_form(framing.probed_samples(), framing.format, order)
     if likelier != order and not options.sample_byte_order:
         raise UserError(
             f"{framing.url}: its samples make sense only in another byte order than its headers', as "
@@ -148,9 +137,9 @@ def refuse_other_size(framing: Framing) -> None:
     """Refuse a file whose trace headers lie as with samples of another size: vendors had codes of their own."""
     for code in USUAL_FORMATS.values():
         other = replace(framing, format=code)
-        if other.stride == framing.stride or other.spare or other.whole < 2 or other.agreement() < 1:
+        if other.stride == framing.stride or other.whole < 2 or not other.is_flawless:
             continue
-        code, _ = _likelier_form(probed_bytes(other), code, other.order) or (code, None)
+        code, _ = _likelier_form(other.probed_samples(), code, other.order)
         size = SAMPLE_FORMATS[code][1]
         stated = SAMPLE_FORMATS[framing.format]
         raise UserError(
@@ -163,9 +152,7 @@ def refuse_other_size(framing: Framing) -> None:
 def refuse_fixed_point(framing: Framing) -> None:
     """Refuse format 4, whose code vendors also used for floats. `framing` takes the samples for 32-bit integers."""
     fault = f"{framing.url}: sample format 4, fixed point with gain, is obsolete and is not read."
-    likelier = (
-        _likelier_form(probed_bytes(framing), INT32, framing.order) if framing.samples and framing.whole else None
-    )
-    code = likelier[0] if likelier else INT32
+    has_traces = framing.samples and framing.whole
+    code, _ = _likelier_form(framing.probed_samples(), INT32, framing.order) if has_traces else (INT32, None)
     setting = remedy("sample_format", NAMES.get(code, code))
     raise UserError(f"{fault} If its samples are really {SAMPLE_FORMATS[code][2]}s, set {setting}; else convert it.")

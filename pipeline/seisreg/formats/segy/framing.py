@@ -5,8 +5,10 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from seisreg.formats.segy.words import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEAD
 
 PROBED_TRACES = 9
 PRINTABLE = 0.9  # of the bytes of a text header; vendors leave a few others in it
+_PRINTABLE = "".join(map(chr, range(32, 127))).replace("@", "\r\n")  # @ in ASCII is a space in EBCDIC
+Count = TypeVar("Count", int, Array)
 Run = tuple[int, int, int]  # neighbouring traces of one length: the number of the first, its byte, their samples
 
 
@@ -32,8 +36,8 @@ class Framing:
     header_bytes: int  # of each trace, with the extra headers of revision 2
     samples: int
 
-    def length(self, samples: int) -> int:
-        """The bytes of a trace with so many samples."""
+    def length(self, samples: Count) -> Count:
+        """Return the bytes of a trace with so many samples."""
         return self.header_bytes + samples * SAMPLE_FORMATS[self.format][1]
 
     @property
@@ -48,16 +52,40 @@ class Framing:
     def spare(self) -> int:
         return (self.end - self.start) % self.stride
 
-    def words_at(self, starts: list[int]) -> Array:
-        raw = np.empty((len(starts), TRACE_HEADER_BYTES), np.uint8)
-        storage.read_into(raw.reshape(-1).data, self.url, starts, [TRACE_HEADER_BYTES] * len(starts))
-        return view(raw, order=self.order)
+    def bytes_at(self, starts: Sequence[int], length: int) -> Array:
+        """Return (start, byte): so many bytes from each of these."""
+        raw = np.empty((len(starts), length), np.uint8)
+        storage.read_into(raw.reshape(-1).data, self.url, starts, [length] * len(starts))
+        return raw
+
+    def words_at(self, starts: Sequence[int]) -> Array:
+        return view(self.bytes_at(starts, TRACE_HEADER_BYTES), order=self.order)
 
     def probed(self) -> list[int]:
-        """Where the first few traces start, and some spread as far as the last."""
-        numbers = {*range(min(self.whole, 3)), *np.linspace(0, self.whole - 1, PROBED_TRACES).astype(int).tolist()}
+        """Return where the first few traces start, and some spread as far as the last."""
+        spread = (step * (self.whole - 1) // (PROBED_TRACES - 1) for step in range(PROBED_TRACES))
+        numbers = {*range(min(self.whole, 3)), *spread}
         return [self.start + number * self.stride for number in sorted(numbers)]
 
+    def probed_samples(self) -> Array:
+        """Return (trace, byte): the samples of those traces, not yet decoded."""
+        return self.bytes_at([start + self.header_bytes for start in self.probed()], self.stride - self.header_bytes)
+
+    @cached_property
+    def stated_samples(self) -> int:
+        """The count of samples in the first trace header."""
+        return int(self.words_at([self.start])["samples"][0])
+
+    @property
+    def is_stated(self) -> bool:
+        return self.stated_samples == self.samples
+
+    @property
+    def is_flawless(self) -> bool:
+        """Whether like traces fill the file."""
+        return not self.spare and self.agreement == 1
+
+    @cached_property
     def agreement(self) -> float:
         """The share of probed headers that state the first one's length and interval, or this framing's length.
 
@@ -69,16 +97,15 @@ class Framing:
 
 
 def decode_text(block: bytes) -> str | None:
-    """ASCII or EBCDIC text, or None for bytes that are neither."""
+    """Return the text of ASCII or EBCDIC bytes, or None for bytes that are neither."""
     for encoding in ("latin-1", "cp037"):
-        text = block.decode(encoding)
-        if len(re.findall(r"[ -?A-~\r\n]", text)) > PRINTABLE * len(block):
-            return text
+        if len(block) - len(block.translate(None, _PRINTABLE.encode(encoding))) > PRINTABLE * len(block):
+            return block.decode(encoding)
     return None
 
 
 def text_lines(block: bytes) -> tuple[str, ...]:
-    """The lines of a text header in printable ASCII; none if it is no text."""
+    """Return the lines of a text header in printable ASCII; none if it is no text."""
     unpadded = block.rstrip(b"\0")
     text = decode_text(unpadded) or decode_text(unpadded.replace(b"\0", b"@" if b"@@" in block else b" ")) or ""
     lines = [text[first : first + 80] for first in range(0, len(text), 80)]
@@ -97,7 +124,7 @@ def _count_text(url: str, starts: range) -> int:
 
 
 def _starts(url: str, label: int, size: int, binary: np.void) -> list[int]:
-    """Where the traces may start, the likeliest first."""
+    """Return where the traces may start, the likeliest first."""
     blocks = range(label + FILE_HEADER_BYTES, size - TEXT_BYTES, TEXT_BYTES)
     stated = int(binary["extended_texts"])
     counts = [stated] if 0 <= stated <= MOST_TEXT_HEADERS else []
@@ -121,7 +148,7 @@ def revision_of(binary: np.void) -> int:
 
 
 def segy_frames(url: str, label: int, size: int, binary: np.void) -> Iterator[tuple[int, int, int]]:
-    """The start and end of the traces and the bytes of their headers, the likeliest first.
+    """Yield the start and end of the traces and the bytes of their headers, the likeliest first.
 
     The words of revision 2 may be junk in an older file, and the revision word may be wrong: each is tried both ways.
     """
@@ -146,8 +173,8 @@ def commonest(values: Array) -> int:
     return next((value for value, _ in Counter(values.tolist()).most_common() if value), 0)
 
 
-def walk(framing: Framing) -> Iterator[tuple[Run, int]]:
-    """Follow the sample count of each trace header to the next. Yields each run with its count of whole traces."""
+def runs_by_length(framing: Framing) -> Iterator[tuple[Run, int]]:
+    """Yield each run of one length with its count of whole traces, by following the headers' sample counts."""
     number = 0
     byte = framing.start
     for _ in range(MOST_LENGTH_CHANGES):
@@ -163,13 +190,13 @@ def walk(framing: Framing) -> Iterator[tuple[Run, int]]:
         while count < room:
             starts = [byte + stride * trace for trace in range(count, min(count + batch, room))]
             same = framing.words_at(starts)["samples"] == samples
-            count = count + int(np.append(same, False).argmin())
+            count += int(np.append(same, False).argmin())
             batch = min(4 * batch, 4096)
             if not same.all():
                 break
         yield (number, byte, samples), count
-        number = number + count
-        byte = byte + count * stride
+        number += count
+        byte += count * stride
     raise UserError(
         f"{framing.url}: the trace length changes over {MOST_LENGTH_CHANGES:,} times. Pad the traces first."
     )

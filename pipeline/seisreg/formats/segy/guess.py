@@ -8,20 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.formats import storage
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.options import WORD_TYPES
 from seisreg.formats.segy.read import Records
-from seisreg.formats.segy.samples import from_ibm
-from seisreg.formats.segy.words import (
-    BINARY_WORDS,
-    FILE_HEADER_BYTES,
-    FIRST_OWN_BYTE,
-    STACKED,
-    TRACE_HEADER_BYTES,
-    TRACE_WORDS,
-    view,
-)
+from seisreg.formats.segy.words import COORDINATES, FIRST_OWN_BYTE, TRACE_HEADER_BYTES, TRACE_WORDS
 from seisreg.geometry.line import is_narrow
 
 Place = tuple[int, str]  # the first byte, and a type as a job names it
@@ -39,32 +29,23 @@ CLEARLY_BETTER = 0.02  # than another explanation's misfit
 LEAST_PLACED = 0.5  # of the probed traces; the rest may be padding
 
 
-def _values(records: Records, byte: int, kind: str) -> Array:
-    values = view(records.raw, {"word": (byte, WORD_TYPES[kind])}, records.layout.order)["word"]
-    with np.errstate(invalid="ignore"):
-        return (from_ibm(values) if kind == "ibm32" else values).astype(np.float64)
-
-
 def _point_pairs(records: Records) -> dict[Place, Array]:
-    """Neighbouring words that could be an x and a y, as complex numbers."""
+    """Return neighbouring words that could be an x and a y, as complex numbers."""
     pairs = {}
     offset = records.layout.place("offset")[0]
     for kind, size in (("int32", 4), ("float32", 4), ("ibm32", 4), ("float64", 8)):
         for byte in range(1, TRACE_HEADER_BYTES - 2 * size + 2, 2):
             if byte - 4 < offset < byte + 2 * size:
                 continue
-            sizes = np.abs(both := np.array([_values(records, first, kind) for first in (byte, byte + size)]))
+            both = [records.word_at(first, WORD_TYPES[kind], kind == "ibm32") for first in (byte, byte + size)]
+            sizes = np.abs(both)
             if ((sizes == 0) | ((sizes > SMALLEST_COORDINATE) & (sizes < 2**31))).all() and sizes.any(axis=1).all():
                 pairs[byte, kind] = both[0] + 1j * both[1]
     return pairs
 
 
-def _setting(places: dict[str, Place]) -> dict[str, dict[str, object]]:
-    return {name: {"byte": byte, "type": kind} for name, (byte, kind) in places.items()}
-
-
 def likely_coordinates(records: Records) -> dict[str, dict[str, object]]:
-    """Two points whose distance follows the offset word; without one, the first two that look like map positions."""
+    """Return the words of two points whose distance follows the offset word, or else that look like map positions."""
     pairs = _point_pairs(records)
     offset = np.abs(records.word("offset"))
     found = []
@@ -87,19 +68,19 @@ def likely_coordinates(records: Records) -> dict[str, dict[str, object]]:
     if repeats[0] < repeats[1] and ends[0][0] != TRACE_WORDS["sx"][0]:
         ends.reverse()  # field data come shot by shot
     size = np.dtype(WORD_TYPES[ends[0][1]]).itemsize
-    places = [(byte + step, kind) for byte, kind in ends for step in (0, size)]
-    return _setting(dict(zip(("sx", "sy", "gx", "gy"), places, strict=True)))
+    places = [{"byte": byte + step, "type": kind} for byte, kind in ends for step in (0, size)]
+    return dict(zip(COORDINATES, places, strict=True))
 
 
 def likely_line_numbers(records: Records) -> list[int]:
-    """The bytes of words that count bins: linear in the midpoint, to within rounding."""
+    """Return the bytes of words that count bins: linear in the midpoint, to within rounding."""
     midpoint = records.positions().midpoint
     plane = np.column_stack([midpoint - midpoint.mean(axis=0), np.ones(len(midpoint))])
     taken = {TRACE_WORDS[name][0] for name in ("offset", "cdp_x", "cdp_y")} | set(range(41, 121))
-    taken |= {records.layout.place(name)[0] for name in ("sx", "sy", "gx", "gy")}
+    taken |= {records.layout.place(name)[0] for name in COORDINATES}
     found = []
     for byte in sorted(set(range(9, TRACE_HEADER_BYTES, 4)) - taken):
-        values = _values(records, byte, "int32")
+        values = records.word_at(byte, "i4")
         if len(lines := np.unique(values)) >= FEWEST_LINES and np.ptp(values) < WIDEST_NUMBERING:
             misfit = values - plane @ np.linalg.lstsq(plane, values)[0]
             found += [byte] if np.percentile(np.abs(misfit), 95) < LINE_MISFIT * np.diff(lines).min() else []
@@ -107,7 +88,7 @@ def likely_line_numbers(records: Records) -> list[int]:
 
 
 def word_ranges(records: Records) -> dict[str, dict[str, float]]:
-    """The byte and the range of each word that is in use."""
+    """Return the byte and the range of each word that is in use."""
     names = [name for name, (byte, _) in TRACE_WORDS.items() if byte < FIRST_OWN_BYTE and name != "component"]
     records = Records(replace(records.layout, ignored=frozenset()), records.raw)
     values = {name: records.word(name) for name in names}
@@ -119,7 +100,7 @@ def word_ranges(records: Records) -> dict[str, dict[str, float]]:
 
 
 def likely_angles(table: Array, offsets: Array, other_misfit: float) -> str | None:
-    """The unit of angle in which these positions (sx, sy, gx, gy) give these offsets in metres, if any does."""
+    """Return the unit of angle in which these positions (sx, sy, gx, gy) give these offsets in metres, if any."""
     best = None
     least = min(LARGEST_MISFIT, other_misfit - CLEARLY_BETTER)
     for (unit, size), power, axes in itertools.product(DEGREES_IN.items(), POWERS, ([0, 1, 2, 3], [1, 0, 3, 2])):
@@ -139,7 +120,7 @@ def with_centres(layout: Layout, probes: Records) -> Layout:
     words = _centre_words(probes)
     if not words:
         return layout
-    if _is_labelled_stacked(layout) and "offset" not in layout.options.words:
+    if layout.is_labelled_stacked and "offset" not in layout.options.words:
         # A stack may keep the offset of its gather's first trace, or their mean.
         layout = replace(layout, ignored=layout.ignored | {"offset"})
     options = layout.options
@@ -150,7 +131,7 @@ def with_centres(layout: Layout, probes: Records) -> Layout:
 
 def _centre_words(probes: Records) -> tuple[str, ...]:
     options = probes.layout.options
-    if options.geometry == "shot_offsets" or not len(probes.raw):
+    if options.geometry == "shot_offsets" or not len(probes):
         return ()
     centres = probes.coordinates("cdp_x", "cdp_y")
     has_centres = centres.any(axis=1).mean() > LEAST_PLACED
@@ -164,7 +145,7 @@ def _centre_words(probes: Records) -> tuple[str, ...]:
         is_prestack = probes.word("offset").any() or len(np.unique(centres, axis=0)) < len(centres)
         return ("cdp_x", "cdp_y") if has_centres and not (is_prestack and likely_coordinates(probes)) else ()
     # Before revision 1 gave them bytes of their own, stacks had their bin centres in the source's.
-    is_stack = not probes.word("offset").any() or _is_labelled_stacked(probes.layout)
+    is_stack = not probes.word("offset").any() or probes.layout.is_labelled_stacked
     one_a_place = len(np.unique(ends.source, axis=0)) == len(ends) > 1
     return ("sx", "sy") if is_stack and one_a_place else ()
 
@@ -181,10 +162,3 @@ def numbers_a_volume(numbers: Array) -> bool:
     if len(numbers) < 3 or not np.ptp(numbers, axis=0).all():
         return False
     return not is_narrow(numbers / numbers.std(axis=0))
-
-
-def _is_labelled_stacked(layout: Layout) -> bool:
-    if layout.kind != "segy":
-        return False
-    header = np.frombuffer(storage.read(layout.url, layout.label, layout.label + FILE_HEADER_BYTES), np.uint8)
-    return bool(view(header[None], BINARY_WORDS, layout.order)["sorting"][0] == STACKED)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from seisreg.formats.segy.fitting import (
     label_bytes,
     refuse_misfit,
     refuse_swapped_pairs,
-    states_itself,
 )
-from seisreg.formats.segy.forms import INT32, ORDERS, probed_bytes, refuse_fixed_point, true_format
+from seisreg.formats.segy.forms import INT32, ORDERS, refuse_fixed_point, true_format
 from seisreg.formats.segy.framing import Framing, Run, commonest, decode_text, revision_of, segy_frames, text_lines
 from seisreg.formats.segy.options import WORD_TYPES, ReadOptions, remedy
 from seisreg.formats.segy.samples import FIXED_POINT, IEEE, SAMPLE_FORMATS
@@ -29,6 +28,7 @@ from seisreg.formats.segy.words import (
     BINARY_WORDS,
     FILE_HEADER_BYTES,
     SAMPLE_CODES,
+    STACKED,
     TEXT_BYTES,
     TRACE_HEADER_BYTES,
     TRACE_WORDS,
@@ -51,6 +51,7 @@ class Layout(Framing):
     revision: int = 0
     label: int = 0  # the bytes before the text header
     codes: tuple[tuple[str, int], ...] = ()  # those of SAMPLE_CODES that its binary header states
+    is_labelled_stacked: bool = False  # by its binary header
     ignored: frozenset[str] = frozenset()  # words that read as 0
     sps: tuple[str, ...] = ()  # the SPS or P1/90 files that give the positions
     navigation: Navigation | None = None  # in which traces look them up
@@ -68,7 +69,7 @@ class Layout(Framing):
         return {None: self.order, "big": ">", "little": "<"}[self.options.sample_byte_order]
 
     def place(self, name: str) -> tuple[int, str]:
-        """The first byte and the type of a header word."""
+        """Return the first byte and the type of a header word."""
         byte, kind = TRACE_WORDS[name]
         moved = self.options.words.get(name)
         return (moved.byte, WORD_TYPES[moved.type] if moved.type else kind) if moved else (byte, kind)
@@ -87,9 +88,9 @@ def read_layout(url: str, options: ReadOptions) -> Layout:
     known = [order for order in orders if _binary(head, order)["format"] in (*SAMPLE_FORMATS, FIXED_POINT)]
     has_text = size >= FILE_HEADER_BYTES and decode_text(head[:TEXT_BYTES].tobytes()) is not None
     # The samples of an SU file can pass for a format word; SEG-Y does not pass for a row of like SU headers.
-    is_surely_su = any(framing.whole > 2 and framing.agreement() == 1 for framing in su)
+    is_surely_su = any(framing.whole > 2 and framing.agreement == 1 for framing in su)
     if options.file_format == "su" or (su and not has_text and (is_surely_su or not known)):
-        return _settled(url, su, None, options)
+        return _best_layout(url, su, None, options)
     if not known and options.sample_format and size >= FILE_HEADER_BYTES:
         known = list(orders)
     if not known:
@@ -117,7 +118,7 @@ def _no_format(url: str, is_segy: bool) -> UserError:
 def _segy_layout(url: str, label: int, size: int, head: Bytes, orders: list[str], options: ReadOptions) -> Layout:
     """Return the layout of a SEG-Y file that has this file header, after a tape label of `label` bytes."""
     by_order = {order: _segy_framings(url, label, size, order, _binary(head, order), options) for order in orders}
-    order = max(orders, key=lambda order: any(not f.spare and f.agreement() >= AGREEING for f in by_order[order]))
+    order = max(orders, key=lambda order: any(not f.spare and f.agreement >= AGREEING for f in by_order[order]))
     binary = _binary(head, order)
     framings = by_order[order]
     if not any(map(_proves_itself, framings)) and (mixed := _mixed_orders(url, label, size, head, options)):
@@ -126,7 +127,9 @@ def _segy_layout(url: str, label: int, size: int, head: Bytes, orders: list[str]
         refuse_swapped_pairs(framings[0], head)
     refuse_misfit(framings)
     codes = tuple((name, int(binary[name])) for name, greatest in SAMPLE_CODES.items() if 0 < binary[name] <= greatest)
-    return replace(_settled(url, framings, binary, options), revision=revision_of(binary), label=label, codes=codes)
+    layout = _best_layout(url, framings, binary, options)
+    is_stack = bool(_binary(head, layout.order)["sorting"] == STACKED)
+    return replace(layout, revision=revision_of(binary), label=label, codes=codes, is_labelled_stacked=is_stack)
 
 
 def _mixed_orders(
@@ -147,7 +150,7 @@ def _mixed_orders(
 
 
 def _proves_itself(framing: Framing) -> bool:
-    return not framing.spare and states_itself(framing) and framing.agreement() == 1
+    return framing.is_flawless and framing.is_stated
 
 
 def _su_framings(url: str, size: int, head: np.ndarray, orders: str, options: ReadOptions) -> list[Framing]:
@@ -171,12 +174,12 @@ def _su_framings(url: str, size: int, head: np.ndarray, orders: str, options: Re
 
 
 def _exponents(framing: Framing) -> np.ndarray:
-    raw = probed_bytes(framing)
+    raw = framing.probed_samples()
     return raw[:, : raw.shape[1] // 4 * 4].view(f"{framing.order}u4") >> 23 & 0xFF
 
 
 def _continues(framing: Framing) -> bool:
-    """Whether a second header with the same interval follows the first trace."""
+    """Return whether a second header with the same interval follows the first trace."""
     second = framing.start + framing.stride
     if second + TRACE_HEADER_BYTES > framing.end:
         return False
@@ -195,14 +198,14 @@ def _segy_framings(url: str, label: int, size: int, order: str, binary: np.void,
     framings = []
     for start, end, header_bytes in segy_frames(url, label, size, binary):
         bare = Framing(url, order, code, start, end, header_bytes, 0)
-        stated = int(binary["samples"]), int(binary["long_samples"]), int(bare.words_at([start])["samples"][0])
+        stated = int(binary["samples"]), int(binary["long_samples"]), bare.stated_samples
         for samples in dict.fromkeys([options.samples] if options.samples else stated):
             if samples and start + bare.length(samples) <= end:
                 framings.append(replace(bare, samples=samples))
     return framings
 
 
-def _settled(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> Layout:
+def _best_layout(url: str, framings: list[Framing], binary: np.void | None, options: ReadOptions) -> Layout:
     """Return the layout of the best of these framings, with its time axis and its unit."""
     fit = best_fit(url, framings, binary, options)
     framing = fit.framing
@@ -211,7 +214,7 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
     if framing.samples > MOST_SAMPLES:
         raise UserError(f"{url}: {framing.samples:,} samples a trace is over the limit of {MOST_SAMPLES:,}. Cut them.")
     words = framing.words_at([byte for _, byte, _ in runs[:9]] or framing.probed())
-    if not runs and not options.samples and framing.agreement() < AGREEING:
+    if not runs and not options.samples and framing.agreement < AGREEING:
         doubts.append(
             f"{url}: its trace headers look like junk, so only the binary header gives the time axis. "
             f"If that is right, set {remedy('samples', framing.samples)} and `interval_ms`."
@@ -222,7 +225,7 @@ def _settled(url: str, framings: list[Framing], binary: np.void | None, options:
         options = options.model_copy(update=stated)
     labelled_unit = None if binary is None else MEASUREMENTS.get(int(binary["measurement"]))
     layout = Layout(
-        **vars(framing),
+        **{field.name: getattr(framing, field.name) for field in fields(Framing)},
         kind="su" if binary is None else "segy",
         traces=fit.traces,
         interval=_interval(url, commonest(words["interval"]), binary, options),

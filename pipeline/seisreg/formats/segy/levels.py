@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seisreg.arrays import Array, Mask, Samples
 
@@ -36,7 +36,7 @@ STUCK = 0.1  # of the peak, above which a value that fills the last quarter of a
 
 
 def trace_levels(samples: Samples) -> Array:
-    """A row of LEVEL for each trace."""
+    """Return a row of LEVEL for each trace."""
     table = np.zeros(len(samples), LEVEL)
     sizes = np.abs(samples)
     places = sizes.argmax(axis=1)
@@ -47,24 +47,25 @@ def trace_levels(samples: Samples) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         pairs = _with_larger_flank(sizes, places)
         rows = np.flatnonzero(_stands_out(sizes, pairs[:, :1], peaks))
-        _describe_abrupt(table, rows, sizes[rows], pairs[rows])
         table["burst"] = _is_burst(samples, places, peaks)
         table["marked"] |= _has_known_mark(samples, peaks)
         table["biased"] = _is_biased(samples)
-        table["constant"] |= _ends_stuck(samples, peaks) & ~table["biased"]  # a quiet trace rests on its bias
-        table["marked"][rows] |= _steps_to_peak(samples[rows], places[rows]) & ~table["constant"][rows]
+        table["constant"] = _ends_stuck(samples, peaks) & ~table["biased"]  # a quiet trace rests on its bias
+        if len(rows):
+            _describe_abrupt(table, rows, sizes[rows], pairs[rows])
+            table["marked"][rows] |= _steps_to_peak(samples[rows], places[rows]) & ~table["constant"][rows]
     return table
 
 
 def _with_larger_flank(sizes: Samples, places: Array) -> Array:
-    """(trace, 2): the rising places of the peak and the larger sample beside it. A spike may fall between two."""
+    """Return (trace, 2): the places of the peak and the larger sample beside it. A spike may fall between two."""
     inner = places.clip(1, sizes.shape[1] - 2)
     before, after = np.take_along_axis(sizes, inner[:, None] + [-1, 1], axis=1).T
     return (inner - (before > after))[:, None] + [0, 1]
 
 
 def _stands_out(sizes: Samples, firsts: Array, peaks: Array) -> Mask:
-    """Whether the samples around those two either repeat the peak or are far smaller."""
+    """Return whether the samples around each such pair either repeat the peak or are far smaller."""
     places = firsts + NEIGHBOURS
     inside = places.clip(0, sizes.shape[1] - 1)
     around = np.take_along_axis(sizes, inside, axis=1) * (places == inside)
@@ -74,7 +75,7 @@ def _stands_out(sizes: Samples, firsts: Array, peaks: Array) -> Mask:
 def _describe_abrupt(table: Array, rows: Array, sizes: Samples, pairs: Array) -> None:
     """Fill in the rows of the traces whose peak stands out.
 
-    Of the traces whose peak stands out. A clipped arrival repeats its peak too, but has flanks nearly as high.
+    A clipped arrival repeats its peak too, but has flanks nearly as high.
     """
     peaks = table["peak"][rows]
     at_peak = sizes == peaks[:, None]
@@ -82,7 +83,7 @@ def _describe_abrupt(table: Array, rows: Array, sizes: Samples, pairs: Array) ->
     np.put_along_axis(others, pairs, 0, axis=1)
     rest = others.max(axis=1, initial=0)
     in_a_row = (at_peak[:, 1:] & at_peak[:, :-1]).any(axis=1)
-    table["constant"][rows] = (rest == 0) & (at_peak.mean(axis=1) > 0.5)
+    table["constant"][rows] |= (rest == 0) & (at_peak.mean(axis=1) > 0.5)
     table["lone"][rows] = lone = ~in_a_row | (SHARPEST_PULSE * rest < peaks)
     table["level"][rows] = np.where(lone & (rest > 0), rest, peaks)
 
@@ -102,16 +103,16 @@ def _is_burst(samples: Samples, places: Array, peaks: Array) -> Mask:
 
 
 def _steps_to_peak(samples: Samples, places: Array) -> Mask:
-    """Whether the peak is a run of one value without flanks, as where the least whole number marks no value.
+    """Return whether each peak is a run of one value without flanks, as where the least integer marks no value.
 
     A wave that is clipped so hard is clipped at both signs.
     """
     peaks = np.take_along_axis(samples, places[:, None], axis=1)
     at_peak = samples == peaks
-    has_run = ndimage.binary_erosion(at_peak, np.ones((1, MARK_RUN), bool)).any(axis=1)
-    flanks = ndimage.binary_dilation(at_peak, np.ones((1, 3), bool)) & ~at_peak
+    runs = sliding_window_view(at_peak, MARK_RUN, axis=1).all(axis=2)
+    flanks = sliding_window_view(np.pad(at_peak, ((0, 0), (1, 1))), 3, axis=1).any(axis=2) & ~at_peak
     has_flank = (flanks & (SHARPEST_PULSE * np.abs(samples) > np.abs(peaks))).any(axis=1)
-    return np.asarray(has_run & ~has_flank & ~(samples == -peaks).any(axis=1))
+    return np.asarray(np.any(runs, axis=1) & ~has_flank & ~(samples == -peaks).any(axis=1))
 
 
 def _ends_stuck(samples: Samples, peaks: Array) -> Mask:
@@ -139,6 +140,8 @@ def _is_biased(samples: Samples) -> Mask:
     means = np.einsum("ij->i", samples) / count
     spreads = np.sqrt(np.maximum(np.einsum("ij,ij->i", samples, samples) / count - means**2, 0))
     biased = np.abs(means) > LEAST_BIAS * spreads
+    if not biased.any():
+        return biased
     medians = np.median(samples[biased], axis=1)
     deviations = np.median(np.abs(samples[biased] - medians[:, None]), axis=1)
     biased[biased] = np.abs(medians) > np.maximum(LEAST_BIAS * spreads[biased], STEADY_BIAS * deviations)

@@ -19,13 +19,13 @@ from seisreg.formats.segy.layout import Layout, read_layout
 from seisreg.formats.segy.options import ReadOptions, remedy
 from seisreg.formats.segy.read import Records, read_headers, read_records, sound_transductions, sound_weightings
 from seisreg.formats.segy.samples import IBM, SAMPLE_FORMATS
-from seisreg.formats.segy.words import is_auxiliary, is_dead, is_standard_scalar
+from seisreg.formats.segy.words import is_standard_scalar
+from seisreg.formats.tables import UNIT_NAMES
 
 WIDEST_WEIGHTING = 24  # bits between the weakest and the strongest trace: all that a recorder has
 WIDEST_TRANSDUCTION = 1e6  # between the least and the most sensitive sensor
 LARGEST_PLAIN_GAIN = 100  # a mantissa with neither power nor unit, above which it is more likely a vendor's number
 TRANSDUCTION_UNITS = range(-1, 11)
-UNIT_NAMES = {"m": "metres", "ft": "feet"}
 EVENED = 0.5  # gains that leave so small a share of the spread of the traces' levels, in dB, are meant to be applied
 
 
@@ -36,7 +36,7 @@ class WordVerdict(NamedTuple):
 
 
 def open_file(url: str, options: ReadOptions) -> Layout:
-    """The layout of a file, with the words that are not believed."""
+    """Return the layout of a file, with the words that are not believed."""
     layout = replace(_with_claimed_unit(read_layout(url, options)), ignored=frozenset(options.ignore_words))
     probes = probe(layout)
     ignored = set(layout.ignored)
@@ -73,8 +73,7 @@ def probe(layout: Layout, read: Callable[[Layout, Array], Records] = read_header
     """Return the headers of a few seismic traces: the first ones, and some from all over the file."""
     spread = np.linspace(0, layout.traces - 1, 32).astype(np.int64)
     records = read(layout, np.union1d(spread, np.arange(min(layout.traces, 16))))
-    kind = records.word("kind")
-    return Records(layout, records.raw[~is_dead(kind) & ~is_auxiliary(kind)])
+    return records[records.is_seismic()]
 
 
 def _level_spreads(layout: Layout, gains: Array) -> tuple[float, float]:
@@ -118,9 +117,8 @@ def _weighting(probes: Records) -> WordVerdict:
         return WordVerdict(False)
     without, weighted = _level_spreads(probes.layout, 2.0**-factors)
     if weighted < EVENED * without:
-        return WordVerdict(
-            False, f"{span}, weighting factors that floats should not need, but that would even them", True
-        )
+        remark = f"{span}, weighting factors that floats should not need, but that would even them"
+        return WordVerdict(False, remark, stops=True)
     return WordVerdict(False, f"{span}, which are not applied as weighting factors, since its samples are floats")
 
 
@@ -143,12 +141,10 @@ def _transduction(probes: Records) -> WordVerdict:
         return junk
     without, scaled = _level_spreads(probes.layout, mantissa)
     if scaled < without:
-        return WordVerdict(
-            True, f"{span}, which have no unit, but even its traces and are applied as transduction constants"
-        )
-    return WordVerdict(
-        False, f"{span}, transduction constants without a unit that would make its traces less even", True
-    )
+        remark = f"{span}, which have no unit, but even its traces and are applied as transduction constants"
+        return WordVerdict(True, remark)
+    remark = f"{span}, transduction constants without a unit that would make its traces less even"
+    return WordVerdict(False, remark, stops=True)
 
 
 def _data_use(probes: Records) -> WordVerdict:

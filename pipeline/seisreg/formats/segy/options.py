@@ -41,7 +41,7 @@ WORD_TYPES = {
 
 @functools.cache
 def _segyio_names() -> dict[str, int]:
-    """The first byte of each trace header word, under segyio's long names and its Seismic Unix ones."""
+    """Return the first byte of each trace header word, under segyio's long names and its Seismic Unix ones."""
     from segyio import tracefield
     from segyio.su import words
 
@@ -51,7 +51,7 @@ def _segyio_names() -> dict[str, int]:
 
 
 def standard_place(name: str) -> tuple[int, str] | None:
-    """The first byte and the type of a word that goes by our name or by segyio's, in any case."""
+    """Return the first byte and the type of a word that goes by our name or by segyio's, in any case."""
     if name.lower() in TRACE_WORDS:
         return TRACE_WORDS[name.lower()]
     bytes_ = {known.lower(): byte for known, byte in _segyio_names().items()}
@@ -62,7 +62,7 @@ def standard_place(name: str) -> tuple[int, str] | None:
 
 
 def own_name(name: object, allowed: Collection[str]) -> str:
-    """Our name for one of the `allowed` words."""
+    """Return our name for one of the `allowed` words."""
     if (plain := str(name).lower()) in allowed:
         return plain
     place = standard_place(plain)
@@ -95,7 +95,7 @@ def component_name(number: int) -> str:
 
 
 def remedy(key: str, value: object) -> str:
-    """A setting as it is written in a job and on the command line."""
+    """Return a setting as it is written in a job and on the command line."""
     flag = f"--{key.replace('_', '-')}"
     if isinstance(value, dict):
         ((name, byte),) = value.items()
@@ -128,7 +128,7 @@ WordType = Annotated[str, AfterValidator(_known_type)]
 
 
 def named_place(name: str) -> dict[str, Any]:
-    """The `byte` and `type` of the standard word with this name."""
+    """Return the `byte` and `type` of the standard word with this name."""
     if not (place := standard_place(name)):
         raise ValueError(f"{name!r} is neither a byte nor the name of a header word; write 181, or CDP_X")
     return {"byte": place[0], "type": next(name for name, kind in WORD_TYPES.items() if kind == place[1])}
@@ -159,7 +159,7 @@ class Word(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_byte(cls, given: Any) -> Any:
-        """The byte may stand alone, and may be the name of the standard word that lies there."""
+        """Return the word as a mapping. Its byte may stand alone, or be the name of the standard word there."""
         if isinstance(given, Word):
             return given
         given = given if isinstance(given, dict) else {"byte": given}
@@ -167,7 +167,7 @@ class Word(Settings):
 
 
 def under_own_names(given: Any, allowed: tuple[str, ...]) -> Any:
-    """A mapping whose keys are header words, with segyio's names replaced by ours."""
+    """Return a mapping whose keys are header words, with segyio's names replaced by ours."""
     if not isinstance(given, dict):
         return given
     renamed = {own_name(name, allowed): value for name, value in given.items()}

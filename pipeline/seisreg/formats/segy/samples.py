@@ -46,7 +46,7 @@ def from_ibm(bits: Array) -> Array:
 
 
 def decode(raw: Array, code: int, order: str) -> Array:
-    """(trace, time) float32 from (trace, byte)."""
+    """Return (trace, time) float32 from (trace, byte)."""
     kind, size, _ = SAMPLE_FORMATS[code]
     if size == 3:
         wide = np.zeros((len(raw), raw.shape[1] // 3, 4), np.uint8)
@@ -58,7 +58,7 @@ def decode(raw: Array, code: int, order: str) -> Array:
 
 
 def likely_float_format(bits: Array) -> int | None:
-    """IBM or IEEE, if these 32-bit samples say so.
+    """Return the code of IBM or IEEE floats, if these 32-bit samples say which they are.
 
     An IBM fraction starts with a hexadecimal digit other than 0. Those four bits are 0 in about one IEEE float in 12.
     """

@@ -122,7 +122,7 @@ WORD_SIZES = {
 
 
 def view(headers: Bytes, words: dict[str, tuple[int, str]] = TRACE_WORDS, order: str = ">") -> Array:
-    """Named, writable fields over (header, byte) uint8."""
+    """Return named, writable fields over (header, byte) uint8."""
     return headers.view(_fields(tuple(words.items()), order, headers.shape[1]))[:, 0]
 
 
@@ -140,7 +140,7 @@ def scaled(values: Array, scalar: Array) -> Array:
 
 
 def pending_statics(words: Mapping[str, Array]) -> Array:
-    """The ms by which each trace has yet to be delayed: the statics of its two ends, less the total applied.
+    """Return the ms by which each trace has yet to be delayed: the statics of its ends, less the total applied.
 
     A total beside no such statics is of another correction.
     """
@@ -150,7 +150,7 @@ def pending_statics(words: Mapping[str, Array]) -> Array:
 
 
 def is_standard_scalar(scalar: Array) -> Array:
-    return np.isin(np.abs(scalar.astype(np.float64)), (0, 1, 10, 100, 1000, 10_000))
+    return (np.abs(scalar.astype(np.float64))[..., None] == (0, 1, 10, 100, 1000, 10_000)).any(axis=-1)
 
 
 def is_dead(kind: Array) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats
 from seisreg.errors import UserError
-from seisreg.formats.claims import claims_depth, claims_one_way, claims_other_velocities
+from seisreg.formats.claims import DEPTH_MODEL, NOT_RMS, ONE_WAY
 from seisreg.formats.limits import MOST_VELOCITY_VALUES
+from seisreg.formats.tables import METRES
 from seisreg.geometry.velocity import MOST_KNOTS, VelocityField
 
 # "ms" is what is left of "m/s" without punctuation.
-METRES_A_SECOND = {"m/s": 1.0, "ms": 1.0, "ft/s": 0.3048, "km/s": 1000.0, "kft/s": 304.8}
+METRES_A_SECOND = {f"{length}/s": metres for length, metres in METRES.items()} | {"ms": 1.0}
 SLOWEST = 30.0  # m/s; a smaller number is in km/s
 FASTEST = 15_000.0  # m/s; a greater one is in ft/s
 FASTEST_TYPICAL = 7500.0  # likewise, of the median
@@ -28,21 +29,23 @@ RMS_IN_TIME = "Export RMS velocities against two-way time"
 
 def refuse_other_kinds(url: str, remarks: Sequence[str]) -> None:
     """Refuse velocities that the file's own text calls anything but RMS ones in two-way time."""
-    other = claims_other_velocities(remarks)
-    if depth := claims_depth(remarks, of_velocities=True):
-        kind = "interval or average velocities" if other else "velocities"
-        raise UserError(f"{url}: says that it holds {kind} in depth ({depth!r}). {RMS_IN_TIME}, or correct its text.")
-    if other:
-        raise UserError(
-            f"{url}: says that it holds interval or average velocities ({other!r}). {RMS_IN_TIME}, or correct its text."
-        )
-    if one_way := claims_one_way(remarks):
-        raise UserError(f"{url}: says that its times are one-way ({one_way!r}). {RMS_IN_TIME}, or correct its text.")
+    kind = "interval or average velocities" if NOT_RMS.line_in(remarks) else "velocities"
+    said = {DEPTH_MODEL: f"it holds {kind} in depth", NOT_RMS: f"it holds {kind}", ONE_WAY: "its times are one-way"}
+    for claim, meaning in said.items():
+        if line := claim.line_in(remarks):
+            raise UserError(f"{url}: says that {meaning} ({line!r}). {RMS_IN_TIME}, or correct its text.")
+
+
+def refuse_kind(url: str, in_depth: object, not_rms: object) -> None:
+    """Refuse velocities whose keys or headings show that they are in depth, or are no RMS ones."""
+    if in_depth or not_rms:
+        fault = "its velocities are in depth" if in_depth else "holds interval or average velocities"
+        raise UserError(f"{url}: {fault}. {RMS_IN_TIME}.") from None
 
 
 def seconds(url: str, times: Floats, unit: str | None) -> Array:
     latest = times.max()
-    if unit in ("m", "ft", "km"):
+    if unit in METRES:
         raise UserError(f"{url}: its times are headed {unit}, as depths would be. {RMS_IN_TIME}.")
     if unit not in (None, "s", "ms"):
         raise UserError(f"{url}: its times are headed {unit}. Give two-way times in ms.")
@@ -107,7 +110,7 @@ def _place(place: Array) -> str:
 
 
 def _merged_function(places: Array, times: Floats, velocities: Floats, order: Array, moved: Array) -> int | None:
-    """A pick of a function that is really several: it is listed in several runs, and zigzags when they are merged."""
+    """Return a pick of a function that is really several: listed in several runs, which zigzag when merged."""
     function = np.empty(len(order), np.int64)
     function[order] = np.r_[0, np.cumsum(moved)]
     starts = np.r_[True, np.diff(places, axis=0).any(axis=1) | (np.diff(times) < 0)]

@@ -7,15 +7,17 @@ parameters  the `cdp= tnmo= vnmo=` of Seismic Unix
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.formats.tables import LARGEST_NUMBER, Table
+from seisreg.formats.velocities.checks import RMS_IN_TIME, refuse_kind
 
 MOST_REMARKS = 200  # a file says what it holds at its start
 NUMBERS_START = re.compile(r"\s*[-+.\d]")
@@ -48,19 +50,12 @@ def column_of(key: str) -> str | None:
     return KEYS.get(plain, "velocity" if re.fullmatch(r"VEL\w{0,5}", plain) else None)
 
 
-def number_in(url: str, line: int, written: str, what: str) -> float:
-    try:
-        value = float(written) if written.isascii() and "_" not in written else np.nan
-    except ValueError:
-        value = np.nan
-    if not abs(value) < LARGEST_NUMBER:
-        raise UserError(f"{url}: line {line} has {written[:40]!r} for {what}. Give a plain number.")
-    return value
-
-
 class Listing:
+    """The picks and remarks that have been read from a file."""
+
     def __init__(self, url: str) -> None:
         self.url = url
+        self.row = 0  # the line of the file that is being read, from 1
         self.remarks: list[str] = []
         self._places: list[Place] = []
         self._counts: list[int] = []
@@ -68,13 +63,28 @@ class Listing:
         self._lines: dict[str, int] = {}
 
     def line_number(self, name: str) -> float:
-        """The name of a seismic line as a number, which is its own if it is one."""
+        """Return the name of a seismic line as a number, which is its own if it is one."""
         if name.isascii() and name.isdecimal() and len(name) < 10:
             return float(name)
         return -float(self._lines.setdefault(name, len(self._lines) + 1))
 
-    def place_number(self, line: int, name: str, written: str) -> float:
-        return self.line_number(written) if name == "line" else number_in(self.url, line, written, name.upper())
+    def numbered(self, text: str) -> Iterator[str]:
+        """Yield each line, whose number is then `row`."""
+        for content in text.split("\n"):
+            self.row += 1
+            yield content
+
+    def fault(self, what: str) -> UserError:
+        return UserError(f"{self.url}: line {self.row} {what}")
+
+    def number(self, written: str, what: str) -> float:
+        with contextlib.suppress(ValueError):
+            if written.isascii() and "_" not in written and abs(float(written)) < LARGEST_NUMBER:
+                return float(written)
+        raise self.fault(f"has {written[:40]!r} for {what}. Give a plain number.")
+
+    def place_number(self, name: str, written: str) -> float:
+        return self.line_number(written) if name == "line" else self.number(written, name.upper())
 
     def remark(self, text: str) -> None:
         if text.strip() and len(self.remarks) < MOST_REMARKS:
@@ -99,7 +109,7 @@ class Listing:
         columns = {name: np.repeat([place[name] for place in self._places], self._counts) for name in names}
         columns["time"], columns["velocity"] = np.reshape(self._pairs, (-1, 2)).T
         self._refuse_restarts(columns["time"])
-        return Table(columns, {"time": time_unit} if time_unit else {}, [], self.remarks)
+        return Table(self.url, columns, {"time": time_unit} if time_unit else {}, [], self.remarks)
 
     def _refuse_restarts(self, times: Array) -> None:
         """Refuse a function whose times start again: a heading has then been missed, or is not understood."""
@@ -121,7 +131,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _heading(line: str) -> dict[str, str]:
-    """What the line says of a place, as written; nothing if it says anything else too."""
+    """Return what the line says of a place, as written; nothing if it says anything else too."""
     keyed = {column_of(key) or "": written for key, written in _KEYED.findall(line)}
     numbered = all(NUMBERS_START.match(written) or name == "line" for name, written in keyed.items())
     is_whole = not _KEYED.sub("", line).strip(" \t,;")
@@ -136,41 +146,41 @@ def read_blocks(url: str, text: str) -> Table:
     listing = Listing(url)
     place = Place()
     columns = PLAIN_COLUMNS
-    for number, whole in enumerate(text.split("\n"), 1):
+    for whole in listing.numbered(text):
         line = whole.partition("#")[0].strip()
         if heading := _heading(line):
-            place |= {name: listing.place_number(number, name, written) for name, written in heading.items()}
+            place |= {name: listing.place_number(name, written) for name, written in heading.items()}
         elif place and NUMBERS_START.match(line) and line.strip("- "):
-            listing.add(place, _pick(url, number, _cells(line), columns))
-        elif titles := _titles(url, number, line):
+            listing.add(place, _pick(listing, _cells(line), columns))
+        elif titles := _titles(listing, line):
             columns = titles
             listing.remark(" ".join(_IN_BRACKETS.findall(line)))  # their units
         elif place.keys() - {"line"} and re.search(r"\d", line):
-            raise UserError(f"{url}: line {number} is neither a heading nor a row of picks. Start a remark with #.")
+            raise listing.fault("is neither a heading nor a row of picks. Start a remark with #.")
         else:
             listing.remark(whole)
     return listing.table()
 
 
-def _titles(url: str, number: int, line: str) -> list[str | None]:
-    """The columns that a row of titles names; none if it is no such row. Units in brackets are no columns."""
+def _titles(listing: Listing, line: str) -> list[str | None]:
+    """Return the columns that a row of titles names; none if it is no such row. Units in brackets are no columns."""
     columns = [column_of(cell) for cell in _cells(_IN_BRACKETS.sub(" ", line))]
     named = set(columns)
     if not (named & {"time", "depth"} and named & {"velocity", "interval_velocity"}):
         return []
     if not {"time", "velocity"} <= named:
         kind = "interval or average velocities" if "time" in named else "velocities in depth"
-        raise UserError(f"{url}: line {number} heads {kind}. Export RMS velocities against two-way time.")
+        raise listing.fault(f"heads {kind}. {RMS_IN_TIME}.")
     return columns
 
 
-def _pick(url: str, number: int, cells: list[str], columns: list[str | None]) -> list[float]:
+def _pick(listing: Listing, cells: list[str], columns: list[str | None]) -> list[float]:
     if len(cells) != len(columns):
-        raise UserError(
-            f"{url}: line {number} has {len(cells)} numbers where {len(columns)} are expected. Give a time and a "
+        raise listing.fault(
+            f"has {len(cells)} numbers where {len(columns)} are expected. Give a time and a "
             "velocity in each row, or title all the columns, as in TIME VRMS VINT."
         )
-    return [number_in(url, number, cells[columns.index(name)], f"the {name}") for name in ("time", "velocity")]
+    return [listing.number(cells[columns.index(name)], f"the {name}") for name in ("time", "velocity")]
 
 
 def _assignments(line: str) -> list[tuple[str, str]]:
@@ -191,7 +201,7 @@ def read_lists(url: str, text: str) -> Table:
     place = Place()
     pick = dict[str, float]()
     others = set[str]()
-    for number, line in enumerate(text.split("\n"), 1):
+    for line in listing.numbered(text):
         known = [(key, name, written) for key, written in _assignments(line) if (name := column_of(key))]
         listing.remark(_ASSIGNED.sub("", line) if known else line)  # units may follow the values
         for key, name, written in known:
@@ -201,11 +211,13 @@ def read_lists(url: str, text: str) -> Table:
             is_pick = name in ("time", "velocity")
             if name in pick or (pick and not is_pick):
                 _refuse_other_kind(url, pick, others)
-                raise UserError(f"{url}: the pick before {key} in line {number} lacks its TIME or VEL. Complete it.")
+                raise UserError(
+                    f"{url}: the pick before {key} in line {listing.row} lacks its TIME or VEL. Complete it."
+                )
             if is_pick:
-                pick[name] = number_in(url, number, written, key)
+                pick[name] = listing.number(written, key)
             else:
-                place[name] = listing.place_number(number, name, written)
+                place[name] = listing.place_number(name, written)
             if len(pick) == 2:
                 listing.add(place, [pick.pop("time"), pick.pop("velocity")])
                 others.clear()
@@ -216,29 +228,24 @@ def read_lists(url: str, text: str) -> Table:
 
 
 def _refuse_other_kind(url: str, pick: dict[str, float], others: set[str]) -> None:
-    if "depth" in others and "time" not in pick:
-        raise UserError(f"{url}: its velocities are in depth. Export RMS velocities against two-way time.")
-    if "interval_velocity" in others and "velocity" not in pick:
-        raise UserError(f"{url}: holds interval or average velocities. Export RMS velocities against two-way time.")
+    refuse_kind(url, "depth" in others and "time" not in pick, "interval_velocity" in others and "velocity" not in pick)
 
 
 def read_parameters(url: str, text: str) -> Table:
-    """The nth `tnmo`, in seconds, and the nth `vnmo` are the function at the nth value of `cdp`."""
+    """Return the picks: the nth `tnmo`, in seconds, and the nth `vnmo` are the function at the nth `cdp`."""
     found: dict[str, list[list[float]]] = {"cdp": [], "tnmo": [], "vnmo": []}
-    lines = [line.partition("#")[0].rstrip().removesuffix("\\") for line in text.split("\n")]
+    listing = Listing(url)
     statement = list[str]()
-    first = 1
-    for number, line in enumerate([*lines, ""], 1):
-        statement.append(line.strip())
-        if line.rstrip().endswith(","):  # a list that goes on in the next line
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        statement.append(line.partition("#")[0].rstrip().removesuffix("\\").strip())
+        if statement[-1].endswith(","):  # a list that goes on in the next line
             continue
+        listing.row = number + 1 - len(statement)
         for key, written in _PARAMETER.findall("".join(statement).replace('"', "").replace("'", "")):
-            if written.startswith("$"):  # in a script, the use of a variable that is set above under the same name
-                continue
-            cells = written.rstrip(", \t").split(",")
-            found[key.lower()].append([number_in(url, first, cell.strip(), key) for cell in cells])
+            if not written.startswith("$"):  # in a script, the use of a variable that is set above under the same name
+                cells = written.rstrip(", \t").split(",")
+                found[key.lower()].append([listing.number(cell.strip(), key) for cell in cells])
         statement = []
-        first = number + 1
     cdps = [cdp for values in found["cdp"] for cdp in values]
     speeds = found["vnmo"]
     times = found["tnmo"] or [[0.0]] * len(speeds)
@@ -247,7 +254,6 @@ def read_parameters(url: str, text: str) -> Table:
             f"{url}: has {len(cdps)} values of cdp, {len(found['tnmo'])} lists of tnmo and {len(speeds)} of vnmo. "
             "Give one tnmo and one vnmo for each cdp."
         )
-    listing = Listing(url)
     for function, (these_times, these_speeds) in enumerate(zip(times, speeds, strict=True)):
         if len(these_times) != len(these_speeds):
             raise UserError(

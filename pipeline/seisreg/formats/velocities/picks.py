@@ -109,6 +109,6 @@ class Picks:
 
 
 def _beyond(points: Points, others: Points) -> Floats:
-    """How far each point lies outside the box around the others; NaN for a point that is unknown."""
+    """Return how far each point lies outside the box around the others; NaN for a point that is unknown."""
     outside = np.maximum(others.min(axis=0) - points, points - others.max(axis=0))
     return np.hypot(*np.maximum(outside, 0).T)

@@ -16,13 +16,21 @@ from seisreg.formats.segy.doubts import FINEST_FIELD_INTERVAL
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.optional import open_file, probe
 from seisreg.formats.segy.options import ReadOptions
-from seisreg.formats.segy.read import Records, batches
+from seisreg.formats.segy.read import Records, read_in_batches
 from seisreg.formats.segy.words import DEPTH_TRACE_IDS
-from seisreg.formats.tables import Table, in_survey_unit, read_table
-from seisreg.formats.text import peek, read_text, refuse_long_lines
-from seisreg.formats.velocities import checks
+from seisreg.formats.tables import Table, read_table
+from seisreg.formats.text import peek, read_text
 from seisreg.formats.velocities.cards import has_cards, read_cards
-from seisreg.formats.velocities.checks import RMS_IN_TIME, refuse_other_kinds, speeds
+from seisreg.formats.velocities.checks import (
+    RMS_IN_TIME,
+    check_functions,
+    refuse_kind,
+    refuse_layers,
+    refuse_other_kinds,
+    refuse_restarts,
+    seconds,
+    speeds,
+)
 from seisreg.formats.velocities.listing import (
     has_blocks,
     has_lists,
@@ -56,14 +64,12 @@ def read_picks(url: str, unit: str = "m") -> Picks:
     """Return the picks of a file of any form, with velocities in the survey's `unit` a second."""
     head = peek(url)
     picks = read_cube(url, unit) if head is None else _from_table(url, _read_text(url, head), unit)
-    checks.refuse_layers(url, picks.functions, unit)
+    refuse_layers(url, picks.functions, unit)
     return picks
 
 
 def _listing(url: str) -> str:
-    text = read_text(url, MOST_LISTING_BYTES).replace("\u00a0", " ")
-    refuse_long_lines(url, text)
-    return text
+    return read_text(url, MOST_LISTING_BYTES, has_lines=True).replace("\u00a0", " ")
 
 
 def _read_text(url: str, head: str) -> Table:
@@ -78,30 +84,27 @@ def _read_text(url: str, head: str) -> Table:
         if has_blocks(head):  # only now, since a table may have such a line as its title
             return read_blocks(url, _listing(url))
         words = "\n".join(head.splitlines()[:20]) if "no row names" in str(error) else ""
-        if _DEPTH_HEADING.search(words) and not re.search(r"time|twt", words, re.IGNORECASE):
-            raise UserError(f"{url}: its velocities are in depth. {checks.RMS_IN_TIME}.") from None
-        if _INTERVAL_HEADING.search(words):
-            raise UserError(f"{url}: holds interval or average velocities. {checks.RMS_IN_TIME}.") from None
+        in_depth = _DEPTH_HEADING.search(words) and not re.search(r"time|twt", words, re.IGNORECASE)
+        refuse_kind(url, in_depth, _INTERVAL_HEADING.search(words))
         raise
 
 
 def _from_table(url: str, table: Table, unit: str) -> Picks:
-    checks.refuse_other_kinds(url, table.remarks)
-    times = checks.seconds(url, table.columns["time"], table.units.get("time"))
+    refuse_other_kinds(url, table.remarks)
+    times = seconds(url, table.columns["time"], table.units.get("time"))
     speed_unit = table.units.get("velocity") or claimed_speed_unit(table.remarks)
-    velocities = checks.speeds(url, table.columns["velocity"], speed_unit, unit)
+    velocities = speeds(url, table.columns["velocity"], speed_unit, unit)
     placed_by, places = _places(url, table, unit)
     doubts = []
     if table.ignored and table.columns.keys() <= {"time", "velocity", "line"}:
         doubts.append(f"{url}: read as one function of time, ignoring the columns {', '.join(table.ignored)}.")
     if placed_by == "map" and not (placed := _with_place(places)).all():
-        doubts.append(
-            f"{url}: {(~placed).sum()} velocity picks have x and y of zero, and are not used. Give their places."
-        )
+        lost = (~placed).sum()
+        doubts.append(f"{url}: {lost} velocity picks have x and y of zero, and are not used. Give their places.")
         places, times, velocities = (values[placed] for values in (places, times, velocities))
-    checks.check_functions(url, places, times, velocities)
+    check_functions(url, places, times, velocities)
     if placed_by == "cdp":
-        checks.refuse_restarts(url, places[:, 0])
+        refuse_restarts(url, places[:, 0])
     return Picks(url, VelocityField.from_picks(times, velocities, places), placed_by, speed_unit, tuple(doubts))
 
 
@@ -118,8 +121,10 @@ def _places(url: str, table: Table, unit: str) -> tuple[PlacedBy, Array]:
             "Keep only this line's; or place them by x and y, or by inline and crossline."
         )
     places = np.zeros((len(columns["time"]), 2))
-    for axis, name in enumerate(PLACES[placed_by] if placed_by else ()):
-        places[:, axis] = in_survey_unit(url, table, name, unit) if placed_by == "map" else columns[name]
+    if placed_by == "map":
+        places = table.lengths("xy", unit)
+    elif placed_by:
+        places[:, : len(PLACES[placed_by])] = np.column_stack([columns[name] for name in PLACES[placed_by]])
     if not given and (lone := sorted(columns.keys() - {"time", "velocity", "line"})):
         raise UserError(f"{url}: {lone[0]} alone places no pick. Give x and y, inline and crossline, or cdp.")
     return placed_by or "map", places
@@ -128,12 +133,10 @@ def _places(url: str, table: Table, unit: str) -> tuple[PlacedBy, Array]:
 def _with_place(places: Array) -> Mask:
     """Return which picks have a place: those at (0, 0), among others that lie far from there, have lost theirs."""
     placed = np.count_nonzero(places, axis=1) > 0
-    if placed.all() or not placed.any():
-        return np.ones(len(places), bool)
+    if not placed.any():
+        return ~placed
     others = places[placed]
-    if np.hypot(*others.T).min() < max(FAR_IN_EXTENTS * np.ptp(others, axis=0).max(), FAR_FROM_ORIGIN):
-        return np.ones(len(places), bool)
-    return placed
+    return placed | (np.hypot(*others.T).min() < max(FAR_IN_EXTENTS * np.ptp(others, axis=0).max(), FAR_FROM_ORIGIN))
 
 
 def read_cube(url: str, unit: str) -> Picks:
@@ -148,15 +151,14 @@ def read_cube(url: str, unit: str) -> Picks:
     if layout.traces > CUBE_FUNCTIONS:  # one from each stretch of the file, unevenly so as not to follow its lines
         numbers = np.unique(((numbers + numbers * 0.618034 % 1) * layout.traces / CUBE_FUNCTIONS).astype(np.int64))
     kept = np.unique(np.linspace(0, layout.samples - 1, CUBE_TIMES).round().astype(int))
-    parts = [
-        (part.raw[:, : layout.header_bytes].copy(), part.samples()[:, kept]) for _, part in batches(layout, numbers)
-    ]
-    headers, values = (np.vstack(column) for column in zip(*parts, strict=True))
+    by_batch: list[Array] = []
+    records = read_in_batches(layout, numbers, lambda _, batch: by_batch.append(batch.samples()[:, kept]))
+    values = np.vstack(by_batch)
     valid = np.isfinite(values) & (values != 0)
-    live = valid.any(axis=1) & (Records(layout, headers).word("kind") != 2)
+    live = valid.any(axis=1) & (records.word("kind") != 2)
     if not live.any():
         raise UserError(f"{url}: holds no velocities, only zeros. Check that it is the velocity cube.")
-    records = Records(layout, headers[live])
+    records = records[live]
     values = values[live]
     valid = valid[live]
     for row in np.flatnonzero(~valid.all(axis=1)):  # muted at the top or the bottom

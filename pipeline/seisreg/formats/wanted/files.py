@@ -14,7 +14,7 @@ from seisreg.formats.limits import LARGEST_COORDINATE, MOST_OUTPUT_TRACES
 from seisreg.formats.navigation.files import is_marine, looks_like_navigation
 from seisreg.formats.segy.options import ReadOptions
 from seisreg.formats.segy.words import COORDINATES
-from seisreg.formats.tables import Table, TableFile, in_survey_unit
+from seisreg.formats.tables import Table, TableFile
 from seisreg.formats.text import peek
 from seisreg.formats.wanted.headers import Headers
 from seisreg.formats.wanted.navigation import Navigation
@@ -39,10 +39,6 @@ class WantedTable:
     file: TableFile
     unit: str
 
-    @classmethod
-    def open(cls, url: str, unit: str) -> WantedTable:
-        return cls(TableFile.open(url, NAMES, COORDINATES), unit)
-
     def __str__(self) -> str:
         return self.file.url
 
@@ -62,17 +58,16 @@ class WantedTable:
         return map(self._wanted, self.file.parts())
 
     def _wanted(self, table: Table) -> Wanted:
-        url = self.file.url
-        unit = self.unit
-        positions = np.column_stack([in_survey_unit(url, table, name, unit) for name in COORDINATES])
+        positions = table.lengths(COORDINATES, self.unit)
         if (largest := np.abs(positions).max()) > LARGEST_COORDINATE:
-            raise UserError(f"{url}: a coordinate of {largest:g} is on no map. Give them in {unit}, without a scalar.")
+            cure = f"Give them in {self.unit}, without a scalar."
+            raise UserError(f"{table.url}: a coordinate of {largest:g} is on no map. {cure}")
         words = {name: whole(table.columns[name]) for name in NUMBERS if name in table.columns}
         return Wanted(Positions.from_table(positions), words)
 
 
-def _in_turn(parts: Sequence[Unchecked]) -> Iterable[Any]:
-    return (part.examine() for part in parts)
+def _examine(_: None, part: Unchecked) -> Any:
+    return part.examine()
 
 
 @dataclass(frozen=True)
@@ -90,15 +85,16 @@ class WantedFiles:
             if head is None:
                 sources.append(Headers.open(url, unit, options or ReadOptions()))
             elif url not in navigation:
-                sources.append(WantedTable.open(url, unit))
+                sources.append(WantedTable(TableFile.open(url, NAMES, COORDINATES), unit))
             elif url == navigation[0]:
                 sources.append(Navigation(navigation, unit, is_marine(navigation)))
         return cls(urls, sources)
 
-    def check(self, examine: Callable[[Sequence[Unchecked]], Iterable[Any]] = _in_turn) -> WantedList:
-        """Return the list, having gone through it. `examine` maps parts to their findings, anywhere it likes."""
+    def check(self, each: Callable[..., Iterable[Any]] | None = None) -> WantedList:
+        """Return the list, having gone through it: in this process, or with `each` on the workers."""
         parts = [source.unchecked() for source in self.sources]
-        findings = iter(examine(list(itertools.chain.from_iterable(parts))))
+        all_parts = list(itertools.chain.from_iterable(parts))
+        findings = iter(each("wanted", _examine, None, all_parts) if each else (part.examine() for part in all_parts))
         lists = [
             source.settle(list(itertools.islice(findings, len(own))))
             for source, own in zip(self.sources, parts, strict=True)

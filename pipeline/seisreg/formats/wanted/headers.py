@@ -10,16 +10,17 @@ import numpy as np
 
 from seisreg.arrays import Array, Points
 from seisreg.errors import UserError
-from seisreg.formats.segy.doubts import clues, position_doubts, unplaced
+from seisreg.formats.doubt import resolved
+from seisreg.formats.segy.doubts import header_sample, position_doubts, unplaced
 from seisreg.formats.segy.layout import Layout
 from seisreg.formats.segy.optional import open_file
 from seisreg.formats.segy.options import ReadOptions
-from seisreg.formats.segy.read import Records, batches
+from seisreg.formats.segy.read import Records, read_in_batches
 from seisreg.formats.segy.words import STATION_WORDS, is_auxiliary
 from seisreg.formats.wanted.parts import BATCH_TRACES, Wanted, WantedList, whole
 
 NUMBERS = ("record", "channel", "source_point")
-CLUES = 10_000  # traces of a file by which its coordinates are judged
+SAMPLED_TRACES = 10_000  # traces of a file by which its coordinates are judged
 
 
 @contextlib.contextmanager
@@ -42,7 +43,7 @@ class _Tally:
 
 @dataclass(frozen=True)
 class _HeaderFindings:
-    clues: Array
+    header_sample: Array
     corners: Points  # the lowest and the highest of the placed traces' ends
     placed: _Tally
     blank: _Tally  # the traces at (0, 0)
@@ -81,7 +82,7 @@ class Headers:
         blank = unplaced(positions)
         ends = np.vstack([positions.source[~blank], positions.receiver[~blank]])
         return _HeaderFindings(
-            clues=clues(Records(self.layout, records.raw[:: self.layout.traces // CLUES + 1])),
+            header_sample=header_sample(records[:: self.layout.traces // SAMPLED_TRACES + 1]),
             corners=np.array([ends.min(axis=0), ends.max(axis=0)]) if len(ends) else ends,
             placed=_Tally.of(words, ~blank),
             blank=_Tally.of(words, blank),
@@ -89,7 +90,7 @@ class Headers:
 
     def settle(self, findings: Sequence[_HeaderFindings]) -> WantedList:
         with _naming_settings():
-            _refuse_doubtful(self.layout, np.concatenate([found.clues for found in findings]))
+            _refuse_doubtful(self.layout, np.concatenate([found.header_sample for found in findings]))
         # Where the origin lies among the other positions, it is one of them and not padding.
         corners = np.vstack([found.corners for found in findings])
         padding = not ((corners.min(axis=0) <= 0) & (corners.max(axis=0) >= 0)).all()
@@ -101,19 +102,15 @@ class Headers:
     def batches(self) -> Iterator[Wanted]:
         records = self._asked()
         if self.origin_is_padding:
-            records = Records(self.layout, records.raw[~unplaced(records.positions())])
+            records = records[~unplaced(records.positions())]
         yield Wanted(records.positions(), _words(records))
 
     def _asked(self) -> Records:
-        layout = self.layout
-        headers = np.empty((len(self.numbers), layout.header_bytes), np.uint8)
-        for rows, batch in batches(layout, np.arange(self.numbers.start, self.numbers.stop)):
-            headers[rows] = batch.raw[:, : layout.header_bytes]
-        records = Records(layout, headers)
+        records = read_in_batches(self.layout, np.arange(self.numbers.start, self.numbers.stop))
         asked = ~is_auxiliary(records.word("kind"))
-        if layout.options.picked is not None:
-            asked &= records.components() == layout.options.picked
-        return Records(layout, headers[asked])
+        if (picked := self.layout.options.picked) is not None:
+            asked &= records.components() == picked
+        return records[asked]
 
 
 def _words(records: Records) -> dict[str, Array]:
@@ -121,15 +118,13 @@ def _words(records: Records) -> dict[str, Array]:
     return numbers | {name: values.astype(np.float32) for name, values in records.stations().items()}
 
 
-def _refuse_doubtful(layout: Layout, seen: Array) -> None:
-    if not len(seen):
+def _refuse_doubtful(layout: Layout, sampled: Array) -> None:
+    if not len(sampled):
         raise UserError(
             f"{layout.url}: holds only auxiliary traces, or those of other components. Check its trace ids."
         )
-    for doubt in position_doubts(layout, seen):
-        if doubt.stops:
-            raise UserError(doubt.text)
-    if layout.options.from_offsets and not layout.options.gather_spacing and np.ptp(seen["gather"]):
+    resolved(position_doubts(layout, sampled))
+    if layout.options.from_offsets and not layout.options.gather_spacing and np.ptp(sampled["gather"]):
         raise UserError(
             f"{layout.url}: holds several gathers, and offsets do not say how far apart. Set `gather_spacing`."
         )

@@ -59,9 +59,9 @@ class Navigation:
     def _pieces(self) -> list[Navigation]:
         files = [open_p190(url, self.unit, P190_PIECE_BYTES) for url in self.urls]
         return [
-            replace(self, urls=(shots.piece.url,), shots=shots, doubts=() if shots.piece.start else file.doubts)
+            replace(self, urls=(shots.url,), shots=shots, doubts=() if shots.start else file.doubts)
             for file in files
-            for shots in file.shots
+            for shots in file.pieces
         ]
 
     def examine(self) -> _RelationFindings:
