@@ -19,6 +19,7 @@ from pydantic import ValidationError
 from seisreg.arrays import Array
 from seisreg.errors import UserError
 from seisreg.flow.arrays import reconstruct_arrays
+from seisreg.flow.ingest.first_job import write_job
 from seisreg.flow.ingest.inventory import take_inventory
 from seisreg.flow.stages import export_store, forecast_job, ingest_job, run_job
 from seisreg.formats.storage import resolve
@@ -30,7 +31,7 @@ from seisreg.job.load import JobSource, explain, load_input, load_job
 from seisreg.job.schema import Job
 from seisreg.methods.auto.settings import Auto
 from seisreg.methods.registry import method_from
-from seisreg.qc import public
+from seisreg.qc import assessment
 from seisreg.qc.image.stage import Request, image_job
 from seisreg.signal.axis import TimeAxis
 
@@ -54,8 +55,25 @@ def _quiet(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     return quietly
 
 
-assess = _quiet(public.assess)
-init = _quiet(public.init)
+assess = _quiet(assessment.assess)
+
+
+@_quiet
+def init(
+    files: Path | Sequence[Path] | Mapping[str, Any],
+    job: Path = "job.yaml",
+    client: Client | None = None,
+    *,
+    velocity: Path | None = None,
+    overwrite: bool = False,
+    **overrides: Any,
+) -> str:
+    """Return the path of a new, commented job file, as from `seisreg init`. `overrides` are keys of `input:`.
+
+    For several surveys, `files` is a mapping like `input.surveys`.
+    """
+    picks = None if velocity is None else os.fspath(velocity)
+    return write_job(load_input(files, overrides), os.fspath(job), picks, overwrite, client)
 
 
 @_quiet

@@ -46,7 +46,7 @@ def test_noise_is_no_leakage_even_if_the_traces_of_a_shot_share_it(diffraction):
         assert power.leaked.sum() < 1e-3 * power.recorded.sum()
 
 
-def test_intercept_and_gradient_are_the_earths_and_noise_does_not_raise_them(tmp_path, client):
+def test_intercept_and_gradient_are_the_earths_and_noise_does_not_raise_them(tmp_path, client, ready_recipe):
     """With noise of the same size as the event, the RMS of a plain fit would be far too high."""
     MODEL.write(tmp_path)
     clean = model_traces([FLAT], MODEL.recorded, AXIS, PEAK_HZ)
@@ -63,7 +63,7 @@ def test_intercept_and_gradient_are_the_earths_and_noise_does_not_raise_them(tmp
         seisreg.assess(job, client, gate_ms=(0.58, 0.62))
 
 
-def test_a_job_that_loses_features_is_told_so_and_its_rival_is_shown_as_it_would_run(tmp_path, client):
+def test_a_job_that_loses_features_is_told_so_and_its_rival_is_shown_as_it_would_run(tmp_path, client, real_study):
     MODEL.write(tmp_path)
     job = job_on(tmp_path, MODEL) | {"method": {"name": "alft6d", "preserve": False}, "output": tmp_path / "out.zarr"}
     seisreg.run(job, client)
@@ -74,8 +74,8 @@ def test_a_job_that_loses_features_is_told_so_and_its_rival_is_shown_as_it_would
     worst = {row["method"]: row["worst_leakage_percent"] for row in scores["comparison"]}
     assert worst["alft6d:preserve=false"] == scores["leakage"]["worst_percent"] > 2 * worst["alft6d:preserve=true"]
 
-    sections = {one.method: one.rehearsal.section for one in found._evidence.ranking}
-    written = found._evidence.sections.stack.after[10]
+    sections = {one.method: one.local_run.section for one in found._evidence.ranking}
+    written = found._evidence.sections.images.stack.after[10]
     np.testing.assert_allclose(sections["alft6d:preserve=false"], written, atol=0.01 * np.abs(written).max())
     assert np.abs(sections["alft6d:preserve=true"] - written).max() > 0.03 * np.abs(written).max()
     figure = found.figures()["candidates"]

@@ -1,7 +1,6 @@
 """`seisreg image` on whole jobs."""
 
 import logging
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 import segyio
 
 import seisreg
-from seisreg.cluster.tasks import each
 from seisreg.flow.ingest.prepare import prepare
 from seisreg.flow.windows.planning import make_plan
 from seisreg.geometry.positions import Positions
@@ -24,6 +22,8 @@ from seisreg.synthetic.earth import Reflector, model_traces
 from seisreg.synthetic.files import write_survey
 from tests.flow.surveys import vintages
 from tests.support import command, read_segy, save_job
+
+pytestmark = pytest.mark.usefixtures("ready_recipe")
 
 AXIS, SPEED = TimeAxis(110, 0.004), 2000.0
 POINT, FLAT = (37.5, -12.5), Reflector(t0=0.36, velocity=SPEED, amplitude=0.1)
@@ -44,7 +44,7 @@ def cubes(files, *shape):
 
 
 @pytest.fixture(scope="module")
-def land(tmp_path_factory, client):
+def land(tmp_path_factory, client, ready_recipe):
     """A finished job, and its four images."""
     folder = tmp_path_factory.mktemp("image")
     target = {"kind": "polar", "offsets": [80, 220], "azimuths": [45, 135]}
@@ -78,7 +78,7 @@ def test_a_diffractor_comes_to_its_own_bin_and_time(land):
 
 def test_lines_and_areas_are_those_of_the_whole(land, job, client, monkeypatch):
     monkeypatch.setattr(summing, "FOUND_TRACES", 300)
-    monkeypatch.setattr(summing, "batch_traces", lambda plan: 100)
+    monkeypatch.setattr(summing, "BATCH_SAMPLES", 100 * AXIS.samples)
     lines = seisreg.image(job, client, inlines=117, crosslines=[3])
     assert lines[0].endswith("out.lines.stack-input.sgy")
     area = {"inlines": [105, 111], "crosslines": [15, 30], "time_ms": [200, 400]}
@@ -151,8 +151,8 @@ def test_a_line_keeps_its_amplitude_whatever_the_fold_and_the_unwanted_offsets(t
 def test_the_report_shows_the_same_images_and_a_tight_budget_cuts_its_aperture(land, client, monkeypatch):
     prepared = prepare(load_job(land[0]))
     plan, middle = make_plan(prepared, Survey.open(prepared.survey.url)), np.array([11, 8])
-    scene = scene_of(partial(each, client), plan, True)
-    whole = preview.make_preview(scene, True, middle)
+    scene = scene_of(client, plan, True)
+    whole = preview.make_preview(scene, middle)
     for side, stack, migration in zip(("before", "after"), land[1][:2], land[1][2:], strict=True):
         np.testing.assert_allclose(np.nan_to_num(getattr(whole.stack, side)), stack, atol=1e-5)
         np.testing.assert_allclose(getattr(whole.section, side), migration[8], atol=2e-3 * migration.max())
@@ -161,11 +161,11 @@ def test_the_report_shows_the_same_images_and_a_tight_budget_cuts_its_aperture(l
         )
     monkeypatch.setattr(preview, "MOST_BINS", 25)
     monkeypatch.setattr(preview, "MIGRATED_SAMPLES", 122 * whole.scene.fold * AXIS.samples)
-    part = preview.make_preview(scene, True, middle)
+    part = preview.make_preview(scene, middle)
     assert part.area == Box(range(9, 14), range(6, 11)) and part.scene.aperture == 11 * 25 / 2 < whole.scene.aperture
 
 
-def test_the_input_of_a_merge_is_imaged_as_it_was_matched(tmp_path, client):
+def test_the_input_of_a_merge_is_imaged_as_it_was_matched(tmp_path, client, real_study):
     """The old survey was recorded with three times the gain, turned over and late."""
     surveys = {
         "new": vintages.survey(tmp_path, "new", vintages.layout(1)),

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import seisreg
 from seisreg import assess
 from seisreg.geometry.positions import Positions
-from seisreg.qc.figures.study import weights
+from seisreg.qc.figures.plots import weights
 from seisreg.qc.report import page
 from seisreg.synthetic.earth import model_traces
 from seisreg.synthetic.files import write_survey
@@ -129,7 +129,7 @@ def test_a_single_gather_before_and_after_its_run(tmp_path, client, kind):
     job = {"input": tmp_path / "in.sgy", "method": "neighbours", "output": tmp_path / "out.zarr"}
     job["target"] = {"kind": "traces", "positions": tmp_path / "wanted.csv"}
     before = assess(job, client).figures()
-    assert "distance" in before and len(before["gathers"].axes) == 2
+    assert "distance" in before and len(before["gathers"].axes) == 1
     seisreg.run(job, client)
     after = assess(job, client).figures()
     assert "leakage" not in after and "time_slices" not in after

@@ -21,6 +21,8 @@ from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.files import write_survey
 from tests.support import AXIS, GRID, Oracle, signature_traces, small_job
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 # No midpoint lies on the edge of a bin, or outside the grid.
 RECORDED = land_geometry(1, side=298, line=150, longest_offset=600).mapped(lambda points: points.round() + 0.25)
 LOCAL = Grid.from_dict(GRID).to_local
@@ -141,7 +143,7 @@ def test_another_jobs_result_is_not_shown_as_this_ones(tmp_path, client):
     job = job_of(tmp_path, Flawed(), target="input")
     seisreg.run(job, client)
     changed = assess(job | {"method": Flawed(where="far")}, client)
-    assert changed._evidence.sections.stack.after is None
+    assert changed._evidence.sections.images.stack.after is None
     assert "another job's" in changed.scores["notes"][0]
 
 
@@ -165,7 +167,7 @@ def test_maps_count_every_trace(tmp_path, client, monkeypatch, cells):
 def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
     job = job_of(tmp_path, Oracle())
     result = seisreg.run(job, client)
-    stack = assess(job, client)._evidence.sections.stack
+    stack = assess(job, client)._evidence.sections.images.stack
     np.testing.assert_allclose(stack.after, result["amplitude"].mean(["offset", "azimuth"]), rtol=1e-5)
     here = (np.abs(RECORDED.midpoint - [-12.5, 37.5]) < 12.5).all(axis=1)
     classes = [RECORDED[here & (np.abs(RECORDED.distance - offset) < 125)] for offset in (150, 400)]
@@ -190,7 +192,7 @@ def test_controls_do_not_spoil_the_scores(tmp_path, client, monkeypatch, control
     found = assess(job | controls, client)
     assert found.scores["holdout_q_db"] == pytest.approx(assess(job, client).scores["holdout_q_db"], abs=2)
     assert found.scores["leakage_q_db"] > found.scores["holdout_q_db"] - 3 > 10
-    stack = found._evidence.sections.stack
+    stack = found._evidence.sections.images.stack
     assert np.nanmean((stack.after - stack.before) ** 2) < 0.1 * np.nanmean(stack.before**2)
 
 

@@ -76,9 +76,9 @@ def qc(
     loaded = job_on(job, workers, scheduler)
     url = checks.report_place(loaded, report, overwrite)
     gate = _numbers("--gate-ms", gate_ms, "820,880") or None
-    options = checks.Options(withhold, windows, compare, seed, inline, crossline, gate, overwrite)
+    options = {"withhold": withhold, "windows": windows, "compare": compare, "seed": seed, "overwrite": overwrite}
     with stoppable():
-        assessment = checks.assess_job(loaded, options)
+        assessment = checks.assess(loaded, inline=inline, crossline=crossline, gate_ms=gate, **options)
     found = assessment.scores | {"report": assessment.write_report(url, overwrite=overwrite)}
     print(json.dumps(found, indent=1) if as_json else _summary(found))
 

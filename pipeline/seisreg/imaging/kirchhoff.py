@@ -74,42 +74,44 @@ def default_aperture(last_time: float, velocity: float) -> float:
 def migrate(operator: Migration, traces: Samples, positions: Positions, shares: Samples, images: list[Image]) -> None:
     """Add traces to images. `shares` are (trace, time), by the time of the image; positions are along the grid."""
     axis = operator.axis
-    fine = operator.axis.interval / OVERSAMPLING
     start = axis.delay - operator.margin * axis.interval
+    clock = np.array([start, OVERSAMPLING / axis.interval, axis.times[-1], operator.margin * OVERSAMPLING], F)
+    lengths = np.array([*operator.spacing, operator.aperture], F)
+    length, response = _integrating_filter(operator)
     for first in range(0, len(traces), FILTERED_TRACES):
         batch = slice(first, first + FILTERED_TRACES)
-        integrals = _twice_integrated(operator, traces[batch])
+        spectra = scipy.fft.rfft(traces[batch].astype(F, copy=False), length)
+        integrals = scipy.fft.irfft(spectra * response, OVERSAMPLING * length)
         for image in images:
             centre = image.points.mean(axis=0)  # float32 is enough for what is left
-            _sum(
-                integrals,
-                (positions[batch].table - np.tile(centre, 2)).astype(F),
-                np.ascontiguousarray(shares[batch][:, image.samples], F),
-                np.ascontiguousarray((image.points - centre).T, F),
-                axis.times[image.samples].astype(F),
-                image.slowness_squared,
-                np.array([start, fine, axis.times[-1], operator.margin * OVERSAMPLING], F),
-                np.array([*operator.spacing, operator.aperture], F),
-                image.sums,
-            )
+            ends = (positions[batch].table - np.tile(centre, 2)).astype(F)
+            points = np.ascontiguousarray((image.points - centre).T, F)
+            midpoints = (ends[:, :2] + ends[:, 2:]) / 2
+            nearest = np.square(midpoints - midpoints.clip(points.min(axis=1), points.max(axis=1))).sum(axis=1)
+            weights = np.ascontiguousarray(shares[batch][:, image.samples], F)
+            times = axis.times[image.samples].astype(F)
+            _sum(integrals, ends, nearest, weights, points, times, image.slowness_squared, clock, lengths, image.sums)
 
 
-def _twice_integrated(operator: Migration, traces: Samples) -> Samples:
-    """Return D u, between margins and oversampled, as the series whose negated second difference it is."""
+def _integrating_filter(operator: Migration) -> tuple[int, Array]:
+    """Return a length of FFT, and the response that makes u the series whose negated second difference is D u.
+
+    That series is oversampled, and lies between margins.
+    """
     axis = operator.axis
     margin = operator.margin
     length = scipy.fft.next_fast_len(axis.samples + 2 * margin + 1, real=True)
     omega = 2 * np.pi * scipy.fft.rfftfreq(length, axis.interval)[1:]
     second_difference = (2 * np.sin(omega * axis.interval / OVERSAMPLING / 2)) ** 2
     response = (-1j * omega) ** (operator.dimensions / 2) * np.exp(-1j * omega * margin * axis.interval)
-    response = np.append(0, OVERSAMPLING * response / second_difference).astype(np.complex64)
-    return scipy.fft.irfft(scipy.fft.rfft(traces.astype(F, copy=False), length) * response, OVERSAMPLING * length)
+    return length, np.append(0, OVERSAMPLING * response / second_difference).astype(np.complex64)
 
 
 @kernel
 def _sum(
     integrals: Samples,
     ends: Samples,
+    nearest: Samples,  # the squared distance from each midpoint to the box that holds the points
     shares: Samples,
     points: Samples,
     times: Samples,
@@ -119,16 +121,11 @@ def _sum(
     sums: Samples,
 ) -> None:
     """Add the traces to `sums`. One loop, which vectorizes, finds where to read, and a second one reads."""
-    start = clock[0]
-    per_second = F(1) / clock[1]
-    last = clock[2]
-    widest = clock[3]
-    dx = lengths[0]
-    dy = lengths[1]
-    per_aperture = F(1) / (lengths[2] * lengths[2])
+    start, per_second, last, widest = clock
+    dx, dy, aperture = lengths
+    per_aperture = F(1) / (aperture * aperture)
     on_line = dx * dy == 0
     count = points.shape[1]
-    nearest = _nearest_squared(ends, points)
     weights = np.empty(count, F)
     places = np.empty(count, np.uint32)
     widths = np.empty(count, np.uint32)
@@ -143,15 +140,13 @@ def _sum(
             integral = integrals[trace]
             if share == 0 or nearest[trace] * per_reach >= 1:
                 continue
-            source_x = ends[trace, 0]
-            source_y = ends[trace, 1]
-            receiver_x = ends[trace, 2]
-            receiver_y = ends[trace, 3]
+            source_x, source_y, receiver_x, receiver_y = ends[trace]
             for point in range(count):
                 u = slowness[point]
-                x = points[0, point]
-                y = points[1, point]
-                sx, sy, gx, gy = source_x - x, source_y - y, receiver_x - x, receiver_y - y
+                sx = source_x - points[0, point]
+                sy = source_y - points[1, point]
+                gx = receiver_x - points[0, point]
+                gy = receiver_y - points[1, point]
                 ts = np.sqrt(F(0.25) * tau * tau + u * (sx * sx + sy * sy))
                 tg = np.sqrt(F(0.25) * tau * tau + u * (gx * gx + gy * gy))
                 t = ts + tg
@@ -171,15 +166,3 @@ def _sum(
                 at = np.uint64(places[point])
                 half = np.uint64(widths[point])
                 out[point] += weights[point] * (F(2) * integral[at] - integral[at - half] - integral[at + half])
-
-
-@kernel
-def _nearest_squared(ends: Samples, points: Samples) -> Samples:
-    """Return the squared distance from each midpoint to the box that holds the points."""
-    squares = np.zeros(len(ends), F)
-    for axis in range(2):
-        low, high = points[axis].min(), points[axis].max()
-        for trace in range(len(ends)):
-            midpoint = F(0.5) * (ends[trace, axis] + ends[trace, axis + 2])
-            squares[trace] += max(low - midpoint, midpoint - high, F(0)) ** 2
-    return squares

@@ -16,9 +16,9 @@ from scipy import ndimage
 
 from seisreg.arrays import Floats
 from seisreg.qc.image.preview import Pair, Preview
-from seisreg.qc.image.scene import SIDES, Box, Scene, Side
+from seisreg.qc.image.scene import Box, Scene
 from seisreg.qc.image.summing import gathers_in
-from seisreg.qc.reading import flattened
+from seisreg.qc.reading import Side, flattened
 
 Gate = tuple[float, float]  # its first and last zero-offset time, in seconds
 MAPS = "intercept", "gradient", "product"  # the RMS of the first two over the gate, and the mean of their product
@@ -69,7 +69,7 @@ def avo_of(images: Preview, gate: Gate | None, time: float | None) -> Avo | None
         gate = middle - GATE_SECONDS / 2, middle + GATE_SECONDS / 2
     first, last = np.rint((np.array(gate) - axis.delay) / axis.interval).astype(int).clip(0, axis.samples - 1)
     samples = slice(first, last + 1)
-    sides = np.array([_means(scene, side, images.area, samples) for side in SIDES[: len(images.stack.views)]])
+    sides = np.array([_means(scene, side, images.area, samples) for side in scene.sides])
     if not np.isfinite(sides).all(axis=(0, 1)).any():
         return None
     means = {name: Pair.of(list(sides[:, number])) for number, name in enumerate(MAPS)}
@@ -78,7 +78,7 @@ def avo_of(images: Preview, gate: Gate | None, time: float | None) -> Avo | None
 
 def _means(scene: Scene, side: Side, area: Box, gate: slice) -> Floats:
     """Return (map, y, x) of one side."""
-    fits = [_fitted(sums) for sums in _sums(scene, side, area, gate, parts=2 if side == "input" else 1)]
+    fits = [_fitted(sums) for sums in _sums(scene, side, area, gate, 2 if side == "input" else 1)]
     intercept, gradient = fits[0]
     other_intercept, other_gradient = fits[-1]
     mixed = (intercept * other_gradient + gradient * other_intercept) / 2

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from distributed import Client
+from scipy.sparse import coo_array
 
 from seisreg.arrays import Array, Mask
 from seisreg.cluster.tasks import Task, execute
@@ -18,15 +19,17 @@ from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
+from seisreg.qc.image.scene import Box
 
 MOST_CELLS = 300  # along a side of a map
 ROSE = 24, 12  # sectors and rings
 DISTANCES = np.concatenate([[0], np.geomspace(1e-2, 1e5, 281)])  # the edges of their histogram
 PREVIEWED_WINDOWS = 64
-ROWS = 1 << 20  # of the survey, in a task
+ROWS = 1 << 18  # of the survey, in a task
 SOUND_DB = 6.0  # an error of half the amplitude. A stack or a migration averages that down, and gains by the trace
 GRADES = SOUND, WEAK, UNJUDGED, DEAD = range(4)  # of a trace: by its expected Q, without one, or not live
 QUALITIES = np.arange(0, 60.1, 0.1)  # dB: the edges of their histogram
+Tally = dict[str, coo_array]  # tables that add up from task to task. A task fills little of a map
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Coverage:
     """Maps are (y, x), in cells of `side` bins."""
 
     side: tuple[int, int]
-    fold: Array  # live traces a bin
+    folds: Array  # (survey, y, x): live traces a bin
     distance: Array  # the mean, to the nearest recorded trace; NaN where there is none
     expected_q: Array  # likewise the mean of the live traces, in dB
     distances: Array  # their histogram
@@ -44,25 +47,23 @@ class Coverage:
     qualities: Array  # the histogram of the live traces' expected Q
 
     @property
+    def fold(self) -> Array:
+        return self.folds.sum(axis=0)
+
+    @property
+    def area(self) -> Box:
+        """The bins that the maps cover."""
+        return Box(range(self.side[0] * self.folds.shape[2]), range(self.side[1] * self.folds.shape[1]))
+
+    @property
     def median_q(self) -> float:
         return float(QUALITIES[np.searchsorted(np.cumsum(self.qualities), self.qualities.sum() / 2)])
 
 
-@dataclass(frozen=True)
-class _Counts:
-    cells: Array
-    sums: Array  # (5, cell): live traces; traces with a distance, and its sum; the same of expected Q
-    distances: Array
-    rose: Array
-    grades: tuple[Array, Array]  # places in the flattened table, and their counts
-    qualities: Array
-
-
-def _lattice(grid: Grid) -> tuple[Array, Array]:
-    """Return the bins in a cell, and the cells in the map, as (x, y)."""
-    bins = np.array([grid.crosslines, grid.inlines])
-    side = -(-bins // MOST_CELLS)
-    return side, -(-bins // side)
+def map_cells(grid: Grid) -> tuple[tuple[int, int], tuple[int, int]]:
+    """Return the bins in a cell of a map as (x, y), and the map's shape as (y, x)."""
+    wide, high = (-(-bins // MOST_CELLS) for bins in (grid.crosslines, grid.inlines))
+    return (wide, high), (-(-grid.inlines // high), -(-grid.crosslines // wide))
 
 
 def _reach(plan: Plan) -> float:
@@ -70,54 +71,59 @@ def _reach(plan: Plan) -> float:
     return 1.001 * max(plan.survey.longest_offset, float(wanted), 1e-3)
 
 
-def _count(plan: Plan, positions: Positions, live: Mask, distance: Array, expected_q: Array) -> _Counts:
+def _table(shape: Sequence[int], places: Sequence[Array], values: Array) -> coo_array:
+    """Return the sums of the values at their places, as one flat row. A place beyond an edge counts to that."""
+    flat = np.ravel_multi_index(tuple(places), shape, mode="clip")
+    table = coo_array((values.astype(float), (0 * flat, flat)), (1, int(np.prod(shape))))
+    table.sum_duplicates()
+    return table
+
+
+def _count(plan: Plan, positions: Positions, live: Mask, distance: Array, expected_q: Array, surveys: Any = 0) -> Tally:
     grid = plan.result.grid
-    side, shape = _lattice(plan.result.grid)
+    side, cells = map_cells(grid)
     bins = np.floor(grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
-    on_grid = ((bins >= 0) & (bins < [grid.crosslines, grid.inlines])).all(axis=1)
-    cells, member = np.unique(bins[on_grid] // side @ [1, shape[0]], return_inverse=True)
-    known = np.isfinite(distance)
-    judged = live & np.isfinite(expected_q)
-    columns = live, known, np.where(known, distance, 0), judged, np.where(judged, expected_q, 0)
-    sums = [np.bincount(member, values[on_grid], len(cells)) for values in columns]
-    shown = positions[live & on_grid]
-    # Sectors are centred on round bearings, where designed targets lie.
-    bearings = (shown.azimuth.round(4) + 180 / ROSE[0]) % 360  # unrounded, a class on an edge would be split
-    rose = np.histogram2d(bearings, shown.distance, ROSE, [(0, 360), (0, _reach(plan))])
-    distances = np.histogram(distance[known], DISTANCES)[0]
-    qualities = np.histogram(expected_q[live].clip(QUALITIES[0], QUALITIES[-1]), QUALITIES)[0]
-    grades = _graded(plan, bins, positions.distance, live, expected_q)
-    return _Counts(cells, np.array(sums), distances, rose[0], grades, qualities)
-
-
-def _graded(plan: Plan, bins: Array, offsets: Array, live: Mask, expected_q: Array) -> tuple[Array, Array]:
-    """Return places in the table of grades, and their counts. A trace off the grid or the rose counts to the edge."""
-    side, shape = _lattice(plan.result.grid)
     x, y = (bins // side).T
-    ring = (offsets / _reach(plan) * ROSE[1]).astype(np.int64)
+    on_grid = ((bins >= 0) & (bins < [grid.crosslines, grid.inlines])).all(axis=1)
+    shown = live & on_grid
+    ring = (positions.distance / _reach(plan) * ROSE[1]).astype(np.int64)
+    # Sectors are centred on round bearings, where designed targets lie. Unrounded, a class on an edge would be split.
+    sector = np.floor(positions.azimuth.round(4) * ROSE[0] / 360 + 0.5).astype(np.int64) % ROSE[0]
     grade = np.select([~live, np.isnan(expected_q), expected_q < SOUND_DB], [DEAD, UNJUDGED, WEAK], SOUND)
-    places = np.ravel_multi_index((y, x, ring, grade), (*shape[::-1], ROSE[1], len(GRADES)), mode="clip")
-    return np.unique(places, return_counts=True)
+    tally = {
+        "folds": _table((len(plan.survey.record.names) or 1, *cells), (surveys + 0 * y, y, x), shown),
+        "rose": _table(ROSE, (sector, ring), shown),
+        "grades": _table((*cells, ROSE[1], len(GRADES)), (y, x, ring, grade), np.ones(len(y))),
+    }
+    for name, values, edges in (
+        ("distance", distance, DISTANCES),
+        ("q", np.where(live, expected_q, np.nan), QUALITIES),
+    ):
+        known = np.isfinite(values)
+        tally[f"{name} sum"] = _table(cells, (y, x), np.where(known & on_grid, values, 0))
+        tally[f"{name} count"] = _table(cells, (y, x), known & on_grid)
+        tally[f"{name} histogram"] = _table([len(edges) - 1], [np.searchsorted(edges, values, "right") - 1], known)
+    return tally
 
 
-def _recorded(plan: Plan, start: int) -> _Counts:
-    positions = plan.survey.positions(np.arange(start, min(start + ROWS, plan.survey.traces)))
-    return _count(plan, positions, np.ones(len(positions), bool), *np.full((2, len(positions)), np.nan))
+def _recorded(plan: Plan, start: int) -> Tally:
+    rows = np.arange(start, min(start + ROWS, plan.survey.traces))
+    unknown = np.full(len(rows), np.nan)
+    return _count(plan, plan.survey.positions(rows), rows >= 0, unknown, unknown, plan.survey.members(rows))
 
 
-def _written(plan: Plan, shard: int) -> _Counts:
+def _written(plan: Plan, shard: int) -> Tally:
     result = plan.result
     region = plan.result.region(shard)
     if result.binned:
         positions = result.binned.positions(result.sites_in(region))
     else:
         positions = Positions.from_table(result.folder.get("position", region))
-    return _count(
-        plan, positions, *(result.folder.get(name, region).ravel() for name in ("live", "distance", "expected_q"))
-    )
+    live, distance, expected = (result.folder.get(name, region).ravel() for name in ("live", "distance", "expected_q"))
+    return _count(plan, positions, live, distance, expected)
 
 
-def _previewed(plan: Plan, work: WindowWork) -> _Counts:
+def _previewed(plan: Plan, work: WindowWork) -> Tally:
     sites, _, wanted = plan.wanted(work.number)
     own = owners(plan, wanted) == work.number
     found = predict_liveness(plan, sites, wanted) if len(sites) else (own, np.empty(0), np.empty(0))
@@ -125,29 +131,34 @@ def _previewed(plan: Plan, work: WindowWork) -> _Counts:
     return _count(plan, wanted[own], live, distance, expected)
 
 
-def _added(client: Client, plan: Plan, count: Callable[[Plan, Any], _Counts], items: Sequence[Any]) -> Coverage:
+def _added(client: Client, plan: Plan, count: Callable[[Plan, Any], Tally], items: Sequence[Any]) -> Coverage:
     grid = plan.result.grid
-    side, shape = _lattice(plan.result.grid)
-    sums = np.zeros((5, shape.prod()))
-    distances = np.zeros(len(DISTANCES) - 1)
-    rose = np.zeros(ROSE)
-    grades = np.zeros((*shape[::-1], ROSE[1], len(GRADES)))
-    qualities = np.zeros(len(QUALITIES) - 1)
+    side, cells = map_cells(grid)
+    totals: dict[str, Array] = {}
 
-    def add(_: Task, counts: _Counts) -> None:
-        sums[:, counts.cells] += counts.sums
-        distances[:] += counts.distances
-        rose[:] += counts.rose
-        grades.flat[counts.grades[0]] += counts.grades[1]
-        qualities[:] += counts.qualities
+    def add(_: Task, tally: Tally) -> None:
+        for name, table in tally.items():
+            if name not in totals:
+                totals[name] = np.zeros(table.shape[1])
+            totals[name][table.col] += table.data
+
+    def mean(name: str) -> Array:
+        counts = totals[f"{name} count"]
+        return (totals[f"{name} sum"] / np.where(counts, counts, np.nan)).reshape(cells)
 
     execute(client, plan, (Task("coverage", count, item) for item in items), {"coverage": len(items)}, add)
-    live, known, total, judged, total_q = sums.reshape(5, *shape[::-1])
     bins = np.outer(np.bincount(np.arange(grid.inlines) // side[1]), np.bincount(np.arange(grid.crosslines) // side[0]))
-    mean = np.where(known > 0, total / np.maximum(known, 1), np.nan)
-    mean_q = np.where(judged > 0, total_q / np.maximum(judged, 1), np.nan)
-    cell = int(side[0]), int(side[1])
-    return Coverage(cell, live / bins, mean, mean_q, distances, rose, _reach(plan), grades, qualities)
+    return Coverage(
+        side=side,
+        folds=totals["folds"].reshape(-1, *cells) / bins,
+        distance=mean("distance"),
+        expected_q=mean("q"),
+        distances=totals["distance histogram"],
+        rose=totals["rose"].reshape(ROSE),
+        reach=_reach(plan),
+        grades=totals["grades"].reshape(*cells, ROSE[1], len(GRADES)),
+        qualities=totals["q histogram"],
+    )
 
 
 def recorded_coverage(client: Client, plan: Plan) -> Coverage:

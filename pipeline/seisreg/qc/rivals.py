@@ -15,7 +15,7 @@ from seisreg.job.load import explain
 from seisreg.job.schema import Job
 from seisreg.methods.protocol import Method
 from seisreg.methods.registry import METHODS, method_from
-from seisreg.qc.rehearsal import Rehearsal
+from seisreg.qc.leakage import LocalRun
 
 Rivals = str | Sequence[str | Mapping[str, Any]]
 
@@ -27,11 +27,11 @@ class Candidate:
     method: str
     holdout_q_db: float
     core_hours: float  # for the whole job
-    rehearsal: Rehearsal | None
+    local_run: LocalRun | None
 
     def scores(self) -> dict[str, Any]:
         """Return its row of the JSON."""
-        leakage = self.rehearsal.leakage if self.rehearsal else None
+        leakage = self.local_run.leakage if self.local_run else None
         return {
             "method": self.method,
             "holdout_q_db": self.holdout_q_db,

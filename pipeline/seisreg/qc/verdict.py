@@ -74,9 +74,7 @@ def judge(
         warnings = list(faults.warnings)
     sentences += [f"warning: {warning}" for warning in warnings]
     if faults.doubts:
-        count = (
-            "one doubt about the input was" if faults.doubts == 1 else f"{faults.doubts} doubts about the input were"
-        )
+        count = f"{faults.doubts} doubts about the input were" if faults.doubts > 1 else "one doubt about the input was"
         sentences.append(f"{count} resolved: check that against what you know of the survey.")
     opening = OPENINGS[use] if finished else OPENINGS[use].replace("This", "By this forecast, the")
     further = [sentence[0].upper() + sentence[1:] for sentence in sentences[1:] if sentence]
@@ -102,7 +100,7 @@ def _losses(faults: Faults, grid: Grid) -> list[str]:
     """Return what leakage and seams cost the result, where that is enough to mislead."""
     losses = []
     if (leakage := faults.leakage) and leakage.worst > LOST:
-        place = f"inline {leakage.inline}, " * (grid.inlines > 1) + f"crossline {leakage.crossline}"
+        place = _place(grid, leakage.inline, leakage.crossline)
         remedy = "Set `preserve: true` in `method`" if faults.could_preserve else OTHER_METHODS.capitalize()
         losses.append(
             f"it loses features that the input shows, such as diffractions, channels or AVO anomalies. At {place} and "
@@ -134,9 +132,11 @@ def _percent(share: float) -> str:
 
 def _finding(coverage: Coverage, shares: Array) -> str:
     parts = [f"{_percent(shares[SOUND])} of its traces are expected to reach a Q of {SOUND_DB:g} dB or more"]
-    parts += [f"{_percent(shares[WEAK])} are live but worse"] * bool(shares[WEAK] >= WORTH_NAMING)
-    parts += [f"{_percent(shares[DEAD])} are dead"] * bool(shares[DEAD] >= WORTH_NAMING)
-    parts += [f"a typical live one reaches {coverage.median_q:.0f} dB"] * bool(shares[DEAD] < 1)
+    for grade, words in ((WEAK, "are live but worse"), (DEAD, "are dead")):
+        if shares[grade] >= WORTH_NAMING:
+            parts.append(f"{_percent(shares[grade])} {words}")
+    if shares[DEAD] < 1:
+        parts.append(f"a typical live one reaches {coverage.median_q:.0f} dB")
     return f"{', '.join(parts[:-1])}, and {parts[-1]}." if len(parts) > 1 else f"{parts[0]}."
 
 
@@ -148,8 +148,8 @@ def _shortfall(coverage: Coverage, shares: Array, grid: Grid, unit: str) -> str:
     sound = coverage.grades[..., SOUND]
     if shares[SOUND] < WORTH_NAMING:
         return f"It falls short everywhere: {OTHER_METHODS}."
-    rings = _mostly_short(sound.sum(axis=(0, 1)), wanted.sum(axis=(0, 1)))
-    cells = _mostly_short(sound[..., ~rings].sum(axis=2), wanted[..., ~rings].sum(axis=2))
+    rings = 2 * sound.sum(axis=(0, 1)) < wanted.sum(axis=(0, 1))
+    cells = 2 * sound[..., ~rings].sum(axis=2) < wanted[..., ~rings].sum(axis=2)
     places = []
     remedies = []
     if wanted[..., rings].sum() >= WORTH_NAMING * wanted.sum():
@@ -167,8 +167,8 @@ def _shortfall(coverage: Coverage, shares: Array, grid: Grid, unit: str) -> str:
     return f"{where}; {', or '.join(remedies) or 'the map of expected Q shows where'}."
 
 
-def _mostly_short(sound: Array, wanted: Array) -> Mask:
-    return 2 * sound < wanted
+def _place(grid: Grid, inline: int, crossline: int) -> str:
+    return f"inline {inline}, crossline {crossline}" if grid.inlines > 1 else f"crossline {crossline}"
 
 
 def _offsets(coverage: Coverage, short: Mask, used: Mask) -> str:
@@ -190,5 +190,4 @@ def _bins(coverage: Coverage, short: Mask, used: Mask, grid: Grid) -> str:
     depth = ndimage.distance_transform_edt(short | ~used) * short
     cell = np.array(np.unravel_index(depth.argmax(), depth.shape))[::-1]
     (inline,), (crossline,) = grid.numbers(grid.from_bins(cell[None] * coverage.side))
-    place = f"inline {inline}, " * (grid.inlines > 1) + f"crossline {crossline}"
-    return f"in {_percent(short.sum() / used.sum())} of the bins, as around {place}"
+    return f"in {_percent(short.sum() / used.sum())} of the bins, as around {_place(grid, inline, crossline)}"

@@ -9,7 +9,7 @@ from seisreg.geometry.positions import Positions
 
 
 def _lines(reach: float, station: float, line: float) -> Array:
-    """Stations along lines that run east."""
+    """Return stations along lines that run east."""
     along = (np.arange(-np.ceil(reach / station), np.ceil(reach / station)) + 0.5) * station
     across = np.arange(-np.ceil(reach / line), np.ceil(reach / line) + 1) * line
     return np.column_stack([np.tile(along, len(across)), np.repeat(across, len(along))])
@@ -18,7 +18,7 @@ def _lines(reach: float, station: float, line: float) -> Array:
 def land_geometry(
     seed: int, side: float, station: float = 50, line: float = 200, longest_offset: float = 1250, flawless: bool = False
 ) -> Positions:
-    """The traces of an orthogonal survey whose midpoints fall in a square of this side.
+    """Return the traces of an orthogonal survey whose midpoints fall in a square of this side.
 
     Unless `flawless`, stations are off their pegs, one in eight is missing, and a lake takes out the shots in it.
     """

@@ -33,7 +33,7 @@ output: {zarr: regular.zarr, segy: regular.sgy}
 
 
 def run_demo(folder: Path) -> tuple[float, Path]:
-    """Returns Q against the truth, and the picture's path."""
+    """Return Q against the truth and the picture's path, after modelling the survey and running its job."""
     texts = {folder / "job.yaml": JOB, folder / "velocity.csv": guide_table(1.4)}
     _refuse_foreign(folder / "survey.sgy", texts)
     folder.mkdir(parents=True, exist_ok=True)
@@ -64,7 +64,7 @@ def _refuse_foreign(survey: Path, texts: dict[Path, str]) -> None:
 
 
 def _snapped(target: BinnedTarget, recorded: Positions, traces: Samples) -> Array:
-    """What binning alone gives: a recorded trace in each cell that holds one, or its reciprocal."""
+    """Return what binning alone gives: a recorded trace in each cell that holds one, or its reciprocal."""
     cube = np.zeros((*target.shape, AXIS.samples), np.float32)
     first = (target.first[0], target.second[0])
     for sign in (1, -1):
@@ -80,8 +80,8 @@ def _draw(before: Array, after: Array, truth: Samples, quality: float) -> Figure
     sections, slices = figure.subplots(2, 4, sharey="row", height_ratios=[3, 2])
     tile = np.unravel_index(before.any(axis=-1).sum(axis=(0, 1)).argmin(), before.shape[2:4])
     panels = {"Recorded, binned": before, "Regularized": after, "Truth": truth, "Error x 10": 10 * (after - truth)}
-    truth, before = truth[:, :, *tile], before[:, :, *tile]
-    inline = np.abs(before.any(axis=-1).mean(axis=1) - 0.45).argmin()
+    truth = truth[:, :, *tile]
+    inline = np.abs(before[:, :, *tile].any(axis=-1).mean(axis=1) - 0.45).argmin()
     sample = np.square(truth).sum(axis=(0, 1)).argmax()
     clip = np.percentile(np.abs(truth), 99.7)
     for section, level, (title, cube) in zip(sections, slices, panels.items(), strict=True):

@@ -27,7 +27,7 @@ class Reflector:
     fast_azimuth: float = 0.0
 
     def arrival(self, positions: Positions) -> tuple[Array, Array]:
-        """Time in seconds, and amplitude."""
+        """Return its time in seconds and its amplitude at each position."""
         lateral = (positions.distance / self.velocity) ** 2
         if self.point is None:
             bearing = np.radians(self.dip_azimuth)
@@ -50,7 +50,7 @@ def ricker(lag: Array, peak_frequency: float) -> Array:
 def model_traces(
     events: Sequence[Reflector], positions: Positions, axis: TimeAxis, peak_frequency: float = 25
 ) -> Array:
-    """(trace, time) float32."""
+    """Return the events as Ricker wavelets, (trace, time) float32."""
     traces = np.zeros((len(positions), axis.samples), np.float32)
     width = min(int(3 / (peak_frequency * axis.interval)) + 2, axis.samples)
     rows = np.arange(len(positions))[:, None]
@@ -63,14 +63,14 @@ def model_traces(
 
 
 def guide_velocity(time: Array) -> Array:
-    """The picks that go with `layered_earth`."""
+    """Return the picks that go with `layered_earth`."""
     return 1850.0 + 700.0 * time
 
 
 def layered_earth(
     seed: int, end: float = 1.5, events: int = 24, dip: float = 14.0, hti: float = 0.04
 ) -> list[Reflector]:
-    """Crossing planes and some diffractors, with AVO and HTI, up to 2.5% off the guide velocity."""
+    """Return crossing planes and some diffractors, with AVO and HTI, up to 2.5% off the guide velocity."""
     random = np.random.default_rng(seed)
     times = random.uniform(0.45, end - 0.2, events)
     fast = random.uniform(0, 180)

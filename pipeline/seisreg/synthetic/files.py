@@ -17,7 +17,7 @@ MODELLED = "SURVEY MODELLED BY SEISREG"
 
 
 def write_survey(path: Path, positions: Positions, traces: Samples, axis: TimeAxis) -> None:
-    """SEG-Y with coordinates in centimetres, and no bin numbers."""
+    """Write SEG-Y with coordinates in centimetres, and no bin numbers."""
     headers = np.zeros((len(traces), TRACE_HEADER_BYTES), np.uint8)
     words = view(headers)
     words["line_sequence"] = words["file_sequence"] = np.arange(len(traces)) + 1
@@ -35,7 +35,7 @@ def write_survey(path: Path, positions: Positions, traces: Samples, axis: TimeAx
 
 
 def guide_table(end: float) -> str:
-    """The guide velocity as the text of a velocity file."""
+    """Return the guide velocity as the text of a velocity file."""
     times = np.linspace(0, end, 7)
     return "time_ms,velocity\n" + "".join(
         f"{1000 * t:g},{v:g}\n" for t, v in zip(times, guide_velocity(times), strict=True)

@@ -1,4 +1,4 @@
-"""The parts that the plots share: seismic panels on one scale, and axes in line numbers."""
+"""The parts that the plots share: their layout, seismic panels on one scale, and maps in line numbers."""
 
 from __future__ import annotations
 
@@ -8,105 +8,131 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from seisreg.arrays import Array
 from seisreg.geometry.grid import Grid
-from seisreg.qc.image.preview import Pair
 from seisreg.qc.image.scene import Box
 from seisreg.signal.axis import TimeAxis
 
-WIDTH = 11.5  # inches
+# Lengths are in inches. They are fixed, since a layout that measures every label takes longer than all the drawing.
+WIDTH = 11.5
+LEFT = 0.9
+RIGHT = 1.1  # which holds a colour bar
+TOP = 0.4
+BOTTOM = 0.6
+HEADING = 0.3  # more at the top, for each line of a figure's title
+ROW_GAP = 1.05
+CLOSE = 0.2  # between columns that share their labels
+APART = 0.9  # between those that have their own
+BARRED = 1.9  # and a colour bar too
+BAR = 0.14  # the width of a colour bar, and its distance from the plot
 EMPTY = "#e9dfc7"  # where there is no trace
-MAIN, SECOND, MUTED = "#1b64a8", "#d1620a", "#777777"
-Extent = tuple[float, float, float, float]
+MAIN = "#1b64a8"
+SECOND = "#d1620a"
+MUTED = "#777777"
+Plots = Sequence[Axes] | Array
 
 
-def new_figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="compressed")
+def new_plots(
+    height: float, columns: int = 1, rows: int = 1, gap: float = CLOSE, title: str = "", **options: Any
+) -> tuple[Figure, Array]:
+    """Return a figure with rows of this height, and its plots (row, column). `options` are those of `subplots`."""
+    top = TOP + HEADING * len(title and title.split("\n"))
+    total = top + rows * height + (rows - 1) * ROW_GAP + BOTTOM
+    width = (WIDTH - LEFT - RIGHT - (columns - 1) * gap) / columns
+    figure = Figure(figsize=(WIDTH, total))
+    figure.subplots_adjust(LEFT / WIDTH, BOTTOM / total, 1 - RIGHT / WIDTH, 1 - top / total)
+    figure.subplots_adjust(wspace=gap / width, hspace=ROW_GAP / height)
+    figure.suptitle(title, y=1 - 0.1 / total)
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def line_extent(grid: Grid, first: Sequence[int], bins: Sequence[int]) -> Extent:
-    """Return the edges of so many bins (x, y) from the `first`, in crossline and inline numbers."""
-    left, low = np.array(first) - 0.5
-    x = grid.first_crossline + grid.crossline_step * np.array([left, left + bins[0]])
-    y = grid.first_inline + grid.inline_step * np.array([low, low + bins[1]])
-    return x[0], x[1], y[0], y[1]
+def colour_bar(plot: Axes, image: ScalarMappable, label: str, extend: str = "neither", away: float = BAR) -> None:
+    inch = 1 / (WIDTH * plot.get_position().width)
+    bar = plot.inset_axes((1 + away * inch, 0, BAR * inch, 1))
+    plot.figure.colorbar(image, bar, label=label, extend=extend, ticks=MaxNLocator(4, steps=[1, 2, 5]))
 
 
-def box_extent(grid: Grid, box: Box) -> Extent:
-    return line_extent(grid, box.first_bin.tolist(), box.shape[::-1])
+def finish_chart(plot: Axes, xlabel: str, ylabel: str = "", **settings: Any) -> None:
+    """Label a plot of curves, and give it a legend if they have names."""
+    plot.set(xlabel=xlabel, ylabel=ylabel, **settings)
+    plot.grid(alpha=0.3)
+    if plot.get_legend_handles_labels()[0]:
+        plot.legend(frameon=False)
 
 
-def along(grid: Grid, line: Box) -> tuple[str, str, tuple[float, float]]:
+def box_extent(grid: Grid, box: Box) -> Array:
+    """Return the edges of a box in line numbers: those of its crosslines, and those of its inlines."""
+    return (box.edges * [grid.crossline_step, grid.inline_step] + [grid.first_crossline, grid.first_inline]).T
+
+
+def along(grid: Grid, line: Box) -> tuple[str, str, Array]:
     """Return the name of a line of bins, that of its axis, and the ends of that."""
-    extent = box_extent(grid, line)
+    crosslines, inlines = box_extent(grid, line)
     if len(line.rows) == 1:
-        return f"inline {grid.inline_numbers[line.rows.start]}", "Crossline", extent[:2]
-    return f"crossline {grid.crossline_numbers[line.columns.start]}", "Inline", extent[2:]
+        return f"inline {grid.inline_numbers[line.rows.start]}", "Crossline", crosslines
+    return f"crossline {grid.crossline_numbers[line.columns.start]}", "Inline", inlines
 
 
-def time_extent(axis: TimeAxis) -> tuple[float, float]:
-    """Return the bottom and the top of a panel."""
-    return axis.times[-1] + axis.interval / 2, axis.delay - axis.interval / 2
+def clip_of(panels: dict[str, Array]) -> float:
+    """Return the amplitude that one in a hundred samples of the first panel that has any exceeds, silence aside."""
+    for values in panels.values():
+        sizes = np.abs(np.nan_to_num(values))
+        if sizes.any():
+            return float(np.percentile(sizes[sizes > 1e-4 * sizes.max()], 99))
+    return 1.0
 
 
-def label_lines(plot: Axes, grid: Grid, extent: Extent) -> None:
-    """Label a map, and make it true to scale unless that would leave a sliver."""
-    aspect = (grid.bin_size[1] / grid.inline_step) / (grid.bin_size[0] / grid.crossline_step)
-    shape = aspect * (extent[3] - extent[2]) / (extent[1] - extent[0])
-    plot.set(xlabel="Crossline", ylabel="Inline", aspect=aspect if 0.25 < shape < 2.5 else "auto")
-    for axis in (plot.xaxis, plot.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-
-
-def clip_of(values: Array) -> float:
-    """Return the amplitude that one in a hundred of the samples exceeds, mutes and silence aside."""
-    sizes = np.abs(values[np.isfinite(values)])
-    sizes = sizes[sizes > 1e-4 * sizes.max(initial=0)]
-    return float(np.percentile(sizes, 99)) if len(sizes) else 1.0
-
-
-def compared(pair: Pair) -> dict[str, Array]:
-    if pair.after is None:
-        return {"Before": pair.before}
-    panels = {"Before": pair.before, "After": pair.after}
-    difference = pair.after - pair.before
-    if np.isnan(difference).all():  # no position is on both sides
-        return panels | {"Both": np.where(np.isnan(pair.after), pair.before, pair.after)}
-    return panels | {"Difference": difference}
-
-
-def show_panels(figure: Figure, panels: dict[str, Array], extent: Extent) -> list[Axes]:
-    """Return the plots of sections, (trace, time), side by side."""
-    plots = list(figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0])
-    fill_panels(plots, panels, extent)
-    return plots
-
-
-def fill_panels(plots: list[Axes], panels: dict[str, Array], extent: Extent, as_map: bool = False) -> None:
-    """Draw the panels under one clip, taken from the first that is not blank."""
-    clip = clip_of(next((values for values in panels.values() if np.nan_to_num(values).any()), np.ones(1)))
-    style: dict[str, Any] = {"vmin": -clip, "vmax": clip, "extent": extent, "aspect": "auto"}
-    style |= {"cmap": colormaps["RdBu_r" if as_map else "gray_r"].with_extremes(bad=EMPTY)}
+def show_sections(
+    plots: Plots, panels: dict[str, Array], axis: TimeAxis, label: str = "", ends: Array | None = None, clip: float = 0
+) -> None:
+    """Draw panels (trace, time) under one clip. Without `ends`, the traces are numbered from 0."""
+    clip = clip or clip_of(panels)
+    colours = colormaps["gray_r"].with_extremes(bad=EMPTY)
     for plot, (title, values) in zip(plots, panels.items(), strict=True):
+        left, right = (-0.5, len(values) - 0.5) if ends is None else ends
+        extent = left, right, axis.times[-1] + axis.interval / 2, axis.delay - axis.interval / 2
         # Long traces must be smoothed to fit; repeating each keeps that from blending it with its neighbours.
-        shown = values if as_map else np.repeat(values.T, max(400 // len(values), 1), axis=1)
+        shown = np.repeat(values.T, max(400 // len(values), 1), axis=1)
         smoothing = "antialiased" if len(shown) > 600 else "nearest"
-        image = plot.imshow(shown, origin="lower" if as_map else "upper", interpolation=smoothing, **style)
-        plot.set_title(title)
-    plots[0].figure.colorbar(image, ax=plots, label="Amplitude", shrink=0.8, pad=0.01, extend="both")
-    if not as_map:
-        plots[0].set_ylabel("Time (s)")
+        image = plot.imshow(
+            shown, colours, vmin=-clip, vmax=clip, extent=extent, aspect="auto", interpolation=smoothing
+        )
+        plot.set(title=title, xlabel=label, yticks=[])
+        plot.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    plots[0].set_ylabel("Time (s)")
+    plots[0].yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5]))
+    colour_bar(plots[-1], image, "Amplitude", "both")
 
 
-def label_columns(plots: Sequence[Axes], values: Array, name: str) -> None:
-    """Name some of the traces of panels whose columns are not evenly spaced."""
-    ticks = np.unique(np.linspace(0, len(values) - 1, 11)[1::2].round().astype(int))
-    names, firsts, counts = np.unique(values, return_index=True, return_counts=True)
-    if len(names) <= 8 and (np.diff(values) >= 0).all():  # a few groups: name each in its middle
-        ticks = firsts + counts // 2
-    for plot in plots:
-        plot.set_xticks(ticks, [f"{value:.0f}" for value in values[ticks]])
-        plot.set_xlabel(name)
+def show_maps(
+    plots: Plots, maps: dict[str, Array], grid: Grid, area: Box, label: str, colours: str, limits: Sequence[float]
+) -> None:
+    """Draw maps (y, x) of an area on one scale, with a bar if it has a label. Those of one line become curves."""
+    if min(area.shape) == 1:
+        plots[0].set_position(Bbox.union([plot.get_position() for plot in plots]))
+        for plot in plots[1:]:
+            plot.remove()
+        _, name, ends = along(grid, area)
+        for title, values in maps.items():
+            edges = np.linspace(ends[0], ends[1], values.size + 1)
+            plots[0].stairs(values.ravel(), edges, baseline=None, label=title)
+        plots[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        finish_chart(plots[0], name, label)
+        return
+    style: dict[str, Any] = {"vmin": limits[0], "vmax": limits[1], "origin": "lower", "interpolation": "nearest"}
+    style["extent"] = box_extent(grid, area).ravel()
+    aspect = (grid.bin_size[1] / grid.inline_step) / (grid.bin_size[0] / grid.crossline_step)
+    is_sliver = not 0.25 < (len(area.rows) * grid.bin_size[1]) / (len(area.columns) * grid.bin_size[0]) < 2.5
+    for plot, (title, values) in zip(plots, maps.items(), strict=True):
+        image = plot.imshow(values, colormaps[colours].with_extremes(bad=EMPTY), **style)
+        plot.set(title=title, xlabel="Crossline", aspect="auto" if is_sliver else aspect, yticks=[])
+        plot.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    plots[0].set_ylabel("Inline")
+    plots[0].yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    if label:
+        colour_bar(plots[-1], image, label, "both" if limits[0] else "neither")

@@ -14,8 +14,9 @@ from distributed import Client
 from seisreg.arrays import Array
 from seisreg.cluster.stores import finished_shards
 from seisreg.cluster.tasks import Task, execute
-from seisreg.qc.image.scene import SIDES, Box, Scene, Side
-from seisreg.qc.image.summing import migrated, stacked
+from seisreg.qc.image.scene import Box, Scene
+from seisreg.qc.image.summing import gathers_in, migrated, stacked
+from seisreg.qc.reading import SIDES, Side
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.folder import Folder
 from seisreg.store.writer import Done, Writer, write_once
@@ -87,13 +88,13 @@ def _create(imaging: Imaging) -> None:
 
 
 def make_block(imaging: Imaging, block: ImageBlock) -> Done:
-    """Write the block. The note that is returned says whether it is anything but silence."""
+    """Return the record of the block, once written. Its note says whether it is anything but silence."""
     scene = imaging.scene
     region = block.box.within(imaging.panels[block.panel])
     samples = np.arange(scene.plan.result.axis.samples)[scene.plan.result.axis.place_of(imaging.axis)]
 
     def write(writer: Writer) -> bool:
-        stack = stacked(scene, block.side, block.box)[..., samples]
+        stack = np.nan_to_num(stacked(scene, gathers_in(scene, block.side, block.box), block.box)[..., samples])
         (migration,) = migrated(scene, block.side, scene.reaching(block.box), [(block.box, samples)])
         writer.write(f"stack-{block.side}-{block.panel}", region, stack)
         writer.write(f"migrated-{block.side}-{block.panel}", region, migration)

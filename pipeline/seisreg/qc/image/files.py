@@ -55,15 +55,13 @@ class ImagePart(Part):
         return headers, samples
 
     def ends(self, result: Result) -> tuple[Part, Part]:
-        columns = self.box.columns
-        rows = self.box.rows
-        head = Box(columns[:1], rows[:1])
-        tail = Box(columns[-1:], rows[-1:])
+        head = Box(self.box.columns[:1], self.box.rows[:1])
+        tail = Box(self.box.columns[-1:], self.box.rows[-1:])
         return replace(self, count=1, box=head), replace(self, first=self.first + self.count - 1, count=1, box=tail)
 
 
 def write_images(client: Client, imaging: Imaging, urls: dict[str, str], overwrite: bool) -> None:
-    """`urls` are by the names of the images."""
+    """Write each image to the address that `urls` has under its name."""
     result = imaging.scene.plan.result
     outputs = [OutputFile(url, _header(imaging, name), _parts(imaging, name)) for name, url in urls.items()]
     result = replace(result, axis=imaging.axis, record=replace(result.record, key=imaging.key))
@@ -84,7 +82,7 @@ def _header(imaging: Imaging, name: str) -> bytes:
     result = imaging.scene.plan.result
     axis = imaging.axis
     kind, side = name.split("-")
-    migration = f"{scene.operator.dimensions}D KIRCHHOFF PRESTACK TIME MIGRATION"
+    migration = f"{np.count_nonzero(scene.spacing)}D KIRCHHOFF PRESTACK TIME MIGRATION"
     described = [
         f"{axis.samples} SAMPLES AT {axis.interval * 1000:g} MS FROM {axis.delay * 1000:g} MS, IEEE FLOATS",
         f"RESULT {result.folder.url.rpartition('/')[2]}",

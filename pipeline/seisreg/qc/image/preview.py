@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.imaging.footprint import amplitude_map, footprint
-from seisreg.qc.image.scene import SIDES, Box, Scene, Side
+from seisreg.imaging.footprint import amplitude_map
+from seisreg.qc.image.scene import Box, Scene
 from seisreg.qc.image.summing import gathers_in, migrated, stacked
+from seisreg.qc.reading import Side
 
 # Samples on each side. They are migrated in a few core-minutes.
 STACKED_SAMPLES = 3e8
@@ -34,6 +35,16 @@ class Pair:
     def views(self) -> list[Array]:
         return [view for view in (self.before, self.after) if view is not None]
 
+    @property
+    def compared(self) -> dict[str, Array]:
+        """Both by their titles, and their difference. Where no position is on both sides, they are shown together."""
+        if self.after is None:
+            return {"Before": self.before}
+        views = {"Before": self.before, "After": self.after}
+        if np.isnan(difference := self.after - self.before).all():
+            return views | {"Both": np.where(np.isnan(self.after), self.before, self.after)}
+        return views | {"Difference": difference}
+
     def mapped(self, function: Callable[[Array], Array]) -> Pair:
         return Pair.of([function(view) for view in self.views])
 
@@ -43,38 +54,31 @@ class Preview:
     scene: Scene
     area: Box
     stack: Pair  # (y, x, time)
-    power: Pair  # the mean power spectrum of the traces of `line`
+    power: list[Array]  # by side: the mean power spectrum of the traces of `line`
     line: Box  # through the place that was asked for
     samples: Array  # of the time slices
     section: Pair | None  # (bin, time) of the line, migrated; None without a velocity, or of a single bin
     slices: Pair | None  # (y, x, sample) of the area, migrated
 
     @property
-    def amplitudes(self) -> Pair:
-        return self.stack.mapped(lambda stack: amplitude_map(stack, self.scene.plan.result.axis.interval))
-
-    @property
-    def footprint(self) -> dict[str, float | None]:
-        """In percent, by side."""
-        maps = self.amplitudes
-        return {"input": footprint(maps.before), "output": None if maps.after is None else footprint(maps.after)}
+    def amplitudes(self) -> list[Array]:
+        return [amplitude_map(stack, self.scene.plan.result.axis.interval) for stack in self.stack.views]
 
 
-def make_preview(scene: Scene, finished: bool, middle: Array) -> Preview:
+def make_preview(scene: Scene, middle: Array) -> Preview:
     """Return the images around a place in bin coordinates. Before a run there are only the input's."""
-    sides = SIDES[: 1 + finished]
     samples = scene.plan.result.axis.samples
     bin_samples = scene.fold * samples
     area = _square(scene.whole, middle, min(STACKED_SAMPLES / bin_samples, MOST_BINS), WIDEST)
     line = area.line_through(middle)
-    stack = Pair.of([stacked(scene, side, area, empty=np.nan) for side in sides])
-    power = Pair.of([_power(scene, side, line) for side in sides])
+    stack = Pair.of([stacked(scene, gathers_in(scene, side, area), area) for side in scene.sides])
+    power = [_power(scene, side, line) for side in scene.sides]
     preview = Preview(scene, area, stack, power, line, _strongest(stack.views[-1]), None, None)
     if not scene.aperture or len(area) == 1:
         return preview
     scene, sources = _affordable(scene, area, MIGRATED_SAMPLES / bin_samples)
     wanted = [(line, np.arange(samples)), (area, preview.samples)]
-    sections, slices = zip(*(migrated(scene, side, sources, wanted) for side in sides), strict=True)
+    sections, slices = zip(*(migrated(scene, side, sources, wanted) for side in scene.sides), strict=True)
     return replace(preview, scene=scene, section=Pair.of(sections).mapped(np.concatenate), slices=Pair.of(slices))
 
 

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
+from distributed import Client
 
 from seisreg.arrays import Array, Points
-from seisreg.cluster.tasks import Each
+from seisreg.cluster.tasks import each
 from seisreg.errors import UserError
 from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
-from seisreg.imaging.kirchhoff import Image, Migration, default_aperture
+from seisreg.imaging.kirchhoff import default_aperture
 from seisreg.imaging.stack import OffsetMix
+from seisreg.qc.reading import SIDES, Side
 
-Side = Literal["input", "output"]
-SIDES: tuple[Side, Side] = "input", "output"
 LONE_CLASS = 0.2  # of its offset: the width of a class that has no neighbour
 
 
@@ -86,6 +85,10 @@ class Box:
         """Return the places of the grid's bins in the box, or the nearest where rounding has put one outside."""
         return (bins - self.first_bin).clip(0, [len(self.columns) - 1, len(self.rows) - 1])
 
+    def numbered(self, bins: Array) -> Array:
+        """Return the numbers of the grid's bins among its own `bins`."""
+        return self.places(bins) @ [1, len(self.columns)]
+
     def within(self, other: Box) -> tuple[slice, slice]:
         """Return its place in an array (y, x) of another box."""
         low = self.rows.start - other.rows.start
@@ -98,19 +101,24 @@ class Scene:
     plan: Plan
     offsets: OffsetMix  # the output's, which the input is weighted to match
     aperture: float  # 0 for stacks alone
+    finished: bool  # whether there is an output
+
+    @property
+    def sides(self) -> tuple[Side, ...]:
+        return SIDES[: 1 + self.finished]
+
+    @property
+    def grid(self) -> Grid:
+        return self.plan.result.grid
 
     @property
     def whole(self) -> Box:
-        return Box(range(self.plan.result.grid.crosslines), range(self.plan.result.grid.inlines))
+        return Box(range(self.grid.crosslines), range(self.grid.inlines))
 
     @property
     def spacing(self) -> Array:
         """The size of a bin, and 0 across a single line."""
-        return np.where(np.array(self.whole.shape[::-1]) > 1, self.plan.result.grid.bin_size, 0.0)
-
-    @property
-    def operator(self) -> Migration:
-        return Migration(self.plan.result.axis, (self.spacing[0], self.spacing[1]), self.aperture)
+        return np.where(np.array(self.whole.shape[::-1]) > 1, self.grid.bin_size, 0.0)
 
     @property
     def fold(self) -> float:
@@ -123,37 +131,30 @@ class Scene:
 
     @property
     def described_offsets(self) -> str:
-        shortest = max(self.offsets.shortest, 0)
-        longest = self.offsets.longest
-        return (
-            f"offsets of {shortest:.0f} to {longest:.0f} {self.plan.result.unit}" if longest < np.inf else "all offsets"
-        )
+        if self.offsets.longest == np.inf:
+            return "all offsets"
+        return f"offsets of {max(self.offsets.shortest, 0):.0f} to {self.offsets.longest:.0f} {self.plan.result.unit}"
 
     def bins(self, positions: Positions) -> Array:
         """Return (trace, 2): the bin of each midpoint, as x and y."""
-        return np.floor(self.plan.result.grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
+        return np.floor(self.grid.to_bins(positions.midpoint) + 0.5).astype(np.int64)
 
     def reaching(self, box: Box) -> Box:
         """Return the bins whose traces may be migrated into a box."""
-        wide, high = np.ceil(self.aperture / np.array(self.plan.result.grid.bin_size)).astype(int).tolist()
+        wide, high = np.ceil(self.aperture / np.array(self.grid.bin_size)).astype(int).tolist()
         columns = self.whole.columns[max(box.columns.start - wide, 0) : box.columns.stop + wide]
         return Box(columns, self.whole.rows[max(box.rows.start - high, 0) : box.rows.stop + high])
 
     def velocities(self, points: Points) -> Array:
         """Return (point, time) at map points."""
         assert self.plan.velocity
-        return self.plan.velocity.at(self.plan.result.grid.to_local(points), self.plan.result.axis.times)
-
-    def blank(self, box: Box, samples: Array) -> Image:
-        velocities = self.velocities(self.plan.result.grid.from_bins(box.bins))
-        return Image.blank(box.bins * self.spacing, samples, velocities[:, samples])
+        return self.plan.velocity.at(self.grid.to_local(points), self.plan.result.axis.times)
 
     def along_grid(self, positions: Positions) -> Positions:
         """Return them in the images' frame. A single line is made straight, with each whole offset along it."""
-        grid = self.plan.result.grid
         if self.spacing.all():
-            return positions.mapped(grid.to_local)
-        midpoint = grid.to_bins(positions.midpoint) * self.spacing
+            return positions.mapped(self.grid.to_local)
+        midpoint = self.grid.to_bins(positions.midpoint) * self.spacing
         return Positions.around(midpoint, np.outer(positions.distance, np.sign(self.spacing)))
 
 
@@ -165,21 +166,21 @@ def line_places(kind: str, asked: Sequence[int], numbers: Array) -> list[int]:
     return np.flatnonzero(np.isin(numbers, asked)).tolist()
 
 
-def scene_of(run: Each, plan: Plan, finished: bool, aperture: float | None = None) -> Scene:
+def scene_of(client: Client, plan: Plan, finished: bool, aperture: float | None = None) -> Scene:
     """Return the scene of a job. Without a velocity it has no aperture."""
     if aperture is None and plan.velocity:
         end = plan.result.axis.times[-1:]
         aperture = default_aperture(end[0], float(np.median(plan.velocity.at(plan.velocity.points, end))))
-    return Scene(plan, _output_offsets(run, plan, finished), max(aperture or 0.0, 0.0))
+    return Scene(plan, _output_offsets(client, plan, finished), max(aperture or 0.0, 0.0), finished)
 
 
-def _output_offsets(run: Each, plan: Plan, finished: bool) -> OffsetMix:
+def _output_offsets(client: Client, plan: Plan, finished: bool) -> OffsetMix:
     result = plan.result
     if result.record.keep_recorded or not (result.binned or finished):
         return OffsetMix()
     if result.binned:
         return _offsets_of_classes(result.binned, plan.survey.longest_offset)
-    ends = np.concatenate(run("offsets", _listed_offsets, plan, range(result.shards)))
+    ends = np.concatenate(each(client, "offsets", _listed_offsets, plan, range(result.shards)))
     widening = max(_lone_width(result.grid, ends) - np.ptp(ends), min(result.grid.bin_size)) / 2
     return OffsetMix(float(ends.min() - widening), float(ends.max() + widening))
 

@@ -10,14 +10,10 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 
-import numpy as np
 from distributed import Client
 
-from seisreg.arrays import Array
 from seisreg.cluster.stores import require_sound
-from seisreg.cluster.tasks import each
 from seisreg.cluster.workers import check_access, holding
 from seisreg.errors import UserError
 from seisreg.flow.export.destinations import check_destinations
@@ -57,7 +53,7 @@ class Request:
 
 
 def image_job(job: Job, request: Request, client: Client | None = None) -> list[str]:
-    """Write the images, or what is left of them. Returns the names of the files."""
+    """Return the names of the images' files, after writing them or what was left of them."""
     if job.velocity is None:
         raise UserError("An image needs a velocity. Add `velocity:` with a file of picks to the job, and run it again.")
     if request.aperture is not None and not 0 < request.aperture < math.inf:
@@ -73,9 +69,8 @@ def _image(job: Job, request: Request, client: Client | None) -> list[str]:
     panels = _panels(result.grid, job.area, request)
     axis = cut_axis(job.area, result.axis)
     key = _key(prepared, panels, axis, request.aperture)
-    stem = os.path.splitext(job.output.segy or job.output.zarr)[0] + ".lines" * bool(
-        request.inlines or request.crosslines
-    )
+    stem = os.path.splitext(job.output.segy or job.output.zarr)[0]
+    stem += ".lines" if request.inlines or request.crosslines else ""
     urls = {name: f"{stem}.{name}.sgy" for name in NAMES}
     store = Folder(f"{stem}.image.seisreg-partial", key)
     refuse_overlap(prepared.guarded, [*urls.values(), store.url])
@@ -93,7 +88,7 @@ def _image(job: Job, request: Request, client: Client | None) -> list[str]:
             require_sound(client, result.folder)
             plan = stack.enter_context(planned(client, prepared, survey))
             plan = with_recipe(client, prepared, plan)
-            scene = scene_of(partial(each, client), plan, True, request.aperture)
+            scene = scene_of(client, plan, True, request.aperture)
             log.info("Imaging %s, with an aperture of %.0f %s", scene.described_offsets, scene.aperture, result.unit)
             store.claim("image", key, request.overwrite)
             imaging = Imaging(scene, panels, axis, store, key)
@@ -133,18 +128,15 @@ def _check_extent(result: Result, aperture: float | None) -> None:
 
 def _panels(grid: Grid, area: Area, request: Request) -> list[Box]:
     part = cut_grid(area, grid)
-    rows = _span(grid.inline_numbers, part.inline_numbers)
-    columns = _span(grid.crossline_numbers, part.crossline_numbers)
-    inlines = [Box(columns, rows[n : n + 1]) for n in line_places("inline", request.inlines, part.inline_numbers)]
-    crosslines = [
+    left = grid.crossline_numbers.tolist().index(part.crossline_numbers[0])
+    low = grid.inline_numbers.tolist().index(part.inline_numbers[0])
+    columns = range(left, left + part.crosslines)
+    rows = range(low, low + part.inlines)
+    lines = [Box(columns, rows[n : n + 1]) for n in line_places("inline", request.inlines, part.inline_numbers)]
+    lines += [
         Box(columns[n : n + 1], rows) for n in line_places("crossline", request.crosslines, part.crossline_numbers)
     ]
-    return [*inlines, *crosslines] or [Box(columns, rows)]
-
-
-def _span(numbers: Array, part: Array) -> range:
-    first = int(np.flatnonzero(numbers == part[0])[0])
-    return range(first, first + len(part))
+    return lines or [Box(columns, rows)]
 
 
 def _key(prepared: Prepared, panels: list[Box], axis: TimeAxis, aperture: float | None) -> str:

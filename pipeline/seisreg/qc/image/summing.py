@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -10,12 +9,13 @@ import numpy as np
 
 from seisreg.arrays import Array, Samples
 from seisreg.geometry.positions import Positions
-from seisreg.imaging.kirchhoff import migrate
+from seisreg.imaging.kirchhoff import Image, Migration, migrate
 from seisreg.imaging.stack import shares, stack, stretch_mute
-from seisreg.qc.image.scene import Box, Scene, Side
-from seisreg.qc.reading import Recorded, Regularized, batch_traces, flattened, joined
+from seisreg.qc.image.scene import Box, Scene
+from seisreg.qc.reading import Side, find, flattened, load
 
 FOUND_TRACES = 500_000  # whose positions are held at once
+BATCH_SAMPLES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -33,27 +33,23 @@ class Gathers:
 def gathers_in(scene: Scene, side: Side, box: Box) -> Iterator[Gathers]:
     """Yield them in the order of the bins, so that sums do not depend on the box. The output is that of the SEG-Y."""
     plan = scene.plan
-    sources: list[Recorded | Regularized] = [Recorded(plan) if side == "input" else Regularized(plan)]
-    if side == "output" and plan.result.record.keep_recorded:
-        sources.append(Recorded(plan))
+    sources: list[Side] = [side, "input"] if side == "output" and plan.result.record.keep_recorded else [side]
     for part in box.runs(FOUND_TRACES / scene.fold):
-        found = [_found(scene, source, part) for source in sources]
-        fold = sum(np.bincount(cells, minlength=len(part)) for _, _, cells in found)
-        batch = np.cumsum(fold) // batch_traces(plan)
-        for first, stop in itertools.pairwise([0, *(np.flatnonzero(np.diff(batch)) + 1), len(part)]):
-            loaded = []
-            for source, (rows, positions, cells) in zip(sources, found, strict=True):
-                if (taken := (cells >= first) & (cells < stop)).any():
-                    loaded.append((positions[taken], source.load(rows[taken], positions[taken])))
-            if loaded:
-                yield gathers_of(scene, *joined(loaded, plan.result.axis.samples))
-
-
-def _found(scene: Scene, source: Recorded | Regularized, box: Box) -> tuple[Array, Positions, Array]:
-    """Return rows, their positions, and the number of each one's bin in the box."""
-    rows, positions = source.find(box.edges, "midpoint")
-    kept = scene.offsets.holds(positions.distance)
-    return rows[kept], positions[kept], box.places(scene.bins(positions[kept])) @ [1, len(box.columns)]
+        found = []
+        for source in sources:
+            rows, positions = find(plan, source, part.edges)
+            kept = scene.offsets.holds(positions.distance)
+            found.append((source, rows[kept], positions[kept], part.numbered(scene.bins(positions[kept]))))
+        fold = sum(np.bincount(cells, minlength=len(part)) for *_, cells in found)
+        batches = np.cumsum(fold) * plan.result.axis.samples // BATCH_SAMPLES
+        for batch in np.unique(batches[np.flatnonzero(fold)]):
+            tables = []
+            traces = []
+            for source, rows, positions, cells in found:
+                if (taken := batches[cells] == batch).any():
+                    tables.append(positions[taken].table)
+                    traces.append(load(plan, source, rows[taken], positions[taken]))
+            yield gathers_of(scene, Positions.from_table(np.vstack(tables)), np.vstack(traces))
 
 
 def gathers_of(scene: Scene, positions: Positions, traces: Samples) -> Gathers:
@@ -67,14 +63,9 @@ def gathers_of(scene: Scene, positions: Positions, traces: Samples) -> Gathers:
     return Gathers(positions, traces, bins, member.ravel(), weights, mute)
 
 
-def stacked(scene: Scene, side: Side, box: Box, empty: float = 0.0) -> Array:
-    """Return (y, x, time), with the value `empty` in a bin without traces."""
-    return stack_of(scene, gathers_in(scene, side, box), box, empty)
-
-
-def stack_of(scene: Scene, batches: Iterable[Gathers], box: Box, empty: float) -> Array:
-    """Return the same of these gathers."""
-    section = np.full((*box.shape, scene.plan.result.axis.samples), empty, np.float32)
+def stacked(scene: Scene, batches: Iterable[Gathers], box: Box) -> Array:
+    """Return the stack (y, x, time) of gathers in a box, with NaN in a bin without traces."""
+    section = np.full((*box.shape, scene.plan.result.axis.samples), np.nan, np.float32)
     for gathers in batches:
         flat = flattened(scene.plan, gathers.positions, gathers.traces)
         x, y = box.places(gathers.bins).T
@@ -84,8 +75,12 @@ def stack_of(scene: Scene, batches: Iterable[Gathers], box: Box, empty: float) -
 
 def migrated(scene: Scene, side: Side, sources: Box, wanted: list[tuple[Box, Array]]) -> list[Array]:
     """Return what the traces in the bins `sources` add to each box at those of its time samples, as (y, x, time)."""
-    images = [scene.blank(box, samples) for box, samples in wanted]
+    operator = Migration(scene.plan.result.axis, (scene.spacing[0], scene.spacing[1]), scene.aperture)
+    images = [
+        Image.blank(box.bins * scene.spacing, samples, scene.velocities(scene.grid.from_bins(box.bins))[:, samples])
+        for box, samples in wanted
+    ]
     for gathers in gathers_in(scene, side, sources):
         weights = shares(gathers.weights, gathers.mute, gathers.member)
-        migrate(scene.operator, gathers.traces, scene.along_grid(gathers.positions), weights, images)
+        migrate(operator, gathers.traces, scene.along_grid(gathers.positions), weights, images)
     return [image.sums.T.reshape(*box.shape, -1) for image, (box, _) in zip(images, wanted, strict=True)]
