@@ -183,7 +183,7 @@ def test_the_input_of_a_merge_is_imaged_as_it_was_matched(tmp_path, client, real
     assert quality_db(after, migration) > 10
 
 
-def test_new_offsets_alone_are_said_to_have_no_counterpart(tmp_path, client, caplog):
+def test_new_offsets_alone_are_said_to_have_no_counterpart(tmp_path, client, caplog, real_study):
     shots, offsets = (np.outer(axis, [1, 0]) for axis in np.mgrid[0:200:25, 100:300:25])
     job = job_of(tmp_path, Positions(shots, shots + offsets), target="near_offsets", live={"min_expected_q": -99})
     seisreg.run(job, client)
