@@ -236,7 +236,7 @@ def with_stand_ins(traces):
     def stand_in(function):
         return StandIn(stage_of[function], traces) if hasattr(StandIn, stage_of[function]) else function
 
-    def noted(sweep, bundle, priority, submit=tasks._Sweep._submit):
+    def noted(sweep, bundle, priority, submit=tasks._Dispatcher._submit):
         stage_of.update((task.function, task.stage) for task in bundle)
         submit(sweep, bundle, priority)
 
@@ -247,7 +247,7 @@ def with_stand_ins(traces):
         return replace(prepared, layouts=[replace(prepared.layouts[0], traces=traces)], wanted_files=files, wanted=None)
 
     stage_of = {}
-    tasks.dumps, tasks._Sweep._submit, stages.prepare = packed, noted, inflated
+    tasks.dumps, tasks._Dispatcher._submit, stages.prepare = packed, noted, inflated
     stages.with_recipe = lambda client, prepared, plan: plan  # the study's areas do not grow with the survey
     Plan.recorded, Plan.wanted = recorded_in, wanted_in
 

@@ -12,7 +12,7 @@ def infill(recorded, factor):
     lines = find_lines(as_points(sources))
     new = lines.divided(1, factor) if len(lines.members) > 1 else lines.divided(factor, 1)
     every = [(np.arange(len(recorded)), recorded)]
-    station, partners, _ = new_traces(new.places, sources[new.parents], every, recorded.distance.max())
-    numbers = {"line": new.line[station], "point": new.point[station], "station": station + 1}
+    station, partners, _ = new_traces(new["place"], new["parents"], every, recorded.distance.max())
+    numbers = {"line": new["line"][station], "point": new["point"][station], "station": station + 1}
     numbers["partner"] = receivers.searchsorted(partners) + 1
-    return Positions(new.places[station], as_points(partners)), numbers
+    return Positions(new["place"][station], as_points(partners)), numbers

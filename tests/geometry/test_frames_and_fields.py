@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
+from seisreg.geometry.fence import inside_polygon
 from seisreg.geometry.grid import Grid
-from seisreg.geometry.polygon import inside_polygon
 from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.geometry.targets import BinnedTarget
 from seisreg.geometry.velocity import VelocityField

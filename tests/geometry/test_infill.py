@@ -18,18 +18,21 @@ def test_a_mesh_of_nodes_is_divided_both_ways(bearing, scatter):
     nodes = mesh(200 * np.arange(7), 200 * np.arange(6), bearing)
     lines = find_lines(nodes + np.random.default_rng(0).normal(0, scatter, nodes.shape))
     new = lines.divided(2, 2)
-    assert lines.is_mesh and len(new.places) == 13 * 11 - 42
-    every = np.vstack([nodes, new.places])
+    assert lines.is_mesh and len(new["place"]) == 13 * 11 - 42
+    every = np.vstack([nodes, new["place"]])
     assert cKDTree(every).query(mesh(100 * np.arange(13), 100 * np.arange(11), bearing))[0].max() < 2 + 4 * scatter
-    assert len(set(zip(new.line, new.point, strict=True))) == len(new.places)
-    assert np.hypot(*(nodes[new.parents] - new.places[:, None]).T).max() < 142 + 2 + 4 * scatter
+    assert len(set(zip(new["line"], new["point"], strict=True))) == len(new["place"])
+    assert (
+        np.hypot(*(np.stack([new["parents"].real, new["parents"].imag], axis=-1) - new["place"][:, None]).T).max()
+        < 142 + 2 + 4 * scatter
+    )
 
 
 def test_each_direction_has_its_own_factor():
     stations = mesh(60 * np.arange(10), [0, 300, 600], 90)
     lines = find_lines(stations)
     assert not lines.is_mesh
-    every = np.vstack([stations, lines.divided(2, 3).places])
+    every = np.vstack([stations, lines.divided(2, 3)["place"]])
     expected = mesh(30 * np.arange(19), 100 * np.arange(7), 90)
     assert len(every) == len(expected) and cKDTree(every).query(expected)[0].max() < 1
 
@@ -38,7 +41,7 @@ def test_staggered_nodes_keep_their_interval():
     nodes = np.vstack([mesh(200 * np.arange(8) + 100 * (row % 2), [173.2 * row]) for row in range(6)])
     lines = find_lines(nodes)
     assert lines.interval == pytest.approx(200, rel=0.01)
-    assert cKDTree(np.vstack([nodes, lines.divided(2, 2).places])).query(nodes, 2)[0][:, 1].min() > 80
+    assert cKDTree(np.vstack([nodes, lines.divided(2, 2)["place"]])).query(nodes, 2)[0][:, 1].min() > 80
 
 
 def test_scattered_stations_and_crossing_lines_are_no_lines():

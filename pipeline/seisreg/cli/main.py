@@ -11,13 +11,13 @@ from typing import Annotated
 
 import typer
 
-from seisreg.cli import demo, qc, scan, stages
+from seisreg.cli import qc, scan, stages
 from seisreg.cluster import MAY_START_PROCESSES
 from seisreg.errors import RunError, UserError
 from seisreg.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (*demo.COMMANDS, *scan.COMMANDS, *qc.COMMANDS, *stages.COMMANDS):
+for command in stages.demo, *scan.COMMANDS, *qc.COMMANDS, stages.plan, stages.ingest, stages.run, stages.export:
     app.command()(command)
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from seisreg.cli.loading import load
 from seisreg.cli.scan import with_input_flags
 from seisreg.cli.stages import JobFile, Scheduler, Workers, job_on, stoppable
+from seisreg.cluster.imports import load
 from seisreg.errors import UserError
 
 

@@ -9,11 +9,12 @@ import json
 import logging
 import signal
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from seisreg.cli.loading import load
+from seisreg.cluster.imports import load
 from seisreg.errors import RunError, UserError
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def job_on(path: str, workers: int | None, scheduler: str | None = None, report:
 
 @contextlib.contextmanager
 def stoppable() -> Iterator[None]:
-    """Take a queue's SIGTERM and a closed terminal as Ctrl-C is taken, so that batch jobs are cancelled.
+    """Yield with a queue's SIGTERM and a closed terminal taken as Ctrl-C is, so that batch jobs are cancelled.
 
     Such a stop, and a disk that fills under this process, are reported with how to resume.
     """
@@ -82,6 +83,12 @@ def stoppable() -> Iterator[None]:
     finally:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
+
+
+def demo(folder: Annotated[Path, typer.Argument(help="Where its files go.")] = Path("demo")) -> None:
+    """Model a survey with holes, regularize it, and compare the result with the truth."""
+    quality, picture = load("synthetic.demo").run_demo(folder)
+    print(f"Q against the true traces: {quality:.1f} dB\nBefore and after: {picture}")
 
 
 def run(
@@ -148,6 +155,3 @@ def export(
     cluster = _cluster_for(Cluster(), workers, scheduler) if workers or scheduler else None
     with stoppable():
         load("flow.stages").export_store(resolve(store, "."), resolve(file, "."), overwrite=overwrite, cluster=cluster)
-
-
-COMMANDS = (plan, ingest, run, export)

@@ -19,7 +19,7 @@ from distributed.comm.core import FatalCommClosedError
 from distributed.utils import silence_logging_cmgr
 from threadpoolctl import threadpool_limits
 
-from seisreg.cluster import MAY_START_PROCESSES, dashboard, descriptors, interrupts
+from seisreg.cluster import MAY_START_PROCESSES, dashboard, descriptors, imports, interrupts
 from seisreg.cluster.fleet import Fleet
 from seisreg.cluster.waiting import Stall, ask, watched
 from seisreg.cluster.workers import await_worker, check_versions
@@ -36,6 +36,7 @@ WORKER_CONFIG: dict[str, Any] = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": sys.version_info >= (3, 12),  # see `tasks._stop_profiler`
     "distributed.worker.profile.interval": "100ms",
+    "distributed.admin.tick.interval": "250ms",  # at Dask's 20 ms, an idle process uses 2% of a core
     "distributed.worker.http.routes": [],  # they would answer any account
 }
 WORKER_ENVIRONMENT = {
@@ -110,10 +111,7 @@ def _join(settings: Cluster, stack: contextlib.ExitStack) -> Client:
 
 
 def _unjoined(address: str, error: Exception) -> Exception:
-    """Return the error to raise. A silent scheduler may be back soon; one that refuses a certificate will not relent.
-
-    A silent scheduler may be back soon; one that refuses a certificate will not relent.
-    """
+    """Return the error to raise. A silent scheduler may be back soon; one that refuses a certificate will not."""
     causes: list[BaseException] = [error]
     while cause := causes[-1].__cause__:
         causes.append(cause)
@@ -151,7 +149,10 @@ def _start(settings: Cluster, threads: bool, stack: contextlib.ExitStack) -> Cli
     dashboard.serve(cluster.scheduler, remote=not local or "SSH_CONNECTION" in os.environ)
     client = stack.enter_context(Client(cluster, set_as_default=False))
     client.get_task_stream(start=0, stop=0)  # starts the recording, for a visitor who comes later
-    if not local:
+    if local and not threads:
+        # All at once. Each would else hold up the stage in which it gets its first task.
+        client.run(imports.load_all, [name for name in list(sys.modules) if name.startswith("seisreg.flow.")])
+    elif not local:
         variables = {f"DASK_{key.upper().replace('.', '__')}": str(value) for key, value in WORKER_CONFIG.items()}
         fleet = stack.enter_context(Fleet(settings, cluster.scheduler, security, variables | WORKER_ENVIRONMENT))
         stack.enter_context(watched(fleet.tend))

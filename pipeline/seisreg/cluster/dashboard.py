@@ -136,7 +136,7 @@ def check_report_place(url: str) -> None:
 
 @contextlib.contextmanager
 def performance_report(client: Client, url: str) -> Iterator[None]:
-    """Save Dask's report on the block. Dask's own function reports on the default client, which this need not be."""
+    """Yield, and then save Dask's report. Its own function reports on the default client, which this need not be."""
     start = time.time()
     samples = ask("the scheduler", lambda: client.run_on_scheduler(_monitor_samples))
     ask("the scheduler", lambda: client.get_task_stream(start=0, stop=0))  # starts the recording

@@ -16,7 +16,7 @@ PATIENCE_SECONDS = 10  # after which another interrupt no longer waits
 
 @contextlib.contextmanager
 def hidden_from_children() -> Iterator[None]:
-    """Threads that start in this block never get SIGINT, nor do the processes that they start, even later."""
+    """Yield with SIGINT blocked. Threads that start meanwhile never get it, nor do the processes that they start."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -30,7 +30,7 @@ def hidden_from_children() -> Iterator[None]:
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """An interrupt waits for the end of the block, since Dask cannot close a cluster that is half there."""
+    """Yield with interrupts put off to the end of the block, since Dask cannot close a cluster that is half there."""
     in_charge = threading.current_thread() is threading.main_thread()
     numbers = [n for n in signal.valid_signals() if in_charge and signal.getsignal(n) is signal.default_int_handler]
     heard: list[float] = []

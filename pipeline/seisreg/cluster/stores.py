@@ -1,16 +1,19 @@
-"""Work on every file of a store, shared among the workers: checking them against their record, and clearing away."""
+"""The folders that workers share: a store's files are checked against their record, and scratch is cleared away."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
+import os
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from distributed import Client
 
 from seisreg.cluster.tasks import each
-from seisreg.errors import Outage
+from seisreg.cluster.workers import check_access, holding
+from seisreg.errors import Outage, UserError
 from seisreg.formats import storage
 from seisreg.store import written
 from seisreg.store.folder import Folder
@@ -116,3 +119,30 @@ def tidy(client: Client, folder: Folder, stages: Sequence[str], others: Sequence
             batches = [names[first : first + BATCH_FILES] for first in range(0, len(names), BATCH_FILES)]
             each(client, "tidy", _remove, parent, batches)
     folder.tidy()
+
+
+@contextlib.contextmanager
+def scratch(client: Client, parent: str) -> Iterator[str]:
+    """Yield a new folder in `parent`, beside those of other commands. What a killed one has left there is removed."""
+    folder = f"{parent}/{uuid.uuid4().hex}"
+    try:
+        with holding(folder) as lease:
+            try:
+                storage.open_write_fence(folder)
+                _remove_abandoned(parent, folder)
+                check_access(client, [], [lease])
+                yield folder
+            finally:
+                with contextlib.suppress(OSError, Outage):  # it is then left to the next command
+                    storage.remove(folder)
+    finally:
+        if storage.is_local(parent):
+            with contextlib.suppress(OSError):  # another command's is in it
+                os.rmdir(parent)
+
+
+def _remove_abandoned(parent: str, own: str) -> None:
+    """Remove the folders without an owner. A folder is made only under its lease, so that is then free."""
+    for folder in {f"{parent}/{name}" for name in storage.names_in(parent) if name.isalnum()} - {own}:
+        with contextlib.suppress(UserError), holding(folder):
+            storage.remove(folder)

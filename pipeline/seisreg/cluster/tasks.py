@@ -94,7 +94,7 @@ def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]
     return [function(value, item) for function, item in calls], (time.perf_counter() - start) / len(calls)
 
 
-class _Sweep:
+class _Dispatcher:
     """The tasks that are with Dask, and those still to go. Tasks too quick for the scheduler go in bundles."""
 
     def __init__(self, client: Client, shared: Any, tasks: Iterable[Task], stage: str, count: int) -> None:
@@ -248,7 +248,7 @@ def execute(
     next_tick = 0.0
     first = next(iter(totals))
     with span(first), progress(totals) as advance:
-        sweep = _Sweep(client, shared, tasks, first, totals[first])
+        dispatcher = _Dispatcher(client, shared, tasks, first, totals[first])
 
         def show() -> None:
             publish(client, {stage: (done[stage], total) for stage, total in totals.items() if total})
@@ -257,23 +257,23 @@ def execute(
             while True:
                 if due := time.monotonic() >= next_tick:
                     unfinished = sum(totals.values()) - done.total()
-                    sweep.threads = count_threads(client, unfinished)
-                    tick(Load(unfinished, done.total() > done_before, sweep.awaited()))
+                    dispatcher.threads = count_threads(client, unfinished)
+                    tick(Load(unfinished, done.total() > done_before, dispatcher.awaited()))
                     done_before = done.total()
                     next_tick = time.monotonic() + TICK_SECONDS
-                sweep.top_up()
-                if not sweep.running:
+                dispatcher.top_up()
+                if not dispatcher.running:
                     break
                 if due:
                     show()
-                for task, result in sweep.collect():
-                    sweep.urgent.extend(finished(task, result) or ())
+                for task, result in dispatcher.collect():
+                    dispatcher.urgent.extend(finished(task, result) or ())
                     done[task.stage] += 1
                     advance(task.stage)
             tick(Load(0, done.total() > done_before))
             show()
         finally:
-            for future in sweep.running:
+            for future in dispatcher.running:
                 future.release()
 
 

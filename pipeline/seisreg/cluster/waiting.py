@@ -37,7 +37,7 @@ _watchers: ContextVar[tuple[Watcher, ...]] = ContextVar("watchers", default=())
 
 @contextlib.contextmanager
 def watched(watcher: Watcher) -> Iterator[None]:
-    """Have a function called every tick while this block waits for the cluster. It stops the run by raising."""
+    """Yield, and have a function called every tick in which the cluster is waited for. It stops the run by raising."""
     token = _watchers.set((*_watchers.get(), watcher))
     try:
         yield

@@ -66,7 +66,7 @@ def _others(count: int) -> str:
 
 
 async def _unshared(files: dict[str, int], leases: dict[str, str]) -> tuple[str, str] | None:
-    """Return the same from a thread, so that slow storage does not stop a worker's heartbeat."""
+    """Return `_first_unshared` from a thread, so that slow storage does not stop a worker's heartbeat."""
     return await asyncio.to_thread(_first_unshared, files, leases)
 
 

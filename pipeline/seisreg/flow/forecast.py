@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from time import thread_time
 from typing import Any
@@ -32,9 +32,9 @@ from seisreg.formats.segy.words import FILE_HEADER_BYTES
 from seisreg.formats.segy.write import trace_bytes
 from seisreg.geometry.positions import Positions
 from seisreg.job.schema import Job
-from seisreg.store.folder import Folder
 
-FEWEST_SAMPLES, MOST_SAMPLES = 6, 48
+FEWEST_TIMED = 6  # windows; a hundredth of all are timed, within these limits
+MOST_TIMED = 48
 COUNTED_WINDOWS = 400  # in which dead traces are counted: their share is then good to a few per cent
 START_SECONDS = 3.0  # of a process, to load its libraries and kernels
 TASK_SECONDS = 0.005  # of the client, the scheduler and a worker together
@@ -63,11 +63,12 @@ class Forecast:
 
 
 def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
-    """Of a plan that has its recipe. The run will not study again, so that is no part of its cost."""
+    """Return the cost of a plan that has its recipe. The run will not study again, so that is no part of it."""
     plan = retiled(plan, fitting_size(plan))
     report_windows(plan)
     refuse_oversize(client, plan)
-    result, counts = plan.result, window_traces(plan)
+    result = plan.result
+    counts = window_traces(plan)
     sizes = counts.sum(axis=1) * counts.all(axis=1)
     timed = _stratified(sizes)
     largest = [] if not timed or sizes[timed].max() == sizes.max() else [int(sizes.argmax())]  # for its memory
@@ -85,21 +86,20 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
     )
     total = solving + TASK_SECONDS * (len(sizes) + result.shards) + result_bytes / WRITING_RATE
     total += START_SECONDS * (cores + 1)
-    survey_files, survey_bytes = _contents(plan.survey.folder)
+    survey_files = storage.filesystem(plan.survey.folder.url).find(plan.survey.folder.url, detail=True)
     arrays = 4 + volumes + 3 * plan.in_place
-    dead_share = _dead_share(client, plan)
+    dead_share = _dead_share(client, plan, np.flatnonzero(counts[:, 1]))
     written = round(result.traces * (1 - dead_share)) if job.output.dead == "omit" else result.traces
+    file_bytes = FILE_HEADER_BYTES + written * trace_bytes(result.axis)
     return Forecast(
         windows=len(sizes),
         windows_timed=len(works),
         recorded_traces=plan.survey.traces,
         output_traces=result.traces,
-        survey_bytes=survey_bytes,
+        survey_bytes=sum(file["size"] for file in survey_files.values()),
         result_bytes=result_bytes,
-        segy_bytes=len(result.samples_names) * (FILE_HEADER_BYTES + written * trace_bytes(result.axis))
-        if job.output.segy
-        else 0,
-        files=survey_files + arrays * (result.shards + 1) + (15 if result.binned else 7),
+        segy_bytes=len(result.samples_names) * file_bytes if job.output.segy else 0,
+        files=len(survey_files) + arrays * (result.shards + 1) + (15 if result.binned else 7),
         worker_memory_bytes=int(peaks.max(initial=0) + merge_bytes(plan)),
         core_hours=float(total / 3600),
         cores=cores,
@@ -111,17 +111,15 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
     )
 
 
-def _dead_share(client: Client, plan: Plan) -> float:
-    """From the positions of windows all over the target, those without recorded traces too."""
-    wanted = window_traces(plan)[:, 1]
-    busy = np.flatnonzero(wanted)
+def _dead_share(client: Client, plan: Plan, busy: Indices) -> float:
+    """Return the share of dead traces in some of the windows that want traces, those without recorded ones too."""
     works = [WindowWork(n, (), plan.tiling.name(n)) for n in busy[subset(len(busy), COUNTED_WINDOWS)].tolist()]
     dead, traces = np.sum(each(client, "support", _count_dead, plan, works) or [(0, 1)], axis=0)
     return float(dead / max(traces, 1e-30))
 
 
 def _count_dead(plan: Plan, work: WindowWork) -> tuple[float, float]:
-    """And all its traces, each by the window's taper."""
+    """Return a window's dead traces and all its traces, each weighted by its taper."""
     sites, weights, wanted = plan.wanted(work.number)
     if not len(sites):
         return 0.0, 0.0
@@ -130,34 +128,32 @@ def _count_dead(plan: Plan, work: WindowWork) -> tuple[float, float]:
 
 
 def predict_liveness(plan: Plan, sites: Indices, wanted: Positions) -> tuple[Mask, Floats, Floats]:
-    """Before a run, each (site, trace of it): whether it will be live, its distance, and its expected Q."""
+    """Return whether each (site, trace of it) will be live, with its distance and its expected Q."""
     support, places, supported = support_of(plan, wanted)
     expected = plan.recipe.trust.expected(places) if plan.recipe.trust else np.full(len(wanted), np.nan)
     expected = plan.recipe.as_far_as_tested(expected, wanted)
     shape = len(sites), -1
-    distance, supported, expected = support.distance.reshape(shape), supported.reshape(shape), expected.reshape(shape)
-    causes = dead_trace_reasons(plan, sites, wanted, distance, supported, expected, np.zeros(distance.shape, bool))
+    distance = support.distance.reshape(shape)
+    expected = expected.reshape(shape)
+    none = np.zeros(distance.shape, bool)
+    causes = dead_trace_reasons(plan, sites, wanted, distance, supported.reshape(shape), expected, none)
     return causes == 0, distance, expected
 
 
 def _stratified(sizes: Array) -> list[int]:
-    """The middle window of each equal share of all traces, with the windows ranked by size."""
+    """Return the middle window of each equal share of all traces, with the windows ranked by size."""
     ranked = np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]
-    count = int(np.clip(len(ranked) // 100, FEWEST_SAMPLES, MOST_SAMPLES))
+    count = int(np.clip(len(ranked) // 100, FEWEST_TIMED, MOST_TIMED))
     if len(ranked) <= count:
         return ranked.tolist()
     return ranked[np.searchsorted(np.cumsum(sizes[ranked]), (np.arange(count) + 0.5) / count * sizes.sum())].tolist()
 
 
-def _contents(folder: Folder) -> tuple[int, int]:
-    """Files and bytes."""
-    found = storage.filesystem(folder.url).find(folder.url, detail=True)
-    return len(found), sum(entry["size"] for entry in found.values())
-
-
 @contextlib.contextmanager
 def _memory_readings() -> Iterator[list[int]]:
-    process, over = psutil.Process(), threading.Event()
+    """Yield a list that gets this process's memory every 10 ms."""
+    process = psutil.Process()
+    over = threading.Event()
     readings = [process.memory_info().rss]
 
     def watch() -> None:
@@ -172,20 +168,21 @@ def _memory_readings() -> Iterator[list[int]]:
 
 
 def _measure(plan: Plan, work: WindowWork) -> tuple[float, int]:
-    """The core-seconds of a window, and the peak memory of its worker."""
+    """Return the core-seconds of a window, and the peak memory of its worker."""
     first = repr(plan.method) not in _warmed
     with _memory_readings() as readings:
-        seconds = _timed(estimate_window, plan, work.number)[1]
+        seconds = _core_seconds(plan, work.number)
         if first and seconds < START_SECONDS:  # much of it may have gone on imports
-            seconds = _timed(estimate_window, plan, work.number)[1]
+            seconds = _core_seconds(plan, work.number)
     _warmed.add(repr(plan.method))
     return seconds, max(readings)
 
 
-def _timed(function: Callable[[Any, Any], Any], shared: Any, item: Any) -> tuple[Any, float]:
-    """Its result and its core-seconds, less those in which numba loads or compiles kernels: a run does that once."""
-
-    thread, starts, compiling = threading.get_ident(), [], []
+def _core_seconds(plan: Plan, window: int) -> float:
+    """Return the window's time, less that in which numba loads or compiles kernels: a run does that once."""
+    thread = threading.get_ident()
+    starts = []
+    compiling = []
 
     class Compiler(event.Listener):
         def on_start(self, _: object) -> None:
@@ -199,5 +196,5 @@ def _timed(function: Callable[[Any, Any], Any], shared: Any, item: Any) -> tuple
 
     with event.install_listener("numba:compiler_lock", Compiler()):
         start = thread_time()
-        answer = function(shared, item)
-        return answer, thread_time() - start - sum(compiling)
+        estimate_window(plan, window)
+        return thread_time() - start - sum(compiling)

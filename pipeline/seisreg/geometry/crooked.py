@@ -9,14 +9,23 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from scipy.spatial.distance import cdist
 
-from seisreg.arrays import Array, Floats, Points
+from seisreg.arrays import Floats, Points
 from seisreg.errors import UserError
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.inference import OVERHANG
 from seisreg.geometry.line import NARROW
 from seisreg.geometry.polyline import Polyline
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.stations import NearStations, bearing_of, distinct, peg, round_figure, simplest, turned
+from seisreg.geometry.stations import (
+    NearStations,
+    bearing_of,
+    distinct,
+    group_means,
+    peg,
+    round_figure,
+    simplest,
+    turned,
+)
 
 FITTED_TRACES = 30_000
 MOST_NODES = 600  # of the tree that joins the stations; its cost is the square of this
@@ -106,7 +115,7 @@ def _longest_path(stations: Points) -> Points:
     cell = np.ptp(stations, axis=0).max() / MOST_NODES or 1.0
     while len(np.unique(cells := np.floor(stations / cell) @ [1, 1j])) > MOST_NODES:
         cell *= np.sqrt(2)
-    nodes = _means(np.unique(cells, return_inverse=True)[1], stations)
+    nodes = group_means(np.unique(cells, return_inverse=True)[1], stations)
     steps, previous = shortest_path(
         minimum_spanning_tree(cdist(nodes, nodes)), directed=False, unweighted=True, return_predecessors=True
     )
@@ -115,10 +124,6 @@ def _longest_path(stations: Points) -> Points:
     while path[-1] != start:
         path.append(previous[start, path[-1]])
     return nodes[path]
-
-
-def _means(groups: Array, values: Array) -> Array:
-    return np.column_stack([np.bincount(groups, column) / np.bincount(groups) for column in values.T])
 
 
 def _smoothed(chainages: Floats, points: Points, smoothing: float) -> Polyline | None:
@@ -132,7 +137,7 @@ def _smoothed(chainages: Floats, points: Points, smoothing: float) -> Polyline |
     _, groups, counts = np.unique(chainages // step, return_inverse=True, return_counts=True)
     if len(counts) < FEWEST_NODES:
         return None
-    places, *coordinates = _means(groups, np.column_stack([chainages / smoothing, points - points[0]])).T
+    places, *coordinates = group_means(groups, np.column_stack([chainages / smoothing, points - points[0]])).T
     weights = np.minimum(counts / np.median(counts), 1) * step / smoothing
     steps = int(POINTS_A_BEND * length / smoothing) + 2
     marks = np.linspace(places[0], places[-1], steps)
@@ -165,7 +170,7 @@ def _cdp_interval(sample: Positions) -> float:
 
 
 def _covering(columns: Floats) -> tuple[float, float]:
-    """The centres of the first and the last bin that hold these places, where the midpoints cluster if they do."""
+    """Return the centres of the first and the last bin that hold these places, where the midpoints cluster."""
     phase = peg(columns, 1) or 0.0
     first = np.floor(columns.min() - phase + 0.5 + OVERHANG)
     return first + phase, max(np.floor(columns.max() - phase + 0.5 - OVERHANG), first) + phase

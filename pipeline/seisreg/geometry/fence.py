@@ -1,4 +1,4 @@
-"""The box outside which a position is a mistake."""
+"""Limits on the map: the box outside which a position is a mistake, and the outline of the live traces."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ FEWEST_TRACES = 8
 
 
 def fence_around(sample: Positions) -> Array:
-    """The lower and upper corner of a box around all that is joined to the bulk of the survey by smaller gaps."""
+    """Return the lower and upper corner of a box around all that smaller gaps join to the bulk of the survey."""
     everywhere = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
     if len(sample) < FEWEST_TRACES:
         return everywhere
@@ -33,3 +33,15 @@ def fence_around(sample: Positions) -> Array:
 
 def outside(fence: Array, points: Points) -> Array:
     return ((points < fence[0]) | (points > fence[1])).any(axis=1)
+
+
+def inside_polygon(corners: Points, points: Points) -> Array:
+    """Return which points lie inside, by the even-odd rule. The last corner joins the first."""
+    inside = np.zeros(len(points), bool)
+    x, y = points.T
+    ends = np.hstack([corners, np.roll(corners, -1, axis=0)])
+    heights = ends[:, 1::2]
+    crossed = (heights.max(axis=1) > y.min()) & (heights.min(axis=1) <= y.max()) & (np.ptp(heights, axis=1) > 0)
+    for x0, y0, x1, y1 in ends[crossed]:
+        inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
+    return inside

@@ -105,7 +105,7 @@ class Grid:
         return (bins * np.asarray(self.bin_size)) @ self._axes + self.origin
 
     def bounds(self, corners: Array, margin: float = 0.0) -> tuple[Array, Array]:
-        """The lowest and the highest bin coordinates within `margin` of each polygon, (..., corner, 2) on the map."""
+        """Return the lowest and highest bin coordinates within `margin` of each map polygon, (..., corner, 2)."""
         bins = self.to_bins(corners)
         rounding = 1e-6 / np.array(self.bin_size)
         low = bins.min(axis=-2) - rounding

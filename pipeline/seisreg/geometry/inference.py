@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from seisreg.arrays import Array, Points
-from seisreg.geometry.binned import midpoint_lattice
+from seisreg.geometry.binned import midpoint_lattice, numbered_grid
 from seisreg.geometry.grid import Grid
 from seisreg.geometry.line import ONE_GATHER
-from seisreg.geometry.numbering import numbered_grid
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.stations import (
     SLANT,
@@ -26,12 +25,11 @@ from seisreg.geometry.stations import (
     turned,
 )
 
-__all__ = ["infer_grid", "own_numbering", "round_figure"]
-
 OVERHANG = 0.2  # of a bin: midpoints no further than this beyond the edge do not earn a line of their own
 FEATHERING = 0.015  # the share by which the drift of towed cables may shorten a measured spacing
 NUMBERED_OVERHANG = 0.05  # the same where the file's own numbers say which bins exist
 FEWEST_SHOTS = 20  # that show whether the spread moved
+DENSER = 3  # times, by which the shots must lie closer than the receivers to give the bins their size
 LEAST_ABREAST = 0.3  # of the stations, that have a neighbour to the side where there are several lines
 REGULAR_STEPS = 0.2  # the spread of the steps between regular midpoints, over their median
 GUESSED_FOLD = 4  # where nothing shows a spacing
@@ -126,7 +124,7 @@ def _is_across(first: float, second: float) -> bool:
 
 
 def _staggered(sample: Positions, bearing: float, sizes: tuple[float, float], lattice_bearing: float) -> bool:
-    """Whether the midpoints fill the design's bins like a chessboard, and so lie on a diagonal lattice as well."""
+    """Return whether the midpoints fill the design's bins like a chessboard, and so lie on a diagonal lattice too."""
     bins = turned(sample.midpoint - sample.midpoint[0], bearing) / sizes
     diagonal = abs((bearing - lattice_bearing) % 90 - 45) < 40
     return bool(diagonal and np.abs(bins - bins.round()).max() < OVERHANG)
@@ -143,10 +141,8 @@ def _design(sample: Positions, midpoint_outline: Points) -> tuple[float, tuple[f
     """Return the bearing, the bin size, and whether the spread stood still on its pegs."""
     spread = NearStations.of(sample.receiver, sample.source)
     shots = NearStations.of(sample.source)
-    if (
-        spread.step > 3 * shots.step
-        and (dense := NearStations.of(sample.source, sample.receiver)).step < spread.step / 3
-    ):
+    dense = NearStations.of(sample.source, sample.receiver) if spread.step > DENSER * shots.step else spread
+    if dense.step < spread.step / DENSER:
         # Nodes under a carpet of shots, or a receiver gather: the ends change roles.
         shots = NearStations.of(sample.receiver)
         sample = sample.swapped()

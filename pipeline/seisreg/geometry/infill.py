@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Indices, Points, subset
 from seisreg.geometry.positions import Positions
-from seisreg.geometry.stations import NearStations
+from seisreg.geometry.stations import NearStations, divided_numbers
 
 LINE_GAP = 0.7  # station intervals of empty ground between two lines; skids within a line leave less
 SHORTEST_LINE = 0.15  # of the stations of the longest; a smaller group is strays
@@ -22,18 +22,24 @@ LEAST_ABREAST = 0.3  # of one line's coherence with its pegs: where all lines to
 BEARING_SEARCHES = (0.45, 0.1, 0.01)  # radians to either side, in turn
 BEARING_STATIONS = 20_000  # by which the bearing is searched
 PEG_STATIONS = 5000  # and the interval
+NEW_STATION = np.dtype(
+    [
+        ("place", "f8", 2),
+        ("line", "i8"),  # counted from 1, recorded and new lines alike
+        ("point", "i8"),  # counted from 1 along the lines
+        ("parents", "<c16", 2),  # the nearest recorded station on either side
+    ]
+)
 
 
-@dataclass(frozen=True)
-class NewStations:
-    places: Array  # (station, 2)
-    line: Array  # counted from 1, recorded and new lines alike
-    point: Array  # counted from 1 along the lines
-    parents: Array  # (station, 2) the nearest recorded station on either side
-
-    @classmethod
-    def joined(cls, parts: list[NewStations]) -> NewStations:
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
+def _new_stations(places: Points, line: int, points: Indices, parents: Array) -> Array:
+    """Return a row of `NEW_STATION` for each place on one line."""
+    table = np.zeros(len(places), NEW_STATION)
+    table["place"] = places
+    table["line"] = line
+    table["point"] = points
+    table["parents"] = parents
+    return table
 
 
 @dataclass(frozen=True)
@@ -50,34 +56,32 @@ class StationLines:
         """Return whether the lines are as close as their stations, as nodes or a carpet of shots may be."""
         return len(self.levels) > 1 and bool(np.median(np.diff(self.levels)) < WIDEST_MESH * self.interval)
 
-    def divided(self, station_factor: int, line_factor: int) -> NewStations:
-        """Return the stations that divide the two intervals. A gap where some are missing gets as many more."""
-        gaps = np.diff(self.levels)
+    def divided(self, station_factor: int, line_factor: int) -> Array:
+        """Return the stations that divide the two intervals, as rows of `NEW_STATION`."""
         along = (self.stations - self.stations.mean(axis=0)) @ self.axes[0]
         pegs = np.rint((along - self.phase) / self.interval).astype(int)
-        spacings = np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int) if len(gaps) else gaps.astype(int)
-        numbers = np.r_[1, 1 + np.cumsum(line_factor * spacings if line_factor > 1 else np.ones_like(spacings))]
+        numbers = 1 + divided_numbers(np.diff(self.levels), line_factor)
         made = []
         for number, line in zip(numbers, self.members, strict=True):
-            new = between_stations(self.stations[line], along[line], station_factor)
-            first_point = station_factor * (pegs[line].min() - pegs.min())
-            made.append(NewStations(new.places, new.line * number, new.point + first_point, line[new.parents]))
+            new = between_stations(self.stations[line], along[line], station_factor, number)
+            new["point"] += station_factor * (pegs[line].min() - pegs.min())
+            made.append(new)
         for pair, ends in zip(itertools.pairwise(self.members), itertools.pairwise(numbers), strict=True):
             first_peg = max(pegs[line].min() for line in pair)
             last_peg = min(pegs[line].max() for line in pair)
             points = np.arange(station_factor * first_peg, station_factor * last_peg + 1)
             for number in range(ends[0] + 1, ends[1]):
-                new = self._line(pair, points / station_factor, float(np.interp(number, numbers, self.levels)))
-                made.append(replace(new, line=new.line * number, point=points - station_factor * pegs.min() + 1))
-        every = NewStations.joined(made)
-        order = np.argsort(every.line, kind="stable")
-        return NewStations(every.places[order], every.line[order], every.point[order], every.parents[order])
-
-    def _line(self, neighbours: tuple[Indices, Indices], pegs: Floats, level: float) -> NewStations:
-        local = np.column_stack([self.phase + self.interval * pegs, np.full(len(pegs), level)])
-        places = local @ self.axes + self.stations.mean(axis=0)
-        parents = np.column_stack([line[cKDTree(self.stations[line]).query(places)[1]] for line in neighbours])
-        return NewStations(places, np.ones(len(pegs), int), np.arange(len(pegs)) + 1, parents)
+                level = np.full(len(points), np.interp(number, numbers, self.levels))
+                local = np.column_stack([self.phase + self.interval * (points / station_factor), level])
+                places = local @ self.axes + self.stations.mean(axis=0)
+                parents = np.column_stack([line[cKDTree(self.stations[line]).query(places)[1]] for line in pair])
+                made.append(
+                    _new_stations(
+                        places, number, points - station_factor * pegs.min() + 1, as_stations(self.stations[parents])
+                    )
+                )
+        every = np.concatenate(made)
+        return every[np.argsort(every["line"], kind="stable")]
 
 
 def find_lines(stations: Points) -> StationLines | None:
@@ -131,18 +135,14 @@ def _pegs(along: Array, guess: float) -> tuple[float, float, float]:
     return float(trials[best]), float(np.angle(means[best]) / (2 * np.pi) * trials[best]), float(abs(means[best]))
 
 
-def between_stations(stations: Array, along: Array, factor: int) -> NewStations:
+def between_stations(stations: Array, along: Array, factor: int, line: int = 1) -> Array:
     """Return the stations that divide the gaps of one line, of any shape. `along` is the recorded ones' place on it."""
     order = np.argsort(along)
-    gaps = np.diff(along[order])
-    steps = np.ones(len(gaps), int)
-    if factor > 1 and len(gaps):
-        steps = factor * np.maximum(np.rint(gaps / np.median(gaps)), 1).astype(int)
-    numbers = np.concatenate([[1], 1 + np.cumsum(steps)])
+    numbers = 1 + divided_numbers(np.diff(along[order]), factor)
     point = np.setdiff1d(np.arange(1, numbers[-1]), numbers)
     places = np.column_stack([np.interp(point, numbers, axis) for axis in stations[order].T])
     after = np.searchsorted(numbers, point)
-    return NewStations(places, np.ones(len(point), int), point, order[np.column_stack([after - 1, after])])
+    return _new_stations(places, line, point, as_stations(stations)[order[np.column_stack([after - 1, after])]])
 
 
 def as_stations(points: Points) -> Array:

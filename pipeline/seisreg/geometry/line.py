@@ -6,6 +6,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Points
 from seisreg.geometry.positions import Positions
+from seisreg.geometry.stations import group_means
 
 NARROW = 0.25  # the width of a line over its length, at most
 AGREEING = 0.9  # of the traces, that a rule must explain
@@ -68,7 +69,7 @@ def _straight(cdps: Array, midpoints: Points) -> Array | None:
 
 def _crooked(cdps: Array, midpoints: Points, distinct: Array) -> Array | None:
     group = np.searchsorted(distinct, cdps) // max(CDPS_A_KNOT, -(-len(distinct) // MOST_KNOTS))
-    knots = np.column_stack([np.bincount(group, values) / np.bincount(group) for values in (*midpoints.T, cdps)])
+    knots = group_means(group, np.column_stack([midpoints, cdps]))
     lengths = np.hypot(*np.diff(knots[:, :2], axis=0).T)
     extent = np.hypot(*np.ptp(knots[:, :2], axis=0))
     width = np.sqrt(np.mean(np.sum((midpoints - knots[group, :2]) ** 2, axis=1)))

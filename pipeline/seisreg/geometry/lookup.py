@@ -5,11 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Array, Points
-
-
-def _centres(numbers: Array, midpoints: Points) -> tuple[Array, Array]:
-    distinct, which, fold = np.unique(numbers, return_inverse=True, return_counts=True)
-    return distinct, np.column_stack([np.bincount(which, values) / fold for values in midpoints.T])
+from seisreg.geometry.stations import group_means
 
 
 def _fit(numbers: Array, midpoints: Points, wanted: Array) -> Array | None:
@@ -28,7 +24,7 @@ def _fit(numbers: Array, midpoints: Points, wanted: Array) -> Array | None:
 
 
 def locate_lines(lines: Array, midpoints: Points, wanted: Array) -> Array | None:
-    """Where the `wanted` inline and crossline pairs lie; NaN where unknown, None if the traces' `lines` are no grid."""
+    """Return where the `wanted` inline and crossline pairs lie; NaN where unknown, None if `lines` are no grid."""
     return _fit(lines, midpoints, wanted) if len(lines) and np.ptp(lines, axis=0).any() else None
 
 
@@ -36,7 +32,8 @@ def locate_cdps(cdps: Array, midpoints: Points, wanted: Array) -> Array | None:
     """Return where the `wanted` CDPs lie; NaN where unknown, None if the traces have no CDP numbers."""
     if not cdps.any():
         return None
-    numbers, centres = _centres(cdps, midpoints)
+    numbers, cdp = np.unique(cdps, return_inverse=True)
+    centres = group_means(cdp, midpoints)
     if len(numbers) == 1:
         return np.where((wanted == numbers[0])[:, None], centres, np.nan)
     if (straight := _fit(numbers[:, None], centres, wanted[:, None])) is not None:

@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Floats, Indices, Mask, Points
 from seisreg.geometry.cables import CableSpread, ShotCables
-from seisreg.geometry.stations import mean_bearing, turned
+from seisreg.geometry.stations import divided_numbers, mean_bearing, turned
 
 STEEPEST_FEATHER = 0.35  # the tangent of the angle between the cables and the boat's track: 19 degrees
 TRACK_SCATTER = 0.25  # group intervals, by which the middle of the spread may stray from one shot to the next
@@ -57,7 +57,7 @@ class SailLine:
 
     members: Indices  # all of its shots, among those of the survey
     shots: Indices  # by rising x, one for each shot point
-    pops: Indices  # their numbers from 0, with those of missing shots skipped
+    pops: Indices  # their shot points, counted from 0, with those of missing shots skipped
     track: Points  # of those shots
     is_whole: Mask  # which of them have the line's usual spread
     sources: int  # that fire in turn
@@ -94,15 +94,12 @@ class SailLines:
         Lines are counted from 1, recorded and new alike. Where one is missing, the gap gets as many more.
         """
         gaps = np.diff([line.level for line in self.lines])
-        usual = _usual_gap(self.lines) if len(gaps) else np.inf
-        numbers = [1]
+        numbers = (1 + divided_numbers(gaps, line_factor, _usual_gap(self.lines))).tolist()
         made = [self._between_shots(self.lines[0], shot_factor, 1)]
-        for (first, second), gap in zip(itertools.pairwise(self.lines), gaps, strict=True):
-            steps = line_factor * max(round(gap / usual), 1) if line_factor > 1 else 1
-            for step in range(1, steps):
-                made.append(self._between_lines(first, second, step / steps, shot_factor, numbers[-1] + step))
-            numbers.append(numbers[-1] + steps)
-            made.append(self._between_shots(second, shot_factor, numbers[-1]))
+        for (first, low), (second, high) in itertools.pairwise(zip(self.lines, numbers, strict=True)):
+            for number in range(low + 1, high):
+                made.append(self._between_lines(first, second, (number - low) / (high - low), shot_factor, number))
+            made.append(self._between_shots(second, shot_factor, high))
         return np.concatenate(made), numbers
 
     def _between_shots(self, line: SailLine, factor: int, number: int) -> Array:
@@ -166,7 +163,9 @@ def find_sail_lines(tows: Array, spread: CableSpread) -> SailLines | None:
 
 
 def _usual_gap(lines: list[SailLine]) -> float:
-    """Return the median gap between two or more lines, without the short ones if enough others are left."""
+    """Return the median gap between lines, without the short ones if enough others are left; 0 for one line."""
+    if len(lines) < 2:
+        return 0.0
     lengths = np.array([len(line.shots) for line in lines])
     levels = np.array([line.level for line in lines])
     is_long = lengths >= SHORTEST_LINE * np.median(np.repeat(lengths, lengths))
@@ -175,7 +174,7 @@ def _usual_gap(lines: list[SailLine]) -> float:
 
 def _without_extra_passes(lines: list[SailLine]) -> list[SailLine]:
     """Return the planned lines. A pass that was added to fill a hole counts as part of the line beside it."""
-    narrowest = NARROWEST_GAP * _usual_gap(lines) if len(lines) > 1 else 0
+    narrowest = NARROWEST_GAP * _usual_gap(lines)
     planned = lines[:1]
     for line in lines[1:]:
         if line.level - planned[-1].level >= narrowest:

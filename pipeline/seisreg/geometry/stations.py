@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from seisreg.arrays import Array, subset
+from seisreg.arrays import Array, Floats, Indices, subset
 
 PROBES = 400  # stations whose neighbours are looked up
 SLANT = 0.45  # a step at up to about 66 degrees to a direction still samples it
@@ -139,6 +139,22 @@ def distinct(table: Array) -> Array:
     return table[np.diff(table, axis=0, prepend=np.inf).any(axis=1)]
 
 
+def group_means(groups: Indices, values: Array) -> Array:
+    """Return the mean row of each group. The groups count from 0, and none is empty."""
+    return np.column_stack([np.bincount(groups, column) for column in values.T]) / np.bincount(groups)[:, None]
+
+
+def divided_numbers(gaps: Floats, factor: int, usual_gap: float | None = None) -> Indices:
+    """Return numbers from 0 for stations or lines with these gaps, which leave room for new ones between them.
+
+    The usual gap, by default the median, is divided by `factor`. Where some are missing, a gap gets as many more.
+    """
+    if factor == 1 or not len(gaps):
+        return np.arange(len(gaps) + 1)
+    steps = np.maximum(np.rint(gaps / (usual_gap or np.median(gaps))), 1).astype(np.int64)
+    return factor * np.r_[0, np.cumsum(steps)]
+
+
 def line_bearing(stations: Array, rough: float, step: float, neighbours: NearStations) -> float:
     """Return the bearing, within 12 degrees of `rough`, of the lines on which stations about `step` apart lie.
 
@@ -161,7 +177,7 @@ def line_bearing(stations: Array, rough: float, step: float, neighbours: NearSta
     if not (spacing := neighbours.spacing(bearing, SLANT)):
         return bearing
     # Of sources that fire in turn, the nearest ahead may be the second or third.
-    coherence, tilt = max(_rows(local, spacing.value / parts) for parts in (1, 2, 3))
+    coherence, tilt = max(_row_coherence(local, spacing.value / parts) for parts in (1, 2, 3))
     significant = coherence > max(LEAST_ROW_COHERENCE, CHANCE_MULTIPLE / np.sqrt(len(stations)))
     # Stations staggered from line to line form rows too, but not square to the lines.
     if significant and _sharpness(stations, bearing - tilt, step / 4) > KEPT_SHARPNESS * max(sharpness):
@@ -180,8 +196,8 @@ def _sharpness(stations: Array, bearing: float, width: float) -> float:
     return float(np.square(gaussian_filter1d(density, 2.0)).sum())
 
 
-def _rows(local: Array, period: float) -> tuple[float, float]:
-    """The peak of |mean exp(i k·r)| near k = (2π / period, 0), and the angle of that k to the left, in degrees."""
+def _row_coherence(local: Array, period: float) -> tuple[float, float]:
+    """Return the peak of |mean exp(i k·r)| near k = (2π / period, 0), and that k's angle to the left in degrees."""
     local = local[np.argsort(np.hypot(*local.T))[:1500]]
     x, y = local[np.hypot(*local.T) <= max(300 * period, np.hypot(*local[0]))].T * (2 * np.pi / period)
     peak = np.array([1.0, 0.0])

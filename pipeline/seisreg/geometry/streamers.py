@@ -8,6 +8,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices, Mask, Points
 from seisreg.geometry.cables import ShotCables
+from seisreg.geometry.stations import divided_numbers
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ def whole_shot(cables: ShotCables, design: SpreadDesign, is_recorded: bool = Tru
     """
     ends = [cables.place.min(), cables.place.max(), *([0] if design.near_offsets else [])]
     places = np.arange(min(ends), max(ends) + 1)
-    rows = _cable_rows(cables, design.cable_factor)
+    gaps = np.abs(np.diff(cables.sidesteps))
+    rows = divided_numbers(gaps, design.cable_factor, np.percentile(gaps, 50, method="lower") if len(gaps) else None)
     receivers = _interpolated(cables.points_at(places), rows, axis=0)
     receivers = _interpolated(receivers, design.group_factor * np.arange(len(places)), axis=1)
     fine_places = places[0] + np.arange(receivers.shape[1]) / design.group_factor
@@ -55,15 +57,6 @@ def whole_shot(cables: ShotCables, design: SpreadDesign, is_recorded: bool = Tru
         group = np.r_[design.group_factor * (cables.place - places[0]), group]
         points = np.vstack([cables.receivers, points])
     return WholeShot(points, cable + 1, group + 1, cable * len(fine_places) + group + 1)
-
-
-def _cable_rows(cables: ShotCables, factor: int) -> Indices:
-    """Return each recorded cable's number from 0, among the new ones. A missing cable leaves room for more of those."""
-    gaps = np.abs(np.diff(cables.sidesteps))
-    if factor == 1 or not len(gaps):
-        return np.arange(len(cables.sidesteps))
-    spacings = np.maximum(np.rint(gaps / np.percentile(gaps, 50, method="lower")), 1).astype(np.int64)
-    return factor * np.r_[0, np.cumsum(spacings)]
 
 
 def _interpolated(points: Array, numbers: Indices, axis: int) -> Array:

@@ -40,7 +40,7 @@ class VelocityField:
         return replace(self, points=grid.to_local(self.points))
 
     def at(self, points: Points, times: Floats) -> Array:
-        """Velocities, (point, time) float32. A laterally constant field returns a read-only broadcast."""
+        """Return the velocities, (point, time) float32. A laterally constant field gives a read-only broadcast."""
         place = np.interp(times, self.times, np.arange(len(self.times)))
         before = place.astype(int)
         after = np.minimum(before + 1, len(self.times) - 1)
@@ -62,7 +62,7 @@ class VelocityField:
 
     @cached_property
     def _mesh(self) -> tuple[Delaunay | None, Array]:
-        """The triangles, unless the points lie along a line, and the edges that serve points outside them."""
+        """Return the triangles, unless the points lie along a line, and the edges that serve points outside them."""
         centred = self.points - self.points.mean(axis=0)
         _, spread, axes = np.linalg.svd(centred, full_matrices=False)
         if spread[1] > THINNEST_AREA * spread[0]:
@@ -93,16 +93,16 @@ class VelocityField:
 
     @cached_property
     def _line_tree(self) -> cKDTree:
-        """The start of each edge of a line."""
+        """Return a search tree of the start of each edge of a line."""
         return cKDTree(self.points[self._mesh[1][:, 0]])
 
     def _edges_beside(self, points: Points) -> Array:
-        """(point, 2, 2): the two edges of a line that meet at its corner nearest to each point."""
+        """Return (point, 2, 2): the two edges of a line that meet at its corner nearest to each point."""
         nearest = self._line_tree.query(points)[1]
         return self._mesh[1][np.column_stack([np.maximum(nearest - 1, 0), nearest])]
 
     def _on_nearest_edge(self, points: Points, edges: Array) -> tuple[Array, Array]:
-        """The ends of the nearest of each point's `edges`, (point or 1, edge, 2), and their weights."""
+        """Return the ends of the nearest of each point's `edges`, (point or 1, edge, 2), and their weights."""
         start = self.points[edges[..., 0]]
         run = self.points[edges[..., 1]] - start
         away = points[:, None] - start

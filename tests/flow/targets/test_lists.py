@@ -10,7 +10,7 @@ import segyio
 
 import seisreg
 from seisreg.cluster import workers
-from seisreg.cluster.scratch import scratch
+from seisreg.cluster.stores import scratch
 from seisreg.flow import shares, table_sort
 from seisreg.flow.ingest import prepare
 from seisreg.flow.targets import infilling, listing

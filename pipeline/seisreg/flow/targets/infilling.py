@@ -21,7 +21,7 @@ from seisreg.flow.stored_headers import stored_records
 from seisreg.flow.targets.shots import first_free_number
 from seisreg.formats import storage
 from seisreg.formats.wanted.parts import BATCH_TRACES, Wanted, WantedPart, whole
-from seisreg.geometry.infill import NewStations, as_points, as_stations, between_stations, find_lines, new_traces
+from seisreg.geometry.infill import NEW_STATION, as_points, as_stations, between_stations, find_lines, new_traces
 from seisreg.geometry.positions import Domain, Positions
 from seisreg.job.target import Infill
 from seisreg.store.survey import Survey
@@ -29,7 +29,6 @@ from seisreg.store.survey import Survey
 MOST_STRETCH_TRACES = 2 * BATCH_TRACES  # each stretch looks through all traces within an offset of it, so they are long
 MARKED_RECEIVERS = 1 << 12  # one in so many is noted, so that a stretch reads only the receivers near it
 _STATION = np.dtype("<c16")
-_NEW = np.dtype([("place", "f8", 2), ("line", "i8"), ("point", "i8"), ("parents", _STATION, 2)])
 
 
 def station_parts(
@@ -78,12 +77,7 @@ def _design(survey: Survey, files: _Files, target: Infill, found: Arrays) -> lis
     sources, receivers, records, channels = found.values()
     if len(sources) < 2:
         return []
-    new = _new_stations(as_points(sources), survey, target)
-    table = np.zeros(len(new.places), _NEW)
-    table["place"] = new.places
-    table["line"] = new.line
-    table["point"] = new.point
-    table["parents"] = sources[new.parents]
+    table = _new_stations(as_points(sources), survey, target)
     files.write("new", table)
     files.write("receivers", receivers)
     files.write("marks", receivers[::MARKED_RECEIVERS])
@@ -94,7 +88,7 @@ def _design(survey: Survey, files: _Files, target: Infill, found: Arrays) -> lis
     share = {files.lines: 0.0, "midpoint": 0.5}.get(survey.index.tiles.domain, 1.0)
     most = max(MOST_STRETCH_TRACES * len(sources) // survey.traces, 1)
     stretches: list[WantedPart] = []
-    for first, stop in itertools.pairwise([*np.flatnonzero(np.diff(new.line, prepend=0)).tolist(), len(table)]):
+    for first, stop in itertools.pairwise([*np.flatnonzero(np.diff(table["line"], prepend=0)).tolist(), len(table)]):
         for stations in (range(start, min(start + most, stop)) for start in range(first, stop, most)):
             parents = as_points(table["parents"][stations].ravel())
             near = np.array(survey.index.ranges(parents, share * survey.longest_offset))
@@ -102,7 +96,7 @@ def _design(survey: Survey, files: _Files, target: Infill, found: Arrays) -> lis
     return stretches
 
 
-def _new_stations(stations: Array, survey: Survey, target: Infill) -> NewStations:
+def _new_stations(stations: Array, survey: Survey, target: Infill) -> Array:
     if survey.grid.line:
         along, _ = target.divisors(along=True, across=False)
         return between_stations(stations, survey.grid.to_bins(stations)[:, 0], along)
@@ -129,7 +123,7 @@ class _Stretch:
     def batches(self) -> Iterator[Wanted]:
         files = self.files
         survey = Survey.open(files.store)
-        new = files.rows("new", _NEW, self.stations.start, self.stations.stop)
+        new = files.rows("new", NEW_STATION, self.stations.start, self.stations.stop)
         station, receivers, rows = new_traces(new["place"], new["parents"], self._near(survey), survey.longest_offset)
         if not len(station):
             return

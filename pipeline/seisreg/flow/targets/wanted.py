@@ -107,6 +107,8 @@ def _classes(job: Job, grid: Grid, survey: Survey) -> BinnedTarget | None:
         return BinnedTarget("ovt", grid, target.offset_x, target.offset_y)
     if target.kind != "polar":
         return None
+    if target.offsets and target.azimuths:
+        return BinnedTarget("polar", grid, tuple(target.offsets), tuple(target.azimuths))
     sample = survey.sample()[0]
     fold = survey.index.fold
     reciprocal = not survey.record.reciprocity_doubt if job.method.reciprocity is None else job.method.reciprocity

@@ -10,7 +10,7 @@ from seisreg.arrays import Array, Floats, Indices, Mask, Samples
 from seisreg.errors import UserError
 from seisreg.flow.trust.outcome import CAUSES, Tally
 from seisreg.flow.windows.plan import Plan
-from seisreg.geometry.polygon import inside_polygon
+from seisreg.geometry.fence import inside_polygon
 from seisreg.geometry.positions import Positions
 from seisreg.signal.mute import apply_mute
 from seisreg.signal.repeatability import nrms, predictability

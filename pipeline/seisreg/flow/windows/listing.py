@@ -10,8 +10,7 @@ from functools import partial
 import numpy as np
 from distributed import Client
 
-from seisreg.cluster.scratch import scratch
-from seisreg.cluster.stores import finished_shards
+from seisreg.cluster.stores import finished_shards, scratch
 from seisreg.cluster.tasks import each
 from seisreg.flow.table_sort import SortedTables
 from seisreg.flow.targets.listing import list_target
