@@ -46,7 +46,7 @@ def coordinates(positions, scale=100, first=73, kind="i"):
 def packed(size, words, order, row=0, first=1):
     block = bytearray(size)
     for byte, (kind, values) in words.items():
-        value = values[row] if np.ndim(values) else values
+        value = values[row] if isinstance(values, list) else values
         struct.pack_into(order + kind, block, byte - first, value if kind in "fd" else round(value))
     return bytes(block)
 
@@ -59,6 +59,7 @@ def segy(path, traces=TRACES, positions=POSITIONS, *, order=">", code=5, words=N
     words = {**usual, 115: ("H", list(map(len, traces))), 117: ("H", 4000), **(words or {})}
     binary = {3217: ("H", 4000), 3221: ("H", len(traces[0])), 3225: ("H", code), **(binary or {})}
     head = parts.get("text", TEXT.encode("cp037")) + packed(400, binary, order, first=3201) + parts.get("extended", b"")
+    words = {byte: (kind, np.asarray(values).tolist()) for byte, (kind, values) in words.items()}
     body = b"".join(
         packed(240, words, order, row) + parts.get("extra", b"") + sample_bytes(trace, code, order)
         for row, trace in enumerate(traces)

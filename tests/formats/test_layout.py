@@ -180,7 +180,8 @@ def test_segyio_files_give_segyio_s_samples_or_the_cause(data):
         code = re.match(r"Format(\d+)", file.name)  # the unsigned ones hold signed numbers, and would be read so
         labelled = {"sample_format": code[1]} if code else {}
         np.testing.assert_array_equal(read(file, **AS_STORED, **labelled).samples(), expected, file.name)
-        assert (scan(file)["traces"], scan(file)["samples"]) == expected.shape
+        found = scan(file)
+        assert (found["traces"], found["samples"]) == expected.shape
     for name in ("small.su", "small-lsb.su"):
         samples = read(data / "formats/segyio" / name, interval_ms=4, **AS_STORED).samples()
         np.testing.assert_allclose(samples, read(data / "formats/segyio/small.sgy", **AS_STORED).samples(), rtol=1e-6)

@@ -1,6 +1,7 @@
 """What a release offered may grow, and never shrinks."""
 
 import hashlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -24,9 +25,9 @@ def test_the_stores_of_format_1_are_as_they_were_released():
 
 
 @pytest.mark.parametrize("word", ["--help", "scan"])
-def test_the_quick_commands_do_not_load_numba(tmp_path, word):
+def test_the_quick_commands_load_no_slow_library(tmp_path, word):
     files = [small_job(tmp_path)["input"]] if word == "scan" else []
     run = subprocess.run([sys.executable, "-X", "importtime", "-m", "seisreg", word, *files], capture_output=True)
     assert run.returncode == 0
     assert b" typer" in run.stderr
-    assert b" numba" not in run.stderr
+    assert not re.findall(rb" (numba|distributed|pandas|xarray|zarr|matplotlib)\n", run.stderr)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import re
 from collections.abc import Iterator, Sequence
@@ -56,6 +57,7 @@ class _Stream(io.RawIOBase):
         return len(content)
 
 
+@functools.lru_cache(maxsize=16)  # a table is gone through several times
 def encoding_of(head: bytes) -> str:
     """Return the encoding of a file that starts with these bytes, of which the last may be half a character."""
     whole = head.rstrip(_BEYOND_ASCII) if len(head) == PEEKED_BYTES else head

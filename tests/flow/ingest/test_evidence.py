@@ -18,6 +18,8 @@ from seisreg.signal.axis import TimeAxis
 from tests.flow.export.survey import CENTRE, job, pairs
 from tests.formats.craft import cards, segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 AXIS = TimeAxis(220, 0.004)
 PICKS = Picks("picks", VelocityField.from_picks(np.array([0.0, 1.0]), np.array([1600.0, 2600.0])))
 GEOMETRIES = {

@@ -13,6 +13,8 @@ from tests.flow.export.survey import CENTRE, Written, job, pairs
 from tests.formats.craft import point, relation, segy
 from tests.support import read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 LINE = pairs([(x, 0) for x in range(-100, 101, 20)], [(x, 0) for x in range(-190, 191, 20)])
 SHOT, CHANNEL = np.divmod(np.arange(len(LINE)), 20)
 SOURCE, RECEIVER = np.random.default_rng(0).integers(5, 30, (2, 20))
@@ -162,6 +164,7 @@ def test_statics_from_sps_are_applied_to_a_store_that_stays_as_recorded(tmp_path
     np.testing.assert_allclose(traces, arrivals()[WANTED], atol=0.02)
 
 
+@pytest.mark.usefixtures("real_study")
 def test_a_result_with_field_statics_and_residual_ones_opens(tmp_path, client):
     files = {name: tmp_path / f"{name}.sgy" for name in "ab"}
     for half, path in enumerate(files.values()):

@@ -137,6 +137,13 @@ def test_many_files_are_one_survey_and_the_odd_one_is_named(tmp_path):
         scan(tmp_path / "*")
 
 
+def test_files_that_are_slow_to_open_and_to_scan_show_progress(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("seisreg.cluster.progress.QUICK_SECONDS", 0)
+    caplog.set_level("INFO", "seisreg")
+    scan([segy(tmp_path / f"{name}.sgy") for name in "abc"])
+    assert "open: 1 of 3" in caplog.text and "scan: 3 tasks done" in caplog.text
+
+
 def test_scan_reports_the_geometry(path):
     lines = {193: ("i", np.rint((POSITIONS[:, 0] + POSITIONS[:, 2]) / 25) - 39_000), 205: ("i", np.arange(24) ** 2)}
     found = scan(segy(path, words=lines))

@@ -12,7 +12,7 @@ from seisreg.formats.doubt import Doubt
 from seisreg.formats.segy.framing import Framing
 from seisreg.formats.segy.levels import LARGEST_SIGNAL
 from seisreg.formats.segy.options import ReadOptions, remedy
-from seisreg.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode, likely_float_format
+from seisreg.formats.segy.samples import IBM, IEEE, SAMPLE_FORMATS, decode, distinct, likely_float_format
 
 INT32 = 2
 USUAL_FORMATS = {1: 8, 2: 3, 3: 7, 4: INT32, 8: 6}  # by the bytes of a sample
@@ -73,8 +73,8 @@ def _has_other_sign(raw: Bytes, code: int, order: str) -> bool:
 
 def _are_floats(raw: Bytes, code: int, order: str) -> bool:
     """Return whether nearly all distinct values have a size that a recording can have."""
-    distinct = np.unique(raw.view(f"u{SAMPLE_FORMATS[code][1]}"))
-    sizes = np.abs(decode(distinct.view(np.uint8)[None], code, order))
+    patterns = distinct(raw.view(f"u{SAMPLE_FORMATS[code][1]}"))
+    sizes = np.abs(decode(patterns.view(np.uint8)[None], code, order))
     possible = sizes < LARGEST_SIGNAL
     return bool(possible.mean() > 1 - MOST_ABSURD and sizes[possible].max() > SMALLEST_SIGNAL)
 
@@ -100,7 +100,7 @@ def _likelier_form(raw: Bytes, code: int, order: str) -> tuple[int, str]:
     """Return this format and byte order; or others, if the samples make sense in those and none as they are."""
     kind, size, _ = SAMPLE_FORMATS[code]
     other = "<" if order == ">" else ">"
-    if len(np.unique(raw.view(f"V{size}"))) < FEWEST_VALUES:
+    if len(distinct(decode(raw, code, order) if size == 3 else raw.view(f"u{size}"))) < FEWEST_VALUES:
         return code, order
     if code == IBM or kind == "f":
         if sound := next((one for one in (order, other) if _are_floats(raw, code, one)), None):

@@ -34,13 +34,14 @@ def _point_pairs(records: Records) -> dict[Place, Array]:
     pairs = {}
     offset = records.layout.place("offset")[0]
     for kind, size in (("int32", 4), ("float32", 4), ("ibm32", 4), ("float64", 8)):
-        for byte in range(1, TRACE_HEADER_BYTES - 2 * size + 2, 2):
-            if byte - 4 < offset < byte + 2 * size:
-                continue
-            both = [records.word_at(first, WORD_TYPES[kind], kind == "ibm32") for first in (byte, byte + size)]
-            sizes = np.abs(both)
-            if ((sizes == 0) | ((sizes > SMALLEST_COORDINATE) & (sizes < 2**31))).all() and sizes.any(axis=1).all():
-                pairs[byte, kind] = both[0] + 1j * both[1]
+        firsts = range(1, TRACE_HEADER_BYTES - size + 2, 2)
+        words = np.array([records.word_at(byte, WORD_TYPES[kind], kind == "ibm32") for byte in firsts])
+        sizes = np.abs(words)
+        is_sound = (sizes > SMALLEST_COORDINATE) & (sizes < 2**31)
+        could_be = (is_sound | (sizes == 0)).all(axis=1) & is_sound.any(axis=1)
+        for row in np.flatnonzero(could_be[: -size // 2] & could_be[size // 2 :]).tolist():
+            if not firsts[row] - 4 < offset < firsts[row] + 2 * size:
+                pairs[firsts[row], kind] = words[row] + 1j * words[row + size // 2]
     return pairs
 
 
@@ -48,19 +49,20 @@ def likely_coordinates(records: Records) -> dict[str, dict[str, object]]:
     """Return the words of two points whose distance follows the offset word, or else that look like map positions."""
     pairs = _point_pairs(records)
     offset = np.abs(records.word("offset"))
-    found = []
-    for first, a in pairs.items():
-        for second, b in pairs.items():
-            if second[1] != first[1] or second[0] < first[0] + 8 or not (distance := np.abs(a - b)).any():
-                continue
-            if len(np.unique(offset)) > 2:
-                scale = 10 ** np.round(np.log10(offset.sum() / distance.sum())).clip(-4, 4)
-                misfit = np.median(np.abs(distance * scale - offset)) / offset.mean()
-                found += [(round(misfit, 3), first, second)] if misfit < OFFSET_MISFIT else []
-            elif min(np.median(np.abs(part)) for part in (a.real, a.imag)) > max(
-                MAP_COORDINATE, 5 * np.median(distance)
-            ):
-                found += [(first[0] % 4 != 1, first, second)] if np.ptp(distance) else []
+    found: list[tuple[float, Place, Place]] = []
+    for first, points in pairs.items():
+        seconds = [place for place in pairs if place[1] == first[1] and place[0] >= first[0] + 8]
+        if not (seconds := [place for place in seconds if (pairs[place] != points).any()]):
+            continue
+        distances = np.abs(points - [pairs[place] for place in seconds])
+        if len(np.unique(offset)) > 2:
+            scales = 10 ** np.round(np.log10(offset.sum() / distances.sum(axis=1, keepdims=True))).clip(-4, 4)
+            misfits = np.median(np.abs(distances * scales - offset), axis=1) / offset.mean()
+            found += [(misfits[row].round(3), first, seconds[row]) for row in np.flatnonzero(misfits < OFFSET_MISFIT)]
+        else:
+            size = np.median(np.abs([points.real, points.imag]), axis=1).min()
+            on_map = (size > np.maximum(MAP_COORDINATE, 5 * np.median(distances, axis=1))) & (np.ptp(distances, 1) > 0)
+            found += [(0, first, seconds[row]) for row in np.flatnonzero(on_map)]
     if not found:
         return {}
     _, *ends = min(found, key=lambda guess: (guess[0], guess[1][0] % 4 != 1, list(pairs).index(guess[1])))

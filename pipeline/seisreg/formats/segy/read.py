@@ -70,8 +70,8 @@ class Records:
         return view(self.raw, order=self.layout.order)
 
     def word_at(self, byte: int, kind: str, is_ibm: bool = False) -> Array:
-        """Return the word of this NumPy type that starts at this byte, as float64."""
-        values = view(self.raw, {"word": (byte, kind)}, self.layout.order)["word"]
+        """Return the word that starts at this byte, as float64. `kind` is a NumPy type with its size, such as i4."""
+        values = self.raw[:, byte - 1 : byte - 1 + int(kind[1:])].view(self.layout.order + kind)[:, 0]
         if values.dtype.kind != "f" and not is_ibm:
             return values.astype(np.float64)
         with np.errstate(invalid="ignore"):

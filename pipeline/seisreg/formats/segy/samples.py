@@ -57,14 +57,19 @@ def decode(raw: Array, code: int, order: str) -> Array:
         return from_ibm(values) if code == IBM else values.astype(np.float32)
 
 
+def distinct(values: Array) -> Array:
+    """Return what `np.unique` does, which hashes whole numbers, and is several times slower at it."""
+    values = np.sort(values, axis=None)
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
 def likely_float_format(bits: Array) -> int | None:
     """Return the code of IBM or IEEE floats, if these 32-bit samples say which they are.
 
     An IBM fraction starts with a hexadecimal digit other than 0. Those four bits are 0 in about one IEEE float in 12.
     """
-    bits = np.unique(bits[bits & 0xFFFFFF != 0] & 0x7FFFFFFF)
-    _, by_exponent = np.unique(bits >> 24, return_counts=True)
-    if len(bits) < FEWEST_VALUES or by_exponent.max() > ONE_EXPONENT * len(bits):
+    bits = distinct(bits[bits & 0xFFFFFF != 0] & 0x7FFFFFFF)
+    if len(bits) < FEWEST_VALUES or np.bincount(bits >> 24).max() > ONE_EXPONENT * len(bits):
         return None
     share = np.mean(bits & 0xF00000 == 0)
     if share == 0:
