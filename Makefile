@@ -11,9 +11,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.product
 	$(BIN)/seisreg demo demo
 
-# The tests already use both cores, and idle BLAS threads spin.
+# The tests already use both cores, and idle BLAS threads spin. Each process takes one half of the list, so the two need
+# different kernels at first and each is compiled once. The one that ends first takes over from the other.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not services"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not services"
 
 # These tests wait more than they compute.
 test-services: $(VENV)/.dev $(VENV)/.azurite

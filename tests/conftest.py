@@ -2,6 +2,7 @@ import gc
 import os
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
@@ -9,6 +10,14 @@ from hypothesis import HealthCheck, settings
 from seisreg.flow.study import stage, stored
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+# The session's cluster lives through every test, and at Dask's own pace would use a twentieth of a core meanwhile.
+RARE_HOUSEKEEPING = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.memory.monitor-interval": "5s",
+}
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
@@ -29,12 +38,22 @@ def unflushed():
         yield
 
 
+def _as_given(each, plan, condition, journal):
+    return plan
+
+
 @pytest.fixture(scope="module")
 def ready_recipe():
     """The module's jobs run their method as it is given, without trials: for tests of files, headers and stores."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stored, "study", lambda each, plan, condition, journal: plan)
+        patch.setattr(stored, "study", _as_given)
         yield
+
+
+@pytest.fixture
+def no_study(monkeypatch):
+    """The same for one test."""
+    monkeypatch.setattr(stored, "study", _as_given)
 
 
 @pytest.fixture
@@ -55,8 +74,7 @@ def data():
 def client():
     """A real scheduler and worker, in threads of this process."""
     options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with dask.config.set(RARE_HOUSEKEEPING):
+        cluster = LocalCluster(n_workers=1, threads_per_worker=2, **options)
+    with cluster, Client(cluster, set_as_default=False) as client:
         yield client

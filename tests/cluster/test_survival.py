@@ -205,6 +205,7 @@ def test_a_window_that_kills_its_workers_is_named_and_not_its_neighbours(tmp_pat
 
 
 @pytest.mark.parametrize("change", ["setting", "input"])
+@pytest.mark.usefixtures("no_study")
 def test_a_changed_job_never_mixes_with_old_shards(tmp_path, client, change):
     job = steered_job(tmp_path)
     (tmp_path / "controls/fail").touch()
@@ -273,6 +274,7 @@ def test_an_input_that_changes_during_the_ingest_is_refused(tmp_path, client):
     assert not list(tmp_path.glob("regular*"))
 
 
+@pytest.mark.usefixtures("no_study")
 def test_another_order_only_exports_again_and_spares_other_files(tmp_path, client):
     job = in_python(steered_job(tmp_path))
     seisreg.run(job, client)

@@ -32,12 +32,12 @@ def test_the_result_is_true_and_the_run_says_what_it_chose(finished):
     assert quality_db(model_traces(EARTH, positions, AXIS), traces) > 26
     assert "http://127.0.0.1:" in run.stderr and not run.stdout
     assert "Method: alft6d" in run.stderr and "Expected Q" in run.stderr and "Chosen" not in run.stderr
-    assert "Chosen" in command("run", folder / "job.yaml", "--verbose").stderr
 
 
-def test_one_worker_and_two_give_identical_samples(finished, tmp_path):
+def test_one_worker_and_two_give_identical_samples_and_verbose_says_more(finished, tmp_path):
     folder, job, _ = finished
-    assert command("run", save_job(tmp_path, {**job, "output": "one.sgy"}), "--workers", 1).returncode == 0
+    run = command("run", save_job(tmp_path, {**job, "output": "one.sgy"}), "--workers", 1, "--verbose")
+    assert run.returncode == 0 and "Chosen" in run.stderr
     np.testing.assert_array_equal(read_segy(tmp_path / "one.sgy")[1], read_segy(folder / "regular.sgy")[1])
 
 
@@ -84,6 +84,7 @@ def test_many_files_and_an_ingested_store_give_the_same_result(finished, client,
         np.testing.assert_array_equal(result.amplitude, xarray.open_zarr(folder / "regular.zarr").amplitude)
 
 
+@pytest.mark.usefixtures("no_study")
 def test_beside_empty_windows_tapers_still_sum_to_one(client, tmp_path):
     job = small_job(tmp_path, method=Oracle(size=(6, 6), overlap=(4, 4), halo=(0, 0)), live={"restore_mute": False})
     job["input"] = {"files": job["input"], "wild_traces": "keep"}  # the signatures have a bias
@@ -103,6 +104,7 @@ def test_beside_empty_windows_tapers_still_sum_to_one(client, tmp_path):
     np.testing.assert_allclose(traces[live], expected[live], atol=1e-3)
 
 
+@pytest.mark.usefixtures("no_study")
 def test_another_jobs_result_is_replaced_only_on_request(client, tmp_path):
     job = small_job(tmp_path, method=Oracle())
     seisreg.run(job, client)

@@ -114,7 +114,6 @@ def hydrophones(folder, positions, target, **output):
 
 
 @pytest.mark.usefixtures("small_parts")
-@pytest.mark.usefixtures("real_study")
 def test_new_cables_go_out_within_their_shots_and_can_be_continued_to_the_source(tmp_path, client):
     every, recorded = towed(5, GROUPS, shots=4, spacing=40)
     shot, channel = np.divmod(np.arange(len(every)), 5 * GROUPS)
@@ -144,7 +143,6 @@ def test_new_cables_go_out_within_their_shots_and_can_be_continued_to_the_source
 
 
 @pytest.mark.usefixtures("small_parts")
-@pytest.mark.usefixtures("real_study")
 def test_new_sail_lines_follow_the_recorded_shots_under_their_own_numbers(tmp_path, client):
     survey = sailed(lines=(0, 1), cables=2, groups=12, shots=6, bearing=20, opposed=True)
     job = hydrophones(tmp_path, survey, {"kind": "infill", "near_offsets": True})
