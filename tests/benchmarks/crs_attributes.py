@@ -14,14 +14,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from seisreg.geometry.positions import Positions
-from seisreg.methods.crs.attributes.refinement import best_of
-from seisreg.methods.crs.attributes.semblance import super_gathers
-from seisreg.methods.crs.attributes.stack import bin_means
-from seisreg.methods.crs.attributes.tensors import dominant_period, tensor_surfaces
+from seisreg.methods.crs.attributes.semblance import best_of, super_gathers
+from seisreg.methods.crs.attributes.stack import stacker
+from seisreg.methods.crs.attributes.tensors import tensor_surfaces
 from seisreg.methods.crs.recording import Recording
 from seisreg.methods.crs.surfaces import Surfaces, node_axis, parameters_of
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.spectrum import dominant_period
 from tests.methods.crs.models import BINS, SPEED, Dome, guide, relative_errors, window_of
 from tests.models.marine import marine_geometry
 
@@ -76,8 +76,8 @@ def main():
     window = window_of(
         [Dome()], marine_geometry(1, side, side, longest_offset=500, flawless=True), None, axis=AXIS, noise=0.1
     )
-    stack = bin_means(Recording.of(window), guide()).stack()
-    small = bin_means(Recording.of(window_of([], window.recorded[:20], None)), guide()).stack()
+    stack = stacker(Recording.of(window), guide())(None)
+    small = stacker(Recording.of(window_of([], window.recorded[:20], None)), guide())(None)
     by_tensors(small), next(by_search(small))  # compiles
     seconds = []
     for _ in range(5):

@@ -18,8 +18,7 @@ from pylops.signalprocessing import FourierRadon2D, Radon2D
 from scipy.fft import next_fast_len
 from threadpoolctl import threadpool_limits
 
-from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.dips import slope_range
+from seisreg.methods.radon.spread import Band, slope_range
 from seisreg.methods.radon.transforms.iterative import largest_eigenvalue
 from seisreg.methods.radon.transforms.stolt import ApexGrid, Stolt
 from seisreg.signal.axis import TimeAxis

@@ -8,8 +8,8 @@ import pytest
 import segyio
 
 import seisreg
+from seisreg.conditioning.comparison import weighted_by_frequency
 from seisreg.conditioning.corrections import advanced
-from seisreg.conditioning.noise import weighted_by_frequency
 from seisreg.conditioning.roll import ground_roll as roll_model
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.protocol import Window

@@ -87,8 +87,20 @@ def job_of(folder, method, positions=RECORDED, traces=None, **changes):
     return job | {"output": folder / "out.zarr", **changes}
 
 
-def test_a_known_error_is_scored_in_every_class(tmp_path, client):
-    scores = assess(job_of(tmp_path, Flawed()), client, windows=99).scores
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    return job_of(tmp_path_factory.mktemp("shared"), None)
+
+
+@pytest.fixture
+def job_with(shared, tmp_path):
+    """Make jobs on the usual survey, which is ingested once."""
+    output = {"zarr": tmp_path / "out.zarr", "survey": shared["output"].with_name("survey.zarr")}
+    return lambda method, **changes: shared | {"method": method, "output": output, **changes}
+
+
+def test_a_known_error_is_scored_in_every_class(job_with, tmp_path, client):
+    scores = assess(job_with(Flawed()), client, windows=99).scores
     assert scores["holdout_q_db"] == 20
     assert scores["withheld_traces"] == round(len(RECORDED) / 10)
     for name in ("by_offset", "by_azimuth", "by_frequency", "by_time", "by_place"):
@@ -106,8 +118,8 @@ def test_a_known_error_is_scored_in_every_class(tmp_path, client):
         ("east", "by_place", lambda row: row["crossline"] > 6, lambda row: row["crossline"] <= 6),
     ],
 )
-def test_an_error_is_found_where_it_is(tmp_path, client, where, name, bad, good):
-    rows = assess(job_of(tmp_path, Flawed(where=where, size=(8, 8))), client).scores[name]
+def test_an_error_is_found_where_it_is(job_with, client, where, name, bad, good):
+    rows = assess(job_with(Flawed(where=where, size=(8, 8))), client).scores[name]
     assert {row["q_db"] for row in rows if bad(row)} == {6.02}
     assert {row["q_db"] for row in rows if good(row)} == {20}
 
@@ -124,8 +136,8 @@ def test_noise_cannot_be_predicted_even_from_its_twins(tmp_path, client, withhol
     assert -3 < scores["holdout_q_db"] < 0
 
 
-def test_whole_shots_are_withheld_whole(tmp_path, client):
-    job = job_of(tmp_path, WithinShots(size=(20, 20)))
+def test_whole_shots_are_withheld_whole(job_with, client):
+    job = job_with(WithinShots(size=(20, 20)))
     assert assess(job, client, withhold="shots").scores["holdout_q_db"] == 0
     assert assess(job, client).scores["holdout_q_db"] > 12
 
@@ -139,8 +151,8 @@ def test_few_windows_are_tested_and_they_are_spread(tmp_path, client):
     assert first == again != other
 
 
-def test_another_jobs_result_is_not_shown_as_this_ones(tmp_path, client):
-    job = job_of(tmp_path, Flawed(), target="input")
+def test_another_jobs_result_is_not_shown_as_this_ones(job_with, client):
+    job = job_with(Flawed(), target="input")
     seisreg.run(job, client)
     changed = assess(job | {"method": Flawed(where="far")}, client)
     assert changed._evidence.sections.images.stack.after is None
@@ -148,10 +160,10 @@ def test_another_jobs_result_is_not_shown_as_this_ones(tmp_path, client):
 
 
 @pytest.mark.parametrize("cells", [300, 4])
-def test_maps_count_every_trace(tmp_path, client, monkeypatch, cells):
+def test_maps_count_every_trace(job_with, client, monkeypatch, cells):
     monkeypatch.setattr(coverage, "MOST_CELLS", cells)
     monkeypatch.setattr(coverage, "ROWS", 300)
-    job, side = job_of(tmp_path, Oracle(halo=(30.0, 30.0))), min(cells, 12)
+    job, side = job_with(Oracle(halo=(30.0, 30.0))), min(cells, 12)
     before_run = assess(job, client)._evidence
     result = seisreg.run(job, client)
     after_run = assess(job, client)._evidence
@@ -164,8 +176,8 @@ def test_maps_count_every_trace(tmp_path, client, monkeypatch, cells):
         np.testing.assert_allclose(evidence.after.distance, distance, rtol=1e-5)
 
 
-def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
-    job = job_of(tmp_path, Oracle())
+def test_the_stack_of_a_bin_is_the_mean_of_its_traces(job_with, client):
+    job = job_with(Oracle())
     result = seisreg.run(job, client)
     stack = assess(job, client)._evidence.sections.images.stack
     np.testing.assert_allclose(stack.after, result["amplitude"].mean(["offset", "azimuth"]), rtol=1e-5)
@@ -173,6 +185,11 @@ def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
     classes = [RECORDED[here & (np.abs(RECORDED.distance - offset) < 125)] for offset in (150, 400)]
     expected = np.mean([signature_traces(own.mapped(LOCAL), AXIS.samples).mean(axis=0) for own in classes], axis=0)
     np.testing.assert_allclose(stack.before[7, 5], expected, rtol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def uncontrolled_q_db(tmp_path_factory, client, ready_recipe):
+    return assess(small_job(tmp_path_factory.mktemp("plain"), method=InverseDistance()), client).scores["holdout_q_db"]
 
 
 @pytest.mark.parametrize(
@@ -184,13 +201,13 @@ def test_the_stack_of_a_bin_is_the_mean_of_its_traces(tmp_path, client):
         {"live": {"outline": "outline.csv"}},
     ],
 )
-def test_controls_do_not_spoil_the_scores(tmp_path, client, monkeypatch, controls):
+def test_controls_do_not_spoil_the_scores(tmp_path, client, monkeypatch, controls, uncontrolled_q_db):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "outline.csv").write_text("x,y\n-200,-200\n0,-200\n0,200\n-200,200\n")
     job = small_job(tmp_path, method=InverseDistance(), output="out.zarr")
     seisreg.run(job | controls, client)
     found = assess(job | controls, client)
-    assert found.scores["holdout_q_db"] == pytest.approx(assess(job, client).scores["holdout_q_db"], abs=2)
+    assert found.scores["holdout_q_db"] == pytest.approx(uncontrolled_q_db, abs=2)
     assert found.scores["leakage_q_db"] > found.scores["holdout_q_db"] - 3 > 10
     stack = found._evidence.sections.images.stack
     assert np.nanmean((stack.after - stack.before) ** 2) < 0.1 * np.nanmean(stack.before**2)
@@ -211,6 +228,12 @@ def test_rivals_take_settings():
     assert labels == ["alft6d:quality=high:reciprocity=false", "alft5d:reciprocity=true", "alft5d:reciprocity=false"]
 
 
+@pytest.fixture(scope="module")
+def one_shot(tmp_path_factory):
+    shot = RECORDED[(RECORDED.source == RECORDED.source[500]).all(axis=1)]
+    return job_of(tmp_path_factory.mktemp("shot"), Oracle(), shot)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -226,7 +249,6 @@ def test_rivals_take_settings():
         ({"withhold": "shots"}, "single shot"),
     ],
 )
-def test_mistakes_are_named(tmp_path, client, options, message):
-    shot = RECORDED[(RECORDED.source == RECORDED.source[500]).all(axis=1)]
+def test_mistakes_are_named(one_shot, client, options, message):
     with pytest.raises(seisreg.UserError, match=message):
-        assess(job_of(tmp_path, Oracle(), shot), client, **options)
+        assess(one_shot, client, **options)

@@ -16,7 +16,7 @@ SURVEY_STEP = 1e-3  # a station that is occupied again in another survey has a s
 
 
 def station_keys(points: Points, surveys: Indices | int = 0) -> Array:
-    """x + iy, rounded: complex numbers sort and search as pairs. Further decimals of x tell the surveys apart."""
+    """Return x + iy, rounded, since complex numbers sort as pairs. Further decimals of x tell surveys apart."""
     x, y = points.round(DECIMALS).T
     return x + SURVEY_STEP * np.asarray(surveys) + 1j * y
 
@@ -44,7 +44,7 @@ class Stations:
         return np.rint((self.keys.real - self.places[:, 0]) / SURVEY_STEP).astype(int)
 
     def at(self, keys: Array) -> tuple[Floats, Floats]:
-        """Delays and levels; 0 for a station that is not listed."""
+        """Return the delays and the levels of these stations; 0 for one that is not listed."""
         if not len(self.keys):
             return np.zeros(len(keys)), np.zeros(len(keys))
         rows = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
@@ -66,24 +66,24 @@ class Corrections:
         return delay, level
 
     def at(self, positions: Positions, surveys: Indices) -> Floats:
-        """(2, trace): the delay and the level of both ends together, at these map positions."""
+        """Return (2, trace): the delay and the level of both ends together, at these map positions."""
         source = self.source.at(station_keys(positions.source, surveys))
         return np.add(source, self.receiver.at(station_keys(positions.receiver, surveys)))
 
     def mended(self, positions: Positions, surveys: Indices, hertz: float) -> Floats:
-        """The error that each trace would have without them, as a share of its energy at this frequency."""
+        """Return the error that each trace would have without them, as a share of its energy at this frequency."""
         delays, levels = self.at(positions, surveys)
         return (2 * np.pi * hertz * delays) ** 2 + (np.log(10) / 20 * levels) ** 2
 
     def apply(self, traces: Samples, positions: Positions, surveys: Indices, interval: float) -> Samples:
-        """The traces at these map positions, at zero residual statics and even coupling. Mutes move with them."""
+        """Return the traces at these map positions at zero residual statics and even coupling. Mutes move too."""
         delays, levels = self.at(positions, surveys)
         gains = (10 ** (-levels / 20)).astype(np.float32)[:, None]
         return gains * (advanced(traces, delays / interval) if delays.any() else traces)
 
 
 def advanced(traces: Samples, samples: Floats) -> Samples:
-    """Each trace moved earlier by its number of samples. What was zero at either end stays zero."""
+    """Return each trace moved earlier by its number of samples. What was zero at either end stays zero."""
     result = np.empty(traces.shape, np.float32)
     for batch in batches(len(traces)):
         at = np.arange(traces.shape[1], dtype=np.float32) + samples[batch, None].astype(np.float32)

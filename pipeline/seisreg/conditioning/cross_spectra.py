@@ -46,7 +46,7 @@ class Spectra:
         return Spectra(*(getattr(self, name) + getattr(other, name) for name in names))
 
     def total(self, interval: float, groups: slice = slice(None)) -> tuple[Floats, Array, Floats]:
-        """The three sums over these groups, smoothed over frequency."""
+        """Return the three sums over these groups, smoothed over frequency."""
         cross = self.cross[groups].sum(axis=0)
         turn = np.exp(2j * np.pi * cycles_of(cross) * envelope_peak(cross))
         predicted, recorded = (
@@ -55,7 +55,7 @@ class Spectra:
         return predicted, smoothed(cross * turn, interval) / turn, recorded
 
     def misfits(self, response: Array | float) -> Floats:
-        """(group, frequency): |D - response · P|²."""
+        """Return (group, frequency): |D - response · P|²."""
         explained = 2 * (np.conj(response) * self.cross).real - np.abs(response) ** 2 * self.predicted
         return np.maximum(self.recorded - explained, 0)
 
@@ -75,18 +75,18 @@ class Noise:
 
 
 def cycles_of(spectrum: Array) -> Floats:
-    """The frequencies of a one-sided spectrum, in cycles a sample."""
+    """Return the frequencies of a one-sided spectrum, in cycles a sample."""
     return np.linspace(0, 0.5, spectrum.shape[-1])
 
 
 def smoothed(spectrum: Array, interval: float) -> Array:
-    """Under a triangle of `SMOOTHING_HZ` at half its height."""
+    """Return the spectrum smoothed by a triangle of `SMOOTHING_HZ` at half its height."""
     width = int(SMOOTHING_HZ * 2 * interval * len(spectrum)) | 1
     return uniform_filter1d(uniform_filter1d(spectrum, width), width)
 
 
 def envelope_peak(cross: Array) -> float:
-    """The lag in samples at which the envelope of a correlation peaks. A phase rotation does not move it."""
+    """Return the lag in samples at which a correlation's envelope peaks. A phase rotation does not move it."""
     length = 2 * (len(cross) - 1)
     envelope = np.abs(scipy.fft.ifft(cross / np.sqrt(np.abs(cross) + 1e-300), UPSAMPLING * length))
     return float((envelope.argmax() / UPSAMPLING + length / 2) % length - length / 2)
@@ -97,7 +97,7 @@ def _transformed(traces: Samples) -> Array:
 
 
 def overlapping(own: Positions, other: Positions, bin_size: float, reciprocity: bool) -> tuple[Indices, float]:
-    """The traces of another survey that lie among this one's, and the widest of their gaps."""
+    """Return the traces of another survey that lie among this one's, and the widest of their gaps."""
     tree = cKDTree(own.midpoint)
     spacing = max(np.ptp(own.midpoint, axis=0).max() / np.sqrt(len(own)), bin_size)
     among = np.flatnonzero(tree.query(other.midpoint)[0] <= 2 * spacing)
@@ -109,8 +109,9 @@ def overlapping(own: Positions, other: Positions, bin_size: float, reciprocity: 
 
 
 def compared(pilot: Alft, own: Window, others: dict[int, Window]) -> tuple[Noise, dict[int, Spectra]]:
-    """One survey's noise, and its prediction of each of the others that it overlaps."""
-    probes, reaches = {}, {}
+    """Return one survey's noise, and its prediction of each of the others that it overlaps."""
+    probes = {}
+    reaches = {}
     for number, other in others.items():
         rows, reaches[number] = overlapping(own.recorded, other.recorded, max(own.bin_size), pilot.reciprocal)
         if len(rows):
@@ -123,22 +124,25 @@ def compared(pilot: Alft, own: Window, others: dict[int, Window]) -> tuple[Noise
     of_own, *of_others = np.split(predicted, np.cumsum([len(window.recorded) for window in asked])[:-1])
 
     period = period_of(pilot, own.axis.interval)
-    found = {number: _spectra(traces, probes[number], period) for number, traces in zip(probes, of_others, strict=True)}
-    return _noise(of_own, asked[0]), {
-        number: replace(spectra, reach=reaches[number] * spectra.traces.sum()) for number, spectra in found.items()
-    }
+    found = {}
+    for number, traces in zip(probes, of_others, strict=True):
+        spectra = _spectra(traces, probes[number], period)
+        found[number] = replace(spectra, reach=reaches[number] * spectra.traces.sum())
+    return _noise(of_own, asked[0]), found
 
 
 def _noise(predicted: Samples, probes: Window) -> Noise:
     apply_mute(predicted, live_ranges(probes.traces), probes.taper)
-    misfits, live = probes.traces - predicted, (probes.traces != 0).astype(np.float32)
+    misfits = probes.traces - predicted
+    live = (probes.traces != 0).astype(np.float32)
     share = noise_share(steady_shares(misfits, live, probes.axis.interval).mean())
     return Noise(share * (np.abs(_transformed(misfits)) ** 2).sum(axis=0), len(misfits))
 
 
 def _spectra(predicted: Samples, probes: Window, period: float) -> Spectra:
-    """Of the samples at which the two are alike but for a filter: a change in the earth must not be matched away."""
-    traces, groups = probes.traces, neighbourhoods(probes.recorded, GROUP_TRACES) % GROUPS
+    """Return the spectra of the samples that are alike but for a filter, so that no change in the earth is matched."""
+    traces = probes.traces
+    groups = neighbourhoods(probes.recorded, GROUP_TRACES) % GROUPS
     delay = round(envelope_peak((_transformed(predicted).conj() * _transformed(traces)).sum(axis=0)))
     predicted = advanced(predicted, np.full(len(predicted), -float(delay)))
     apply_mute(predicted, live_ranges(traces), probes.taper)
@@ -153,7 +157,7 @@ def _spectra(predicted: Samples, probes: Window, period: float) -> Spectra:
 
 
 def _unchanged(matched: Floats, traces: Samples, period: float) -> Floats:
-    """A smooth weight for each sample, which falls where the misfit is far above what is usual at that level."""
+    """Return a smooth weight for each sample, which falls where the misfit is far above the usual at that level."""
     width = int(3 * period) | 1
     misfit, power = (
         uniform_filter1d(uniform_filter1d(np.square(values), width), width).clip(0)
@@ -166,6 +170,7 @@ def _unchanged(matched: Floats, traces: Samples, period: float) -> Floats:
 
 def _summed(predicted: Floats, traces: Floats, groups: Indices) -> Spectra:
     member = np.equal.outer(np.arange(GROUPS), groups).astype(float)
-    first, second = _transformed(predicted), _transformed(traces)
+    first = _transformed(predicted)
+    second = _transformed(traces)
     cross = member @ (first.conj() * second)
     return Spectra(member @ np.abs(first) ** 2, cross, member @ np.abs(second) ** 2, member.sum(axis=1))

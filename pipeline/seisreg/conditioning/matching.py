@@ -7,15 +7,30 @@ F then obey F[a] = T[a, b] F[b], with F = 1 for the reference.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from seisreg.arrays import Array, Floats
-from seisreg.conditioning.cross_spectra import GROUPS, Noise, Spectra, cycles_of, envelope_peak, smoothed
+from seisreg.conditioning.cross_spectra import (
+    FEWEST_TRACES,
+    GROUPS,
+    REACH,
+    Noise,
+    Spectra,
+    cycles_of,
+    envelope_peak,
+    smoothed,
+)
+from seisreg.conditioning.pilot import predict_at
+from seisreg.geometry.positions import gaps
+from seisreg.methods.alft.settings import Alft
+from seisreg.methods.protocol import Window
 from seisreg.settings import Settings
+from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.operator import Operator
+from seisreg.signal.spectrum import filtered
 from seisreg.validation.scoring import Gain, Score
 from seisreg.validation.search import margin
 
@@ -54,9 +69,8 @@ class Match(Settings):
         return self.operator != Operator()
 
     def described(self) -> str:
-        return (
-            f"a gain of {self.gain:.3g}, a shift of {self.delay_ms:+.1f} ms and a phase of {self.phase_degrees:+.0f}°"
-        )
+        shift = f"a shift of {self.delay_ms:+.1f} ms"
+        return f"a gain of {self.gain:.3g}, {shift} and a phase of {self.phase_degrees:+.0f}°"
 
 
 @dataclass(frozen=True)
@@ -68,13 +82,13 @@ class Overlaps:
     interval: float
 
     def transfer(self, pair: Pair, groups: slice = slice(None)) -> Array:
-        """The regression of the recorded traces on the prediction."""
+        """Return the regression of the recorded traces on the prediction."""
         predicted, cross, _ = self.spectra[pair].total(self.interval, groups)
         noise = self.noise[pair[0]].of_a_trace(self.interval) * self.spectra[pair].traces[groups].sum()
         return cross / (predicted + DAMPING * noise + 1e-7 * predicted.max() + 1e-300)
 
     def unbiased(self, pair: Pair, groups: slice = slice(None)) -> tuple[Array, Floats]:
-        """T, and from 0 to 1 how far each frequency is common to both.
+        """Return T, and from 0 to 1 how far each frequency is common to both.
 
         An imperfect prediction lowers the slope in both directions alike, so their product is made one.
         """
@@ -88,19 +102,19 @@ class Overlaps:
         return float(1 - spectra.misfits(self.transfer(pair)).sum() / (spectra.recorded.sum() + 1e-300))
 
     def signal(self, survey: int) -> Floats:
-        """The power of a trace of it, as it predicts the others'."""
+        """Return the power of one of a survey's traces, as it predicts the others'."""
         own = [spectra for (first, _), spectra in self.spectra.items() if first == survey]
         return np.sum([one.total(self.interval)[0] for one in own], axis=0) / sum(one.traces.sum() for one in own)
 
     def usable(self) -> Overlaps:
-        """Only the pairs of which each explains some of the other."""
+        """Return only the pairs of which each explains some of the other."""
         both = [pair for pair in self.spectra if pair[::-1] in self.spectra]
         kept = [pair for pair in both if max(self.coherence(pair), self.coherence(pair[::-1])) > LEAST_COHERENCE]
         return Overlaps({pair: self.spectra[pair] for pair in kept}, self.noise, self.interval)
 
 
 def match_surveys(names: Sequence[str], overlaps: Overlaps) -> list[Match]:
-    """One for each survey. A filter that does not prove itself blind is left out."""
+    """Return a match for each survey. A filter that does not prove itself blind is left out."""
     overlaps = overlaps.usable()
     links = np.zeros((len(names),) * 2)
     for pair in overlaps.spectra:
@@ -113,12 +127,9 @@ def match_surveys(names: Sequence[str], overlaps: Overlaps) -> list[Match]:
     gains = _blind_gains(overlaps, free, steps)
     proved = [survey for survey in free if margin(gains[survey]) > 0]
     filters = _solved(overlaps, proved, steps)
-    matches = []
-    for survey, name in enumerate(names):
-        found = Match(survey=name, is_linked=bool(np.isfinite(steps[survey])))
-        if survey in proved:
-            found = _as_match(name, filters[survey], overlaps, survey, gains[survey].db)
-        matches.append(found)
+    matches = [Match(survey=name, is_linked=bool(np.isfinite(step))) for name, step in zip(names, steps, strict=True)]
+    for survey in proved:
+        matches[survey] = _as_match(names[survey], filters[survey], overlaps, survey, gains[survey].db)
     responses = [match.operator.response(cycles_of(filters)) for match in matches]
     return [
         match.model_copy(update={"overlaps": _overlaps_of(survey, overlaps, responses) if match.is_linked else ()})
@@ -127,7 +138,7 @@ def match_surveys(names: Sequence[str], overlaps: Overlaps) -> list[Match]:
 
 
 def _solved(overlaps: Overlaps, free: list[int], steps: Floats, groups: slice = slice(None)) -> Array:
-    """(survey, frequency): F. Each `free` one is the weighted mean of what its neighbours say, and the others are 1.
+    """Return F, (survey, frequency): the weighted mean of its neighbours' word for a `free` survey, and else 1.
 
     Outside the band that it shares with any, a survey follows its neighbours on the way to the reference.
     """
@@ -148,8 +159,9 @@ def _solved(overlaps: Overlaps, free: list[int], steps: Floats, groups: slice = 
 
 
 def _without_lifted_noise(response: Array, overlaps: Overlaps, survey: int) -> Array:
-    """Its gain goes beyond the mean one only where the survey's signal stands above its noise."""
-    signal, noise = overlaps.signal(survey), overlaps.noise[survey].of_a_trace(overlaps.interval)
+    """Return the response with a gain beyond its mean only where the survey's signal stands above its noise."""
+    signal = overlaps.signal(survey)
+    noise = overlaps.noise[survey].of_a_trace(overlaps.interval)
     size = np.abs(response) + 1e-300
     held = np.minimum(size, np.average(size, weights=signal + 1e-300))
     clear = signal**2 / (signal**2 + (noise + 1e-5 * signal.max()) ** 2 + 1e-300)
@@ -157,24 +169,23 @@ def _without_lifted_noise(response: Array, overlaps: Overlaps, survey: int) -> A
 
 
 def _blind_gains(overlaps: Overlaps, free: list[int], steps: Floats) -> dict[int, Gain]:
-    """Filters from half of the probes are scored on the other half, against leaving one survey as it is."""
+    """Return what each survey's filter gains when it is made from half of the probes and scored on the others."""
     errors = {survey: np.zeros((2, GROUPS)) for survey in free}
     for half in (0, 1):
-        filters, scored = _solved(overlaps, free, steps, slice(half, None, 2)), slice(1 - half, None, 2)
+        filters = _solved(overlaps, free, steps, slice(half, None, 2))
+        scored = slice(1 - half, None, 2)
         for (own, other), spectra in overlaps.spectra.items():
             inverse = filters[other].conj() / (np.abs(filters[other]) ** 2 + 1e-300)
             for row, response in enumerate((1.0, filters[own]) if own in free else ()):
                 misfits = spectra.misfits(response * inverse) * np.abs(filters[other]) ** 2
                 errors[own][row, scored] += misfits[scored].sum(axis=1)
-    scores = {
-        survey: [Score(plain, error, np.arange(GROUPS)) for error in (plain, own)]
-        for survey, (plain, own) in errors.items()
-    }
+    scores = {survey: [Score(both[0], error, np.arange(GROUPS)) for error in both] for survey, both in errors.items()}
     return {survey: matched.over(plain) for survey, (plain, matched) in scores.items()}
 
 
 def _as_match(name: str, response: Array, overlaps: Overlaps, survey: int, gain_db: float) -> Match:
-    signal, cycles = overlaps.signal(survey), cycles_of(response)
+    signal = overlaps.signal(survey)
+    cycles = cycles_of(response)
     weighted = signal**2 * np.abs(response) * response  # the envelope takes the root of its size
     lag = envelope_peak(weighted)
     half = min(round(HALF_SECONDS / overlaps.interval), len(response) - 2)
@@ -189,12 +200,14 @@ def _as_match(name: str, response: Array, overlaps: Overlaps, survey: int, gain_
 
 
 def _overlaps_of(survey: int, overlaps: Overlaps, filters: Sequence[Array]) -> tuple[Overlap, ...]:
-    """With the surveys that are so much cleaner, or wider in band, that it should give way to them."""
-    found, interval = [], overlaps.interval
+    """Return its overlaps with surveys that are so much cleaner, or wider in band, that it should give way."""
+    found = []
+    interval = overlaps.interval
     for (other, own), spectra in overlaps.spectra.items():
         if own != survey:
             continue
-        count, sizes = spectra.traces.sum(), [np.abs(filters[number]) ** 2 for number in (survey, other)]
+        count = spectra.traces.sum()
+        sizes = [np.abs(filters[number]) ** 2 for number in (survey, other)]
         transfer = overlaps.unbiased((other, survey))[0]
         signal = sizes[1] * spectra.total(interval)[0] / count
         passed = ((transfer * filters[survey] * filters[other].conj()).real / (sizes[1] + 1e-300)).clip(0, 1)
@@ -209,3 +222,35 @@ def _overlaps_of(survey: int, overlaps: Overlaps, filters: Sequence[Array]) -> t
             reach = spectra.reach / count
             found.append(Overlap(other=other, reach=reach, passed=passed.tolist(), weights=weights.tolist()))
     return tuple(found)
+
+
+def weighted_in_overlaps(window: Window, matches: Sequence[Match], pilot: Alft | None) -> Window:
+    """Return the window with the noisier or narrower survey of each overlap giving way to the other, by frequency.
+
+    A trace D with the prediction P becomes P + weights (D - passed P), less and less so beyond the overlap.
+    """
+    overlaps = [(survey, overlap) for survey, match in enumerate(matches) for overlap in match.overlaps]
+    if not overlaps or window.surveys is None or pilot is None:
+        return window
+    traces = window.traces.copy()
+    interval = window.axis.interval
+    for survey, overlap in overlaps:
+        rows = np.flatnonzero(window.surveys == survey)
+        other = window.with_recorded(window.surveys == overlap.other)
+        if not len(rows) or len(other.recorded) < FEWEST_TRACES:
+            continue
+        widths = gaps(other.recorded, window.recorded[rows], pilot.reciprocal) / overlap.reach
+        shares = np.interp(widths, (1, REACH), (1, 0)).astype(np.float32)
+        if not len(rows := rows[shares > 0]):
+            continue
+        predicted = predict_at(pilot, other, window.recorded[rows], closely=True)
+        weights = np.array(overlap.weights)
+        passed = np.array(overlap.passed)
+        hertz = np.linspace(0, 0.5 / interval, len(weights))
+        ranges = live_ranges(traces[rows])
+        apply_mute(predicted, ranges, window.taper)
+        change = filtered(predicted, interval, hertz, 1 - weights * passed)
+        change -= filtered(traces[rows], interval, hertz, 1 - weights)
+        apply_mute(change, ranges)
+        traces[rows] += shares[shares > 0, None] * change
+    return replace(window, traces=traces)

@@ -44,8 +44,8 @@ def pilot_for(reciprocity: bool | None, window: Window) -> Alft6d:
     )
 
 
-def usual(values: Floats, offsets: Floats) -> Floats:
-    """For each trace, the median of the values of the traces nearest to it in offset."""
+def _usual_at_offset(values: Floats, offsets: Floats) -> Floats:
+    """Return for each trace the median of the values of the traces nearest to it in offset."""
     order = np.argsort(offsets, kind="stable")
     medians = np.empty(len(values))
     medians[order] = median_filter(values[order], min(OFFSET_NEIGHBOURS, len(values)), mode="mirror")
@@ -53,15 +53,15 @@ def usual(values: Floats, offsets: Floats) -> Floats:
 
 
 def period_of(pilot: Alft, interval: float) -> float:
-    """The dominant one, in samples."""
+    """Return the pilot's dominant period, in samples."""
     assert pilot.dominant_hz
     return 1 / (pilot.dominant_hz * interval)
 
 
 def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool = False) -> Samples:
-    """Without mutes. `closely` carries the residual too, which is right only where the window has no trace."""
+    """Return unmuted traces. `closely` adds the residual, which is right only where the window has no trace."""
     energy = energies(window.traces) + 1e-300
-    weights = np.minimum(LOUD * usual(energy, window.recorded.distance) / energy, 1).astype(np.float32)
+    weights = np.minimum(LOUD * _usual_at_offset(energy, window.recorded.distance) / energy, 1).astype(np.float32)
     weights *= window.trace_weights() > 0
     own = replace(window, wanted=positions, per_site=1, weights=weights)
     effort = replace(EFFORT, neighbours=Effort.neighbours if closely else 0)
@@ -72,7 +72,7 @@ def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool 
 
 
 def predict_recorded(pilot: Alft, window: Window, withheld: Window | None = None) -> Samples:
-    """(recorded, time), with each trace's own mute. Any `withheld` traces follow, and have no part in the fit."""
+    """Return each recorded trace's prediction under its own mute. Any `withheld` follow, with no part in the fit."""
     asked = [window, withheld] if withheld else [window]
     traces = predict_at(pilot, window, Positions.from_table(np.vstack([one.recorded.table for one in asked])))
     apply_mute(traces, np.vstack([live_ranges(one.traces) for one in asked]), window.taper)

@@ -30,11 +30,12 @@ OFFSET_CLASSES = 40  # over each of which what the model left is averaged
 
 
 def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
-    """(recorded, time), or None if there is none, or if its frequencies have under the `least` share of the energy.
+    """Return the model (recorded, time); None if there is none, or its band has under the `least` share of energy.
 
     It is told from reflections by the window's velocity.
     """
-    offsets, peak = window.recorded.distance, max(window.traces.max(), -window.traces.min())
+    offsets = window.recorded.distance
+    peak = max(window.traces.max(), -window.traces.min())
     if window.velocity is None or not peak or not np.ptp(offsets):
         return None
     speed = float(window.velocity.values.min())
@@ -64,7 +65,7 @@ def ground_roll(window: Window, least: float = 0.0) -> Samples | None:
 
 
 def _spectra(traces: Samples, peak: float, length: int, count: int) -> Spectra:
-    """(frequency, trace)"""
+    """Return the lowest `count` frequencies of traces over their `peak`, as (frequency, trace)."""
     spectra = np.empty((count, len(traces)), np.complex64)
     for batch in batches(len(traces)):
         spectra[:, batch] = scipy.fft.rfft(traces[batch] / peak, length)[:, :count].T
@@ -76,10 +77,11 @@ def _sums(nodes: Indices, values: Array) -> Array:
 
 
 def _slow_waves(spectra: Spectra, offsets: Floats, hertz: Floats, speed: float, step: float) -> Floats:
-    """k at each frequency, or 0 where no slow wave stands out."""
+    """Return k at each frequency, or 0 where no slow wave stands out."""
     nodes = np.rint((offsets - offsets.min()) / step).astype(int)
     length = scipy.fft.next_fast_len(3 * (nodes.max() + 1))
-    wavenumbers, found = scipy.fft.fftfreq(length, step), np.zeros(len(hertz))
+    wavenumbers = scipy.fft.fftfreq(length, step)
+    found = np.zeros(len(hertz))
     response = np.abs(scipy.fft.ifft(np.bincount(nodes), length, norm="forward") / len(nodes)) ** 2
     for row, frequency in enumerate(hertz):
         slow = (wavenumbers > frequency / (FASTEST * speed)) & (wavenumbers < frequency / (SLOWEST * speed))
@@ -97,21 +99,20 @@ def _slow_waves(spectra: Spectra, offsets: Floats, hertz: Floats, speed: float, 
 
 
 def _travel_slowly(wavenumbers: Floats, hertz: Floats, speed: float) -> Mask:
-    """The frequencies at which the group velocity, df/dk, is slow too.
+    """Return the frequencies at which the group velocity, df/dk, is slow too.
 
     Regular offsets give a reflection an alias at a slow wave's wavenumber, but its energy travels no slower for that.
     """
     lag = max(int(np.count_nonzero(hertz < GROUP_HZ)), 1)
     slowness = (wavenumbers[lag:] - wavenumbers[:-lag]) / (hertz[lag:] - hertz[:-lag])
     is_slow = (wavenumbers[:-lag] > 0) & (slowness > 1 / (FASTEST * speed)) & (slowness < 1 / (SLOWEST * speed))
-    from_below, to_above = np.zeros((2, len(hertz)), bool)
-    from_below[lag:], to_above[:-lag] = is_slow, is_slow
-    return from_below & to_above
+    return (np.pad(is_slow, (lag, 0)) & np.pad(is_slow, (0, lag)))[: len(hertz)]
 
 
 def _wave(values: Spectra, offsets: Floats, wavenumber: float, step: float) -> Spectra:
-    """Each trace's, from the others alone, and scaled by how well that predicts them."""
-    nodes, width = np.rint((offsets - offsets.min()) / step).astype(int), int(WAVELENGTHS / wavenumber / step) | 1
+    """Return the wave at each trace, from the others alone, and scaled by how well that predicts them."""
+    nodes = np.rint((offsets - offsets.min()) / step).astype(int)
+    width = int(WAVELENGTHS / wavenumber / step) | 1
     carrier = np.exp(-2j * np.pi * wavenumber * offsets) / np.sqrt(offsets + 1 / wavenumber)
 
     def around(each: Array) -> Array:
@@ -121,26 +122,27 @@ def _wave(values: Spectra, offsets: Floats, wavenumber: float, step: float) -> S
 
     power = np.abs(carrier) ** 2
     wave = carrier * around(values * carrier.conj()) / (around(power).real + power)
-    match, size = np.vdot(wave, values).real, np.vdot(wave, wave).real + 1e-30
+    match = np.vdot(wave, values).real
+    size = np.vdot(wave, wave).real + 1e-30
     explained = match > 0 and match**2 / size > LEAST_SHARE * np.vdot(values, values).real
     return (explained * min(match / size, 1.0) * wave).astype(np.complex64)
 
 
 def clearness(removed: Samples, kept: Samples, gate: int) -> Samples:
-    """By sample: 1 where nothing was removed within a gate, and near 0 where the ground roll outweighed the signal."""
+    """Return by sample 1 where nothing was removed within a gate, and near 0 where that outweighed the signal."""
     power = uniform_filter1d(np.square(removed, dtype=float), gate).clip(0)
     level = np.square(kept, dtype=float).mean(axis=1, keepdims=True) + 1e-300
     return (level / (level + power / CLEAR_SHARE)).astype(np.float32)
 
 
 def left_shares(removed: Samples, kept: Samples, offsets: Floats, wanted_offsets: Floats) -> Floats:
-    """At the wanted offsets: the ground roll that the model left, as a share of the signal's energy.
+    """Return at the wanted offsets the ground roll that the model left, as a share of the signal's energy.
 
     It repeats from shot to shot, so no withheld trace shows it. It is what the kept traces have in its band, at its
     times, beyond what they have there at other times.
     """
     rows = subset(len(kept), SCANNED_TRACES)
-    removed, kept, offsets = removed[rows].astype(float), kept[rows].astype(float), offsets[rows]
+    removed, kept, offsets = (values[rows].astype(float) for values in (removed, kept, offsets))
     spectrum = np.square(np.abs(scipy.fft.rfft(removed))).sum(axis=0)
     in_band = scipy.fft.irfft(scipy.fft.rfft(kept) * (spectrum > LEAST_SHARE * spectrum.max()), kept.shape[1]) ** 2
     envelope = uniform_filter1d(removed**2, int(2 * len(spectrum) / max(spectrum.argmax(), 1)) + 1)
@@ -149,6 +151,7 @@ def left_shares(removed: Samples, kept: Samples, offsets: Floats, wanted_offsets
     excess = ((in_band - otherwise[:, None]) * during).sum(axis=1)
     # A trace that had less removed than is left had no ground roll to speak of.
     excess = np.minimum(excess, np.square(removed).sum(axis=1))
-    order, width = np.argsort(offsets, kind="stable"), len(rows) // OFFSET_CLASSES + 1
+    order = np.argsort(offsets, kind="stable")
+    width = len(rows) // OFFSET_CLASSES + 1
     left, whole = (uniform_filter1d(values[order], width).clip(0) for values in (excess, np.square(kept).sum(axis=1)))
     return np.interp(wanted_offsets, offsets[order], left / (np.maximum(whole - left, 0) + 1e-3 * whole + 1e-300))

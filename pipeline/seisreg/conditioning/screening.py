@@ -44,7 +44,7 @@ class Fitted:
 
 
 def without_pilot(window: Window, names: Set[str]) -> Window:
-    """After those of the steps that need none. They come first, so that the pilot is made from their result."""
+    """Return the window after the steps that need no pilot. They come first, since that is made from their result."""
     for step in STEPS:
         if step.name in names and not step.needs_pilot:
             window = step.apply(window, step.fit(Piloted(window, window.traces[:0])))
@@ -52,7 +52,7 @@ def without_pilot(window: Window, names: Set[str]) -> Window:
 
 
 def screen(window: Window, pilot: Alft | None, names: Set[str]) -> tuple[Window, Array]:
-    """The window as a method should have it, and what `faults` found in each recorded trace."""
+    """Return the window as a method should have it, and what `faults` found in each recorded trace."""
     fitted = Fitted.of(without_pilot(window, names), pilot, names)
     faults = fitted.fits.get("edit", np.zeros(len(window.traces), np.int8))
     return fitted.applied(names), np.where(fitted.window.trace_weights() > 0, faults, REASONS.index("shot"))
@@ -65,7 +65,7 @@ class Blind(NamedTuple):
 
 
 def screen_blind(window: Window, hidden: Mask, probes: Indices, pilot: Alft | None, names: Set[str]) -> Blind:
-    """The steps fitted to the traces that are not hidden, and the `probes` among the hidden ones as a truth.
+    """Return the steps fitted to the traces that are not hidden, and the hidden `probes` as a truth.
 
     The truth loses its ground roll too, and a bad or noisy trace of it counts for less, by a pilot that never saw it.
     """

@@ -12,7 +12,8 @@ from seisreg.methods.protocol import Window
 from seisreg.signal.nmo import apply_nmo
 from seisreg.signal.spectrum import dominant_period
 
-PROBES = 6, 10  # traces of a shot: the least by which it is judged, and the most
+LEAST_PROBES = 6  # traces of a shot by which it is judged
+MOST_PROBES = 10
 SPEAKING_PROBE = 0.75  # quantile: nearly all must be unlike, since many are so in a good shot at the end of a line
 WITNESSES = 3  # other shots that a trace is held against, since the nearest may be the bad one
 SEARCHED = 24  # nearest traces, among which those are sought
@@ -20,7 +21,8 @@ FLAT_OFFSET_STEP = 0.25  # what a step in offset counts for after NMO, beside on
 FURTHEST = 2.0  # times the usual distance to a witness: a further one is unlike for that alone
 LEAST_SHOTS = 6  # among fewer, none is usual
 LEAST_LIKENESS = 0.5  # the usual correlation must be so high for a low one to mean anything
-BAD_SHARE, BAD_DEVIATIONS = 0.5, 6.0  # of the usual correlation, and median deviations below it: a bad shot has both
+BAD_SHARE = 0.5  # of the usual correlation: a bad shot has less
+BAD_DEVIATIONS = 6.0  # and lies so many median deviations below it
 
 
 def in_bad_shots(window: Window) -> Mask:
@@ -30,7 +32,7 @@ def in_bad_shots(window: Window) -> Mask:
     shots = np.unique(np.column_stack([shots, _firing(window, shots)]), axis=0, return_inverse=True)[1].ravel()
     probes, likeness = _likeness(window, shots)
     judged, members, counts = np.unique(shots[probes], return_inverse=True, return_counts=True)
-    enough = counts >= PROBES[0]
+    enough = counts >= LEAST_PROBES
     if enough.sum() < LEAST_SHOTS:
         return np.zeros(len(shots), bool)
     places = np.cumsum(counts) - counts + (SPEAKING_PROBE * counts).astype(int)
@@ -57,7 +59,7 @@ def _likeness(window: Window, shots: Indices) -> tuple[Indices, Floats]:
     if len(rows) < 2:
         return rows[:0], np.empty(0)
     rows = rows[np.argsort(shots[rows], kind="stable")]
-    probes = rows[np.arange(len(rows)) - np.searchsorted(shots[rows], shots[rows]) < PROBES[1]]
+    probes = rows[np.arange(len(rows)) - np.searchsorted(shots[rows], shots[rows]) < MOST_PROBES]
     step = FLAT_OFFSET_STEP if window.velocity else 1 / 2
     places = np.hstack([window.recorded.midpoint, step * window.recorded.offset])
     distances, nearest = cKDTree(places[rows], balanced_tree=False).query(places[probes], min(SEARCHED, len(rows)))

@@ -43,7 +43,8 @@ class StationDesign:
     @classmethod
     def of(cls, stations: Indices, pilot: Alft, window: Window) -> StationDesign:
         assert pilot.patch and pilot.degree
-        points, size = make_layout(window.recorded, window.recorded, pilot.reciprocal).wanted, np.repeat(pilot.patch, 2)
+        points = make_layout(window.recorded, window.recorded, pilot.reciprocal).wanted
+        size = np.repeat(pilot.patch, 2)
         powers = exponents(np.ones(len(size), bool), CURVED)
         patches = []
         for box in boxes(points, size, overlap=0.0, rim=0.0):
@@ -57,20 +58,20 @@ def _monomials(points: Points, powers: Indices) -> Points:
 
 
 class _System:
-    def __init__(self, spread: StationDesign, weights: Floats, count: int, curved: bool = False) -> None:
+    def __init__(self, design: StationDesign, weights: Floats, count: int, curved: bool = False) -> None:
         self.roots = np.sqrt(weights)
-        traces = np.tile(np.arange(len(weights)), len(spread.stations))
-        self.ends = csr_array((np.ones(len(traces)), (traces, spread.stations.ravel())), (len(weights), count))
+        traces = np.tile(np.arange(len(weights)), len(design.stations))
+        self.ends = csr_array((np.ones(len(traces)), (traces, design.stations.ravel())), (len(weights), count))
         self.bases = []
-        for rows, polynomials in spread.patches:
-            functions = polynomials[:, spread.of_pilot | curved] * self.roots[rows, None]
+        for rows, polynomials in design.patches:
+            functions = polynomials[:, design.of_pilot | curved] * self.roots[rows, None]
             powers, directions = np.linalg.eigh(functions.T @ functions)
             spanned = powers > 1e-8 * powers[-1]
             basis = functions @ (directions[:, spanned] / np.sqrt(powers[spanned]))
             self.bases.append((rows, np.asfortranarray(basis, np.float32)))  # which then stays in the cache
 
     def rough(self, values: Floats) -> Floats:
-        """(I - N) of a value a trace, times the roots of the weights."""
+        """Return (I - N) of a value a trace, times the roots of the weights."""
         result = values * self.roots
         for rows, basis in self.bases:
             result[rows] -= basis @ (basis.T @ result[rows].astype(np.float32))
@@ -85,24 +86,25 @@ class _System:
         return cg(operator, self.ends.T @ (self.roots * self.rough(totals)), rtol=CONVERGED, maxiter=300, M=by_fold)[0]
 
 
-def solve_stations(spread: StationDesign, measured: Floats, weights: Floats, applied: Floats) -> Floats:
-    """The whole term of each station, of which `applied` was taken off the traces before they were measured."""
+def solve_stations(design: StationDesign, measured: Floats, weights: Floats, applied: Floats) -> Floats:
+    """Return each station's whole term, of which `applied` was taken off the traces before they were measured."""
     if not weights.any():
         return applied
-    weights, damping = weights / weights[weights > 0].mean(), 1.0
-    totals = measured + applied[spread.stations].sum(axis=0)
+    weights = weights / weights[weights > 0].mean()
+    damping = 1.0
+    totals = measured + applied[design.stations].sum(axis=0)
     for _ in range(2):  # the first tells the outliers, and the size of the errors beside that of the terms
-        system = _System(spread, weights, len(applied))
+        system = _System(design, weights, len(applied))
         terms = system.solve(totals, damping)
         errors = np.abs(system.rough(totals - system.ends @ terms))
         typical = np.median(errors[weights > 0]) + 1e-30
         weights = weights / np.maximum(errors / (OUTLIER * typical), 1) ** 2
         damping = float(np.clip((1.5 * typical) ** 2 / (np.mean(terms**2) + 1e-30), *DAMPING))
-    return _without_structure(system, _System(spread, system.roots**2, len(applied), curved=True), totals, damping)
+    return _without_structure(system, _System(design, system.roots**2, len(applied), curved=True), totals, damping)
 
 
 def _without_structure(system: _System, curved: _System, totals: Floats, damping: float) -> Floats:
-    """The terms, with those wavelengths that only `system` sees turned down to the strength of the shorter ones."""
+    """Return the terms, with the wavelengths that only `system` sees turned down to the strength of shorter ones."""
     short = curved.solve(totals, damping)
     longer = system.solve(totals, damping) - short
     shuffled = system.ends @ (short * np.random.default_rng(0).choice([-1, 1], len(short)))
@@ -111,10 +113,11 @@ def _without_structure(system: _System, curved: _System, totals: Floats, damping
     return short + min(CHANCE * expected / (found + 1e-300), 1) * longer
 
 
-def blind_squares(spread: StationDesign, measured: Floats, weights: Floats, count: int, groups: int) -> Floats:
-    """(2, group): the weighted square of half the measurements, as they are and less the terms from the other half."""
+def blind_squares(design: StationDesign, measured: Floats, weights: Floats, count: int, groups: int) -> Floats:
+    """Return (2, group): the weighted squares of half the measurements, as such and less the other half's terms."""
     half = np.random.default_rng(0).random(len(measured)) < 0.5
-    terms = solve_stations(spread, measured, weights * half, np.zeros(count))
-    system, member = _System(spread, weights * ~half, count), np.arange(len(measured)) * groups // len(measured)
+    terms = solve_stations(design, measured, weights * half, np.zeros(count))
+    system = _System(design, weights * ~half, count)
+    member = np.arange(len(measured)) * groups // len(measured)
     left = measured, measured - system.ends @ terms
     return np.array([np.bincount(member, np.square(system.rough(values)), groups) for values in left])

@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Mask, Samples
-from seisreg.conditioning.comparison import Likeness, faults
-from seisreg.conditioning.noise import noise_weights, weighted_by_frequency
+from seisreg.conditioning.comparison import Likeness, faults, noise_weights, weighted_by_frequency
 from seisreg.conditioning.roll import ground_roll
 from seisreg.conditioning.shots import in_bad_shots
 from seisreg.methods.protocol import Window
@@ -53,11 +52,11 @@ class Step(ABC):
 
     @abstractmethod
     def symptom(self, traces: Piloted) -> float:
-        """The size of its trouble, over the least that is worth a trial."""
+        """Return the size of its trouble, over the least that is worth a trial."""
 
     @abstractmethod
     def fit(self, traces: Piloted) -> Any:
-        """What is wrong with each trace."""
+        """Return what is wrong with each trace."""
 
     def apply(self, window: Window, fitted: Any) -> Window:
         """Return the window without it. A step by station has been applied as the traces were read."""
@@ -111,7 +110,7 @@ class Statics(Step):
         return min(lag / self.least_lag, (2 * np.pi * lag) ** 2 / (EXPLAINED * traces.misfit))
 
     def fit(self, traces: Piloted) -> Floats:
-        """Seconds by which each is late."""
+        """Return the seconds by which each trace is late."""
         return traces.match.lags * traces.window.axis.interval
 
 
@@ -128,7 +127,7 @@ class Gains(Step):
         return min(level / self.least_db, share / EXPLAINED)
 
     def fit(self, traces: Piloted) -> Floats:
-        """The dB by which each is too loud."""
+        """Return the dB by which each trace is too loud."""
         return traces.match.levels_db
 
 
@@ -136,13 +135,14 @@ class Edit(Step):
     name = "edit"
     doing = "leaving out bad traces"
     done = "bad traces left out"
-    least_share, most_share = 0.004, 0.25  # of the traces; if more look wrong, it is the pilot that is
+    least_share = 0.004  # of the traces
+    most_share = 0.25  # if more look wrong, it is the pilot that is
 
     def symptom(self, traces: Piloted) -> float:
         return float(np.mean(self.fit(traces) > 0)) / self.least_share
 
     def fit(self, traces: Piloted) -> Array:
-        """For each, 0 or the number of one of the `REASONS`."""
+        """Return for each trace 0 or the number of one of the `REASONS`."""
         found = faults(traces.window.traces, traces.predicted, traces.period)
         return found * (np.mean(found > 0) <= self.most_share)
 
@@ -162,7 +162,7 @@ class Weigh(Step):
         return float(min(high / low / self.uneven, np.percentile(traces.match.misfits, 75) / self.noisy))
 
     def fit(self, traces: Piloted) -> tuple[Samples, Floats]:
-        """The traces with their noisiest bands turned down, and then their weights."""
+        """Return the traces with their noisiest bands turned down, and then their weights."""
         quieter = weighted_by_frequency(traces.window.traces, traces.predicted, traces.window.axis.interval)
         return quieter, noise_weights(quieter, traces.predicted)
 

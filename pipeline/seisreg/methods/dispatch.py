@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from functools import singledispatch
-from typing import Protocol
 
 from seisreg.arrays import Indices
 from seisreg.methods.families import FAMILIES
@@ -12,56 +13,39 @@ from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.methods.subwindows import within_halo
 
 
-class Candidates(Protocol):
-    """What a family offers the study, in its module `candidates`. Whatever the user set stays as it is."""
+@dataclass(frozen=True)
+class Candidates:
+    """What a family offers the study: those of these functions that its module `candidates` has.
 
-    def entrants(self, job: Method, window: Window) -> list[Method]:
-        """Its methods that are worth a trial in `auto`, with the job's quality and reciprocity."""
+    Whatever the user set stays as it is. The last two read no sample.
+    """
 
-    def settled(self, method: Method, window: Window) -> Method:
-        """With no setting left open."""
-
-    def variants(self, given: Method, current: Method, window: Window) -> list[Method]:
-        """Settled methods that differ from the current one in what the `given` one left open."""
-
-    def reached(self, method: Method, window: Window) -> Indices:
-        """The recorded traces that a trial needs for the window's wanted ones, with repeats. It reads no sample."""
-
-    def cost(self, method: Method, window: Window, wanted: int) -> float:
-        """Roughly the core-seconds for so many traces like the window's wanted ones. It reads no sample."""
-
-
-class _NoCandidates:
-    """For a method from outside the package."""
-
-    def entrants(self, job: Method, window: Window) -> list[Method]:
-        return []
-
-    def settled(self, method: Method, window: Window) -> Method:
-        return method
-
-    def variants(self, given: Method, current: Method, window: Window) -> list[Method]:
-        return []
-
-    def reached(self, method: Method, window: Window) -> Indices:
-        return within_halo(method, window)
-
-    def cost(self, method: Method, window: Window, wanted: int) -> float:
-        return 0.0
+    # (job, window): its methods that are worth a trial in `auto`, with the job's quality and reciprocity
+    entrants: Callable[[Method, Window], list[Method]] = lambda job, window: []
+    # (method, window): the same with no setting left open
+    settled: Callable[[Method, Window], Method] = lambda method, window: method
+    # (given, current, window): settled methods that differ from the current one in what the given one left open
+    variants: Callable[[Method, Method, Window], list[Method]] = lambda given, current, window: []
+    # (method, window): the recorded traces that a trial needs for the window's wanted ones, with repeats
+    reached: Callable[[Method, Window], Indices] = within_halo
+    # (method, window, wanted): roughly the core-seconds for so many traces like the window's wanted ones
+    cost: Callable[[Method, Window, int], float] = lambda method, window, wanted: 0.0
 
 
 @singledispatch
 def solve(method: Method, window: Window) -> Estimate:
-    """The window's wanted traces. Every solver is deterministic and serial."""
+    """Return the window's wanted traces. Every solver is deterministic and serial."""
     raise TypeError(f"no solver is registered for {method.name}")
 
 
 CANDIDATES: dict[type[Method], Candidates] = {}
 for _family in FAMILIES:
+    _module = vars(importlib.import_module(f"{_family.__name__}.candidates"))
+    _offered = Candidates(**{field.name: _module[field.name] for field in fields(Candidates) if field.name in _module})
     for _method in _family.METHODS:
         solve.register(_method, importlib.import_module(f"{_family.__name__}.solver").solve)
-        CANDIDATES[_method] = importlib.import_module(f"{_family.__name__}.candidates")
+        CANDIDATES[_method] = _offered
 
 
 def candidates_of(method: Method) -> Candidates:
-    return CANDIDATES.get(type(method), _NoCandidates())
+    return CANDIDATES.get(type(method), Candidates())

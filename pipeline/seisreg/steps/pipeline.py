@@ -16,8 +16,7 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from seisreg.arrays import Array, Floats, Mask, Samples
-from seisreg.conditioning.matching import Match
-from seisreg.conditioning.overlap import weighted_in_overlaps
+from seisreg.conditioning.matching import Match, weighted_in_overlaps
 from seisreg.conditioning.screening import Blind, screen, screen_blind
 from seisreg.conditioning.settings import Condition
 from seisreg.methods.alft.settings import Alft6d

@@ -3,10 +3,8 @@ import pytest
 from scipy.spatial import ConvexHull, Voronoi
 
 from seisreg.methods.alft.waves.kernels.operator import STEP, make_operator
-from seisreg.methods.alft.waves.kernels.pursuit import StopRules, pursue
-from seisreg.methods.alft.waves.kernels.refit import refit
-from seisreg.methods.alft.waves.kernels.transform import analyse, expand, synthesize, workspace
-from seisreg.methods.alft.waves.kernels.wavenumbers import cell_energies
+from seisreg.methods.alft.waves.kernels.pursuit import StopRules, pursue, refit
+from seisreg.methods.alft.waves.kernels.transform import analyse, cell_energies, expand, synthesize, workspace
 from seisreg.methods.alft.waves.sweep import cell_volumes, integration_weights
 from tests.methods.alft.reference import atoms, plain_alft
 

@@ -8,10 +8,10 @@ import pytest
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.crs import Crs
-from seisreg.methods.crs.attributes.tensors import dominant_period
 from seisreg.methods.dispatch import solve
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
+from seisreg.signal.spectrum import dominant_period
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import Reflector, model_traces
 from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, relative_errors, window_of

@@ -20,10 +20,12 @@ from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, relativ
 from tests.models.marine import marine_geometry
 from tests.support import WORKFLOWS
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 WORKFLOW = WORKFLOWS / "marine-near-offsets.yaml"
 
 
-def test_the_workflow_fills_near_offsets_and_keeps_the_attributes(tmp_path, client):
+def test_the_workflow_fills_near_offsets_and_keeps_the_attributes(tmp_path, client, real_study):
     recorded = marine_geometry(3, length=250, width=250, longest_offset=400)
     write_survey(tmp_path / "survey.sgy", recorded, model_traces([Dome()], recorded, AXIS), AXIS)
     (tmp_path / "velocity.csv").write_text(f"time_ms,velocity\n0,{SPEED}\n800,{SPEED}\n")

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.attributes.semblance import super_gathers
 from seisreg.methods.crs.gathers import select
-from seisreg.methods.crs.lattice import Binned
-from seisreg.methods.crs.recording import Recording
+from seisreg.methods.crs.recording import Binned, Recording
 from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces, node_axis, parameters_of
@@ -41,7 +40,7 @@ def test_the_offset_aperture_adapts_between_its_limits(seed, reciprocity, limits
     random = np.random.default_rng(seed)
     binned, wanted = Binned.of(scattered(random, 600), (25, 25)), scattered(random, 10, side=160)
     recorded, (known, asked) = binned.positions, (random.normal(size=(n, 5)).astype("f4") for n in (600, 10))
-    found = select(binned, known, wanted, asked, Aperture((2, 1), 0, limits, 6, most, reciprocity))
+    found = select(binned, known, wanted, asked, Aperture((2, 1), limits, 0, 6, most, reciprocity))
     for members, midpoint, offset, point in zip(found, wanted.midpoint, wanted.offset, asked, strict=True):
         rows = np.flatnonzero((np.abs(np.rint(recorded.midpoint / 25) - np.rint(midpoint / 25)) <= (2, 1)).all(axis=1))
         gaps = np.min([np.hypot(*(recorded.offset[rows] - sign * offset).T) for sign in (1, 1 - 2 * reciprocity)], 0)
@@ -52,7 +51,7 @@ def test_the_offset_aperture_adapts_between_its_limits(seed, reciprocity, limits
 def test_tied_neighbours_never_displace_a_nearer_one():
     binned = Binned.of(Positions.from_table(np.zeros((30, 4))), (25, 25))
     known = np.ones((30, 5), "f4") * (np.arange(30) < 29)[:, None]
-    found = select(binned, known, binned.positions[:1], known[29:], Aperture((0, 0), 0, (0.0, np.inf), 50, 4, True))
+    found = select(binned, known, binned.positions[:1], known[29:], Aperture((0, 0), (0.0, np.inf), 0, 50, 4, True))
     assert 29 in found[0]
     assert len(set(found[0]) - {-1}) == 4
 

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seisreg.geometry.positions import Positions
-from seisreg.methods.radon.gathers import gather_numbers
-from seisreg.methods.radon.lines import lines_of
+from seisreg.methods.radon.gathers import gather_numbers, lines_of
 from seisreg.methods.registry import method_from
 from tests.methods.radon.scenes import receiver_patch
 

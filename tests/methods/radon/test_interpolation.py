@@ -3,8 +3,7 @@ import pytest
 
 from seisreg.geometry.positions import Positions
 from seisreg.methods.protocol import Window
-from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.dips import slope_range
+from seisreg.methods.radon.spread import Band, Spread, slope_range
 from seisreg.methods.radon.transforms.hyperbolas import find_pairs
 from seisreg.methods.registry import method_from
 from seisreg.methods.wrap import apply_method
@@ -15,6 +14,10 @@ from tests.methods.radon.scenes import AXIS, cmp, event, hyperbolas, run, shot
 
 NAMES = ["radon-linear", "radon-parabolic", "radon-stolt", "radon-local"]
 SHORT = TimeAxis(220, 0.004)
+
+
+def spread_of(traces, x):
+    return Spread(traces, np.ones(len(x), "f4"), x, AXIS, Band.of(traces, AXIS.interval))
 
 
 def fill(method, recorded, wanted, axis=AXIS, frequency=18):
@@ -36,7 +39,7 @@ def test_aliased_crossing_dips_are_interpolated(name, floor):
 def test_the_range_of_slopes_holds_beyond_aliasing_and_under_noise():
     x = 40.0 * np.arange(30)
     traces = event(0.2 + 9e-4 * x) + event(1.1 - 3e-4 * x) + np.random.default_rng(0).normal(0, 0.1, (30, 400))
-    low, high = slope_range(traces.astype("f4"), x, 0.004, Band.of(traces, 0.004))
+    low, high = slope_range(spread_of(traces.astype("f4"), x))
     assert -7e-4 < low < -3e-4
     assert 9e-4 < high < 13e-4
 
@@ -65,7 +68,7 @@ def test_high_quality_widens_the_patches_for_noise():
 def test_velocities_and_shifts_are_found():
     positions = shot(60.0 * np.arange(-18, 19))
     traces = hyperbolas(positions)
-    pairs = find_pairs(traces, positions.offset[:, :1], AXIS, Band.of(traces, 0.004), 7e-4, None, None, 6)
+    pairs = find_pairs(spread_of(traces, positions.offset[:, :1]), 7e-4, None, None, 6)
     for truth in ((1600, 0), (2100, 0), (1600, np.hypot(0.275, np.hypot(300, 60) / 1600))):
         assert (np.abs(pairs - truth) < [50, 0.04]).all(axis=1).any()
     assert len(pairs) <= 4
@@ -173,6 +176,6 @@ def test_stolt_keeps_weak_events_beside_a_far_stronger_zone(monkeypatch):
     x = 20.0 * np.arange(-40, 41)
     wanted = x[1:] - 10
     found, far = run("radon-stolt", model(x), shot(x), shot(wanted)), np.abs(wanted) > 400
-    monkeypatch.setattr("seisreg.methods.radon.fits._stolt_gain", lambda *_: lambda at: np.float32(1))
+    monkeypatch.setattr("seisreg.methods.radon.fits.smooth_gain", lambda *_: lambda at: np.float32(1))
     unlevelled = run("radon-stolt", model(x), shot(x), shot(wanted))
     assert quality_db(model(wanted)[far], found[far]) > max(quality_db(model(wanted)[far], unlevelled[far]) + 20, 3)

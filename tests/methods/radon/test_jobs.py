@@ -15,6 +15,8 @@ from seisreg.synthetic.files import guide_table, write_survey
 from tests.methods.radon import scenes
 from tests.support import WORKFLOWS, read_segy
 
+pytestmark = pytest.mark.usefixtures("ready_recipe")
+
 LONG = TimeAxis(600, 0.004)
 PRIMARIES = [Reflector(t0=t0, velocity=guide_velocity(t0), gradient=-0.5) for t0 in (0.9, 1.25, 1.6, 1.9)]
 MULTIPLES = [Reflector(t0=t0, velocity=0.86 * guide_velocity(t0), amplitude=-0.8) for t0 in (1.2, 1.5, 1.8)]
@@ -90,7 +92,7 @@ def test_the_ground_roll_workflow(tmp_path, client):
         ("radon-linear", {"kind": "ovt", "offset_x": [-1010, 325], "offset_y": [0]}),
     ],
 )
-def test_cmp_gathers_fill_binned_targets(tmp_path, client, name, target):
+def test_cmp_gathers_fill_binned_targets(tmp_path, client, real_study, name, target):
     recorded = cmp_line(np.sort(np.random.default_rng(0).uniform(50, 1500, 25)))
     write_survey(tmp_path / "in.sgy", recorded, model_traces(PRIMARIES, recorded, LONG), LONG)
     (tmp_path / "velocity.csv").write_text(guide_table(2.4))

@@ -6,13 +6,12 @@ from scipy import fft
 from scipy.linalg import toeplitz
 from scipy.signal import hilbert
 
-from seisreg.methods.radon.band import Band, Coarse
+from seisreg.methods.radon.spread import Band, Coarse
 from seisreg.methods.radon.transforms.fx import FxRadon
-from seisreg.methods.radon.transforms.hermitian import cholesky_solve, levinson
-from seisreg.methods.radon.transforms.iterative import conjugate_gradients, fista, largest_eigenvalue
+from seisreg.methods.radon.transforms.iterative import fista, largest_eigenvalue, least_squares
 from seisreg.methods.radon.transforms.local import LocalRadon, Modes
 from seisreg.methods.radon.transforms.nufft import Nufft
-from seisreg.methods.radon.transforms.patches import high_resolution
+from seisreg.methods.radon.transforms.patches import cholesky_solve, high_resolution
 from seisreg.methods.radon.transforms.stolt import ApexGrid, Stolt
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
@@ -105,11 +104,12 @@ def test_local_operator_is_the_sum_of_shifted_operators_and_has_its_adjoint(rand
     assert_adjoint(coloured, noise(random, *model.shape).real, random)
 
 
-def test_levinson_agrees_with_a_dense_solve(random):
-    column = FxRadon(np.array([3.0, 40.0]), np.linspace(0, 1e-3, 17), random.uniform(0, 900, 30)).autocorrelation()
-    column, right = column.astype(complex) + 0.01 * np.eye(17)[0], noise(random, 2, 17).astype(complex)
-    plain = [np.linalg.solve(toeplitz(r), g) for r, g in zip(column, right, strict=True)]
-    np.testing.assert_allclose(levinson(column, right), plain, atol=1e-8)
+def test_the_toeplitz_solve_agrees_with_a_dense_one(random):
+    operator = FxRadon(np.array([3.0, 40.0]), np.linspace(0, 1e-3, 17), random.uniform(0, 900, 30))
+    spectra = noise(random, 2, 30)
+    columns = operator.autocorrelation().astype(complex) + 0.01 * np.eye(17)[0]
+    plain = [np.linalg.solve(toeplitz(r), 1.01 * g) for r, g in zip(columns, operator.stack(spectra), strict=True)]
+    np.testing.assert_allclose(operator.least_squares(spectra, 0.01), plain, rtol=1e-6)
 
 
 def test_cholesky_agrees_with_a_dense_solve(random):
@@ -155,12 +155,12 @@ def test_fista_recovers_a_sparse_model(random):
     assert quality_db(truth, fista(matrix.normal, matrix.normal(truth), 300, 1e-4, 1)) > 40
 
 
-def test_conjugate_gradients_reach_the_weighted_solution(random):
+def test_least_squares_reach_the_weighted_solution(random):
     matrix, data, prior = Matrix(random), random.standard_normal(40, np.float32), random.uniform(0.1, 1, 100)
     gram = matrix.values * prior @ matrix.values.T
     mu = 0.1 * data @ gram @ data / (data @ data)
     plain = prior * matrix.adjoint(np.linalg.solve(gram + mu * np.eye(40), data))
-    np.testing.assert_allclose(conjugate_gradients(matrix, data, 40, 0.1, prior), plain, atol=1e-5)
+    np.testing.assert_allclose(least_squares(matrix.forward, matrix.adjoint, data, 40, 0.1, prior), plain, atol=1e-5)
 
 
 def test_the_coarse_axis_carries_the_band_even_under_white_noise(random):

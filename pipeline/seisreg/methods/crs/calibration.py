@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples, subset
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.gathers import Variogram, select
-from seisreg.methods.crs.lattice import Binned
-from seisreg.methods.crs.recording import Recording
+from seisreg.methods.crs.recording import Binned, Recording
 from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import stand_in, steady_weights, sum_along
 from seisreg.methods.crs.surfaces import Surfaces
@@ -36,12 +35,6 @@ AZIMUTH_PRIOR = 0.03
 _USUAL_AZIMUTH = np.log(2)
 _LOWEST = np.log([1 / 30, 1 / 30, 1 / 30, 1e-6])
 _HIGHEST = np.log([10, 30, 30, 100])
-
-
-@dataclass(frozen=True)
-class Calibration:
-    variogram: Variogram
-    gain: Array | None  # by frequency, where the sum is worth filtering
 
 
 def _descend(cost: Callable[[Array], float], point: Array, steps: tuple[float, ...]) -> Array:
@@ -74,13 +67,6 @@ def _gain(truth: Samples, predicted: Array, weights: Floats) -> Array | None:
     return gain if before - after > least else None
 
 
-def first_variogram(binned: Binned, reciprocity: bool) -> Variogram:
-    """Return a first guess, from the geometry alone."""
-    reach = 5 * float(np.sqrt(binned.lattice.spacing.prod()))
-    typical = max(float(np.sqrt(np.mean(binned.positions.distance**2))), reach)
-    return Variogram(reach, typical, typical, 0.01, typical, reciprocity)
-
-
 def _shrinkage(point: Array) -> Array:
     """Return the factors that turn the first variogram's coordinates into those at a point of the search."""
     return np.exp(-point[[0, 0, 1, 2, 2]]).astype(np.float32)
@@ -91,7 +77,7 @@ def _draw(binned: Binned, known: Array, sample: Positions, asked: Array, apertur
 
     So a probe is about as hard to predict as a wanted trace.
     """
-    nearest = select(binned, known, sample, asked, replace(aperture, most=1))[:, 0]
+    nearest = select(binned, known, sample, asked, aperture._replace(most=1))[:, 0]
     rows = nearest[nearest >= 0]
     asked = asked[nearest >= 0]
     blind = np.linalg.norm(known[rows] - asked, axis=1) + 1e-5
@@ -139,9 +125,12 @@ class _Probes:
         return _gain(self.truth, self.truth + (weights[:, None] @ self.misfits)[:, 0], weights)
 
 
-def calibrate(surfaces: Surfaces, recording: Recording, wanted: Positions, aperture: Aperture) -> Calibration:
+def calibrate(
+    surfaces: Surfaces, recording: Recording, wanted: Positions, aperture: Aperture
+) -> tuple[Variogram, Array | None]:
+    """Return the variogram, and a gain by frequency where the sum is worth filtering."""
     binned = recording.binned
-    first = first_variogram(recording.binned, aperture.reciprocity)
+    first = Variogram.guessed(binned, aperture.reciprocity)
     sample = wanted[subset(len(wanted), PROBES)]
     base = first.coordinates(binned.positions)
     point = np.log([1, 1, 1, first.nugget])
@@ -150,13 +139,12 @@ def calibrate(surfaces: Surfaces, recording: Recording, wanted: Positions, apert
         shrink = _shrinkage(point)
         rows, members = _draw(binned, base * shrink, sample, first.coordinates(sample) * shrink, aperture)
         if not len(rows):
-            return Calibration(first, None)
+            return first, None
         probes = _Probes(surfaces, recording, base, rows, members, point)
         point = _descend(probes.cost, point, steps)
     ranges = np.exp(point) * (first.midpoint_range, first.offset_range, first.azimuth_range, 1)
     midpoint, offset, azimuth, nugget = ranges.tolist()
-    variogram = Variogram(midpoint, offset, azimuth, nugget, first.typical_offset, first.reciprocity)
-    return Calibration(variogram, probes.gain(point))
+    return Variogram(midpoint, offset, azimuth, nugget, first.typical_offset, first.reciprocity), probes.gain(point)
 
 
 def with_refractions(
@@ -164,20 +152,18 @@ def with_refractions(
 ) -> Surfaces:
     """Return the surfaces with the refractions that best predict left-out traces. `speed` is the guide's least."""
     binned = recording.binned
-    first = first_variogram(recording.binned, aperture.reciprocity)
+    first = Variogram.guessed(binned, aperture.reciprocity)
     known = first.coordinates(binned.positions)
     sample = wanted[subset(len(wanted), PROBES)]
-    rows, members = _draw(binned, known, sample, first.coordinates(sample), replace(aperture, most=EARLY_NEIGHBOURS))
+    rows, members = _draw(binned, known, sample, first.coordinates(sample), aperture._replace(most=EARLY_NEIGHBOURS))
     if not len(rows):
         return surfaces
-    weights = kriging_weights(
-        known, known[rows], members, first.nugget * recording.noisiness[members], Covariance.HYPERBOLIC
-    )
+    nuggets = first.nugget * recording.noisiness[members]
+    weights = kriging_weights(known, known[rows], members, nuggets, Covariance.HYPERBOLIC)
 
     def misfit(trial: Surfaces) -> float:
-        return energies(
-            sum_along(trial, recording, binned.positions[rows], members, weights) - recording.traces[rows]
-        ).sum()
+        predicted = sum_along(trial, recording, binned.positions[rows], members, weights)
+        return energies(predicted - recording.traces[rows]).sum()
 
     direct = 1 / (speed * recording.axis.interval)
     trials = itertools.product(np.linspace(0, direct, EARLY_TRIALS).tolist(), [direct * late for late in EARLY_LIMITS])

@@ -8,12 +8,14 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices
 from seisreg.geometry.positions import Positions
-from seisreg.methods.crs.lattice import Binned
+from seisreg.methods.crs.recording import Binned
 from seisreg.methods.crs.settings import Aperture
 from seisreg.numerics.compiled import kernel
 
 TIE = 1e-4  # distances this close, as a ratio, count as equal
 AXES = 5  # two of midpoint, three of offset
+Bins = tuple[Array, int, Array]  # of recorded traces: the first of each bin, the bins in a row, and offset vectors
+Sites = tuple[Array, Array, Array]  # of wanted ones: bins, offset vectors, and the squares of the blind distances
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Variogram:
     nugget: float
     typical_offset: float
     reciprocity: bool
+
+    @classmethod
+    def guessed(cls, binned: Binned, reciprocity: bool) -> Variogram:
+        """Return a first guess, from the geometry alone."""
+        reach = 5 * float(np.sqrt(binned.lattice.spacing.prod()))
+        typical = max(float(np.sqrt(np.mean(binned.positions.distance**2))), reach)
+        return cls(reach, typical, typical, 0.01, typical, reciprocity)
 
     def coordinates(self, positions: Positions) -> Array:
         """Return the coordinates in which distances are scaled, (trace, AXES) float32.
@@ -75,47 +84,32 @@ def _super_gather(starts: Array, columns: int, bins: Array, reach: tuple[int, in
                 count += 1
         if count >= min(least, len(out)):
             return count
-        wide = wide + 1
-        high = high + 1
+        wide += 1
+        high += 1
 
 
 @kernel
-def _members(
-    starts: Array,
-    columns: int,
-    offsets: Array,
-    known: Array,
-    bins: Array,
-    vectors: Array,
-    asked: Array,
-    blind: Array,
-    reach: tuple[int, int],
-    least: int,
-    limits: tuple[float, float],
-    enough: int,
-    most: int,
-    reciprocity: bool,
-) -> Array:
+def _members(bins: Bins, known: Array, sites: Sites, asked: Array, aperture: Aperture) -> Array:
+    starts, columns, offsets = bins
+    cells, vectors, blind = sites
+    reach, limits, least, enough, most, reciprocity = aperture
     members = np.full((len(asked), most), -1, np.int32)
     gather = np.empty(len(known), np.int32)
     inside = np.empty(len(known) + 1, np.int32)
-    nearest = np.empty(len(known) + 1, np.int32)
-    x, y = np.empty(len(known), np.float32), np.empty(len(known), np.float32)
-    gaps = np.empty(len(known), np.float32)
-    distances = np.empty(len(known), np.float32)
+    nearest = np.empty_like(inside)
+    x = np.empty(len(known), np.float32)
+    y = np.empty_like(x)
+    gaps = np.empty_like(x)
+    distances = np.empty_like(x)
     count = 0
-    last = 0
-    radius = 1.0
-    bound = 1.0
+    radius = bound = 1.0  # each is the next search's first guess
     for wanted in range(len(asked)):
-        if not count or bins[wanted, 0] != bins[last, 0] or bins[wanted, 1] != bins[last, 1]:
-            count = _super_gather(starts, columns, bins[wanted], reach, least, gather)
-            last = wanted
+        if not count or cells[wanted, 0] != cells[wanted - 1, 0] or cells[wanted, 1] != cells[wanted - 1, 1]:
+            count = _super_gather(starts, columns, cells[wanted], reach, least, gather)
             for at in range(count):
                 x[at] = offsets[np.uint32(gather[at]), 0]
                 y[at] = offsets[np.uint32(gather[at]), 1]
-        east = vectors[wanted, 0]
-        north = vectors[wanted, 1]
+        east, north = vectors[wanted]
         for at in range(count):
             gap = (x[at] - east) ** 2 + (y[at] - north) ** 2
             gaps[at] = min(gap, (x[at] + east) ** 2 + (y[at] + north) ** 2) if reciprocity else gap
@@ -156,23 +150,10 @@ def select(
 
     `known` and `asked` are the coordinates in which nearness counts. Traces nearer than `blind` are left out.
     """
-    lattice = binned.lattice
-    return _members(
-        binned.starts,
-        lattice.columns,
-        binned.positions.offset.astype(np.float32),
-        known,
-        lattice.bins(wanted.midpoint),
-        wanted.offset.astype(np.float32),
-        asked,
-        np.zeros(len(wanted), np.float32) if blind is None else np.square(blind, dtype=np.float32),
-        aperture.midpoint,
-        aperture.filled,
-        aperture.offset,
-        aperture.enough,
-        aperture.most,
-        aperture.reciprocity,
-    )
+    squares = np.zeros(len(wanted), np.float32) if blind is None else np.square(blind, dtype=np.float32)
+    bins = binned.starts, binned.lattice.columns, binned.positions.offset.astype(np.float32)
+    sites = binned.lattice.bins(wanted.midpoint), wanted.offset.astype(np.float32), squares
+    return _members(bins, known, sites, asked, aperture)
 
 
 def equal_weights(members: Indices) -> Array:

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
-from seisreg.methods.crs.lattice import Binned
-from seisreg.methods.crs.surfaces import HOP
+from seisreg.geometry.positions import Positions
+from seisreg.methods.crs.surfaces import HOP, Lattice
 from seisreg.methods.protocol import Window
 from seisreg.numerics.compiled import kernel
 from seisreg.numerics.lanes import TAPS, WIDTH, convolved
@@ -23,14 +23,31 @@ _SINC = np.ascontiguousarray(SINC[: -1 : STEPS // PHASES])
 
 
 @dataclass(frozen=True)
+class Binned:
+    """Positions sorted by bin, so that a super-gather is one run of them for each inline."""
+
+    lattice: Lattice
+    positions: Positions
+    order: Array  # where each came from
+    starts: Array  # the first of each bin, and then their number
+
+    @classmethod
+    def of(cls, positions: Positions, bin_size: tuple[float, float]) -> Binned:
+        lattice = Lattice.covering(positions.midpoint, bin_size)
+        cells = lattice.nearest(positions.midpoint)
+        order = np.argsort(cells, kind="stable")
+        return cls(lattice, positions[order], order, np.searchsorted(cells[order], np.arange(len(lattice) + 1)))
+
+
+@dataclass(frozen=True)
 class Recording:
     binned: Binned
     padded: Array  # (trace, PAD + time + PAD) float32, in the order of `binned`
     axis: TimeAxis
     peak: float  # the unit of `padded`, so that squares stay within single precision
+    noisiness: Floats  # (trace,) float32, in the order of `binned`: the factor on each one's nugget
+    live: Indices  # (trace, 2), likewise
     hop: int = HOP  # samples between the blocks of a sum, from WIDTH / 2 to nearly WIDTH
-    weights: Floats | None = None  # (trace,) float32, in the order of `binned`
-    live: Indices | None = None  # (trace, 2), likewise
 
     @classmethod
     def of(cls, window: Window, hop: int = HOP) -> Recording:
@@ -39,19 +56,12 @@ class Recording:
         peak = max(float(traces.max()), -float(traces.min()), 1e-37)
         padded = np.empty((len(traces), traces.shape[1] + 2 * PAD), np.float32)
         _fill(padded, traces, binned.order, np.float32(1 / peak))
-        weights = window.trace_weights()[binned.order]
-        live = window.live_ranges()[binned.order]
-        return cls(binned, padded, window.axis, peak, hop, weights, live)
-
-    @property
-    def noisiness(self) -> Floats:
-        """The factor on each trace's nugget."""
-        return np.ones(len(self.padded), np.float32) if self.weights is None else 1 / self.weights
+        noisiness = 1 / window.trace_weights()[binned.order]
+        return cls(binned, padded, window.axis, peak, noisiness, window.live_ranges()[binned.order], hop)
 
     @cached_property
     def presence(self) -> Recording:
         """The same with 1 for every sample that was recorded, and else 0."""
-        assert self.live is not None
         sample = np.arange(self.padded.shape[1]) - PAD
         first, stop = self.live.T[:, :, None]
         return replace(self, padded=((sample >= first) & (sample < stop)).astype(np.float32))

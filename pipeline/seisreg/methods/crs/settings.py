@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat
@@ -14,6 +13,7 @@ from seisreg.methods.protocol import Method, Sampling, WindowShape
 LEAST_HALO = 6  # bins: the reach of the structure tensors
 WINDOW_SAMPLES = 40_000_000
 OVERLAP = 2
+COUNTS = {"average": (192, 15, 256), "standard": (768, 320, 32), "high": (2304, 960, 96)}  # of an `Aperture`
 VOLUMES = {
     "stack": "amplitude",
     "coherence": "1",
@@ -22,11 +22,10 @@ VOLUMES = {
 }
 
 
-@dataclass(frozen=True)
-class Aperture:
+class Aperture(NamedTuple):
     midpoint: tuple[int, int]  # bins on each side of the wanted trace's, along and across inlines
-    filled: int  # it widens until the super-gather holds this many traces
     offset: tuple[float, float]  # the least and the greatest length of the difference of offset vectors
+    filled: int  # the midpoint aperture widens until the super-gather holds this many traces
     enough: int  # the offset aperture widens from the least until it holds this many traces
     most: int  # of those, the nearest are kept
     reciprocity: bool
@@ -70,16 +69,9 @@ class Crs(Method):
 
     @property
     def aperture(self) -> Aperture:
-        if self.summation == "average":
-            filled = 192
-            enough = 15
-            most = 256
-        else:
-            most = 96 if self.quality == "high" else 32
-            filled = 24 * most
-            enough = 10 * most
-        midpoint, filled = (self.midpoint_aperture, 0) if self.midpoint_aperture else ((2, 2), filled)
-        return Aperture(midpoint, filled, self.offset_aperture or (0.0, math.inf), enough, most, self.reciprocal)
+        counts = COUNTS["average" if self.summation == "average" else self.quality]
+        aperture = Aperture((2, 2), self.offset_aperture or (0.0, math.inf), *counts, self.reciprocal)
+        return aperture._replace(midpoint=self.midpoint_aperture, filled=0) if self.midpoint_aperture else aperture
 
     def window_shape(self, sampling: Sampling) -> WindowShape:
         aperture = self.aperture

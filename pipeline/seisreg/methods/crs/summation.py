@@ -20,6 +20,8 @@ LEAST_PRESENCE = 0.1  # of the weights: a sample that rests on less fades
 
 # The lattice point of each wanted trace, the places of the points, θ, strength, t0 and the refractions
 Model = tuple[Array, Array, Array, Array, Array, tuple[float, float]]
+Source = tuple[Array, float, int, Array]  # of a recording: `padded`, `start`, `hop`, and the places of its traces
+Stencils = tuple[Array, Indices, Floats]  # the places of the wanted traces, and the members and weights of their sums
 
 
 @kernel
@@ -72,20 +74,11 @@ def _arrival(theta: Array, at: int, time: float, own: tuple[float, ...], other: 
 
 @kernel
 def _summed(
-    padded: Array,
-    start: float,
-    hop: int,
-    known: Array,
-    asked: Array,
-    order: Array,
-    members: Indices,
-    weights: Floats,
-    model: Model,
-    event: Model,
-    modelled: bool,
-    out: Array,
+    source: Source, stencils: Stencils, order: Array, model: Model, event: Model, modelled: bool, out: Array
 ) -> None:
     """Fill `out` with the sums. If `modelled`, each member is its wanted trace in `padded`, moved along `event`."""
+    padded, start, hop, known = source
+    asked, members, weights = stencils
     length = padded.shape[1]
     size = members.shape[1]
     blocks = (out.shape[1] + HOP - 2) // hop + 1
@@ -93,20 +86,16 @@ def _summed(
     rounded = -(-blocks // WIDTH) * WIDTH
     theta = np.empty((TERMS + 1, rounded), np.float32)
     event_theta = np.empty((TERMS + 1, rounded), np.float32)
-    middles = np.empty(rounded, np.float32)
-    times = np.empty(rounded, np.float32)
-    origins = np.empty(rounded, np.float32)
+    middles = (hop * np.arange(rounded)).astype(np.float32)
+    times = np.abs(middles + start).astype(np.float32)
+    origins = times.copy()
     ticks = np.empty(rounded, np.int32)
     sums = np.empty((blocks, WIDTH), np.float32)
     trace = np.empty(blocks * hop + WIDTH, np.float32)
-    taper = np.empty(WIDTH, np.float32)
-    for lane in range(WIDTH):
-        taper[lane] = min(lane / fade, 1, (WIDTH - lane) / fade)
-    for at in range(rounded):
-        middles[at] = at * hop
-        times[at] = origins[at] = abs(at * hop + start)
+    lanes = np.arange(WIDTH)
+    taper = np.minimum(np.minimum(lanes, WIDTH - lanes) / fade, 1).astype(np.float32)
     for wanted in order:
-        x, y = model[1][model[0][wanted], 0], model[1][model[0][wanted], 1]
+        x, y = model[1][model[0][wanted]]
         _passing(model, asked, wanted, start, hop, theta)
         if modelled:
             _passing(event, asked, wanted, start, hop, event_theta)
@@ -147,7 +136,7 @@ def sum_along(
     """
     lattice = surfaces.lattice
     out = np.empty((len(wanted), recording.axis.samples), np.float32)
-    ends = places(recording.binned.positions, lattice), places(wanted, lattice)
+    source = recording.padded, recording.start, recording.hop, places(recording.binned.positions, lattice)
     owners = lattice.nearest(wanted.midpoint), (lattice.centres - lattice.origin).astype(np.float32)
     first, second = (
         (*owners, each.parameters, each.strength, each.zero, each.refractions) for each in (surfaces, event or surfaces)
@@ -155,19 +144,7 @@ def sum_along(
     # Like offsets in a small patch share most of their members, which then stay in the cache.
     patches = recording.binned.lattice.bins(wanted.midpoint) // PATCH
     order = np.lexsort((np.rint(wanted.distance), *patches.T))
-    _summed(
-        recording.padded,
-        recording.start,
-        recording.hop,
-        *ends,
-        order,
-        members,
-        weights,
-        first,
-        second,
-        event is not None,
-        out,
-    )
+    _summed(source, (places(wanted, lattice), members, weights), order, first, second, event is not None, out)
     return out
 
 

@@ -7,17 +7,54 @@ parameters θ are 2·t0·A, AAᵀ + B and C. Being linear, θ can be averaged, i
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from seisreg.arrays import Array, Points
 from seisreg.geometry.positions import Positions
-from seisreg.methods.crs.lattice import Lattice
 from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
 
 HOP = 8  # samples between the nodes at which surfaces are held
 TERMS = 8
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Points at `origin` + (column, row) * `spacing`, numbered along x."""
+
+    origin: Array
+    spacing: Array
+    columns: int
+    rows: int
+
+    @classmethod
+    def covering(cls, points: Points, bin_size: tuple[float, float]) -> Lattice:
+        spacing = np.array(bin_size, float)
+        bins = np.floor(points / spacing + 0.5)
+        columns, rows = np.ptp(bins, axis=0) + 1
+        return cls(bins.min(axis=0) * spacing, spacing, int(columns), int(rows))
+
+    def __len__(self) -> int:
+        return self.columns * self.rows
+
+    @cached_property
+    def centres(self) -> Array:
+        return self.origin + np.column_stack(np.divmod(np.arange(len(self)), self.columns)[::-1]) * self.spacing
+
+    def bins(self, points: Points) -> Array:
+        """Return the column and row of each point, which may lie outside."""
+        return np.floor((points - self.origin) / self.spacing + 0.5).astype(np.int64)
+
+    def nearest(self, points: Points) -> Array:
+        column, row = self.bins(points).clip(0, (self.columns - 1, self.rows - 1)).T
+        return row * self.columns + column
+
+    def thinned(self, step: int) -> Lattice:
+        """Return every `step`th point, centred on the whole."""
+        counts, spare = np.divmod(np.array([self.columns, self.rows]) - 1, step)
+        return Lattice(self.origin + spare // 2 * self.spacing, self.spacing * step, *(counts + 1).tolist())
 
 
 @dataclass(frozen=True)

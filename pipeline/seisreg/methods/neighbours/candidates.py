@@ -20,10 +20,6 @@ def entrants(job: Method, window: Window) -> list[Method]:
     return [Neighbours(gather=gather, reciprocity=job.reciprocity) for gather in get_args(Along)]
 
 
-def settled(method: Neighbours, window: Window) -> Neighbours:
-    return method
-
-
 def variants(given: Neighbours, current: Neighbours, window: Window) -> list[Neighbours]:
     """Return it in the other kinds of gather, unless the job names one."""
     others = [gather for gather in get_args(Along) if gather != (current.gather or "midpoint")]

@@ -1,14 +1,13 @@
-"""The Radon methods that the study tries, and their cost."""
+"""The Radon methods that the study tries, and their cost. Each gather finds its own ranges, so none has variants."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array, Indices
+from seisreg.arrays import Array
 from seisreg.methods.protocol import Method, Window
 from seisreg.methods.radon.gathers import gather_numbers
 from seisreg.methods.radon.settings import Radon, RadonLinear, RadonLocal, RadonParabolic, RadonStolt
-from seisreg.methods.subwindows import within_halo
 
 REACHED = 0.7  # of the wanted traces must lie in recorded gathers
 GATHER_TRACES = 8
@@ -35,19 +34,6 @@ def entrants(job: Method, window: Window) -> list[Method]:
         elif gather != "cmp":
             found.append(RadonLinear.model_validate(settings))
     return found
-
-
-def settled(method: Radon, window: Window) -> Radon:
-    return method
-
-
-def variants(given: Radon, current: Radon, window: Window) -> list[Radon]:
-    """Return none, since each gather finds its own ranges."""
-    return []
-
-
-def reached(method: Radon, window: Window) -> Indices:
-    return within_halo(method, window)
 
 
 def cost(method: Radon, window: Window, wanted: int) -> float:

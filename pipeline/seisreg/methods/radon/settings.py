@@ -20,11 +20,14 @@ _WINDOW_TRACES = 3000
 _FADE_MS = 50
 
 
+def _ends(span: tuple[float | None, float | None]) -> tuple[float, float]:
+    return -np.inf if span[0] is None else span[0], np.inf if span[1] is None else span[1]
+
+
 def _rising(span: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
-    low, high = span
-    if low is None and high is None:
+    if span == (None, None):
         raise ValueError("give at least one end of the range")
-    if low is not None and high is not None and low >= high:
+    if _ends(span)[0] >= _ends(span)[1]:
         raise ValueError("give the lower end of the range first")
     return span
 
@@ -48,20 +51,12 @@ class Region(Settings):
 
     def gate(self, times: Floats) -> Array:
         """Return a gain of one within `time_ms`, fading to zero outside it. `times` are seconds."""
-        low, high = self.time_ms or (None, None)
-        outside = np.maximum(
-            (-np.inf if low is None else low) - 1000 * times, 1000 * times - (np.inf if high is None else high)
-        )
+        low, high = _ends(self.time_ms or (None, None))
+        outside = np.maximum(low - 1000 * times, 1000 * times - high)
         return (np.sin(np.pi / 2 * np.clip(1 - outside / _FADE_MS, 0, 1)) ** 2).astype(np.float32)
 
     def holds(self, **values: Array) -> Array:
-        inside = np.array(True)
-        for name, (low, high) in self.spans.items():
-            if low is not None:
-                inside = inside & (values[name] >= low)
-            if high is not None:
-                inside = inside & (values[name] <= high)
-        return inside
+        return np.all([values[name] == values[name].clip(*_ends(span)) for name, span in self.spans.items()], axis=0)
 
 
 class Radon(Method):
@@ -124,8 +119,8 @@ class OneAxis(Radon):
     reference_offset: PositiveFloat | None = None
 
     @property
-    @abstractmethod
-    def curved(self) -> bool: ...
+    def curved(self) -> bool:
+        return False
 
     @property
     def model_axes(self) -> tuple[str, ...]:
@@ -147,11 +142,8 @@ class OneAxis(Radon):
             raise ValueError("give the lower end of `scan` first")
         if self.curved and (self.scan or self.region) and not self.reference_offset:
             raise ValueError("a moveout needs `reference_offset`, the offset at which it is measured")
-        if (
-            self.scan
-            and self.region
-            and not self.region.holds(**{self.model_axes[0]: np.linspace(*self.scan, 999)}).any()
-        ):
+        scanned = {self.model_axes[0]: np.linspace(*self.scan, 999)} if self.scan else {}
+        if scanned and self.region and not self.region.holds(**scanned).any():
             raise ValueError("the range to keep or reject lies outside `scan`; widen that, or leave it out")
         if self.reference_offset and not self.curved:
             raise ValueError("`reference_offset` belongs to parabolas; leave it out")
@@ -171,10 +163,6 @@ class FrequencyDomain(OneAxis):
 
 class RadonLinear(FrequencyDomain):
     name: Literal["radon-linear"] = "radon-linear"
-
-    @property
-    def curved(self) -> bool:
-        return False
 
 
 class RadonParabolic(FrequencyDomain):

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Floats, Samples
+from seisreg.arrays import Array, Samples
 from seisreg.methods.protocol import Estimate, Window
-from seisreg.methods.radon.band import Band, Coarse
-from seisreg.methods.radon.dips import slope_range
-from seisreg.methods.radon.fits import Fit, fit_fx, fit_local, fit_stolt
-from seisreg.methods.radon.gathers import gather_numbers, members
-from seisreg.methods.radon.lines import Line, by_distance, lines_of
+from seisreg.methods.radon.fits import Fit, fit_fx, fit_local, fit_nearest, fit_stolt
+from seisreg.methods.radon.gathers import Line, by_distance, gather_numbers, lines_of, members
 from seisreg.methods.radon.settings import FrequencyDomain, Radon, RadonLocal, RadonStolt
+from seisreg.methods.radon.spread import Band, Spread, slope_range
 from seisreg.methods.radon.transforms.stolt import ApexGrid, apex_samples
 from seisreg.signal.axis import TimeAxis
+from seisreg.signal.mute import apply_mute, live_ranges
 
 SAME_PLACE = 0.02  # length units: what rounding to the centimetres of a header can do
 MOST_CELLS = 6_000_000  # in one Stolt panel on two axes; a larger gather goes line by line
@@ -32,18 +32,17 @@ def solve(method: Radon, window: Window) -> Estimate:
     result = np.zeros((len(wanted), window.axis.samples), np.float32)
     chosen = defaultdict(list)
     for number, sites in asked.items():
-        if number < 0:
-            continue
-        rows = known[number][window.traces[known[number]].any(axis=1)]  # a trace of zeros is a hole, not a measurement
+        rows = known.get(number, sites[:0])
+        rows = rows[window.traces[rows].any(axis=1)]  # a trace of zeros is a hole, not a measurement
         if not len(rows):
             continue
         peak = np.abs(window.traces[rows]).max()
         traces = window.traces[rows] / peak
         distance, twin = cKDTree(recorded[rows]).query(wanted[sites])
         twin[distance > SAME_PLACE] = -1
-        for line, fit in _fits(
-            method, traces, window.trace_weights()[rows], recorded[rows], wanted[sites], window.axis
-        ):
+        band = Band.of(traces, window.axis.interval)
+        gather = Spread(traces, window.trace_weights()[rows], recorded[rows], window.axis, band)
+        for line, fit in _fits(method, gather, wanted[sites]):
             result[sites[line.sites]] = peak * _written(method, fit, line, traces, twin[line.sites], window.axis)
             for name, value in fit.chosen.items():
                 chosen[name].append(value)
@@ -63,7 +62,7 @@ def _written(method: Radon, fit: Fit, line: Line, traces: Samples, twin: Array, 
     part = gate * fit.predict(line.recorded, terms)
     if not named:
         part = traces[line.rows] - part
-    part *= _live_samples(traces[line.rows])
+    apply_mute(part, live_ranges(traces[line.rows]))
     place = np.full(len(traces) + 1, -1)
     place[line.rows] = np.arange(len(line.rows))
     result = part[place[twin]]
@@ -74,12 +73,6 @@ def _written(method: Radon, fit: Fit, line: Line, traces: Samples, twin: Array, 
         part = gate * fit.predict(line.wanted[new], terms)
         result[new] = part if named else fit.predict(line.wanted[new], np.array(True)) - part
     return result
-
-
-def _live_samples(traces: Samples) -> Array:
-    """Return the mask from the first sample of each trace that is not zero to its last."""
-    live = traces != 0
-    return np.logical_or.accumulate(live, axis=1) & np.logical_or.accumulate(live[:, ::-1], axis=1)[:, ::-1]
 
 
 def _lines(method: Radon, recorded: Array, wanted: Array) -> list[Line]:
@@ -94,44 +87,27 @@ def _has_aperture(line: Line) -> bool:
     return len(line.rows) > 2 and np.ptp(line.recorded) > max(SAME_PLACE, 1e-3 * np.abs(line.recorded).max())
 
 
-def _fits(
-    method: Radon, traces: Samples, weights: Floats, recorded: Array, wanted: Array, axis: TimeAxis
-) -> Iterator[tuple[Line, Fit]]:
-    band = Band.of(traces, axis.interval)
-    lines = _lines(method, recorded, wanted)
-    steepest = _steepest(traces, lines, axis, band) if isinstance(method, RadonStolt) else 0.0
+def _fits(method: Radon, gather: Spread, wanted: Array) -> Iterator[tuple[Line, Fit]]:
+    """Yield the fit of each line that has wanted traces, or one of the whole gather. Its `x` are offset vectors."""
+    lines = [(line, replace(gather[line.rows], x=line.recorded)) for line in _lines(method, gather.x, wanted)]
+    ranges = [slope_range(spread) for line, spread in lines if isinstance(method, RadonStolt) and _has_aperture(line)]
+    steepest = float(np.quantile(np.abs(ranges).max(axis=1), 0.75)) if ranges else 0.0
     if isinstance(method, RadonStolt) and len(lines) > 1 and steepest:
-        reach = np.vstack([recorded, wanted])
-        apexes = np.prod(ApexGrid.around(reach, 0.5 / (band.highest * steepest), axis.times[-1] / steepest).shape)
-        if apexes * apex_samples(Coarse.up_to(band.highest, axis).axis) <= MOST_CELLS:
-            whole = Line(np.arange(len(recorded)), np.arange(len(wanted)), recorded, wanted)
-            yield whole, fit_stolt(method, traces, weights, recorded, axis, band, steepest, reach)
+        spacing = 0.5 / (gather.band.highest * steepest)
+        apexes = ApexGrid.around(np.vstack([gather.x, wanted]), spacing, gather.axis.times[-1] / steepest)
+        if np.prod(apexes.shape) * apex_samples(gather.coarse.axis) <= MOST_CELLS:
+            whole = Line(np.arange(len(gather.x)), np.arange(len(wanted)), gather.x, wanted)
+            yield whole, fit_stolt(method, gather, wanted, steepest)
             return
-    for line in lines:
+    for line, spread in lines:
         if not len(line.sites):
             continue
         if not _has_aperture(line):
-            yield line, _nearest(method, traces[line.rows], line.recorded)
+            yield line, fit_nearest(spread)
         elif isinstance(method, RadonStolt):
-            line = Line(line.rows, line.sites, line.recorded[:, None], line.wanted[:, None])
-            reach = np.vstack([line.recorded, line.wanted])
-            yield (
-                line,
-                fit_stolt(method, traces[line.rows], weights[line.rows], line.recorded, axis, band, steepest, reach),
-            )
+            line = replace(line, recorded=line.recorded[:, None], wanted=line.wanted[:, None])
+            yield line, fit_stolt(method, replace(spread, x=line.recorded), line.wanted, steepest)
         elif isinstance(method, RadonLocal):
-            yield line, fit_local(method, traces[line.rows], weights[line.rows], line.recorded, axis, band)
-        else:
-            assert isinstance(method, FrequencyDomain)
-            yield line, fit_fx(method, traces[line.rows], weights[line.rows], line.recorded, axis, band)
-
-
-def _steepest(traces: Samples, lines: list[Line], axis: TimeAxis, band: Band) -> float:
-    """Return the largest slowness along the lines; zero if none is long enough to tell."""
-    ranges = [slope_range(traces[n.rows], n.recorded, axis.interval, band) for n in lines if _has_aperture(n)]
-    return float(np.quantile(np.abs(ranges).max(axis=1), 0.75)) if ranges else 0.0
-
-
-def _nearest(method: Radon, traces: Samples, x: Array) -> Fit:
-    """Return a fit that repeats the nearest trace and rejects nothing, for too few traces to tell moveouts apart."""
-    return Fit(lambda at, terms: traces[np.abs(at[:, None] - x).argmin(axis=1)] * terms, np.array(True), {})
+            yield line, fit_local(method, spread)
+        elif isinstance(method, FrequencyDomain):
+            yield line, fit_fx(method, spread)

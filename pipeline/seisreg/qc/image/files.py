@@ -23,7 +23,6 @@ from seisreg.imaging.stack import STRETCH
 from seisreg.job.output import Output
 from seisreg.qc.image.blocks import Imaging
 from seisreg.qc.image.scene import Box
-from seisreg.store.result import Result
 from seisreg.version import __version__
 
 STACKED = 4  # the binary header's code for this order of traces
@@ -53,11 +52,6 @@ class ImagePart(Part):
         for static in STATICS:  # a sum of many traces has none that could be applied or taken off
             view(headers)[static] = 0
         return headers, samples
-
-    def ends(self, result: Result) -> tuple[Part, Part]:
-        head = Box(self.box.columns[:1], self.box.rows[:1])
-        tail = Box(self.box.columns[-1:], self.box.rows[-1:])
-        return replace(self, count=1, box=head), replace(self, first=self.first + self.count - 1, count=1, box=tail)
 
 
 def write_images(client: Client, imaging: Imaging, urls: dict[str, str], overwrite: bool) -> None:

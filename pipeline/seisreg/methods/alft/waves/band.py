@@ -9,8 +9,7 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.axes import Axes
 from seisreg.methods.alft.waves.kernels.operator import STEP, BandTransform
-from seisreg.methods.alft.waves.kernels.pursuit import StopRules, inner, pursue
-from seisreg.methods.alft.waves.kernels.refit import refit
+from seisreg.methods.alft.waves.kernels.pursuit import StopRules, inner, pursue, refit
 from seisreg.methods.alft.waves.kernels.transform import synthesize, workspace
 
 SIGNIFICANCE = 0.95  # of the highest power that chance would give: with nothing above it, the picking stops
@@ -27,7 +26,7 @@ class PursuitEffort:
     passes: int
     cells: int
     basis_loss: float
-    refits: tuple[float, ...] = ()  # for each, the exponent that turns the model's power into its prior
+    refit_exponent: float = 1.0  # which turns the model's power into the refit's prior
     refit_steps: int = 0
     refit_below: float = 1.0  # only where the picks leave less than this share of the energy
 
@@ -79,16 +78,14 @@ class BandSolver:
         given = (self.work, self.recorded, doubled)
         cells, model, passes = pursue(*given, residual, cell_prior, term_prior, self.rules, enough / energy)
         misfit = inner(doubled, residual, residual)
-        for exponent in self.effort.refits if len(cells) and misfit < self.effort.refit_below else ():
-            noise = inner(doubled, residual, residual) * (weights @ weights)
-            prior = _prior(power_of(model), exponent)
-            model, residual = refit(*given, data, cells, prior, DAMPING * float(noise), self.effort.refit_steps)
-        misfit = inner(doubled, residual, residual)
-        gain = (
-            self._gain(data - residual, residual, weights)
-            if misfit < max(CLEAN, enough / energy)
-            else np.zeros((len(self.known_terms), 2), "f4")
-        )
+        if self.effort.refit_steps and len(cells) and misfit < self.effort.refit_below:
+            prior = _prior(power_of(model), self.effort.refit_exponent)
+            damping = DAMPING * float(misfit * (weights @ weights))
+            model, residual = refit(*given, data, cells, prior, damping, self.effort.refit_steps)
+            misfit = inner(doubled, residual, residual)
+        gain = np.zeros((len(self.known_terms), 2), np.float32)
+        if misfit < max(CLEAN, enough / energy):
+            gain = self._gain(data - residual, residual, weights)
         return SliceFit(cells, model * size, energy * float(misfit), passes, gain)
 
     def _gain(self, fitted: Array, residual: Array, weights: Array) -> Array:
@@ -105,19 +102,17 @@ class BandSolver:
 
     def local_power(self, cells: Array, power: Array) -> Array:
         """Return the power around each coefficient, so that the flanks of a strong event do not count as weak."""
-        terms = np.vstack([self.operator.terms, -self.operator.terms])
         by_cell, by_term = (
             np.exp(-np.minimum(((steps[:, None] - steps) ** 2).sum(axis=2) / 2.5, 30))
-            for steps in (np.column_stack(np.divmod(cells, self.shape[1])), terms)
+            for steps in (np.column_stack(np.divmod(cells, self.shape[1])), self.operator.both_terms)
         )
         return by_cell @ power @ by_term
 
     def dip_and_moveout(self, cells: Array, hertz: float) -> tuple[Array, Array]:
         """Return the dip in ms a length unit, and the moveout in ms at an offset of 1000, each (cell, term)."""
-        operator = self.operator
         axes = self.axes
-        by_cell = np.column_stack(np.divmod(cells, self.shape[1])[::-1]) - operator.modes
-        by_term = np.vstack([operator.terms, -operator.terms])
+        by_cell = np.column_stack(np.divmod(cells, self.shape[1])[::-1]) - self.operator.modes
+        by_term = self.operator.both_terms
         delay = -STEP / max(hertz, 1e-3)  # seconds across the window, for one step
         linear = axes.to_physical[:, :2] if axes.curved or axes.to_physical[:, :2].any() else axes.to_physical[:, 2:]
         dip = np.linalg.norm((by_cell @ linear[:2])[:, None] + by_term @ linear[2:], axis=2) * -delay * 1e3

@@ -5,9 +5,8 @@ It is cut into tiles of offset for moveout that one model grid cannot follow: no
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -15,28 +14,19 @@ from seisreg.arrays import Array
 from seisreg.geometry.positions import Positions
 from seisreg.methods.alft.framing import choose_frames, frame_weights
 from seisreg.methods.alft.settings import Alft
-from seisreg.methods.alft.waves.antialias import is_coarse_and_regular
-from seisreg.methods.alft.waves.axes import make_axes
+from seisreg.methods.alft.waves.axes import Axes, make_axes
 from seisreg.methods.alft.waves.sweep import Sweep
 from seisreg.methods.protocol import Estimate, Window
-from seisreg.signal.tapers import Partition
+from seisreg.methods.subwindows import tiles
+from seisreg.validation.lattice import chessboard
 
 # The length of a time frame in periods of the dominant frequency, and the share of it that overlaps the next.
 # Following dips through aliasing takes frequencies that lie closer together, and so longer frames.
 FRAME = (4.0, 0.35)
 ALIASED_FRAME = (7.0, 0.5)
+ALIASED_STEPS = 16  # across the window, at most: a lattice of midpoints so coarse aliases within the model
 OVERLAP = 0.3  # of a tile's side
 HALO = 0.15  # of a tile's side
-
-
-@dataclass(frozen=True)
-class Problem:
-    settings: Alft
-    recorded: Positions
-    wanted: Positions
-    spectra: Array  # (frame, frequency, recorded)
-    duration: float
-    weights: Array  # (frame, recorded)
 
 
 def _flipped(positions: Positions, which: Array) -> Positions:
@@ -52,62 +42,46 @@ def _is_one_sided(recorded: Positions, wanted: Positions) -> bool:
     return bool((wanted.offset @ mean).min() > (recorded.offset @ mean).min() / 2 > 0)
 
 
-def _tiles(problem: Problem, count: int) -> Iterator[tuple[Array, Positions, Positions, Array]]:
-    """Yield squares in the plane of offset vectors, `count` to the longest offset.
-
-    Each is the rows and positions of its recorded traces, the wanted positions, and its taper at them.
-    """
-    recorded = problem.recorded
-    wanted = problem.wanted
-    rows = np.arange(len(problem.recorded))
-    axes = np.linalg.eigh(recorded.offset.T @ recorded.offset)[1]
-    if problem.settings.reciprocal:  # half of the plane then serves, with each trace in it twice over
-        wanted = _flipped(wanted, wanted.offset @ axes[:, 1] < 0)
+def _offset_tiles(settings: Alft, window: Window) -> Iterator[tuple[Array, Array, Array, Axes]]:
+    """Yield squares in the plane of offset vectors: their recorded and wanted traces, taper at those, and axes."""
+    recorded = window.recorded
+    wanted = window.wanted
+    rows = np.arange(len(recorded))
+    count = settings.offset_windows or 1  # to the longest offset
+    if count == 1:
+        reciprocity = settings.reciprocal and not _is_one_sided(recorded, wanted)
+        yield rows, np.arange(len(wanted)), np.ones(1), make_axes(recorded, wanted, settings.space, reciprocity)
+        return
+    directions = np.linalg.eigh(recorded.offset.T @ recorded.offset)[1]
+    if settings.reciprocal:  # half of the plane then serves, with each trace in it twice over
+        wanted = _flipped(wanted, wanted.offset @ directions[:, 1] < 0)
         rows = np.tile(rows, 2)
         recorded = _flipped(recorded[rows], np.arange(len(rows)) >= len(recorded))
-    known = recorded.offset @ axes
-    asked = wanted.offset @ axes
+    known = recorded.offset @ directions
+    asked = wanted.offset @ directions
     side = recorded.distance.max() / count
-    low, high = (
-        np.clip(limit, known.min(axis=0), known.max(axis=0)) for limit in (asked.min(axis=0), asked.max(axis=0))
-    )
-    parts = [Partition.even(*ends, (1 + OVERLAP) * side + 1e-6, OVERLAP * side) for ends in zip(low, high, strict=True)]
-    for i, j in product(*(range(len(part)) for part in parts)):
-        taper = parts[0].taper(i, asked[:, 0]) * parts[1].taper(j, asked[:, 1])
-        box = np.array([parts[0].span(i), parts[1].span(j)])
-        half = np.maximum(np.ptp(box, axis=1), side) / 2 + HALO * side
-        inside = (np.abs(known - box.mean(axis=1)) <= half).all(axis=1)
-        if taper.any() and inside.any():
-            yield rows[inside], recorded[inside], wanted[taper > 0], taper
-
-
-def solve_tiled(problem: Problem, count: int) -> tuple[Array, dict[str, float]]:
-    """Return the spectra (frame, frequency, wanted), and what was chosen."""
-    settings = problem.settings
-    if count == 1:
-        reciprocity = settings.reciprocal and not _is_one_sided(problem.recorded, problem.wanted)
-        axes = make_axes(problem.recorded, problem.wanted, settings.space, reciprocity)
-        return Sweep(settings, axes, problem.spectra, problem.duration, problem.weights).run()
-    result = np.zeros((*problem.spectra.shape[:2], len(problem.wanted)), np.complex64)
-    reports = []
-    for rows, recorded, wanted, taper in _tiles(problem, count):
-        axes = make_axes(recorded, wanted, settings.space, reciprocity=False)
-        values, chosen = Sweep(
-            settings, axes, problem.spectra.take(rows, axis=2), problem.duration, problem.weights[:, rows]
-        ).run()
-        result[..., taper > 0] += values * taper[taper > 0].astype(np.float32)
-        reports.append(chosen)
-    names = {name: None for report in reports for name in report}
-    return result, {name: float(np.median([report[name] for report in reports if name in report])) for name in names}
+    covered = asked.clip(known.min(axis=0), known.max(axis=0))
+    for sites, taper, span in tiles(asked, (1 + OVERLAP) * side + 1e-6, OVERLAP * side, covered):
+        half = np.maximum(np.ptp(span, axis=0), side) / 2 + HALO * side
+        if (inside := (np.abs(known - span.mean(axis=0)) <= half).all(axis=1)).any():
+            yield rows[inside], sites, taper, make_axes(recorded[inside], wanted[sites], settings.space, False)
 
 
 def solve(settings: Alft, window: Window) -> Estimate:
-    interval = window.axis.interval
-    aliased = is_coarse_and_regular(window.recorded.midpoint)
-    frames = choose_frames(settings, window.traces, interval, *(ALIASED_FRAME if aliased else FRAME))
-    duration = frames.length * interval
+    midpoints = window.recorded.midpoint
+    anywhere = np.linspace(midpoints.min(axis=0), midpoints.max(axis=0), 1000)  # a lattice counts whatever is wanted
+    aliased = chessboard(midpoints, anywhere, np.ptp(midpoints, axis=0).max() / ALIASED_STEPS)
+    frames = choose_frames(settings, window.traces, window.axis.interval, *(ALIASED_FRAME if aliased else FRAME))
+    duration = frames.length * window.axis.interval
     weights = frame_weights(frames, window.live_mask(), window.trace_weights())
-    problem = Problem(settings, window.recorded, window.wanted, frames.analyse(window.traces), duration, weights)
-    result, chosen = solve_tiled(problem, settings.offset_windows or 1)
+    spectra = frames.analyse(window.traces)
+    result = np.zeros((*spectra.shape[:2], len(window.wanted)), np.complex64)
+    reports = defaultdict(list, window_ms=[1000 * duration])
+    for rows, sites, taper, axes in _offset_tiles(settings, window):
+        values, chosen = Sweep(settings, axes, spectra.take(rows, axis=2), duration, weights[:, rows]).run()
+        result[..., sites] += values * taper.astype(np.float32)
+        for name, value in chosen.items():
+            reports[name].append(value)
     used = int(np.flatnonzero(result.any(axis=(0, 2))).max(initial=0)) + 1
-    return Estimate(frames.synthesize(result[:, :used]), {"window_ms": 1000 * duration, **chosen})
+    medians = {name: float(np.median(values)) for name, values in reports.items()}
+    return Estimate(frames.synthesize(result[:, :used]), medians)

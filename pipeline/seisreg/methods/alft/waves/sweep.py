@@ -11,18 +11,17 @@ from scipy.spatial import cKDTree
 from seisreg.arrays import Array, Floats, Mask, Spectra, subset
 from seisreg.methods.alft.denoise import gains
 from seisreg.methods.alft.settings import Alft
-from seisreg.methods.alft.waves.antialias import Memory, Sidelobes
 from seisreg.methods.alft.waves.axes import Axes
 from seisreg.methods.alft.waves.band import BandSolver, PursuitEffort, SliceFit, power_of
 from seisreg.methods.alft.waves.kernels.operator import BandTransform, make_operator
-from seisreg.methods.alft.waves.reach import Reach
+from seisreg.methods.alft.waves.memory import Memory, Reach, Sidelobes
 
 EFFORTS = {
     "standard": PursuitEffort(tolerance_db=36, passes=16, cells=100, basis_loss=4e-4),
     "sparse": PursuitEffort(
-        tolerance_db=40, passes=12, cells=100, basis_loss=2e-4, refits=(0.9,), refit_steps=20, refit_below=0.01
+        tolerance_db=40, passes=12, cells=100, basis_loss=2e-4, refit_exponent=0.9, refit_steps=20, refit_below=0.01
     ),
-    "high": PursuitEffort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refits=(0.5,), refit_steps=45),
+    "high": PursuitEffort(tolerance_db=44, passes=16, cells=150, basis_loss=5e-5, refit_exponent=0.5, refit_steps=45),
 }
 FEW_TRACES = 1500  # with fewer, the refit costs little and is needed most, so standard quality has it too
 TAIL = 0.1  # slices down to this share of the tolerance still get a pass or two, which keeps the wavelet sharp
@@ -71,17 +70,6 @@ def _bands(spectrum: Floats) -> Iterator[range]:
         low = stop
 
 
-def _some(rows: Array, count: int) -> Array:
-    return rows[subset(len(rows), count)]
-
-
-def _effort(settings: Alft, traces: int) -> PursuitEffort:
-    effort = EFFORTS["sparse" if settings.quality == "standard" and traces < FEW_TRACES else settings.quality]
-    return replace(
-        effort, tolerance_db=settings.tolerance_db or effort.tolerance_db, passes=settings.passes or effort.passes
-    )
-
-
 @dataclass(frozen=True)
 class _Slices:
     """What is known of each slice before it is fitted. Arrays are (frame, frequency)."""
@@ -95,7 +83,7 @@ class _Slices:
     def of(cls, settings: Alft, spectra: Spectra, weights: Floats, duration: float, tolerance: float) -> _Slices:
         doubled = np.repeat(weights, 2, axis=1)  # for real and imaginary parts
         energy = np.array(
-            [np.square(frame.view(np.float32)) @ row for frame, row in zip(spectra, doubled, strict=True)], float
+            [np.square(frame.view("f4")) @ row for frame, row in zip(spectra, doubled, strict=True)], float
         )
         loudness = np.maximum(energy.max(axis=1), QUIET * energy.max())[:, None] + 1e-30
         noise = (settings.noise or 0) ** 2 * energy.mean()
@@ -118,10 +106,6 @@ class _Power:
     by_term: Floats
     moment: float = 0.0  # the power times the frequency
 
-    @property
-    def mean_frequency(self) -> float:
-        return self.moment / (self.by_cell.sum() + 1e-300)
-
 
 class Sweep:
     """`spectra` is (frame, frequency, recorded), in frames of `duration` seconds, and `weights` (frame, recorded).
@@ -136,15 +120,15 @@ class Sweep:
         self.axes = axes
         self.spectra = spectra
         self.duration = duration
-        self.effort = _effort(settings, recorded)
-        self.tolerance = 10 ** (-self.effort.tolerance_db / 10)
+        effort = EFFORTS["sparse" if settings.quality == "standard" and recorded < FEW_TRACES else settings.quality]
+        self.effort = replace(effort, passes=settings.passes or effort.passes)
+        self.tolerance = 10 ** (-(settings.tolerance_db or effort.tolerance_db) / 10)
         self.weights = integration_weights(axes.place[:recorded]) * weights
         self.weights /= self.weights.sum(axis=1, keepdims=True)
         self.slices = _Slices.of(settings, spectra, self.weights, duration, self.tolerance)
         self.spectrum = self.slices.spectrum
-        known_offsets = _some(axes.compressed[:recorded], SAMPLED_RECORDED)
-        asked_offsets = _some(axes.wanted_offsets(recorded)[0], SAMPLED_WANTED)
-        self.sampled_offsets = np.vstack([known_offsets, asked_offsets])
+        offsets = (axes.compressed[:recorded], SAMPLED_RECORDED), (axes.wanted_offsets(recorded)[0], SAMPLED_WANTED)
+        self.sampled_offsets = np.vstack([rows[subset(len(rows), most)] for rows, most in offsets])
 
         # What one band hands on to the next, and what all of them fill in.
         self.reach = Reach(settings, axes, duration)
@@ -223,11 +207,12 @@ class Sweep:
 
     def _narrow_ranges(self, operator: BandTransform, power: _Power, next_frequency: int) -> None:
         """The stronger the next band, the less of this one's power may be left outside them."""
-        if power.mean_frequency <= 1 or next_frequency >= len(self.spectrum):  # 0 Hz says nothing of dip
+        mean_frequency = power.moment / (power.by_cell.sum() + 1e-300)
+        if mean_frequency <= 1 or next_frequency >= len(self.spectrum):  # 0 Hz says nothing of dip
             return
         ahead = self.spectrum[next_frequency : round(next_frequency * BAND_RATIO) + 1].max() + 1e-30
         negligible = float(np.clip(self.tolerance * len(self.spectra) / ahead, *NEGLIGIBLE))
-        self.reach.learn(operator, power.by_cell, power.by_term, power.mean_frequency, negligible)
+        self.reach.learn(operator, power.by_cell, power.by_term, mean_frequency, negligible)
 
     def _summary(self) -> dict[str, float]:
         solved = np.flatnonzero(self.passes.any(axis=0))

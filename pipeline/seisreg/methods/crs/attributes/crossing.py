@@ -8,19 +8,16 @@ computed, so what it misses is added back.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.methods.crs.attributes.refinement import CHANCE, TRACES, best_of, climb
-from seisreg.methods.crs.attributes.semblance import super_gathers
-from seisreg.methods.crs.calibration import first_variogram
-from seisreg.methods.crs.gathers import equal_weights, select
-from seisreg.methods.crs.lattice import Binned
-from seisreg.methods.crs.recording import Recording, pad
+from seisreg.methods.crs.attributes.semblance import CHANCE, TRACES, best_of, climb, super_gathers
+from seisreg.methods.crs.gathers import Variogram, equal_weights, select
+from seisreg.methods.crs.recording import Binned, Recording, pad
 from seisreg.methods.crs.settings import Aperture
 from seisreg.methods.crs.summation import sum_along
 from seisreg.methods.crs.surfaces import Surfaces
@@ -33,24 +30,7 @@ STACKED = 32
 # What is left of the first event beside a hole can pass for a second one, but not this well over this many bins.
 LEAST_SEMBLANCE = 0.35
 REACH = 5.0
-
-
-@dataclass(frozen=True)
-class SecondDip:
-    surfaces: Surfaces
-    found: Array  # (point, node): whether an event follows them
-    remainder: Recording
-
-    def missed(self, first: Surfaces, wanted: Positions, members: Indices, weights: Floats) -> Array:
-        """Return what the sum of these members along the `first` surfaces loses of the second event, (wanted, time)."""
-        # Along the first surface itself nothing is lost.
-        second = replace(
-            self.surfaces, parameters=np.where(self.found[:, None], self.surfaces.parameters, first.parameters)
-        )
-        event = _partial_stack(second, self.remainder, wanted)
-        event -= sum_along(first, replace(self.remainder, padded=pad(event)), wanted, members, weights, second)
-        event[members[:, 0] < 0] = 0
-        return event
+Sums = tuple[Positions, Indices, Floats]  # the wanted traces, and the members and weights of their sums
 
 
 def _partial_stack(surfaces: Surfaces, recording: Recording, wanted: Positions) -> Array:
@@ -58,8 +38,8 @@ def _partial_stack(surfaces: Surfaces, recording: Recording, wanted: Positions) 
     binned = recording.binned
     drawn = np.sort(subset(len(binned.order), (len(binned.order) + 1) // 2))
     half = Binned.of(binned.positions[drawn], tuple(binned.lattice.spacing))
-    scale = first_variogram(binned, reciprocity=True)
-    aperture = Aperture((2, 2), 8 * STACKED, (0.0, np.inf), 6 * STACKED, STACKED, True)
+    scale = Variogram.guessed(binned, reciprocity=True)
+    aperture = Aperture((2, 2), (0.0, np.inf), 8 * STACKED, 6 * STACKED, STACKED, True)
     members = select(half, scale.coordinates(half.positions), wanted, scale.coordinates(wanted), aperture)
     rows = np.where(members < 0, -1, drawn[half.order][members]).astype(np.int32)
     return sum_along(surfaces, recording, wanted, rows, equal_weights(rows))
@@ -76,16 +56,25 @@ def _planes(t0: Array, slowness: Array, axes: tuple[bool, bool]) -> Iterator[tup
                 yield np.stack([2 * t0 * x, 2 * t0 * y, x * x, x * y, y * y, c - x * x, -x * y, c - y * y], axis=1), 1.0
 
 
-def second_dip(first: Surfaces, recording: Recording, velocity: VelocityField, period: float) -> SecondDip:
+def missed_second_dip(
+    first: Surfaces, summed: Surfaces, recording: Recording, velocity: VelocityField, period: float, sums: Sums
+) -> Array:
+    """Return what a sum along the surfaces `summed` loses of events that cross the `first`, (wanted, time)."""
     remainder = replace(recording, padded=recording.padded.copy())
     remainder.traces[:] -= _partial_stack(first, recording, recording.binned.positions)
     slowness = 2 / (velocity.at(first.lattice.centres, first.axis.times) * np.float32(recording.axis.interval))
     axes = recording.binned.lattice.columns > 1, recording.binned.lattice.rows > 1
-    theta, semblance, strength = (np.empty_like(part) for part in (first.parameters, first.coherence, first.strength))
-    found = np.empty(semblance.shape, bool)
+    theta = np.empty_like(first.parameters)
+    strength = np.empty_like(first.strength)
     for batch, gathers in super_gathers(first, remainder, period, SCAN_TRACES, SCAN_REACH):
         theta[batch] = best_of(gathers, _planes(first.zero, slowness[batch], axes))
     for batch, gathers in super_gathers(first, remainder, period, TRACES, REACH):
-        theta[batch], semblance[batch], strength[batch] = climb(gathers, theta[batch], period)
-        found[batch] = semblance[batch] > max(LEAST_SEMBLANCE, CHANCE / gathers.members.shape[1])
-    return SecondDip(Surfaces(first.lattice, first.axis, theta, strength + 1e-12, semblance), found, remainder)
+        climbed, semblance, strength[batch] = climb(gathers, theta[batch], period)
+        is_event = semblance > max(LEAST_SEMBLANCE, CHANCE / gathers.members.shape[1])
+        theta[batch] = np.where(is_event[:, None], climbed, summed.parameters[batch])  # along which nothing is lost
+    second = replace(first, parameters=theta, strength=strength + 1e-12)
+    wanted, members, weights = sums
+    event = _partial_stack(second, remainder, wanted)
+    event -= sum_along(summed, replace(remainder, padded=pad(event)), wanted, members, weights, second)
+    event[members[:, 0] < 0] = 0
+    return event

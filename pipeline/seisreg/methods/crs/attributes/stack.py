@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.arrays import Array, Floats, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.methods.crs.lattice import Binned, Lattice
-from seisreg.methods.crs.recording import PAD, Recording, block, pad, tick
+from seisreg.methods.crs.recording import PAD, Binned, Recording, block, pad, tick
 from seisreg.methods.crs.summation import sum_along
-from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, node_axis
+from seisreg.methods.crs.surfaces import HOP, TERMS, Lattice, Surfaces, node_axis
 from seisreg.numerics.compiled import kernel
 from seisreg.numerics.kriging import Covariance, kriging_weights
 from seisreg.numerics.lanes import WIDTH, add, load, multiply, repeat_real, store
@@ -31,28 +31,6 @@ class Stack:
     axis: TimeAxis  # of zero-offset time
     amplitude: Samples  # (bin, time) float32, in the recording's unit
     trust: Array  # (bin,): near 1 where traces were recorded, falling towards 0 inside a hole
-
-
-@dataclass(frozen=True)
-class BinMeans:
-    """The mean trace of each live bin, which lies at the centroid of its midpoints, and weights that centre them."""
-
-    lattice: Lattice
-    means: Recording
-    members: Indices
-    weights: Floats
-    trust: Array
-
-    def stack(self, surfaces: Surfaces | None = None) -> Stack:
-        """Return the stack at the centres of all bins, empty ones too. Without surfaces, events count as level."""
-        if surfaces is None:
-            nodes = node_axis(self.means.axis)
-            ones = np.ones((1, nodes.samples), np.float32)
-            one = Lattice(self.lattice.origin, self.lattice.spacing, 1, 1)
-            surfaces = Surfaces(one, nodes, np.zeros((1, TERMS, nodes.samples), np.float32), ones, ones)
-        centres = Positions(self.lattice.centres, self.lattice.centres)
-        amplitude = sum_along(surfaces, self.means, centres, self.members, self.weights)
-        return Stack(self.lattice, self.means.axis, amplitude, self.trust)
 
 
 @kernel
@@ -100,10 +78,14 @@ def _moved_out(recording: Recording, flat: TimeAxis, velocity: VelocityField) ->
     return means.reshape(len(sums), -1)[:, : flat.samples]
 
 
-def bin_means(recording: Recording, velocity: VelocityField) -> BinMeans:
+def stacker(recording: Recording, velocity: VelocityField) -> Callable[[Surfaces | None], Stack]:
+    """Return a function for the stack at the centres of all bins, empty ones too, along surfaces or else level.
+
+    The mean trace of each live bin lies at the centroid of its midpoints, and kriging moves it from there.
+    """
     binned = recording.binned
-    lattice = recording.binned.lattice
-    positions = recording.binned.positions
+    lattice = binned.lattice
+    positions = binned.positions
     flat = zero_offset_axis(recording.axis, float(positions.distance.max()), velocity)
     fold = np.diff(binned.starts)
     live = np.flatnonzero(fold)
@@ -117,6 +99,16 @@ def bin_means(recording: Recording, velocity: VelocityField) -> BinMeans:
     nuggets = (NUGGET * np.median(fold[live]) / fold[live]).astype(np.float32)
     weights = kriging_weights(known, asked, members, nuggets[members], Covariance.HYPERBOLIC)
     placed = Binned(lattice, Positions(centroids, centroids), live, np.r_[0, np.cumsum(fold > 0)])
-    means = Recording(placed, pad(_moved_out(recording, flat, velocity)[live]), flat, recording.peak)
+    padded = pad(_moved_out(recording, flat, velocity)[live])
+    means = replace(recording, binned=placed, padded=padded, axis=flat, hop=HOP)
     trust = (fold[live[members[:, 0]]] / np.median(fold[live])).clip(0, 1) / (1 + (distances[:, 0] / scale * 1.5) ** 6)
-    return BinMeans(lattice, means, members.astype(np.int32), weights, trust.astype(np.float32))
+    nodes = node_axis(flat)
+    ones = np.ones((1, nodes.samples), np.float32)
+    level = Surfaces(replace(lattice, columns=1, rows=1), nodes, np.zeros((1, TERMS, nodes.samples), "f4"), ones, ones)
+
+    def stacked(surfaces: Surfaces | None) -> Stack:
+        centres = Positions(lattice.centres, lattice.centres)
+        amplitude = sum_along(surfaces or level, means, centres, members.astype(np.int32), weights)
+        return Stack(lattice, flat, amplitude, trust.astype(np.float32))
+
+    return stacked

@@ -11,12 +11,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from seisreg.arrays import Array, Samples
+from seisreg.arrays import Array
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.crs.attributes.stack import Stack
 from seisreg.methods.crs.surfaces import HOP, Surfaces, node_axis, parameters_of
 from seisreg.numerics.cholesky import solve_each
-from seisreg.numerics.compiled import kernel
 
 # B-splines and their derivatives at whole samples: each pair differentiates what it smooths, to a high order.
 _SPLINES = {2: ([1, 26, 66, 26, 1], [-5, -50, 0, 50, 5]), 1: ([20, 80, 20], [-60, 0, 60])}
@@ -24,16 +23,6 @@ _PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of the axes t, x, y
 RADIUS = 2.0  # of the neighbourhood, in bins, as a standard deviation
 DURATION = 0.35  # likewise, in dominant periods
 FLOOR = 1e-4  # of a bin's mean energy: anything much weaker is taken as level
-
-
-def dominant_period(traces: Samples) -> float:
-    """Return the period in samples, from the autocorrelation at lags 1 and 2, which white noise leaves alone."""
-    one, two = (np.einsum("ij,ij->", traces[:, lag:], traces[:, :-lag], dtype=float) for lag in (1, 2))
-    if one <= 0:
-        return 4.0
-    # For a sinusoid, two / one = cos 2ω / cos ω.
-    cosine = (two / one + np.sqrt((two / one) ** 2 + 8)) / 4
-    return float(np.clip(2 * np.pi / np.arccos(min(cosine, 0.9999)), 4, 200))
 
 
 def _differentiators(count: int) -> tuple[Array, Array, Array]:
@@ -53,24 +42,16 @@ def _differentiators(count: int) -> tuple[Array, Array, Array]:
     return smooth / 120, slope / 120, trust
 
 
-@kernel
 def _products(gradient: Array, window: Array, nodes: int) -> Array:
-    """Return the six products of (3, bin, time), each under the `window` at every node."""
+    """Return the six products of (3, bin, time), each under the `window`, of some whole hops, at every node."""
     _, cells, samples = gradient.shape
+    hops = window.reshape(-1, HOP)
+    product = np.zeros((cells, (nodes + len(hops)) * HOP), np.float32)
     out = np.empty((len(_PAIRS), cells, nodes), np.float32)
-    product = np.zeros(nodes * HOP + 2 * len(window), np.float32)
-    inner = product[len(window) // 2 :]
-    for cell in range(cells):
-        for pair in range(len(_PAIRS)):
-            left = gradient[_PAIRS[pair][0], cell]
-            right = gradient[_PAIRS[pair][1], cell]
-            for sample in range(samples):
-                inner[sample] = left[sample] * right[sample]
-            for node in range(nodes):
-                total = np.float32(0)
-                for lag in range(len(window)):
-                    total += window[lag] * product[np.uint64(node * HOP + lag)]
-                out[pair, cell, node] = total
+    for sums, (left, right) in zip(out, _PAIRS, strict=True):
+        np.multiply(gradient[left], gradient[right], out=product[:, len(window) // 2 :][:, :samples])
+        by_hop = (hops @ product.reshape(-1, HOP).T).reshape(len(hops), cells, -1)
+        sums[:] = sum(part[:, lag : lag + nodes] for lag, part in enumerate(by_hop))
     return out
 
 
@@ -105,10 +86,7 @@ def _moment_filters(count: int, radius: float) -> Array:
 
 def _coherence(tensor: list[Array], floor: Array, axes: int, scale: float) -> Array:
     """Return (n·Σλ² / (Σλ)² - 1) / (n - 1) of the gradient tensor's n eigenvalues, with time multiplied by `scale`."""
-    tt, tx, ty, xx, xy, yy = tensor
-    tt = tt * scale**2
-    tx = tx * scale
-    ty = ty * scale
+    tt, tx, ty, xx, xy, yy = (part * scale ** pair.count(0) for part, pair in zip(tensor, _PAIRS, strict=True))
     trace = tt + xx + yy + floor
     squares = sum(count * (part / trace) ** 2 for count, part in ((1, tt), (1, xx), (1, yy), (2, tx), (2, ty), (2, xy)))
     return np.clip((axes * squares - 1) / (axes - 1), 0, 1)

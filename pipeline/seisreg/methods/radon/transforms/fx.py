@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import solve_toeplitz
 
 from seisreg.arrays import Array
-from seisreg.methods.radon.transforms.hermitian import levinson
 from seisreg.methods.radon.transforms.iterative import fista
 from seisreg.signal.spectrum import phasors
 
@@ -52,7 +52,7 @@ class FxRadon:
         """Return the f of (R + n) f = (1 + n) g: equation 8, with the white noise n."""
         column = self.autocorrelation().astype(np.complex128)
         column[:, 0] = 1 + white_noise
-        return levinson(column, (1 + white_noise) * self.stack(spectra).astype(np.complex128)).astype(np.complex64)
+        return np.array(list(map(solve_toeplitz, column, (1 + white_noise) * self.stack(spectra))), np.complex64)
 
     def rho(self) -> Array:
         """Return the filter that makes the stack an approximate inverse: one over the count of unresolved p."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisreg.arrays import Array, Samples
-from seisreg.methods.radon.band import Band, Coarse
+from seisreg.methods.radon.spread import Band, Coarse, Spread
 from seisreg.methods.radon.transforms.stolt import ApexGrid, Stolt
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.resample import resample
@@ -56,10 +56,8 @@ class _Residual:
         energy = self.energy(hyperbola)
         damping = 1e-5
         for _ in range(12):
-            flat = self.flattened(hyperbola)
-            pilot = flat.mean(axis=0)
+            flat, pilot, amplitudes = self._matched(hyperbola)
             slope = np.gradient(pilot) / self.axis.interval
-            amplitudes = np.maximum(flat @ pilot, 0) / (pilot @ pilot + 1e-30)
             v, _, tau = hyperbola[:3]
             away = self.positions - hyperbola[3:]
             root = np.sqrt(tau**2 + np.square(away).sum(axis=1) / v**2) + 1e-6
@@ -84,12 +82,16 @@ class _Residual:
                 break
         return energy, hyperbola
 
-    def subtract(self, hyperbola: Array) -> None:
+    def _matched(self, hyperbola: Array) -> tuple[Array, Array, Array]:
+        """Return the traces along it, their mean wavelet, and the amplitude of that in each."""
         flat = self.flattened(hyperbola)
         pilot = flat.mean(axis=0)
-        event = np.outer(np.maximum(flat @ pilot, 0) / (pilot @ pilot + 1e-30), pilot)
+        return flat, pilot, np.maximum(flat @ pilot, 0) / (pilot @ pilot + 1e-30)
+
+    def subtract(self, hyperbola: Array) -> None:
+        _, pilot, amplitudes = self._matched(hyperbola)
         at = np.arange(self.axis.samples, dtype=np.float32) - self._samples(hyperbola)[:, None] + self.half
-        self.traces[:] -= resample(event.astype(np.float32), at)
+        self.traces[:] -= resample(np.outer(amplitudes, pilot).astype(np.float32), at)
 
 
 def _proposals(gather: _Residual, band: Band, steepest: float, trials: Array) -> Array:
@@ -112,29 +114,23 @@ def _proposals(gather: _Residual, band: Band, steepest: float, trials: Array) ->
 
 
 def find_pairs(
-    traces: Samples,
-    positions: Array,
-    axis: TimeAxis,
-    band: Band,
-    steepest: float,
-    velocities: Sequence[float] | None,
-    shifts: Sequence[float] | None,
-    most: int,
+    spread: Spread, steepest: float, velocities: Sequence[float] | None, shifts: Sequence[float] | None, most: int
 ) -> Array:
     """Return rows of (v, τ0), strongest first, keeping to given values. `steepest` is the largest slowness."""
     if velocities and shifts:
         return np.array([(v, shift) for v in velocities for shift in shifts])
-    count = int(np.clip(band.dominant * steepest * np.ptp(positions, axis=0).max(), 12, 40))
+    positions = spread.x
+    count = int(np.clip(spread.band.dominant * steepest * np.ptp(positions, axis=0).max(), 12, 40))
     speeds = velocities or 1 / (steepest * np.linspace(0.15, 1.15, count))
-    delays = shifts or axis.times[-1] * np.array([0, 0.08, 0.18, 0.3, 0.45])
+    delays = shifts or spread.axis.times[-1] * np.array([0, 0.08, 0.18, 0.3, 0.45])
     trials = np.array([(v, shift) for v in speeds for shift in delays])
     free = np.r_[not velocities, not shifts, np.ones(1 + positions.shape[1])].astype(bool)
     placed = np.arange(len(free)) >= 2
-    gather = _Residual(traces.copy(), positions, axis, int(0.9 / (band.dominant * axis.interval)) + 2)
+    gather = _Residual(spread.traces.copy(), positions, spread.axis, int(0.9 * spread.period) + 2)
     pairs: list[Array] = []
     energies: list[float] = []
     for _ in range(SCANS):
-        proposals = _proposals(gather, band, steepest, trials)
+        proposals = _proposals(gather, spread.band, steepest, trials)
         for _ in range(EVENTS_A_SCAN):
             fits = [gather.fitted(start, free) for start in gather.strongest(proposals, 3)]
             energy, event = max(fits, key=lambda fit: fit[0])
@@ -147,7 +143,7 @@ def find_pairs(
                 pairs.append(event[:2])
                 energies.append(energy)
             gather.subtract(event)
-        if np.square(gather.traces).sum() < 0.01 * np.square(traces).sum():
+        if np.square(gather.traces).sum() < 0.01 * np.square(spread.traces).sum():
             break
     if not pairs:
         return trials[:1]

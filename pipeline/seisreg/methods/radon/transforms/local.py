@@ -9,8 +9,8 @@ from scipy import fft
 from scipy.ndimage import correlate1d, uniform_filter1d
 
 from seisreg.arrays import Array, Samples
-from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.transforms.iterative import LinearMap, conjugate_gradients
+from seisreg.methods.radon.spread import Band, Spread
+from seisreg.methods.radon.transforms.iterative import least_squares
 from seisreg.methods.radon.transforms.nufft import Nufft
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.spectrum import phasors
@@ -78,13 +78,14 @@ class LocalRadon:
         return fft.irfft(fft.ifft(filters, axis=1, norm="forward", overwrite_x=True), modes.size)
 
 
-def deconvolve(operator: LinearMap, traces: Samples, passes: int, period: int, noise: float, curved: bool) -> Array:
-    """Return the filters by least squares, then `passes` times more with the last one's local power as the prior.
-
-    `period` is the dominant one, in samples, and `noise` the share of noise in the strongest frequency's power.
-    """
-    damping = LEAST_DAMPING + noise
-    model = conjugate_gradients(operator, traces, 8 if passes else 40, damping)
+def deconvolve(operator: LocalRadon, spread: Spread, passes: int, curved: bool) -> Array:
+    """Return the filters by least squares, then `passes` times more with the last one's local power as the prior."""
+    roots = np.sqrt(spread.weights)[:, None]
+    maps = (lambda model: roots * operator.forward(model)), (lambda traces: operator.adjoint(roots * traces))
+    traces = roots * spread.coarse.down(spread.traces)
+    period = round(1 / (spread.band.dominant * spread.coarse.axis.interval))
+    damping = LEAST_DAMPING + spread.band.noise
+    model = least_squares(*maps, traces, 8 if passes else 40, damping, np.ones(1, np.float32))
     for _ in range(passes):
         power = uniform_filter1d(np.square(model), int(1.5 * period) | 1, mode="wrap")
         prior = np.maximum(power, 0) / (power.max() + 1e-30) + 1e-12
@@ -93,5 +94,5 @@ def deconvolve(operator: LinearMap, traces: Samples, passes: int, period: int, n
             # A parabola has one apex, for which places compete too.
             prior = correlate1d(prior, [0.12, 0.76, 0.12], axis=1, mode="wrap")
             prior /= np.sqrt(prior.sum(axis=0))
-        model = conjugate_gradients(operator, traces, 20 if curved else 14, damping, prior)
+        model = least_squares(*maps, traces, 20 if curved else 14, damping, prior)
     return model

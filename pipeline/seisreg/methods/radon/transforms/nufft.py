@@ -43,9 +43,8 @@ class Nufft:
             at = x[:, None] * fine / (count * spacing)
             near = np.ceil(at - _TAPS / 2).astype(int) + np.arange(_TAPS)
             cells = (cells[:, :, None] * fine + near[:, None] % fine).reshape(len(x), -1)
-            weights = (weights[:, :, None] * kaiser_bessel(near - at, _TAPS, _OVERSAMPLING)[:, None]).reshape(
-                len(x), -1
-            )
+            taps = kaiser_bessel(near - at, _TAPS, _OVERSAMPLING)
+            weights = (weights[:, :, None] * taps[:, None]).reshape(len(x), -1)
             index = np.rint(fft.fftfreq(count) * count).astype(int)
             gain = gain[..., None] / kaiser_bessel_spectrum(index / fine, _TAPS, _OVERSAMPLING)
             places.append(index % fine)

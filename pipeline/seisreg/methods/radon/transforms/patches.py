@@ -9,12 +9,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from seisreg.arrays import Array, Floats, Samples
-from seisreg.methods.radon.band import Band
-from seisreg.methods.radon.dips import frames_for
-from seisreg.methods.radon.transforms.hermitian import cholesky_solve
+from seisreg.arrays import Array
+from seisreg.methods.radon.spread import Spread, framed
+from seisreg.methods.subwindows import tiles
+from seisreg.numerics.compiled import kernel
 from seisreg.signal.spectrum import phasors
-from seisreg.signal.tapers import Partition
 
 MOST_SLOPES = 400
 PASSES = 5
@@ -22,46 +21,33 @@ FRAME_PERIODS = 8
 WIDTH = 10  # traces in a patch
 
 
-def interpolate(
-    traces: Samples,
-    u: Array,
-    wanted: Array,
-    interval: float,
-    band: Band,
-    slopes: tuple[float, float],
-    width: int,
-    weights: Floats | None = None,
-) -> Array:
-    """Return traces at the `wanted` coordinates, from patches of about `width` traces. `u` rises."""
-    frames, frequencies = frames_for(traces.shape[1], interval, band, FRAME_PERIODS)
-    spectra = frames.analyse(traces, len(frequencies)).transpose(1, 2, 0)
+def interpolate(spread: Spread, wanted: Array, slopes: tuple[float, float], width: int) -> Array:
+    """Return traces at the `wanted` coordinates, from patches of about `width` traces."""
+    frames, frequencies, spectra = framed(spread, FRAME_PERIODS)
+    u = spread.x
     result = np.zeros((len(frequencies), len(wanted), spectra.shape[2]), np.complex64)
-    patches = Partition.even(0, len(u) - 1, width, width // 2)
-    rank = np.interp(wanted, u, np.arange(len(u)))
-    for patch in range(len(patches)):
-        taper = patches.taper(patch, rank).astype(np.float32)
-        if not (sites := np.flatnonzero(taper)).size:
-            continue
-        first, last = patches.span(patch)
-        rows = slice(max(int(first), 0), int(last) + 2)
+    ranks = np.arange(len(u), dtype=float)
+    for sites, taper, span in tiles(np.interp(wanted, u, ranks)[:, None], width, width // 2, ranks[:, None]):
+        rows = slice(max(int(span[0, 0]), 0), int(span[1, 0]) + 2)
         centre = u[rows].mean()
         reach = np.ptp(np.r_[u[rows], wanted[sites]])
-        p = np.linspace(*slopes, min(int((slopes[1] - slopes[0]) * reach * band.highest) + 5, MOST_SLOPES))
+        p = np.linspace(*slopes, min(int((slopes[1] - slopes[0]) * reach * spread.band.highest) + 5, MOST_SLOPES))
         known, asked = (phasors(frequencies[:, None, None] * np.outer(centre - x, p)) for x in (u[rows], wanted[sites]))
-        roots = np.float32(1) if weights is None else np.sqrt(weights[rows] / weights[rows].max())[:, None]
-        result[:, sites] += taper[sites, None] * (asked @ high_resolution(roots * known, roots * spectra[:, rows]))
+        roots = np.sqrt(spread.weights[rows] / spread.weights[rows].max())[:, None]
+        model = high_resolution(roots * known, roots * spectra[:, rows])
+        result[:, sites] += taper[:, None].astype(np.float32) * (asked @ model)
     return frames.synthesize(result.transpose(2, 0, 1))
 
 
-def best_width(traces: Samples, u: Array, interval: float, band: Band, slopes: tuple[float, float]) -> int:
+def best_width(spread: Spread, slopes: tuple[float, float]) -> int:
     """Return the width that best predicts every fourth trace from the others. Noise wants more, and bends fewer."""
-    held = np.arange(len(u)) % 4 == 2
+    held = np.arange(len(spread.x)) % 4 == 2
 
     def error(width: int) -> float:
-        predicted = interpolate(traces[~held], u[~held], u[held], interval, band, slopes, width * 3 // 4)
-        return float(np.square(predicted - traces[held]).sum())
+        predicted = interpolate(spread[~held], spread.x[held], slopes, width * 3 // 4)
+        return float(spread.weights[held] @ np.square(predicted - spread.traces[held]).sum(axis=1))
 
-    return min((8, 14, 28), key=error) if len(u) > WIDTH else WIDTH
+    return min((8, 14, 28), key=error) if len(held) > WIDTH else WIDTH
 
 
 def high_resolution(matrix: Array, spectra: Array) -> Array:
@@ -106,3 +92,50 @@ def _likelier_noise(noise: Array, parts: Array, solution: Array, pivots: Array) 
     for axis in (0, 1):
         ratio = correlate1d(np.minimum(ratio, 10), [0.25, 0.5, 0.25], axis=axis)
     return np.clip(0.7 * noise * ratio, 5e-4, 10)
+
+
+@kernel
+def _take_product(target: Array, at: int, left: Array, of_left: int, right: Array, of_right: int, sign: float) -> None:
+    """target[at] -= left[of_left] right[of_right] for (2, row, system), with `left` conjugated if `sign` is -1."""
+    for system in range(target.shape[2]):
+        real = left[0, of_left, system]
+        imaginary = np.float32(sign) * left[1, of_left, system]
+        first = real * right[0, of_right, system] - imaginary * right[1, of_right, system]
+        target[1, at, system] -= real * right[1, of_right, system] + imaginary * right[0, of_right, system]
+        target[0, at, system] -= first
+
+
+@kernel
+def _scale(target: Array, at: int, factors: Array) -> None:
+    for system in range(len(factors)):
+        target[0, at, system] *= factors[system]
+        target[1, at, system] *= factors[system]
+
+
+@kernel
+def cholesky_solve(lower: Array, right: Array) -> None:
+    """Solve K x = b in place, for systems that lie side by side along the last axis, where the loops vectorize.
+
+    `lower` is (batch, 2, n (n + 1) / 2, system): the real and imaginary parts of K's lower triangle, row after row.
+    `right` is (batch, 2, n, system) and becomes x. Both are float32. The diagonal is left as the inverse pivots.
+    """
+    for batch in range(len(lower)):
+        factor = lower[batch]
+        x = right[batch]
+        for i in range(right.shape[2]):
+            row = i * (i + 1) // 2
+            least = np.float32(1e-6) * factor[0, row + i]
+            for j in range(i + 1):
+                other = j * (j + 1) // 2
+                for k in range(j):
+                    _take_product(factor, row + j, factor, other + k, factor, row + k, -1)
+                if j < i:
+                    _scale(factor, row + j, factor[0, other + j])
+                    _take_product(x, i, factor, row + j, x, j, 1)
+            factor[0, row + i] = np.float32(1) / np.sqrt(np.maximum(factor[0, row + i], least))
+            _scale(x, i, factor[0, row + i])
+        for i in range(right.shape[2] - 1, -1, -1):
+            row = i * (i + 1) // 2
+            _scale(x, i, factor[0, row + i])
+            for k in range(i):
+                _take_product(x, k, factor, row + k, x, i, -1)

@@ -13,7 +13,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Array, Floats, Samples
-from seisreg.methods.radon.band import Band
+from seisreg.methods.radon.spread import Band
 from seisreg.methods.radon.transforms.iterative import fista
 from seisreg.methods.radon.transforms.nufft import Nufft, kaiser_bessel, kaiser_bessel_spectrum
 from seisreg.numerics.compiled import kernel
@@ -69,11 +69,13 @@ class ApexGrid:
 
         `travel` is how far the slowest event gets within the recording.
         """
-        low, high = positions.min(axis=0), positions.max(axis=0)
+        low = positions.min(axis=0)
+        high = positions.max(axis=0)
         affordable = (high - low).max() / positions.shape[1]
         margin = np.clip(travel / 2, affordable / 2, max(affordable, 20 * spacing))
         # Apexes gather near the station at offset zero, which an end-on spread does not cover.
-        low, high = np.minimum(low, np.maximum(low - margin, 0)), np.maximum(high, np.minimum(high + margin, 0))
+        low = np.clip(0, low - margin, low)
+        high = np.clip(0, high, high + margin)
         shape = tuple(fft.next_fast_len(int(count) + 4) for count in (high - low + 2 * margin) / spacing)
         return cls(low - margin, shape, spacing)
 
@@ -123,7 +125,7 @@ class Stolt:
         spectra = self.spectra(traces)
         return np.stack([self.migrate(spectra, pair) for pair in self.pairs])
 
-    def invert(self, traces: Samples, steps: int, weights: Floats | None = None) -> Array:
+    def invert(self, traces: Samples, steps: int, weights: Floats) -> Array:
         """Return the sparse model of equation 12.
 
         Each term is scaled by how much of it the traces see, which migrated noise measures. Otherwise the terms with
@@ -133,12 +135,10 @@ class Stolt:
         seen = uniform_filter1d(sum(np.square(self.adjoint(probe)) for probe in probes), 25)
         scale = 1 / np.sqrt(seen / seen.mean() + 0.8)
 
-        by_trace = np.float32(1) if weights is None else weights[:, None]
-
         def normal(model: Array) -> Array:
-            return scale * self.adjoint(by_trace * self.forward(scale * model))
+            return scale * self.adjoint(weights[:, None] * self.forward(scale * model))
 
-        return scale * fista(normal, scale * self.adjoint(by_trace * traces), steps, 5e-4, 5)
+        return scale * fista(normal, scale * self.adjoint(weights[:, None] * traces), steps, 5e-4, 5)
 
     def spectra(self, traces: Samples) -> Array:
         """Return the traces in (k, ω), which serves every pair."""

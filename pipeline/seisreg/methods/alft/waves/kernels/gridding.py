@@ -39,17 +39,19 @@ class Stencil(NamedTuple):
 
 @numba.njit
 def _plus_scaled(row: Any, weight: Any, values: Any) -> Any:
-    return (
-        add(row[0], multiply(weight, values[0])),
-        add(row[1], multiply(weight, values[1])),
-        add(row[2], multiply(weight, values[2])),
-        add(row[3], multiply(weight, values[3])),
-    )
+    first = add(row[0], multiply(weight, values[0])), add(row[1], multiply(weight, values[1]))
+    return *first, add(row[2], multiply(weight, values[2])), add(row[3], multiply(weight, values[3]))
 
 
 @numba.njit(forceinline=True)
 def _load_row(nodes: Array, at: int, step: int) -> Any:
     return load(nodes, at), load(nodes, at + step), load(nodes, at + 2 * step), load(nodes, at + 3 * step)
+
+
+@numba.njit(forceinline=True)
+def _load_cell(nodes: Array, at: int, step: int, line: int) -> Any:
+    near = _load_row(nodes, at, step), _load_row(nodes, at + line, step)
+    return *near, _load_row(nodes, at + 2 * line, step), _load_row(nodes, at + 3 * line, step)
 
 
 @numba.njit(forceinline=True)
@@ -62,12 +64,8 @@ def _store_row(nodes: Array, at: int, step: int, row: Any) -> None:
 
 @numba.njit(forceinline=True)
 def _four_weights(weights: Array, at: int) -> Any:
-    return (
-        repeat_real(weights, at),
-        repeat_real(weights, at + 1),
-        repeat_real(weights, at + 2),
-        repeat_real(weights, at + 3),
-    )
+    first = repeat_real(weights, at), repeat_real(weights, at + 1)
+    return *first, repeat_real(weights, at + 2), repeat_real(weights, at + 3)
 
 
 @kernel
@@ -82,15 +80,15 @@ def spread(stencil: Stencil, values: Array, nodes: Array) -> None:
     for cell in range(len(cells)):
         for lane in range(0, step, WIDTH):
             at = cells[cell] * step + lane
-            a = _load_row(nodes, at, step)
-            b = _load_row(nodes, at + line, step)
-            c, d = _load_row(nodes, at + 2 * line, step), _load_row(nodes, at + 3 * line, step)
+            a, b, c, d = _load_cell(nodes, at, step, line)
             for n in range(starts[cell], starts[cell + 1]):
                 value = multiply(repeat_complex(values, 2 * n), load_reals(basis, n * rank + lane // 2))
                 row = _plus_scaled(nothing, value, _four_weights(weights, 8 * n))
                 y = _four_weights(weights, 8 * n + 4)
-                a, b = _plus_scaled(a, y[0], row), _plus_scaled(b, y[1], row)
-                c, d = _plus_scaled(c, y[2], row), _plus_scaled(d, y[3], row)
+                a = _plus_scaled(a, y[0], row)
+                b = _plus_scaled(b, y[1], row)
+                c = _plus_scaled(c, y[2], row)
+                d = _plus_scaled(d, y[3], row)
             _store_row(nodes, at, step, a)
             _store_row(nodes, at + line, step, b)
             _store_row(nodes, at + 2 * line, step, c)
@@ -112,9 +110,7 @@ def collect(stencil: Stencil, nodes: Array, sums: Array, values: Array) -> None:
             store(sums, (n - first) * WIDTH, zero())
         for lane in range(0, step, WIDTH):
             at = cells[cell] * step + lane
-            a = _load_row(nodes, at, step)
-            b = _load_row(nodes, at + line, step)
-            c, d = _load_row(nodes, at + 2 * line, step), _load_row(nodes, at + 3 * line, step)
+            a, b, c, d = _load_cell(nodes, at, step, line)
             for n in range(first, end):
                 x = _four_weights(weights, 8 * n)
                 y = _four_weights(weights, 8 * n + 4)

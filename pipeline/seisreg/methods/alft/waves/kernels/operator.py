@@ -9,6 +9,7 @@ scaled to span one. The model grid has half-cycle steps, and the operator depend
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -16,7 +17,6 @@ from scipy.special import i0
 
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import SUPPORT, Stencil
-from seisreg.methods.alft.waves.kernels.wavenumbers import Waves
 
 STEP = 0.5  # of the model grid, in cycles across the window
 NODE_OVERSAMPLING = 1.4
@@ -34,6 +34,13 @@ def _stencil_table() -> tuple[Array, Array]:
 _LAGS, _WEIGHTS = _stencil_table()
 
 
+class Waves(NamedTuple):
+    """Rows cos 0, sin 0, cos 1, sin 1, ... over the nodes of each axis, with the stencil's taper divided out."""
+
+    y: Array  # (2 (My + 1), nodes along y) float32
+    x: Array
+
+
 @dataclass(frozen=True)
 class BandTransform:
     modes: tuple[int, int]  # the model runs from -M to M steps along (x, y)
@@ -41,6 +48,11 @@ class BandTransform:
     waves: Waves
     terms: Array  # (term, compressed axis) in steps: half of the (Q, R, S) grid, the other half being its negative
     expansion: Array  # (rank, 2 terms) float32: the cosine of each term in the basis, then the sine
+
+    @property
+    def both_terms(self) -> Array:
+        """The whole grid: the terms, and then their negatives."""
+        return np.vstack([self.terms, -self.terms])
 
     def stencil(self, gridded: Array, compressed: Array, owner: Array) -> tuple[Stencil, Array]:
         """Return the stencil of traces at `gridded` (trace, 2) and `compressed[owner]`, and their order in it."""
@@ -59,9 +71,8 @@ def _waves(modes: int, intervals: int) -> Array:
     if not intervals:
         return np.array([[1, 0, 0, 0], [0, 0, 0, 0]], np.float32)
     cycles = np.arange(modes + 1) * STEP
-    response = (
-        np.cos(2 * np.pi * np.outer(cycles / intervals, _LAGS[8::16])) @ _WEIGHTS[8::16].ravel() * 16 / _FRACTIONS
-    )
+    cosines = np.cos(2 * np.pi * np.outer(cycles / intervals, _LAGS[8::16]))
+    response = cosines @ _WEIGHTS[8::16].ravel() * 16 / _FRACTIONS
     phase = 2 * np.pi * np.outer(cycles, (np.arange(intervals + SUPPORT - 1) - 1) / intervals - 0.5)
     pairs = np.stack([np.cos(phase), np.sin(phase)], axis=1) / response[:, None, None]
     return pairs.reshape(2 * (modes + 1), -1).astype(np.float32)
@@ -113,6 +124,5 @@ def make_operator(
     mx, my = np.floor(gridded_reach).astype(int).tolist()
     nx, ny = (int(np.ceil(2 * NODE_OVERSAMPLING * STEP * modes)) for modes in (mx, my))
     terms = half_grid(compressed_reach)
-    return BandTransform(
-        (mx, my), (nx, ny), Waves(_waves(my, ny), _waves(mx, nx)), terms, _expansion(sampled, terms, loss, even)
-    )
+    waves = Waves(_waves(my, ny), _waves(mx, nx))
+    return BandTransform((mx, my), (nx, ny), waves, terms, _expansion(sampled, terms, loss, even))

@@ -13,8 +13,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil
-from seisreg.methods.alft.waves.kernels.transform import Workspace, analyse, expand, synthesize
-from seisreg.methods.alft.waves.kernels.wavenumbers import cell_energies
+from seisreg.methods.alft.waves.kernels.transform import Workspace, analyse, cell_energies, expand, synthesize
 from seisreg.numerics.compiled import kernel
 
 # A cell is weighed by its share of the strongest cell's power, raised to a greed that falls from pass to pass. Early
@@ -22,6 +21,7 @@ from seisreg.numerics.compiled import kernel
 FIRST_GREED = 3.5
 LAST_GREED = 0.7
 GREED_DECAY = 0.7
+SETTLED = 1e-3  # a refit's step that gains less than this share of the misfit is the last, as soon under noise
 
 
 class StopRules(NamedTuple):
@@ -36,7 +36,8 @@ class StopRules(NamedTuple):
 @kernel
 def inner(weights: Array, left: Array, right: Array) -> np.float32:
     """Return Re Σ w conj(left) right. Each weight is given twice: for the real and imaginary part."""
-    a, b = left.view(np.float32), right.view(np.float32)
+    a = left.view(np.float32)
+    b = right.view(np.float32)
     result = np.float32(0)
     for n in range(len(weights)):
         result += weights[n] * a[n] * b[n]
@@ -55,7 +56,8 @@ def add_scaled(target: Array, scale: float, source: Array) -> None:
 
 @kernel
 def weigh(weights: Array, values: Array, out: Array) -> None:
-    a, b = values.view(np.float32), out.view(np.float32)
+    a = values.view(np.float32)
+    b = out.view(np.float32)
     for n in range(len(weights)):
         b[n] = weights[n] * a[n]
 
@@ -102,7 +104,8 @@ def _pick(
         row = power[c]
         for j in range(terms):
             row[j] = (real[j] * real[j] + imaginary[j] * imaginary[j]) * term_favour[j]
-        bits, highest = row.view(np.int32), np.int32(0)  # as integers, the search for the peak vectorizes
+        bits = row.view(np.int32)  # as integers, the search for the peak vectorizes
+        highest = np.int32(0)
         for j in range(terms):
             highest = max(highest, bits[j])
         peaks.view(np.int32)[c] = highest
@@ -119,9 +122,8 @@ def _pick(
         for j in range(terms):
             # The fourth power of the share keeps the peak and the neighbours that an event between terms needs.
             share = max(row[j], least) * inverse
-            weight = (
-                scale * ((share * share) ** 2 if compact else share) * (np.float32(1) - threshold / max(row[j], least))
-            )
+            share = (share * share) ** 2 if compact else share
+            weight = scale * share * (np.float32(1) - threshold / max(row[j], least))
             weight = weight if row[j] > least else np.float32(0)
             real[j] *= weight
             imaginary[j] *= weight
@@ -146,9 +148,9 @@ def pursue(
     """
     terms = work.expansion.shape[1]
     count = len(residual)
-    cells = np.empty((rules.passes, rules.cells), np.int64)
-    sizes = np.empty(rules.passes, np.int64)
-    picks = np.empty((2 * rules.passes * rules.cells, terms), np.float32)  # filled without gaps, pass after pass
+    cells = np.empty(rules.passes * rules.cells, np.int64)  # filled without gaps, pass after pass
+    starts = np.zeros(rules.passes + 1, np.int64)
+    picks = np.empty((2 * len(cells), terms), np.float32)
     shapes = np.empty((rules.passes, count), np.complex64)  # each pass's picks at the traces, made orthogonal
     norms = np.empty(rules.passes)
     steps = np.empty(rules.passes)
@@ -156,25 +158,23 @@ def pursue(
     weighted = np.empty(count, np.complex64)
     energies = np.empty(prior.shape, np.float32)
     scores = energies.reshape(-1)
-    favour = np.empty(rules.cells, np.float32)
+    favour = prior.ravel()
     energy = inner(weights, residual, residual)
     done = 0
     while done < rules.passes and energy > enough:
         weigh(weights, residual, weighted)
         analyse(work, stencil, weighted)
         cell_energies(work.table, energies)
-        for cell in range(len(scores)):
-            scores[cell] *= prior.flat[cell]
+        scores *= favour
         greed = LAST_GREED + FIRST_GREED * GREED_DECAY**done
-        size = sizes[done] = _strongest(scores, cells[done], 1 + 5 / greed)  # weaker cells would get no weight
-        chosen = cells[done, :size]
-        picked = picks[2 * sizes[:done].sum() :][: 2 * size]
+        chosen = cells[starts[done] :][: rules.cells]
+        chosen = chosen[: _strongest(scores, chosen, 1 + 5 / greed)]  # weaker cells would get no weight
+        starts[done + 1] = starts[done] + len(chosen)
+        picked = picks[2 * starts[done] : 2 * starts[done + 1]]
         shape = shapes[done]
-        for c in range(size):
-            favour[c] = prior.flat[chosen[c]]
         expand(work, chosen, picked)
         leakage = float(np.vdot(weighted, weighted).real)
-        if not _pick(picked, favour[:size], term_prior, leakage, greed, rules):
+        if not _pick(picked, favour[chosen], term_prior, leakage, greed, rules):
             break
         synthesize(work, stencil, chosen, picked, shape)
         for earlier in range(done):
@@ -193,26 +193,79 @@ def pursue(
     for later in range(done - 1, 0, -1):  # from steps along the orthogonal shapes to steps along the picks
         for earlier in range(later):
             steps[earlier] -= steps[later] * overlaps[later, earlier]
-    model_cells, model = _summed(cells, sizes[:done], picks, steps, prior.size)
-    return model_cells, model, done
+    used, model = _summed(cells[: starts[done]], picks, np.repeat(steps[:done], np.diff(starts)[:done]), prior.size)
+    return used, model, done
 
 
 @kernel
-def _summed(cells: Array, sizes: Array, picks: Array, steps: Array, all_cells: int) -> tuple[Array, Array]:
+def _summed(cells: Array, picks: Array, steps: Array, all_cells: int) -> tuple[Array, Array]:
+    """Return the distinct cells, and in each the sum of its picks times their steps."""
     slots = np.full(all_cells, -1)
-    used = np.empty(all_cells, np.int64)
+    used = np.empty_like(slots)
     count = 0
-    for stage in range(len(sizes)):
-        for cell in cells[stage, : sizes[stage]]:
-            if slots[cell] < 0:
-                slots[cell] = count
-                used[count] = cell
-                count += 1
+    for cell in cells:
+        if slots[cell] < 0:
+            slots[cell] = count
+            used[count] = cell
+            count += 1
     model = np.zeros((2 * count, picks.shape[1]), np.float32)
-    row = 0
-    for stage in range(len(sizes)):
-        for c in range(sizes[stage]):
-            for part in range(2):
-                add_scaled(model[2 * slots[cells[stage, c]] + part], steps[stage], picks[row + part])
-            row += 2
+    for row in range(2 * len(cells)):
+        add_scaled(model[2 * slots[cells[row // 2]] + row % 2], steps[row // 2], picks[row])
     return used[:count], model
+
+
+@kernel
+def refit(
+    work: Workspace,
+    stencil: Stencil,
+    weights: Array,
+    data: Array,
+    cells: Array,
+    power: Array,
+    damping: float,
+    steps: int,
+) -> tuple[Array, Array]:
+    """Return the coefficients and the residual of the weighted refit, given the power P that the picks have found.
+
+    With m = √P z, conjugate gradients minimize Σ w |d - A m|² + λ |z|², which shares the data among those coefficients
+    all at once. `power` is repeated for real and imaginary parts.
+    """
+    residual = data.copy()
+    weighted = np.empty_like(data)
+    shape = np.empty_like(data)
+    model = np.zeros_like(power)
+    gradient = np.empty_like(power)
+    direction = np.zeros_like(power)
+    # The duals are m / P and direction / P, kept so that nothing is divided by a power of zero.
+    dual = np.zeros(power.size, np.float32)
+    dual_direction = np.zeros(power.size, np.float32)
+    p = power.reshape(-1)
+    g = gradient.reshape(-1)
+    d = direction.reshape(-1)
+    previous = np.float32(np.inf)
+    penalty = np.float32(damping)
+    for _ in range(steps):
+        weigh(weights, residual, weighted)
+        analyse(work, stencil, weighted)
+        expand(work, cells, gradient)
+        size = curvature = descent = np.float32(0)
+        for i in range(len(p)):
+            g[i] -= penalty * dual[i]
+            size += p[i] * g[i] * g[i]
+        if not size > 1e-30:
+            break
+        carried = size / previous
+        previous = size
+        for i in range(len(p)):
+            dual_direction[i] = g[i] + carried * dual_direction[i]
+            d[i] = p[i] * dual_direction[i]
+            curvature += d[i] * dual_direction[i]
+            descent += d[i] * g[i]  # equal to `size` in exact arithmetic; in float32 only this keeps steps downhill
+        synthesize(work, stencil, cells, direction, shape)
+        step = float(descent / (inner(weights, shape, shape) + penalty * curvature))
+        add_scaled(model.reshape(-1), step, d)
+        add_scaled(dual, step, dual_direction)
+        add_scaled(residual, -step, shape)
+        if step * descent < SETTLED * inner(weights, residual, residual):
+            break
+    return model, residual
