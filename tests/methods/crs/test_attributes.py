@@ -13,7 +13,7 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.signal.spectrum import dominant_period
 from seisreg.synthetic.acquisition import land_geometry
-from seisreg.synthetic.earth import Reflector, model_traces
+from seisreg.synthetic.earth import Reflector, model_traces, ricker
 from tests.methods.crs.models import AXIS, SPEED, Dome, centres, planes, relative_errors, window_of
 from tests.models.marine import marine_geometry
 
@@ -119,5 +119,6 @@ def test_high_quality_corrects_a_wrong_guide_and_finds_hti(error):
 
 def test_the_dominant_period_is_not_misled_by_noise():
     random = np.random.default_rng(0)
-    waves = np.sin(2 * np.pi * np.arange(400) / 12 + random.uniform(0, 6, (500, 1)))
+    waves = sum(ricker(np.arange(400) - random.uniform(0, 400, (500, 1)), 1 / 12) for _ in range(30))
+    waves *= 0.7 / waves.std()
     assert dominant_period(waves + random.normal(0, 1, waves.shape)) == pytest.approx(12, rel=0.1)
