@@ -4,10 +4,13 @@ from pathlib import Path
 
 import dask
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
+from distributed.protocol.pickle import dumps, loads
 from hypothesis import HealthCheck, settings
 
+from seisreg.cluster.connection import thread_cluster
 from seisreg.flow.study import stage, stored
+from seisreg.job.cluster import Cluster
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 # The session's cluster lives through every test, and at Dask's own pace would use a twentieth of a core meanwhile.
@@ -72,9 +75,16 @@ def data():
 
 @pytest.fixture(scope="session")
 def client():
-    """A real scheduler and worker, in threads of this process."""
-    options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    """A real scheduler and worker in threads of this process, as the functions start them.
+
+    Those talk through memory, so each task's answer is pickled here, as it would be between processes.
+    """
     with dask.config.set(RARE_HOUSEKEEPING):
-        cluster = LocalCluster(n_workers=1, threads_per_worker=2, **options)
+        cluster = thread_cluster(Cluster(workers=2, dashboard="127.0.0.1:0"))
     with cluster, Client(cluster, set_as_default=False) as client:
+
+        async def as_sent(future, asynchronous, gather=client.gather):
+            return loads(dumps(await gather(future, asynchronous=asynchronous)))
+
+        client.gather = as_sent
         yield client

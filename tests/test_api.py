@@ -12,6 +12,7 @@ from seisreg.flow import stages
 from seisreg.job.load import load_job
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import model_traces
+from tests.cluster.rig import free_port
 from tests.support import AXIS, EARTH, GRID, read_segy, small_job
 
 POSITIONS = land_geometry(1, side=200, line=100, longest_offset=400)
@@ -43,7 +44,7 @@ def test_wrong_units_are_refused_by_name(mistake, said):
 def test_workers_replace_the_jobs_cluster(tmp_path, client, monkeypatch):
     job, threads, sweep = small_job(tmp_path, method="neighbours"), [], stages.sweep
     monkeypatch.setattr(stages, "sweep", lambda own, *rest: (threads.append(own.nthreads()), sweep(own, *rest)))
-    assert seisreg.run(job | {"cluster": {"scheduler": client.scheduler.address}}, workers=3)["live"].any()
+    assert seisreg.run(job | {"cluster": {"scheduler": f"127.0.0.1:{free_port()}"}}, workers=3)["live"].any()
     assert sum(threads[0].values()) == 3
     (tmp_path / "job.yaml").write_text("input: survey.sgy\nmethod: neighbours\ntarget: input\noutput: own.sgy\n")
     assert seisreg.run(tmp_path / "job.yaml", workers=2)["live"].any()

@@ -46,6 +46,7 @@ def _hide_warnings() -> None:
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
         os.environ["PYTHONWARNINGS"] = "ignore"
+        logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # which logs errors in Dask that nothing waits for
 
 
 def main() -> None:

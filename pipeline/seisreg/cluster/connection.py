@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from seisreg.cluster import MAY_START_PROCESSES, dashboard, descriptors, imports, interrupts
 from seisreg.cluster.fleet import Fleet
 from seisreg.cluster.waiting import Stall, ask, watched
-from seisreg.cluster.workers import await_worker, check_versions
+from seisreg.cluster.workers import await_worker, check_versions, on_workers
 from seisreg.errors import RunError, UserError
 from seisreg.formats import storage
 from seisreg.job.cluster import Certificates, Cluster
@@ -59,6 +59,8 @@ def connect(settings: Cluster, client: Client | None = None, small: bool = False
     with interrupts.ExitStack() as stack:
         kind = settings.kind if client is None else "external"
         stack.enter_context(watched(Stall(settings.max_wait_seconds)))
+        if client is None:  # a lost scheduler or worker is reported once, by us
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         if client is None and kind == "external":
             client = _join(settings, stack)
         elif client is None:
@@ -101,7 +103,6 @@ def _join(settings: Cluster, stack: contextlib.ExitStack) -> Client:
     security = _security(settings)
     if "://" not in address:
         address = f"{'tls' if settings.tls else 'tcp'}://{address}"
-    stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # a lost scheduler is reported once, by us
     try:
         client = stack.enter_context(Client(address, security=security, set_as_default=False))
     except (OSError, TypeError, RuntimeError, ValueError) as error:
@@ -138,7 +139,7 @@ def _start(settings: Cluster, threads: bool, stack: contextlib.ExitStack) -> Cli
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")  # another is taken, and printed
             if local:
-                cluster = _threads(settings) if threads else _processes(settings, security)
+                cluster = thread_cluster(settings) if threads else _processes(settings, security)
             else:
                 cluster = _scheduler_only(settings, security)
     except (OSError, RuntimeError, ValueError, TypeError) as error:
@@ -151,7 +152,7 @@ def _start(settings: Cluster, threads: bool, stack: contextlib.ExitStack) -> Cli
     client.get_task_stream(start=0, stop=0)  # starts the recording, for a visitor who comes later
     if local and not threads:
         # All at once. Each would else hold up the stage in which it gets its first task.
-        client.run(imports.load_all, [name for name in list(sys.modules) if name.startswith("seisreg.flow.")])
+        on_workers(client, imports.load_all, [name for name in list(sys.modules) if name.startswith("seisreg.flow.")])
     elif not local:
         variables = {f"DASK_{key.upper().replace('.', '__')}": str(value) for key, value in WORKER_CONFIG.items()}
         fleet = stack.enter_context(Fleet(settings, cluster.scheduler, security, variables | WORKER_ENVIRONMENT))
@@ -175,7 +176,7 @@ def _processes(settings: Cluster, security: Security | None) -> SpecCluster:
 
 
 @interrupts.hidden_from_children()
-def _threads(settings: Cluster) -> SpecCluster:
+def thread_cluster(settings: Cluster) -> SpecCluster:
     """Return a scheduler and a worker that talk through queues in memory, which no other process can reach."""
     # To label those queues Dask would look for a route to the internet, which can stall a machine that has none.
     inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
@@ -189,7 +190,6 @@ def _threads(settings: Cluster) -> SpecCluster:
     return SpecCluster(
         scheduler={"cls": Scheduler, "options": {"protocol": "inproc", **_pages(settings)}},
         workers={0: {"cls": Worker, "options": worker}},
-        silence_logs=logging.CRITICAL,
     )
 
 
@@ -198,7 +198,7 @@ def _scheduler_only(settings: Cluster, security: Security | None) -> SpecCluster
     if "host" not in settings.scheduler_options:
         options["interface"] = settings.interface
     scheduler = {"cls": Scheduler, "options": options | settings.scheduler_options}
-    return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
+    return SpecCluster(scheduler=scheduler, security=security)
 
 
 def _pages(settings: Cluster) -> dict[str, Any]:
