@@ -27,6 +27,9 @@ WANTED = scattered(400, side=330, longest_offset=800)
 CLEAN, MUTE, TRUTH = model_traces(MODEL.earth, RECORDED, AXIS), MODEL.mute(RECORDED), MODEL.traces(WANTED)
 DELAYS, LEVELS = by_station(MODEL, 0.003, seed=1), by_station(MODEL, 2.0, seed=2)
 OFF = dict.fromkeys(("statics", "gains", "shots", "edit", "weights", "ground_roll"), False)
+# With these settings given, the study holds no trial of them.
+PLAIN = {"preserve": False, "balance": False, "first_arrivals": False}
+ALFT = {"name": "alft6d", "picks": "events", "most_stretch": 2.5, **PLAIN}
 FIELD = as_recorded(CLEAN, AXIS, DELAYS, LEVELS) * MUTE
 
 
@@ -94,7 +97,8 @@ def test_a_killed_run_resumes_to_the_same_samples_without_another_study(field, t
 def test_what_all_events_share_is_not_taken_for_statics_even_if_they_are_demanded(tmp_path, client, trait):
     earth = [Reflector(t0=t0, velocity=guide_velocity(t0), **trait) for t0 in (0.55, 0.7, 0.9)]
     traces = model_traces(earth, RECORDED, AXIS)
-    job = job_on(tmp_path, traces, method="neighbours", condition=OFF | {"statics": True, "gains": True})
+    method = {"name": "neighbours", "gather": "midpoint", "reciprocity": True}
+    job = job_on(tmp_path, traces, method=method, condition=OFF | {"statics": True, "gains": True})
     run(job, client)
     rows = table(tmp_path / "regular.stations.csv")
     assert at_traces(rows, "static_ms").std() < 0.15
@@ -117,10 +121,11 @@ def test_bad_traces_are_listed_and_kept_out(tmp_path, client):
     assert quality_db(TRUTH, found) > 22
 
 
-@pytest.mark.parametrize("method", ["alft6d", "crs"])
+@pytest.mark.parametrize("method", [ALFT, {"name": "crs"}], ids=["alft6d", "crs"])
 def test_noisy_stations_count_for_less(tmp_path, client, method):
     levels = np.where(by_station(MODEL, 1, seed=3)[1] > 0.6, 2, 0.1)[:, None] * CLEAN.std()
     traces = ((CLEAN + levels * np.random.default_rng(0).normal(size=CLEAN.shape)) * MUTE).astype("f4")
+    method = method | {"reciprocity": True}
     weighted, plain = (
         run(job_on(tmp_path / str(on), traces, method=method, condition=OFF | {"weights": on}), client)[0]
         for on in (True, False)
@@ -158,7 +163,7 @@ def test_the_alias_of_a_sea_floor_on_evenly_spaced_groups_is_no_ground_roll():
 def test_statics_are_solved_where_reciprocity_fails_too(tmp_path, client):
     at_receivers = 0.02 * np.sin(RECORDED.receiver[:, 0] / 250)
     traces = advanced(FIELD, at_receivers / AXIS.interval)
-    recipe = seisreg.plan(job_on(tmp_path, traces, method="alft6d", condition="auto"), client)["recipe"]
+    recipe = seisreg.plan(job_on(tmp_path, traces, method=ALFT, condition="auto"), client)["recipe"]
     assert recipe["method"]["reciprocity"] is False
     assert recipe["condition"]["statics"]
 
@@ -167,7 +172,7 @@ def test_ground_roll_goes_to_the_removed_part_and_the_parts_add_up(tmp_path, cli
     roll = ground_roll(MODEL, 30 * CLEAN.std()) * MUTE
     parts = {}
     for write in ("kept", "removed"):
-        method = {"name": "crs", "write": write}
+        method = {"name": "crs", "write": write, "reciprocity": True}
         job = job_on(tmp_path / write, CLEAN * MUTE + roll, target="input", method=method, condition="auto")
         parts[write] = run(job, client)[0]
     np.testing.assert_allclose(parts["kept"] + parts["removed"], CLEAN * MUTE + roll, atol=1e-4)

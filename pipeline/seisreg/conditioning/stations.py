@@ -62,6 +62,7 @@ class _System:
         self.roots = np.sqrt(weights)
         traces = np.tile(np.arange(len(weights)), len(design.stations))
         self.ends = csr_array((np.ones(len(traces)), (traces, design.stations.ravel())), (len(weights), count))
+        self.to_stations = self.ends.T.tocsr()
         self.bases = []
         for rows, polynomials in design.patches:
             functions = polynomials[:, design.of_pilot | curved] * self.roots[rows, None]
@@ -74,16 +75,19 @@ class _System:
         """Return (I - N) of a value a trace, times the roots of the weights."""
         result = values * self.roots
         for rows, basis in self.bases:
-            result[rows] -= basis @ (basis.T @ result[rows].astype(np.float32))
+            own = result.take(rows)
+            result[rows] = own - basis @ (basis.T @ own.astype(np.float32))
         return result
 
     def solve(self, totals: Floats, damping: float) -> Floats:
         def normal(terms: Floats) -> Floats:
-            return self.ends.T @ (self.roots * self.rough(self.ends @ terms)) + damping * terms
+            return self.to_stations @ (self.roots * self.rough(self.ends @ terms)) + damping * terms
 
         operator = LinearOperator((self.ends.shape[1],) * 2, normal, dtype=float)
-        by_fold = diags_array(1 / (self.ends.T @ self.roots**2 + damping))  # the preconditioner
-        return cg(operator, self.ends.T @ (self.roots * self.rough(totals)), rtol=CONVERGED, maxiter=300, M=by_fold)[0]
+        by_fold = diags_array(1 / (self.to_stations @ self.roots**2 + damping))  # the preconditioner
+        return cg(
+            operator, self.to_stations @ (self.roots * self.rough(totals)), rtol=CONVERGED, maxiter=300, M=by_fold
+        )[0]
 
 
 def solve_stations(design: StationDesign, measured: Floats, weights: Floats, applied: Floats) -> Floats:

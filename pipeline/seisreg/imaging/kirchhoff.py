@@ -134,13 +134,17 @@ def _sum(
         slowness = slowness_squared[row]
         out = sums[row]
         per_cone = F(4 / np.tan(STEEPEST_DIP) ** 2) / (tau * tau)
-        per_reach = max(slowness.min() * per_cone, per_aperture)
+        fastest = slowness.min()
+        per_reach = max(fastest * per_cone, per_aperture)
         for trace in range(len(ends) if tau > 0 else 0):
             share = shares[trace, row]
             integral = integrals[trace]
-            if share == 0 or nearest[trace] * per_reach >= 1:
-                continue
             source_x, source_y, receiver_x, receiver_y = ends[trace]
+            path = max(
+                (receiver_x - source_x) ** 2 + (receiver_y - source_y) ** 2, 4 * nearest[trace]
+            )  # squared, at least
+            if share == 0 or nearest[trace] * per_reach >= 1 or tau * tau + fastest * path > last * last:
+                continue
             for point in range(count):
                 u = slowness[point]
                 sx = source_x - points[0, point]

@@ -17,8 +17,8 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from seisreg.arrays import Array, Floats, Mask, Samples
 from seisreg.conditioning.matching import Match, weighted_in_overlaps
-from seisreg.conditioning.screening import Blind, screen, screen_blind
 from seisreg.conditioning.settings import Condition
+from seisreg.conditioning.steps import Blind, screen, screen_blind
 from seisreg.methods.alft.settings import Alft6d
 from seisreg.methods.auto.candidates import cost, reaching
 from seisreg.methods.protocol import Estimate, Method, Window

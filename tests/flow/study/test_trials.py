@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from seisreg.conditioning.pilot import pilot_for
-from seisreg.conditioning.screening import screen_blind
+from seisreg.conditioning.steps import screen_blind
 from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.methods.neighbours.settings import Neighbours
 from seisreg.methods.protocol import Window

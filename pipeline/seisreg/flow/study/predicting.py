@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from seisreg.arrays import Floats, Indices, Samples, subset
 from seisreg.cluster.tasks import Each
-from seisreg.conditioning.screening import Blind
+from seisreg.conditioning.steps import Blind
 from seisreg.flow.study.areas import TestArea
 from seisreg.flow.windows.plan import Plan
 from seisreg.methods.protocol import Window

@@ -12,9 +12,8 @@ from seisreg.arrays import Array, Floats
 from seisreg.cluster.tasks import Each
 from seisreg.conditioning.corrections import Corrections, Stations, station_keys
 from seisreg.conditioning.pilot import period_of, predict_recorded
-from seisreg.conditioning.screening import without_pilot
 from seisreg.conditioning.stations import StationDesign, blind_squares, solve_stations
-from seisreg.conditioning.steps import STATION_STEPS, Piloted
+from seisreg.conditioning.steps import STATION_STEPS, Piloted, without_pilot
 from seisreg.flow.study.journal import Journal
 from seisreg.flow.study.troubles import Troubles, in_cells, read_cell
 from seisreg.flow.windows.plan import Plan

@@ -1,4 +1,4 @@
-"""The images block by block, in a store that lasts until their SEG-Y is written.
+"""The images block by block, in a store that lasts until they are written as SEG-Y with a trace a bin.
 
 One task makes a block from every trace within the aperture, and is the one writer of its shards.
 """
@@ -6,20 +6,34 @@ One task makes a block from every trace within the aperture, and is the one writ
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+import textwrap
+from dataclasses import dataclass, replace
 
 import numpy as np
 from distributed import Client
 
-from seisreg.arrays import Array
+from seisreg.arrays import Array, Bytes, Samples
 from seisreg.cluster.stores import finished_shards
 from seisreg.cluster.tasks import Task, execute
+from seisreg.flow.export.headers import OutputTraces, new_headers
+from seisreg.flow.export.ordering import PART_BYTES, OutputFile
+from seisreg.flow.export.parts import Part
+from seisreg.flow.export.text import inherited_lines, signature
+from seisreg.flow.export.words import HeaderLayout
+from seisreg.flow.export.writing import write_files
+from seisreg.formats.claims import describes_map
+from seisreg.formats.segy.words import STATICS, view
+from seisreg.formats.segy.write import CARD_CHARACTERS, FREE_CARDS, file_header, trace_bytes
+from seisreg.geometry.positions import Positions
+from seisreg.imaging.stack import STRETCH
+from seisreg.job.output import Output
 from seisreg.qc.image.scene import Box, Scene
 from seisreg.qc.image.summing import gathers_in, migrated, stacked
 from seisreg.qc.reading import SIDES, Side
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.folder import Folder
 from seisreg.store.writer import Done, Writer, write_once
+from seisreg.version import __version__
 
 log = logging.getLogger(__name__)
 STAGE = "image"
@@ -31,6 +45,7 @@ BLANK = (
     "The image of the %s is blank: it has no live trace there with %s. If the target's offsets were never recorded, "
     "set `keep_recorded` in `output`, to image the recorded traces with and without the new ones."
 )
+STACKED = 4  # the binary header's code for this order of traces
 
 
 @dataclass(frozen=True)
@@ -101,3 +116,66 @@ def make_block(imaging: Imaging, block: ImageBlock) -> Done:
         return bool(migration.any())
 
     return write_once(imaging.store, imaging.key, STAGE, block.number, write)
+
+
+@dataclass(frozen=True)
+class ImageChoice(HeaderLayout):
+    """With the images, which a worker then gets once and not with each part."""
+
+    imaging: Imaging | None = None
+
+
+@dataclass(frozen=True)
+class ImagePart(Part):
+    name: str
+    panel: int
+    box: Box
+
+    def load(self, choice: HeaderLayout) -> tuple[Bytes, Samples]:
+        assert isinstance(choice, ImageChoice) and choice.imaging
+        samples = choice.imaging.read(self.name, self.panel, self.box)
+        centres = choice.result.grid.from_bins(self.box.bins)
+        words = {"cdp_trace": np.ones(self.count, int)}
+        headers = new_headers(
+            choice, OutputTraces(self.first, Positions(centres, centres), np.count_nonzero(samples, axis=1) > 0, words)
+        )
+        for static in STATICS:  # a sum of many traces has none that could be applied or taken off
+            view(headers)[static] = 0
+        return headers, samples
+
+
+def write_images(client: Client, imaging: Imaging, urls: dict[str, str], overwrite: bool) -> None:
+    """Write each image to the address that `urls` has under its name."""
+    result = imaging.scene.plan.result
+    outputs = [OutputFile(url, _header(imaging, name), _parts(imaging, name)) for name, url in urls.items()]
+    result = replace(result, axis=imaging.axis, record=replace(result.record, key=imaging.key))
+    standard_words = Output.model_validate(result.folder.url.removesuffix(".zarr") + ".zarr")
+    write_files(client, ImageChoice(result, standard_words, imaging=imaging), outputs, overwrite)
+
+
+def _parts(imaging: Imaging, name: str) -> list[Part]:
+    parts: list[Part] = []
+    for number, panel in enumerate(imaging.panels):
+        for box in panel.runs(PART_BYTES / trace_bytes(imaging.axis)):
+            parts.append(ImagePart(parts[-1].first + parts[-1].count if parts else 0, len(box), name, number, box))
+    return parts
+
+
+def _header(imaging: Imaging, name: str) -> bytes:
+    scene = imaging.scene
+    result = imaging.scene.plan.result
+    axis = imaging.axis
+    kind, side = name.split("-")
+    migration = f"{np.count_nonzero(scene.spacing)}D KIRCHHOFF PRESTACK TIME MIGRATION"
+    described = [
+        f"{axis.samples} SAMPLES AT {axis.interval * 1000:g} MS FROM {axis.delay * 1000:g} MS, IEEE FLOATS",
+        f"RESULT {result.folder.url.rpartition('/')[2]}",
+        f"GRID {result.grid}",
+        f"{scene.described_offsets.upper()}, MUTED BEYOND A STRETCH OF {STRETCH[1] - 1:.0%}, WEIGHTED BY FOLD",
+        *([f"APERTURE {scene.aperture:.0f} {result.unit.upper()}"] if kind == "migrated" else []),
+        "HEADER WORD BYTES: CDP 21-24, CDP X 181-184, CDP Y 185-188, INLINE 189-192, CROSSLINE 193-196",
+    ]
+    lines = [f"{'STACK' if kind == 'stack' else migration} OF THE {side.upper()}, BY SEISREG {__version__}"]
+    lines += [signature(imaging.key), *(line for text in described for line in textwrap.wrap(text, CARD_CHARACTERS))]
+    lines += filter(describes_map, inherited_lines(result))
+    return file_header(lines[:FREE_CARDS], axis, result.unit, 1, STACKED)

@@ -31,8 +31,7 @@ from seisreg.job.controls import Area
 from seisreg.job.places import refuse_overlap
 from seisreg.job.prepared import Prepared
 from seisreg.job.schema import Job
-from seisreg.qc.image.blocks import NAMES, Imaging, fill
-from seisreg.qc.image.files import write_images
+from seisreg.qc.image.blocks import NAMES, Imaging, fill, write_images
 from seisreg.qc.image.scene import Box, line_places, scene_of
 from seisreg.signal.axis import TimeAxis
 from seisreg.store.folder import Folder
