@@ -106,12 +106,12 @@ def _join(settings: Cluster, stack: contextlib.ExitStack) -> Client:
     try:
         client = stack.enter_context(Client(address, security=security, set_as_default=False))
     except (OSError, TypeError, RuntimeError, ValueError) as error:
-        raise _unjoined(address, error) from None
+        raise _join_error(address, error) from None
     log.info("Dashboard: %s", client.dashboard_link)
     return client
 
 
-def _unjoined(address: str, error: Exception) -> Exception:
+def _join_error(address: str, error: Exception) -> Exception:
     """Return the error to raise. A silent scheduler may be back soon; one that refuses a certificate will not."""
     causes: list[BaseException] = [error]
     while cause := causes[-1].__cause__:

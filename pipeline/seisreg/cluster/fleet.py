@@ -50,7 +50,7 @@ class Fleet:
         self.environment = environment
         self.jobs: dict[str, _Job] = {}  # by the name of their workers
         self.states: dict[str, str] = {}
-        self.submitted = self.fruitless = 0
+        self.submitted = self.failures = 0
         self.ever_joined = False
         self.said = ""
         self.start = self.needed_at = self.next_look = self.next_submission = self.next_line = time.monotonic()
@@ -95,7 +95,7 @@ class Fleet:
         for name in self.jobs.keys() & workers.keys():
             self.jobs[name].joined = self.ever_joined = True
         if load.advanced:
-            self.fruitless = 0
+            self.failures = 0
         if self.jobs.keys() - workers.keys() and now >= self.next_look:
             self._forget_ended(workers)
             self.next_look = now + min(1 + (now - self.start) / 20, 30)  # sites frown on frequent questions
@@ -138,8 +138,8 @@ class Fleet:
             log.warning("The queue refused another job, which will be tried again: %s", error)
             self.next_submission = time.monotonic() + RETRY_SECONDS
             if not self.jobs:
-                self.fruitless += 1
-            if self.fruitless >= 10 * MOST_FAILURES:
+                self.failures += 1
+            if self.failures >= 10 * MOST_FAILURES:
                 raise RunError(f"The queue takes no more jobs: {error}. Run the job again to resume.") from None
             return
         self.submitted += 1
@@ -166,7 +166,7 @@ class Fleet:
         return sorted(path for pattern in patterns for path in self.folder.glob(pattern))
 
     def _ended(self, job: _Job) -> None:
-        self.fruitless += 1
+        self.failures += 1
         files = self._output(job)
         lines = [line for path in files for line in path.read_text(errors="replace").splitlines() if line.strip()]
         said = f'Its output in {self.folder} ends: "{" | ".join(lines[-4:])[-600:]}"' if lines else "It left no output"
@@ -174,14 +174,14 @@ class Fleet:
             log.info("Job %s has ended, and is being replaced", job.number)
         elif self.ever_joined:
             log.warning("Job %s ended before its workers joined. %s", job.number, said)
-        if not self.ever_joined and self.fruitless >= max(MOST_FAILURES, self.settings.job_range[0]):
+        if not self.ever_joined and self.failures >= max(MOST_FAILURES, self.settings.job_range[0]):
             raise UserError(
-                f"cluster: {self.fruitless} jobs ended before a worker reached {self.scheduler.address}, the last of "
+                f"cluster: {self.failures} jobs ended before a worker reached {self.scheduler.address}, the last of "
                 f"them job {job.number}. {said}. Check `interface`, and that the nodes see this Python and that folder."
             )
-        if self.ever_joined and self.fruitless >= MOST_FAILURES * (len(self.jobs) + 1) + self.settings.job_range[1]:
+        if self.ever_joined and self.failures >= MOST_FAILURES * (len(self.jobs) + 1) + self.settings.job_range[1]:
             raise RunError(
-                f"{self.fruitless} jobs have ended since a task last finished, the last of them job {job.number}. "
+                f"{self.failures} jobs have ended since a task last finished, the last of them job {job.number}. "
                 f"{said}. If a window outlasts the walltime, ask for more. Run the job again to resume."
             )
 

@@ -87,7 +87,7 @@ def numbered_grid(midpoints: Points, lines: Array, guess: Grid) -> Grid | None:
         return None
     # CDP coordinates are often the bin centres themselves; as often they are absent, or in another frame.
     for places in (centres, midpoints):
-        grid = _fitted(cells, places, guess)
+        grid = _fitted_grid(cells, places, guess)
         if grid and np.mean(np.abs(grid.to_bins(midpoints) - cells)[:, cells.any(axis=0)] < IN_ITS_BIN) > AGREEING:
             crossline, inline = first.tolist()
             crossline_step, inline_step = steps.tolist()
@@ -96,7 +96,7 @@ def numbered_grid(midpoints: Points, lines: Array, guess: Grid) -> Grid | None:
     return None
 
 
-def _fitted(cells: Array, places: Array, guess: Grid) -> Grid | None:
+def _fitted_grid(cells: Array, places: Array, guess: Grid) -> Grid | None:
     """Return the grid that best fits place = origin + column · u + row · v, with u and v then made square."""
     varies = cells.max(axis=0) > 0
     design = np.column_stack([np.ones(len(cells)), cells[:, varies]])

@@ -69,7 +69,7 @@ class ShotCables:
     def of(cls, shot: Positions, spread: CableSpread) -> ShotCables:
         cables = _cables(shot.offset, spread)
         cable, place = np.zeros((2, len(shot)), np.int64)
-        for number, (rows, front) in enumerate(zip(cables.members, _fronts(cables, spread.interval), strict=True)):
+        for number, (rows, front) in enumerate(zip(cables.members, _lead_ins(cables, spread.interval), strict=True)):
             places = _places(cables.local[rows], spread.interval)
             cable[rows] = number
             place[rows] = places + round(front - spread.phase) - places[_nearest(cables.local[rows])]
@@ -117,7 +117,7 @@ def infer_spread(sample: Positions) -> CableSpread | None:
     one_sided = [abs(np.sign(cables.local[:, 0]).mean()) > END_ON for cables in found]
     spread = CableSpread(_measured_interval(lines, interval), spread.bearing, bool(np.mean(one_sided) > END_ON))
     found = [_cables(offsets, spread) for offsets in shots]
-    fronts = np.concatenate([_fronts(cables, spread.interval) for cables in found])
+    fronts = np.concatenate([_lead_ins(cables, spread.interval) for cables in found])
     return replace(
         spread,
         phase=float(np.angle(np.exp(2j * np.pi * fronts).sum()) / (2 * np.pi)),
@@ -128,7 +128,7 @@ def infer_spread(sample: Positions) -> CableSpread | None:
 
 def _trails(shots: list[_Cables], spread: CableSpread) -> bool:
     """Return whether most shots have their cables straight behind them, equally far back and on one bearing."""
-    heads = [_heads(cables) for cables in shots]
+    heads = [_near_groups(cables) for cables in shots]
     gaps = np.array([np.median(points[:, 0]) for points in heads])
     is_as_far = np.abs(gaps - np.median(gaps)) < LEAD_IN_GROUPS * spread.interval
     is_behind = [abs(points[:, 1].mean()) < np.ptp(points[:, 1]) / 2 + MOST_SKEW * points[0, 0] for points in heads]
@@ -161,7 +161,7 @@ def _cables(offsets: Points, spread: CableSpread) -> _Cables:
     shape = _common_shape(local, pairs, spread.interval)
     straightened = np.column_stack([local[:, 0], local[:, 1] - np.interp(local[:, 0], *shape.T)])
     pairs = pairs[np.ptp(straightened[pairs, 1], axis=1) < SAME_CABLE * spread.interval]
-    members = _joined(_sections(straightened, pairs), straightened, spread.interval)
+    members = _across_gaps(_sections(straightened, pairs), straightened, spread.interval)
     members.sort(key=lambda rows: np.median(straightened[rows, 1]))
     if members[0].mean() > members[-1].mean():  # they are counted from the side that the input begins on
         members.reverse()
@@ -198,7 +198,7 @@ def _sections(points: Points, pairs: Indices) -> list[Indices]:
     return sorted(np.split(rows, np.flatnonzero(np.diff(section[rows])) + 1), key=lambda run: points[run[0], 0])
 
 
-def _joined(sections: list[Indices], points: Points, interval: float) -> list[Indices]:
+def _across_gaps(sections: list[Indices], points: Points, interval: float) -> list[Indices]:
     """Return the cables. Across dead groups, a section continues the cable whose end is most nearly in line with it."""
     cables: list[Indices] = []
     for section in sections:
@@ -239,17 +239,17 @@ def _nearest(points: Points) -> int:
     return int(np.hypot(*points.T).argmin())
 
 
-def _heads(cables: _Cables) -> Points:
+def _near_groups(cables: _Cables) -> Points:
     """Return the group of each cable that is nearest to the source."""
     return np.array([cables.local[rows[_nearest(cables.local[rows])]] for rows in cables.members])
 
 
-def _fronts(cables: _Cables, interval: float) -> Floats:
+def _lead_ins(cables: _Cables, interval: float) -> Floats:
     """Return how many intervals each cable's nearest group lies behind the source.
 
     Feathered cables are not square to the row of their heads. Measured square to that row, all are equally far back.
     """
-    heads = _heads(cables)
+    heads = _near_groups(cables)
     along = _direction(cables.shape, np.median(heads[:, 0]), SHAPE_GROUPS * interval)
     x = heads @ along
     y = heads @ [-along[1], along[0]]

@@ -40,9 +40,9 @@ def infer_polar(sample: Positions, fold: float, reciprocal: bool = True) -> tupl
     counts = np.histogram2d(sample.distance, turns, [edges, np.linspace(0, circle, len(azimuths) + 1)])[0]
     # The area of a sector grows with its offset. Along one bearing all classes are of one size.
     covered = _covered(counts, offsets[:, None] if bearing is None else np.ones(1))
-    rings = np.flatnonzero(_mostly(covered, axis=1))
+    rings = np.flatnonzero(_well_covered(covered, axis=1))
     kept = slice(rings[0], rings[-1] + 1)  # a gap between recorded offsets can be interpolated
-    return offsets[kept].tolist(), azimuths[_mostly(covered[kept], axis=0)].tolist()
+    return offsets[kept].tolist(), azimuths[_well_covered(covered[kept], axis=0)].tolist()
 
 
 def infer_along_line(sample: Positions, grid: Grid, fold: float, reciprocal: bool = True) -> list[float]:
@@ -107,7 +107,7 @@ def _covered(counts: Array, sizes: Array) -> Mask:
     return density >= LEAST_COVER * density.ravel()[median]
 
 
-def _mostly(covered: Mask, axis: int) -> Mask:
+def _well_covered(covered: Mask, axis: int) -> Mask:
     """Return the offsets, or azimuths, that are covered in more than half as many classes as the best of them."""
     classes = covered.sum(axis=axis)
     return classes > classes.max() / 2

@@ -56,7 +56,7 @@ def line_grid(sample: Positions, scattered: Positions, points: Points | None = N
                 "gather, or give a table of the line's points."
             )
         path = fitted
-        first, last = _covering(fitted.project(scattered.midpoint) / interval)
+        first, last = _end_bins(fitted.project(scattered.midpoint) / interval)
     else:
         path = Polyline(points)
         first = 0
@@ -169,7 +169,7 @@ def _cdp_interval(sample: Positions) -> float:
     return round_figure(step) if np.isfinite(step) else 1.0
 
 
-def _covering(columns: Floats) -> tuple[float, float]:
+def _end_bins(columns: Floats) -> tuple[float, float]:
     """Return the centres of the first and the last bin that hold these places, where the midpoints cluster."""
     phase = peg(columns, 1) or 0.0
     first = np.floor(columns.min() - phase + 0.5 + OVERHANG)

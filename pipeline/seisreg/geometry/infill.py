@@ -86,7 +86,7 @@ class StationLines:
 
 def find_lines(stations: Points) -> StationLines | None:
     """Return the lines of two or more distinct stations; None unless those are straight and parallel, or one."""
-    axes, step = _frame(stations)
+    axes, step = _line_axes(stations)
     along, across = axes @ (stations - stations.mean(axis=0)).T
     members = _lines(across, step)
     sidesteps = [np.abs(np.diff(across[line[np.argsort(along[line])]])) for line in members]
@@ -100,7 +100,7 @@ def find_lines(stations: Points) -> StationLines | None:
     return StationLines(stations, axes, members, levels, interval, phase)
 
 
-def _frame(stations: Array) -> tuple[Array, float]:
+def _line_axes(stations: Array) -> tuple[Array, float]:
     """Return unit vectors along and across the lines, and a first estimate of the station interval."""
     neighbours = NearStations.of(stations)
     step = neighbours.step

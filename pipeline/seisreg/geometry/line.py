@@ -19,7 +19,7 @@ JUDGED_TRACES = 5000
 ONE_GATHER = 0.1  # of the longest offset: midpoints that lie closer together are one CDP's
 
 
-def _principal(points: Points) -> tuple[Floats, bool]:
+def _principal_axis(points: Points) -> tuple[Floats, bool]:
     """Return the direction in which the points spread most, and whether they are narrow across it."""
     variances, axes = np.linalg.eigh(np.cov(points.T))
     return axes[:, 1], bool(variances[0] <= NARROW**2 * variances[1])
@@ -27,7 +27,7 @@ def _principal(points: Points) -> tuple[Floats, bool]:
 
 def is_narrow(points: Points) -> bool:
     """Return whether the points lie along a line, and cover no area."""
-    return _principal(points)[1]
+    return _principal_axis(points)[1]
 
 
 def cdp_knots(cdps: Array, positions: Positions) -> Array | None:
@@ -43,7 +43,10 @@ def cdp_knots(cdps: Array, positions: Positions) -> Array | None:
         return np.array([[*midpoints.mean(axis=0), distinct[0]]]) if one_gather else None
     step = np.diff(distinct).min()
     some = slice(None, None, len(cdps) // JUDGED_TRACES + 1)
-    candidates = (_straight(cdps, midpoints), STRAIGHT_MISS), (_crooked(cdps, midpoints, distinct), CROOKED_MISS)
+    candidates = (
+        (_straight_knots(cdps, midpoints), STRAIGHT_MISS),
+        (_crooked_knots(cdps, midpoints, distinct), CROOKED_MISS),
+    )
     best = None
     least = np.inf
     for knots, allowed in candidates:
@@ -56,8 +59,8 @@ def cdp_knots(cdps: Array, positions: Positions) -> Array | None:
     return best
 
 
-def _straight(cdps: Array, midpoints: Points) -> Array | None:
-    direction, narrow = _principal(midpoints)
+def _straight_knots(cdps: Array, midpoints: Points) -> Array | None:
+    direction, narrow = _principal_axis(midpoints)
     along = (midpoints - midpoints.mean(axis=0)) @ direction
     if not narrow or not np.ptp(along):
         return None
@@ -67,7 +70,7 @@ def _straight(cdps: Array, midpoints: Points) -> Array | None:
     return np.column_stack([midpoints.mean(axis=0) + ends[:, None] * direction, numbers]) if np.ptp(ends) else None
 
 
-def _crooked(cdps: Array, midpoints: Points, distinct: Array) -> Array | None:
+def _crooked_knots(cdps: Array, midpoints: Points, distinct: Array) -> Array | None:
     group = np.searchsorted(distinct, cdps) // max(CDPS_A_KNOT, -(-len(distinct) // MOST_KNOTS))
     knots = group_means(group, np.column_stack([midpoints, cdps]))
     lengths = np.hypot(*np.diff(knots[:, :2], axis=0).T)
@@ -108,7 +111,7 @@ def positive_direction(offsets: Array, positions: Positions, is_line: bool) -> F
     signed = (offsets != 0) & (positions.distance > 0)
     if not (offsets[signed] < 0).any():
         return None
-    if not is_line and not _principal(np.vstack([positions.source, positions.receiver]))[1]:
+    if not is_line and not _principal_axis(np.vstack([positions.source, positions.receiver]))[1]:
         return None
     vectors = np.sign(offsets[signed])[:, None] * positions.offset[signed] / positions.distance[signed, None]
     direction = vectors.mean(axis=0)

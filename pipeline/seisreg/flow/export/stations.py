@@ -82,7 +82,7 @@ def _read(survey: Survey, rows: slice) -> dict[str, Array]:
     return tables
 
 
-def _pooled(sources: Array, receivers: Array) -> tuple[Array, Array]:
+def _pooled_heights(sources: Array, receivers: Array) -> tuple[Array, Array]:
     """Return both tables, each filled from the other if both kinds stand on one ground. Guns and streamers do not.
 
     They share a ground if a source differs from its nearest receiver by no more than the receivers' relief explains.
@@ -126,7 +126,7 @@ def write_stations(client: Client, survey: Survey, result: Result) -> None:
     found = station_tables(client, survey, _read, result.folder.work("stations"))
     tables = {name: found[end][:, [0, 1, column]] for end in ENDS for column, name in enumerate(WORDS[end], 2)}
     tables = {name: table for name, table in tables.items() if table[:, 2].any() or name in ELEVATIONS}
-    for surface, pooled in (*((surface, _pooled) for surface in SURFACES), ("static", _pooled_statics)):
+    for surface, pooled in (*((surface, _pooled_heights) for surface in SURFACES), ("static", _pooled_statics)):
         source, receiver = (f"{end}_{surface}" for end in ENDS)
         are_used = all(word in tables and tables[word][:, 2].any() for word in (source, receiver))
         if are_used and len(tables[receiver]) > 1:

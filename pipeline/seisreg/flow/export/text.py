@@ -71,7 +71,7 @@ def text_lines(layout: HeaderLayout) -> list[str]:
         signature(record.key) + _words_digest(layout),
         f"{axis.samples} SAMPLES AT {axis.interval * 1000:g} MS FROM {axis.delay * 1000:g} MS, IEEE FLOATS",
     ]
-    for text in _job(result):
+    for text in _job_lines(result):
         lines += textwrap.wrap(text, CARD_CHARACTERS, max_lines=2, placeholder=" ...")
     lines += _locations(layout)
     if not (inherited := inherited_lines(result)):
@@ -108,7 +108,7 @@ def _processing(record: ResultRecord) -> list[str]:
     return [f"METHOD {method}", f"CONDITIONED FOR {', '.join(steps)}"] if steps else [f"METHOD {method}"]
 
 
-def _job(result: Result) -> list[str]:
+def _job_lines(result: Result) -> list[str]:
     record = result.record
     job = record.job
     surveys = job["input"].get("surveys", {}).values()
@@ -137,7 +137,7 @@ def _locations(layout: HeaderLayout) -> list[str]:
     used = {LABELS.get(name, name): layout.places[name] for name in words_in_use(layout) if name in layout.places}
     used |= {name: word.place for name, word in layout.output.carry.items()}
     items = [_located(label, place) for label, place in sorted(used.items(), key=lambda item: item[1])]
-    return _filled(["HEADER WORD BYTES:", *items] if items else []) + _filled([f"{note}." for note in _notes(layout)])
+    return _wrapped(["HEADER WORD BYTES:", *items] if items else []) + _wrapped([f"{note}." for note in _notes(layout)])
 
 
 def _notes(layout: HeaderLayout) -> list[str]:
@@ -173,7 +173,7 @@ def _located(label: str, place: Place) -> str:
     return f"{label.replace('_', ' ').upper()[:40]} {span[0]}-{span[-1]}{TYPE_LABELS[place[1][0]]},"
 
 
-def _filled(items: list[str]) -> list[str]:
+def _wrapped(items: list[str]) -> list[str]:
     """Return lines of whole items."""
     lines: list[str] = []
     for item in items:
