@@ -121,13 +121,14 @@ class StandIn:
         header_sample["position"] = positions(len(header_sample))
         header_sample["offset"] = Positions.from_table(header_sample["position"]).distance
         repeated = np.arange(block.run) % TEMPLATE_TRACES
+        apart = 1000 * (np.arange(block.run) // TEMPLATE_TRACES + block.number)[:, None]  # so no trace is there twice
         ends = {"midpoint": REACH / 2 * RING, "source": BIN * RING[::4], "receiver": REACH * RING}
         return replace(
             template,
             live=live,
             longest_offset=REACH,
             outlines={name: (shot + ring).clip(0, self.side) for name, ring in ends.items()},
-            sample=template.sample[repeated],
+            sample=template.sample[repeated] + apart,
             lines=template.lines[repeated],
             header_sample=header_sample,
             places=template.places[: round(block.share * live)],
