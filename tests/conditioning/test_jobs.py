@@ -65,7 +65,8 @@ def test_known_statics_and_gains_are_recovered(field, tmp_path, client):
     delays, levels = 1000 * DELAYS.sum(axis=0), LEVELS.sum(axis=0)
     assert np.std(delays + at_traces(rows, "static_ms")) < 0.3 * delays.std()
     assert np.std(levels + at_traces(rows, "gain_db")) < 0.3 * levels.std()
-    named, plain, _ = run(job_on(tmp_path, FIELD, method="alft6d"), client)
+    best = ALFT | {"patch": [449, 606], "reciprocity": True}  # as a long study finds for the traces as they are
+    named, plain, _ = run(job_on(tmp_path, FIELD, method=best), client)
     assert recipe["condition"]["statics"]
     assert not any(plain["condition"].values())
     assert quality_db(TRUTH, found) > quality_db(TRUTH, named) + 5

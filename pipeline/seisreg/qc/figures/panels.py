@@ -122,6 +122,8 @@ def show_maps(
             edges = np.linspace(ends[0], ends[1], values.size + 1)
             plots[0].stairs(values.ravel(), edges, baseline=None, label=title)
         plots[0].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        plots[0].update_datalim([(ends[0], limit) for limit in limits])  # or a trifle would fill the plot
+        plots[0].autoscale_view()
         finish_chart(plots[0], name, label)
         return
     style: dict[str, Any] = {"vmin": limits[0], "vmax": limits[1], "origin": "lower", "interpolation": "nearest"}
