@@ -18,7 +18,7 @@ from pylops.signalprocessing import FourierRadon2D, Radon2D
 from scipy.fft import next_fast_len
 from threadpoolctl import threadpool_limits
 
-from seisreg.methods.radon.spread import Band, slope_range
+from seisreg.methods.radon.spread import Band, Spread, slope_range
 from seisreg.methods.radon.transforms.iterative import largest_eigenvalue
 from seisreg.methods.radon.transforms.stolt import ApexGrid, Stolt
 from seisreg.signal.axis import TimeAxis
@@ -46,7 +46,7 @@ def gathers():
 def peer_operators(traces, x, axis):
     """Each of PyLops' parabolic transforms as a function of offsets, given our band and our range of curvatures."""
     band = Band.of(traces, axis.interval)
-    low, high = slope_range(traces, x**2, axis.interval, band)
+    low, high = slope_range(Spread(traces, np.ones(len(x), "f4"), x**2, axis, band))
     q = np.linspace(low, high, int((high - low) * x.max() ** 2 * band.highest))
     size = next_fast_len(axis.samples + int((high - low) * x.max() ** 2 / axis.interval), real=True)
     limits = 0, int(band.highest * size * axis.interval)
