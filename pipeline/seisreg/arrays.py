@@ -19,12 +19,12 @@ BATCH = 512  # traces, whose copies stay in the processor's cache
 
 
 def batches(count: int) -> list[slice]:
-    """Of so many traces. There is always one."""
+    """Return slices that cover so many traces. There is always one."""
     return [slice(start, start + BATCH) for start in range(0, count or 1, BATCH)]
 
 
 def subset(count: int, most: int) -> Indices:
-    """At most so many of the numbers below `count`, shuffled, and the same each time.
+    """Return at most so many of the numbers below `count`, shuffled, and the same each time.
 
     A stride would fall in step with a regular survey, and see one azimuth.
     """
@@ -32,5 +32,5 @@ def subset(count: int, most: int) -> Indices:
 
 
 def running_integral(values: Floats, places: Floats) -> Floats:
-    """By trapezoids, from 0 at the first place. Loading SciPy's own would slow the start of every worker."""
+    """Return it by trapezoids, from 0. Loading SciPy's own would slow the start of every worker."""
     return np.concatenate([[0.0], np.cumsum(np.diff(places) * (values[1:] + values[:-1]) / 2)])

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """Name the known word nearest to a wrong one, or all of them."""
+    """Return words that name the known word nearest to a wrong one, or all of them."""
     choices = sorted(known)
     near = difflib.get_close_matches(str(word), choices, n=1)
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"

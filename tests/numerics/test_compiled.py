@@ -97,6 +97,19 @@ def test_a_change_to_a_called_kernel_or_its_constant_reaches_a_cached_caller_in_
     assert list(tmp_path.rglob("caller*.nbc"))
 
 
+def test_of_two_processes_that_need_a_kernel_at_once_only_one_compiles_it(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import os, time, numpy as np\nfrom seisreg.numerics.compiled import kernel\n"
+        "sort = kernel(lambda values: np.sort(values))\n"
+        "open(f'ready-{os.getpid()}', 'w').close()\n"
+        "while sum(name.startswith('ready') for name in os.listdir()) < 2: time.sleep(0.01)\n"
+        "sort(np.ones(3)); print(len(sort.stats.cache_misses))"
+    )
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "stdout": subprocess.PIPE}
+    both = [subprocess.Popen([sys.executable, "-c", "import slow"], **options) for _ in range(2)]
+    assert sorted(int(process.communicate(timeout=120)[0]) for process in both) == [0, 1]
+
+
 def test_a_numba_whose_internals_have_changed_is_named_with_one_that_works(monkeypatch):
     monkeypatch.setattr(lanes, "_address", lambda context, *_: context.withdrawn_method())
     with pytest.raises(RunError, match=r"do not compile with numba .* pip install 'numba==0"):

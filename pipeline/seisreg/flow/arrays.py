@@ -43,7 +43,7 @@ def reconstruct_arrays(
     axis: TimeAxis,
     velocity: VelocityField | None,
 ) -> xarray.Dataset:
-    """The wanted traces in their order, from `traces` (recorded, time). All places are in map coordinates."""
+    """Return the wanted traces in their order, from `traces` (recorded, time). Places are map coordinates."""
     in_place = np.array_equal(recorded.table, wanted.table)
     if method.write == "removed" and not (in_place or method.separates):
         raise UserError("`write: removed` needs the recorded positions as the wanted ones, or a rejected region.")
@@ -85,7 +85,7 @@ def reconstruct_arrays(
 
 
 def _dataset(arrays: dict[str, Array], wanted: Positions, axis: TimeAxis, recipe: Recipe) -> xarray.Dataset:
-    """Under the names of a result store, so that the same code reads both."""
+    """Return the arrays under the names of a result store, so that the same code reads both."""
     variables = {name: (("trace", "time"), arrays[name]) for name in ("amplitude", *recipe.method.volumes)}
     variables["position"] = ("trace", "coordinate"), wanted.table
     by_trace = {name: ("trace", arrays[name].ravel()) for name in ("live", "expected_q", "distance")}
@@ -101,7 +101,7 @@ def _listed(wanted: Positions, domain: Domain, grid: Grid) -> Listed:
 
 
 def _job(method: Method, in_place: bool, has_velocity: bool) -> Job:
-    """The job that these arrays would be as files. Its paths are the names of the arguments, and are never opened."""
+    """Return the job that these arrays would be as files. Its paths name the arguments, and are never opened."""
     job = {
         "input": "traces",
         "velocity": "velocity" if has_velocity else None,

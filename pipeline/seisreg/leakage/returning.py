@@ -14,13 +14,14 @@ from seisreg.leakage.settings import LeakageScales
 from seisreg.leakage.space import ImageSpace
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import apply_mute, live_ranges
-from seisreg.signal.nmo import apply_nmo, remove_nmo
+from seisreg.signal.nmo import apply_nmo, arrivals, remove_nmo
 from seisreg.signal.tapers import Partition
 
 NODES_A_WAVELENGTH = 3.0  # so that steep dips at high frequencies are not aliased
 LEAST_TRACES_A_NODE = 1.5  # a finer image than the traces can fill only costs time
 LEAST_TRACES = 200  # among fewer, chance cannot be measured
-BLOCK_PERIODS, BLOCK_OVERLAP = 400, 80  # of the highest frequency: the cost of migrating grows with a block's square
+BLOCK_PERIODS = 400  # of the highest frequency: the cost of migrating grows with a block's square
+BLOCK_OVERLAP = 80  # such periods, which hold the flank of a diffraction
 MOST_STRETCH = 1.8  # of NMO, beyond which a wavelet is no longer the image's
 
 
@@ -74,11 +75,11 @@ def fits_by_time(
 def after_nmo(traces: Samples, positions: Positions, axis: TimeAxis, velocity: VelocityField) -> Samples:
     """Return the traces flattened, and zero where they were not live or are stretched too far."""
     flat = apply_nmo(traces, positions, velocity, axis, axis)
+    latest = (MOST_STRETCH * axis.times / axis.interval).astype(np.float32)
     for batch in batches(len(traces)):
-        speeds = velocity.at(positions.midpoint[batch], axis.times)
-        times = np.hypot(axis.times.astype(np.float32), positions.distance[batch, None].astype(np.float32) / speeds)
-        first, stop = (axis.delay + axis.interval * live_ranges(traces[batch])).T[:, :, None]
-        early = np.count_nonzero((times < first) | (times > MOST_STRETCH * axis.times), axis=1)
+        times = arrivals(positions[batch], velocity, axis)
+        first, stop = (axis.delay / axis.interval + live_ranges(traces[batch])).astype("f4").T[:, :, None]
+        early = np.count_nonzero((times < first) | (times > latest), axis=1)
         apply_mute(flat[batch], np.column_stack([early, np.count_nonzero(times < stop, axis=1)]))
     return flat
 

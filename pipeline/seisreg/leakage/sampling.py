@@ -23,7 +23,8 @@ from seisreg.numerics.compiled import kernel
 from seisreg.signal.spectrum import phasors
 
 MOVEOUT_DEGREE = 3  # of the polynomials in the offset's square: they follow about a cycle of dip moveout
-AZIMUTHS, PHASES = 48, 96  # at which the c_jq are tabulated
+AZIMUTHS = 48  # at which the c_jq are tabulated
+PHASES = 96  # likewise
 MOST_CYCLES = 2.5  # of dip moveout at the longest offset; the polynomials hold next to nothing of more
 TABLE_TRACES = 400  # over which the c_jq are averaged
 LEAST_SPREAD = 0.05  # of a polynomial over the offsets, beyond what the earlier ones explain; with less it is left out
@@ -102,8 +103,14 @@ def _gather(fields: Array, corners: Indices, shares: Floats, basis: Floats, gain
     for n in range(len(out)):
         if not gains[n]:
             continue
-        a, b, c, d = fields[corners[n, 0]], fields[corners[n, 1]], fields[corners[n, 2]], fields[corners[n, 3]]
-        wa, wb, wc, wd = shares[n, 0], shares[n, 1], shares[n, 2], shares[n, 3]
+        a = fields[corners[n, 0]]
+        b = fields[corners[n, 1]]
+        c = fields[corners[n, 2]]
+        d = fields[corners[n, 3]]
+        wa = shares[n, 0]
+        wb = shares[n, 1]
+        wc = shares[n, 2]
+        wd = shares[n, 3]
         for at in range(len(here)):
             here[at] = wa * a[at] + wb * b[at] + wc * c[at] + wd * d[at]
         trace = out[n]
@@ -127,7 +134,8 @@ def _scatter(traces: Array, corners: Indices, shares: Floats, basis: Floats, gai
             for at in range(np.uint64(width)):
                 here[np.uint64(j * width) + at] = factor * trace[at]
         for corner in range(4):
-            node, share = out[corners[n, corner]], shares[n, corner]
+            node = out[corners[n, corner]]
+            share = shares[n, corner]
             for at in range(len(here)):
                 node[at] += share * here[at]
 

@@ -71,6 +71,7 @@ class Window:
     checks: int = 0
     whole: Positions | None = None  # all recorded traces, where only those near a few wanted ones were kept
     is_flat: bool = False  # a moveout of their own has been taken off the traces, so no velocity may be
+    widening: float = 1.0  # in a trial: its gaps over the job's, for which its frequencies have been lowered
     threads: int = 1  # that it may use; the samples must not depend on them
 
     @property
@@ -78,12 +79,17 @@ class Window:
         return self.sampling is not None and self.sampling.is_line
 
     @property
+    def is_stack(self) -> bool:
+        """Whether the traces have no offsets to speak of."""
+        return bool(self.recorded.distance.max() < min(self.bin_size))
+
+    @property
     def asked(self) -> slice:
         """The wanted traces that are no checks."""
         return slice(len(self.wanted) - self.checks or None)
 
     def places(self, reciprocity: bool) -> Places:
-        """Of the wanted traces, among the recorded ones."""
+        """Return those of the wanted traces, among the recorded ones."""
         longest = self.sampling.longest_offset if self.sampling else float(self.recorded.distance.max())
         return Places.of(self.recorded, self.wanted, reciprocity, longest)
 
@@ -94,8 +100,9 @@ class Window:
         return np.tile([0, self.axis.samples], (len(self.traces), 1)) if self.live is None else self.live
 
     def live_mask(self) -> Mask:
-        """(recorded, time)."""
-        sample, ranges = np.arange(self.axis.samples), self.live_ranges()
+        """Return which samples, (recorded, time), are not missing."""
+        sample = np.arange(self.axis.samples)
+        ranges = self.live_ranges()
         return (sample >= ranges[:, :1]) & (sample < ranges[:, 1:])
 
     @property
@@ -105,22 +112,39 @@ class Window:
         return np.flatnonzero((weights > 0) | (not weights.any()))
 
     def for_wanted(self, rows: Indices) -> Window:
-        """The same for only these wanted traces."""
+        """Return the same for only these wanted traces."""
         return replace(self, wanted=self.wanted[rows], per_site=1, checks=0)
+
+    def with_checks(self, rows: Indices) -> Window:
+        """Return the same with these recorded traces as checks, after the wanted ones."""
+        if not len(rows):
+            return self
+        wanted = Positions.from_table(np.vstack([self.wanted.table, self.recorded[rows].table]))
+        return replace(self, wanted=wanted, checks=len(rows))
 
     def without_samples(self) -> Window:
         return replace(self, traces=self.traces[:, :0].copy())
 
+    def down_to(self, samples: int) -> Window:
+        """Return the same with so many samples at most."""
+        if samples >= self.axis.samples:
+            return self
+        live = None if self.live is None else self.live.clip(max=samples)
+        return replace(
+            self, traces=self.traces[:, :samples].copy(), axis=replace(self.axis, samples=samples), live=live
+        )
+
     def ignoring(self, traces: Mask) -> Window:
-        """No method sees these recorded traces, and no sample is copied."""
+        """Return the same with these recorded traces hidden from the method. No sample is copied."""
         return replace(self, weights=self.trace_weights() * ~traces)
 
     def with_recorded(self, rows: Indices | Mask) -> Window:
-        """The same with only these recorded traces."""
+        """Return the same with only these recorded traces."""
         weights = None if self.weights is None else self.weights[rows]
         live = None if self.live is None else self.live[rows]
         surveys = None if self.surveys is None else self.surveys[rows]
-        traces, recorded = self.traces[rows], self.recorded[rows]
+        traces = self.traces[rows]
+        recorded = self.recorded[rows]
         return replace(self, traces=traces, recorded=recorded, weights=weights, live=live, surveys=surveys)
 
 
@@ -172,6 +196,16 @@ class Method(Settings):
         """Its name, and what tells it from its siblings."""
         gather = getattr(self, "gather", None)
         return f"{self.name} ({gather} gathers)" if gather else self.name
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the study chooses the method."""
+        return False
+
+    @property
+    def lead(self) -> Method:
+        """The weightiest of the methods that it blends."""
+        return self
 
     @property
     def parts(self) -> list[tuple[Method, Weights]]:
@@ -229,7 +263,7 @@ class Method(Settings):
         return False
 
     def for_wider_gaps(self, factor: float) -> Self:
-        """The settings with which a trial whose gaps are this much wider stands for the job, at lower frequencies."""
+        """Return the settings for a trial that has gaps so much wider than the job's, and lower frequencies."""
         return self
 
     def for_noise(self) -> Self:
@@ -237,7 +271,7 @@ class Method(Settings):
         return self
 
     def unreachable(self, recorded: Positions, wanted: Positions, bin_size: tuple[float, float]) -> Array:
-        """Indices of the wanted traces whose gather was never recorded. `recorded` may be empty."""
+        """Return indices of the wanted traces whose gather was never recorded. `recorded` may be empty."""
         return wanted.distance[:0].astype(int)
 
     @abstractmethod

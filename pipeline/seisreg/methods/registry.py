@@ -14,7 +14,7 @@ METHODS: dict[str, type[Method]] = {method.model_fields["name"].default: method 
 
 
 def method_from(given: Any) -> Method:
-    """From a name, a mapping with `name` and settings, or a method."""
+    """Return the method of a name, of a mapping with `name` and settings, or itself."""
     if isinstance(given, Method):
         return given
     settings = given if isinstance(given, dict) else {"name": given}

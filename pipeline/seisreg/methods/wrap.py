@@ -47,7 +47,7 @@ def put_mute_back(traces: Samples, method: Method, window: Window, own: Indices 
 
 
 def _apply_part(method: Auto, part: BlendPart, window: Window) -> Samples:
-    """Where a method that works within gathers has none, plain interpolation stands in, so that the weights add up."""
+    """Return one part's traces. Where it has no gather, plain interpolation stands in, so the weights add up."""
     window = part.given(window)
     traces = in_own_windows(part.method, window, partial(_wrapped, part.method, True)).traces
     if len(lost := part.method.unreachable(window.recorded[window.counted], window.wanted, window.bin_size)):
@@ -56,7 +56,7 @@ def _apply_part(method: Auto, part: BlendPart, window: Window) -> Samples:
 
 
 def _prepared(window: Window, rows: Indices, takes_mutes: bool) -> Window:
-    """A copy of these traces, with their mutes as missing samples if the method takes those."""
+    """Return a copy of these traces, with their mutes as missing samples if the method takes those."""
     window = window.with_recorded(rows)
     if not takes_mutes:
         return window
@@ -71,7 +71,7 @@ def without_mutes(window: Window) -> Window:
 
 
 def flattened(window: Window, stretch: float, takes_mutes: bool = False) -> tuple[Window, Flattening]:
-    """The traces that count with their moveout taken off, which takes a velocity, and the way back.
+    """Return the traces that count with their moveout taken off, which takes a velocity, and the way back.
 
     They are prepared batch by batch, so that the window is copied only once.
     """
@@ -80,7 +80,8 @@ def flattened(window: Window, stretch: float, takes_mutes: bool = False) -> tupl
     first, stop = np.vstack([live_ranges(window.traces[rows[batch]]) for batch in batches(len(rows))]).T
     first = np.where(stop, first, window.axis.samples)
     flattening = Flattening.of(window.velocity, window.axis, window.recorded[rows], first, stretch)
-    traces, live = np.empty((len(rows), flattening.flat.samples), np.float32), np.empty((len(rows), 2), int)
+    traces = np.empty((len(rows), flattening.flat.samples), np.float32)
+    live = np.empty((len(rows), 2), int)
     has_gaps = takes_mutes or window.live is not None
 
     def fill(batch: slice) -> None:

@@ -40,9 +40,10 @@ def solve_lanes(system: Array) -> None:
 
 @kernel
 def solve_each(systems: Array) -> Array:
-    """From (n + 1, n, count) float32, laid out as for `solve_lanes`, to the solutions (n, count)."""
+    """Return the solutions (n, count) of systems (n + 1, n, count) float32, laid out as for `solve_lanes`."""
     size, count = systems.shape[1:]
-    system, solutions = np.zeros((size + 1, size, WIDTH), np.float32), np.empty((size, count), np.float32)
+    system = np.zeros((size + 1, size, WIDTH), np.float32)
+    solutions = np.empty((size, count), np.float32)
     for first in range(0, count, WIDTH):
         lanes = min(WIDTH, count - first)
         for row in range(size + 1):

@@ -15,8 +15,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
+import locket
 import numba
 import psutil
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +27,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "
 # A kernel that another calls exists twice, alone and in its caller, with its sums in different orders. Which is called
 # depends on what the process has compiled and what it has loaded, unless the caller holds it inline.
 _OPTIONS["forceinline"] = True
+_OPTIONS["no_cfunc_wrapper"] = True  # no kernel is passed as a value, and every wrapper takes time to compile
 _HOME = Path(__file__).parents[2]
 IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)  # seisreg has no relative imports
 SHARED_FILE_SYSTEMS = (
@@ -42,7 +45,7 @@ def _is_shared(folder: Path) -> bool:
 
 @functools.cache
 def cache_folder(package: Path, given: str = "") -> str | None:
-    """Where kernels are kept, or None for nowhere. `given` is NUMBA_CACHE_DIR.
+    """Return where kernels are kept, or None for nowhere. `given` is NUMBA_CACHE_DIR.
 
     numba's cache is not safe for many machines to write at once, so each machine has one of its own: in the given
     folder if that is shared, and in its temporary folder if the installation is shared or read-only.
@@ -63,7 +66,7 @@ def cache_folder(package: Path, given: str = "") -> str | None:
 
 
 def _names(source: str) -> Iterator[str]:
-    """The dotted names that a module imports as it loads. Parsing it whole would slow the start of every process."""
+    """Yield the dotted names that a module imports. Parsing it whole would slow the start of every process."""
     for module, names in IMPORT.findall(source):
         for name in re.findall(r"[\w.]+", names):
             yield f"{module}.{name}" if module else name
@@ -71,7 +74,7 @@ def _names(source: str) -> Iterator[str]:
 
 @functools.cache
 def _source(name: str, root: Path) -> Path | None:
-    """The file under `root` that is this module, or that defines this name."""
+    """Return the file under `root` that is this module, or that defines this name."""
     path = root.joinpath(*name.split("."))
     files = (file for module in (path, path.parent) for file in (Path(f"{module}.py"), module / "__init__.py"))
     return next((file for file in files if file.is_relative_to(root) and file.is_file()), None)
@@ -79,7 +82,7 @@ def _source(name: str, root: Path) -> Path | None:
 
 @functools.cache
 def _imported(file: Path, root: Path, package: str) -> set[Path]:
-    """The sources that a file imports from its own package, which lies in `root`, and from seisreg."""
+    """Return the sources that a file imports from its own package, which lies in `root`, and from seisreg."""
     names = _names(file.read_text("utf-8"))
     # Other libraries lie in `root` too once seisreg is installed, and numba's own key has the versions that matter.
     own = (name for name in names if name.partition(".")[0] in (package, "seisreg"))
@@ -89,23 +92,43 @@ def _imported(file: Path, root: Path, package: str) -> set[Path]:
 
 @functools.cache
 def _edition(file: Path, module: str) -> str:
-    """A name that changes with a file, with this one, and with every source that it imports, however indirectly.
+    """Return a name that changes with a file, with this one, and with every source that it imports, however indirectly.
 
     numba watches only the file that defines a kernel, and would keep old copies of the kernels and constants it uses.
     """
-    package, depth = module.partition(".")[0], module.count(".") + (file.stem == "__init__")
+    package = module.partition(".")[0]
+    depth = module.count(".") + (file.stem == "__init__")
     root = file.parents[min(depth, len(file.parents) - 1)]
-    sources, unread = {Path(__file__)}, {file} if file.is_file() else set()
+    sources = {Path(__file__)}
+    unread = {file} if file.is_file() else set()
     while unread:
         sources |= unread
         unread = {other for source in unread for other in _imported(source, root, package)} - sources
     return "kernels-" + hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
 
 
+def _one_at_a_time(compiling: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """Return it so that one process of a machine compiles a kernel, and the others wait and load the result."""
+
+    def waiting(signature: Any) -> Any:
+        with global_compiler_lock, locket.lock_file(lock):
+            return compiling(signature)
+
+    return waiting
+
+
+def inner_kernel(function: Function) -> Function:
+    """Return a kernel that only other kernels can call. It needs no cache, and compiles sooner."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    return compiled
+
+
 def kernel(function: Function) -> Function:
-    """Compiled at its first call. It may call any other kernel of the package."""
+    """Return it compiled at its first call. It may call any other kernel of the package."""
     config: Any = numba.config
-    given, file = config.CACHE_DIR, Path(inspect.getfile(function)).absolute()
+    given = config.CACHE_DIR
+    file = Path(inspect.getfile(function)).absolute()
     folder = cache_folder(Path(__file__).resolve().parent, given)
     compiled: Any
     config.CACHE_DIR = os.path.join(folder, _edition(file, function.__module__)) if folder else ""
@@ -113,6 +136,11 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     except RuntimeError:  # nowhere can be written to
         compiled = numba.njit(**_OPTIONS)(function)
+    else:
+        if folder:
+            compiled.compile = _one_at_a_time(
+                compiled.compile, Path(config.CACHE_DIR, f"{file.stem}.{function.__name__}.lock")
+            )
     finally:
         config.CACHE_DIR = given
     return compiled

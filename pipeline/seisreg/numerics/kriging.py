@@ -8,7 +8,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Indices
 from seisreg.numerics.cholesky import solve_lanes
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import WIDTH, add, load, multiply, store, subtract, zero
 
 LEAST_NUGGET = 1e-5  # keeps coincident traces solvable in single precision
@@ -25,7 +25,7 @@ class Covariance(IntEnum):
 
 
 def kriging_weights(known: Array, asked: Array, members: Indices, nuggets: Array, covariance: Covariance) -> Array:
-    """(wanted, member) float32. `members` has rows of `known` for each row of `asked`, or -1 for none.
+    """Return (wanted, member) float32. `members` has rows of `known` for each row of `asked`, or -1 for none.
 
     `known` and `asked` are scaled coordinates. `nuggets`, shaped like `members`, are the variances of their noise.
     """
@@ -33,7 +33,7 @@ def kriging_weights(known: Array, asked: Array, members: Indices, nuggets: Array
     return _weights(known, asked, np.ascontiguousarray(members, np.int32), nuggets, int(covariance))
 
 
-@kernel
+@inner_kernel
 def _to_variogram(squares: Array, covariance: int) -> None:
     if covariance == Covariance.LINEAR.value:
         for at in range(len(squares)):
@@ -46,10 +46,11 @@ def _to_variogram(squares: Array, covariance: int) -> None:
             squares[at] = F(1) - F(1) / np.sqrt(F(1) + squares[at])
 
 
-@kernel
+@inner_kernel
 def _fill_variogram(system: Array, away: Array, covariance: int) -> None:
     """Γ between the points `away`, (point, axis, lane), into the lower triangle. The last point is the asked one."""
-    size, axes = system.shape[1], away.shape[1]
+    size = system.shape[1]
+    axes = away.shape[1]
     for row in range(size + 1):
         columns = min(row + 1, size)
         for column in range(columns):
@@ -61,7 +62,7 @@ def _fill_variogram(system: Array, away: Array, covariance: int) -> None:
         _to_variogram(system[row].reshape(-1)[: columns * WIDTH], covariance)
 
 
-@kernel
+@inner_kernel
 def _to_ordinary(system: Array) -> None:
     """Weights that sum to one are proportional to G⁻¹·1, with Gij = Γi0 + Γj0 - Γij and 0 the asked point."""
     size = system.shape[1]
@@ -73,10 +74,11 @@ def _to_ordinary(system: Array) -> None:
     system[size] = 1
 
 
-@kernel
+@inner_kernel
 def _to_simple(system: Array) -> None:
     """About a known mean the weights solve C w = c, with the covariance C = 1 - Γ."""
-    size, ones = system.shape[1], np.ones(WIDTH, F)
+    size = system.shape[1]
+    ones = np.ones(WIDTH, F)
     for row in range(size + 1):
         for column in range(min(row + 1, size)):
             at = (row * size + column) * WIDTH

@@ -27,7 +27,7 @@ NEWEST_NUMBA_TRIED = "0.68"
 
 @contextlib.contextmanager
 def _numba_internals() -> Iterator[None]:
-    """Around each use of what numba does not promise to keep."""
+    """Yield to a use of what numba does not promise to keep, and explain its failure."""
     try:
         yield
     except (ImportError, AttributeError, TypeError) as error:
@@ -38,7 +38,7 @@ def _numba_internals() -> Iterator[None]:
 
 
 def _has_avx512() -> bool:
-    """Of the processor that numba compiles for, which is part of its cache's key."""
+    """Return whether the processor that numba compiles for has it. That is part of its cache's key."""
     config: Any = numba.config
     if config.CPU_FEATURES is not None:
         return "+avx512f" in config.CPU_FEATURES
@@ -49,7 +49,7 @@ def _has_avx512() -> bool:
 
 
 def _operation(typer: Any) -> Any:
-    """An intrinsic. Its callers leave out the first argument, which a type checker cannot know."""
+    """Return an intrinsic. Its callers leave out the first argument, which a type checker cannot know."""
 
     @functools.wraps(typer)
     def guarded(*arguments: Any) -> Any:
@@ -63,7 +63,8 @@ WIDTH = 16  # float32 lanes; of complex numbers, real and imaginary parts altern
 TAPS = 8  # of an interpolator: half of the lanes
 # Of a `tile`: its sums fill twelve registers, enough to keep the multipliers busy. The results do not depend on it.
 ROWS = 12 if _has_avx512() else 6
-_FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
+_FLOAT = ir.FloatType()
+_INDEX = ir.IntType(32)
 _FAST = ("contract",)
 
 
@@ -123,7 +124,7 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
 
 @_operation
 def prefetch(typing: Any, array: Any, at: Any) -> Any:
-    """Ask for a cache line that will soon be read. No address can fault."""
+    """Return the code that asks for a cache line which will soon be read. No address can fault."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = builder.bitcast(_address(context, builder, signature, arguments, 1), ir.IntType(8).as_pointer())
@@ -160,7 +161,7 @@ def times_i(typing: Any, value: Any) -> Any:
 
 @_operation
 def total(typing: Any, value: Any) -> Any:
-    """The sum of the eight complex numbers, as (real, imaginary)."""
+    """Return the sum of the eight complex numbers, as (real, imaginary)."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
@@ -175,7 +176,7 @@ def total(typing: Any, value: Any) -> Any:
 
 @_operation
 def convolved(typing: Any, samples: Any, at: Any, table: Any, row: Any) -> Any:
-    """Lane i is Σk table[row + k] · samples[at + i + k]. Reads 2 · WIDTH samples.
+    """Return Σk table[row + k] · samples[at + i + k] in lane i. It reads 2 · WIDTH samples.
 
     Sliding within registers is faster than a load for each tap, every one of which would straddle two cache lines.
     """
@@ -196,7 +197,7 @@ def convolved(typing: Any, samples: Any, at: Any, table: Any, row: Any) -> Any:
 
 @_operation
 def interpolated(typing: Any, samples: Any, table: Any, starts: Any, at: Any) -> Any:
-    """Lane i is Σk samples[starts[0, at + i] + k] · table[starts[1, at + i] + k]."""
+    """Return Σk samples[starts[0, at + i] + k] · table[starts[1, at + i] + k] in lane i."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         *factors, starts = (context.make_array(signature.args[n])(context, builder, arguments[n]) for n in range(3))
@@ -223,7 +224,7 @@ def interpolated(typing: Any, samples: Any, table: Any, starts: Any, at: Any) ->
 
 @_operation
 def tile(typing: Any, left: Any, start: Any, steps: Any, right: Any, at: Any, step: Any, depth: Any) -> Any:
-    """A piece of a matrix product, as ROWS values. For matrices this small a BLAS spends half its time on copies.
+    """Return ROWS values of a matrix product. On matrices this small a BLAS spends half its time on copies.
 
     Lane i of row r is Σd left[start + r · steps[0] + d · steps[1]] · right[at + d · step + i], for d below `depth`.
     """
@@ -256,7 +257,7 @@ def rounded_up(count: int, multiple: int) -> int:
 
 
 def aligned_zeros(*shape: int) -> Samples:
-    """Beginning on a cache line, so that no load at a multiple of WIDTH straddles two."""
+    """Return zeros that begin on a cache line, so that no load at a multiple of WIDTH straddles two."""
     spare = np.zeros(math.prod(shape) + WIDTH, np.float32)
     first = -spare.ctypes.data // spare.itemsize % WIDTH
     return spare[first : first + math.prod(shape)].reshape(shape)

@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 def in_order(function: Callable[[Part], Value], parts: Iterable[Part], threads: int) -> Iterator[Value]:
-    """The results keep the order of the parts, so their sum does not depend on the threads."""
+    """Yield the results in the order of the parts, so that their sum does not depend on the threads."""
     if threads == 1:
         yield from map(function, parts)
         return

@@ -20,7 +20,7 @@ from seisreg.leakage.returning import returned
 from seisreg.qc.image.scene import Box, Scene
 from seisreg.qc.image.summing import gathers_in, gathers_of, stacked
 from seisreg.qc.reading import find, inside, unflattened
-from seisreg.steps.moves import leakage_scales
+from seisreg.steps.moves import leakage_scales, scanned_velocity
 from seisreg.validation.policy import BEST_DB
 from seisreg.validation.scoring import decibels
 
@@ -134,7 +134,8 @@ def _seeking_leakage(focus: Focus, plan: Plan) -> Plan | None:
         return plan
     rows, recorded = focus.scene.plan.recorded(focus.window)
     window = read_window(plan, rows, recorded, recorded, working_axis(plan, plan.survey.longest_offset))
-    if not (scales := leakage_scales(plan.recipe, True, window)):
+    picks = () if plan.velocity else scanned_velocity(plan.recipe, window)
+    if not (scales := leakage_scales(plan.recipe, picks, True, window)):
         return None
     return replace(plan.following(plan.recipe.but(leakage=scales)), tiling=plan.tiling)
 

@@ -20,7 +20,7 @@ class TimeAxis:
         return self.delay + self.interval * np.arange(self.samples)
 
     def between(self, start: float, stop: float) -> TimeAxis:
-        """The samples from one time to another, both included."""
+        """Return the samples from one time to another, both included."""
         first = max(int(np.ceil((start - self.delay) / self.interval - 1e-6)), 0)
         last = min(int(np.floor((stop - self.delay) / self.interval + 1e-6)), self.samples - 1)
         return TimeAxis(max(last - first + 1, 0), self.interval, self.delay + first * self.interval)

@@ -11,31 +11,31 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from seisreg.arrays import Array, Floats, Indices, Samples, batches, subset
+from seisreg.arrays import Array, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.numerics.compiled import kernel
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.nmo import inverted
+from seisreg.signal.nmo import arrivals, inverted
 from seisreg.signal.resample import resample
 from seisreg.signal.spectrum import SAMPLED_TRACES
 
 F = np.float32
-TAIL, PREDICTOR = 12, 8  # samples that are predicted beyond the end of a record, and from how many before
+TAIL = 12  # samples that are predicted beyond the end of a record
+PREDICTOR = 8  # samples before each, from which it is
 KEPT_TAIL = 4  # of them are flattened too; the rest only serve the interpolator
 LEAD = 8  # samples before the earliest live one, for the interpolator and for new traces that begin earlier
 
 
 @kernel
-def _arrivals(zero: Array, offsets: Array, velocities: Floats, stretch: float) -> Array:
-    """t for every t0, both in samples. Its slope is never under 1 / `stretch`, and is 1 before t0 = 0."""
-    times, lowered = np.empty(velocities.shape, F), np.empty(len(zero), F)
-    slope, after_zero = F(1 / stretch), np.maximum(zero, F(0))
-    for row in range(len(offsets)):
-        for sample in range(len(zero)):
-            times[row, sample] = np.sqrt(after_zero[sample] ** 2 + (offsets[row] / velocities[row, sample]) ** 2)
+def _straighten(times: Array, zero: Array, stretch: float) -> None:
+    """Change the NMO `times` of each t0, both in samples, to a slope of 1 / `stretch` at least, and 1 before t0 = 0."""
+    lowered = np.empty(len(zero), F)
+    slope = F(1 / stretch)
+    for row in range(len(times)):
         # Upwards from the last sample: the hyperbolas where they do not cross, and a tangent where they are too flat.
-        hyperbola, tangent = times[row, -1], times[row, -1] - slope * zero[-1]
+        hyperbola = times[row, -1]
+        tangent = hyperbola - slope * zero[-1]
         for sample in range(len(zero) - 1, -1, -1):
             hyperbola = min(hyperbola, times[row, sample])
             tangent = min(tangent, hyperbola - slope * zero[sample])
@@ -46,25 +46,27 @@ def _arrivals(zero: Array, offsets: Array, velocities: Floats, stretch: float) -
         for sample in range(len(zero)):
             least = min(least, lowered[sample])
             times[row, sample] -= F(stretch - 1) * least
-    return times
 
 
 @kernel
 def _counted(at: Array, live: Indices) -> Indices:
-    """(trace, 2): how many samples come from before the live range, and how many from before its end."""
+    """Return (trace, 2): how many samples come from before the live range, and how many from before its end."""
     ranges = np.empty_like(live)
     for row in range(len(at)):
-        earliest, latest = np.float32(live[row, 0]), np.float32(live[row, 1] - 1)
-        before, until = 0, 0
+        earliest = np.float32(live[row, 0])
+        latest = np.float32(live[row, 1] - 1)
+        before = 0
+        until = 0
         for sample in range(at.shape[1]):
             before += at[row, sample] < earliest
             until += at[row, sample] <= latest
-        ranges[row, 0], ranges[row, 1] = before, until
+        ranges[row, 0] = before
+        ranges[row, 1] = until
     return ranges
 
 
 def _continued(traces: Samples) -> Samples:
-    """With TAIL samples more, by linear prediction. An event that the record cuts off would ring when interpolated."""
+    """Return the traces with a predicted TAIL. An event that the record cuts off would ring when interpolated."""
     some = traces[subset(len(traces), SAMPLED_TRACES), -8 * PREDICTOR :].astype(float)
     result = np.pad(traces.astype(F, copy=False), ((0, 0), (0, TAIL)))
     if some.shape[1] <= PREDICTOR:
@@ -89,8 +91,9 @@ class Flattening:
     def of(
         cls, velocity: VelocityField, axis: TimeAxis, positions: Positions, first: Indices, stretch: float
     ) -> Flattening:
-        """With room for these traces, from the `first` live sample of each on."""
-        times, delays = axis.times[first.clip(max=axis.samples - 1)], positions.distance / float(velocity.values.min())
+        """Return one with room for these traces, from the `first` live sample of each on."""
+        times = axis.times[first.clip(max=axis.samples - 1)]
+        delays = positions.distance / float(velocity.values.min())
         hyperbolic = np.sqrt(np.maximum(times**2 - delays**2, 0))
         earliest = np.where(stretch * hyperbolic > np.abs(times), np.sign(times) * hyperbolic, times - delays).min()
         extra = max(int(np.ceil((axis.delay - earliest) / axis.interval)), 0)
@@ -99,20 +102,20 @@ class Flattening:
         return cls(velocity, axis, flat, stretch)
 
     def _times(self, positions: Positions) -> Array:
-        """The recorded sample, fractional, that each flattened one comes from."""
-        zero = (self.flat.times / self.flat.interval).astype(np.float32)
-        speeds = np.array(self.velocity.at(positions.midpoint, self.flat.times), order="C")
-        times = _arrivals(zero, (positions.distance / self.flat.interval).astype(np.float32), speeds, self.stretch)
+        """Return the recorded sample, fractional, that each flattened one comes from."""
+        times = arrivals(positions, self.velocity, self.flat)
+        _straighten(times, (self.flat.times / self.flat.interval).astype(F), self.stretch)
         times -= np.float32(self.axis.delay / self.axis.interval)
         return times
 
     def applied(self, traces: Samples, positions: Positions, live: Indices) -> tuple[Samples, Indices]:
-        """One of the `batches` of traces flattened, and where their ranges of `live` samples, (trace, 2), then lie."""
-        times, live = self._times(positions), live + (live == self.axis.samples) * [0, KEPT_TAIL]
+        """Return a batch of traces flattened, and where their ranges of `live` samples, (trace, 2), then lie."""
+        times = self._times(positions)
+        live = live + (live == self.axis.samples) * [0, KEPT_TAIL]
         return resample(_continued(traces), times), _counted(times, np.ascontiguousarray(live))
 
     def removed(self, traces: Samples, positions: Positions) -> Samples:
-        """The inverse, back on the recorded axis."""
+        """Return flattened traces back on the recorded axis."""
         out = np.empty((len(traces), self.axis.samples), np.float32)
         for batch in batches(len(traces)):
             times = self._times(positions[batch])

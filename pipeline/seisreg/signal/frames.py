@@ -36,7 +36,7 @@ class Frames:
         return np.sin(np.pi / 2 * np.minimum(edge / max(self.overlap, 0.5), 1))
 
     def coverage(self, live: Mask) -> Floats:
-        """(frame, trace): the share of a frame's energy that falls on the `live` samples, (trace, time)."""
+        """Return (frame, trace): the share of a frame's energy that falls on the `live` samples, (trace, time)."""
         shares = (self._taper**2 / np.sum(self._taper**2)).astype(np.float32)
         return np.array([live[:, in_trace] @ shares[in_frame] for in_trace, in_frame in map(self._inside, self.starts)])
 
@@ -48,14 +48,16 @@ class Frames:
         return (self._taper[:, None] * waves / np.sqrt(self.length - self.overlap)).astype(np.complex64)
 
     def _inside(self, start: int) -> tuple[slice, slice]:
-        """The samples that a frame shares with the trace: in the trace, and in the frame."""
-        low, high = max(start, 0), min(start + self.length, self.samples)
+        """Return the samples that a frame shares with the trace: in the trace, and in the frame."""
+        low = max(start, 0)
+        high = min(start + self.length, self.samples)
         return slice(low, high), slice(low - start, high - start)
 
     def analyse(self, traces: Samples, count: int | None = None) -> Array:
-        """From (trace, time) float32 to (frame, frequency, trace) complex64, for the lowest `count` frequencies."""
+        """Return (frame, frequency, trace) complex64, for the lowest `count` frequencies of float32 traces."""
         waves = self._analysis[:, :count].T
-        matrix, count = np.vstack([waves.real, waves.imag]), len(waves)
+        matrix = np.vstack([waves.real, waves.imag])
+        count = len(waves)
         spectra = np.empty((len(self.starts), count, len(traces)), np.complex64)
         for spectrum, start in zip(spectra, self.starts, strict=True):
             in_trace, in_frame = self._inside(start)
@@ -63,7 +65,7 @@ class Frames:
         return spectra
 
     def synthesize(self, spectra: Array) -> Array:
-        """The inverse of `analyse`; frequencies that are left out count as zero."""
+        """Return the traces that `analyse` made these from. Frequencies that are left out count as zero."""
         twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
         waves = (self._analysis * twice)[:, : spectra.shape[1]]
         matrix = np.hstack([waves.real, waves.imag]).astype(np.float32)

@@ -20,11 +20,13 @@ RAMP_FOOT = 0.2  # of a ramp's first samples: any taper in use has more, and the
 
 
 def live_ranges(traces: Samples) -> Indices:
-    """(trace, 2): the first sample that is not zero, and the one after the last. A dead trace has two zeros."""
+    """Return (trace, 2): the first sample that is not zero, and the one after the last; zeros for a dead trace."""
     ranges = np.zeros((len(traces), 2), np.int64)
     for batch in batches(len(traces)) if traces.size else ():
-        heard, own = traces[batch] != 0, ranges[batch]
-        own[:, 0], own[:, 1] = heard.argmax(axis=1), traces.shape[1]
+        heard = traces[batch] != 0
+        own = ranges[batch]
+        own[:, 0] = heard.argmax(axis=1)
+        own[:, 1] = traces.shape[1]
         early = np.flatnonzero(~heard[:, -1])
         own[early, 1] = (traces.shape[1] - heard[early, ::-1].argmax(axis=1)) * heard[early, own[early, 0]]
     return ranges
@@ -40,12 +42,12 @@ def _zero_outside(traces: Samples, ranges: Indices) -> None:
 
 
 def ramp(samples: Array, taper: float) -> Array:
-    """The gain of a taper at so many samples below the first live one."""
+    """Return the gain of a taper at so many samples below the first live one."""
     return (np.sin(np.pi / 2 * np.clip((samples + 0.5) / taper, 0, 1)) ** 2).astype(np.float32)
 
 
 def taper_length(traces: Samples, interval: float) -> float:
-    """The samples over which the top mute ramps up, from the mean amplitude below it; 0 for a sharp mute, or none."""
+    """Return the samples over which the top mute ramps up; 0 for a sharp mute, or none."""
     first, stop = live_ranges(traces).T
     longest = int(LONGEST_TAPER / interval)
     rows = np.flatnonzero((first > 0) & (stop - first >= 2 * longest))
@@ -68,13 +70,13 @@ def taper_length(traces: Samples, interval: float) -> float:
 
 
 def _ramp_misfit(profile: Array, length: float) -> float:
-    """Of the logarithms, in which the foot of a ramp says most about its length."""
+    """Return the misfit of the logarithms, in which the foot of a ramp says most about its length."""
     shape = ramp(np.arange(len(profile)), length)
     return float(np.var(np.log(profile / (profile[-4:].mean() + 1e-9) + 0.03) - np.log(shape + 0.03)))
 
 
 def untaper(traces: Samples, taper: float) -> Indices:
-    """Make the traces what they were before the top mute's taper. Returns the range of each that can be known."""
+    """Return the range of each trace that can be known, and undo the top mute's taper in place."""
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
     sizes = [np.abs(traces[batch]).sum(axis=1) for batch in batches(len(traces))]
@@ -92,22 +94,26 @@ def untaper(traces: Samples, taper: float) -> Indices:
 
 
 def _muted_lengths(zeros: Array, distance: Array, nearest: Array, wanted: Array) -> Array:
-    """A line in offset through the neighbours' mutes, lowered to the shortest of them: a doubt never costs signal."""
-    lengths, offsets = zeros[nearest].astype(float), distance[nearest] - wanted[:, None]
+    """Return a line in offset through the neighbours' mutes, lowered to the shortest: a doubt costs no signal."""
+    lengths = zeros[nearest].astype(float)
+    offsets = distance[nearest] - wanted[:, None]
     centred = offsets - offsets.mean(axis=1, keepdims=True)
     slope = (centred * lengths).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-6)
     # Beyond the neighbours' offsets the line is a guess, and so may only shorten the mute.
     between = (offsets.min(axis=1) <= 0) & (offsets.max(axis=1) >= 0)
-    sloped, least = (lengths - slope[:, None] * offsets).min(axis=1), lengths.min(axis=1)
+    sloped = (lengths - slope[:, None] * offsets).min(axis=1)
+    least = lengths.min(axis=1)
     return np.floor(np.where(between & (least > 0), sloped, np.minimum(sloped, least)) + 1e-6)
 
 
 def mutes_at(traces: Samples, recorded: Positions, wanted: Positions, own: Indices | None) -> Array:
-    """(wanted, 2): the live range that traces nearby have. `own` is the recorded trace at each wanted position."""
-    ranges, samples = live_ranges(traces), traces.shape[1]
+    """Return (wanted, 2): the live range that traces nearby have. `own` is the recorded trace at each, if any."""
+    ranges = live_ranges(traces)
+    samples = traces.shape[1]
     if own is not None:
         return ranges[own]
-    top, bottom = ranges[:, 0], np.where(ranges[:, 1], samples - ranges[:, 1], 0)
+    top = ranges[:, 0]
+    bottom = np.where(ranges[:, 1], samples - ranges[:, 1], 0)
     if not (top.any() or bottom.any()):
         return np.tile([0, samples], (len(wanted), 1))
     known, asked = (np.column_stack([ends.midpoint, ends.distance]) for ends in (recorded, wanted))

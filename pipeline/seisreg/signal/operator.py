@@ -20,8 +20,9 @@ class Operator(Settings):
 
     @classmethod
     def of(cls, response: Array, lag: int, half: int) -> Operator:
-        """From the one-sided spectrum of an even length: `half` coefficients on each side of `lag`."""
-        whole, lags = scipy.fft.irfft(response), np.arange(-half, half + 1)
+        """Return the one of a one-sided spectrum of even length, with `half` coefficients on each side of `lag`."""
+        whole = scipy.fft.irfft(response)
+        lags = np.arange(-half, half + 1)
         outwards = np.clip((np.abs(lags) / (half + 1) - FLAT_SHARE) / (1 - FLAT_SHARE), 0, 1)
         values = whole[(lags + lag) % len(whole)] * np.cos(np.pi / 2 * outwards) ** 2
         return cls(first=lag - half, coefficients=tuple(float(f"{value:.6g}") for value in values))
@@ -36,11 +37,11 @@ class Operator(Settings):
         return self.first + len(self.coefficients) // 2
 
     def response(self, cycles: Floats) -> Array:
-        """At these frequencies, in cycles a sample."""
+        """Return its response at these frequencies, in cycles a sample."""
         return np.exp(-2j * np.pi * np.outer(cycles, self.lags)) @ np.array(self.coefficients)
 
     def applied(self, traces: Samples) -> Samples:
-        """Mutes move with the traces."""
+        """Return the traces filtered. Their mutes move with them."""
         if self == Operator():
             return traces
         samples = traces.shape[1]
@@ -51,7 +52,7 @@ class Operator(Settings):
         return result
 
     def undone(self, traces: Samples) -> Samples:
-        """The inverse, within the band that the operator passes."""
+        """Return the traces without the filter, within the band that it passes."""
         length = scipy.fft.next_fast_len(traces.shape[1] + int(np.abs(self.lags).max()), real=True)
         response = self.response(scipy.fft.rfftfreq(length))
         inverse = response.conj() / (np.abs(response) ** 2 + 1e-4 * np.abs(response).max() ** 2)

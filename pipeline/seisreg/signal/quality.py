@@ -8,11 +8,11 @@ from seisreg.arrays import Floats, Samples
 
 
 def energies(traces: Samples) -> Floats:
-    """Of each trace, in double precision, which holds the square of any amplitude."""
+    """Return that of each trace, in double precision, which holds the square of any amplitude."""
     return np.einsum("nk,nk->n", traces, traces, dtype=float)
 
 
 def quality_db(truth: Samples, estimate: Samples) -> float:
-    """Q = 10 log10(Σ truth² / Σ error²)."""
+    """Return Q = 10 log10(Σ truth² / Σ error²)."""
     error = max(float(np.square(truth - estimate).sum(dtype=float)), 1e-300)
     return float(10 * np.log10(max(float(np.square(truth).sum(dtype=float)), 1e-300)) - 10 * np.log10(error))

@@ -15,13 +15,15 @@ F = np.float32
 
 
 def _sinc_table(count: int, band: float) -> Array:
-    """Weights for so many samples around each of STEPS + 1 fractions of one, with the least error over the band.
+    """Return the weights of so many samples at each of STEPS + 1 fractions, with the least error over the band.
 
     They sum to one: a gain that changed with the fraction would give every search along time false peaks.
     """
-    taps, fractions = np.arange(count) - (count // 2 - 1), np.linspace(0, 1, STEPS + 1)
+    taps = np.arange(count) - (count // 2 - 1)
+    fractions = np.linspace(0, 1, STEPS + 1)
     among_taps, with_fractions = (np.sinc(band * np.subtract.outer(taps, places)) for places in (taps, fractions))
-    weights, towards_one = np.linalg.solve(among_taps, with_fractions).T, np.linalg.solve(among_taps, np.ones(count))
+    weights = np.linalg.solve(among_taps, with_fractions).T
+    towards_one = np.linalg.solve(among_taps, np.ones(count))
     weights += np.outer(1 - weights.sum(axis=1), towards_one / towards_one.sum())
     return np.ascontiguousarray(weights.round(8), np.float32)
 
@@ -39,11 +41,13 @@ def resample_trace(trace: Array, at: Array, out: Array) -> None:
     padded = np.zeros(silence + 2 * TAPS, np.float32)
     for sample in range(count):
         padded[sample + TAPS] = trace[sample]
-    starts, found = np.zeros((2, len(at) + WIDTH), np.int32), np.empty(len(at) + WIDTH, np.float32)
+    starts = np.zeros((2, len(at) + WIDTH), np.int32)
+    found = np.empty(len(at) + WIDTH, np.float32)
     for sample in range(len(at)):
         inside = (at[sample] >= F(-0.5)) & (at[sample] <= F(count - 0.5))
         place = np.uint32(np.int32(at[sample] * F(STEPS) + F(STEPS + 0.5))) if inside else np.uint32(silence * STEPS)
-        starts[0, sample], starts[1, sample] = place // np.uint32(STEPS), TAPS * (place % np.uint32(STEPS))
+        starts[0, sample] = place // np.uint32(STEPS)
+        starts[1, sample] = TAPS * (place % np.uint32(STEPS))
     later = padded[TAPS:]
     for sample in range(0, len(at), WIDTH):
         store(
@@ -55,7 +59,7 @@ def resample_trace(trace: Array, at: Array, out: Array) -> None:
 
 @kernel
 def resample(traces: Samples, at: Array) -> Array:
-    """Each of the float32 `traces` at its own row of fractional samples."""
+    """Return each of the float32 `traces` at its own row of fractional samples."""
     out = np.empty(at.shape, np.float32)
     for row in range(len(traces)):
         resample_trace(traces[row], at[row], out[row])

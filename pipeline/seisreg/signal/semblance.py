@@ -47,7 +47,8 @@ def estimate_velocity(
     scores = (panel[:, samples // step] / (panel.max() + 1e-300)).T
     steps = np.subtract.outer(np.arange(len(speeds)), np.arange(len(speeds)))  # (to, from)
     costs = BEND_COST * steps**2 * np.where(steps < 0, INVERSION_COST, 1)
-    total, choices = scores[0], []
+    total = scores[0]
+    choices = []
     for score in scores[1:]:
         choices.append((total - costs).argmax(axis=1))
         total = (total - costs).max(axis=1) + score

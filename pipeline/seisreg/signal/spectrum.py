@@ -12,14 +12,15 @@ SAMPLED_TRACES = 200
 LEVELLING_SAMPLES = 75
 QUIETEST = 1e-2  # of a trace's mean power: silence is not raised further than this
 FAINTEST = 1e-4  # of the traces' mean power: a trace with less is all but silent, and holds only the tails of wavelets
-LINE, LINES = 3.0, 12  # a peak so many times the median of the twelfth of the spectrum around it is hum
+LINE = 3.0  # a peak so many times the median of the spectrum around it is hum
+LINES = 12  # that median is over one part in so many of the spectrum
 BAND_SHARE = 0.995  # of the energy lies below the end of the band
 BAND_ENDS = 1.6, 2.6  # dominant frequencies, between which a band ends; what lies beyond is noise
 SKIRT = 0.15  # of a corner frequency, over which a filter falls
 
 
 def dominant_period(traces: Samples) -> float:
-    """In samples. The traces are levelled first, so that no first arrival, burst or hum decides."""
+    """Return it in samples. The traces are levelled first, so that no first arrival, burst or hum decides."""
     some = traces[subset(len(traces), SAMPLED_TRACES)].astype(float)
     level = uniform_filter1d(some**2, LEVELLING_SAMPLES, axis=1)
     means = level.mean(axis=1, keepdims=True)
@@ -49,7 +50,7 @@ def phasors(cycles: Floats) -> Spectra:
 
 
 def filtered(traces: Samples, interval: float, hertz: Floats, gains: Floats) -> Samples:
-    """By a filter of zero phase that has these gains at these frequencies, and is linear between them."""
+    """Return the traces through a zero-phase filter with these gains at these frequencies, and linear between."""
     length = scipy.fft.next_fast_len(traces.shape[1] * 5 // 4, real=True)
     response = np.interp(scipy.fft.rfftfreq(length, interval), hertz, gains).astype(np.float32)
     return np.ascontiguousarray(

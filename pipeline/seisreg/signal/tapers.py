@@ -18,7 +18,7 @@ class Partition:
 
     @classmethod
     def even(cls, start: float, stop: float, size: float, overlap: float) -> Partition:
-        """The fewest equal windows that are no longer than `size`, overlap included."""
+        """Return the fewest equal windows that are no longer than `size`, overlap included."""
         count = max(int(np.ceil((stop - start - overlap) / (size - overlap) - 1e-9)), 1)
         return cls(np.linspace(start, stop, count + 1), overlap)
 
@@ -29,7 +29,7 @@ class Partition:
         return float(self.edges[window] - self.overlap / 2), float(self.edges[window + 1] + self.overlap / 2)
 
     def taper(self, window: int, at: Array) -> Array:
-        """The outermost windows keep full weight beyond the ends."""
+        """Return a window's weight at these places. The outermost keep full weight beyond the ends."""
         return self._beyond(window, at) - self._beyond(window + 1, at)
 
     def _beyond(self, edge: int, at: Array) -> Array:

@@ -17,7 +17,7 @@ def _length(traces: Samples) -> int:
 
 
 def wiener_gain(predicted: Samples, truth: Samples) -> Floats:
-    """By frequency, from 0 to 1: where the prediction is noise, none of it is kept."""
+    """Return a gain by frequency, from 0 to 1: where the prediction is noise, none of it is kept."""
     guess, known = (scipy.fft.rfft(traces, _length(truth)) for traces in (predicted, truth))
     width = guess.shape[1] // BANDS | 1
     match = uniform_filter1d((guess.conj() * known).real.sum(axis=0), width)
@@ -26,8 +26,9 @@ def wiener_gain(predicted: Samples, truth: Samples) -> Floats:
 
 
 def with_gain(traces: Samples, gain: Floats, shares: Floats | None = None) -> Samples:
-    """The traces through a `wiener_gain`, each by its share of it from 0 to 1."""
-    result, length = np.empty_like(traces), _length(traces)
+    """Return the traces through a `wiener_gain`, each by its share of it from 0 to 1."""
+    result = np.empty_like(traces)
+    length = _length(traces)
     for batch in batches(len(traces)):
         response = gain if shares is None else 1 + shares[batch, None] * (gain - 1)
         result[batch] = scipy.fft.irfft(scipy.fft.rfft(traces[batch], length) * response, length)[:, : traces.shape[1]]

@@ -29,7 +29,8 @@ CUT_PERIODS = 2.2, 3.5  # after the onset: the reflections begin to count at the
 TAIL_PERIODS = 1.5  # that the first arrivals are fitted beyond the cut, since a fit is poor at its end
 LOUD_ARRIVALS = 4.0  # times the power of what follows them; quieter ones do not get in the way
 LEAST_MOVEOUT = 1.0  # periods over all offsets: with less, they are noise at the top of traces that have had no gain
-DIRECT_LOUDNESS, DIRECT_PERIODS = 30.0, 2.0  # arrivals so loud, and so soon at zero offset, need no trial
+DIRECT_LOUDNESS = 30.0  # arrivals so loud need no trial, if they are also early
+DIRECT_PERIODS = 2.0  # at zero offset: no reflection comes so soon
 SILENT_LEAD = 1e-3  # of the peak: times at which no trace has more are not fitted
 
 

@@ -14,13 +14,15 @@ from seisreg.steps.arrivals import CUT_PERIODS, FirstArrivals
 from seisreg.validation.weights import hats
 
 MEASURED_TRACES = 400
-TIME_KNOTS, OFFSET_KNOTS = 5, 3  # few, so that the gain follows the decay and no event
+TIME_KNOTS = 5  # few, so that the gain follows the decay and no event
+OFFSET_KNOTS = 3  # fewer still, so that it follows no AVO
 GATE_PERIODS = 3.0  # over which the level is measured
 BEND_COST = 0.05  # of a knot's share of the gates: a power of time costs nothing, and what is not measured follows it
 QUIET_DB = 15.0  # a gate so far under the curve lies between events, and says nothing of the decay
 # Of the range between the first and the last decile of the gates' levels: what the gain must take off it, and the most
 # that it may leave. Lone events and cones of surface waves leave more, and have no decay that a smooth gain could undo.
-WORTH_DB, LEVEL_DB = 2.5, 13.0
+WORTH_DB = 2.5
+LEVEL_DB = 13.0
 MOST_RANGE_DB = 80.0  # of the gain: beyond it lies only the rounding of the samples
 
 
@@ -73,7 +75,8 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
 def _gate_levels(window: Window, arrivals: FirstArrivals, gate: int) -> tuple[Floats, Floats, Floats]:
     """Return the time, offset and level in dB of gates that are live, and lie below any loud first arrivals."""
     rows = subset(len(window.traces), MEASURED_TRACES)
-    traces, offsets = window.traces[rows], window.recorded.distance[rows]
+    traces = window.traces[rows]
+    offsets = window.recorded.distance[rows]
     first, stop = live_ranges(traces).T
     first = first + window.taper
     if arrivals.are_loud:

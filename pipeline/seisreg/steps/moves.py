@@ -24,7 +24,7 @@ from seisreg.signal.spectrum import SAMPLED_TRACES, dominant_period, highest_fre
 from seisreg.steps.arrivals import FirstArrivals, without_first_arrivals
 from seisreg.steps.balance import fit_balance
 from seisreg.steps.pipeline import Pipeline
-from seisreg.steps.rate import coarsening
+from seisreg.steps.rate import coarsened, coarsening
 from seisreg.validation import policy
 from seisreg.validation.search import Move
 from seisreg.validation.splitters import Geometry
@@ -35,29 +35,39 @@ Moves = list[Move[Pipeline]]
 STACK_WAVELENGTH_BINS = 3.0  # as surveys are usually designed
 
 
-def is_open(job: Method) -> bool:
-    """Return whether the study chooses the method."""
-    return isinstance(job, Auto) and not job.blend
+def with_aids(job: Method, start: Pipeline, window: Window) -> Pipeline:
+    """Return the pipeline with the steps that ease the method's work, where the data call for them."""
+    if not job.fits_events:
+        return start
+    window = _without_roll(start, window)
+    balance = None if job.balance is False else fit_balance(window, always=bool(job.balance))
+    apart = job.first_arrivals or (
+        _may_split(job, window) and FirstArrivals.of(window).are_direct and not is_gather(window)
+    )
+    start = start.but(balance=balance, coarsening=coarsening(window))
+    return start.with_settings(balance=balance is not None, first_arrivals=bool(apart))
 
 
-def first_guess(job: Method, start: Pipeline, window: Window) -> Pipeline:
-    """Return the likeliest winner, with no setting left open."""
-    if job.fits_events:
-        if start.condition.ground_roll:  # which the method will not see
-            window = start.with_steps({"ground_roll"}).conditioned(window, weigh_surveys=False)[0]
-        balance = None if job.balance is False else fit_balance(window, always=bool(job.balance))
-        apart = job.first_arrivals or (
-            _may_split(job) and FirstArrivals.of(window).are_direct and not is_gather(window)
-        )
-        start = start.but(balance=balance, coarsening=coarsening(window))
-        start = start.with_settings(balance=balance is not None, first_arrivals=bool(apart))
+def scanned_velocity(pipeline: Pipeline, window: Window) -> Picks:
+    """Return the velocity that best flattens the traces, as the method will have them. A stack shows none."""
+    if window.is_stack:
+        return ()
+    return candidates.estimated_velocity(_as_solved(pipeline, _without_roll(pipeline, window)))
+
+
+def first_guess(job: Method, start: Pipeline, picks: Picks, window: Window) -> Pipeline:
+    """Return the likeliest winner, with no setting left open. It is flattened by the `picks`, if they are plausible."""
+    window = _without_roll(start, window)
     guess = _guessed(job, start, window)
-    has_velocity = window.velocity is not None or (isinstance(job, Auto) and job.estimated_velocity)
-    if not is_open(job) or has_velocity or is_gather(window):
+    if not picks or is_gather(window):
         return guess
-    flat = _guessed(job, start, window, estimated_velocity=_velocity_of(start, window))
+    flat = _guessed(job, start, window, estimated_velocity=picks)
     sides = [one.method.patch_size[0] for one in (flat, guess) if one.method.patch_size]
     return flat if sides[0] <= policy.PLAUSIBLE_PATCH * sides[-1] else guess
+
+
+def may_estimate_velocity(job: Method) -> bool:
+    return isinstance(job, Auto) and job.is_open and not job.estimated_velocity
 
 
 def pilot_of(pipeline: Pipeline, window: Window) -> Pipeline:
@@ -79,12 +89,11 @@ def geometry_of(lead: Pipeline, window: Window) -> Geometry:
     )
 
 
-def flattening(job: Method, current: Pipeline, window: Window) -> Moves:
-    """Return moves to the job's velocity, an estimated one, or none. One that the data confirm is not doubted."""
-    if not (isinstance(job, Auto) and is_open(job)) or job.estimated_velocity:
-        return []
+def flattening(job: Method, current: Pipeline, picks: Picks, window: Window) -> Moves:
+    """Return moves to the job's velocity, the scanned `picks`, or none. One that the data confirm is not doubted."""
     assert isinstance(current.method, Auto)
-    picks = current.method.estimated_velocity or _velocity_of(current, window)
+    if window.is_stack:
+        return []
     if window.velocity is not None and _agrees(picks, window) and not is_gather(window):
         return []
     ways: dict[str, tuple[Picks, bool]] = {"NMO by an estimated velocity": (picks, True), "no NMO": ((), False)}
@@ -99,7 +108,7 @@ def flattening(job: Method, current: Pipeline, window: Window) -> Moves:
 
 def first_arrivals(job: Method, current: Pipeline, window: Window) -> Moves:
     """Return the move to the other way with loud arrivals, unless they are plainly direct and are already apart."""
-    if not (_may_split(job) and (arrivals := FirstArrivals.of(window)).are_loud):
+    if not (_may_split(job, window) and (arrivals := FirstArrivals.of(window)).are_loud):
         return []
     if arrivals.are_direct and current.method.first_arrivals:
         return []
@@ -112,28 +121,26 @@ def with_reciprocity(job: Method, current: Pipeline, used: bool, window: Window)
     return _guessed(job, current, window, reciprocity=used)
 
 
-def standard_quality(job: Method, current: Pipeline, window: Window) -> Moves:
+def standard_quality(job: Method, current: Pipeline) -> Moves:
     """Return the move from high quality to standard, which on some data is the better too."""
-    if current.method.quality == "standard" or (isinstance(job, Auto) and job.blend):
+    if current.method.quality == "standard" or _is_given_blend(job):
         return []
-    return [Move("standard quality", _guessed(job, current, window, quality="standard"), is_vital=True)]
+    return [Move("standard quality", current.with_settings(quality="standard"), is_vital=True)]
 
 
 def variants(job: Method, current: Pipeline, window: Window) -> Moves:
     """Return the settings that the method's own family would try."""
-    if isinstance(job, Auto) and job.blend:
+    if _is_given_blend(job) or current.is_blend:
         return []
     given = _opened(job, current.method, window)
-    if type(_lead(given)) is not type(_lead(current.method)) or len(getattr(current.method, "blend", ())) > 1:
+    if given.lead.name != current.method.lead.name:
         return []
     found = candidates.variants(given, current.method, _as_solved(current, window))
-    return [Move(_difference(_lead(method), _lead(current.method)), current.but(method=method)) for method in found]
+    return [Move(_difference(method.lead, current.method.lead), current.but(method=method)) for method in found]
 
 
-def rivals(job: Method, current: Pipeline, widening: float, window: Window) -> Moves:
+def rivals(current: Pipeline, widening: float, window: Window) -> Moves:
     """Return the other families' methods. `widening` is that of the trials' gaps."""
-    if not is_open(job):
-        return []
     assert isinstance(current.method, Auto)
     plain = current.method.changed(first_arrivals=False)
     found = []
@@ -147,7 +154,8 @@ def rivals(job: Method, current: Pipeline, widening: float, window: Window) -> M
 
 def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | None:
     """Return the blend in which another method has these weights, or None if the two cannot run as one."""
-    ours, theirs = current.method, other.method
+    ours = current.method
+    theirs = other.method
     if not (isinstance(ours, Auto) and isinstance(theirs, Auto)) or ours.first_arrivals != theirs.first_arrivals:
         return None
     picks = {one.estimated_velocity for one in (ours, theirs) if any(part.flatten for part in one.blend)}
@@ -166,7 +174,7 @@ def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | 
 
 def averaging_loss_db(method: Method, current: Method, widening: float) -> float:
     """Return by how much more a trial of such wide gaps flatters a method than it does the current one."""
-    return policy.AVERAGING_LOSS_DB * float(np.log2(widening)) * (_lead(method).averages - _lead(current).averages)
+    return policy.AVERAGING_LOSS_DB * float(np.log2(widening)) * (method.lead.averages - current.lead.averages)
 
 
 def baselines(current: Pipeline, window: Window) -> list[Pipeline]:
@@ -176,21 +184,20 @@ def baselines(current: Pipeline, window: Window) -> list[Pipeline]:
     return [current.but(method=one) for one in candidates.of_family(FAMILIES[-1], job, window)]
 
 
-def leakage_scales(current: Pipeline, is_noisy: bool, window: Window) -> LeakageScales | None:
-    """Return the scales at which leakage is sought, or None for a single gather, which has no image."""
+def leakage_scales(current: Pipeline, picks: Picks, is_noisy: bool, window: Window) -> LeakageScales | None:
+    """Return the scales at which leakage is sought, or None for a single gather, which has no image.
+
+    The `picks` are for a job without a velocity.
+    """
     if is_gather(window):
         return None
-    picks: Picks = ()
-    if window.velocity is None:
-        picks = getattr(current.method, "estimated_velocity", ()) or _velocity_of(current, window)
-        if window.recorded.distance.max() < max(
-            window.bin_size
-        ):  # a stack shows none, so one that suits its bins serves
-            period = dominant_period(window.traces) * window.axis.interval
-            picks = ((0.0, round(STACK_WAVELENGTH_BINS * max(window.bin_size) / period)),)
-        window = replace(window, velocity=picked_velocity(picks))
-    traces = _as_solved(current, window.with_recorded(subset(len(window.traces), 3 * SAMPLED_TRACES))).traces
+    window = _as_solved(current, window.with_recorded(subset(len(window.traces), 3 * SAMPLED_TRACES)))
+    traces = window.traces
     period = dominant_period(traces)
+    if window.is_stack and window.velocity is None:  # one that suits its bins serves
+        picks = ((0.0, round(STACK_WAVELENGTH_BINS * max(window.bin_size) / (period * window.axis.interval))),)
+    if picks:
+        window = replace(window, velocity=picked_velocity(picks))
     if not (length := wavelength(window, period)):
         return None
     dominant_hz = 1 / (period * window.axis.interval)
@@ -205,8 +212,9 @@ def leakage_scales(current: Pipeline, is_noisy: bool, window: Window) -> Leakage
 
 def notes_on(job: Method, chosen: Pipeline, has_velocity: bool) -> list[str]:
     """Return what a person should know of the steps that were chosen."""
-    method, notes = chosen.method, []
-    if isinstance(job, Auto) and isinstance(method, Auto) and is_open(job):
+    method = chosen.method
+    notes = []
+    if isinstance(job, Auto) and isinstance(method, Auto) and job.is_open:
         cause = "The job's velocity predicted withheld traces worse" if has_velocity else "The job has no velocity"
         if method.estimated_velocity != job.estimated_velocity and method.estimated_velocity:
             notes.append(f"{cause}, so one was estimated to flatten by. It is not fit for any other use.")
@@ -219,31 +227,35 @@ def notes_on(job: Method, chosen: Pipeline, has_velocity: bool) -> list[str]:
     return notes
 
 
-def _may_split(job: Method) -> bool:
-    return job.fits_events and job.first_arrivals is None and not getattr(job, "needs_nmo", False)
+def _may_split(job: Method, window: Window) -> bool:
+    is_open = job.fits_events and job.first_arrivals is None and not getattr(job, "needs_nmo", False)
+    return is_open and not window.is_stack
 
 
-def _lead(method: Method) -> Method:
-    return method.blend[0].method if isinstance(method, Auto) else method
+def _is_given_blend(job: Method) -> bool:
+    return isinstance(job, Auto) and not job.is_open
+
+
+def _without_roll(pipeline: Pipeline, window: Window) -> Window:
+    if not pipeline.condition.ground_roll:
+        return window
+    return pipeline.with_steps({"ground_roll"}).conditioned(window, weigh_surveys=False)[0]
 
 
 def _as_solved(pipeline: Pipeline, window: Window) -> Window:
     """Return the window as the method will have it."""
+    window = coarsened(window, pipeline.coarsening)
     if pipeline.method.first_arrivals:
         window = without_first_arrivals(window, FirstArrivals.of(window))
     return pipeline.levelled(window)
 
 
-def _velocity_of(pipeline: Pipeline, window: Window) -> Picks:
-    return candidates.estimated_velocity(_as_solved(pipeline, window))
-
-
 def _opened(job: Method, current: Method, window: Window, flatten: bool | None = None) -> Method:
     """Return the job's method with what the study has decided beside its settings."""
     decided = {key: getattr(current, key) for key in ("quality", "reciprocity", "balance", "first_arrivals")}
-    if not (isinstance(job, Auto) and is_open(job)):
+    if not job.is_open:
         return job.changed(**decided)
-    assert isinstance(current, Auto)
+    assert isinstance(job, Auto) and isinstance(current, Auto)
     if flatten is None:
         flatten = not current.blend or current.blend[0].flatten
     job = job.changed(**decided, estimated_velocity=current.estimated_velocity)

@@ -29,7 +29,7 @@ from seisreg.settings import Settings
 from seisreg.signal.axis import TimeAxis
 from seisreg.steps.arrivals import solved_apart
 from seisreg.steps.balance import Balance
-from seisreg.steps.rate import solved_coarsely
+from seisreg.steps.rate import coarsened, interpolated
 from seisreg.steps.unrecorded import with_times_filled
 from seisreg.validation.scoring import sample_factors
 from seisreg.validation.splits import Split
@@ -81,7 +81,8 @@ class Pipeline(Settings):
 
     def predict(self, window: Window) -> Estimate:
         """Return the wanted traces of a conditioned window, without a mute or a fade."""
-        return solved_coarsely(with_times_filled(window, self.method.reciprocal), self.coarsening, self._split)
+        estimate = self._split(coarsened(with_times_filled(window, self.method.reciprocal), self.coarsening))
+        return replace(estimate, traces=interpolated(estimate.traces, window.axis, self.coarsening))
 
     def _split(self, window: Window) -> Estimate:
         if self.method.first_arrivals:

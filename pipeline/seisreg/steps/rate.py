@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import scipy.fft
 
-from seisreg.arrays import subset
-from seisreg.methods.protocol import Estimate, Window
+from seisreg.arrays import Samples, batches, subset
+from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import ramp
 from seisreg.signal.resample import BAND, resample
@@ -29,16 +28,29 @@ def coarsening(window: Window) -> int:
     return max(int(BAND / band), 1) if band else 1
 
 
-def solved_coarsely(window: Window, factor: int, solve: Callable[[Window], Estimate]) -> Estimate:
-    """Return what `solve` makes of one sample in so many, at the window's own rate."""
+def decimated(traces: Samples, axis: TimeAxis, factor: int) -> tuple[Samples, TimeAxis]:
+    """Return one sample in so many, and their axis. The last is kept, since a record may end in an event."""
+    first = (axis.samples - 1) % factor
+    kept = np.ascontiguousarray(traces[:, first::factor])
+    return kept, TimeAxis(len(axis.times[first::factor]), factor * axis.interval, float(axis.times[first]))
+
+
+def interpolated(traces: Samples, axis: TimeAxis, factor: int) -> Samples:
+    """Return traces on the `axis` that they were `decimated` from."""
     if factor == 1:
-        return solve(window)
-    first = (window.axis.samples - 1) % factor  # the last sample is kept, since a record may end in an event
-    traces = np.ascontiguousarray(window.traces[:, first::factor])
-    axis = TimeAxis(traces.shape[1], factor * window.axis.interval, float(window.axis.times[first]))
-    live = None if window.live is None else -((first - window.live) // factor)
-    coarse = solve(replace(window, traces=traces, axis=axis, live=live, taper=window.taper / factor))
-    places = (np.arange(window.axis.samples, dtype=np.float32) - first).clip(min=0) / np.float32(factor)
-    return replace(
-        coarse, traces=resample(np.ascontiguousarray(coarse.traces), np.tile(places, (len(window.wanted), 1)))
-    )
+        return traces
+    places = (np.arange(axis.samples, dtype=np.float32) - (axis.samples - 1) % factor).clip(min=0) / np.float32(factor)
+    result = np.empty((len(traces), axis.samples), np.float32)
+    for batch in batches(len(traces)):
+        coarse = np.ascontiguousarray(traces[batch])
+        result[batch] = resample(coarse, np.tile(places, (len(coarse), 1)))
+    return result
+
+
+def coarsened(window: Window, factor: int) -> Window:
+    """Return the window with one sample in so many."""
+    if factor == 1:
+        return window
+    traces, axis = decimated(window.traces, window.axis, factor)
+    live = None if window.live is None else -(((window.axis.samples - 1) % factor - window.live) // factor)
+    return replace(window, traces=traces, axis=axis, live=live, taper=window.taper / factor)

@@ -18,7 +18,8 @@ from seisreg.validation.scoring import Score
 from seisreg.validation.search import margin
 from seisreg.validation.weights import Weights, bands, hats, place_hats
 
-TIME_KNOTS, FREQUENCY_KNOTS = (0.1, 0.5, 0.9), (0.03, 0.3, 0.7, 0.97)  # quantiles of the energy
+TIME_KNOTS = (0.1, 0.5, 0.9)  # quantiles of the energy
+FREQUENCY_KNOTS = (0.03, 0.3, 0.7, 0.97)  # likewise
 PLACE_KNOTS = {"offsets": (0.05, 0.5, 0.95), "gaps": (0.15, 0.9)}  # quantiles of the traces
 STIFFNESS = 0.01  # of a mean gain's curvature: holds a gain that the traces say little of near the others
 LEAST_GAIN = 0.01  # a faded trace is still live

@@ -18,14 +18,14 @@ REGULAR = 0.7  # the length of the midpoints' mean phasor: 1 on a perfect lattic
 
 
 def chessboard(recorded: Points, wanted: Points, least_step: float) -> tuple[Mask, float] | None:
-    """From midpoints: the recorded traces to withhold, and how much wider that makes the lattice."""
+    """Return the recorded traces to withhold, by their midpoints, and how much wider that makes the lattice."""
     found = (_steps(known, asked, least_step) for known, asked in zip(recorded.T, wanted.T, strict=True))
     steps = [numbers for numbers in found if numbers is not None]
     return (np.sum(steps, axis=0) % 2 == 1, 2 ** (1 / len(steps))) if steps else None
 
 
 def _steps(recorded: Floats, wanted: Floats, least_step: float) -> Floats | None:
-    """Along one axis: the number of each recorded midpoint's step, if the wanted ones do not keep to those."""
+    """Return the number of each recorded midpoint's step on one axis, if the wanted ones do not keep to those."""
     fold, edges = np.histogram(recorded, CELLS)
     lengths = np.abs(scipy.fft.rfft(fold, FFT_PADDING * CELLS))[:CELLS] / len(recorded)
     lengths[: LEAST_STEPS * FFT_PADDING] = 0

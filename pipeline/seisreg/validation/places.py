@@ -15,12 +15,13 @@ from seisreg.validation import policy
 
 SURROUNDING = 32  # recorded traces: enough to surround a place in four dimensions, unless it lies beyond them
 # What a step in the offset's length, and one in the offset vector at that length, count for beside one in midpoint.
-OFFSET_STEP, AZIMUTH_STEP = 0.45, 0.07
+OFFSET_STEP = 0.45
+AZIMUTH_STEP = 0.07
 UNRECIPROCAL_STEP = 0.3  # the second, where reciprocity fails: opposite offsets are then as unlike as any
 
 
 def _coordinates(positions: Positions, longest_offset: float, reciprocity: bool) -> Points:
-    """A trace changes fastest with its midpoint, and slowest with its azimuth. Moveout is flat at zero offset."""
+    """Return coordinates in which a trace changes alike. Moveout is flat at zero offset."""
     moveout = np.hypot(positions.distance, longest_offset / 3)
     turning = AZIMUTH_STEP if reciprocity else UNRECIPROCAL_STEP
     return np.column_stack([positions.midpoint, OFFSET_STEP * moveout, turning * positions.offset])
@@ -36,14 +37,15 @@ class Surroundings:
 
     @classmethod
     def of(cls, recorded: Positions, wanted: Positions, reciprocity: bool, longest_offset: float) -> Surroundings:
-        """`longest_offset` is that of the whole survey."""
+        """Return those of the wanted traces. `longest_offset` is that of the whole survey."""
         known = np.vstack(
             [
                 _coordinates(ends, longest_offset, reciprocity)
                 for ends in (recorded, recorded.swapped())[: 1 + reciprocity]
             ]
         )
-        asked, ranks = _coordinates(wanted, longest_offset, reciprocity), np.arange(min(SURROUNDING, len(known))) + 1
+        asked = _coordinates(wanted, longest_offset, reciprocity)
+        ranks = np.arange(min(SURROUNDING, len(known))) + 1
         distances, nearest = cKDTree(known, balanced_tree=False).query(asked, ranks)
         width = distances[:, :GAP_NEIGHBOURS].mean(axis=1) + 1e-9
         away = (known[nearest] - asked[:, None]) / np.maximum(width, 1e-3 * distances[:, -1])[:, None, None]

@@ -21,13 +21,15 @@ def sample_factors(truth: Samples, interval: float, taper: float, sound: Mask | 
     would hide what happens to the reflections. The traces then have about unit energy or less.
     """
     first, stop = untaper(truth.copy(), taper).T[:, :, None]
-    sample, gate = np.arange(truth.shape[1]), max(round(policy.GATE_SECONDS / interval), 1)
+    sample = np.arange(truth.shape[1])
+    gate = max(round(policy.GATE_SECONDS / interval), 1)
     counted = (sample >= first + (first > 0) * int(taper)) & (sample < stop)
     counted &= True if sound is None else sound[:, None]
     power = np.square(truth * counted, dtype=float)
     middle = uniform_filter1d(uniform_filter1d(power, gate // 2 + 1), gate // 2 + 1).argmax(axis=1)
     in_gate = np.clip(1.5 - 2 * np.abs(sample - middle[:, None]) / gate, 0, 1)
-    loudest, rest = (power * in_gate).sum(), (power * (1 - in_gate)).sum()
+    loudest = (power * in_gate).sum()
+    rest = (power * (1 - in_gate)).sum()
     shares = counted * (1 - in_gate * (1 - np.clip(rest / (loudest + 1e-300), policy.LEAST_GATE_SHARE, 1)))
     energy = (power * shares).sum(axis=1)
     level = np.maximum(energy, np.quantile(energy, policy.LOUD_TRACES)) + 1e-70
@@ -45,7 +47,8 @@ def steady_shares(misfits: Samples, factors: Samples, interval: float) -> Floats
     A method's error comes and goes with the events. So the quiet times of a misfit are held against those of steady
     noise with the same spectrum. The misfits are unscaled, and `factors` say which samples count.
     """
-    live, width = factors > 0, max(round(policy.NOISE_GATE_SECONDS / interval), 2)
+    live = factors > 0
+    width = max(round(policy.NOISE_GATE_SECONDS / interval), 2)
     misfits = misfits * live / (np.abs(misfits * live).max(axis=1, keepdims=True) + 1e-35)
     spectra = scipy.fft.rfft(misfits)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape, np.float32))
@@ -57,7 +60,7 @@ def steady_shares(misfits: Samples, factors: Samples, interval: float) -> Floats
 
 
 def _quiet_share(traces: Samples, live: Mask, width: int) -> Floats:
-    """The power at the quiet times of each trace, over its mean."""
+    """Return the power at the quiet times of each trace, over its mean."""
     sums, counts = (
         uniform_filter1d(values, width, mode="constant") for values in (np.square(traces), live.astype("f4"))
     )

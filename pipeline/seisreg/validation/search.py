@@ -124,11 +124,12 @@ def _raced(
     room = float(np.clip(1 - trials.score(current).noise_free_db / policy.GOOD_DB[quality], 0, 1))
     budget = trials.job_cost(current) * policy.BUDGETS[quality]
     budget = np.sqrt(budget * min(budget, policy.FULL_BUDGET))
+    allowed = max(room * budget, policy.LEAST_BUDGET) if room else 0.0
     starters = []
     spent = 0.0
     for move in sorted(moves, key=lambda move: trials.trial_cost(move.candidate, current)):
         cost = trials.trial_cost(move.candidate, current)
-        if move.is_vital or (room and spent + cost <= room * budget):
+        if move.is_vital or spent + cost < allowed:
             starters.append(move)
             spent += cost
     if not starters:
@@ -139,7 +140,7 @@ def _raced(
     found = {move: decision.model_copy(update={"taken": False}) for move, decision in raced.items()}
     best = max(starters, key=lambda move: _hope(raced[move]))
     # A move that has won its race by the rule will be needed whole, whatever is left of the budget.
-    is_affordable = spent + trials.trial_cost(best.candidate) <= min(policy.RACED * room, 1) * budget
+    is_affordable = spent + trials.trial_cost(best.candidate) <= min(policy.RACED * allowed, budget)
     if _hope(raced[best]) > 0 and (is_affordable or raced[best].taken or best.is_vital):
         trials.run([best.candidate])
         found[best] = decided(best)

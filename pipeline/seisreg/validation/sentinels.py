@@ -68,7 +68,7 @@ class Sentinels:
         return 10 * np.log10(errors[0] / errors[1:]).T
 
     def noise(self, predicted: Samples) -> Floats:
-        """The share of each one's misfit that is its own, as those around it show."""
+        """Return the share of each one's misfit that is its own, as those around it show."""
         steady = steady_shares(predicted - self.truth, self.factors, self.interval)
         return noise_share(Smoother.of(self.positions, self.positions)(steady))
 

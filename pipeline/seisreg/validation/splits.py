@@ -96,7 +96,8 @@ def holes(units: Units, near: Mask, wanted: Indices, random: np.random.Generator
     taken, spared = np.zeros((2, count), bool)
     spared[units.order[[0, -1]]] = units.are_gathers and count > policy.LEAST_STATIONS
     for turn in random.permutation(len(candidates)):
-        centre, gap = units.places[candidates[turn]], random.choice(gaps) * scales[candidates[turn]]
+        centre = units.places[candidates[turn]]
+        gap = random.choice(gaps) * scales[candidates[turn]]
         radius = policy.HOLE * min(gap, widest[turn])
         hole = within(radius, centre)
         if spared[hole].any():

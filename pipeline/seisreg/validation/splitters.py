@@ -40,7 +40,8 @@ class LikeTheJob:
     """Poses the job's own problem: whole shots if new shots are wanted, and else holes as wide as the real gaps."""
 
     def splits(self, geometry: Geometry) -> list[Split]:
-        recorded, wanted = geometry.recorded, geometry.wanted
+        recorded = geometry.recorded
+        wanted = geometry.wanted
         if np.count_nonzero(geometry.is_live) < policy.TRIAL_TRACES:
             return []
         units = Units.of(recorded, wanted)
@@ -48,9 +49,10 @@ class LikeTheJob:
         batches = [near for near, _ in regions]
         interpolates = np.median(nearest_distance(recorded, wanted, False)) > geometry.tolerance
         is_small = not units.are_gathers and len(units.places) < policy.SMALL_GATHER
-        if is_small or (units.in_even_row and interpolates):
-            step = 2 if units.in_even_row and interpolates else policy.SMALL_GATHER_STEP
-            turns = int(np.clip(policy.SMALL_GATHER / 2 / len(units.places), 2, step)) if is_small else 1
+        is_even = units.in_even_row and interpolates
+        if is_small or is_even:
+            step = 2 if is_even else policy.SMALL_GATHER_STEP
+            turns = policy.TURNS if is_small else 1
             hidden = [decimated(units, step, turn * step // turns) for turn in range(turns)]
             return [split for one in hidden for split in _split(geometry, units, one, batches)]
         least_step = max(policy.ALIASING_STEP * geometry.wavelength, geometry.tolerance)
@@ -97,7 +99,8 @@ def _near_offset(positions: Positions, anchor: Floats, reach: float) -> Mask:
 
 def _regions(geometry: Geometry) -> Iterator[tuple[Mask, Indices]]:
     """Yield the recorded traces among which a batch of probes is drawn, and the wanted traces that it stands for."""
-    recorded, wanted = geometry.recorded, geometry.wanted
+    recorded = geometry.recorded
+    wanted = geometry.wanted
     away = np.abs(recorded.midpoint - np.median(wanted.midpoint, axis=0)).max(axis=1)
     count = policy.CORE_TRACES // policy.PROBE_BATCHES if geometry.is_line else policy.CORE_TRACES
     central = away <= np.sort(away)[min(count, len(away) - 1)]
@@ -120,7 +123,8 @@ def _regions(geometry: Geometry) -> Iterator[tuple[Mask, Indices]]:
 
 def _split(geometry: Geometry, units: Units, hidden: Mask, regions: list[Mask]) -> list[Split]:
     """Return the split that scores the `hidden` traces in these regions, if there are any and some are left."""
-    recorded, tolerance = geometry.recorded, geometry.tolerance
+    recorded = geometry.recorded
+    tolerance = geometry.tolerance
     usable = np.flatnonzero(hidden & np.any(regions, axis=0) & geometry.is_live)
     probes = np.sort(usable[subset(len(usable), policy.MOST_PROBES)])
     if not len(probes):

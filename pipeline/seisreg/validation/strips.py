@@ -41,11 +41,11 @@ class _Axis:
         return cls(moves @ direction / np.sqrt(2), (lengths / reach).max(axis=1))
 
     def peeled(self, near: Mask, width: float) -> Mask:
-        """The edge at the centre, to this width. Most of the traces `near` the axis stay."""
+        """Return the edge at the centre, to this width. Most of the traces `near` the axis stay."""
         return self.along > max(-width, float(np.quantile(self.along[near], 2 / 3)))
 
     def opened(self, near: Mask, width: float) -> Mask:
-        """A strip of this width on each side, at the place where it leaves most traces beside its poorer side."""
+        """Return a strip of this width on each side, where it leaves most traces beside its poorer side."""
         along = np.sort(self.along[near])
         middles = np.quantile(along, np.linspace(0, 1, SURROUNDING))
         ends = np.searchsorted(along, middles + width * np.array([[-2], [-1], [1], [2]]))
@@ -54,11 +54,12 @@ class _Axis:
 
 
 def _way_out(recorded: Positions, wanted: Positions) -> tuple[Points, Points]:
-    """A recorded trace that faces these wanted ones, and the direction to them.
+    """Return a recorded trace that faces these wanted ones, and the direction to them.
 
     Of all such traces it is one in dense data, since a thin corner has too few to withhold.
     """
-    known, asked = np.vstack([recorded.table, recorded.swapped().table]), wanted.table[subset(len(wanted), SURROUNDING)]
+    known = np.vstack([recorded.table, recorded.swapped().table])
+    asked = wanted.table[subset(len(wanted), SURROUNDING)]
     tree = cKDTree(known, balanced_tree=False)
     facing = known[tree.query(asked)[1]]
     best = int(tree.query(facing, [min(policy.STRIP_TRACES, len(known))])[0].argmin())
@@ -75,7 +76,7 @@ def _way_out(recorded: Positions, wanted: Positions) -> tuple[Points, Points]:
 
 
 def _setting(recorded: Positions, wanted: Positions) -> Floats:
-    """How the most remote of these traces lie: the logarithms of their width, and of their leverage from afar."""
+    """Return the logarithms of the width and of the leverage from afar, for the most remote of these traces."""
     wanted = wanted[subset(len(wanted), policy.STRIP_TRACES)]
     widths = Surroundings.of(recorded, wanted, True, 0.0).width
     remote = widths >= np.quantile(widths, 1 - policy.REMOTE_SHARE)
@@ -86,14 +87,16 @@ def _setting(recorded: Positions, wanted: Positions) -> Floats:
 
 
 def likest_strip(recorded: Positions, wanted: Positions, gap: float, reach: Floats, least: int) -> Strip | None:
-    """One with so wide a `gap`, and otherwise like the `wanted` traces'. None, if it would leave no trace around.
+    """Return a strip with so wide a `gap`, like the `wanted` traces'. None, if it would leave no trace around.
 
     It is scored within `reach` of its axis, in midpoint and in offset, or on the `least` traces nearest to that.
     """
-    target, found = np.array([np.log(gap), _setting(recorded, wanted)[1]]), []
+    target = np.array([np.log(gap), _setting(recorded, wanted)[1]])
+    found = []
     axis = _Axis.through(recorded, *_way_out(recorded, wanted), reach)
     limit = max(np.sort(axis.aside)[:least][-1], 1)
-    near, around = axis.aside <= limit, axis.aside <= 3 / 2 * limit
+    near = axis.aside <= limit
+    around = axis.aside <= 3 / 2 * limit
     for shape in (axis.opened, axis.peeled):
         width = gap
         for _ in range(2):  # real gaps beside a strip add to its width, so that is adjusted once

@@ -18,12 +18,12 @@ Knots = Annotated[tuple[float, ...], Field(min_length=1, max_length=16)]
 
 
 def hats(knots: Floats, at: Floats) -> Floats:
-    """(knot, point) float32: linear between the knots and level beyond them. They sum to one."""
+    """Return (knot, point) float32: linear between the knots and level beyond them. They sum to one."""
     return np.array([np.interp(at, knots, row) for row in np.eye(len(knots))], np.float32)
 
 
 def bands(traces: Samples, interval: float, hertz: Floats) -> Iterator[Samples]:
-    """The part of the traces about each of the frequencies, through zero-phase filters that sum to one."""
+    """Yield the part of the traces about each of the frequencies, through zero-phase filters that sum to one."""
     length = scipy.fft.next_fast_len(traces.shape[1] * 5 // 4, real=True)
     spectra = scipy.fft.rfft(traces, length)
     for response in hats(hertz, scipy.fft.rfftfreq(length, interval)):
@@ -31,7 +31,7 @@ def bands(traces: Samples, interval: float, hertz: Floats) -> Iterator[Samples]:
 
 
 def place_hats(offsets: Floats, gaps: Floats, places: Places) -> Floats:
-    """(pair of knots, trace), the gaps running fastest. They sum to one."""
+    """Return (pair of knots, trace), the gaps running fastest. They sum to one."""
     return (hats(offsets, places.offsets)[:, None] * hats(gaps, places.gaps)).reshape(-1, len(places.offsets))
 
 

@@ -31,26 +31,28 @@ class TestArea:
 
     @classmethod
     def of(cls, plan: Plan, number: int) -> TestArea | None:
-        wanted, (rows, recorded) = plan.wanted(number)[2], plan.recorded(number)
+        wanted = plan.wanted(number)[2]
+        (rows, recorded) = plan.recorded(number)
         if plan.vintages:  # each must be predicted from its own traces alone, wherever they differ
             is_base = plan.survey.members(rows) == 0
-            rows, recorded = rows[is_base], recorded[is_base]
+            rows = rows[is_base]
+            recorded = recorded[is_base]
         if not len(wanted) or not len(rows):
             return None
         return cls(number, rows, recorded, wanted[np.sort(subset(len(wanted), policy.CORE_TRACES))], len(wanted))
 
     @classmethod
     def of_cell(cls, cells: Plan, number: int) -> TestArea:
-        """Its recorded traces stand for the wanted ones, which may lie elsewhere."""
+        """Return a cell as an area. Its recorded traces stand for the wanted ones, which may lie elsewhere."""
         rows, recorded = cells.recorded(number)
         return cls(number, rows, recorded, recorded[np.sort(subset(len(rows), policy.CORE_TRACES))], len(rows))
 
     def cell_in(self, cells: Plan) -> int:
-        """The window of another plan that has its middle."""
+        """Return the window of another plan that has its middle."""
         return int(cells.tiling.owners(cells.result.grid.to_bins(np.median(self.wanted.midpoint, axis=0)[None]))[0])
 
     def central_cells(self, cells: Plan) -> Indices:
-        """Those that hold the inner half of its wanted traces, where trials are posed."""
+        """Return the cells that hold the inner half of its wanted traces, where trials are posed."""
         away = np.abs(self.wanted.midpoint - np.median(self.wanted.midpoint, axis=0)).max(axis=1)
         return np.unique(cells.tiling.owners(cells.result.grid.to_bins(self.wanted.midpoint[away <= np.median(away)])))
 
@@ -59,17 +61,17 @@ class TestArea:
 
 
 def core(tiling: Tiling, window: int) -> Array:
-    """The box in which a window outweighs its neighbours."""
+    """Return the box in which a window outweighs its neighbours."""
     return tiling.box(window) + np.outer([0.5, -0.5], [axis.overlap for axis in tiling.axes])
 
 
 def owners(plan: Plan, positions: Positions) -> Array:
-    """The window in whose core each trace lies, or the nearest."""
+    """Return the window in whose core each trace lies, or the nearest."""
     return plan.tiling.owners(plan.result.grid.to_bins(positions.key(plan.method.domain)))
 
 
 def spread_windows(plan: Plan) -> Iterator[int]:
-    """Windows with work to do, the middle one first, in an order of which any beginning covers the survey evenly."""
+    """Yield the windows with work, the middle one first, so that any first few cover the survey evenly."""
     counts = window_traces(plan)
     recorded = counts[:, 0] * (counts[:, 1] > 0)
     busy = np.flatnonzero(recorded)
@@ -78,7 +80,8 @@ def spread_windows(plan: Plan) -> Iterator[int]:
     # The thin fringe of a survey comes last: it holds many windows, and few of the traces.
     thin = recorded[busy] < 0.25 * np.average(recorded[busy], weights=recorded[busy])
     cells = np.column_stack(np.divmod(busy, len(plan.tiling.axes[0]))[::-1])
-    places, penalty = (cells - cells.min(axis=0) + 0.5) / (np.ptp(cells, axis=0) + 1), 10.0 * thin
+    places = (cells - cells.min(axis=0) + 0.5) / (np.ptp(cells, axis=0) + 1)
+    penalty = 10.0 * thin
     stride = np.array([0.7548776662, 0.5698402910])  # successive multiples fill a square evenly (the R2 sequence)
     for turn in range(len(busy)):
         best = np.argmin(np.square(places - (0.5 + turn * stride) % 1).sum(axis=1) + penalty)

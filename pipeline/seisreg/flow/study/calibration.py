@@ -62,7 +62,8 @@ def calibrated(recipe: Recipe, chosen: Pipeline, trials: TrialSet, job: Method, 
 
 def _with_few_gathers(recipe: Recipe, trials: TrialSet) -> Recipe:
     """Return the recipe with the survey's gathers, if they are too few to test the making of others that are wanted."""
-    plan, area = trials.workers.areas.plan, trials.workers.areas.areas[0]
+    plan = trials.workers.areas.plan
+    area = trials.workers.areas.areas[0]
     few = FewGathers.of(area.recorded, max(plan.result.grid.bin_size)) if len(area.rows) == plan.survey.traces else None
     if not few or not (share := few.are_untested(area.wanted, recipe.method.reciprocal).mean()):
         return recipe
@@ -74,7 +75,8 @@ def _with_few_gathers(recipe: Recipe, trials: TrialSet) -> Recipe:
 
 def _with_unseen(recipe: Recipe, trials: TrialSet) -> Recipe:
     """Return the recipe with the error that its statics and gains leave."""
-    plan, area = trials.workers.areas.plan, trials.workers.areas.areas[0]
+    plan = trials.workers.areas.plan
+    area = trials.workers.areas.areas[0]
     if not (plan.corrections and recipe.trust and recipe.expected_q_db is not None):
         return recipe
     expected_db = np.array(recipe.expected_q_db)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Set
+from collections.abc import Callable, Set
 from dataclasses import replace
 from itertools import chain
 
@@ -16,7 +16,7 @@ from seisreg.flow.study.predicting import Areas, Trial, Workers, in_area
 from seisreg.flow.study.trials import TrialSet
 from seisreg.flow.windows.plan import Plan
 from seisreg.methods.protocol import Window
-from seisreg.steps.moves import geometry_of
+from seisreg.steps.moves import Picks, geometry_of
 from seisreg.steps.pipeline import Pipeline
 from seisreg.validation.splits import Split
 from seisreg.validation.splitters import LikeTheJob, Splitter, WidestGap
@@ -25,7 +25,10 @@ from seisreg.validation.splitters import LikeTheJob, Splitter, WidestGap
 class Evaluator:
     """`lead` is the first candidate, for whose patches the traces are withheld."""
 
-    def __init__(self, plan: Plan, workers: Workers, lead: Pipeline, journal: Journal) -> None:
+    def __init__(
+        self, plan: Plan, workers: Workers, lead: Pipeline, scan_velocity: Callable[[], Picks], journal: Journal
+    ) -> None:
+        self.scan_velocity = scan_velocity  # which scans once, and only if it is asked
         self.each: Each = workers.each
         self.plan = plan
         self.areas = workers.areas.areas

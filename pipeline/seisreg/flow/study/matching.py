@@ -20,8 +20,9 @@ Measured = tuple[dict[int, Noise], dict[Pair, Spectra]]
 
 
 def with_matches(each: Each, plan: Plan) -> Plan:
-    """The plan with a filter for each of its named surveys, and what there is to say of them."""
-    cells, names = in_cells(plan), plan.survey.record.names
+    """Return the plan with a filter for each of its named surveys, and what there is to say of them."""
+    cells = in_cells(plan)
+    names = plan.survey.record.names
     counts = over_cells(each, "overlaps", _count, cells, cells, range(len(cells.tiling)))
     shared = _shared_cells(counts)
     numbers = sorted({cell for found in shared.values() for cell in found})
@@ -58,7 +59,7 @@ def _count(plan: Plan, work: WindowWork) -> dict[int, int]:
 
 
 def _shared_cells(counts: list[dict[int, int]]) -> dict[Pair, list[int]]:
-    """For each pair, the few cells in which the lesser of the two has most traces. The fullest pair comes first."""
+    """Return for each pair the few cells in which the lesser has most traces. The fullest pair comes first."""
     found: dict[Pair, list[tuple[int, int]]] = {}
     for cell, here in enumerate(counts):
         for first, second in itertools.combinations(sorted(here), 2):
@@ -76,7 +77,8 @@ def _measure(plan: Plan, work: WindowWork) -> Measured:
     members = plan.survey.members(plan.recorded(work.number)[0])
     present = [n for n, count in Counter(members.tolist()).items() if count >= FEWEST_TRACES]
     parts = {number: window.with_recorded(members == number) for number in sorted(present)}
-    noise, spectra = {}, dict[Pair, Spectra]()
+    noise = {}
+    spectra = dict[Pair, Spectra]()
     for number, own in parts.items():
         noise[number], found = compared(plan.recipe.pilot, own, {n: part for n, part in parts.items() if n != number})
         spectra |= {(number, other): one for other, one in found.items()}

@@ -16,6 +16,7 @@ from seisreg.flow.windows.plan import Plan
 from seisreg.methods.protocol import Window
 from seisreg.signal.mute import taper_length
 from seisreg.signal.spectrum import filtered
+from seisreg.steps.arrivals import FirstArrivals
 from seisreg.steps.pipeline import Pipeline
 from seisreg.validation import policy
 from seisreg.validation.places import Places
@@ -55,10 +56,21 @@ class Areas:
 
         return self._cached(number, read)
 
+    def tried_part(self, number: int) -> Window:
+        """Return the area down to where trials end. The top of a long record tells methods apart as well as all."""
+        samples = self._cached("samples", lambda: tried_samples(self.window(0)))
+        return self._cached(("part", number), lambda: self.window(number).down_to(samples))
+
     def conditioned(self, trial: Trial, steps: Pipeline) -> Blind:
         """Return what a candidate may see, and the probes as they are scored."""
-        conditioning = partial(steps.conditioned_blind, self.window(trial.area), trial.split)
+        conditioning = partial(steps.conditioned_blind, self.tried_part(trial.area), trial.split)
         return self._cached((trial.area, trial.split.probes.tobytes(), steps.condition, steps.pilot), conditioning)
+
+
+def tried_samples(window: Window) -> int:
+    """Return how many of a record's first samples serve to measure by."""
+    arrivals = FirstArrivals.of(window)
+    return int(max(arrivals.onsets.max(), 0) + policy.TRIED_PERIODS * arrivals.period)
 
 
 @dataclass(frozen=True)
@@ -92,7 +104,7 @@ class Workers:
     @cached_property
     def outlines(self) -> list[Window]:
         """The areas without their samples, from which the client knows what a candidate will cost."""
-        return self.map(in_area, [(number, Window.without_samples) for number in range(len(self.areas.areas))])
+        return self.map(_outline, [(number,) for number in range(len(self.areas.areas))])
 
     def wanted_places(self, reciprocity: bool) -> Places:
         """Return those of some of the wanted traces in every area."""
@@ -103,6 +115,10 @@ class Workers:
 def in_area(areas: Areas, number: int, function: Callable[..., Value], *arguments: Any) -> Value:
     """Return the result of a function that takes the area's window last."""
     return function(*arguments, areas.window(number))
+
+
+def _outline(areas: Areas, number: int) -> Window:
+    return areas.tried_part(number).without_samples()
 
 
 def truth_of(areas: Areas, trial: Trial, steps: Pipeline) -> tuple[Samples, Floats, Samples]:
@@ -120,7 +136,8 @@ def predict(
     window = replace(fitted.applied(candidate.condition.demanded), wanted=truth.recorded[probes], per_site=1)
     window = candidate.reaching(window)
     if shaping:
-        window = replace(window, traces=shaped(window.traces, window.axis.interval, shaping))
+        traces = shaped(window.traces, window.axis.interval, shaping)
+        window = replace(window, traces=traces, widening=trial.split.widening)
     return candidate.predict_anywhere(window)
 
 

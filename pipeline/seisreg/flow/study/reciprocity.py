@@ -23,20 +23,20 @@ def reciprocity_moves(evaluator: Evaluator, job: Method, current: Pipeline) -> m
     """
     trials = evaluator.trials(current)
     in_job, in_trial = _reliance(trials)
-    if not (in_job or in_trial):
+    if max(in_job, in_trial) < policy.LEAST_RELIANCE or trials.seen[0].is_stack:
         return []
     doubt_db = np.interp(evaluator.score_db(current), *policy.RECIPROCITY_TRUST)
     needed_db = float(policy.RECIPROCAL_GAP_DB * (in_job - in_trial) + doubt_db)
     used = not current.method.reciprocal
     other = trials.workers.ask(moves.with_reciprocity, job, current, used)
-    return [Move("reciprocity", other, -needed_db) if used else Move("doing without reciprocity", other, needed_db)]
+    return [Move("reciprocity", other, -needed_db) if used else Move("no reciprocity", other, needed_db)]
 
 
 def reciprocity_note(trials: TrialSet, used: bool) -> str:
     in_job, in_trial = _reliance(trials)
     if not used:
         return "Reciprocity is not used: withheld traces are predicted better without it."
-    if not (in_job or in_trial):
+    if max(in_job, in_trial) < policy.LEAST_RELIANCE:
         return "Reciprocity is assumed: no trace lies near the reciprocal of another, to test it by."
     if in_job - in_trial > 1 / 2:
         return "Reciprocity is used: many wanted traces lie where only the reciprocals of recorded ones do."

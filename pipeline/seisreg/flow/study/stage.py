@@ -5,14 +5,13 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from seisreg.cluster.tasks import Each
 from seisreg.conditioning.settings import Condition
 from seisreg.conditioning.steps import STEPS
 from seisreg.flow.study.areas import TestArea, choose_areas
-from seisreg.flow.study.blending import blend_moves
 from seisreg.flow.study.calibration import calibrated
 from seisreg.flow.study.conditioning import BY_STATION, Conditioner
 from seisreg.flow.study.evaluator import Evaluator
@@ -20,6 +19,7 @@ from seisreg.flow.study.journal import Journal
 from seisreg.flow.study.matching import with_matches
 from seisreg.flow.study.predicting import Areas, Workers
 from seisreg.flow.study.reciprocity import reciprocity_moves, reciprocity_note
+from seisreg.flow.study.rivals import blend_moves, rival_moves
 from seisreg.flow.study.statics import unfixed_ends_note
 from seisreg.flow.study.troubles import Troubles
 from seisreg.flow.trust.recipe import Recipe
@@ -76,24 +76,21 @@ def _proposers(evaluator: Evaluator, conditioner: Conditioner, job: Method, test
         return lambda current: evaluator.workers(current).ask(propose, job, current)
 
     def flattening(current: Pipeline) -> moves.Moves:
+        if not moves.may_estimate_velocity(job):
+            return []
         if evaluator.plan.velocity and evaluator.score_db(current) >= policy.GOOD_DB[job.quality]:
             return []  # which spares the scan for another velocity
-        return asking(moves.flattening)(current)
-
-    def rivals(current: Pipeline) -> moves.Moves:
-        if not evaluator.plan.sampling.is_line and evaluator.score_db(current) >= policy.UNRIVALLED_DB[job.quality]:
-            return []
-        return evaluator.workers(current).ask(moves.rivals, job, current, evaluator.trials(current).widening)
+        return evaluator.workers(current).ask(moves.flattening, job, current, evaluator.scan_velocity())
 
     return [
-        asking(moves.standard_quality),
+        partial(moves.standard_quality, job),
         flattening,
         asking(moves.first_arrivals),
         *([partial(reciprocity_moves, evaluator, job)] if tests_reciprocity else []),
         conditioner.station_moves,
         conditioner.trace_moves,
         asking(moves.variants),
-        rivals,
+        partial(rival_moves, evaluator, job),
         partial(blend_moves, evaluator, job),
     ]
 
@@ -124,9 +121,12 @@ def _set_up(
         areas = choose_areas(plan, troubles.misfit_in)
     is_read = not is_merge and [one.number for one in areas] == [one.number for one in workers.areas.areas]
     workers = workers if is_read else Workers(each, Areas(reading, areas))
-    start = workers.ask(moves.first_guess, job, start)
+    start = workers.ask(moves.with_aids, job, start)
+    scan_velocity = cache(partial(workers.ask, moves.scanned_velocity, start))
+    picks = scan_velocity() if moves.may_estimate_velocity(job) and not plan.velocity else ()
+    start = workers.ask(moves.first_guess, job, start, picks)
     log.info("study: trying %s", start.method.title)
-    return Evaluator(reading, workers, start, journal), start, troubles
+    return Evaluator(reading, workers, start, scan_velocity, journal), start, troubles
 
 
 def _with_leakage(recipe: Recipe, evaluator: Evaluator, pipeline: Pipeline, job: Method) -> Recipe:
@@ -135,7 +135,8 @@ def _with_leakage(recipe: Recipe, evaluator: Evaluator, pipeline: Pipeline, job:
     if not (is_usual if job.preserve is None else job.preserve) or job.separates or job.domain != "midpoint":
         return recipe.with_settings(preserve=job.preserve and False)
     is_noisy = (recipe.blind_q_db or 0) < policy.NOISY_DB or bool(recipe.condition.weights)
-    scales = evaluator.workers(pipeline).ask(moves.leakage_scales, pipeline, is_noisy)
+    picks = () if evaluator.plan.velocity else getattr(job, "estimated_velocity", ()) or evaluator.scan_velocity()
+    scales = evaluator.workers(pipeline).ask(moves.leakage_scales, pipeline, picks, is_noisy)
     if is_noisy and not evaluator.plan.sampling.is_line:
         recipe = recipe.but(method=recipe.method.for_noise())
     return recipe.but(leakage=scales).with_settings(preserve=scales is not None)

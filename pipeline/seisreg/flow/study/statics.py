@@ -15,6 +15,7 @@ from seisreg.conditioning.pilot import period_of, predict_recorded
 from seisreg.conditioning.stations import StationDesign, blind_squares, solve_stations
 from seisreg.conditioning.steps import STATION_STEPS, Piloted, without_pilot
 from seisreg.flow.study.journal import Journal
+from seisreg.flow.study.predicting import tried_samples
 from seisreg.flow.study.troubles import Troubles, in_cells, read_cell
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import WindowWork
@@ -128,10 +129,8 @@ def _kept_pass(
 
 def _one_pass(each: Each, question: _Question, works: list[WindowWork]) -> tuple[_Measured, list[WindowWork]]:
     """Return the sum over the cells, and those of them that had anything to add."""
-    total, heard = (
-        _Measured([np.empty(0, complex)] * 2, [np.empty((0, 5))] * 2, np.zeros((len(NAMES), 2, PROOF_GROUPS))),
-        [],
-    )
+    total = _Measured([np.empty(0, complex)] * 2, [np.empty((0, 5))] * 2, np.zeros((len(NAMES), 2, PROOF_GROUPS)))
+    heard = []
     for start in range(0, len(works), CELLS_AT_ONCE):
         batch = works[start : start + CELLS_AT_ONCE]
         found = each("statics", _measure, question, batch)
@@ -156,12 +155,15 @@ def unresolved(recorded: Positions) -> float:
 
 
 def _measure(question: _Question, work: WindowWork) -> _Measured | None:
-    plan, ends = question.plan, question.ends
-    pilot, applied = plan.recipe.pilot, plan.corrections
+    plan = question.plan
+    ends = question.ends
+    pilot = plan.recipe.pilot
+    applied = plan.corrections
     assert pilot and applied
     if not (cell := read_cell(plan, work.number, whole=True)):
         return None
-    (rows, recorded), window = plan.recorded(work.number), without_pilot(cell[0], plan.recipe.condition.demanded)
+    rows, recorded = plan.recorded(work.number)
+    window = without_pilot(cell[0].down_to(tried_samples(cell[0])), plan.recipe.condition.demanded)
     piloted = Piloted(window, predict_recorded(pilot, window), period_of(pilot, window.axis.interval))
     if question.needs_symptom and max(step.symptom(piloted) for step in STATION_STEPS) < 1 / 2:
         return None
@@ -172,7 +174,8 @@ def _measure(question: _Question, work: WindowWork) -> _Measured | None:
         *(np.unique(station_keys(getattr(recorded, end), surveys), return_inverse=True) for end in ENDS), strict=True
     )
     solved = [end in ends for end in ENDS]
-    stations, count = np.array(members) + np.array([[0], [len(keys[0])]]), len(keys[0]) + len(keys[1])
+    stations = np.array(members) + np.array([[0], [len(keys[0])]])
+    count = len(keys[0]) + len(keys[1])
     spread = StationDesign.of(stations[solved], pilot, window)
     before = np.hstack([applied.source.at(keys[0]), applied.receiver.at(keys[1])])
     measured = [step.fit(piloted) for step in STATION_STEPS]

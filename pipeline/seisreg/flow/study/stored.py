@@ -73,7 +73,7 @@ def discard_study(plan: Plan) -> None:
 
 @contextlib.contextmanager
 def _quiet_progress() -> Iterator[None]:
-    """Its dozens of short rounds would each draw a bar."""
+    """Yield with the bars turned off, since each of the study's dozens of rounds would draw one."""
     progress = logging.getLogger("seisreg.cluster.progress")
     before = progress.level
     progress.setLevel(logging.WARNING)

@@ -178,9 +178,10 @@ class TrialSet:
 
     def job_cost(self, candidate: Pipeline) -> float:
         if candidate not in self._job_costs:
-            areas, number = self.workers.areas, self.trials[0].area
+            areas = self.workers.areas
+            number = self.trials[0].area
             wanted = areas.areas[number].wanted_traces
-            of_area = candidate.cost(self.workers.outlines[number], wanted)
+            of_area = candidate.cost(replace(self.workers.outlines[number], axis=areas.plan.survey.axis), wanted)
             self._job_costs[candidate] = of_area * max(areas.plan.result.traces / wanted, 1)
         return policy.JOB_OVERHEAD + self._job_costs[candidate]
 
@@ -210,6 +211,13 @@ class TrialSet:
         errors = energies(misfits[rows] * self.factors[rows]) * weights
         noise = noise_share(self._steady[candidate][rows] @ errors / (errors.sum() + 1e-300))
         return Score(energies(self.truth[rows]) * weights, errors, self.groups[rows], float(noise))
+
+    def disagreement(self, candidate: Pipeline, current: Pipeline) -> float:
+        """Return the energy of the difference between two predictions, over that of the current one's error."""
+        ours = self._as_faded(current)
+        weights = self.selection_weights * self._done[candidate]
+        apart, error = (energies((ours - other) * self.factors) for other in (self._as_faded(candidate), self.recorded))
+        return float(weights @ apart / (weights @ error + 1e-300))
 
     def _as_faded(self, candidate: Pipeline) -> Samples:
         """Return its probes, turned down at offsets where that helps. Else silence would beat what a fade can save."""
@@ -246,7 +254,8 @@ class TrialSet:
 
     def _cut(self, candidate: Pipeline, number: int) -> list[_Piece]:
         """Return a trial's pieces: by offset for a method that fits patches, and else its middle and the rest."""
-        split, window = self.trials[number].split, self.seen[number]
+        split = self.trials[number].split
+        window = self.seen[number]
         first = sum(len(earlier.split.probes) for earlier in self.trials[:number])
         wider = candidate.for_wider_gaps(split.widening)
 

@@ -28,12 +28,15 @@ Value = TypeVar("Value")
 
 
 def in_cells(plan: Plan) -> Plan:
-    """The plan with windows one pilot patch wide that do not overlap, over all the midpoints that the job reads."""
-    pilot, grid, is_line = plan.recipe.pilot, plan.result.grid, plan.sampling.is_line
+    """Return the plan with abutting windows one pilot patch wide, over all the midpoints that the job reads."""
+    pilot = plan.recipe.pilot
+    grid = plan.result.grid
+    is_line = plan.sampling.is_line
     assert pilot and pilot.patch
     patch = pilot.patch[0] / np.array(grid.bin_size)
     reach = patch + (plan.survey.longest_offset / min(grid.bin_size) if plan.method.domain != "midpoint" else 0)
-    low, high = plan.tiling.box(0)[0] - reach, plan.tiling.box(len(plan.tiling) - 1)[1] + reach
+    low = plan.tiling.box(0)[0] - reach
+    high = plan.tiling.box(len(plan.tiling) - 1)[1] + reach
     size = np.maximum((2 * PATCH_REACH * patch).astype(int), 1)
     if is_line:
         size = np.maximum(size, pilot.window_shape(plan.sampling).size)
@@ -52,8 +55,9 @@ def over_cells(
 
 
 def read_cell(plan: Plan, cell: int, whole: bool) -> tuple[Window, Indices] | None:
-    """Its traces or a sample of all offsets, and those of them in one small patch. None if they are too few."""
-    pilot, (rows, recorded) = plan.recipe.pilot, plan.recorded(cell)
+    """Return a cell's traces or a sample of all offsets, and those in one small patch. None, if too few."""
+    pilot = plan.recipe.pilot
+    (rows, recorded) = plan.recorded(cell)
     assert pilot and pilot.patch
     if len(rows) < policy.CELL_TRACES:
         return None
@@ -95,33 +99,35 @@ class Troubles:
         return {step.name for step, worst in zip(STEPS, self.symptoms.max(axis=0), strict=True) if worst > 1}
 
     def misfit_in(self, area: TestArea) -> float:
-        """The largest where its trials would be posed."""
+        """Return the largest misfit where the area's trials would be posed."""
         misfits = self.misfits[area.central_cells(self.cells)]
         return float(np.nanmax(misfits)) if np.isfinite(misfits).any() else np.inf
 
     def worst(self, names: Set[str]) -> Floats:
-        """(cell,): the largest symptom of these steps."""
+        """Return (cell,): the largest symptom of these steps."""
         return self.symptoms[:, [step.name in names for step in STEPS]].max(axis=1, initial=0)
 
     def around(self, names: Set[str]) -> Indices:
-        """The cells with a symptom, and their neighbours: the scan saw only the middle of each."""
+        """Return the cells with a symptom, and their neighbours: the scan saw only the middle of each."""
         by_place = self.worst(names).reshape(-1, len(self.cells.tiling.axes[0]))
         return np.flatnonzero(maximum_filter(by_place, 3) > 1)
 
 
 def _scan_cell(shared: tuple[Plan, Set[str]], work: WindowWork) -> list[float]:
-    """The symptom of each step, and then the misfit."""
+    """Return the symptom of each step, and then the misfit."""
     plan, names = shared
     assert plan.recipe.pilot
     if not (found := read_cell(plan, work.number, whole=False)):
         return [*[0.0] * len(STEPS), np.nan]
-    (window, patch), symptoms = found, {}
+    (window, patch) = found
+    symptoms = {}
     for step in STEPS:
         if not step.needs_pilot and step.name in names:
             symptoms[step.name] = step.symptom(unpiloted := Piloted(window, window.traces[:0]))
             window = step.apply(window, step.fit(unpiloted)) if symptoms[step.name] > 1 else window
     # Without reciprocity, or its failure would pass for statics.
-    pilot, window = plan.recipe.pilot.model_copy(update={"reciprocity": False}), window.with_recorded(patch)
+    pilot = plan.recipe.pilot.model_copy(update={"reciprocity": False})
+    window = window.with_recorded(patch)
     piloted = Piloted(window, predict_recorded(pilot, window), period_of(pilot, window.axis.interval))
     if piloted.is_usable:
         symptoms |= {step.name: step.symptom(piloted) for step in STEPS if step.needs_pilot and step.name in names}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seisreg.arrays import Floats, Indices, Mask, Samples
 from seisreg.flow.trust.recipe import Recipe
-from seisreg.geometry.positions import Positions, nearest_distance
+from seisreg.geometry.positions import nearest_distance
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.methods.wrap import put_mute_back
 from seisreg.signal.mute import apply_mute, live_ranges
@@ -45,21 +46,30 @@ def at_recorded(recipe: Recipe, window: Window, places: Places, restore_mute: bo
     return Checked(estimate, _expected(recipe, places), np.zeros(len(own), bool), own, residuals)
 
 
+def without_sentinels(window: Window, sentinels: Indices) -> Window:
+    """Return the window in which no method sees these traces, or their twins."""
+    if not len(sentinels):
+        return window
+    return window.ignoring(twins(window.recorded[sentinels], window.recorded, policy.TWIN_BINS * min(window.bin_size)))
+
+
 def checked(
-    recipe: Recipe, window: Window, places: Places, restore_mute: bool, sentinels: Indices, compared: Indices
+    recipe: Recipe,
+    window: Window,
+    places: Places,
+    restore_mute: bool,
+    sentinels: Indices,
+    compared: Indices,
+    predict: Callable[[Window, Indices], Estimate] | None = None,
 ) -> Checked:
-    """Return the wanted traces as they are written. The recorded ones that are `compared` give their residuals."""
+    """Return the wanted traces as they are written. The recorded ones that are `compared` give their residuals.
+
+    `predict` takes the recipe's place, and is told which recorded traces are the checks.
+    """
     count = len(window.wanted)
     checks = np.union1d(sentinels, compared).astype(int)
-    hidden = np.zeros(len(window.recorded), bool)
-    asked = window
-    if len(sentinels):
-        hidden = twins(window.recorded[sentinels], window.recorded, policy.TWIN_BINS * min(window.bin_size))
-        asked = asked.ignoring(hidden)
-    if len(checks):
-        wanted = Positions.from_table(np.vstack([window.wanted.table, window.recorded[checks].table]))
-        asked = replace(asked, wanted=wanted, checks=len(checks))
-    estimate = recipe.predict(asked)
+    asked = without_sentinels(window, sentinels).with_checks(checks)
+    estimate = predict(asked, checks) if predict else recipe.predict(asked)
     traces, predicted = np.split(estimate.traces, [count])
     reached = checks[predicted.any(axis=1)]
 
@@ -95,7 +105,9 @@ def _by_sentinels(
 
     `own` are the sentinels' rows among those, and `withheld` has their truth.
     """
-    trust, positions, count = recipe.trust, withheld.recorded, len(places.gaps)
+    trust = recipe.trust
+    positions = withheld.recorded
+    count = len(places.gaps)
     assert trust
     factors = recipe.score_factors(withheld.traces, positions.distance, asked.axis) * withheld.live_mask()
     sentinels = Sentinels(positions, withheld.traces, factors, asked.axis.interval)

@@ -38,7 +38,7 @@ class Tally:
 
     @classmethod
     def of(cls, causes: Array, expected_q: Floats, places: Floats, faded: Array, replaced: Array) -> Tally:
-        """Each has a row a trace."""
+        """Return the tally of these arrays, each with a row a trace."""
         live = causes == 0
         counts = np.r_[np.bincount(causes, minlength=len(CAUSES)), np.sum(faded & live), np.sum(replaced & live)]
         rated = live & np.isfinite(expected_q)
@@ -67,7 +67,7 @@ class Tally:
         return cls(causes.astype(int), classes.reshape(-1, 1 + 2 * len(PLACES)), np.array([least, greatest]))
 
     def packed(self) -> str:
-        """As short text: the client holds one for each shard."""
+        """Return it as short text, since the client holds one for each shard."""
         values = np.r_[self.limits.ravel(), self.causes, self.classes.ravel()]
         return base64.b64encode(zlib.compress(values.astype("<f8").tobytes())).decode()
 
@@ -116,8 +116,7 @@ class Outcome(Settings):
         if self.median_q_db is None:
             return lines
         inlines, crosslines, offsets, distances = (
-            "{} to {}".format(*np.maximum(self.worst_places[name], 0 if n > 1 else -np.inf).astype(int))
-            for n, name in enumerate(PLACES)
+            " to ".join(map(str, dict.fromkeys(self.worst_places[name]))) for name in PLACES
         )
         return [
             *lines,
@@ -128,7 +127,8 @@ class Outcome(Settings):
         ]
 
     def warnings(self) -> list[str]:
-        said, far = [], self.dead.get(CAUSES[1], 0)
+        said = []
+        far = self.dead.get(CAUSES[1], 0)
         if self.poor > WORST * self.live:
             said.append(
                 f"{self.poor / self.live:.0%} of the live traces are expected to be poor, under {POOR_DB:g} dB. "

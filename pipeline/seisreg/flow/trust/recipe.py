@@ -102,7 +102,7 @@ class Recipe(Pipeline):
         return [f"Method: {chosen.method}. {predicted}", *self.notes]
 
     def job_keys(self) -> dict[str, Any]:
-        """The sections of a job file that would do the same."""
+        """Return the sections of a job file that would do the same."""
         return {"method": _settings(self.method), "condition": self.condition.model_dump()}
 
 

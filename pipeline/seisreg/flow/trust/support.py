@@ -28,30 +28,30 @@ class Support:
     def of(
         cls, survey: Survey, wanted: Positions, reciprocity: bool, least_reach: float = 0.0, member: int | None = None
     ) -> Support:
-        """By the traces of all surveys, or of one `member`.
+        """Return the support by the traces of all surveys, or of one `member`.
 
         The search widens until nothing beyond it could be nearer: no midpoint moves further than its ends do.
         """
-        reach, found = max(_reach(survey), least_reach), np.full((3, len(wanted)), np.inf)
+        reach = max(_reach(survey), least_reach)
+        found = np.full((3, len(wanted)), np.inf)
         nearest = np.full((len(wanted), GAP_NEIGHBOURS), -1)
-        open_rows, margin = np.arange(len(wanted)), reach / 8
+        open_rows = np.arange(len(wanted))
+        margin = reach / 8
         while len(open_rows) and margin <= reach:
             rows = _rows_near(survey, wanted[open_rows], margin)
             is_all = len(rows) == survey.traces
             if len(rows := rows if member is None else rows[survey.members(rows) == member]):
                 values, neighbours, radius = _search(survey, rows, wanted[open_rows], reciprocity)
                 is_sure = is_all | (radius <= margin)
-                found[:, open_rows[is_sure]], nearest[open_rows[is_sure]] = (
-                    values[:, is_sure],
-                    rows[neighbours[is_sure]],
-                )
+                found[:, open_rows[is_sure]] = values[:, is_sure]
+                nearest[open_rows[is_sure]] = rows[neighbours[is_sure]]
                 open_rows = open_rows[~is_sure]
             margin *= 2
         return cls(found[0], Places(wanted.distance, *np.minimum(found[1:], np.finfo("f4").max)), nearest)
 
     @classmethod
     def least(cls, several: list[Support]) -> Support:
-        """What the worst of them gives each trace. The nearest traces are those of all."""
+        """Return what the worst of them gives each trace. The nearest traces are those of all."""
         distance, *places = np.max([(one.distance, one.places.gaps, one.places.isolation) for one in several], axis=0)
         return cls(distance, Places(several[0].places.offsets, *places), np.hstack([one.nearest for one in several]))
 
@@ -64,18 +64,19 @@ def _reach(survey: Survey) -> float:
 
 
 def _rows_near(survey: Survey, wanted: Positions, margin: float) -> Indices:
-    """They include all with their midpoints so near. A source or a receiver may be a whole offset further."""
+    """Return rows that include all midpoints so near. A source or a receiver may be a whole offset further."""
     index = survey.index
     beyond = margin + survey.longest_offset * (index.tiles.domain != "midpoint")
     return rows_of(index.ranges(wanted.key(index.tiles.domain), beyond))
 
 
 def _search(survey: Survey, rows: Indices, wanted: Positions, reciprocity: bool) -> tuple[Floats, Indices, Floats]:
-    """(3, wanted): distance, gap and isolation. Then the nearest traces, and how far the furthest that counted is."""
+    """Return distance, gap and isolation, (3, wanted); the nearest traces; and how far the search went."""
     recorded = survey.positions(rows)
     known = np.vstack([recorded.table, recorded.swapped().table]) if reciprocity else recorded.table
     ranks = np.minimum(np.arange(GAP_NEIGHBOURS) + 1, len(known))
     distances, nearest = cKDTree(known, balanced_tree=False).query(wanted.table, ranks)
-    distances, around = distances / np.sqrt(2), Surroundings.of(recorded, wanted, reciprocity, survey.longest_offset)
+    distances = distances / np.sqrt(2)
+    around = Surroundings.of(recorded, wanted, reciprocity, survey.longest_offset)
     radius = np.maximum(distances[:, -1], around.radius) if len(known) >= SURROUNDING else np.full(len(wanted), np.inf)
     return np.array([distances[:, 0], distances.mean(axis=1) + 1e-9, around.isolation]), nearest % len(recorded), radius

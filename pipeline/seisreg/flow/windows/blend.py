@@ -13,8 +13,8 @@ from seisreg.flow.windows.plan import Plan
 from seisreg.geometry.fence import inside_polygon
 from seisreg.geometry.positions import Positions
 from seisreg.signal.mute import apply_mute
-from seisreg.signal.repeatability import nrms, predictability
 from seisreg.store.result import REPEATABILITY
+from seisreg.timelapse.repeatability import nrms, predictability
 from seisreg.validation.expected_q import fade_shares
 
 
@@ -26,7 +26,8 @@ def blend_sites(
     Each is (site, values of it). The mean is weighted by the tapers, so they count as summing to one even beside a
     window without traces.
     """
-    result, samples = plan.result, plan.result.axis.samples
+    result = plan.result
+    samples = plan.result.axis.samples
     widths = dict.fromkeys(result.samples_names, result.per_site * samples)
     widths |= dict.fromkeys(("expected_q", "replaced"), result.per_site)
     widths |= dict.fromkeys(REPEATABILITY[:2] if plan.vintages else (), plan.vintages - 1)
@@ -34,7 +35,8 @@ def blend_sites(
     widths |= {"mute": 2 * result.per_site} if plan.tiles else {}
     means = {name: np.zeros((len(sites), width), np.float32) for name, width in widths.items()}
     distance = np.full((len(sites), result.per_site), np.inf, np.float32)
-    supported, weights = np.zeros(distance.shape, bool), np.zeros(len(sites))
+    supported = np.zeros(distance.shape, bool)
+    weights = np.zeros(len(sites))
     for piece in pieces:
         if not len(piece["sites"]):
             continue
@@ -48,7 +50,8 @@ def blend_sites(
                 mean[at] += share * (piece[name] - mean[at])
     if plan.tiles:
         _add_leakage(plan, sites, means, leakage)
-    traces, expected = means["amplitude"].reshape(*distance.shape, samples), means["expected_q"]
+    traces = means["amplitude"].reshape(*distance.shape, samples)
+    expected = means["expected_q"]
     positions = result.binned.positions(sites) if result.binned else plan.listed_positions(sites)
     silent = ~np.asarray(traces.any(axis=2)) & (plan.method.write == "kept")  # of what is removed, silence is a result
     causes = dead_trace_reasons(plan, sites, positions, distance, supported, expected, silent)
@@ -93,7 +96,9 @@ def dead_trace_reasons(
     plan: Plan, sites: Indices, positions: Positions, distance: Floats, supported: Mask, expected: Floats, silent: Mask
 ) -> Array:
     """Return for each (site, trace of it) 0, or the number of the first of the `CAUSES` that holds."""
-    live, binned, never = plan.live, plan.result.binned, np.zeros(distance.shape, bool)
+    live = plan.live
+    binned = plan.result.binned
+    never = np.zeros(distance.shape, bool)
     too_far = (
         np.isinf(distance) | (~supported & live.kills_unsupported) | (~binned.within_spans(sites) if binned else never)
     )
@@ -113,7 +118,8 @@ def dead_trace_reasons(
 
 def nothing_live(plan: Plan) -> UserError:
     """Return the error for a result without one live trace."""
-    live, expected = plan.live, plan.recipe.expected_q_db
+    live = plan.live
+    expected = plan.recipe.expected_q_db
     causes = []
     if live.kills_unsupported:
         causes.append(

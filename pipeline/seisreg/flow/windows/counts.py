@@ -10,7 +10,7 @@ from seisreg.geometry.tiles import TileIndex
 
 
 def window_traces(plan: Plan) -> Array:
-    """(window, 2): at most how many recorded and wanted traces each has."""
+    """Return (window, 2): at most how many recorded and wanted traces each has."""
     spans = [np.array([axis.span(cell) for cell in range(len(axis))]) for axis in plan.tiling.axes]
     with_halo = [span + np.array([-halo, halo]) for span, halo in zip(spans, plan.tiling.halo, strict=True)]
     recorded = _rows(plan, plan.survey.index, *with_halo)
@@ -19,7 +19,7 @@ def window_traces(plan: Plan) -> Array:
 
 
 def _rows(plan: Plan, index: TileIndex, along: Array, across: Array) -> Array:
-    """`along` and `across` are (window, 2): where the windows start and end on either axis, in bins."""
+    """Return the traces in each window. `along` and `across`, (window, 2), are its ends in bins."""
     x, y = np.broadcast_arrays(along[None, :, [0, 1, 1, 0]], across[:, None, [0, 0, 1, 1]])
     corners = plan.tiling.grid.from_bins(np.stack([x, y], axis=-1).reshape(-1, 4, 2))
     return index.rows_in(corners, plan.margin(index))

@@ -64,7 +64,7 @@ def create_columns(plan: Plan, tables: SortedTables) -> None:
 
 
 def fill_columns(client: Client, plan: Plan, tables: SortedTables) -> Written:
-    """Write the shards of those arrays that are missing, and return the files of all."""
+    """Return the files of those arrays, whose missing shards it writes."""
     result = plan.result
     done = finished_shards(client, result.folder, COLUMNS_STAGE)
     step, _ = result.folder.array("position").shards or ()

@@ -17,24 +17,25 @@ from seisreg.flow.windows.plan import Plan, window_shape
 log = logging.getLogger(__name__)
 PROCESS_BYTES = 300e6  # a worker with its libraries and kernels loaded
 WINDOW_COPIES = 8  # of its recorded and wanted traces: with and without NMO, and their overlapping spectra
+COMMON_COPIES = 3  # more in a time-lapse job, for the common model and its residuals
 SHARD_COPIES = 4  # the sum, a piece, and the shard as it is encoded
 FEWEST_TRACES = 500  # in a task of the study; a job without room for so many is refused for its windows
 SHRINK = 0.8
 
 
 def window_bytes(plan: Plan) -> float:
-    """What the largest window is expected to need."""
+    """Return what the largest window is expected to need."""
     counts = window_traces(plan)
     largest = np.argsort(counts.sum(axis=1) * counts.all(axis=1))[-3:].tolist()
     return max(_bytes_for(plan, len(plan.recorded(n)[0]) + int(counts[n, 1]) * max(plan.vintages, 1)) for n in largest)
 
 
 def _bytes_for(plan: Plan, traces: int) -> float:
-    return WINDOW_COPIES * 4.0 * plan.survey.axis.samples * traces
+    return (WINDOW_COPIES + COMMON_COPIES * bool(plan.vintages)) * 4.0 * plan.survey.axis.samples * traces
 
 
 def most_traces(plan: Plan) -> float:
-    """That one task of the study may read, within the memory that the job states."""
+    """Return how many traces one task of the study may read, within the memory that the job states."""
     if plan.core_memory is None:
         return np.inf
     return max((plan.core_memory - PROCESS_BYTES) / _bytes_for(plan, 1), FEWEST_TRACES)
@@ -51,12 +52,12 @@ def _fits(plan: Plan, room: float) -> bool:
 
 
 def retiled(plan: Plan, size: Sequence[int] | None) -> Plan:
-    """The plan with windows of this many bins; as it is, for None."""
+    """Return the plan with windows of this many bins; as it is, for None."""
     return plan if size is None else plan.following(plan.recipe, size)
 
 
 def fitting_size(plan: Plan) -> list[int] | None:
-    """A smaller size of window, if the method's own does not fit the memory that the job states and this one does.
+    """Return a smaller size of window, if that fits the memory that the job states and the method's does not.
 
     Only a stated memory counts: that of the machine is divided among its workers, and would tie the result to their
     number.
@@ -105,5 +106,6 @@ def _limits(dask_worker: Worker) -> tuple[int | None, int]:
 
 
 def report_windows(plan: Plan) -> None:
-    (wide, high), overlaps = np.ptp(plan.tiling.box(0), axis=0), [axis.overlap for axis in plan.tiling.axes]
+    (wide, high) = np.ptp(plan.tiling.box(0), axis=0)
+    overlaps = [axis.overlap for axis in plan.tiling.axes]
     log.info("Windows: %d of about %.0f x %.0f bins, overlapping by %g x %g", len(plan.tiling), wide, high, *overlaps)

@@ -39,7 +39,7 @@ def merge_shard(plan: Plan, work: MergeWork) -> Done:
 
 
 def _merge(plan: Plan, work: MergeWork, writer: Writer) -> dict[str, Any]:
-    """Write the shard. Returns the median of what the method chose in its windows, and its tally."""
+    """Return the median of what the method chose in the shard's windows, and its tally, once it is written."""
     result = plan.result
     region = result.region(work.shard)
     sites = result.sites_in(region)

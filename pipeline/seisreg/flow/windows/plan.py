@@ -29,7 +29,7 @@ LEAST_OVERLAPS = 4  # across a window that is cut for them
 
 
 def window_shape(method: Method, sampling: Sampling, in_area: bool) -> WindowShape:
-    """A trial area smaller than a window still reads a window's worth of traces, as the full run would."""
+    """Return the method's. An `area` smaller than a window still reads a window's worth, as the full run would."""
     shape = _for_dense_output(method.window_shape(sampling), sampling)
     if not in_area or not any(shape.overlap):
         return shape
@@ -38,7 +38,7 @@ def window_shape(method: Method, sampling: Sampling, in_area: bool) -> WindowSha
 
 
 def _for_dense_output(shape: WindowShape, sampling: Sampling) -> WindowShape:
-    """Methods size windows by the recorded traces. Where far more are wanted, part of the window becomes halo."""
+    """Return the shape with part of the window as halo, if far more traces are wanted than were recorded."""
     size = np.minimum(shape.size, sampling.bins)
     new_samples = (sampling.wanted_fold - sampling.fold) * size.prod() * sampling.axis.samples
     if new_samples <= MOST_NEW_SAMPLES or not any(shape.overlap):
@@ -80,7 +80,7 @@ class Plan:
         return replace(self, result=replace(self.result, folder=folder))
 
     def following(self, recipe: Recipe, size: Sequence[int] | None = None) -> Plan:
-        """With the windows of the recipe's method, or windows of this many bins."""
+        """Return the plan with a recipe and its method's windows, or windows of this many bins."""
         shape = window_shape(recipe.method, self.sampling, self.in_area)
         shape = replace(shape, size=(size[0], size[1])) if size else shape
         tiles = None
@@ -90,7 +90,7 @@ class Plan:
         return replace(self.with_recipe(recipe), tiling=self.tiling.reshaped(shape), tiles=tiles)
 
     def with_recipe(self, recipe: Recipe) -> Plan:
-        """In the same windows. The survey's traces then come matched as the recipe says."""
+        """Return the plan with a recipe, in the same windows. The survey's traces then come matched as that says."""
         filters = tuple(match.operator for match in recipe.matches)
         return replace(self, recipe=recipe, survey=replace(self.survey, filters=filters))
 
@@ -100,18 +100,18 @@ class Plan:
         return len(self.result.record.vintages)
 
     def margin(self, index: TileIndex) -> float:
-        """A store sorted by another position still serves: no two positions of a trace lie further apart than this."""
+        """Return how much further to search in a store that is sorted by another position than the method's."""
         return 0.0 if index.tiles.domain == self.method.domain else self.survey.longest_offset
 
     def _ranges(self, index: TileIndex, window: int, with_halo: bool) -> Ranges:
         return index.ranges(self.tiling.corners(window, with_halo), self.margin(index))
 
     def candidate_rows(self, window: int) -> Array:
-        """Rows of the survey that include all of the window's recorded traces."""
+        """Return rows of the survey that include all of the window's recorded traces."""
         return rows_of(self._ranges(self.survey.index, window, with_halo=True))
 
     def candidate_sites(self, window: int) -> Array:
-        """Sites of the result that include all to which the window contributes."""
+        """Return sites of the result that include all to which the window contributes."""
         if self.listed:
             return rows_of(self._ranges(self.listed, window, with_halo=False))
         grid = self.result.grid
@@ -121,14 +121,15 @@ class Plan:
         return np.add.outer(np.arange(first[1], stop[1]) * grid.crosslines, np.arange(first[0], stop[0])).ravel()
 
     def shards(self, window: int) -> tuple[int, ...]:
-        """Those of its `candidate_sites`. The client asks this of every window, so a list's rows are not spelt out."""
+        """Return the shards of a window. The client asks this of every window, so a list's rows are not spelt out."""
         if not self.listed:
             return tuple(np.unique(self.result.shard_of(self.candidate_sites(window))).tolist())
-        size, ranges = self.result.shard_sites, self._ranges(self.listed, window, with_halo=False)
+        size = self.result.shard_sites
+        ranges = self._ranges(self.listed, window, with_halo=False)
         return tuple(sorted({shard for start, stop in ranges for shard in range(start // size, -(-stop // size))}))
 
     def recorded(self, window: int, also: Indices | None = None) -> tuple[Array, Positions]:
-        """The rows and map positions of the window's recorded traces, and of `also` these rows."""
+        """Return the rows and map positions of the window's recorded traces, and of `also` these rows."""
         rows = self.candidate_rows(window) if also is None else np.union1d(self.candidate_rows(window), also)
         positions = self.survey.positions(rows)
         inside = self.tiling.reads(window, self.result.grid.to_bins(positions.key(self.method.domain)))
@@ -137,8 +138,9 @@ class Plan:
         return rows[inside], positions[inside]
 
     def traces(self, rows: Indices, positions: Positions, axis: TimeAxis | None = None) -> Array:
-        """Recorded traces, corrected and without NMO, on the result's time axis or another part of the survey's."""
-        traces, whole = self.survey.amplitudes(rows), self.survey.axis
+        """Return recorded traces, corrected and without NMO, on the result's axis or another part of the survey's."""
+        traces = self.survey.amplitudes(rows)
+        whole = self.survey.axis
         if self.nmo.in_input and self.velocity:
             traces = remove_nmo(traces, positions.mapped(self.result.grid.to_local), self.velocity, whole, whole)
         if self.corrections:
@@ -164,14 +166,15 @@ class Plan:
         return Positions.from_table((self.survey if self.in_place else self.result).folder.rows("position", sites))
 
     def own_rows(self, sites: Indices) -> Array | None:
-        """The survey's row at each site, where the target is the input or a part of it."""
+        """Return the survey's row at each site, where the target is the input or a part of it."""
         if self.result.record.target_kind != "input" or self.preview is not None:
             return None
         return sites if self.in_place else self.result.folder.rows("survey_row", sites)
 
     def wanted(self, window: int) -> tuple[Array, Array, Positions]:
-        """The window's sites, its weight at each, and the map positions of their traces."""
-        sites, result = self.candidate_sites(window), self.result
+        """Return the window's sites, its weight at each, and the map positions of their traces."""
+        sites = self.candidate_sites(window)
+        result = self.result
         if result.binned:
             weights = self.tiling.taper(window, np.column_stack(np.divmod(sites, result.grid.crosslines)[::-1]))
             return sites[weights > 0], weights[weights > 0], result.binned.positions(sites[weights > 0])

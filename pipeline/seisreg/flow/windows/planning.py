@@ -47,7 +47,7 @@ class _Target:
 
 
 def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Listed] | None = None) -> Plan:
-    """A target that `is_listed` needs a `lister`, which is given the whole grid."""
+    """Return the plan before its study. A target that `is_listed` needs a `lister`, which gets the whole grid."""
     job = prepared.job
     input_grid = _whole_grid(prepared, survey)
     whole_grid = input_grid.refined(job.grid.refine)
@@ -91,7 +91,7 @@ def make_plan(prepared: Prepared, survey: Survey, lister: Callable[[Grid], Liste
 
 
 def _whole_grid(prepared: Prepared, survey: Survey) -> Grid:
-    """A job that starts from a survey store may ask for another grid than the store's."""
+    """Return the job's grid. One that starts from a survey store may ask for another than the store's."""
     settings = prepared.job.grid
     if prepared.layouts or not settings.given:
         return survey.grid
@@ -125,8 +125,9 @@ def _list_target(listed: Listed, survey: Survey) -> _Target:
 
 
 def _recorded_extent(survey: Survey, domain: Domain) -> Points:
-    """Map points whose outline holds the key position of every recorded trace."""
-    midpoints, grid = survey.sample()[1], survey.grid
+    """Return map points whose outline holds the key position of every recorded trace."""
+    midpoints = survey.sample()[1]
+    grid = survey.grid
     if grid.line:  # where it curls, its ends need not be among the outermost midpoints
         margin = 0.0 if domain == "midpoint" else survey.longest_offset / 2
         first, last = grid.bounds(np.vstack([midpoints, grid.outline]), margin)
@@ -156,7 +157,7 @@ def _record(prepared: Prepared, survey: Survey, whole_grid: Grid, target: _Targe
 
 
 def _gate(job: Job, axis: TimeAxis) -> slice:
-    """The samples over which vintages are compared."""
+    """Return the samples over which vintages are compared."""
     first, last = job.timelapse.gate_ms or (-np.inf, np.inf)
     inside = np.flatnonzero((1000 * axis.times > first - 1e-6) & (1000 * axis.times < last + 1e-6))
     if len(inside) < min(2, axis.samples):

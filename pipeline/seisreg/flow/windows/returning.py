@@ -14,6 +14,7 @@ from seisreg.formats import storage
 from seisreg.geometry.velocity import VelocityField
 from seisreg.leakage.returning import returned
 from seisreg.methods.auto.settings import picked_velocity
+from seisreg.steps.rate import decimated, interpolated
 from seisreg.store import pieces
 
 
@@ -72,23 +73,20 @@ def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> d
     recorded = plan.survey.positions(rows).mapped(to_local)
     wanted = wanted.mapped(to_local)
     axis = working_axis(plan, plan.survey.longest_offset)
+    residuals, coarse = decimated(residuals, axis, plan.recipe.coarsening)
+    velocity = imaging_velocity(plan)
     balance = plan.recipe.balance
     if balance:  # or the noise of loud times would spread over the quiet ones
-        residuals *= balance.gains(recorded.distance, axis)
+        residuals *= balance.gains(recorded.distance, coarse)
+    # A change between vintages may be too weak to stand out, so each gets back all that its traces agree on.
+    everywhere = bool(plan.vintages)
     for vintage, name in enumerate(plan.result.samples_names):
         own = np.flatnonzero(plan.survey.members(rows) == vintage) if plan.vintages else slice(None)
-        # A change between vintages may be too weak to stand out, so each gets back all that its traces agree on.
-        traces = returned(
-            plan.recipe.leakage,
-            residuals[own],
-            recorded[own],
-            wanted,
-            axis,
-            imaging_velocity(plan),
-            bool(plan.vintages),
-        )
+        traces = returned(plan.recipe.leakage, residuals[own], recorded[own], wanted, coarse, velocity, everywhere)
         if traces is not None:
-            traces /= balance.gains(wanted.distance, axis) if balance else 1
+            if balance:
+                traces /= balance.gains(wanted.distance, coarse)
+            traces = interpolated(traces, axis, plan.recipe.coarsening)
             traces = as_written(plan, traces, wanted, axis).reshape(len(sites), -1)
             arrays[name] = weights.astype(np.float32)[:, None] * traces
     return arrays

@@ -37,7 +37,8 @@ MOST_THREADS = 4  # of one window: each holds a patch in memory, and more would 
 
 def sweep(client: Client, plan: Plan, written: Written) -> None:
     """Fill the result store, or what is missing of it, and finish it. `written` are the files of earlier tasks."""
-    result, stage = plan.result, plan.method.name
+    result = plan.result
+    stage = plan.method.name
     done = finished_shards(client, result.folder, "merge")
     if done:
         log.info("Resuming: %d of %d shards are finished", len(done), result.shards)
@@ -110,7 +111,7 @@ def _works(plan: Plan, shards: list[int]) -> tuple[list[WindowWork], dict[int, T
 
 
 def _threads_for_each(client: Client, windows: int) -> int:
-    """On one machine, a window may use the cores of the workers that get none."""
+    """Return the threads of a window. On one machine it may use the cores of the workers that get none."""
     cores = ask("the scheduler", client.nthreads)
     if len({get_address_host(address) for address in cores}) != 1:
         return 1
@@ -118,7 +119,7 @@ def _threads_for_each(client: Client, windows: int) -> int:
 
 
 def _chosen(shards: Iterable[Done]) -> dict[str, Any]:
-    """The least, median and greatest of each setting that the method took from the data, over the shards."""
+    """Return the least, median and greatest over the shards of each setting that came from the data."""
     values = defaultdict(list)
     for shard in shards:
         for name, value in shard.note["chosen"].items():
@@ -127,7 +128,7 @@ def _chosen(shards: Iterable[Done]) -> dict[str, Any]:
 
 
 def _edits(folder: Folder) -> Array:
-    """Those of all windows, by file and number."""
+    """Return the edited traces of all windows, by file and number."""
     names = filter(str.isdigit, storage.names_in(folder.work("edits")))
     edits = np.vstack([np.empty((0, 3), int), *(pieces.load(folder.work("edits", name))["edits"] for name in names)])
     return edits[np.lexsort((edits[:, 1], edits[:, 0]))]

@@ -11,7 +11,8 @@ from seisreg.leakage.settings import LeakageScales
 from seisreg.methods.protocol import Sampling, WindowShape
 
 SIDES = {False: (8.0, 22.0), True: (16.0, 80.0)}  # wavelengths, at least and at most, by whether on a line
-OVERLAP, HALO = 2.0, 1.5  # wavelengths
+OVERLAP = 2.0  # wavelengths
+HALO = 1.5  # likewise
 MOST_SAMPLES = 50e6  # of a tile's recorded traces, or of its wanted ones
 COPIES = 6  # of those, that a tile holds
 ENOUGH_TRACES = {False: 40.0, True: 400.0}  # in a square wavelength, to see leakage by; by whether there is noise

@@ -22,8 +22,9 @@ class Tiling:
 
     @classmethod
     def covering(cls, grid: Grid, bins: Array, shape: WindowShape) -> Tiling:
-        """Windows over every bin from the lowest to the highest of these."""
-        low, high = np.floor(bins.min(axis=0) + 0.5), np.floor(bins.max(axis=0) + 0.5) + 1
+        """Return windows over every bin from the lowest to the highest of these."""
+        low = np.floor(bins.min(axis=0) + 0.5)
+        high = np.floor(bins.max(axis=0) + 0.5) + 1
         axes = []
         for start, stop, size, overlap in zip(low, high, shape.size, shape.overlap, strict=True):
             edges = Partition.even(start, stop, size, overlap).edges
@@ -36,7 +37,7 @@ class Tiling:
 
     @staticmethod
     def extent(bins: Array) -> tuple[int, int]:
-        """How many bins these span, along and across inlines."""
+        """Return how many bins these span, along and across inlines."""
         wide, high = np.ptp(np.floor(bins + 0.5), axis=0) + 1
         return int(wide), int(high)
 
@@ -47,22 +48,22 @@ class Tiling:
         return window % len(self.axes[0]), window // len(self.axes[0])
 
     def box(self, window: int, with_halo: bool = False) -> Array:
-        """The lowest and the highest corner."""
+        """Return the lowest and the highest corner."""
         box = np.array([axis.span(cell) for axis, cell in zip(self.axes, self._cell(window), strict=True)]).T
         return box + np.outer([-1, 1], self.halo) if with_halo else box
 
     def corners(self, window: int, with_halo: bool = False) -> Array:
-        """All four, in map coordinates."""
+        """Return all four corners, in map coordinates."""
         (left, low), (right, high) = self.box(window, with_halo)
         return self.grid.from_bins(np.array([[left, low], [right, low], [right, high], [left, high]]))
 
     def reads(self, window: int, bins: Array) -> Array:
-        """Which recorded traces belong to the window."""
+        """Return which recorded traces belong to the window."""
         low, high = self.box(window, with_halo=True)
         return ((bins >= low) & (bins <= high)).all(axis=1)
 
     def owners(self, bins: Array) -> Array:
-        """The window in whose core each place lies, or the nearest."""
+        """Return the window in whose core each place lies, or the nearest."""
         column, row = (
             np.searchsorted(axis.edges[1:-1], at, "right") for axis, at in zip(self.axes, bins.T, strict=True)
         )

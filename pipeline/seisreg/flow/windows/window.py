@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from seisreg.arrays import Array, Floats, Indices, Mask, Samples, subset
 from seisreg.conditioning.roll import left_shares
 from seisreg.errors import UserError
-from seisreg.flow.trust.checking import Checked, at_recorded, checked, choose_sentinels
+from seisreg.flow.trust.checking import Checked, at_recorded, checked, choose_sentinels, without_sentinels
 from seisreg.flow.trust.support import Support
 from seisreg.flow.windows.blend import repeatability
 from seisreg.flow.windows.plan import Plan
@@ -23,6 +24,7 @@ from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import live_ranges
 from seisreg.signal.nmo import apply_nmo
 from seisreg.store import pieces
+from seisreg.timelapse.common import CommonModel
 from seisreg.validation import policy
 from seisreg.validation.expected_q import with_unseen
 from seisreg.validation.places import Places
@@ -88,7 +90,8 @@ def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
     first, last = plan.result.axis.times[[0, -1]]
     if plan.velocity:  # an event that one trace has within the range, another has this much earlier or later
         moveout = longest_offset / float(plan.velocity.values.min())
-        first, last = min(np.sqrt(max(first**2 - moveout**2, 0)), first), np.hypot(last, moveout)
+        first = min(np.sqrt(max(first**2 - moveout**2, 0)), first)
+        last = np.hypot(last, moveout)
     return plan.survey.axis.between(first - MARGIN_SECONDS, last + MARGIN_SECONDS)
 
 
@@ -97,7 +100,8 @@ def support_of(plan: Plan, wanted: Positions) -> tuple[Support, Places, Mask]:
 
     In a time-lapse job every vintage must be: where one has no traces, nothing is known of a change.
     """
-    trust, reach = plan.recipe.trust, plan.live.max_distance or 0.0
+    trust = plan.recipe.trust
+    reach = plan.live.max_distance or 0.0
     members: Sequence[int | None] = range(plan.vintages) or [None]
     support = Support.least([Support.of(plan.survey, wanted, plan.method.reciprocal, reach, one) for one in members])
     bin_size = plan.result.grid.bin_size
@@ -131,10 +135,11 @@ def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     conditioned, faults = plan.recipe.conditioned(window, weigh_surveys=not plan.vintages)
     bins = plan.result.grid.to_bins(recorded.key(method.domain))
     tapers = plan.tiling.taper(number, bins) * conditioned.trace_weights()
-    found = [
-        _checked(plan, conditioned, rows, places[solved], own, tapers > 0, vintage)
-        for vintage in range(plan.vintages) or [None]
-    ]
+    alone: list[Samples] = []
+    if own is not None:  # sentinels would spoil this result
+        found = [at_recorded(plan.recipe, conditioned, places[solved], plan.live.restore_mute, own)]
+    else:
+        found, alone = _checked(plan, conditioned, rows, places[solved], tapers > 0)
     if plan.tiles:  # leakage goes back under the mute of the signal
         arrays["mute"] = np.zeros((len(solved), 2), np.float32)
         arrays["mute"][solved] = live_ranges(as_written(plan, found[0].estimate.traces, window.wanted, window.axis))
@@ -145,7 +150,7 @@ def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     if plan.recipe.condition.ground_roll:
         left = left_shares(window.traces - conditioned.traces, conditioned.traces, recorded.distance, wanted.distance)
         expected = with_unseen(expected, left)
-    arrays |= _written(plan, window, solved, found, plan.recipe.as_far_as_tested(expected, wanted))
+    arrays |= _written(plan, window, solved, found, alone, plan.recipe.as_far_as_tested(expected, wanted))
     lost = method.unreachable(window.recorded, window.wanted, window.bin_size)
     arrays["distance"][np.flatnonzero(solved)[lost]] = np.inf
     edited = (faults > 0) & (plan.tiling.owners(bins) == number)
@@ -159,27 +164,38 @@ def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
 
 
 def _checked(
-    plan: Plan, window: Window, rows: Indices, places: Places, own: Indices | None, inside: Mask, vintage: int | None
-) -> Checked:
-    """Return the window's traces from all recorded ones, or from a vintage's. Those `inside` it may show leakage."""
+    plan: Plan, window: Window, rows: Indices, places: Places, inside: Mask
+) -> tuple[list[Checked], list[Samples]]:
+    """Return the window's traces, or those of each vintage, and then also what each gives alone.
+
+    The recorded traces `inside` the window may show leakage.
+    """
     recipe = plan.recipe
-    if own is not None:  # sentinels would spoil this result
-        return at_recorded(recipe, window, places, plan.live.restore_mute, own)
-    kept = np.arange(len(rows))
-    if vintage is not None:
-        kept = np.flatnonzero(window.surveys == vintage)
-        window = window.with_recorded(kept)
-    sentinels: Indices = kept[:0]
-    compared = kept[:0]
+    parts = [np.flatnonzero(window.surveys == vintage) for vintage in range(plan.vintages)] or [np.arange(len(rows))]
+    windows = [window.with_recorded(part) for part in parts] if plan.vintages else [window]
+    sentinels: list[Indices] = [part[:0] for part in parts]
     if recipe.trust and not recipe.method.separates:
-        sentinels = choose_sentinels(window, rows[kept], float(np.median(places.gaps)), recipe.method.reciprocal)
-    if plan.tiles:
-        compared = np.flatnonzero(inside[kept] & are_drawn(rows[kept], plan.tiles.share))
-    found = checked(recipe, window, places, plan.live.restore_mute, sentinels, compared)
-    return replace(found, compared=kept[found.compared])
+        gap = float(np.median(places.gaps))
+        sentinels = [
+            choose_sentinels(one, rows[part], gap, recipe.method.reciprocal)
+            for one, part in zip(windows, parts, strict=True)
+        ]
+    common = None
+    if plan.vintages and recipe.method.patch_size:  # only events reach the traces of another layout
+        withheld = np.concatenate([part[own] for part, own in zip(parts, sentinels, strict=True)])
+        common = CommonModel.of(recipe, without_sentinels(window, withheld))
+    is_compared = inside & are_drawn(rows, plan.tiles.share if plan.tiles else 0)
+    found = []
+    for one, part, own in zip(windows, parts, sentinels, strict=True):
+        predict = partial(common.predict, part) if common else None
+        traces = checked(recipe, one, places, plan.live.restore_mute, own, np.flatnonzero(is_compared[part]), predict)
+        found.append(replace(traces, compared=part[traces.compared]))
+    return found, common.alone if common else [one.estimate.traces for one in found]
 
 
-def _written(plan: Plan, window: Window, solved: Mask, found: list[Checked], expected: Floats) -> dict[str, Array]:
+def _written(
+    plan: Plan, window: Window, solved: Mask, found: list[Checked], alone: list[Samples], expected: Floats
+) -> dict[str, Array]:
     """Return the result's arrays for all wanted traces, of which the window has those that were `solved`."""
 
     def of_all(values: Array) -> Array:
@@ -193,7 +209,7 @@ def _written(plan: Plan, window: Window, solved: Mask, found: list[Checked], exp
     results = [one.estimate.traces for one in found]
     arrays = {name: samples(traces) for name, traces in zip(plan.result.samples_names, results, strict=True)}
     if plan.vintages:
-        unmatched = [samples(_unmatched(plan, traces, survey)) for survey, traces in enumerate(results)]
+        unmatched = [samples(_unmatched(plan, traces, survey)) for survey, traces in enumerate(alone)]
         arrays |= repeatability(plan, unmatched, "before")
     times = window.axis.place_of(plan.result.axis)
     arrays |= {name: volume[:, times] for name, volume in found[0].estimate.volumes.items()}
@@ -260,7 +276,8 @@ def run_window(plan: Plan, work: WindowWork) -> None:
 
 def find_unreachable(plan: Plan, work: WindowWork) -> tuple[int, Array]:
     """Return how many of the window's wanted traces lie in gathers that were never recorded, and the first of them."""
-    wanted, grid = plan.wanted(work.number)[2], plan.result.grid
+    wanted = plan.wanted(work.number)[2]
+    grid = plan.result.grid
     if not len(wanted):
         return 0, wanted.table
     ends = plan.recorded(work.number)[1].mapped(grid.to_local), wanted.mapped(grid.to_local)

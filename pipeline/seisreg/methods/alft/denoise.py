@@ -9,7 +9,7 @@ from seisreg.methods.alft.settings import Alft
 
 
 def gains(settings: Alft, power: Array, dip: Array, moveout: Array) -> Array:
-    """What to multiply coefficients by, for the part that the settings write.
+    """Return what to multiply coefficients by, for the part that the settings write.
 
     The last axis of `power` runs over one slice's coefficients. `dip` and `moveout` are in the settings' units.
     """

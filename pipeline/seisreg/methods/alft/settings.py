@@ -71,7 +71,7 @@ class Alft(Method):
         return f"{self.name} ({self.picks})"
 
     def given(self, keys: tuple[str, ...]) -> list[str]:
-        """Those of the keys that differ from their default."""
+        """Return those of the keys that differ from their default."""
         fields = type(self).model_fields
         return [key for key in keys if key in fields and getattr(self, key) != fields[key].default]
 
@@ -125,7 +125,7 @@ class Alft(Method):
         return bool(self.attenuate_below or self.reject_dip or self.rejected_moveout)
 
     def in_band(self, hertz: Array) -> Array:
-        """Which of a frame's evenly spaced frequencies the band needs: one beyond each limit, for the taper's blur."""
+        """Return which of a frame's frequencies the band needs: one beyond each limit, for the taper's blur."""
         low, high = self.band_hz or (0, np.inf)
         spacing = hertz[min(1, len(hertz) - 1)]
         return (hertz >= low - spacing) & (hertz <= high + spacing)
@@ -145,7 +145,7 @@ class Alft(Method):
         return WindowShape((wide, high), overlap, (halo, halo))
 
     def _around_patches(self, patch: Array, sampling: Sampling) -> WindowShape:
-        """Windows one patch wide that overlap by its rim, or on a line several patches long. `patch` is in bins."""
+        """Return windows that overlap by the rim of a `patch`, in bins: one patch wide, or on a line several."""
         overlap = np.maximum(np.rint(self.rim * patch), 1)
         size = np.maximum((1 - self.rim) * patch, 4).astype(int) + overlap
         if sampling.is_line:

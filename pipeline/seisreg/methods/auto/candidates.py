@@ -35,7 +35,7 @@ def settled(method: Method, window: Window) -> Method:
 
 
 def variants(given: Method, current: Method, window: Window) -> list[Method]:
-    """Those of a blend are its first part's."""
+    """Return the method with other settings; a blend, with those of its first part."""
     if not (isinstance(given, Auto) and isinstance(current, Auto)):
         return candidates_of(current).variants(given, current, window)
     part = current.blend[0]
@@ -50,7 +50,7 @@ def _reached(method: Method, window: Window) -> Indices:
 
 
 def reaching(method: Method, window: Window) -> Window:
-    """With only the recorded traces that the method reaches from the wanted ones."""
+    """Return the window with only the recorded traces that the method reaches from the wanted ones."""
     counted = window.counted
     rows = counted[np.unique(_reached(method, window.without_samples().with_recorded(counted)))]
     return replace(window.with_recorded(rows if len(rows) else counted), whole=window.whole or window.recorded)

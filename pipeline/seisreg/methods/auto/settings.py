@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     Member = Method
 else:
     Member = Annotated[functools.reduce(operator.or_, NAMED), Field(discriminator="name")]
+SHARED_KEYS = "reciprocity", "quality"
 LINE_TRACES = 2500  # in a window along a line, so that a single gather is seen whole
 GATHER_HALO = 0.15  # of a window: a gather that it cuts needs traces beyond the cut
 
@@ -49,7 +50,7 @@ class BlendPart(Settings):
         return self.model_copy(update={"method": method})
 
     def given(self, window: Window) -> Window:
-        """The window as its method gets it."""
+        """Return the window as its method gets it."""
         return window if self.flatten else replace(window, velocity=None)
 
 
@@ -69,6 +70,14 @@ class Auto(Method):
         if self.first_arrivals and self.needs_nmo:
             raise ValueError("`first_arrivals: true` cannot go with `crs` in the blend; remove one of them")
         return self
+
+    @property
+    def is_open(self) -> bool:
+        return not self.blend
+
+    @property
+    def lead(self) -> Method:
+        return self.blend[0].method
 
     @property
     def needs_nmo(self) -> bool:
@@ -116,15 +125,12 @@ class Auto(Method):
         return self.changed(blend=(BlendPart(method=part.method, flatten=part.flatten),), estimated_velocity=picks)
 
     def changed(self, **changes: Any) -> Self:
-        """Return the same with these settings. Its parts follow it in `reciprocity`, unless they have their own."""
-        if "reciprocity" in changes and "blend" not in changes:
-            changes["blend"] = tuple(
-                part.using(part.method.changed(reciprocity=changes["reciprocity"]))
-                if part.method.reciprocity in (None, self.reciprocity)
-                else part
-                for part in self.blend
-            )
-        return super().changed(**changes)
+        """Return the same with these settings. Its parts follow it in those that they share with it."""
+        parts = []
+        for part in self.blend:
+            shared = [key for key in SHARED_KEYS if getattr(part.method, key) in (None, getattr(self, key))]
+            parts.append(part.using(part.method.changed(**{key: changes[key] for key in shared if key in changes})))
+        return super().changed(**{"blend": tuple(parts)} | changes)
 
     def guided(self, window: Window) -> Window:
         """Return the window with the estimated velocity, if there is one."""

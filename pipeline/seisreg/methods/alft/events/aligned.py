@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import TAPS, WIDTH, add, convolved, load, multiply, prefetch, repeat_real, store
 from seisreg.signal.resample import SINC, STEPS
 
@@ -30,15 +30,19 @@ class Guide(NamedTuple):
     gate: int
 
 
-@kernel
+@inner_kernel
 def _block_surfaces(guide: Guide, times: Array, out: Array) -> None:
     """out[block] = θ for each block of a trace at which the events arrive at these times."""
-    surfaces, energies = guide.surfaces, guide.energies
-    total, weight, width = np.full(len(out), F(1e-30)), np.empty(1, F), out.shape[1]
+    surfaces = guide.surfaces
+    energies = guide.energies
+    total = np.full(len(out), F(1e-30))
+    weight = np.empty(1, F)
+    width = out.shape[1]
     out[:] = 0
     for event in range(len(times)):
         time = times[event] - guide.margin
-        first, last = int(np.ceil((time - guide.gate) / HOP)), int(np.floor((time + guide.gate) / HOP))
+        first = int(np.ceil((time - guide.gate) / HOP))
+        last = int(np.floor((time + guide.gate) / HOP))
         for block in range(max(first, 0), min(last + 1, len(out))):
             weight[0] = energies[event] * (F(1) - (F(block * HOP - time) / F(guide.gate)) ** 2) ** 4
             total[block] += weight[0]
@@ -51,7 +55,7 @@ def _block_surfaces(guide: Guide, times: Array, out: Array) -> None:
             store(out, k, multiply(repeat_real(total, block), load(out, k)))
 
 
-@kernel
+@inner_kernel
 def _overlap_add(blocks: Array, taper: Array, trace: Array, out: Array) -> None:
     trace[:] = 0
     for block in range(len(blocks)):
@@ -64,13 +68,15 @@ def _overlap_add(blocks: Array, taper: Array, trace: Array, out: Array) -> None:
 @kernel
 def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights: Floats, out: Array) -> None:
     """`out` is (wanted, 1, time) for the sums, or (wanted, member, time) for their terms."""
-    count, length = (out.shape[2] + WIDTH // 2) // HOP + 1, guide.residual.shape[1]
-    surfaces, apart = (
-        np.empty((count, guide.surfaces.shape[1]), F),
-        np.zeros((members.shape[1], guide.surfaces.shape[1]), F),
-    )
-    blocks, trace, taper = np.zeros((count, WIDTH), F), np.empty(count * HOP + WIDTH, F), np.empty(WIDTH, F)
-    starts, ticks = np.empty(count, F), np.empty(count, np.int32)
+    count = (out.shape[2] + WIDTH // 2) // HOP + 1
+    length = guide.residual.shape[1]
+    surfaces = np.empty((count, guide.surfaces.shape[1]), F)
+    apart = np.zeros((members.shape[1], guide.surfaces.shape[1]), F)
+    blocks = np.zeros((count, WIDTH), F)
+    trace = np.empty(count * HOP + WIDTH, F)
+    taper = np.empty(WIDTH, F)
+    starts = np.empty(count, F)
+    ticks = np.empty(count, np.int32)
     for lane in range(WIDTH):
         taper[lane] = min((lane + 0.5) / (WIDTH - HOP), 1, (WIDTH - lane - 0.5) / (WIDTH - HOP))
     for block in range(count):
@@ -85,7 +91,8 @@ def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights:
             for block in range(count):
                 start = min(max(starts[block] + shifts[slot, block], F(0)), F(length - 2 * WIDTH))
                 ticks[block] = np.int32(start * F(STEPS) + F(0.5))
-            row, weight = members[wanted, slot] * length, repeat_real(weights, wanted * len(apart) + slot)
+            row = members[wanted, slot] * length
+            weight = repeat_real(weights, wanted * len(apart) + slot)
             next_row = members[wanted, min(slot + 1, len(apart) - 1)] * length + guide.margin
             for block in range(count):
                 prefetch(guide.residual, next_row + block * HOP)
@@ -98,19 +105,22 @@ def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights:
 
 def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, terms: int, times: slice) -> Array:
     start, stop, _ = times.indices(guide.residual.shape[1] - 2 * guide.margin)
-    out, guide = np.empty((len(members), terms, stop - start), F), guide._replace(margin=guide.margin + start)
-    basis, weights = np.ascontiguousarray(basis, F), np.ascontiguousarray(weights, F)
-    arrivals, spare = basis @ guide.surfaces.T, -guide.surfaces.shape[1] % WIDTH
+    out = np.empty((len(members), terms, stop - start), F)
+    guide = guide._replace(margin=guide.margin + start)
+    basis = np.ascontiguousarray(basis, F)
+    weights = np.ascontiguousarray(weights, F)
+    arrivals = basis @ guide.surfaces.T
+    spare = -guide.surfaces.shape[1] % WIDTH
     guide = guide._replace(surfaces=np.pad(guide.surfaces, ((0, 0), (0, spare))))  # to whole vectors
     _summed(guide, basis, arrivals, np.ascontiguousarray(members, np.int64), weights, out)
     return out
 
 
 def aligned_sums(guide: Guide, basis: Floats, members: Indices, weights: Floats, times: slice) -> Samples:
-    """(wanted, time), from φ at the wanted traces, and their neighbours' rows and weights, (wanted, member)."""
+    """Return (wanted, time), from φ at the wanted traces and their neighbours' rows and weights, (wanted, member)."""
     return _aligned(guide, basis, members, weights, 1, times)[:, 0]
 
 
 def aligned_members(guide: Guide, basis: Floats, members: Indices) -> Samples:
-    """(wanted, member, time): each neighbour as it enters the sum."""
+    """Return (wanted, member, time): each neighbour as it enters the sum."""
     return _aligned(guide, basis, members, np.ones(members.shape, F), members.shape[1], slice(None))

@@ -28,8 +28,10 @@ def whole_lanes(length: int) -> int:
 @kernel
 def inverse_root(gram: Array, ridge: Array, inverse: Array) -> None:
     """The lower triangular T with T (gram + diag(ridge)) Tᵀ = I. Elimination turns [gram | I] to [Lᵀ | T]."""
-    count, half = len(gram), whole_lanes(len(gram))
-    work, scale = np.zeros((count, 2 * half), F), np.empty(1, F)
+    count = len(gram)
+    half = whole_lanes(len(gram))
+    work = np.zeros((count, 2 * half), F)
+    scale = np.empty(1, F)
     for row in range(count):
         for column in range(count):
             work[row, column] = gram[row, column]
@@ -37,11 +39,13 @@ def inverse_root(gram: Array, ridge: Array, inverse: Array) -> None:
         work[row, half + row] = 1
     for pivot in range(count):
         scale[0] = F(1) / np.sqrt(max(work[pivot, pivot], F(SMALLEST_PIVOT) * gram[0, 0]))
-        own, end = pivot * 2 * half, half + pivot + 1
+        own = pivot * 2 * half
+        end = half + pivot + 1
         for k in range(0, end, WIDTH):
             store(work, own + k, multiply(repeat_real(scale, 0), load(work, own + k)))
         for row in range(pivot + 1, count):
-            factor, other = repeat_real(work, own + row), row * 2 * half
+            factor = repeat_real(work, own + row)
+            other = row * 2 * half
             for k in range(row // WIDTH * WIDTH, end, WIDTH):
                 store(work, other + k, subtract(load(work, other + k), multiply(factor, load(work, own + k))))
         for column in range(count):

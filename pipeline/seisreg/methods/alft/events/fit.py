@@ -15,7 +15,7 @@ import numpy as np
 from seisreg.arrays import Array, Indices
 from seisreg.methods.alft.events.dense import dot, inverse_root
 from seisreg.methods.alft.events.shifts import Traces, arrivals, deposit, presence, project
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 
 LONGEST_STEP = 0.15  # periods, RMS over the traces: beyond it a time shift no longer looks like a slope
 LEAST_STEP = 0.01  # periods; the waveforms carry a smaller one, which saves moving the event
@@ -41,16 +41,18 @@ class Rules(NamedTuple):
     gram: Array  # (function, function): Σ w φa φb
 
 
-@kernel
+@inner_kernel
 def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
-    """Over the traces that have any of the gate, so that a muted trace is no evidence of silence."""
+    """Return Σ w φa φb over the traces that have any of the gate. A muted trace is no evidence of silence."""
     count, functions = rules.rooted.shape
-    rooted, present = rules.rooted, presence(traces, times, len(rules.ramp))
+    rooted = rules.rooted
+    present = presence(traces, times, len(rules.ramp))
     absent = count - int(dot(present, present))
     if not absent:
         return rules.gram
     by_present = 2 * absent > count  # whichever are fewer
-    rows, row = np.zeros((max(min(absent, count - absent), 1), functions), F), 0
+    rows = np.zeros((max(min(absent, count - absent), 1), functions), F)
+    row = 0
     for n in range(count):
         if (present[n] > 0) == by_present:
             for b in range(functions):
@@ -64,14 +66,15 @@ def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
     return gram
 
 
-@kernel
+@inner_kernel
 def _is_movable(stacks: Array, explained: Array) -> bool:
-    """Whether the event so far, `stacks` less `explained`, varies little enough over the patch.
+    """Return whether the event so far, `stacks` less `explained`, varies little enough over the patch.
 
     A step of the surface moves the others too, but reckons with the first alone. Where they far outweigh it, a step
     leaves a greater misfit than it mends, and the event grows without bound.
     """
-    first, others = 0.0, 0.0
+    first = 0.0
+    others = 0.0
     for k in range(stacks.shape[1]):
         first += (stacks[0, k] - explained[0, k]) ** 2
     for b in range(1, len(stacks)):
@@ -80,13 +83,14 @@ def _is_movable(stacks: Array, explained: Array) -> bool:
     return others <= MOST_VARIED * first
 
 
-@kernel
+@inner_kernel
 def _shift(stacks: Array, noise: float, rules: Rules, lags: Array) -> bool:
-    """The Gauss-Newton step of the surface, if it is worth taking: a waveform like the first one's slope is a shift.
+    """Return whether a Gauss-Newton step of the surface is worth taking, and fill `lags` with it.
 
     That part is taken out of `stacks`.
     """
-    first, slope = stacks[0], np.zeros(stacks.shape[1], F)
+    first = stacks[0]
+    slope = np.zeros(stacks.shape[1], F)
     for k in range(2, len(slope) - 2):
         slope[k] = rules.ramp[k] * (8 * (first[k + 1] - first[k - 1]) - (first[k + 2] - first[k - 2])) / 12
     steepness = dot(slope, slope) + 1e-30
@@ -105,9 +109,9 @@ def _shift(stacks: Array, noise: float, rules: Rules, lags: Array) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _solve(gram: Array, found: Array, power: Array, waveforms: Array, rules: Rules, surface: Array) -> Array:
-    """The change of an event's waveforms, from the residual's moments Σ w φb r and its power. May move `surface`."""
+    """Return the change of the waveforms, from the residual's moments Σ w φb r and its power. May move `surface`."""
     count, length = found.shape
     weight = gram[0, 0]
     moments = np.dot(gram, waveforms)
@@ -120,14 +124,17 @@ def _solve(gram: Array, found: Array, power: Array, waveforms: Array, rules: Rul
 
     # The less an event stands out, the less it may vary over the patch.
     damping = rules.chance * left * weight / (dot(moments[0], moments[0]) + 1e-30) + rules.ridge * weight
-    ridge, whiten = np.empty(count), np.empty((count, count), F)
+    ridge = np.empty(count)
+    whiten = np.empty((count, count), F)
     for b in range(count):
         ridge[b] = rules.roughness[b] * damping
     inverse_root(gram, ridge, whiten)
-    stacks, explained = np.dot(whiten, moments), np.dot(whiten, found)
+    stacks = np.dot(whiten, moments)
+    explained = np.dot(whiten, found)
 
     # Rows of squares, the noise's last, to be smoothed in one product.
-    squares, total = np.empty((count + 1, length), F), 0.0
+    squares = np.empty((count + 1, length), F)
+    total = 0.0
     freedom = max(weight / rules.chance - count, 0.5 * weight / rules.chance)
     for k in range(length):
         rest = power[k]
@@ -163,7 +170,8 @@ def visit(traces: Traces, events: Events, which: Indices, rules: Rules, searches
     """
     for step in range(len(which) * (searches + 1)):
         event = which[step // (searches + 1)]
-        surface, waveforms = events.surfaces[event], events.waveforms[event]
+        surface = events.surfaces[event]
+        waveforms = events.waveforms[event]
         times = arrivals(traces, surface)
         gram = _gram(traces, times, rules)
         if gram[0, 0] < 2 * rules.chance:  # one trace is no event
@@ -191,7 +199,7 @@ def evaluate(traces: Traces, events: Events) -> None:
 
 @kernel
 def place_gates(traces: Traces, surface: Array, span: int, rules: Rules, limits: Array, starts: Array) -> int:
-    """Where the stack along a surface stands out, within `span` samples. Returns how many `starts` it set.
+    """Return how many `starts` it set, where the stack along a surface stands out within `span` samples.
 
     `limits` are the least energy of a gate: outright, as a multiple of the noise's, and as a share of the best gate's.
     """
@@ -202,11 +210,13 @@ def place_gates(traces: Traces, surface: Array, span: int, rules: Rules, limits:
         stack[k] *= stack[k]
     first = 0.0
     for count in range(len(starts)):
-        best, energy = 0, 0.0
+        best = 0
+        energy = 0.0
         for at in range(span - length + 1):
             here = dot(stack[at : at + length], rules.ramp)
             if here > energy:
-                best, energy = at, here
+                best = at
+                energy = here
         noise = rules.chance * dot(power[best : best + length], rules.ramp)
         if energy <= limits[0] or energy <= limits[1] * noise or energy < limits[2] * first:
             return count

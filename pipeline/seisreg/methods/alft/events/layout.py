@@ -18,7 +18,9 @@ COMPARED_TRACES = 200
 THIN = 0.1  # an axis shorter than this share of a patch is only the scatter of a line
 PATCH_TRACES = {2: 260, 3: 4000, 4: 3000}  # by the axes that have extent: enough to tell a frame's events apart
 # Of offset to midpoint, by the axes. NMO flattens events along offset; streamers leave holes to bridge in midpoint.
-FLAT_ASPECTS, RAW_ASPECT = {2: 2.0, 3: 1.7, 4: 2.8}, 1.4
+FLAT_ASPECTS = {2: 2.0, 3: 1.7, 4: 2.8}
+RAW_ASPECT = 1.4
+STACK_TRACES = 80  # no offsets tell its events apart, and diffractions are steepest there; it is fitted twice as wide
 TOWED_SIDE = 0.9  # of the usual side on streamers, so that fewer patches span two sail lines, whose azimuths differ
 WAVELENGTHS = 5.5  # across a patch's midpoints, at least: a smaller one resolves no dips, however many traces it has
 
@@ -41,16 +43,18 @@ def make_layout(
     whole: Positions | None = None,
     asked: slice = slice(None),
 ) -> PatchSpace:
-    """`whole` has all recorded traces, if these are a part. Of the wanted ones, only the `asked` shape the layout."""
+    """Return the places of the traces. `whole` has all recorded ones, and only the `asked` shape the layout."""
     narrow, directions = _azimuths(whole or recorded)
     rows = np.arange(len(recorded))
     if narrow:
         known, new = (_along_and_across(ends, directions, reciprocity) for ends in (recorded, wanted))
     elif reciprocity:  # half of the plane of offsets then serves, with every trace in it twice over
-        known, rows = np.vstack([recorded.offset, -recorded.offset]), np.tile(rows, 2)
+        known = np.vstack([recorded.offset, -recorded.offset])
+        rows = np.tile(rows, 2)
         new = _folded(wanted.offset, asked)
     else:
-        known, new = recorded.offset, wanted.offset
+        known = recorded.offset
+        new = wanted.offset
     known = np.hstack([recorded.midpoint[rows], known])
     return PatchSpace(known, rows, np.hstack([wanted.midpoint, new]), narrow, directions)
 
@@ -76,14 +80,17 @@ def _along_and_across(positions: Positions, directions: Floats, reciprocity: boo
 
 
 def _folded(offsets: Points, asked: slice) -> Points:
-    """Onto the half plane in which the `asked` ones take the least room."""
+    """Return the offsets in the half plane in which the `asked` ones take the least room."""
     choices = [offsets * np.where(offsets[:, axis, None] < 0, -1, 1) for axis in (1, 0)]
     return min(choices, key=lambda folded: np.ptp(folded[asked], axis=0).prod())
 
 
 def natural_patch(layout: PatchSpace, flattened: bool, wavelength: float) -> tuple[float, float]:
-    """The lengths in midpoint and offset of a patch that holds enough traces, where the typical wanted one lies."""
+    """Return the lengths in midpoint and offset of a patch that holds enough traces."""
     across, along = np.sort(np.ptp(layout.recorded[:, :2], axis=0))
+    if not layout.recorded[:, 2:].any():
+        side = max(_side_holding(STACK_TRACES, layout.recorded), WAVELENGTHS * wavelength, 1e-3)
+        return side, side
     if across < THIN * along:
         on_a_line = _sides(layout, 3 - layout.narrow, flattened, wavelength)
         # The scatter of a crooked line is an axis of its own: only a patch that takes in a bend can find a cross-dip.
@@ -102,6 +109,7 @@ def _sides(layout: PatchSpace, axes: int, flattened: bool, wavelength: float) ->
 
 
 def _side_holding(count: int, places: Points) -> float:
-    """Of a box. It is the lower quartile, since a trace at the edge of the data has to reach further."""
-    sample, rank = places[subset(len(places), 24)], min(count, len(places))
+    """Return the side of a box with so many places: the lower quartile, since one at an edge reaches further."""
+    sample = places[subset(len(places), 24)]
+    rank = min(count, len(places))
     return 2 * float(np.percentile(cKDTree(places, balanced_tree=False).query(sample, [rank], p=np.inf)[0], 25))

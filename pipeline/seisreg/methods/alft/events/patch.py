@@ -33,7 +33,8 @@ NOISY = 0.1  # of the energy, if so much is left
 NOISY_TRACES = 2  # times as many are then fitted, if the patch has them, since each averages some noise away
 # What a change of time at the recorded traces counts for, beside the law of azimuth. A pick was scanned without that
 # law, and may well move; a fitted event has been subtracted from the traces, and may not.
-PICK_LOYALTY, FITTED_LOYALTY = 0.3, 30.0
+PICK_LOYALTY = 0.3
+FITTED_LOYALTY = 30.0
 UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
 
 
@@ -81,35 +82,36 @@ class PatchTraces(NamedTuple):
 def _copy(recorded: PatchTraces, margin: int, padded: Samples) -> None:
     traces, rows, _, scale = recorded
     for n in range(len(rows)):
-        trace, out = traces[rows[n]], padded[n, margin:]
+        trace = traces[rows[n]]
+        out = padded[n, margin:]
         for sample in range(len(trace)):
             out[sample] = np.float32(scale) * trace[sample]
 
 
 def exponents(present: Mask, degree: int) -> Indices:
-    """(function, 4): all products of powers of the axes present, up to a degree; 1 and the linear ones first."""
+    """Return (function, 4): the powers of the axes present, up to a degree; 1 and the linear ones first."""
     every = itertools.product(*(range(degree + 1 if here else 1) for here in present))
     return np.array(sorted((row for row in every if sum(row) <= degree), key=lambda row: (sum(row), [-n for n in row])))
 
 
 def _roughness(powers: Indices, stiffness: Floats) -> Floats:
-    """(function,): how much less power is expected of each waveform than of the first, for which it is 0."""
+    """Return (function,): how much less power is expected of each waveform than of the first, for which it is 0."""
     return np.prod(stiffness**powers, axis=1) * powers.any(axis=1)
 
 
 def _worth_fitting(powers: Indices, stiffness: Floats) -> Indices:
-    """The linear functions always are, since they take a pick's slownesses."""
+    """Return the powers that are not too rough. The linear ones always stay, for a pick's slownesses."""
     return powers[(_roughness(powers, stiffness) < ROUGHEST) | (powers.sum(axis=1) <= 1)]
 
 
 def _basis(places: Points, powers: Indices) -> Floats:
-    """(trace, function): φ."""
+    """Return (trace, function): φ."""
     factors = [legvander(places[:, axis], powers.max())[:, powers[:, axis]] for axis in range(AXES)]
     return np.ascontiguousarray(np.prod(factors, axis=0), np.float32)
 
 
 def _ramp(length: int, edge: float) -> Floats:
-    """Rises as a sine over `edge` samples at both ends."""
+    """Return a taper that rises as a sine over `edge` samples at both ends."""
     inside = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
     return np.sin(np.pi / 2 * np.minimum(inside / edge, 1)).astype(np.float32)
 
@@ -121,7 +123,10 @@ class Pursuit:
     """
 
     def __init__(self, patch: Patch, recorded: PatchTraces, period: float, degree: int, effort: Effort) -> None:
-        self.patch, self.effort, self.samples, self.period = patch, effort, recorded.traces.shape[1], period
+        self.patch = patch
+        self.effort = effort
+        self.samples = recorded.traces.shape[1]
+        self.period = period
         live = recorded.live
         picking = slice(min(effort.picking_traces, effort.most_traces))
         self.gate = max(rounded_up(math.ceil(GATE_PERIODS * period), WIDTH // 2), WIDTH)
@@ -131,18 +136,22 @@ class Pursuit:
         self.margin = self.span + OVERRUN
         self.powers = _worth_fitting(exponents(patch.shifts > 0, degree), patch.stiffness)
         self.functions = int(np.sum(self.powers.sum(axis=1) <= (effort.picking_degree or degree)))  # in use so far
-        self.residual, self.live = np.zeros((len(live), self.samples + 2 * self.margin), np.float32), live + self.margin
+        self.residual = np.zeros((len(live), self.samples + 2 * self.margin), np.float32)
+        self.live = live + self.margin
         _copy(recorded, self.margin, self.residual)
-        self.basis, self.wanted_basis = _basis(patch.recorded, self.powers), _basis(patch.wanted, self.powers)
+        self.basis = _basis(patch.recorded, self.powers)
+        self.wanted_basis = _basis(patch.wanted, self.powers)
         self.azimuth = patch.azimuth_law and patch.azimuth_law(lambda places: _basis(places, self.powers))
         self.frames = self.margin - self.gate // 2 + np.arange(live[:, 0].min(), live[:, 1].max(), self.hop)
         frequencies = np.linspace(*effort.frequencies) / period
         taper = _ramp(self.hop + self.gate, self.gate)
-        frequencies, shifts = frequencies[frequencies < 0.5], patch.shifts * period
+        frequencies = frequencies[frequencies < 0.5]
+        shifts = patch.shifts * period
         aliases = has_aliases(patch.recorded, patch.wanted, shifts * frequencies.max())
         self.scan = Scan(patch.recorded[picking], patch.weights[picking], shifts, frequencies, taper, aliases)
         self.significance = SIGNIFICANCE * np.log(self.scan.cells + 1)
-        self.traces, self.rules = self._traces(picking), self._rules(picking)
+        self.traces = self._traces(picking)
+        self.rules = self._rules(picking)
         self.starts = np.empty(self.span // self.gate + 1, np.float32)
         most = len(self.frames) * effort.rounds * effort.picks * len(self.starts)
         shape = most, self.functions
@@ -150,12 +159,14 @@ class Pursuit:
         self.owners: list[int] = []  # the frame of each event
 
     def _traces(self, rows: slice) -> Traces:
-        """They share their samples with `residual`."""
+        """Return these traces for the kernels. They share their samples with `residual`."""
         basis = self.basis[rows, : self.functions]
         return make_traces(self.residual[rows], self.live[rows], self.patch.weights[rows], basis, self.span)
 
     def _rules(self, rows: slice) -> Rules:
-        period, basis, weights = self.period, self.basis[rows, : self.functions], self.patch.weights[rows]
+        period = self.period
+        basis = self.basis[rows, : self.functions]
+        weights = self.patch.weights[rows]
         lags = np.abs(np.subtract.outer(np.arange(self.gate), np.arange(self.gate)))
         smoother = np.maximum(1 - lags / (SMOOTHING_PERIODS * period), 0)
         rooted = np.ascontiguousarray(basis * np.sqrt(weights)[:, None], np.float32)
@@ -172,7 +183,7 @@ class Pursuit:
         )
 
     def run(self) -> Samples:
-        """The wanted traces, (wanted, time)."""
+        """Return the wanted traces, (wanted, time)."""
         energies = np.array([self._stack_energy(start) for start in self.frames])
         at_first = energies.copy()
         least = np.maximum(energies, QUIET * energies.max(initial=0)) * 10 ** (-self.effort.tolerance_db / 10)
@@ -194,7 +205,8 @@ class Pursuit:
         fitted = slice(self.effort.most_traces * (NOISY_TRACES if is_noisy else 1))
         self._subtract(slice(len(self.traces.samples), fitted.stop))
         self._raise_degree()
-        self.traces, self.rules = self._traces(fitted), self._rules(fitted)
+        self.traces = self._traces(fitted)
+        self.rules = self._rules(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
         self._subtract(slice(len(self.traces.samples), None))
@@ -205,7 +217,7 @@ class Pursuit:
         return self.azimuth.turned(surfaces, self.margin - self.gate / 2, loyalty) if self.azimuth else surfaces
 
     def guide(self) -> Guide:
-        """Once it has run: the events, and what they leave of all traces."""
+        """Return the events, and what they leave of all traces, once it has run."""
         surfaces = self.events.surfaces[: len(self.owners)].copy()
         surfaces[:, 0] += self.gate / 2
         energies = np.square(self.events.waveforms[: len(self.owners), 0]).sum(axis=1)
@@ -213,7 +225,8 @@ class Pursuit:
 
     def _raise_degree(self) -> None:
         surfaces, waveforms = (values[: len(self.owners)] for values in self.events)
-        more, self.functions = (0, len(self.powers) - self.functions), len(self.powers)
+        more = (0, len(self.powers) - self.functions)
+        self.functions = len(self.powers)
         self.events = Events(np.pad(surfaces, ((0, 0), more)), np.pad(waveforms, ((0, 0), more, (0, 0))))
 
     def _subtract(self, rows: slice) -> None:
@@ -223,13 +236,14 @@ class Pursuit:
             evaluate(self._traces(rows), Events(self.events.surfaces[found], -self.events.waveforms[found]))
 
     def _stack_energy(self, start: int) -> float:
-        """What a frame's weighted stack would have if all its traces were alike."""
-        frame, weights = self.traces.samples[:, start : start + self.hop + self.gate], self.traces.weights
+        """Return what a frame's weighted stack would have if all its traces were alike."""
+        frame = self.traces.samples[:, start : start + self.hop + self.gate]
+        weights = self.traces.weights
         weights = weights[: len(frame)]
         return float(weights @ np.einsum("nk,nk->n", frame, frame) * weights.sum())
 
     def _pick(self, frame: int, power: Floats, least: float) -> bool:
-        """Fit and subtract new events. Returns whether there were any."""
+        """Return whether the frame had new events, which are fitted and subtracted."""
         before = len(self.owners)
         present = self.patch.shifts > 0
         limits = np.array([least, self.significance, SIBLING_GATES])
@@ -253,7 +267,8 @@ class Pursuit:
         visit(self.traces, self.events, order[np.isin(owners[order], frames)], self.rules, 0)
 
     def _evaluate(self) -> Samples:
-        count, found = len(self.patch.wanted), len(self.owners)
+        count = len(self.patch.wanted)
+        found = len(self.owners)
         samples = np.zeros((count, self.traces.samples.shape[1]), np.float32)
         everywhere = np.tile([0, self.samples], (count, 1)) + self.margin
         wanted = make_traces(samples, everywhere, np.ones(count), self.wanted_basis, self.gate)

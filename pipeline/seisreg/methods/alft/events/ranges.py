@@ -30,89 +30,117 @@ LEAST_GAIN = 0.02  # of the left-out energy; a residual that is less predictable
 
 @dataclass(frozen=True)
 class Ranges:
-    scale: Floats  # (4,): the range along each axis
+    midpoint: float
+    aspect: float  # the range in offset over that
     nugget: float
+
+    @property
+    def scale(self) -> Floats:
+        """The range along each of the four axes."""
+        return self.midpoint * np.array([1, 1, self.aspect, self.aspect])
 
 
 @dataclass(frozen=True)
 class Interval:
-    """Samples that are kriged alike, and how the left-out traces fared, each by the root of its weight."""
+    """Samples that are kriged alike, and how the left-out traces fared there, each by the root of its weight."""
 
     start: int
     stop: int
     ranges: Ranges
-    predicted: Samples  # (probe, time) of the whole record
+    predicted: Samples  # (probe, time)
     truth: Samples
 
 
 @dataclass(frozen=True)
 class _Tried:
-    ranges: Ranges
-    errors: Floats  # (interval,)
-    energies: Floats  # (interval,): of the left-out traces
-    weights: Floats  # (probe, neighbour)
+    """The candidates of one aspect."""
+
+    ranges: list[Ranges]
+    errors: Floats  # (candidate, interval)
+    energies: Floats  # (candidate, interval): of the left-out traces
+    weights: Floats  # (probe, candidate, neighbour)
     around: Samples  # (probe, neighbour, time)
     counts: Floats  # (probe,): how much each counts
 
 
 def _left_out(residual: Residual, wanted: Points, count: int) -> tuple[Indices, Mask]:
-    """The recorded trace nearest to each of these wanted ones, and (probe, trace) those that it may not use.
+    """Return the recorded trace nearest to each of these wanted ones, and (probe, trace) those that it may not use.
 
     They are the ones nearer to it than that, so that it is about as hard to predict. A wide hole is not copied whole.
     """
     places = residual.places / ENDS_SCALE
-    apart = cdist(wanted / ENDS_SCALE, places)
-    probes, gaps = apart.argmin(axis=1), apart.min(axis=1)
+    to_wanted = cdist(wanted / ENDS_SCALE, places)
+    probes = to_wanted.argmin(axis=1)
     apart = cdist(places[probes], places)
-    radii = np.minimum(gaps, np.partition(apart, count // 2, axis=1)[:, count // 2])
+    radii = np.minimum(to_wanted.min(axis=1), np.partition(apart, count // 2, axis=1)[:, count // 2])
     return probes, (apart < radii[:, None]) | (residual.rows == residual.rows[probes, None])
 
 
-def _tried_at(
-    aspect: float, residual: Residual, probes: Indices, hidden: Mask, count: int, intervals: list[slice]
-) -> Iterator[_Tried]:
-    scale = np.array([1, 1, aspect, aspect])
-    places = residual.places / scale
+def _tried_at(aspect: float, residual: Residual, probes: Indices, hidden: Mask, count: int, length: int) -> _Tried:
+    """Return how each range and nugget predicts the probes, in intervals of this `length`."""
+    places = residual.places / [1, 1, aspect, aspect]
     apart = np.where(hidden, np.inf, cdist(places[probes], places))
     nearest = np.argpartition(apart, count - 1, axis=1)[:, :count]
     nearest = np.take_along_axis(nearest, np.take_along_axis(apart, nearest, 1).argsort(axis=1), 1)
     distances = np.take_along_axis(apart, nearest, 1)
-    noise = residual.own_noise(nearest) + ABSENT * np.isinf(distances)
     spacing = float(np.median(distances[:, :3].max(axis=1))) + 1e-3
-    counts = residual.weights[probes] / residual.loudness(probes[:, None], nearest)[:, 0]
+    usual = residual.usual_energy(nearest)
+    counts = residual.weights[probes] / residual.loudness(probes[:, None], usual)[:, 0]
 
-    # With the products of the traces, a candidate costs nothing for each sample. The probe is the last of them.
+    # All candidates are solved in one call, as (probe, candidate), with each probe at the origin.
+    ranges, nuggets = np.array(list(itertools.product(spacing * np.array(RANGES), NUGGETS))).T
+    away = (places[nearest] - places[probes, None])[:, None] / ranges[:, None, None]
+    noise = residual.own_noise(nearest, usual) + ABSENT * np.isinf(distances)
+    noise = (nuggets[:, None] / residual.weights[nearest][:, None] + noise[:, None]).reshape(-1, count)
+    members = np.arange(noise.size).reshape(noise.shape)
+    weights = kriging_weights(away.reshape(-1, 4), np.zeros((len(noise), 4)), members, noise, Covariance.FADING)
+    weights = weights.reshape(len(probes), len(ranges), count)
+
     around = aligned_members(residual.guide, residual.guide.basis[probes], nearest)
-    both = np.concatenate([around, residual.traces[probes, None]], axis=1)
-    products = np.stack([both[..., times] @ both[..., times].transpose(0, 2, 1) for times in intervals])
-    energies = products[..., -1, -1] @ counts
-    for length, nugget in itertools.product(spacing * np.array(RANGES), NUGGETS):
-        nuggets = nugget / residual.weights[nearest] + noise
-        weights = kriging_weights(places / length, places[probes] / length, nearest, nuggets, Covariance.FADING)
-        misfit = np.pad(weights, ((0, 0), (0, 1)), constant_values=-1)
-        errors = ((misfit[:, None] @ products)[:, :, 0] * misfit).sum(axis=2) @ counts
-        yield _Tried(Ranges(length * scale, nugget), errors, energies, weights, around, counts)
+    truth = residual.traces[probes, None]
+    misfits = weights @ around
+    misfits -= truth
+    errors, energies = (np.tensordot(counts, _energies(traces, length), 1) for traces in (misfits, truth))
+    candidates = [Ranges(reach, aspect, nugget) for reach, nugget in zip(ranges, nuggets, strict=True)]
+    return _Tried(candidates, errors, np.broadcast_to(energies, errors.shape), weights, around, counts)
+
+
+def _energies(traces: Samples, length: int) -> Floats:
+    """Return (probe, candidate, interval). The few samples beyond the last whole interval have no say."""
+    whole = traces[..., : traces.shape[2] // length * length].reshape(*traces.shape[:2], -1, length)
+    return np.einsum("pcik,pcik->pci", whole, whole)
 
 
 def _chosen(tried: list[_Tried]) -> Indices:
-    """For each interval the number of a candidate, or -1 where none predicts anything."""
-    errors, energies = np.array([one.errors for one in tried]), np.array([one.energies for one in tried]) + 1e-30
+    """Return for each interval the number of a candidate, or -1 where none predicts anything."""
+    errors = np.vstack([one.errors for one in tried])
+    energies = np.vstack([one.energies for one in tried]) + 1e-30
     overall = np.argmin(errors.sum(axis=1) / energies.sum(axis=1))
     left = errors / energies
     chosen = np.where(left.min(axis=0) < (1 - OWN_GAIN) * left[overall], left.argmin(axis=0), overall)
     return np.where(np.take_along_axis(left, chosen[None], 0)[0] < 1 - LEAST_GAIN, chosen, -1)
 
 
-def predictable_intervals(residual: Residual, wanted: Points, count: int) -> Iterator[Interval]:
-    """For traces at the `wanted` places, with so many neighbours each. Adjacent ones with the same ranges are one."""
+def predictable_intervals(residual: Residual, wanted: Points, count: int, fade: int) -> Iterator[Interval]:
+    """Yield the intervals for traces at the `wanted` places, with so many neighbours each.
+
+    Adjacent ones with the same ranges are one. Their left-out traces reach a `fade` further at each end.
+    """
     traces, samples = residual.traces.shape
     probes, hidden = _left_out(residual, wanted[subset(len(wanted), int(np.clip(traces // 8, *LEFT_OUT)))], count)
-    edges = np.linspace(0, samples, max(samples // (INTERVAL_GATES * residual.guide.gate), 1) + 1).astype(int)
-    intervals, count = [slice(*ends) for ends in itertools.pairwise(edges)], min(count, NEIGHBOURS)
-    tried = [one for aspect in ASPECTS for one in _tried_at(aspect, residual, probes, hidden, count, intervals)]
-    for number, group in itertools.groupby(zip(_chosen(tried), intervals, strict=True), key=lambda pair: pair[0]):
-        if number >= 0:
-            best, alike = tried[number], [times for _, times in group]
-            roots = np.sqrt(best.counts[:, None]).astype(np.float32)
-            predicted = roots * (best.weights[:, None] @ best.around)[:, 0]
-            yield Interval(alike[0].start, alike[-1].stop, best.ranges, predicted, roots * residual.traces[probes])
+    intervals = max(samples // (INTERVAL_GATES * residual.guide.gate), 1)
+    length = samples // intervals
+    edges = [*range(0, intervals * length, length), samples]
+    tried = [_tried_at(aspect, residual, probes, hidden, min(count, NEIGHBOURS), length) for aspect in ASPECTS]
+    for number, group in itertools.groupby(range(intervals), key=_chosen(tried).__getitem__):
+        if number < 0:
+            continue
+        alike = list(group)
+        start = edges[alike[0]]
+        stop = edges[alike[-1] + 1]
+        times = slice(max(start - fade, 0), stop + fade)
+        aspect, candidate = divmod(number, len(RANGES) * len(NUGGETS))
+        best = tried[aspect]
+        roots = np.sqrt(best.counts[:, None]).astype(np.float32)
+        predicted = (best.weights[:, candidate, None] @ best.around[..., times])[:, 0]
+        yield Interval(start, stop, best.ranges[candidate], roots * predicted, roots * residual.traces[probes, times])

@@ -7,12 +7,14 @@ die away, and the events stand alone.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from seisreg.arrays import Floats, Indices, Points, Samples
 from seisreg.methods.alft.events.aligned import aligned_sums
-from seisreg.methods.alft.events.ranges import predictable_intervals
+from seisreg.methods.alft.events.ranges import Ranges, predictable_intervals
 from seisreg.methods.alft.events.residual import Residual
 from seisreg.numerics.kriging import ABSENT, Covariance, kriging_weights
 from seisreg.signal.tapers import Partition
@@ -30,21 +32,29 @@ def carry(residual: Residual, wanted: Points, asked: int, basis: Floats, most: i
     traces, samples = residual.traces.shape
     if traces <= FEWEST_NEIGHBOURS:
         return
-    count, fade = int(np.clip(traces // TRACES_A_NEIGHBOUR, FEWEST_NEIGHBOURS, most)), residual.guide.gate // 2
-    found: dict[float, Indices] = {}  # the neighbours by the ranges' aspect, on which alone they depend
-    for interval in predictable_intervals(residual, wanted[:asked], count):
-        scale, nugget = interval.ranges.scale, interval.ranges.nugget
-        known, new = residual.places / scale, wanted / scale
-        if (aspect := round(scale[-1] / scale[0], 3)) not in found:
-            found[aspect] = cKDTree(known, balanced_tree=False).query(new, count, eps=0.2)[1]
-        nearest = found[aspect]
-        nuggets = nugget / residual.weights[nearest] + residual.own_noise(nearest)
-        nuggets[asked:, 0] += ABSENT * np.isclose(known[nearest[asked:, 0]], new[asked:], rtol=0).all(axis=1)
-        weights = kriging_weights(known, new, nearest, nuggets, Covariance.FADING)
+    count = int(np.clip(traces // TRACES_A_NEIGHBOUR, FEWEST_NEIGHBOURS, most))
+    fade = residual.guide.gate // 2
 
+    @cache
+    def neighbours(aspect: float) -> tuple[Indices, Floats]:
+        """Return the nearest traces, and their own noise. A check's own trace is all noise."""
+        scale = np.array([1, 1, aspect, aspect])
+        nearest = cKDTree(residual.places / scale, balanced_tree=False).query(wanted / scale, count, eps=0.2)[1]
+        noise = residual.own_noise(nearest, residual.usual_energy(nearest))
+        noise[asked:, 0] += ABSENT * np.isclose(residual.places[nearest[asked:, 0]], wanted[asked:], rtol=0).all(axis=1)
+        return nearest, noise
+
+    @cache
+    def kriged(ranges: Ranges) -> tuple[Indices, Floats]:
+        nearest, noise = neighbours(ranges.aspect)
+        nuggets = ranges.nugget / residual.weights[nearest] + noise
+        known = residual.places / ranges.scale
+        return nearest, kriging_weights(known, wanted / ranges.scale, nearest, nuggets, Covariance.FADING)
+
+    for interval in predictable_intervals(residual, wanted[:asked], count, fade):
         times = slice(max(interval.start - fade, 0), min(interval.stop + fade, samples))
-        gain = wiener_gain(interval.predicted[:, times], interval.truth[:, times])
-        sums = with_gain(aligned_sums(residual.guide, basis, nearest, weights, times), gain)
+        sums = aligned_sums(residual.guide, basis, *kriged(interval.ranges), times)
+        sums = with_gain(sums, wiener_gain(interval.predicted, interval.truth))
         edges = [-np.inf, interval.start or -np.inf, interval.stop if interval.stop < samples else np.inf, np.inf]
-        taper = Partition(np.array(edges), 2 * fade).taper(1, np.arange(samples) + 0.5)
-        out[:, times] += sums * taper[times].astype(np.float32)
+        taper = Partition(np.array(edges), 2 * fade).taper(1, np.arange(times.start, times.stop) + 0.5)
+        out[:, times] += sums * taper.astype(np.float32)

@@ -29,11 +29,14 @@ class Residual:
     def energies(self) -> Floats:
         return np.einsum("nk,nk->n", self.traces, self.traces)
 
-    def loudness(self, rows: Indices, nearest: Indices) -> Floats:
-        """The energy of `rows` (point, any), over the most that is usual among each point's neighbours. At least 1."""
-        usual = LOUD * np.median(self.energies[nearest[:, :AROUND]], axis=1, keepdims=True)
-        return np.clip(self.energies[rows] / (usual + np.float32(1e-20)), 1, 1e6)
+    def usual_energy(self, nearest: Indices) -> Floats:
+        """Return (point, 1): the most that is usual among each point's neighbours."""
+        return LOUD * np.median(self.energies[nearest[:, :AROUND]], axis=1, keepdims=True) + np.float32(1e-20)
 
-    def own_noise(self, nearest: Indices) -> Floats:
-        """(point, neighbour): the variance of a burst, over that of the signal."""
-        return LOUD * (self.loudness(nearest, nearest) - 1)
+    def loudness(self, rows: Indices, usual: Floats) -> Floats:
+        """Return the energy of `rows` (point, any) over the `usual_energy`, and at least 1."""
+        return np.clip(self.energies[rows] / usual, 1, 1e6)
+
+    def own_noise(self, nearest: Indices, usual: Floats) -> Floats:
+        """Return (point, neighbour): the variance of a burst, over that of the signal."""
+        return LOUD * (self.loudness(nearest, usual) - 1)

@@ -14,7 +14,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.methods.alft.events.dense import whole_lanes
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import (
     ROWS,
     TAPS,
@@ -60,7 +60,7 @@ class _Places(NamedTuple):
 
 
 def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats, longest: int) -> Traces:
-    """`basis` is (trace, function), and `longest` is the length of a gate."""
+    """Return traces for the kernels. `basis` is (trace, function), and `longest` is the length of a gate."""
     count, functions = basis.shape
     spare = rounded_up(count, BLOCK) - count
     blocks = aligned_zeros((count + spare) // BLOCK, rounded_up(functions, ROWS), BLOCK)
@@ -72,32 +72,37 @@ def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats,
 
 @kernel
 def arrivals(traces: Traces, surface: Array) -> Array:
-    """τ[n] = Σb φb[n] θ[b]."""
+    """Return τ[n] = Σb φb[n] θ[b]."""
     basis = traces.basis
     times = np.empty(len(basis) * BLOCK, F)
     for block in range(len(basis)):
         for n in range(0, BLOCK, WIDTH):
-            total, at = zero(), block * basis.shape[1] * BLOCK + n
+            total = zero()
+            at = block * basis.shape[1] * BLOCK + n
             for b in range(len(surface)):
                 total = add(total, multiply(repeat_real(surface, b), load(basis, at + b * BLOCK)))
             store(times, block * BLOCK + n, total)
     return times
 
 
-@kernel
+@inner_kernel
 def presence(traces: Traces, times: Array, length: int) -> Array:
-    """1 for a trace in which any of the gate was recorded, and else 0."""
-    first, stop, present = traces.first, traces.stop, np.empty(len(times), F)
+    """Return 1 for a trace in which any of the gate was recorded, and else 0."""
+    first = traces.first
+    stop = traces.stop
+    present = np.empty(len(times), F)
     for n in range(len(times)):
         present[n] = (times[n] > F(first[n] - length)) & (times[n] < F(stop[n])) & (first[n] < stop[n])
     return present
 
 
-@kernel
+@inner_kernel
 def _placed(traces: Traces, times: Array, length: int) -> _Places:
-    """All at once, which vectorizes. A trace without the gate is given the first trace's padding, and no branch."""
-    present, stride = presence(traces, times, length), traces.samples.shape[1]
-    starts, taps = np.zeros(len(times) + int(AHEAD), np.int64), np.empty(len(times), np.int32)
+    """Return where a gate lies. A trace without it is given the first trace's padding, which spares a branch."""
+    present = presence(traces, times, length)
+    stride = traces.samples.shape[1]
+    starts = np.zeros(len(times) + int(AHEAD), np.int64)
+    taps = np.empty(len(times), np.int32)
     for n in range(len(times)):
         time = times[n] if present[n] else F(0)
         whole = np.int32(time)
@@ -106,10 +111,13 @@ def _placed(traces: Traces, times: Array, length: int) -> _Places:
     return _Places(starts, taps, present)
 
 
-@kernel
+@inner_kernel
 def _read_gates(traces: Traces, places: _Places, block: int, power: Array) -> None:
     """Fill `gates` with a block's weighted gates, each as wide as `power`, and add their power to it."""
-    samples, weights, gates, width = traces.samples, traces.weights, traces.gates, len(power)
+    samples = traces.samples
+    weights = traces.weights
+    gates = traces.gates
+    width = len(power)
     starts, taps, present = places
     for k in range(0, width, WIDTH):
         total = load(power, k)
@@ -124,10 +132,12 @@ def _read_gates(traces: Traces, places: _Places, block: int, power: Array) -> No
         store(power, k, total)
 
 
-@kernel
+@inner_kernel
 def _add_gates(traces: Traces, places: _Places, block: int, length: int) -> None:
     """Add `gates` to a block's samples. WIDTH zeros stand before and after every gate."""
-    samples, gates, width = traces.samples, traces.gates, whole_lanes(length)
+    samples = traces.samples
+    gates = traces.gates
+    width = whole_lanes(length)
     starts, taps, present = places
     for k in range(0, length + TAPS - 1, WIDTH):
         for row in range(BLOCK):
@@ -138,9 +148,11 @@ def _add_gates(traces: Traces, places: _Places, block: int, length: int) -> None
             store(samples, starts[n] + k, add(load(samples, starts[n] + k), multiply(repeat_real(present, n), values)))
 
 
-@kernel
+@inner_kernel
 def _restore_mutes(traces: Traces, places: _Places, length: int) -> None:
-    samples, first, stop = traces.samples, traces.first, traces.stop
+    samples = traces.samples
+    first = traces.first
+    stop = traces.stop
     starts, _, present = places
     for n in range(len(samples)):
         start = starts[n] - n * samples.shape[1]
@@ -151,9 +163,12 @@ def _restore_mutes(traces: Traces, places: _Places, length: int) -> None:
 
 @kernel
 def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[Array, Array]:
-    """The moments m, (function, length), and the power Σn w[n] d[n](τ[n] + k)², (length,)."""
-    basis, gates, width = traces.basis, traces.gates, whole_lanes(length)
-    moments, power = np.zeros((basis.shape[1], width), F), np.zeros(width, F)
+    """Return the moments m, (function, length), and the power Σn w[n] d[n](τ[n] + k)², (length,)."""
+    basis = traces.basis
+    gates = traces.gates
+    width = whole_lanes(length)
+    moments = np.zeros((basis.shape[1], width), F)
+    power = np.zeros(width, F)
     places = _placed(traces, times, length)
     for block in range(len(basis)):
         _read_gates(traces, places, block, power)
@@ -170,8 +185,11 @@ def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[
 def deposit(traces: Traces, times: Array, waveforms: Array, sign: float) -> None:
     """Add or subtract the waveforms c, (function, length), at the live samples: the adjoint of `project`."""
     functions, length = waveforms.shape
-    basis, gates, width = traces.basis, traces.gates, whole_lanes(length)
-    signed, places = np.zeros((functions, width), F), _placed(traces, times, length)
+    basis = traces.basis
+    gates = traces.gates
+    width = whole_lanes(length)
+    signed = np.zeros((functions, width), F)
+    places = _placed(traces, times, length)
     for b in range(functions):
         for k in range(length):
             signed[b, k] = sign * waveforms[b, k]

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Spectra
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import (
     ROWS,
     WIDTH,
@@ -34,12 +34,13 @@ SIDE_BY_SIDE = WIDTH // 2
 def phasors(cycles: Floats) -> Spectra:
     angles = np.float32(2 * np.pi) * cycles.astype(np.float32, copy=False)
     found = aligned_zeros(*angles.shape, 2)
-    found[..., 0], found[..., 1] = np.cos(angles), np.sin(angles)
+    found[..., 0] = np.cos(angles)
+    found[..., 1] = np.sin(angles)
     return found.view(np.complex64)[..., 0]
 
 
 def _waves(frequencies: Floats, places: Floats, slownesses: Floats) -> Array:
-    """(frequency, *places, 2 · slowness): cosines and sines in turn."""
+    """Return (frequency, *places, 2 · slowness): cosines and sines in turn."""
     wavenumbers = np.outer(frequencies, slownesses).astype(np.float32)
     cycles = places.astype(np.float32)[..., None] * np.expand_dims(wavenumbers, tuple(range(1, places.ndim + 1)))
     return phasors(cycles).view(np.float32)
@@ -67,7 +68,7 @@ class Slants:
         )
 
     def power(self, values: Spectra, band: slice) -> Floats:
-        """(frame, p3, p2, p1, p0), summed over a band. `values` is (frame, frequency, node3, node2, slot)."""
+        """Return (frame, p3, p2, p1, p0), summed over a band. `values` is (frame, frequency, node3, node2, slot)."""
         power = np.empty((len(values), *self.counts[::-1]), np.float32)
         second, third, fourth = (waves[band] for waves in self.others)
         for group, first in enumerate(self.first):
@@ -77,16 +78,19 @@ class Slants:
         return power
 
 
-@kernel
+@inner_kernel
 def _along(waves: Array, values: Array, out: Array) -> None:
     """out[p] = Σn values[n] exp(2πi f p u[n]), for p from the most negative on."""
-    depth, width, middle = len(waves), out.shape[1], len(out) // 2
+    depth = len(waves)
+    width = out.shape[1]
+    middle = len(out) // 2
     for k in range(0, width, WIDTH):
         for first in range(0, middle + 1, ROWS // 2):
             sums = tile(waves, 2 * first, (1, waves.shape[1]), values, k, width, depth)
             for row in range(ROWS // 2):
                 if first + row <= middle:
-                    even, odd = sums[2 * row], times_i(sums[2 * row + 1])
+                    even = sums[2 * row]
+                    odd = times_i(sums[2 * row + 1])
                     store(out, (middle - first - row) * width + k, subtract(even, odd))
                     store(out, (middle + first + row) * width + k, add(even, odd))
 
@@ -108,7 +112,8 @@ def _summed(
     for frequency in range(len(values)):
         for node3 in range(len(by_third)):
             for node2 in range(len(by_second)):
-                own, waves = values[frequency, node3, node2], first[frequency, node3, node2]
+                own = values[frequency, node3, node2]
+                waves = first[frequency, node3, node2]
                 for slot in range(len(shifted)):
                     wave = load(waves, slot * WIDTH)
                     real = multiply(repeat_real(own, 2 * slot), wave)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -18,10 +17,10 @@ from seisreg.methods.alft.events.remainder import carry
 from seisreg.methods.alft.events.residual import Residual
 from seisreg.methods.alft.settings import PATCH_REACH, PATCH_RIM, Alft
 from seisreg.methods.protocol import Estimate, Window
+from seisreg.methods.subwindows import tiles
 from seisreg.numerics.threads import in_order
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.spectrum import band_passed, dominant_period
-from seisreg.signal.tapers import Partition
 
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
@@ -79,7 +78,7 @@ OFFSET_SHIFTS = {(True, False): 3.5, (True, True): 6.0, (False, False): 7.0, (Fa
 
 
 def wavelength(window: Window, period: float) -> float:
-    """Of the dominant frequency, a third of the way down; 0 without a velocity. `period` is in samples."""
+    """Return that of the dominant `period`, in samples, a third of the way down; 0 without a velocity."""
     if window.velocity is None:
         return 0.0
     first, last = window.axis.times[[0, -1]].clip(0)
@@ -100,7 +99,7 @@ def patch_sides(patch: tuple[float, float], layout: PatchSpace) -> Floats:
 
 
 def measure(settings: Alft, window: Window) -> Alft:
-    """The settings, with the dominant frequency and the size of a patch taken from this window if left out."""
+    """Return the settings, with the dominant frequency and the size of a patch taken from this window if left out."""
     interval = window.axis.interval
     hertz = settings.dominant_hz or round(1 / (dominant_period(window.traces) * interval), 1)
     layout = layout_of(settings, window)
@@ -122,13 +121,15 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     size = patch_sides(settings.patch, layout)
     effort = effort or effort_for(settings, layout, window)
     shifts = _shifts(settings, window, layout, period)
-    live, weights = window.live_ranges(), window.trace_weights()
+    live = window.live_ranges()
+    weights = window.trace_weights()
     usable = ((live[:, 1] > live[:, 0]) & (weights > 0))[layout.rows]
     layout = replace(layout, recorded=layout.recorded[usable], rows=layout.rows[usable])
-    degree, traces = settings.degree or DEGREE, np.ascontiguousarray(window.traces, np.float32)
+    degree = settings.degree or DEGREE
+    traces = np.ascontiguousarray(window.traces, np.float32)
 
     def solved(box: PatchOutput) -> tuple[Samples, tuple[int, int]] | None:
-        """The wanted traces of one patch under its taper, and how many traces and events it fitted."""
+        """Return the wanted traces of one patch under its taper, and how many traces and events it fitted."""
         if not len(inside := nearby(layout.recorded, box.centre, size, window.is_line)):
             return None
         inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.neighbours else 1) * effort.most_traces)]
@@ -157,7 +158,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
 
 
 def effort_for(settings: Alft, layout: PatchSpace, window: Window) -> Effort:
-    """By the quality and the kind of sampling."""
+    """Return the effort that suits the quality and the kind of sampling."""
     assert settings.patch
     kind = "narrow" if layout.narrow else "area"
     if (np.ptp(layout.recorded, axis=0) > THIN * np.repeat(settings.patch, 2)).sum() <= 2:
@@ -171,7 +172,7 @@ def effort_for(settings: Alft, layout: PatchSpace, window: Window) -> Effort:
 
 
 def _shifts(settings: Alft, window: Window, layout: PatchSpace, period: float) -> Floats:
-    """(4,): the most periods by which an event may move across a whole patch."""
+    """Return (4,): the most periods by which an event may move across a whole patch."""
     assert settings.patch
     flattened = window.velocity is not None
     midpoint = UNKNOWN_SHIFT
@@ -186,7 +187,7 @@ def _shifts(settings: Alft, window: Window, layout: PatchSpace, period: float) -
 
 
 def unscanned_dip(settings: Alft, window: Window) -> float | None:
-    """The steepest likely dip in ms/m, if the patch is too long for the usual scan to reach it."""
+    """Return the steepest likely dip in ms/m, if the patch is too long for the usual scan to reach it."""
     if settings.max_dip or window.velocity is None or not (settings.patch and settings.dominant_hz):
         return None
     length = wavelength(window, 1 / (settings.dominant_hz * window.axis.interval))
@@ -213,25 +214,20 @@ def boxes(wanted: Points, size: Floats, overlap: float, checks: int = 0, rim: fl
     fades = np.maximum(overlap, [rim, rim, 0, 0])
     steps = np.minimum(2 * PATCH_REACH - overlap, [1 - rim, 1 - rim, 1, 1])
     lengths = steps + fades
-    lowest, highest = wanted[:count].min(axis=0), wanted[:count].max(axis=0)
-    parts = [Partition.even(*axis) for axis in zip(lowest, highest, lengths * size, fades * size, strict=True)]
-    tapers = [[part.taper(n, along) for n in range(len(part))] for part, along in zip(parts, wanted.T, strict=True)]
     found = []
     total = np.zeros(len(wanted))
-    for factors in itertools.product(*tapers):
-        taper = np.prod(factors, axis=0)
-        if not len(own := wanted[:count][taper[:count] > 0]):
+    for rows, taper, _ in tiles(wanted, lengths * size, fades * size, wanted[:count]):
+        if not len(own := wanted[rows[rows < count]]):
             continue
         centre = (own.min(axis=0) + own.max(axis=0)) / 2
-        taper[count:] *= (np.abs(wanted[count:] - centre) <= size / 2).all(axis=1)
-        rows = np.flatnonzero(taper)
-        total += taper
-        found.append(PatchOutput(rows, taper[rows], centre, len(own)))
+        is_held = (rows < count) | (np.abs(wanted[rows] - centre) <= size / 2).all(axis=1)
+        total[rows[is_held]] += taper[is_held]
+        found.append(PatchOutput(rows[is_held], taper[is_held], centre, len(own)))
     return [box._replace(taper=box.taper / total[box.rows]) for box in found]
 
 
 def nearby(recorded: Points, centre: Points, size: Floats, is_line: bool) -> Indices:
-    """The traces of a patch. In a hole or at an edge it grows, up to twice its size, until it has enough."""
+    """Return the traces of a patch. In a hole or at an edge it grows, up to twice its size, until it has enough."""
     least = LEAST_TRACES[is_line]
     sides = zip(recorded.T, centre, size, strict=True)
     distance = reduce(np.maximum, (np.abs(along - middle) / (side / 2) for along, middle, side in sides))

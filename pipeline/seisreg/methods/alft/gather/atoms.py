@@ -35,7 +35,8 @@ class Scale:
         beyond = spacing(places) * np.arange(1, half + 1)
         extended = np.concatenate([places[0] - beyond[::-1], places, places[-1] + beyond])
         ranks = np.linspace(0, count - 1, int(np.ceil((count - 1) * OVERLAP / traces)) + 1).round().astype(int)
-        low, high = extended[ranks], extended[ranks + 2 * half]
+        low = extended[ranks]
+        high = extended[ranks + 2 * half]
         reaches = np.maximum((high - low) / 2, 1e-6)
         cycles = (dips[1] - dips[0]) * np.percentile(reaches, WIDE) * highest_hz
         grid = np.linspace(*dips, min(int(DIP_DENSITY * cycles) + 3, MOST_DIPS))

@@ -8,10 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Floats, Indices
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 
 
-@kernel
+@inner_kernel
 def _subtract(out: Floats, first: Floats, second: Floats, first_sign: int, second_sign: int) -> None:
     """out -= first * second, each (2, frame). A sign of -1 takes the conjugate."""
     one = np.float32(first_sign)
@@ -74,15 +74,17 @@ def inverse(factors: Floats) -> Floats:
     return result
 
 
-@kernel
+@inner_kernel
 def _products(atoms: Floats, out: Floats) -> None:
     """Fill `out` (pair, 2, atom) with each row of `atoms` times the conjugate of itself and of those before it."""
     pair = 0
     for row in range(len(atoms)):
         for column in range(row, -1, -1):
             for atom in range(atoms.shape[2]):
-                a, b = atoms[row, 0, atom], atoms[row, 1, atom]
-                c, d = atoms[column, 0, atom], atoms[column, 1, atom]
+                a = atoms[row, 0, atom]
+                b = atoms[row, 1, atom]
+                c = atoms[column, 0, atom]
+                d = atoms[column, 1, atom]
                 out[pair, 0, atom] = a * c + b * d
                 out[pair, 1, atom] = b * c - a * d
             pair += 1

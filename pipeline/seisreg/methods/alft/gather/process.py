@@ -25,6 +25,7 @@ UPDATE_EXPONENT = 2  # the power of the update, which halves the passes
 MOST_RATIO = 1e3  # of an update, whose denominator is mostly rounding where the data are far stronger than the noise
 LEAKS = {0: 0.015, 2: 0.08, 3: 0.015}  # of an atom's power to its neighbours, by axis: window, dip and frame
 FAINTEST = 1e-7  # of a frame's strongest atom: one that is weaker could never come back
+STRIDE = 2  # until the last pass, one frequency in so many is learnt from: the frames' taper makes them much alike
 SETTLED = 3  # passes, after which what is missed says more of the data than of the prior
 MOST_MISSED = 0.95  # of a slice's energy
 MISS_EXPONENT = 3  # the power of that share: a small miss is mostly the gap's, and a large one mostly noise
@@ -70,7 +71,9 @@ class Process:
         for turn in range(passes):
             found = [np.zeros_like(_by_atom(power)) for power in self.powers]
             expected = [np.zeros_like(part) for part in found]
-            for frequency, solved in enumerate(self._slices()):
+            stride = min(STRIDE, len(self.hertz)) if turn < passes - 1 else 1
+            frequencies = range(turn % stride, len(self.hertz), stride)
+            for frequency, solved in zip(frequencies, self._slices(frequencies), strict=True):
                 weight = self.slice_weights[frequency]
                 inverse = banded.inverse(solved.factors)
                 self._learn_noise(frequency, solved, inverse[:, 0, 0])
@@ -82,10 +85,12 @@ class Process:
                     banded.add_forms(expected[number], _split(atoms), self.atoms[number].spans, inverse)
             self._learn_powers(found, expected)
 
-    def _slices(self) -> Iterator[_Slice]:
+    def _slices(self, frequencies: range) -> Iterator[_Slice]:
         lags = max(atoms.rows.shape[1] for atoms in self.atoms)
         level = self._level() / self.weights
         for frequency, atoms in enumerate(zip(*self.atoms, strict=True)):
+            if frequency not in frequencies:
+                continue
             band = np.zeros((len(level), lags, 2, level.shape[1]), np.float32)
             for values, layout, power in zip(atoms, self.atoms, self.powers, strict=True):
                 banded.add_covariance(band, _split(values), layout.spans, _by_atom(power))
@@ -141,7 +146,7 @@ class Process:
         """Return spectra (frequency, place, frame) at sorted places. `gains` scales the coefficients of a scale."""
         layouts = [Atoms(scale, places, self.hertz) for scale in self.scales]
         result = np.zeros((len(self.hertz), len(places), self.weights.shape[1]), np.complex64)
-        for out, solved, *asked in zip(result, self._slices(), *layouts, strict=True):
+        for out, solved, *asked in zip(result, self._slices(range(len(result))), *layouts, strict=True):
             for number, atoms in enumerate(asked):
                 model = self._matches(solved, number) * _by_atom(self.powers[number])
                 if gains:

@@ -48,6 +48,8 @@ class _Gather:
     offsets: Floats
     interval: float
     period: float  # the dominant one, in seconds
+    # A trial's lower frequencies make up for its wider gaps in dip, but not in curvature. So its windows are shorter.
+    widening: float
 
     @property
     def unit_dip(self) -> float:
@@ -63,7 +65,7 @@ def solve_gather(settings: Alft, window: Window, line: GatherAxis) -> Estimate:
     period = frames.length * interval / FIRST_FIT_PERIODS
     live = window.live_mask()[order]
     weights = window.trace_weights()[order]
-    gather = _Gather(traces, live, weights, line.recorded[order], line.offset[order], interval, period)
+    gather = _Gather(traces, live, weights, line.recorded[order], line.offset[order], interval, period, window.widening)
     trend = _mean_dip(settings, gather, frames)
     lengths = FRAME_PERIODS[settings.quality][: 1 if settings.window_ms else None]
     estimates = [_estimate(settings, gather, trend, periods, line.wanted[asked]) for periods in lengths]
@@ -79,7 +81,7 @@ def _mean_dip(settings: Alft, gather: _Gather, frames: Frames) -> Trend:
 
 
 def _estimate(settings: Alft, gather: _Gather, trend: Trend, periods: float, wanted: Floats) -> Estimate:
-    frames = choose_frames(settings, gather.traces, gather.interval, periods, 0.5)
+    frames = choose_frames(settings, gather.traces, gather.interval, periods / gather.widening**0.5, 0.5)
     ring = Ring(frames.samples, frames.overlap)
     shifts = trend.delay(gather.places) / gather.interval
     flat = replace(gather, traces=ring.advanced(gather.traces, shifts), live=ring.advanced_mask(gather.live, shifts))
@@ -108,7 +110,8 @@ def _effort(settings: Alft) -> _Effort:
 
 def _dips(settings: Alft, gather: _Gather, trend: Trend) -> tuple[float, float]:
     """Return the range that is sought about the trend."""
-    low, high = trend.spread[0] - MARGIN * gather.unit_dip, trend.spread[1] + MARGIN * gather.unit_dip
+    low = trend.spread[0] - MARGIN * gather.unit_dip
+    high = trend.spread[1] + MARGIN * gather.unit_dip
     steepest = settings.max_dip / 1000 if settings.max_dip else np.inf
     return max(low, -steepest - trend.dips.max()), min(high, steepest - trend.dips.min())
 
@@ -123,10 +126,10 @@ def _fit(
     strong = np.flatnonzero(energy >= energy.max() * 10 ** (-effort.tolerance_db / 10))
     band = slice(strong[0], strong[-1] + 1)
     highest = min(hertz[np.searchsorted(np.cumsum(energy), HIGHEST[0] * energy.sum())], HIGHEST[1] / gather.period)
-    scales = [
-        Scale.of(gather.places, count, dips, highest, gather.period if bends and count >= BENDS_FROM else None)
-        for count in effort.traces
-    ]
+    scales = []
+    for count in effort.traces:
+        period = gather.period if bends and count * gather.widening >= BENDS_FROM else None
+        scales.append(Scale.of(gather.places, round(count / gather.widening**0.5), dips, highest, period))
     slices = np.ascontiguousarray(spectra[:, band].transpose(1, 2, 0))
     weights = np.ascontiguousarray(frame_weights(frames, gather.live, gather.weights).T)
     process = Process(scales, gather.places, hertz[band], slices, weights, settings.noise or 0)

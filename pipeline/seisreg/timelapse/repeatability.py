@@ -11,7 +11,7 @@ LAG_SECONDS = 0.1  # each way, of the correlations
 
 
 def nrms(base: Samples, monitor: Samples) -> Floats:
-    """(group,), from (group, trace, time): 200 RMS(difference) / (RMS(base) + RMS(monitor)). NaN for silence."""
+    """Return 200 RMS(difference) / (RMS(base) + RMS(monitor)) for each group of (group, trace, time). NaN if silent."""
     first, second, apart = (
         np.sqrt(np.square(traces, dtype=float).sum(axis=(1, 2))) for traces in (base, monitor, monitor - base)
     )
@@ -19,7 +19,7 @@ def nrms(base: Samples, monitor: Samples) -> Floats:
 
 
 def predictability(base: Samples, monitor: Samples, interval: float) -> Floats:
-    """Likewise: 100 Σ φbm² / Σ φbb φmm over the lags. A small shift, a gain or a phase rotation does not lower it."""
+    """Return 100 Σ φbm² / Σ φbb φmm over the lags, likewise. No small shift, gain or phase rotation lowers it."""
     reach = min(round(LAG_SECONDS / interval), base.shape[2] - 1)
     length = scipy.fft.next_fast_len(base.shape[2] + reach, real=True)
     first, second = (scipy.fft.rfft(traces.astype(float), length) for traces in (base, monitor))
@@ -28,6 +28,5 @@ def predictability(base: Samples, monitor: Samples, interval: float) -> Floats:
         for left, right in ((first, second), (first, first), (second, second))
     )
     most = (own * other).sum(axis=1)
-    return np.divide(100 * np.square(cross).sum(axis=1), most, out=np.full(len(base), np.nan), where=most > 0).clip(
-        0, 100
-    )
+    shares = np.divide(np.square(cross).sum(axis=1), most, out=np.full(len(base), np.nan), where=most > 0)
+    return 100 * shares.clip(0, 1)

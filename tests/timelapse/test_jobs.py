@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import seisreg
-from seisreg.signal.repeatability import nrms, predictability
 from seisreg.synthetic.earth import model_traces
+from seisreg.timelapse.repeatability import nrms, predictability
 from tests.flow.surveys.vintages import AXIS, CHANGE, EARTH, job_on, lapsed, layout, recorded, survey
 from tests.support import read_segy
 

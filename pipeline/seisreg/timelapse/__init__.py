@@ -1,0 +1,1 @@
+"""Time-lapse: vintages that are reconstructed together, and how alike they come out."""
