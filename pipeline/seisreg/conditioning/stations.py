@@ -79,15 +79,14 @@ class _System:
             result[rows] = own - basis @ (basis.T @ own.astype(np.float32))
         return result
 
-    def solve(self, totals: Floats, damping: float) -> Floats:
+    def solve(self, totals: Floats, damping: float, guess: Floats) -> Floats:
         def normal(terms: Floats) -> Floats:
             return self.to_stations @ (self.roots * self.rough(self.ends @ terms)) + damping * terms
 
         operator = LinearOperator((self.ends.shape[1],) * 2, normal, dtype=float)
         by_fold = diags_array(1 / (self.to_stations @ self.roots**2 + damping))  # the preconditioner
-        return cg(
-            operator, self.to_stations @ (self.roots * self.rough(totals)), rtol=CONVERGED, maxiter=300, M=by_fold
-        )[0]
+        sums = self.to_stations @ (self.roots * self.rough(totals))
+        return cg(operator, sums, guess, rtol=CONVERGED, maxiter=300, M=by_fold)[0]
 
 
 def solve_stations(design: StationDesign, measured: Floats, weights: Floats, applied: Floats) -> Floats:
@@ -96,23 +95,27 @@ def solve_stations(design: StationDesign, measured: Floats, weights: Floats, app
         return applied
     weights = weights / weights[weights > 0].mean()
     damping = 1.0
+    terms = applied
     totals = measured + applied[design.stations].sum(axis=0)
     for _ in range(2):  # the first tells the outliers, and the size of the errors beside that of the terms
         system = _System(design, weights, len(applied))
-        terms = system.solve(totals, damping)
+        terms = system.solve(totals, damping, terms)
         errors = np.abs(system.rough(totals - system.ends @ terms))
         typical = np.median(errors[weights > 0]) + 1e-30
         weights = weights / np.maximum(errors / (OUTLIER * typical), 1) ** 2
         damping = float(np.clip((1.5 * typical) ** 2 / (np.mean(terms**2) + 1e-30), *DAMPING))
-    return _without_structure(system, _System(design, system.roots**2, len(applied), curved=True), totals, damping)
+    curved = _System(design, system.roots**2, len(applied), curved=True)
+    return _without_structure(system, curved, totals, damping, terms)
 
 
-def _without_structure(system: _System, curved: _System, totals: Floats, damping: float) -> Floats:
+def _without_structure(system: _System, curved: _System, totals: Floats, damping: float, guess: Floats) -> Floats:
     """Return the terms, with the wavelengths that only `system` sees turned down to the strength of shorter ones."""
-    short = curved.solve(totals, damping)
-    longer = system.solve(totals, damping) - short
-    shuffled = system.ends @ (short * np.random.default_rng(0).choice([-1, 1], len(short)))
-    by_chance = system.solve(shuffled, damping) - curved.solve(shuffled, damping)
+    short = curved.solve(totals, damping, guess)
+    longer = system.solve(totals, damping, guess) - short
+    signed = short * np.random.default_rng(0).choice([-1, 1], len(short))
+    shuffled = system.ends @ signed
+    seen = system.solve(shuffled, damping, signed)
+    by_chance = seen - curved.solve(shuffled, damping, seen)
     expected, found = (np.square(system.roots * (system.ends @ terms)).sum() for terms in (by_chance, longer))
     return short + min(CHANCE * expected / (found + 1e-300), 1) * longer
 

@@ -7,6 +7,7 @@ import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from seisreg.arrays import Floats, Samples, Spectra, subset
+from seisreg.numerics.lanes import aligned_zeros
 
 SAMPLED_TRACES = 200
 LEVELLING_SAMPLES = 75
@@ -43,7 +44,7 @@ def highest_frequency(traces: Samples, period: float) -> float:
 def phasors(cycles: Floats) -> Spectra:
     """Return exp(2πi cycles), in single precision."""
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    result = np.empty(angles.shape, np.complex64)
+    result = aligned_zeros(*angles.shape, 2).view(np.complex64)[..., 0]
     result.real = np.cos(angles)
     result.imag = np.sin(angles)
     return result

@@ -49,7 +49,9 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
     times, offsets, levels = _gate_levels(window, arrivals, gate)
     if len(np.unique(times)) < TIME_KNOTS:
         return None
-    earliest = min(times.min(), max(window.axis.delay, arrivals.period * window.axis.interval))
+    # Before the first arrival nothing is loud, and undoing a gain that went on falling would blow up the noise there.
+    onset = window.axis.delay + window.axis.interval * max(arrivals.onsets.min(), 0)
+    earliest = min(times.min(), max(onset, arrivals.period * window.axis.interval))
     time_knots = np.linspace(np.log(earliest), np.log(window.axis.times[-1]), TIME_KNOTS)
     offset_knots = np.linspace(offsets.min(), offsets.max() + 1, OFFSET_KNOTS)
     design = np.vstack([hats(time_knots, np.log(times)), hats(offset_knots, offsets)]).T.astype(float)

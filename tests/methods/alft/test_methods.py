@@ -185,6 +185,7 @@ def test_in_place_the_kept_and_removed_parts_add_up_to_the_input(picks):
     )
     np.testing.assert_allclose(kept + removed, traces, atol=1e-5)
     assert quality_db(clean, kept) > quality_db(clean, traces) + 3
+    assert kept[:, :30].std() < 0.5 * traces[:, :30].std()  # the noise before the first arrival is not blown up
 
 
 @pytest.mark.parametrize("name", ["alft5d", "alft6d"])

@@ -20,7 +20,9 @@ from seisreg.signal.quality import energies
 from seisreg.signal.wiener import wiener_gain, with_gain
 
 PROBES = 128
-LEAST_STEP_GAIN = 0.0005  # of the misfit, for a step of the search: most of a noisy probe's is its own, whatever the weights
+LEAST_STEP_GAIN = (
+    0.0005  # of the misfit, for a step of the search: most of a noisy probe's is its own, whatever the weights
+)
 EARLY_TRIALS = 16  # slownesses of refractions
 EARLY_NEIGHBOURS = 12  # of a probe, in their scan
 EARLY_LIMITS = 1.0, 1.4  # times the direct wave's time: until when refractions may outweigh reflections
@@ -45,7 +47,9 @@ def _descend(cost: Callable[[Array], float], point: Array, steps: tuple[float, .
         for move in _MOVES:
             for sign in (1, -1):
                 moved = False
-                while (tried := cost(new := (point + sign * step * move).clip(_LOWEST, _HIGHEST))) < least * (1 - LEAST_STEP_GAIN):
+                while (tried := cost(new := (point + sign * step * move).clip(_LOWEST, _HIGHEST))) < least * (
+                    1 - LEAST_STEP_GAIN
+                ):
                     point = new
                     least = tried
                     moved = True

@@ -13,7 +13,8 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Floats, Indices, Mask, Points, Samples, Spectra, subset
-from seisreg.methods.alft.events.slant import Slants, phasors
+from seisreg.methods.alft.events.slant import Slants
+from seisreg.signal.spectrum import phasors
 
 AXES = 4
 OVERSAMPLING = 1.4  # slownesses to one that the patch resolves at the highest frequency

@@ -27,16 +27,9 @@ from seisreg.numerics.lanes import (
     tile,
     times_i,
 )
+from seisreg.signal.spectrum import phasors
 
 SIDE_BY_SIDE = WIDTH // 2
-
-
-def phasors(cycles: Floats) -> Spectra:
-    angles = np.float32(2 * np.pi) * cycles.astype(np.float32, copy=False)
-    found = aligned_zeros(*angles.shape, 2)
-    found[..., 0] = np.cos(angles)
-    found[..., 1] = np.sin(angles)
-    return found.view(np.complex64)[..., 0]
 
 
 def _waves(frequencies: Floats, places: Floats, slownesses: Floats) -> Array:
