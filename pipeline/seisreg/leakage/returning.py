@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,13 +34,14 @@ def returned(
     axis: TimeAxis,
     velocity: VelocityField,
     everywhere: bool = False,
+    threads: int = 1,
 ) -> Samples | None:
     """Return the earth that the residuals hold, at the wanted positions. None, if they are only noise.
 
     Positions are in the grid's local frame, and a residual is zero where its trace is not live.
     """
     result = None
-    for fit, times, taper in fits_by_time(scales, residuals, recorded, wanted, axis, velocity):
+    for fit, times, taper in fits_by_time(scales, residuals, recorded, wanted, axis, velocity, threads):
         if (wavefield := fit.fitted(everywhere)) is not None:
             result = np.zeros((len(wanted), axis.samples), np.float32) if result is None else result
             result[:, times] += taper.astype(np.float32) * fit.traces_at(wavefield, wanted)
@@ -53,6 +55,7 @@ def fits_by_time(
     wanted: Positions,
     axis: TimeAxis,
     velocity: VelocityField,
+    threads: int = 1,
 ) -> Iterator[tuple[ResidualFit, slice, Floats]]:
     """Yield a fit for each block of time, with the block's samples and its taper."""
     if len(recorded) < LEAST_TRACES:
@@ -69,7 +72,7 @@ def fits_by_time(
         space = ImageSpace.around(midpoints, step, part, scales.dominant_hz, scales.highest_hz, speeds[start:stop])
         if flat[:, start:stop].any():
             taper = blocks.taper(block, np.arange(start, stop))
-            yield ResidualFit(space, recorded, flat[:, start:stop]), slice(start, stop), taper
+            yield ResidualFit(replace(space, threads=threads), recorded, flat[:, start:stop]), slice(start, stop), taper
 
 
 def after_nmo(traces: Samples, positions: Positions, axis: TimeAxis, velocity: VelocityField) -> Samples:

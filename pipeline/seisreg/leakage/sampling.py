@@ -20,6 +20,7 @@ from seisreg.arrays import Array, Floats, Indices, Points, Spectra, subset
 from seisreg.geometry.positions import Positions
 from seisreg.leakage.space import ImageSpace
 from seisreg.numerics.compiled import kernel
+from seisreg.numerics.threads import in_order
 from seisreg.signal.spectrum import phasors
 
 MOVEOUT_DEGREE = 3  # of the polynomials in the offset's square: they follow about a cycle of dip moveout
@@ -183,31 +184,33 @@ class TraceSampling:
         """Return the traces of a wavefield, each times its gain."""
         space = self.space
         traces = np.zeros((*gains.shape, space.frequencies), np.complex64)
-        for frame, time in enumerate(space.frame_times):
-            if not gains[frame].any():
-                continue
+
+        def fill(frame: int) -> None:
             fields = np.empty((space.nodes, self._basis.shape[1], space.frequencies), np.complex64)
-            _spread_over_offsets(wavefield[frame], self._table, self._cells(time), fields)
+            _spread_over_offsets(wavefield[frame], self._table, self._cells(space.frame_times[frame]), fields)
             fields = fields.reshape(*space.shape, -1)
             for axis, factor in enumerate(self._factors):
                 fields = _at_nodes(fields, axis, factor)
             reals = fields.reshape(-1, fields.shape[2]).view(np.float32)
             _gather(reals, self._corners, self._shares, self._basis, gains[frame], traces[frame].view(np.float32))
+
+        list(in_order(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads))
         return traces
 
     def adjoint(self, traces: Spectra, gains: Floats) -> Spectra:
         """Return the wavefield that these traces stack to."""
         space = self.space
         wavefield = np.zeros((len(traces), space.nodes, self._table.shape[2], space.frequencies), np.complex64)
-        for frame, time in enumerate(space.frame_times):
-            if not gains[frame].any():
-                continue
+
+        def fill(frame: int) -> None:
             fields = np.zeros((*space.shape, self._basis.shape[1] * space.frequencies), np.complex64)
             reals = fields.reshape(space.nodes, -1).view(np.float32)
             _scatter(traces[frame].view(np.float32), self._corners, self._shares, self._basis, gains[frame], reals)
             fields = scipy.fft.fft2(fields, axes=(0, 1), norm="ortho", overwrite_x=True)
             fields = fields.reshape(space.nodes, -1, space.frequencies)
-            _stack_over_offsets(fields, self._table, self._cells(time), wavefield[frame])
+            _stack_over_offsets(fields, self._table, self._cells(space.frame_times[frame]), wavefield[frame])
+
+        list(in_order(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads))
         return wavefield
 
 

@@ -35,6 +35,7 @@ class ImageSpace:
     frames: Frames
     frequencies: int  # the lowest so many of a frame are used
     speeds: Floats  # the RMS velocity at each time of the axis
+    threads: int = 1  # that may share its frames
 
     @classmethod
     def around(

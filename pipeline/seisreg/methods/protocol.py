@@ -170,7 +170,6 @@ class Method(Settings):
 
     fits_events: ClassVar[bool] = False  # whether the study decides those three
     needs_velocity: ClassVar[bool] = False
-    averages: ClassVar[bool] = False  # it sums nearby traces and fits no model, so it cannot resolve aliases
     within_gathers: ClassVar[bool] = False  # if so, `unreachable` is asked about every window before the run
     writing_keys: ClassVar[tuple[str, ...]] = "write", "fade", "preserve"  # what to write, and in which windows
 

@@ -139,8 +139,8 @@ def variants(job: Method, current: Pipeline, window: Window) -> Moves:
     return [Move(_difference(method.lead, current.method.lead), current.but(method=method)) for method in found]
 
 
-def rivals(current: Pipeline, widening: float, window: Window) -> Moves:
-    """Return the other families' methods. `widening` is that of the trials' gaps."""
+def rivals(current: Pipeline, window: Window) -> Moves:
+    """Return the other families' methods."""
     assert isinstance(current.method, Auto)
     plain = current.method.changed(first_arrivals=False)
     found = []
@@ -149,7 +149,7 @@ def rivals(current: Pipeline, widening: float, window: Window) -> Moves:
             found += candidates.of_family(family, plain.changed(estimated_velocity=()), window)
         else:
             found += candidates.of_family(family, plain, window, plain.blend[0].flatten)
-    return [Move(one.title, current.but(method=one), averaging_loss_db(one, plain, widening)) for one in found]
+    return [Move(one.title, current.but(method=one)) for one in found]
 
 
 def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | None:
@@ -170,11 +170,6 @@ def blended(current: Pipeline, other: Pipeline, weights: Weights) -> Pipeline | 
         for part, values in zip((*ours.blend, *theirs.blend), (*shares, 1 - np.sum(shares, axis=0)), strict=True)
     ]
     return current.with_settings(blend=tuple(parts), estimated_velocity=picks.pop() if picks else ())
-
-
-def averaging_loss_db(method: Method, current: Method, widening: float) -> float:
-    """Return by how much more a trial of such wide gaps flatters a method than it does the current one."""
-    return policy.AVERAGING_LOSS_DB * float(np.log2(widening)) * (method.lead.averages - current.lead.averages)
 
 
 def baselines(current: Pipeline, window: Window) -> list[Pipeline]:

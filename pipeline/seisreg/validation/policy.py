@@ -15,7 +15,6 @@ JOB_OVERHEAD = 4.0  # core-seconds of any job, in starting, reading and writing
 # What a move must gain beyond the rule, where the trial differs from the job.
 STEP_GAIN_DB = 1.0  # a step of conditioning alters recorded data, which a gain by chance does not justify
 USELESS_TRIAL_DB = 3.0  # below it stations seem to differ whether or not correcting them helps
-AVERAGING_LOSS_DB = 6.0  # for each doubling of a trial's gaps: it is scored at lower frequencies, which flatters a mean
 RECIPROCAL_GAP_DB = 6.0  # for each doubling of the wanted traces' gaps that the loss of the reciprocals would bring
 LEAST_RELIANCE = 0.05  # doublings of the gaps without the reciprocals: with less, a trial cannot show their worth
 RECIPROCITY_TRUST = (0.0, 1.3, 3.0, 6.0), (0.0, -2.6, 0.0, 4.5)  # score, and the benefit of the doubt that it earns
@@ -72,8 +71,6 @@ STRIP_WIDTHS = 1.4, 4.0  # times the usual gap, at least: in a whole job, and in
 STRIP_LIKE_SHARE = 0.12  # of the wanted traces, those with such gaps, which say what shape the strip has
 REMOTE_SHARE = 0.24  # of some traces, the most remote, by which a strip is compared with those
 STRIP_TRACES = 256  # among so many, the density and the remoteness around a strip are measured
-USUAL_ISOLATION = 0.88  # quantile: a trace that is more isolated is one that only the strip speaks for
-SPEAKING_PROBES = 8  # of the strip, at least, for it to count in the choices
 
 # The score.
 LOUD_TRACES = 0.95  # quantile of the traces' energy: a louder one counts for no more, since it may be a burst
@@ -122,7 +119,4 @@ FADE_DB = 1.5, 9.0  # expected Q below which a trace gets all of a fade, and abo
 FADE_WORTH_DB = 6.0  # a trace that is expected under this may gain by a fade
 FADE_WORTH_SHARE = 0.24  # of the wanted traces must be, for one to be fitted
 FADE_PROBES = 8  # at least, to fit it to
-REMOTE_LOSS_DB = (12.0, 24.0)  # a trace that has lost so much is turned down further
-REMOTE_GAINS = (1.0, 0.5)  # at those losses
-REMOTE_FADE_SHARE = 0.12  # of the wanted traces must be that remote for this to be done on its own
 POOR_DB = 3.0  # the error then has half the energy of the data

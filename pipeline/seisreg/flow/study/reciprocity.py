@@ -20,6 +20,7 @@ def reciprocity_moves(evaluator: Evaluator, job: Method, current: Pipeline) -> m
     Behind a boat that sails to and fro, a withheld trace has neighbours of its own direction. A wanted one may not,
     so doing without it is charged for the gaps that it would widen beyond the trial's. And since statics alone can
     make a trial favour doing without, an assumption that has predicted well has the benefit of the doubt.
+    One that has predicted next to nothing, as on uncorrected land data, has the burden of proof.
     """
     trials = evaluator.trials(current)
     in_job, in_trial = _reliance(trials)

@@ -20,7 +20,7 @@ def rival_moves(evaluator: Evaluator, job: Method, current: Pipeline) -> moves.M
     if not job.is_open or evaluator.score_db(current) >= enough_db[job.quality]:
         return []
     trials = evaluator.trials(current)
-    found = trials.workers.ask(moves.rivals, current, trials.widening)
+    found = trials.workers.ask(moves.rivals, current)
     most = policy.CHEAP_RIVAL * trials.job_cost(current)
     cheap = [move for move in found if trials.trial_cost(move.candidate, current) <= most]
     trials.run([move.candidate for move in cheap], racing=current)
@@ -41,6 +41,5 @@ def blend_moves(evaluator: Evaluator, job: Method, current: Pipeline) -> moves.M
         if trials.score(other).over(trials.score(current, like=other)).db < -policy.BLEND_WITHIN_DB:
             continue
         if blend := moves.blended(current, other, trials.best_weights(current, other)):
-            needed_db = max(moves.averaging_loss_db(other.method, current.method, trials.widening), 0)
-            found.append(Move(f"a blend with {other.method.title}", blend, needed_db))
+            found.append(Move(f"a blend with {other.method.title}", blend))
     return found

@@ -75,8 +75,7 @@ class TrialSet:
         size = np.clip(self.is_in_hole.sum() // policy.GROUPS, 1, policy.GROUP_TRACES)
         self.groups = neighbourhoods(self.positions, int(size))
         self.reporting = self.is_in_hole & (self.groups % policy.REPORTED == policy.REPORTED - 1)
-        self._strip_share, in_strip = self._strip_in_job()
-        self.selection_weights = (self.is_in_hole * ~self.reporting + in_strip) * weights
+        self.selection_weights = self.is_in_hole * ~self.reporting * weights
         self._predicted: dict[Pipeline, Samples] = {}
         self._done: dict[Pipeline, Mask] = {}
         self._steady: dict[Pipeline, Floats] = {}
@@ -89,30 +88,6 @@ class TrialSet:
             places = Places.joined([window.places(reciprocity) for window in self.seen])
             self._places[reciprocity] = places.narrowed(np.where(self.is_in_strip, 1, self.widening))
         return self._places[reciprocity]
-
-    def _strip_in_job(self) -> tuple[float, Floats]:
-        """Return the share of the wanted traces that are more isolated than the holes, and each probe's say for them.
-
-        The more isolated a probe is, the larger its error, and the less it counts.
-        """
-        wanted = self.workers.wanted_places(True).isolation
-        own = self.places(True).isolation
-        least = np.quantile(own[self.is_in_hole], policy.USUAL_ISOLATION)
-        most = np.quantile(wanted, policy.USUAL_ISOLATION)
-        speaks = self.is_in_strip & (own > least) & (own < most) & (self.widening == 1)
-        share = policy.USUAL_ISOLATION - float(np.mean(wanted <= least))
-        if share <= 0 or speaks.sum() < policy.SPEAKING_PROBES:
-            return 0.0, np.zeros(len(own))
-        return share, np.where(speaks, np.square(least / own), 0)
-
-    def _weigh_strip(self, first: Pipeline) -> None:
-        """Give the strip its share of the first candidate's error, which would else drown that in the holes."""
-        errors = self._errors(first) + 1e-300
-        odds = self._strip_share / (1 - self._strip_share)
-        self.selection_weights[self.is_in_strip] *= (
-            odds * errors[self.is_in_hole].sum() / errors[self.is_in_strip].sum()
-        )
-        self._strip_share = 0.0
 
     def _errors(self, candidate: Pipeline) -> Floats:
         return energies((self._predicted[candidate] - self.recorded) * self.factors) * self.selection_weights
@@ -136,8 +111,6 @@ class TrialSet:
             self._steady.pop(candidate, None)
         for blend in (one for one in candidates if one.is_blend):
             self._add_up(blend)
-        if self._strip_share and not racing and candidates:
-            self._weigh_strip(candidates[0])
 
     @staticmethod
     def _members(candidates: Sequence[Pipeline]) -> list[Pipeline]:

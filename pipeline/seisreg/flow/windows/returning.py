@@ -24,9 +24,10 @@ class TileWork:
     windows: tuple[int, ...]  # that feed it
     shards: tuple[int, ...]  # that still wait for it
     name: str
+    threads: int = 1
 
     def __str__(self) -> str:
-        return f"the leakage of {self.name}"
+        return f"the leakage in {self.name}"
 
 
 def in_tiles(plan: Plan) -> Plan:
@@ -61,7 +62,7 @@ def blended_residuals(parts: Iterable[dict[str, Array]]) -> tuple[Indices, Sampl
     return rows[counted], sums[counted] / weights[counted, None]
 
 
-def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
+def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]], threads: int = 1) -> dict[str, Array]:
     """Return the tile's sites, and what each array of samples gets back there, if anything."""
     sites, weights, wanted = in_tiles(plan).wanted(tile)
     rows, residuals = blended_residuals(parts)
@@ -82,7 +83,9 @@ def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> d
     everywhere = bool(plan.vintages)
     for vintage, name in enumerate(plan.result.samples_names):
         own = np.flatnonzero(plan.survey.members(rows) == vintage) if plan.vintages else slice(None)
-        traces = returned(plan.recipe.leakage, residuals[own], recorded[own], wanted, coarse, velocity, everywhere)
+        traces = returned(
+            plan.recipe.leakage, residuals[own], recorded[own], wanted, coarse, velocity, everywhere, threads
+        )
         if traces is not None:
             if balance:
                 traces /= balance.gains(wanted.distance, coarse)
@@ -95,7 +98,7 @@ def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]]) -> d
 def run_tile(plan: Plan, work: TileWork) -> None:
     if not storage.exists(returned_url(plan, work.number)):
         parts = (pieces.load(residuals_url(plan, work.number, window)) for window in work.windows)
-        arrays = estimate_tile(plan, work.number, parts)
+        arrays = estimate_tile(plan, work.number, parts, work.threads)
         owners = plan.result.shard_of(arrays["sites"])
         for shard in work.shards:
             piece = {name: values[owners == shard] for name, values in arrays.items()}

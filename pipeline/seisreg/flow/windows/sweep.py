@@ -43,6 +43,7 @@ def sweep(client: Client, plan: Plan, written: Written) -> None:
     if done:
         log.info("Resuming: %d of %d shards are finished", len(done), result.shards)
     windows, tiles, merges = _works(plan, [shard for shard in range(result.shards) if shard not in done])
+    threads, tile_threads = (_threads_for_each(client, len(works)) for works in (windows, tiles))
     missing = {("leakage", number): len(work.windows) for number, work in tiles.items()}
     missing |= {("merge", shard): len(work.windows) + len(work.tiles) for shard, work in merges.items()}
 
@@ -53,13 +54,12 @@ def sweep(client: Client, plan: Plan, written: Written) -> None:
         for tile in task.item.tiles if task.stage == stage else ():
             missing["leakage", tile] -= 1
             if not missing["leakage", tile]:
-                yield Task("leakage", run_tile, tiles[tile])
+                yield Task("leakage", run_tile, replace(tiles[tile], threads=tile_threads))
         for shard in task.item.shards:
             missing["merge", shard] -= 1
             if not missing["merge", shard]:
                 yield Task("merge", merge_shard, merges[shard])
 
-    threads = _threads_for_each(client, len(windows))
     tasks = (Task(stage, run_window, replace(work, threads=threads)) for work in windows)
     totals = {stage: len(windows), **({"leakage": len(tiles)} if tiles else {}), "merge": len(merges)}
     execute(client, plan, tasks, totals, finished)
@@ -100,7 +100,7 @@ def _works(plan: Plan, shards: list[int]) -> tuple[list[WindowWork], dict[int, T
             feeders[tile].append(number)
     tiles = {}
     for tile, numbers in sorted(feeders.items()):
-        tiles[tile] = TileWork(tile, tuple(numbers), tile_shards[tile], plan.tiling.name(numbers[0]))
+        tiles[tile] = TileWork(tile, tuple(numbers), tile_shards[tile], in_tiles(plan).tiling.name(tile))
         for shard in tile_shards[tile]:
             tiles_of[shard].append(tile)
     return (
@@ -110,12 +110,12 @@ def _works(plan: Plan, shards: list[int]) -> tuple[list[WindowWork], dict[int, T
     )
 
 
-def _threads_for_each(client: Client, windows: int) -> int:
-    """Return the threads of a window. On one machine it may use the cores of the workers that get none."""
+def _threads_for_each(client: Client, tasks: int) -> int:
+    """Return the threads of each of so many tasks. On one machine it may use the cores of the workers that get none."""
     cores = ask("the scheduler", client.nthreads)
     if len({get_address_host(address) for address in cores}) != 1:
         return 1
-    return int(np.clip(sum(cores.values()) // max(windows, 1), 1, MOST_THREADS))
+    return int(np.clip(sum(cores.values()) // max(tasks, 1), 1, MOST_THREADS))
 
 
 def _chosen(shards: Iterable[Done]) -> dict[str, Any]:

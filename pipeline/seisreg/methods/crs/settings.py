@@ -52,7 +52,6 @@ class Crs(Method):
     attributes: bool = False
 
     needs_velocity: ClassVar[bool] = True
-    averages: ClassVar[bool] = True
     writing_keys: ClassVar[tuple[str, ...]] = *Method.writing_keys, "attributes"
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from seisreg.methods.protocol import Method, Sampling, WindowShape
 
@@ -12,8 +12,6 @@ Along = Literal["midpoint", "offset", "shot", "receiver"]
 class Neighbours(Method):
     name: Literal["neighbours"] = "neighbours"
     gather: Along | None = None  # the neighbours are sought first within a gather of this kind
-
-    averages: ClassVar[bool] = True
 
     def window_shape(self, sampling: Sampling) -> WindowShape:
         side = 128 if sampling.is_line else 16
