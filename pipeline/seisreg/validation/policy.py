@@ -31,7 +31,7 @@ PLAIN_WINS_DB = 1.0  # by which plain interpolation must beat a named method for
 # Where trials are held.
 AREA_TRACES = 30_000  # in 3D: the widest window of any method, with its halo
 LINE_AREA_TRACES = 6000  # the same along a line
-AREA_SAMPLES = 2000  # a trace; with more, an area has fewer traces, for the memory's sake
+AREA_SAMPLES = 1500  # a trace; with more, an area has fewer traces, for the memory's sake
 TRIED_PERIODS = 100  # below the latest first arrival: some hundred wavelets a trace settle any choice
 MORE_AREAS = 400_000, 4_000_000  # recorded traces, from which on a survey gets a second area and a third
 AREAS_COMPARED = 8  # for each that is taken, in search of clean ones
