@@ -99,11 +99,12 @@ def test_expected_q_falls_below_the_shortest_offset_that_was_tried(stack):
     assert near < edge - 12
 
 
-def test_a_trace_dies_further_out_than_its_expected_q_ends(stack):
+def test_a_trace_dies_further_out_than_its_expected_q_ends_and_is_faded_there(stack):
     trust = fit_expected_q(np.full(COUNT, 40.0), stack.places, np.ones(COUNT, bool))
     beyond = Places(np.full(3, 1000.0), *[trust.isolation[-1] * np.array([1, 2.5, 5])] * 2)
     assert (trust.expected(beyond) > 0).tolist() == [True, False, False]
     assert trust.supports(beyond).tolist() == [True, True, False]
+    assert trust.remote_gains(beyond).tolist() == [1, 0.5, 0.5]
 
 
 def test_a_trace_just_past_an_edge_lives_where_the_data_are_well_predicted(stack):

@@ -77,6 +77,10 @@ class ExpectedQModel(Settings):
     def at_narrowest(self, places: Places) -> Floats:
         return self.expected(replace(places, isolation=np.full(len(places.isolation), self.isolation[0])))
 
+    def remote_gains(self, places: Places) -> Floats:
+        """Return the further gain of a fade. The widest gaps were tried at one place, and others may be far harder."""
+        return np.interp(self._loss(places), policy.REMOTE_LOSS_DB, policy.REMOTE_GAINS).astype(np.float32)
+
     def supports(self, places: Places) -> Mask:
         """Return False where it is the distance to the data that leaves a trace no better than silence.
 

@@ -119,4 +119,7 @@ FADE_DB = 1.5, 9.0  # expected Q below which a trace gets all of a fade, and abo
 FADE_WORTH_DB = 6.0  # a trace that is expected under this may gain by a fade
 FADE_WORTH_SHARE = 0.24  # of the wanted traces must be, for one to be fitted
 FADE_PROBES = 8  # at least, to fit it to
+REMOTE_LOSS_DB = 12.0, 24.0  # a trace that has lost so much is turned down further, or some are worse than silence
+REMOTE_GAINS = 1.0, 0.5  # at those losses
+REMOTE_FADE_SHARE = 0.12  # of the wanted traces must be that remote for this to be done on its own
 POOR_DB = 3.0  # the error then has half the energy of the data

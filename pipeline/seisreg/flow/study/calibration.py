@@ -44,7 +44,8 @@ def calibrated(recipe: Recipe, chosen: Pipeline, trials: TrialSet, job: Method, 
     expected = trust.expected(wanted)
     fade = None
     if may_fade and np.mean(expected < policy.FADE_WORTH_DB) > policy.FADE_WORTH_SHARE:
-        fade = _fade(trust, trials, predicted, reciprocity)
+        has_remote = np.mean(trust.remote_gains(wanted) < 1) > policy.REMOTE_FADE_SHARE
+        fade = _fade(trust, trials, predicted, reciprocity) or (Weights() if has_remote else None)
     recipe = recipe.but(trust=trust, fade=fade)
     blind_db = trials.blind_db(recipe.faded(predicted.copy(), trials.axis, places, trust.expected(places)))
     plain = _best_baseline(trials, chosen)

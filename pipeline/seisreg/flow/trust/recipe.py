@@ -74,8 +74,8 @@ class Recipe(Pipeline):
 
     def faded(self, traces: Samples, axis: TimeAxis, places: Places, expected_q: Floats) -> Samples:
         """Return the traces, faded in place. What cannot be predicted is better left out than guessed."""
-        if self.fade and self.fades and len(rows := np.flatnonzero(shares := fade_shares(expected_q))):
-            faded = self.fade.applied(traces[rows], axis, places[rows])
+        if self.fade and self.fades and self.trust and len(rows := np.flatnonzero(shares := fade_shares(expected_q))):
+            faded = self.fade.applied(traces[rows], axis, places[rows]) * self.trust.remote_gains(places[rows])[:, None]
             traces[rows] += shares[rows, None] * (faded - traces[rows])
         return traces
 
