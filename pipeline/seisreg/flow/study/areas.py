@@ -32,7 +32,7 @@ class TestArea:
     @classmethod
     def of(cls, plan: Plan, number: int) -> TestArea | None:
         wanted = plan.wanted(number)[2]
-        (rows, recorded) = plan.recorded(number)
+        rows, recorded = plan.recorded(number)
         if plan.vintages:  # each must be predicted from its own traces alone, wherever they differ
             is_base = plan.survey.members(rows) == 0
             rows = rows[is_base]

@@ -22,6 +22,7 @@ from seisreg.flow.windows.tiling import Tiling
 from seisreg.flow.windows.window import WindowWork, read_window, working_axis
 from seisreg.methods.alft.settings import PATCH_REACH
 from seisreg.methods.protocol import Window, WindowShape
+from seisreg.steps.arrivals import FirstArrivals, without_first_arrivals
 from seisreg.validation import policy
 
 Value = TypeVar("Value")
@@ -57,7 +58,7 @@ def over_cells(
 def read_cell(plan: Plan, cell: int, whole: bool) -> tuple[Window, Indices] | None:
     """Return a cell's traces or a sample of all offsets, and those in one small patch. None, if too few."""
     pilot = plan.recipe.pilot
-    (rows, recorded) = plan.recorded(cell)
+    rows, recorded = plan.recorded(cell)
     assert pilot and pilot.patch
     if len(rows) < policy.CELL_TRACES:
         return None
@@ -119,12 +120,14 @@ def _scan_cell(shared: tuple[Plan, Set[str]], work: WindowWork) -> list[float]:
     assert plan.recipe.pilot
     if not (found := read_cell(plan, work.number, whole=False)):
         return [*[0.0] * len(STEPS), np.nan]
-    (window, patch) = found
+    window, patch = found
     symptoms = {}
     for step in STEPS:
         if not step.needs_pilot and step.name in names:
             symptoms[step.name] = step.symptom(unpiloted := Piloted(window, window.traces[:0]))
             window = step.apply(window, step.fit(unpiloted)) if symptoms[step.name] > 1 else window
+    if (arrivals := FirstArrivals.of(window)).are_direct:  # which the pilot cannot fit, so every trace would look bad
+        window = without_first_arrivals(window, arrivals)
     # Without reciprocity, or its failure would pass for statics.
     pilot = plan.recipe.pilot.model_copy(update={"reciprocity": False})
     window = window.with_recorded(patch)

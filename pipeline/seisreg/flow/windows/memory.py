@@ -106,6 +106,6 @@ def _limits(dask_worker: Worker) -> tuple[int | None, int]:
 
 
 def report_windows(plan: Plan) -> None:
-    (wide, high) = np.ptp(plan.tiling.box(0), axis=0)
+    wide, high = np.ptp(plan.tiling.box(0), axis=0)
     overlaps = [axis.overlap for axis in plan.tiling.axes]
     log.info("Windows: %d of about %.0f x %.0f bins, overlapping by %g x %g", len(plan.tiling), wide, high, *overlaps)
