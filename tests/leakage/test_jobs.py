@@ -65,11 +65,11 @@ def test_a_run_that_stops_between_its_tiles_resumes_to_the_same_samples(tmp_path
     whole = run(job_in(tmp_path / "whole", method="alft6d"), client)[0]
     estimate, calls = returning.estimate_tile, []
 
-    def failing(plan, tile, parts):
+    def failing(plan, tile, *rest):
         calls.append(tile)
         if tile == 1:
             raise seisreg.UserError("stopped")
-        return estimate(plan, tile, parts)
+        return estimate(plan, tile, *rest)
 
     job = job_in(tmp_path / "stopped", method="alft6d")
     with monkeypatch.context() as patch, pytest.raises(seisreg.UserError, match="stopped"):

@@ -49,9 +49,7 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
     times, offsets, levels = _gate_levels(window, arrivals, gate)
     if len(np.unique(times)) < TIME_KNOTS:
         return None
-    # Before the first arrival nothing is loud, and undoing a gain that went on falling would blow up the noise there.
-    onset = window.axis.delay + window.axis.interval * max(arrivals.onsets.min(), 0)
-    earliest = min(times.min(), max(onset, arrivals.period * window.axis.interval))
+    earliest = min(times.min(), max(window.axis.delay, arrivals.period * window.axis.interval))
     time_knots = np.linspace(np.log(earliest), np.log(window.axis.times[-1]), TIME_KNOTS)
     offset_knots = np.linspace(offsets.min(), offsets.max() + 1, OFFSET_KNOTS)
     design = np.vstack([hats(time_knots, np.log(times)), hats(offset_knots, offsets)]).T.astype(float)
@@ -66,8 +64,12 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
     if not always and (after > LEVEL_DB or before - after < WORTH_DB):
         return None
     by_time, by_offset = (part.mean() - part for part in np.split(curve, [TIME_KNOTS]))
+    # Before the first arrival nothing is loud, and undoing a gain that went on falling would blow up the noise there.
+    onset = window.axis.delay + window.axis.interval * arrivals.onsets.min()
+    held_knots = np.unique(time_knots.clip(min=np.log(np.clip(onset, earliest, times.min()))))
+    by_time = np.interp(held_knots, time_knots, by_time)
     return Balance(
-        times_ms=(1000 * np.exp(time_knots)).round(2).tolist(),
+        times_ms=(1000 * np.exp(held_knots)).round(2).tolist(),
         time_db=by_time.clip(-MOST_RANGE_DB / 2, MOST_RANGE_DB / 2).round(2).tolist(),
         offsets=offset_knots.round(2).tolist(),
         offset_db=by_offset.round(2).tolist(),

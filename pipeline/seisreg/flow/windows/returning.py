@@ -27,7 +27,7 @@ class TileWork:
     threads: int = 1
 
     def __str__(self) -> str:
-        return f"the leakage in {self.name}"
+        return self.name.replace("window", "tile of leakage")
 
 
 def in_tiles(plan: Plan) -> Plan:
