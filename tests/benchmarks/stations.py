@@ -5,6 +5,7 @@ import pickle
 import resource
 import tempfile
 import time
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def main():
     start = time.process_time()
     with tempfile.TemporaryDirectory() as scratch:
         save_corrections(Folder(f"{scratch}/result.zarr"), corrections)
-        write_tables(Folder(f"{scratch}/result.zarr"), [])
+        record = SimpleNamespace(survey_files=[], surveys=[], recipe={})
+        write_tables(SimpleNamespace(folder=Folder(f"{scratch}/result.zarr"), record=record))
     print(f"stored and written in {time.process_time() - start:.0f} s; ", end="")
     print(f"{len(pickle.dumps(corrections)) / 1e6:.0f} MB go to each worker; ", end="")
     print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB at the peak")

@@ -35,6 +35,7 @@ from seisreg.job.schema import Job
 
 FEWEST_TIMED = 6  # windows; a hundredth of all are timed, within these limits
 MOST_TIMED = 48
+COUNTED_TRACES = 200_000  # in all, which give the share of dead ones to a tenth of a per cent
 COUNTED_WINDOWS = 400  # in which dead traces are counted: their share is then good to a few per cent
 START_SECONDS = 3.0  # of a process, to load its libraries and kernels
 TASK_SECONDS = 0.005  # of the client, the scheduler and a worker together
@@ -114,17 +115,21 @@ def forecast(client: Client, plan: Plan, job: Job) -> Forecast:
 def _dead_share(client: Client, plan: Plan, busy: Indices) -> float:
     """Return the share of dead traces in some of the windows that want traces, those without recorded ones too."""
     works = [WindowWork(n, (), plan.tiling.name(n)) for n in busy[subset(len(busy), COUNTED_WINDOWS)].tolist()]
-    dead, traces = np.sum(each(client, "support", _count_dead, plan, works) or [(0, 1)], axis=0)
+    most_sites = max(COUNTED_TRACES // (plan.result.per_site * max(len(works), 1)), 1)
+    dead, traces = np.sum(each(client, "support", _count_dead, (plan, most_sites), works) or [(0, 1)], axis=0)
     return float(dead / max(traces, 1e-30))
 
 
-def _count_dead(plan: Plan, work: WindowWork) -> tuple[float, float]:
-    """Return a window's dead traces and all its traces, each weighted by its taper."""
+def _count_dead(shared: tuple[Plan, int], work: WindowWork) -> tuple[float, float]:
+    """Return a window's dead traces and all its traces, each weighted by its taper, from at most so many sites."""
+    plan, most_sites = shared
     sites, weights, wanted = plan.wanted(work.number)
     if not len(sites):
         return 0.0, 0.0
-    live = predict_liveness(plan, sites, wanted)[0]
-    return float(weights @ (~live).sum(axis=1)), float(weights.sum() * plan.result.per_site)
+    some = np.sort(subset(len(sites), most_sites))
+    live = predict_liveness(plan, sites[some], wanted[np.arange(len(wanted)).reshape(len(sites), -1)[some].ravel()])[0]
+    traces = float(weights.sum() * plan.result.per_site)
+    return traces * float(np.average((~live).mean(axis=1), weights=weights[some])), traces
 
 
 def predict_liveness(plan: Plan, sites: Indices, wanted: Positions) -> tuple[Mask, Floats, Floats]:
