@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -58,6 +59,16 @@ def test_a_kernel_runs_with_its_cache_elsewhere_or_with_none(tmp_path, monkeypat
     monkeypatch.setattr(compiled, "cache_folder", lambda package, given: str(tmp_path) if cached else None)
     assert compiled.kernel(lambda x: 2 * x)(21) == 42
     assert bool(list(tmp_path.rglob("*.nbc"))) == cached
+
+
+def test_a_kernel_runs_where_its_folder_cannot_be_made_or_has_gone(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(compiled, "cache_folder", lambda package, given: str(tmp_path / "file"))
+    assert compiled.kernel(lambda x: 3 * x)(14) == 42
+    monkeypatch.setattr(compiled, "cache_folder", lambda package, given: str(tmp_path / "swept"))
+    later = compiled.kernel(lambda x: 6 * x)
+    shutil.rmtree(tmp_path / "swept")
+    assert later(7) == 42
 
 
 def test_a_kernel_holds_its_own_copy_of_those_that_it_calls(monkeypatch):

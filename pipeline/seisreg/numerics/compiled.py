@@ -111,6 +111,7 @@ def _one_at_a_time(compiling: Callable[[Any], Any], lock: Path) -> Callable[[Any
     """Return it so that one process of a machine compiles a kernel, and the others wait and load the result."""
 
     def waiting(signature: Any) -> Any:
+        lock.parent.mkdir(parents=True, exist_ok=True)  # a temporary folder may be swept during a long job
         with global_compiler_lock, locket.lock_file(lock):
             return compiling(signature)
 
@@ -136,11 +137,8 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     except RuntimeError:  # nowhere can be written to
         compiled = numba.njit(**_OPTIONS)(function)
-    else:
-        if folder:
-            compiled.compile = _one_at_a_time(
-                compiled.compile, Path(config.CACHE_DIR, f"{file.stem}.{function.__name__}.lock")
-            )
     finally:
         config.CACHE_DIR = given
+    if kept_in := compiled.stats.cache_path:  # numba takes another folder if ours cannot be written to
+        compiled.compile = _one_at_a_time(compiled.compile, Path(kept_in, f"{file.stem}.{function.__name__}.lock"))
     return compiled
