@@ -17,7 +17,7 @@ from seisreg.geometry.positions import Positions
 from seisreg.geometry.targets import BinnedTarget
 from seisreg.geometry.velocity import VelocityField
 from seisreg.methods.alft.events.scan import Scan
-from seisreg.methods.alft.events.shifts import deposit, make_traces, project
+from seisreg.methods.alft.events.shifts import make_gates, make_traces
 from seisreg.methods.alft.waves.kernels.gridding import collect, spread
 from seisreg.methods.alft.waves.kernels.operator import make_operator
 from seisreg.methods.alft.waves.kernels.transform import workspace
@@ -30,6 +30,7 @@ from seisreg.signal.nmo import apply_nmo, remove_nmo
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.acquisition import land_geometry
 from seisreg.synthetic.earth import guide_velocity, layered_earth, model_traces
+from tests.methods.alft.gates import deposited, projected
 
 AXIS = TimeAxis(376, 0.004)
 GUIDE = VelocityField.from_picks(AXIS.times, guide_velocity(AXIS.times))
@@ -115,16 +116,19 @@ def event_loops(count=3000, functions=35, gate=32):
     """Likewise the two that fit an event, and the scan for events."""
     random, weights = np.random.default_rng(0), np.ones(count, "f4")
     samples, live = np.ones((count, 500), "f4"), np.tile([0, 500], (count, 1))
-    traces = make_traces(samples, live, weights, random.normal(size=(count, functions)), gate)
-    times, waveforms = random.uniform(200, 230, len(traces.first)).astype("f4"), np.ones((functions, gate), "f4")
+    basis = random.normal(size=(count, functions))
+    basis[:, 0] = random.uniform(200, 230, count)
+    traces = make_traces(samples, live, weights, basis)
+    gates, surface = make_gates(traces, gate), np.eye(functions, dtype="f4")[0]
+    waveforms = np.ones((functions, gate), "f4")
     flops = 2 * count * gate * (functions + TAPS)
     frequencies, starts = np.linspace(0.04, 0.14, 4), np.arange(0, 400, 50)
     scan = Scan(random.uniform(-1, 1, (count, 4)), weights, np.array([80.0, 80, 25, 25]), frequencies, weights[:100])
-    (n3, n2, _), (p0, p1, p2, p3) = scan.rows.shape, map(len, scan.slownesses)
-    terms = p0 * p1 * (scan.rows.size + n3 * p2 * (n2 + p3))  # each a real times a complex number
+    (slots, n2, n3), (p0, p1, p2, p3) = (waves.shape[1] for waves in scan.slants.others), map(len, scan.slownesses)
+    terms = p0 * p1 * (slots + n3 * p2 * (n2 + p3))  # each a real times a complex number
     return {
-        "project": (flops, lambda: project(traces, times, functions, gate)),
-        "deposit": (flops, lambda: deposit(traces, times, waveforms, 1.0)),
+        "project": (flops, lambda: projected(traces, gates, surface)),
+        "deposit": (flops, lambda: deposited(traces, gates, surface, waveforms)),
         "scan": (4 * terms * len(frequencies) * len(starts), lambda: scan.power(samples, starts)),
     }
 

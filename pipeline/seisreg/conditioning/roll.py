@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
+from scipy.sparse import csr_array
 
 from seisreg.arrays import Array, Floats, Indices, Mask, Samples, Spectra, batches, subset
 from seisreg.methods.protocol import Window
@@ -83,16 +84,18 @@ def _slow_waves(spectra: Spectra, offsets: Floats, hertz: Floats, speed: float, 
     wavenumbers = scipy.fft.fftfreq(length, step)
     found = np.zeros(len(hertz))
     response = np.abs(scipy.fft.ifft(np.bincount(nodes), length, norm="forward") / len(nodes)) ** 2
-    for row, frequency in enumerate(hertz):
-        slow = (wavenumbers > frequency / (FASTEST * speed)) & (wavenumbers < frequency / (SLOWEST * speed))
-        slow &= wavenumbers * np.ptp(offsets) > 2 * WAVELENGTHS
-        if not slow.any():
+    stacking = csr_array((np.ones(len(nodes), np.float32), (nodes, np.arange(len(nodes)))))
+    powers = np.abs(scipy.fft.ifft((stacking @ spectra.T).T, length, norm="forward")) ** 2
+    chances = np.log(length) * np.square(np.abs(spectra)).sum(axis=1)
+    is_resolved = wavenumbers * np.ptp(offsets) > 2 * WAVELENGTHS
+    for row, (frequency, power, chance) in enumerate(zip(hertz, powers, chances, strict=True)):
+        least = frequency / (FASTEST * speed)
+        slow = np.flatnonzero((wavenumbers > least) & (wavenumbers < frequency / (SLOWEST * speed)) & is_resolved)
+        if not len(slow):
             continue
-        power = np.abs(scipy.fft.ifft(_sums(nodes, spectra[row]), length, norm="forward")) ** 2
-        fast = np.flatnonzero(np.abs(wavenumbers) <= frequency / (FASTEST * speed))
-        best = np.flatnonzero(slow)[power[slow].argmax()]
+        fast = np.flatnonzero(np.abs(wavenumbers) <= least)
+        best = slow[power[slow].argmax()]
         leaked = min(power[fast] @ response[(best - fast) % length], power[fast].max())
-        chance = np.log(length) * np.vdot(spectra[row], spectra[row]).real
         if power[best] > DOMINANCE * max(leaked, 2 * chance):
             found[row] = wavenumbers[best]
     return found

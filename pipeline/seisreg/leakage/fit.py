@@ -16,6 +16,7 @@ from seisreg.arrays import Floats, Mask, Points, Samples, Spectra
 from seisreg.geometry.positions import Positions
 from seisreg.leakage.sampling import OffsetBasis, TraceSampling
 from seisreg.leakage.space import ImageSpace
+from seisreg.numerics.filters import smoothed, widened
 
 IMAGE_ODDS = 4.0  # times the power of chance, over a few nodes: noise alone gives that to one node in a million
 PLANE_ODDS = 4.0  # the same over three by three wavenumbers, which noise gives to about one in ten thousand
@@ -27,7 +28,6 @@ BODY_ODDS = 12.0  # for such an average, which has far fewer independent values
 BROAD_CHANCE_NODES = (9, 9, 0, 4)  # as CHANCE_NODES, at that scale
 BODY_MARGIN_NODES = (11, 11, 1, 3)  # as MARGIN_NODES, at that scale
 LEAST_CHANCE = 0.01  # of its greatest: beyond the traces there is next to none, and anything would stand out of it
-STEPS = 4  # of least squares; further ones add more noise than signal
 LEAST_TERM_SPREAD = 0.1  # of a term of offset or azimuth over the traces; with less it cannot be told from the others
 LEAST_COVERAGE = 0.3  # of a frame, that a trace must have live to count in it
 BURST = 3.0  # times what is usual for a trace and a frame: more is taken for its own noise
@@ -65,15 +65,15 @@ class ResidualFit:
         in_planes += LEAST_CHANCE * in_planes.max(axis=2, keepdims=True) + 1e-30
         return in_image, in_bodies, in_planes
 
-    def fitted(self, everywhere: bool = False) -> Spectra | None:
-        """Return the wavefield, and take it out of `left`. None, if nothing stands out.
+    def fitted(self, steps: int, everywhere: bool = False) -> Spectra | None:
+        """Return the wavefield after so many steps, and take it out of `left`. None, if nothing stands out.
 
         `everywhere` fits the amplitude and its gradient whether they stand out or not, which is linear in the residual.
         """
         image_chance, body_chance, plane_chance = self.chance()
         model = previous = None
         in_image = in_bodies = in_planes = np.zeros((), np.float32)
-        for _ in range(STEPS):
+        for _ in range(steps):
             stack = self.sampling.adjoint(self.left, self.gains)
             image = self.space.migrated(stack)
             in_image = np.maximum(in_image, standing_out(_power(image) / image_chance))
@@ -115,27 +115,27 @@ def standing_out(odds: Floats) -> Floats:
 
     It only sets the order in which least squares takes things up: the strong parts are fitted whole.
     """
-    odds = ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES)
+    odds = smoothed(odds, FOCUS_NODES, EDGES)
     return _around(odds > IMAGE_ODDS, MARGIN_NODES) * np.maximum(1 - 1 / (odds + 1e-30), 0)
 
 
 def _around(found: Mask, margin: tuple[int, ...]) -> Mask:
     """Return these nodes with their margin. An amplitude comes with its gradient, or AVO would be biased."""
     found[:, :, :2] = found[:, :, :2].any(axis=2, keepdims=True)
-    return ndimage.maximum_filter(found, margin, mode="constant")
+    return widened(found, margin)
 
 
 def _broadened(image: Spectra) -> Spectra:
-    return ndimage.gaussian_filter(image, BROAD_NODES, mode="wrap")
+    return smoothed(image, BROAD_NODES, EDGES)
 
 
 def _bodies(odds: Floats) -> Mask:
     """Return where the power of a broadened image, given over that of chance, marks a weak and wide anomaly."""
-    return _around(ndimage.gaussian_filter(odds, FOCUS_NODES, mode=EDGES) > BODY_ODDS, BODY_MARGIN_NODES)
+    return _around(smoothed(odds, FOCUS_NODES, EDGES) > BODY_ODDS, BODY_MARGIN_NODES)
 
 
 def _chance_level(image: Spectra, nodes: tuple[float, ...]) -> Floats:
-    level = ndimage.gaussian_filter(_power(image), nodes, mode=EDGES)
+    level = smoothed(_power(image), nodes, EDGES)
     return level + LEAST_CHANCE * level.max(axis=(0, 1), keepdims=True) + 1e-30
 
 
@@ -144,7 +144,7 @@ def _power(values: Spectra) -> Floats:
 
 
 def _dot(left: Spectra, right: Spectra) -> float:
-    return float(np.vdot(left, right).real) + 1e-30
+    return float(left.reshape(-1).view(np.float32) @ right.reshape(-1).view(np.float32)) + 1e-30
 
 
 def _gains(space: ImageSpace, midpoints: Points, spectra: Spectra, live: Mask) -> Floats:

@@ -26,6 +26,7 @@ from seisreg.leakage.fit import (
 )
 from seisreg.leakage.returning import after_nmo, fits_by_time
 from seisreg.leakage.settings import LeakageScales
+from seisreg.numerics.filters import smoothed, widened
 from seisreg.signal.axis import TimeAxis
 
 LEAST_SHOTS = 40  # with fewer, two halves of them would light different places, and the traces are halved instead
@@ -100,16 +101,16 @@ def _product(first: Spectra, second: Spectra) -> Floats:
 
 def _focused(power: Floats) -> Floats:
     """Return (x, y, time): the power of all terms of offset, averaged over the size of a focused point."""
-    return ndimage.gaussian_filter(power, FOCUS_NODES, mode=EDGES).sum(axis=2)
+    return smoothed(power, FOCUS_NODES, EDGES).sum(axis=2)
 
 
 def _beyond_chance(first: Spectra, second: Spectra) -> Floats:
     """Return the power that two images share, around the places where their sum stands out of their difference."""
     is_focused = standing_out(_odds(first, second, CHANCE_NODES) / CAUTION) > 0
     focused = _focused(_product(first, second) * is_focused)
-    first, second = (ndimage.gaussian_filter(half, BROAD_NODES, mode=EDGES) for half in (first, second))
-    odds = ndimage.gaussian_filter(_odds(first, second, BROAD_CHANCE_NODES), FOCUS_NODES, mode=EDGES)
-    is_broad = ndimage.maximum_filter(odds > BROAD_ODDS, BROAD_MARGIN_NODES, mode="constant")
+    first, second = (smoothed(half, BROAD_NODES, EDGES) for half in (first, second))
+    odds = smoothed(_odds(first, second, BROAD_CHANCE_NODES), FOCUS_NODES, EDGES)
+    is_broad = widened(odds > BROAD_ODDS, BROAD_MARGIN_NODES)
     return np.maximum(focused, _focused(_product(first, second) * is_broad)).clip(min=0)
 
 
@@ -118,7 +119,7 @@ def _odds(first: Spectra, second: Spectra, widths: tuple[float, ...]) -> Floats:
     power = np.square(np.abs(first - second))
     # Chance follows the fold, which ends at the rim. The average is of how it departs from that pattern.
     pattern = power.mean(axis=(2, 3), keepdims=True) + 1e-30
-    smooth, smooth_pattern = (ndimage.gaussian_filter(values, widths, mode=EDGES) for values in (power, pattern))
+    smooth, smooth_pattern = (smoothed(values, widths, EDGES) for values in (power, pattern))
     chance = pattern * (smooth / smooth_pattern)
     chance += LEAST_CHANCE * chance.max(axis=(0, 1), keepdims=True) + 1e-30
     return np.square(np.abs(first + second)) / chance

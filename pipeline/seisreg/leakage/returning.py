@@ -11,6 +11,7 @@ from seisreg.arrays import Floats, Samples, batches
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.leakage.fit import ResidualFit
+from seisreg.leakage.sampling import shortest_wave
 from seisreg.leakage.settings import LeakageScales
 from seisreg.leakage.space import ImageSpace
 from seisreg.signal.axis import TimeAxis
@@ -23,6 +24,9 @@ LEAST_TRACES_A_NODE = 1.5  # a finer image than the traces can fill only costs t
 LEAST_TRACES = 200  # among fewer, chance cannot be measured
 BLOCK_PERIODS = 400  # of the highest frequency: the cost of migrating grows with a block's square
 BLOCK_OVERLAP = 80  # such periods, which hold the flank of a diffraction
+STEPS = 4  # of least squares; further ones add more noise than signal
+CLEAN_STEPS = 2  # without noise the method has shrunk little, and further ones gain under a tenth of a dB
+MOVEOUT_NODES = 2.5  # in the shortest wave whose dip moveout can be followed, at the dominant frequency
 MOST_STRETCH = 1.8  # of NMO, beyond which a wavelet is no longer the image's
 
 
@@ -42,7 +46,7 @@ def returned(
     """
     result = None
     for fit, times, taper in fits_by_time(scales, residuals, recorded, wanted, axis, velocity, threads):
-        if (wavefield := fit.fitted(everywhere)) is not None:
+        if (wavefield := fit.fitted(STEPS if scales.is_noisy or everywhere else CLEAN_STEPS, everywhere)) is not None:
             result = np.zeros((len(wanted), axis.samples), np.float32) if result is None else result
             result[:, times] += taper.astype(np.float32) * fit.traces_at(wavefield, wanted)
     return None if result is None else remove_nmo(result, wanted, velocity, axis, axis)
@@ -65,10 +69,10 @@ def fits_by_time(
     speeds = velocity.at(np.median(midpoints, axis=0)[None], axis.times)[0]
     period = 1 / (scales.highest_hz * axis.interval)
     blocks = Partition.even(0, axis.samples, BLOCK_PERIODS * period, BLOCK_OVERLAP * period)
+    step = _step(scales, recorded, float(axis.times[-1]))
     for block in range(len(blocks)):
         start, stop = np.clip(blocks.span(block), 0, axis.samples).astype(int).tolist()
         part = TimeAxis(stop - start, axis.interval, float(axis.times[start]))
-        step = _step(scales, recorded)
         space = ImageSpace.around(midpoints, step, part, scales.dominant_hz, scales.highest_hz, speeds[start:stop])
         if flat[:, start:stop].any():
             taper = blocks.taper(block, np.arange(start, stop))
@@ -87,9 +91,10 @@ def after_nmo(traces: Samples, positions: Positions, axis: TimeAxis, velocity: V
     return flat
 
 
-def _step(scales: LeakageScales, recorded: Positions) -> float:
-    """Return the distance between the image's nodes."""
-    finest = scales.wavelength / NODES_A_WAVELENGTH
+def _step(scales: LeakageScales, recorded: Positions, latest: float) -> float:
+    """Return the distance between the image's nodes. Long offsets leave only gentle dips, which need fewer."""
+    followed = shortest_wave(float(recorded.distance.max()), scales.dominant_hz, latest)
+    finest = max(scales.wavelength / NODES_A_WAVELENGTH, followed / MOVEOUT_NODES)
     spans = np.ptp(recorded.midpoint, axis=0)
     spans = spans[spans > finest]
     if not len(spans):

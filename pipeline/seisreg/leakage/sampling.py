@@ -28,6 +28,7 @@ AZIMUTHS = 48  # at which the c_jq are tabulated
 PHASES = 96  # likewise
 MOST_CYCLES = 2.5  # of dip moveout at the longest offset; the polynomials hold next to nothing of more
 TABLE_TRACES = 400  # over which the c_jq are averaged
+SAME_PLACE = 1e-4  # of the distance between nodes
 LEAST_SPREAD = 0.05  # of a polynomial over the offsets, beyond what the earlier ones explain; with less it is left out
 
 
@@ -57,6 +58,11 @@ class OffsetBasis:
         return (_monomials(offsets / self.longest, self.degree) @ self.mixing).astype(np.float32)
 
 
+def shortest_wave(longest_offset: float, hertz: float, time: float) -> float:
+    """Return the length in midpoint of the wave that has MOST_CYCLES of dip moveout. A shorter one is left out."""
+    return float(longest_offset / 2 / np.sqrt(2 * MOST_CYCLES * max(hertz * time, 1)))
+
+
 def _monomials(offsets: Points, degree: int) -> Floats:
     """Return 1, h², h² cos 2θ, h² sin 2θ, h⁴ and so on, as columns."""
     vectors = offsets[:, 0] + 1j * offsets[:, 1]
@@ -71,29 +77,16 @@ def _monomials(offsets: Points, degree: int) -> Floats:
 
 
 @kernel
-def _spread_over_offsets(wavefield: Spectra, table: Spectra, cells: Indices, out: Spectra) -> None:
-    """out[k, j, f] = Σq c_jq U[k, q, f]."""
+def _over_offsets(values: Spectra, table: Spectra, cells: Indices, out: Spectra) -> None:
+    """out[k, j, f] = Σq c_jq values[k, q, f], wherever a wave can be. The table's adjoints give its adjoint."""
     for node in range(len(cells)):
         for frequency in range(cells.shape[1]):
             cell = cells[node, frequency]
-            for j in range(out.shape[1]):
+            for j in range(out.shape[1] * (cell >= 0)):
                 total = np.complex64(0)
-                for q in range(wavefield.shape[1] * (cell >= 0)):
-                    total += table[cell, j, q] * wavefield[node, q, frequency]
+                for q in range(values.shape[1]):
+                    total += table[np.uint64(cell), j, q] * values[node, q, frequency]
                 out[node, j, frequency] = total
-
-
-@kernel
-def _stack_over_offsets(fields: Spectra, table: Spectra, cells: Indices, out: Spectra) -> None:
-    """The adjoint of `_spread_over_offsets`."""
-    for node in range(len(cells)):
-        for frequency in range(cells.shape[1]):
-            cell = cells[node, frequency]
-            for q in range(out.shape[1]):
-                total = np.complex64(0)
-                for j in range(fields.shape[1] * (cell >= 0)):
-                    total += np.conj(table[cell, j, q]) * fields[node, j, frequency]
-                out[node, q, frequency] = total
 
 
 @kernel
@@ -101,6 +94,7 @@ def _gather(fields: Array, corners: Indices, shares: Floats, basis: Floats, gain
     """out[n] = gains[n] Σj φj[n] times fields[:, j] at the trace's midpoint. Complex values come as pairs of reals."""
     width = out.shape[1]
     here = np.empty(fields.shape[1], np.float32)
+    last = 0  # the trace whose fields are `here`
     for n in range(len(out)):
         if not gains[n]:
             continue
@@ -112,7 +106,12 @@ def _gather(fields: Array, corners: Indices, shares: Floats, basis: Floats, gain
         wb = shares[n, 1]
         wc = shares[n, 2]
         wd = shares[n, 3]
-        for at in range(len(here)):
+        is_binned_alike = 0 < last < n and corners[n, 0] == corners[last, 0]
+        is_binned_alike &= (
+            abs(wb - shares[last, 1]) + abs(wc - shares[last, 2]) + abs(wd - shares[last, 3]) < SAME_PLACE
+        )
+        last = last if is_binned_alike else n
+        for at in range(0 if is_binned_alike else len(here)):
             here[at] = wa * a[at] + wb * b[at] + wc * c[at] + wd * d[at]
         trace = out[n]
         for j in range(basis.shape[1]):
@@ -162,23 +161,31 @@ class TraceSampling:
         basis = OffsetBasis.over(some, MOVEOUT_DEGREE, LEAST_SPREAD / 10) if dip_moveout else terms
         self._basis = basis.at(positions.offset)
         self._half_offset = basis.longest / 2 * dip_moveout
-        azimuths = np.pi * np.arange(AZIMUTHS) / AZIMUTHS
+        bearings = np.rint(np.arctan2(*space.wavenumbers.T[::-1]) / np.pi * AZIMUTHS) % AZIMUTHS * dip_moveout
+        bearings, self._azimuths = np.unique(bearings, return_inverse=True)  # a line has one
+        azimuths = np.pi * bearings / AZIMUTHS
         along = np.column_stack([np.cos(azimuths), np.sin(azimuths)]) @ some.T / basis.longest
-        cycles = np.linspace(0, MOST_CYCLES, PHASES)[:, None] * np.square(along)[:, None]
-        products = (np.linalg.pinv(basis.at(some)).T[:, :, None] * terms.at(some)[:, None]).astype(np.complex64)
-        self._table = np.tensordot(phasors(cycles).reshape(-1, len(some)), products, 1)
+        products = np.linalg.pinv(basis.at(some)).T[:, :, None] * terms.at(some)[:, None]
+        squares = np.square(along, dtype=np.float32)
+        phases = np.linspace(0, MOST_CYCLES, PHASES, dtype=np.float32)[: PHASES if dip_moveout else 1]
+        waves = phasors(squares[..., None] * phases).view(np.float32)
+        table = (products.reshape(len(some), -1).T @ waves).view(np.complex64)
+        self._table = np.ascontiguousarray(table.swapaxes(1, 2)).reshape(-1, *products.shape[1:])
+        self._phases = len(phases)
+        self._cells = self._rows_of_table()
 
-    def _cells(self, time: float) -> Indices:
-        """Return the table's row for each (wavenumber, frequency) of a frame, or -1 where no wave can be."""
+    def _rows_of_table(self) -> Indices:
+        """Return that of each (frame, wavenumber, frequency), or -1 where no wave can be."""
         space = self.space
         lengths = np.hypot(*space.wavenumbers.T)[:, None]
         omega = 2 * np.pi * np.maximum(space.hertz, space.hertz[1] / 2)
-        time = max(time, space.frames.length * space.axis.interval / 2)
-        cycles = np.square(lengths * self._half_offset) / (2 * omega * time) / (2 * np.pi)
-        phase = np.rint(cycles / MOST_CYCLES * (PHASES - 1))
-        azimuth = np.rint(np.arctan2(*space.wavenumbers.T[::-1]) / np.pi * AZIMUTHS) % AZIMUTHS
+        times = np.maximum(space.frame_times, space.frames.length * space.axis.interval / 2)[:, None, None]
+        cycles = np.square(lengths * self._half_offset) / (2 * omega) / (2 * np.pi)  # at one second
+        phase = np.rint((cycles / MOST_CYCLES * (PHASES - 1)).astype(np.float32) / times.astype(np.float32))
         propagates = lengths * space.speeds.min() / 2 <= omega + 2 * np.pi * space.hertz[1]
-        return np.where(propagates & (phase < PHASES), azimuth[:, None] * PHASES + phase, -1).astype(np.int64)
+        return np.where(
+            propagates & (phase < PHASES), self._azimuths[:, None].astype(np.float32) * self._phases + phase, -1
+        ).astype(np.int32)
 
     def forward(self, wavefield: Spectra, gains: Floats) -> Spectra:
         """Return the traces of a wavefield, each times its gain."""
@@ -186,8 +193,8 @@ class TraceSampling:
         traces = np.zeros((*gains.shape, space.frequencies), np.complex64)
 
         def fill(frame: int) -> None:
-            fields = np.empty((space.nodes, self._basis.shape[1], space.frequencies), np.complex64)
-            _spread_over_offsets(wavefield[frame], self._table, self._cells(space.frame_times[frame]), fields)
+            fields = np.zeros((space.nodes, self._basis.shape[1], space.frequencies), np.complex64)
+            _over_offsets(wavefield[frame], self._table, self._cells[frame], fields)
             fields = fields.reshape(*space.shape, -1)
             for axis, factor in enumerate(self._factors):
                 fields = _at_nodes(fields, axis, factor)
@@ -201,6 +208,7 @@ class TraceSampling:
         """Return the wavefield that these traces stack to."""
         space = self.space
         wavefield = np.zeros((len(traces), space.nodes, self._table.shape[2], space.frequencies), np.complex64)
+        adjoints = np.conjugate(self._table.swapaxes(1, 2), order="C")
 
         def fill(frame: int) -> None:
             fields = np.zeros((*space.shape, self._basis.shape[1] * space.frequencies), np.complex64)
@@ -208,7 +216,7 @@ class TraceSampling:
             _scatter(traces[frame].view(np.float32), self._corners, self._shares, self._basis, gains[frame], reals)
             fields = scipy.fft.fft2(fields, axes=(0, 1), norm="ortho", overwrite_x=True)
             fields = fields.reshape(space.nodes, -1, space.frequencies)
-            _stack_over_offsets(fields, self._table, self._cells(space.frame_times[frame]), wavefield[frame])
+            _over_offsets(fields, adjoints, self._cells[frame], wavefield[frame])
 
         list(in_order(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads))
         return wavefield
@@ -218,13 +226,16 @@ def _at_nodes(spectra: Spectra, axis: int, factor: int) -> Spectra:
     """Return the inverse transform along an axis, at the nodes or with a `factor` of 2 also halfway between them."""
     if factor == 1:
         return scipy.fft.ifft(spectra, axis=axis, norm="ortho", overwrite_x=True)
-    spectra = np.moveaxis(spectra, axis, 0)
-    cycles = scipy.fft.fftfreq(len(spectra))
+    count = spectra.shape[axis]
+    cycles = scipy.fft.fftfreq(count)
     # Straight lines between the nodes damp a short wave, and the fit has made up for that. The finer ones damp it less.
-    damping = (np.sqrt(2) * np.cos(np.pi * cycles / 2) ** 2).astype(np.float32)
-    padded = np.zeros((2 * len(spectra), *spectra.shape[1:]), np.complex64)
-    padded[np.rint(cycles * len(spectra)).astype(int)] = spectra * damping[:, None, None]
-    return np.ascontiguousarray(np.moveaxis(scipy.fft.ifft(padded, axis=0, norm="ortho", overwrite_x=True), 0, axis))
+    damping = (np.sqrt(2) * np.cos(np.pi * cycles / 2) ** 2).astype(np.float32)[:, None, None]
+    padded = np.zeros((*spectra.shape[:axis], 2 * count, *spectra.shape[axis + 1 :]), np.complex64)
+    coarse = spectra.swapaxes(0, axis)
+    fine = padded.swapaxes(0, axis)
+    for half in (slice((count + 1) // 2), slice(-(count // 2), None)):
+        np.multiply(coarse[half], damping[half], out=fine[half])
+    return scipy.fft.ifft(padded, axis=axis, norm="ortho", overwrite_x=True)
 
 
 def _bilinear(space: ImageSpace, midpoints: Points, factors: Indices) -> tuple[Indices, Floats]:

@@ -92,22 +92,24 @@ class ImageSpace:
     @cached_property
     def _rings(self) -> list[tuple[Indices, Spectra]]:
         """The nodes of each ring of wavenumbers, and its demigration, (τ, frequency of the record)."""
-        speeds = np.interp(self.times, self.axis.times, self.speeds)[:, None]
-        hertz = self._record_hertz
+        speeds = np.interp(self.times, self.axis.times, self.speeds).astype(np.float32)[:, None]
+        times = self.times.astype(np.float32)[:, None]
+        hertz = self._record_hertz.astype(np.float32)
         lengths = np.hypot(*self.wavenumbers.T) / (2 * np.pi)
         longest = min(lengths.max(), 2 * hertz[-1] / speeds.min()) + 1e-30
         numbers = np.rint(WAVENUMBER_RINGS * (lengths / longest) ** 1.5)  # the phase grows faster than the length
         rings: list[tuple[Indices, Spectra]] = []
         for number in np.unique(numbers[numbers <= WAVENUMBER_RINGS]):
             nodes = np.flatnonzero(numbers == number)
-            vertical = np.sqrt(np.maximum(hertz**2 - np.square(speeds * lengths[nodes].mean() / 2), 0))
-            taper = np.interp(vertical / hertz, COSINE_TAPER, (0, 1)).astype(np.float32)
-            rings.append((nodes, taper * phasors(-self.times[:, None] * vertical)))
+            vertical = np.sqrt(np.maximum(hertz**2 - np.square(speeds * float(lengths[nodes].mean() / 2)), 0))
+            matrix = phasors(-times * vertical)
+            matrix *= ((vertical / hertz - COSINE_TAPER[0]) / (COSINE_TAPER[1] - COSINE_TAPER[0])).clip(0, 1)
+            rings.append((nodes, matrix))
         return rings
 
     def analysed(self, traces: Samples) -> Spectra:
         """Return (frame, trace, frequency) of traces on the axis."""
-        return np.ascontiguousarray(self.frames.analyse(traces, self.frequencies).swapaxes(1, 2))
+        return self.frames.analyse_by_trace(traces, self.frequencies)
 
     def synthesized(self, spectra: Spectra) -> Samples:
         """Return the traces that `analysed` made these from."""
@@ -127,8 +129,12 @@ class ImageSpace:
         """Return the image of a wavefield: the adjoint of `demigrated`."""
         terms = wavefield.shape[2]
         framed = np.moveaxis(wavefield, 0, 2).reshape(self.nodes * terms, -1)
-        record = (framed @ self._to_frames.conj().T).reshape(self.nodes, terms, -1)
+        record = (framed.conj() @ self._to_frames.T).reshape(
+            self.nodes, terms, -1
+        )  # conjugate, as is the image at first
         image = np.zeros((self.nodes, terms, len(self.times)), np.complex64)
         for nodes, matrix in self._rings:
-            image[nodes] = (record[nodes].reshape(-1, matrix.shape[1]) @ matrix.conj().T).reshape(len(nodes), terms, -1)
-        return scipy.fft.ifft2(image.reshape(*self.shape, terms, -1), axes=(0, 1), norm="ortho", overwrite_x=True)
+            image[nodes] = (record[nodes].reshape(-1, matrix.shape[1]) @ matrix.T).reshape(len(nodes), terms, -1)
+        return scipy.fft.ifft2(
+            image.conj().reshape(*self.shape, terms, -1), axes=(0, 1), norm="ortho", overwrite_x=True
+        )

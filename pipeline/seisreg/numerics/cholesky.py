@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from seisreg.arrays import Array
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import WIDTH, load, multiply, store, subtract
 
 
-@kernel
+@inner_kernel
 def solve_lanes(system: Array) -> None:
     """`system` is (n + 1, n, WIDTH) float32: the lower triangle, then the right side, which becomes the solution."""
     size = system.shape[1]

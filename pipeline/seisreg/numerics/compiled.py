@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import os
@@ -107,21 +108,36 @@ def _edition(file: Path, module: str) -> str:
     return "kernels-" + hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Yield with the garbage collector paused, which would take a tenth of the compiler's time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _one_at_a_time(compiling: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
     """Return it so that one process of a machine compiles a kernel, and the others wait and load the result."""
 
     def waiting(signature: Any) -> Any:
         lock.parent.mkdir(parents=True, exist_ok=True)  # a temporary folder may be swept during a long job
-        with global_compiler_lock, locket.lock_file(lock):
+        with global_compiler_lock, locket.lock_file(lock), _uncollected():
             return compiling(signature)
 
     return waiting
 
 
 def inner_kernel(function: Function) -> Function:
-    """Return a kernel that only other kernels can call. It needs no cache, and compiles sooner."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    """Return a kernel that only other kernels can call, and that makes no array. It compiles sooner."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
     compiled: Any = numba.njit(**options)(function)
+    for_types = compiled.compile
+    # Else it would be compiled again for each constant that it is called with.
+    compiled.compile = lambda signature: for_types(tuple(map(numba.types.unliteral, signature)))
     return compiled
 
 

@@ -59,13 +59,15 @@ def _operation(typer: Any) -> Any:
     return intrinsic(guarded)
 
 
+_HAS_AVX512 = _has_avx512()
 WIDTH = 16  # float32 lanes; of complex numbers, real and imaginary parts alternate
 TAPS = 8  # of an interpolator: half of the lanes
 # Of a `tile`: its sums fill twelve registers, enough to keep the multipliers busy. The results do not depend on it.
-ROWS = 12 if _has_avx512() else 6
+ROWS = 12 if _HAS_AVX512 else 6
 _FLOAT = ir.FloatType()
 _INDEX = ir.IntType(32)
 _FAST = ("contract",)
+_ZEROS = ir.Constant(ir.VectorType(_FLOAT, WIDTH), [0.0] * WIDTH)
 
 
 class _LanesType(types.Type):
@@ -137,7 +139,7 @@ def prefetch(typing: Any, array: Any, at: Any) -> Any:
 
 @_operation
 def zero(typing: Any) -> Any:
-    return _LANES(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, WIDTH), [0.0] * WIDTH)
+    return _LANES(), lambda *_: _ZEROS
 
 
 def _lane_by_lane(instruction: str) -> Any:
@@ -147,7 +149,35 @@ def _lane_by_lane(instruction: str) -> Any:
     return _operation(typer)
 
 
-add, subtract, multiply = (_lane_by_lane(instruction) for instruction in ("fadd", "fsub", "fmul"))
+add, subtract, multiply, divide = map(_lane_by_lane, ("fadd", "fsub", "fmul", "fdiv"))
+
+
+def _called(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
+    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f32", fnty=kind), vectors)
+
+
+@_operation
+def square_root(typing: Any, value: Any) -> Any:
+    return _LANES(_LANES), lambda _, builder, __, arguments: _called(builder, "sqrt", *arguments)
+
+
+@_operation
+def positive(typing: Any, value: Any) -> Any:
+    """Return it with 0 in place of what is negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", arguments[0], _ZEROS), _ZEROS, arguments[0])
+
+    return _LANES(_LANES), generate
+
+
+@_operation
+def repeat(typing: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffled(builder, builder.insert_element(_ZEROS, arguments[0], _INDEX(0)), [0] * WIDTH)
+
+    return _LANES(types.float32), generate
 
 
 @_operation
@@ -176,20 +206,33 @@ def total(typing: Any, value: Any) -> Any:
 
 @_operation
 def convolved(typing: Any, samples: Any, at: Any, table: Any, row: Any) -> Any:
-    """Return Σk table[row + k] · samples[at + i + k] in lane i. It reads 2 · WIDTH samples.
+    """Return Σk table[row + k] · samples[at + i + k] in lane i. It may read 2 · WIDTH samples.
 
-    Sliding within registers is faster than a load for each tap, every one of which would straddle two cache lines.
+    With AVX-512 a load for each tap would straddle two cache lines, so the samples slide within registers. Narrower
+    registers do that quickly only by two lanes.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = builder.load(_address(context, builder, signature, arguments, 2 * WIDTH), align=4)
+        def loaded(tap: int, count: int = WIDTH) -> Any:
+            at = builder.add(arguments[1], arguments[1].type(tap))
+            return builder.load(_address(context, builder, signature, (arguments[0], at), count), align=4)
+
+        def slid(tap: int) -> Any:
+            if _HAS_AVX512:
+                return _shuffled(builder, loaded(0, 2 * WIDTH), list(range(tap, tap + WIDTH)))
+            if tap % 4 != 2:
+                return loaded(tap)
+            picks = [lane + 2 if lane % 4 < 2 else WIDTH + lane - 2 for lane in range(WIDTH)]
+            return builder.shuffle_vector(
+                loaded(tap - 2), loaded(tap + 2), ir.Constant(ir.VectorType(_INDEX, WIDTH), picks)
+            )
+
         data = context.make_array(signature.args[2])(context, builder, arguments[2]).data
         first = builder.gep(data, [arguments[3]])
-        total = None
-        for tap in range(TAPS):
-            weight = _repeated(builder, builder.gep(first, [_INDEX(tap)]))
-            product = builder.fmul(weight, _shuffled(builder, run, list(range(tap, tap + WIDTH))), flags=_FAST)
-            total = product if total is None else builder.fadd(total, product, flags=_FAST)
+        weights = [_repeated(builder, builder.gep(first, [_INDEX(tap)])) for tap in range(TAPS)]
+        total = builder.fmul(weights[0], slid(0))
+        for tap in range(1, TAPS):
+            total = _called(builder, "fmuladd", weights[tap], slid(tap), total)
         return total
 
     return _LANES(samples, types.intp, table, types.intp), generate
@@ -236,11 +279,10 @@ def tile(typing: Any, left: Any, start: Any, steps: Any, right: Any, at: Any, st
         row_step, depth_step = cgutils.unpack_tuple(builder, steps)
         factors = builder.gep(context.make_array(signature.args[0])(context, builder, left).data, [start])
         vectors = builder.gep(context.make_array(signature.args[3])(context, builder, right).data, [at])
-        nothing = ir.Constant(ir.VectorType(_FLOAT, WIDTH), [0.0] * WIDTH)
-        sums = [cgutils.alloca_once_value(builder, nothing) for _ in range(ROWS)]
+        sums = [cgutils.alloca_once_value(builder, _ZEROS) for _ in range(ROWS)]
         with cgutils.for_range(builder, depth) as loop:
             address = builder.gep(vectors, [builder.mul(loop.index, step)])
-            vector = builder.load(builder.bitcast(address, nothing.type.as_pointer()), align=4)
+            vector = builder.load(builder.bitcast(address, _ZEROS.type.as_pointer()), align=4)
             column = builder.gep(factors, [builder.mul(loop.index, depth_step)])
             for row, so_far in enumerate(sums):
                 factor = _repeated(builder, builder.gep(column, [builder.mul(row_step, row_step.type(row))]))

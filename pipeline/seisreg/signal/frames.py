@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Mask, Samples
+from seisreg.arrays import Array, Floats, Mask, Samples, Spectra, batches
 
 
 @dataclass(frozen=True)
@@ -53,24 +53,27 @@ class Frames:
         high = min(start + self.length, self.samples)
         return slice(low, high), slice(low - start, high - start)
 
-    def analyse(self, traces: Samples, count: int | None = None) -> Array:
-        """Return (frame, frequency, trace) complex64, for the lowest `count` frequencies of float32 traces."""
-        waves = self._analysis[:, :count].T
-        matrix = np.vstack([waves.real, waves.imag])
-        count = len(waves)
-        spectra = np.empty((len(self.starts), count, len(traces)), np.complex64)
+    def analyse_by_trace(self, traces: Samples, count: int | None = None) -> Spectra:
+        """Return (frame, trace, frequency), for the lowest `count` frequencies."""
+        waves = np.ascontiguousarray(self._analysis[:, :count])
+        spectra = np.empty((len(self.starts), len(traces), waves.shape[1]), np.complex64)
         for spectrum, start in zip(spectra, self.starts, strict=True):
             in_trace, in_frame = self._inside(start)
-            spectrum.real, spectrum.imag = np.split(matrix[:, in_frame] @ traces[:, in_trace].T, 2)
+            np.matmul(traces[:, in_trace], waves[in_frame].view(np.float32), out=spectrum.view(np.float32))
         return spectra
 
-    def synthesize(self, spectra: Array) -> Array:
+    def analyse(self, traces: Samples, count: int | None = None) -> Spectra:
+        """Return the same as (frame, frequency, trace)."""
+        return np.ascontiguousarray(self.analyse_by_trace(traces, count).swapaxes(1, 2))
+
+    def synthesize(self, spectra: Array) -> Samples:
         """Return the traces that `analyse` made these from. Frequencies that are left out count as zero."""
         twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
-        waves = (self._analysis * twice)[:, : spectra.shape[1]]
-        matrix = np.hstack([waves.real, waves.imag]).astype(np.float32)
-        traces = np.zeros((self.samples, spectra.shape[2]), np.float32)
-        for spectrum, start in zip(spectra, self.starts, strict=True):
-            in_trace, in_frame = self._inside(start)
-            traces[in_trace] += matrix[in_frame] @ np.vstack([spectrum.real, spectrum.imag])
-        return np.ascontiguousarray(traces.T)
+        waves = (self._analysis * twice)[:, : spectra.shape[1]].astype(np.complex64).view(np.float32)
+        traces = np.zeros((spectra.shape[2], self.samples), np.float32)
+        for batch in batches(len(traces)):
+            for spectrum, start in zip(spectra, self.starts, strict=True):
+                in_trace, in_frame = self._inside(start)
+                pairs = np.ascontiguousarray(spectrum[:, batch].T, np.complex64).view(np.float32)
+                traces[batch, in_trace] += pairs @ waves[in_frame].T
+        return traces

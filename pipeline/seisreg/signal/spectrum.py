@@ -43,10 +43,11 @@ def highest_frequency(traces: Samples, period: float) -> float:
 
 def phasors(cycles: Floats) -> Spectra:
     """Return exp(2πi cycles), in single precision."""
-    angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    angles = (cycles - np.rint(cycles)).astype(np.float32, copy=False)
+    angles *= np.float32(2 * np.pi)
     result = aligned_zeros(*angles.shape, 2).view(np.complex64)[..., 0]
-    result.real = np.cos(angles)
-    result.imag = np.sin(angles)
+    np.cos(angles, out=result.real)
+    np.sin(angles, out=result.imag)
     return result
 
 

@@ -2,19 +2,20 @@
 
 import itertools
 
+import numba
 import numpy as np
 import pytest
 
 from seisreg.geometry.positions import Positions
 from seisreg.methods.alft.events.aligned import Guide, aligned_members, aligned_sums
-from seisreg.methods.alft.events.dense import inverse_root
+from seisreg.methods.alft.events.dense import as_matrix, inverse_root, matrix
 from seisreg.methods.alft.events.fit import Events, evaluate, visit
 from seisreg.methods.alft.events.layout import make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Patch, PatchTraces, Pursuit
 from seisreg.methods.alft.events.remainder import carry
 from seisreg.methods.alft.events.residual import Residual
-from seisreg.methods.alft.events.scan import NODES_A_CYCLE, Scan
-from seisreg.methods.alft.events.shifts import arrivals, deposit, make_traces, project
+from seisreg.methods.alft.events.scan import NODES_A_CYCLE, SLOTS_A_CYCLE, Scan
+from seisreg.methods.alft.events.shifts import make_gates, make_traces
 from seisreg.methods.alft.events.solver import EFFORTS, boxes, nearby
 from seisreg.methods.alft.settings import Alft6d
 from seisreg.methods.protocol import Window
@@ -22,6 +23,7 @@ from seisreg.methods.wrap import apply_method
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.quality import quality_db
 from seisreg.synthetic.earth import ricker
+from tests.methods.alft.gates import deposited, projected
 
 COUNT, FUNCTIONS, SAMPLES, GATE = 110, 15, 160, 24  # none fills its last block, tile or vector
 
@@ -29,13 +31,13 @@ COUNT, FUNCTIONS, SAMPLES, GATE = 110, 15, 160, 24  # none fills its last block,
 def test_gates_are_read_between_the_samples_and_projected():
     random = np.random.default_rng(0)
     basis, weights = random.normal(size=(COUNT, FUNCTIONS)), random.uniform(0.2, 1, COUNT)
+    basis[:, 0] = 1
     samples = np.tile(np.cos(0.7 * np.arange(SAMPLES)), (COUNT, 1)).astype("f4")
-    traces = make_traces(samples, np.tile([0, SAMPLES], (COUNT, 1)), weights, basis, GATE)
+    traces = make_traces(samples, np.tile([0, SAMPLES], (COUNT, 1)), weights, basis)
     surface = random.normal(size=FUNCTIONS).astype("f4")
-    times = arrivals(traces, surface) + 60
-    np.testing.assert_allclose(times[:COUNT], 60 + basis @ surface, atol=1e-4)
-    moments, power = project(traces, times, FUNCTIONS, GATE)
-    gates = np.cos(0.7 * (times[:COUNT, None] + np.arange(GATE)))
+    surface[0] = 60
+    moments, power = projected(traces, make_gates(traces, GATE), surface)
+    gates = np.cos(0.7 * ((basis @ surface)[:, None] + np.arange(GATE)))
     np.testing.assert_allclose(moments, (basis.T * weights) @ gates, atol=0.05)
     np.testing.assert_allclose(power, weights @ gates**2, rtol=5e-3)
 
@@ -46,21 +48,22 @@ def test_deposit_is_the_adjoint_of_project_under_mutes(gate):
     live = np.column_stack([random.integers(40, 80, COUNT), random.integers(80, 95, COUNT)])
     alive = (np.arange(SAMPLES) >= live[:, :1]) & (np.arange(SAMPLES) < live[:, 1:])
     samples = (random.normal(size=alive.shape) * alive).astype("f4")
-    traces = make_traces(samples, live, np.ones(COUNT), random.normal(size=(COUNT, FUNCTIONS)), gate)
-    times = random.uniform(25, 105, len(traces.first)).astype("f4")
+    basis = random.normal(size=(COUNT, FUNCTIONS))
+    basis[:, 0] = random.uniform(25, 105, COUNT)
+    traces, surface = make_traces(samples, live, np.ones(COUNT), basis), np.eye(FUNCTIONS, dtype="f4")[0]
     waveforms, back = random.normal(size=(FUNCTIONS, gate)).astype("f4"), np.zeros_like(samples)
-    deposit(traces._replace(samples=back), times, waveforms, -1.0)
-    assert -np.vdot(back, samples) == pytest.approx(
-        np.vdot(waveforms, project(traces, times, FUNCTIONS, gate)[0]), 1e-4
-    )
+    deposited(traces._replace(samples=back), make_gates(traces, gate), surface, waveforms)
+    moments = projected(traces, make_gates(traces, gate), surface)[0]
+    assert np.vdot(back, samples) == pytest.approx(np.vdot(waveforms, moments), 1e-4)
     assert not back[~alive].any()
 
 
 def test_the_inverse_root_is_that_of_cholesky():
     rows = np.random.default_rng(0).normal(size=(6, 20))
-    gram, ridge, found = (rows @ rows.T).astype("f4"), np.arange(6.0), np.empty((6, 6), "f4")
-    inverse_root(gram, ridge, found)
-    np.testing.assert_allclose(found, np.linalg.inv(np.linalg.cholesky(gram + np.diag(ridge))), atol=1e-5)
+    gram, ridge, work = rows @ rows.T, np.arange(6.0), matrix(6, 32)
+    numba.njit(lambda gram, ridge, work: inverse_root(gram, ridge, 2.0, work))(as_matrix(gram), ridge, work)
+    expected = np.linalg.inv(np.linalg.cholesky(gram + np.diag(2 * ridge)))
+    np.testing.assert_allclose(work[:6, 16:22], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("shifts", [[40.0, 40, 0, 0], [40.0, 50, 20, 8]])
@@ -71,6 +74,7 @@ def test_the_scan_equals_the_direct_sum_and_picks_the_event(shifts):
     counts = np.ceil(NODES_A_CYCLE * shifts[2:] * 0.1).astype(int) + 1
     nodes = np.array(list(itertools.product(*(np.linspace(-1, 1, count) for count in counts))))
     places = np.hstack([random.uniform(-1, 1, (216, 2)), np.resize(nodes, (216, 2))])
+    places[:, 1] = random.choice(np.linspace(-1, 1, int(np.ceil(SLOTS_A_CYCLE * shifts[1] * 0.1)) + 1), 216)
     weights = random.uniform(0.5, 1, 216).astype("f4")
     traces = ricker(np.arange(80) - 40 - (places @ slowness)[:, None], 0.08).astype("f4")
     scan = Scan(places, weights, shifts, frequencies, np.ones(80, "f4"))
@@ -80,7 +84,7 @@ def test_the_scan_equals_the_direct_sum_and_picks_the_event(shifts):
     sums = [np.exp(2j * np.pi * f * delays) @ (weights * d) for f, d in zip(frequencies, spectra, strict=True)]
     direct = (np.abs(sums) ** 2).sum(axis=0)
     np.testing.assert_allclose(power.T, direct, atol=1e-4 * direct.max())
-    np.testing.assert_allclose(scan.picks(power, 1, 0.5)[0], slowness, atol=np.diff(scan.slownesses[0])[0] / 2)
+    np.testing.assert_allclose(scan.picks(power[None], 1, 0.5)[1][0], slowness, atol=np.diff(scan.slownesses[0])[0] / 2)
 
 
 @pytest.mark.parametrize(("variation", "moves"), [(0.3, True), (3.0, False)])
@@ -97,9 +101,9 @@ def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(var
     )
     flat = Events(pursuit.events.surfaces[:1], pursuit.events.waveforms[:1])
     flat.surfaces[0, 0] = pursuit.margin + 40
-    flat.waveforms[0, :2] = np.outer([1, variation], ricker(np.arange(pursuit.gate) - 20, 0.1))
-    evaluate(pursuit.traces, Events(flat.surfaces, -flat.waveforms))
-    visit(pursuit.traces, flat, np.zeros(3, int), pursuit.rules, 0)
+    flat.waveforms[0, :2, : pursuit.gate] = np.outer([1, variation], ricker(np.arange(pursuit.gate) - 20, 0.1))
+    evaluate(pursuit.traces, pursuit.gates, flat, -1.0)
+    visit(pursuit.traces, pursuit.gates, flat, np.zeros(3, int), pursuit.rules, pursuit.work, 0)
     assert flat.surfaces[0, 2] == pytest.approx(0.8 * moves, abs=0.15)
     assert quality_db(traces, traces - pursuit.traces.samples[:, pursuit.margin : -pursuit.margin]) > 20
 

@@ -11,12 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.methods.alft.events.dense import as_matrix, matrix, product
 from seisreg.numerics.compiled import inner_kernel, kernel
-from seisreg.numerics.lanes import TAPS, WIDTH, add, convolved, load, multiply, prefetch, repeat_real, store
+from seisreg.numerics.lanes import (
+    TAPS,
+    WIDTH,
+    add,
+    convolved,
+    load,
+    multiply,
+    prefetch,
+    repeat,
+    store,
+    zero,
+)
 from seisreg.signal.resample import SINC, STEPS
 
 HOP = 12  # samples between blocks; the other four of a block fade into its neighbours
+LEAST_WEIGHT = 0.0  # of a trace's greatest
 F = np.float32
+TAPER = np.minimum((np.minimum(np.arange(WIDTH), np.arange(WIDTH)[::-1]) + 0.5) / (WIDTH - HOP), 1).astype(F)
 
 
 class Guide(NamedTuple):
@@ -30,95 +44,105 @@ class Guide(NamedTuple):
     gate: int
 
 
+class _Work(NamedTuple):
+    """Room for one wanted trace."""
+
+    surfaces: Array  # (block, function): the sum of θ, weighted
+    totals: Array  # (block,): of those weights
+    apart: Array  # (function, member): φ at the neighbours, less that at the trace
+    shifts: Array  # (block, member): those two multiplied
+    kept: Indices  # (member,): the slots whose weights matter
+    ticks: Indices  # (member,): where a block begins in each, in steps of the interpolator
+
+
 @inner_kernel
-def _block_surfaces(guide: Guide, times: Array, out: Array) -> None:
-    """out[block] = θ for each block of a trace at which the events arrive at these times."""
-    surfaces = guide.surfaces
-    energies = guide.energies
-    total = np.full(len(out), F(1e-30))
-    weight = np.empty(1, F)
+def _block_surfaces(guide: Guide, times: Array, out: Array, totals: Array) -> None:
+    """Add up θ for each block of a trace at which the events arrive at these times."""
     width = out.shape[1]
-    out[:] = 0
+    for at in range(0, out.size, WIDTH):
+        store(out, at, zero())
     for event in range(len(times)):
-        time = times[event] - guide.margin
-        first = int(np.ceil((time - guide.gate) / HOP))
-        last = int(np.floor((time + guide.gate) / HOP))
-        for block in range(max(first, 0), min(last + 1, len(out))):
-            weight[0] = energies[event] * (F(1) - (F(block * HOP - time) / F(guide.gate)) ** 2) ** 4
-            total[block] += weight[0]
+        time = times[event] - F(guide.margin)
+        first = np.int64(np.maximum(np.ceil((time - F(guide.gate)) / F(HOP)), F(0)))
+        stop = np.int64(np.minimum(np.floor((time + F(guide.gate)) / F(HOP)) + F(1), F(len(totals))))
+        for block in range(first, stop):
+            away = (F(block * HOP) - time) / F(guide.gate)
+            bell = (F(1) - away * away) * (F(1) - away * away)
+            weight = guide.energies[event] * bell * bell
+            totals[np.uint64(block)] += weight
             for k in range(0, width, WIDTH):
-                term = multiply(repeat_real(weight, 0), load(surfaces, event * width + k))
+                term = multiply(repeat(weight), load(guide.surfaces, event * width + k))
                 store(out, block * width + k, add(load(out, block * width + k), term))
-    for block in range(len(out)):
-        total[block] = 1 / total[block]
-        for k in range(block * width, (block + 1) * width, WIDTH):
-            store(out, k, multiply(repeat_real(total, block), load(out, k)))
-
-
-@inner_kernel
-def _overlap_add(blocks: Array, taper: Array, trace: Array, out: Array) -> None:
-    trace[:] = 0
-    for block in range(len(blocks)):
-        store(trace, block * HOP, add(load(trace, block * HOP), multiply(load(blocks, block * WIDTH), load(taper, 0))))
-    for sample in range(len(out)):
-        out[sample] = trace[WIDTH // 2 + sample]
-    blocks[:] = 0
 
 
 @kernel
-def _summed(guide: Guide, basis: Array, times: Array, members: Indices, weights: Floats, out: Array) -> None:
-    """`out` is (wanted, 1, time) for the sums, or (wanted, member, time) for their terms."""
-    count = (out.shape[2] + WIDTH // 2) // HOP + 1
+def _summed(
+    guide: Guide, basis: Array, times: Array, members: Indices, weights: Floats, work: _Work, out: Array
+) -> None:
+    """`out` is (wanted, 1, time) for the sums, or (wanted, member, time) for their terms, from half a block early."""
+    surfaces, totals, apart, shifts, kept, ticks = work
     length = guide.residual.shape[1]
-    surfaces = np.empty((count, guide.surfaces.shape[1]), F)
-    apart = np.zeros((members.shape[1], guide.surfaces.shape[1]), F)
-    blocks = np.zeros((count, WIDTH), F)
-    trace = np.empty(count * HOP + WIDTH, F)
-    taper = np.empty(WIDTH, F)
-    starts = np.empty(count, F)
-    ticks = np.empty(count, np.int32)
-    for lane in range(WIDTH):
-        taper[lane] = min((lane + 0.5) / (WIDTH - HOP), 1, (WIDTH - lane - 0.5) / (WIDTH - HOP))
-    for block in range(count):
-        starts[block] = guide.margin + block * HOP - WIDTH // 2 - (TAPS // 2 - 1)
     for wanted in range(len(members)):
-        _block_surfaces(guide, times[wanted], surfaces)
-        for slot in range(len(apart)):
-            for function in range(basis.shape[1]):
-                apart[slot, function] = guide.basis[members[wanted, slot], function] - basis[wanted, function]
-        shifts = np.dot(apart, surfaces.T)
-        for slot in range(len(apart)):
-            for block in range(count):
-                start = min(max(starts[block] + shifts[slot, block], F(0)), F(length - 2 * WIDTH))
-                ticks[block] = np.int32(start * F(STEPS) + F(0.5))
-            row = members[wanted, slot] * length
-            weight = repeat_real(weights, wanted * len(apart) + slot)
-            next_row = members[wanted, min(slot + 1, len(apart) - 1)] * length + guide.margin
-            for block in range(count):
-                prefetch(guide.residual, next_row + block * HOP)
-                tick = np.uint32(ticks[block])
-                values = convolved(guide.residual, row + np.int64(tick // STEPS), SINC, TAPS * np.int64(tick % STEPS))
-                store(blocks, block * WIDTH, add(load(blocks, block * WIDTH), multiply(weight, values)))
-            if out.shape[1] > 1 or slot == len(apart) - 1:
-                _overlap_add(blocks, taper, trace, out[wanted, min(slot, out.shape[1] - 1)])
+        _block_surfaces(guide, times[wanted], surfaces, totals)
+        count = 0
+        for slot in range(members.shape[1]):
+            if weights[wanted, slot]:
+                for function in range(basis.shape[1]):
+                    apart[function, count] = guide.basis[members[wanted, slot], function] - basis[wanted, function]
+                kept[count] = slot
+                count += 1
+        summed = count // out.shape[1]
+        product(surfaces, 0, (surfaces.shape[1], 1), apart, basis.shape[1], shifts, len(totals), False)
+        for block in range(len(totals)):
+            unshifted = F(guide.margin + block * HOP - WIDTH // 2 - (TAPS // 2 - 1))
+            scale = F(1) / (totals[block] + F(1e-30))
+            totals[block] = 0
+            for slot in range(count):
+                start = np.minimum(np.maximum(unshifted + scale * shifts[block, slot], F(0)), F(length - 2 * WIDTH))
+                ticks[slot] = np.int32(start * F(STEPS) + F(0.5))
+            for term in range(out.shape[1]):
+                total = zero()
+                for slot in range(np.uint64(term * summed), np.uint64((term + 1) * summed)):
+                    tick = np.uint32(ticks[slot])
+                    own = np.uint32(kept[slot])
+                    at = members[wanted, own] * length + np.int64(tick // np.uint32(STEPS))
+                    prefetch(guide.residual, at + 3 * WIDTH)
+                    values = convolved(guide.residual, at, SINC, TAPS * np.int64(tick % np.uint32(STEPS)))
+                    total = add(total, multiply(repeat(weights[wanted, own]), values))
+                to = (wanted * out.shape[1] + term) * out.shape[2] + block * HOP
+                store(out, to, add(load(out, to), multiply(total, load(TAPER, 0))))
 
 
 def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, terms: int, times: slice) -> Array:
     start, stop, _ = times.indices(guide.residual.shape[1] - 2 * guide.margin)
-    out = np.empty((len(members), terms, stop - start), F)
-    guide = guide._replace(margin=guide.margin + start)
+    blocks = (stop - start + WIDTH // 2) // HOP + 1
     basis = np.ascontiguousarray(basis, F)
-    weights = np.ascontiguousarray(weights, F)
-    arrivals = basis @ guide.surfaces.T
-    spare = -guide.surfaces.shape[1] % WIDTH
-    guide = guide._replace(surfaces=np.pad(guide.surfaces, ((0, 0), (0, spare))))  # to whole vectors
-    _summed(guide, basis, arrivals, np.ascontiguousarray(members, np.int64), weights, out)
-    return out
+    arrivals = guide.surfaces @ basis.T
+    reach = guide.gate + WIDTH
+    is_near = (arrivals.max(axis=1) > guide.margin + start - reach) & (
+        arrivals.min(axis=1) < guide.margin + stop + reach
+    )
+    surfaces = as_matrix(guide.surfaces[is_near])
+    guide = guide._replace(margin=guide.margin + start, surfaces=surfaces, energies=guide.energies[is_near])
+    functions = basis.shape[1]
+    count = members.shape[1]
+    work = _Work(
+        matrix(blocks, functions),
+        np.zeros(blocks, F),
+        matrix(functions, count),
+        matrix(blocks, count),
+        *np.zeros((2, count), np.int32),
+    )
+    out = np.zeros((len(members), terms, blocks * HOP + WIDTH), F)
+    members = np.ascontiguousarray(members, np.int64)
+    _summed(guide, basis, arrivals[is_near].T.copy(), members, np.ascontiguousarray(weights, F), work, out)
+    return out[..., WIDTH // 2 : WIDTH // 2 + stop - start]
 
 
 def aligned_sums(guide: Guide, basis: Floats, members: Indices, weights: Floats, times: slice) -> Samples:
     """Return (wanted, time), from φ at the wanted traces and their neighbours' rows and weights, (wanted, member)."""
-    return _aligned(guide, basis, members, weights, 1, times)[:, 0]
+    matter = np.abs(weights) >= LEAST_WEIGHT * np.abs(weights).max(axis=1, keepdims=True)
+    return _aligned(guide, basis, members, weights * matter, 1, times)[:, 0]
 
 
 def aligned_members(guide: Guide, basis: Floats, members: Indices) -> Samples:

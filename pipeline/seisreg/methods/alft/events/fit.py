@@ -13,26 +13,30 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Indices
-from seisreg.methods.alft.events.dense import dot, inverse_root
-from seisreg.methods.alft.events.shifts import Traces, arrivals, deposit, presence, project
+from seisreg.methods.alft.events.dense import dot, inverse_root, matrix, product
+from seisreg.methods.alft.events.shifts import Gates, Traces, deposit, place, project
 from seisreg.numerics.compiled import inner_kernel, kernel
+from seisreg.numerics.lanes import WIDTH, add, divide, load, multiply, positive, repeat, square_root, store, subtract
 
 LONGEST_STEP = 0.15  # periods, RMS over the traces: beyond it a time shift no longer looks like a slope
 LEAST_STEP = 0.01  # periods; the waveforms carry a smaller one, which saves moving the event
 MOST_VARIED = 2.0  # the energy of the other waveforms over the first one's; steps were seen to diverge from 4 on
 NOISE_VALUES = 4  # independent values in one period of band-limited noise
 F = np.float32
+FOUND, POWER, STACKS, SPARE, SLOPE, ENVELOPE, CHANGE = range(7)  # what each of `Work.waves` holds
 
 
 class Events(NamedTuple):
     surfaces: Array  # (event, function): θ, with the start of the gate as θ[0]
-    waveforms: Array  # (event, function, gate): c
+    waveforms: Array  # (event, function, time): c, with zeros after the gate up to whole vectors
 
 
 class Rules(NamedTuple):
+    """All but `roughness` are matrices as `dense` has them."""
+
     period: float  # the dominant one
     roughness: Array  # (function,): how much less power is expected of each waveform than of c[0]; 0 for c[0]
-    ramp: Array  # (gate,): how much of its correction each sample of a gate takes at one visit
+    ramp: Array  # (1, gate): how much of its correction each sample of a gate takes at one visit
     smoother: Array  # (gate, gate): a running mean over time, from the right
     chance: float  # Σw² / Σw: the power that unit noise gives a whitened waveform
     shrinkage: float  # a waveform counts only by what its power exceeds this multiple of the noise's
@@ -41,188 +45,216 @@ class Rules(NamedTuple):
     gram: Array  # (function, function): Σ w φa φb
 
 
+class Work(NamedTuple):
+    """Room for one visit."""
+
+    chosen: Array  # some rows of `Rules.rooted`
+    gram: Array
+    whiten: Array  # as `inverse_root` leaves it
+    lags: Array  # (function,)
+    waves: Array  # (7, function + 1, time)
+
+
+def make_work(traces: int, functions: int, gate: int) -> Work:
+    gram = matrix(functions, functions)
+    waves = matrix(functions + 1, gate)
+    return Work(
+        chosen=matrix(traces // 2 + 2, functions),
+        gram=gram,
+        whiten=matrix(functions + 1, 2 * gram.shape[1]),
+        lags=np.zeros(functions, F),
+        waves=matrix(7 * len(waves), gate).reshape(7, *waves.shape),
+    )
+
+
 @inner_kernel
-def _gram(traces: Traces, times: Array, rules: Rules) -> Array:
-    """Return Σ w φa φb over the traces that have any of the gate. A muted trace is no evidence of silence."""
-    count, functions = rules.rooted.shape
-    rooted = rules.rooted
-    present = presence(traces, times, len(rules.ramp))
-    absent = count - int(dot(present, present))
-    if not absent:
-        return rules.gram
+def _fill_gram(present: Array, count: int, absent: int, rules: Rules, work: Work) -> None:
+    """Σ w φa φb over those of so many traces that have any of the gate. A muted trace is no evidence of silence."""
+    chosen, gram, _, lags, _ = work
+    side = gram.shape[1]
     by_present = 2 * absent > count  # whichever are fewer
-    rows = np.zeros((max(min(absent, count - absent), 1), functions), F)
-    row = 0
-    for n in range(count):
-        if (present[n] > 0) == by_present:
-            for b in range(functions):
-                rows[row, b] = rooted[n, b]
-            row += 1
-    gram = np.dot(rows.T, rows)
-    if not by_present:
-        for a in range(functions):
-            for b in range(functions):
-                gram[a, b] = rules.gram[a, b] - gram[a, b]
-    return gram
+    rows = 0
+    for n in range(count if absent else 0):
+        for k in range(0, side, WIDTH):
+            store(chosen, rows * side + k, load(rules.rooted, n * side + k))
+        rows += (present[n] > 0) == by_present
+    product(chosen, 0, (1, side), chosen, rows, gram, len(lags), False)
+    for at in range(0, 0 if by_present else gram.size, WIDTH):
+        store(gram, at, subtract(load(rules.gram, at), load(gram, at)))
 
 
 @inner_kernel
-def _is_movable(stacks: Array, explained: Array) -> bool:
-    """Return whether the event so far, `stacks` less `explained`, varies little enough over the patch.
-
-    A step of the surface moves the others too, but reckons with the first alone. Where they far outweigh it, a step
-    leaves a greater misfit than it mends, and the event grows without bound.
-    """
-    first = 0.0
-    others = 0.0
-    for k in range(stacks.shape[1]):
-        first += (stacks[0, k] - explained[0, k]) ** 2
-    for b in range(1, len(stacks)):
-        for k in range(stacks.shape[1]):
-            others += (stacks[b, k] - explained[b, k]) ** 2
-    return others <= MOST_VARIED * first
-
-
-@inner_kernel
-def _shift(stacks: Array, noise: float, rules: Rules, lags: Array) -> bool:
+def _shift(stacks: Array, noise: float, rules: Rules, slope: Array, lags: Array) -> bool:
     """Return whether a Gauss-Newton step of the surface is worth taking, and fill `lags` with it.
 
     That part is taken out of `stacks`.
     """
-    first = stacks[0]
-    slope = np.zeros(stacks.shape[1], F)
-    for k in range(2, len(slope) - 2):
-        slope[k] = rules.ramp[k] * (8 * (first[k + 1] - first[k - 1]) - (first[k + 2] - first[k - 2])) / 12
-    steepness = dot(slope, slope) + 1e-30
+    width = stacks.shape[1]
+    for k in range(width - 4):
+        change = F(8) * (stacks[0, k + 3] - stacks[0, k + 1]) - (stacks[0, k + 4] - stacks[0, k])
+        slope[0, k + 2] = rules.ramp[0, k + 2] * change / F(12)
+    steepness = dot(slope, 0, slope, 0) + 1e-30
     doubt = rules.period / NOISE_VALUES * noise / steepness  # the variance of a lag
-    lags[0] = 0
+    squares = 0.0
     for b in range(1, len(lags)):
-        lag = -dot(stacks[b], slope) / steepness
+        lag = -dot(stacks, b, slope, 0) / steepness
         lags[b] = lag * lag * lag / (lag * lag + 2 * doubt + 1e-30)
-    size = np.sqrt(dot(lags, lags)) / rules.period
+        squares += lags[b] * lags[b]
+    size = np.sqrt(squares) / rules.period
     if size < LEAST_STEP:
         return False
     for b in range(1, len(lags)):
-        lags[b] *= min(1.0, LONGEST_STEP / size)
-        for k in range(len(slope)):
-            stacks[b, k] += lags[b] * slope[k]
+        lags[b] *= LONGEST_STEP / size if size > LONGEST_STEP else 1.0
+        for k in range(0, width, WIDTH):
+            store(stacks, b * width + k, add(load(stacks, b * width + k), multiply(repeat(lags[b]), load(slope, k))))
     return True
 
 
 @inner_kernel
-def _solve(gram: Array, found: Array, power: Array, waveforms: Array, rules: Rules, surface: Array) -> Array:
-    """Return the change of the waveforms, from the residual's moments Σ w φb r and its power. May move `surface`."""
-    count, length = found.shape
+def _whitened(waveforms: Array, rules: Rules, work: Work) -> tuple[float, bool]:
+    """Return the noise's power in a gate, and whether the event so far varies little enough over the patch to be moved.
+
+    A step of the surface moves the other waveforms too, but reckons with the first alone. Where they far outweigh it,
+    a step leaves a greater misfit than it mends, and the event grows without bound.
+
+    The residual's moments Σ w φb r and its power become the stacks of the data, and the noise by time after them.
+    """
+    _, gram, whiten, lags, waves = work
+    found = waves[FOUND]
+    power = waves[POWER]
+    stacks = waves[STACKS]
+    known = waves[SPARE]
+    count = len(lags)
+    side = gram.shape[1]
+    width = found.shape[1]
     weight = gram[0, 0]
-    moments = np.dot(gram, waveforms)
-    left = 0.0
-    for k in range(length):
-        left += max(power[k] - found[0, k] ** 2 / weight, 0)
-    for b in range(count):
-        for k in range(length):
-            moments[b, k] += found[b, k]
+    product(gram, 0, (side, 1), waveforms, count, known, count, False)
 
     # The less an event stands out, the less it may vary over the patch.
-    damping = rules.chance * left * weight / (dot(moments[0], moments[0]) + 1e-30) + rules.ridge * weight
-    ridge = np.empty(count)
-    whiten = np.empty((count, count), F)
-    for b in range(count):
-        ridge[b] = rules.roughness[b] * damping
-    inverse_root(gram, ridge, whiten)
-    stacks = np.dot(whiten, moments)
-    explained = np.dot(whiten, found)
+    left = F(0)
+    strength = F(1e-30)
+    for k in range(width):
+        left += np.maximum(power[0, k] - found[0, k] * found[0, k] / weight, F(0))
+        strength += (known[0, k] + found[0, k]) * (known[0, k] + found[0, k])
+    inverse_root(gram, rules.roughness, (rules.chance * left / strength + rules.ridge) * weight, whiten)
 
-    # Rows of squares, the noise's last, to be smoothed in one product.
-    squares = np.empty((count + 1, length), F)
-    total = 0.0
-    freedom = max(weight / rules.chance - count, 0.5 * weight / rules.chance)
-    for k in range(length):
-        rest = power[k]
-        for b in range(count):
-            rest -= explained[b, k] ** 2
-        squares[count, k] = max(rest, 0) / freedom
-        total += squares[count, k]
-    lags = np.empty(count, F)
-    if _is_movable(stacks, explained) and _shift(stacks, total / length, rules, lags):
-        for b in range(count):
-            for a in range(count):
-                surface[a] += np.sqrt(weight) * lags[b] * whiten[b, a]
+    product(whiten, side, (2 * side, 1), known, count, stacks, count, False)
+    varied = F(0)
+    for b in range(1, count):
+        varied += dot(stacks, b, stacks, b)
+    is_movable = varied <= MOST_VARIED * dot(stacks, 0, stacks, 0)
 
-    for b in range(count):
-        for k in range(length):
-            squares[b, k] = stacks[b, k] ** 2
-    envelope = np.dot(squares, rules.smoother)
-    for b in range(count):
-        for k in range(length):
-            stacks[b, k] *= max(F(1) - F(rules.shrinkage) * envelope[count, k] / (envelope[b, k] + F(1e-30)), F(0))
-    change = np.dot(whiten.T, stacks)
-    for b in range(count):
-        for k in range(length):
-            change[b, k] = (change[b, k] - waveforms[b, k]) * rules.ramp[k]
-    return change
+    explained = known
+    product(whiten, side, (2 * side, 1), found, count, explained, count, False)
+    freedom = np.maximum(weight / rules.chance - count, 0.5 * weight / rules.chance)
+    for k in range(0, width, WIDTH):
+        rest = load(power, k)
+        for at in range(k, count * width, width):
+            store(stacks, at, add(load(stacks, at), load(explained, at)))
+            rest = subtract(rest, multiply(load(explained, at), load(explained, at)))
+        store(stacks, count * width + k, square_root(positive(multiply(rest, repeat(1 / freedom)))))
+    return dot(stacks, count, stacks, count), is_movable
+
+
+@inner_kernel
+def _shrunk(waveforms: Array, rules: Rules, work: Work) -> None:
+    """Fill the change of the waveforms that brings them to the stacks, as far as those stand out of the noise."""
+    _, gram, whiten, lags, waves = work
+    stacks = waves[STACKS]
+    squares = waves[SPARE]
+    envelope = waves[ENVELOPE]
+    change = waves[CHANGE]
+    count = len(lags)
+    side = gram.shape[1]
+    width = stacks.shape[1]
+    for at in range(0, (count + 1) * width, WIDTH):
+        store(squares, at, multiply(load(stacks, at), load(stacks, at)))
+    product(squares, 0, (width, 1), rules.smoother, width, envelope, count + 1, False)
+    for at in range(0, count * width, WIDTH):
+        noise = multiply(repeat(rules.shrinkage), load(envelope, count * width + at % width))
+        gain = subtract(repeat(1), divide(noise, add(load(envelope, at), repeat(1e-30))))
+        store(stacks, at, multiply(load(stacks, at), positive(gain)))
+    product(whiten, side, (1, 2 * side), stacks, count, change, count, False)
+    for at in range(0, count * width, WIDTH):
+        store(change, at, multiply(subtract(load(change, at), load(waveforms, at)), load(rules.ramp, at % width)))
 
 
 @kernel
-def visit(traces: Traces, events: Events, which: Indices, rules: Rules, searches: int) -> None:
+def visit(
+    traces: Traces, gates: Gates, events: Events, which: Indices, rules: Rules, work: Work, searches: int
+) -> None:
     """Refit these events in turn, and take each change out of the residual, `traces.samples`.
 
     New events first get some `searches`, which move their surface alone.
     """
+    _, gram, whiten, lags, waves = work
+    count = len(traces.samples)
     for step in range(len(which) * (searches + 1)):
         event = which[step // (searches + 1)]
         surface = events.surfaces[event]
         waveforms = events.waveforms[event]
-        times = arrivals(traces, surface)
-        gram = _gram(traces, times, rules)
+        _fill_gram(gates.present, count, count - place(traces, surface, gates), rules, work)
         if gram[0, 0] < 2 * rules.chance:  # one trace is no event
             continue
-        found, power = project(traces, times, len(surface), len(rules.ramp))
-        before = dot(surface, surface)
-        change = _solve(gram, found, power, waveforms, rules, surface)
+        project(traces, gates, len(lags), waves[FOUND], waves[POWER])
+        noise, is_movable = _whitened(waveforms, rules, work)
+        moved = is_movable and _shift(waves[STACKS], noise / gates.length, rules, waves[SLOPE], lags)
+        for b in range(len(lags) if moved else 0):
+            for a in range(b + 1):
+                surface[a] += np.sqrt(gram[0, 0]) * lags[b] * whiten[b, gram.shape[1] + a]
         if step % (searches + 1) < searches:
             continue
-        moved = dot(surface, surface) != before
-        if moved and not searches:
-            deposit(traces, times, waveforms, 1.0)
-        for b in range(len(change)):
-            for k in range(len(power)):
-                waveforms[b, k] += change[b, k]
-        deposit(traces, arrivals(traces, surface) if moved else times, waveforms if moved else change, -1.0)
+        _shrunk(waveforms, rules, work)
+        if moved:
+            deposit(traces, gates, waveforms, 1.0)
+            place(traces, surface, gates)
+        change = waves[CHANGE, : len(lags)]
+        for at in range(0, waveforms.size, WIDTH):
+            store(waveforms, at, add(load(waveforms, at), load(change, at)))
+        deposit(traces, gates, waveforms if moved else change, -1.0)
 
 
 @kernel
-def evaluate(traces: Traces, events: Events) -> None:
-    """Add the events to `traces.samples`."""
+def evaluate(traces: Traces, gates: Gates, events: Events, sign: float) -> None:
+    """Add the events to `traces.samples`, or subtract them."""
     for event in range(len(events.surfaces)):
-        deposit(traces, arrivals(traces, events.surfaces[event]), events.waveforms[event], 1.0)
+        place(traces, events.surfaces[event], gates)
+        deposit(traces, gates, events.waveforms[event], sign)
 
 
 @kernel
-def place_gates(traces: Traces, surface: Array, span: int, rules: Rules, limits: Array, starts: Array) -> int:
-    """Return how many `starts` it set, where the stack along a surface stands out within `span` samples.
+def place_gates(
+    traces: Traces, span: Gates, surface: Array, ramp: Array, limits: tuple[float, ...], work: Array, starts: Array
+) -> int:
+    """Return how many `starts` it set, where the stack along a surface stands out within the `span`.
 
-    `limits` are the least energy of a gate: outright, as a multiple of the noise's, and as a share of the best gate's.
+    `limits` are the least energy of a gate: outright, as a multiple of the traces' power, and as a share of the best
+    gate's. `work` is two matrices as wide as the span.
     """
-    length = len(rules.ramp)
-    stacks, power = project(traces, arrivals(traces, surface), 1, span)
-    stack = stacks[0]
-    for k in range(span):
-        stack[k] *= stack[k]
-    first = 0.0
+    stack = work[0]
+    power = work[1]
+    place(traces, surface, span)
+    project(traces, span, 1, stack, power)
+    for at in range(0, stack.shape[1], WIDTH):
+        store(stack, at, multiply(load(stack, at), load(stack, at)))
+    first = F(0)
     for count in range(len(starts)):
         best = 0
-        energy = 0.0
-        for at in range(span - length + 1):
-            here = dot(stack[at : at + length], rules.ramp)
+        energy = F(0)
+        for at in range(span.length - len(ramp) + 1):
+            here = F(0)
+            for k in range(len(ramp)):
+                here += stack[0, at + k] * ramp[k]
             if here > energy:
                 best = at
                 energy = here
-        noise = rules.chance * dot(power[best : best + length], rules.ramp)
+        noise = F(0)
+        for k in range(len(ramp)):
+            noise += power[0, best + k] * ramp[k]
+            stack[0, best + k] *= F(1) - ramp[k]
         if energy <= limits[0] or energy <= limits[1] * noise or energy < limits[2] * first:
             return count
         if not count:
             first = energy
         starts[count] = surface[0] + best
-        for k in range(length):
-            stack[best + k] *= 1 - rules.ramp[k]
     return len(starts)

@@ -55,7 +55,7 @@ def make_layout(
     else:
         known = recorded.offset
         new = wanted.offset
-    known = np.hstack([recorded.midpoint[rows], known])
+    known = np.vstack([recorded.midpoint[rows].T, known.T]).copy().T  # an axis at a time is quicker to search
     return PatchSpace(known, rows, np.hstack([wanted.midpoint, new]), narrow, directions)
 
 

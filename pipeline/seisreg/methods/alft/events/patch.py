@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from seisreg.arrays import Floats, Indices, Mask, Points, Samples
+from seisreg.arrays import Floats, Indices, Mask, Points, Samples, batches
 from seisreg.methods.alft.events.aligned import Guide
 from seisreg.methods.alft.events.azimuth import AzimuthMoveout
-from seisreg.methods.alft.events.fit import Events, Rules, evaluate, place_gates, visit
+from seisreg.methods.alft.events.dense import as_matrix, matrix
+from seisreg.methods.alft.events.fit import Events, Rules, evaluate, make_work, place_gates, visit
 from seisreg.methods.alft.events.scan import AXES, Scan, has_aliases
-from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_traces
-from seisreg.numerics.compiled import kernel
+from seisreg.methods.alft.events.shifts import OVERRUN, Traces, make_gates, make_traces
 from seisreg.numerics.lanes import WIDTH, rounded_up
 
 GATE_PERIODS = 4.2  # at least: it holds a wavelet whole; in a longer gate, events of different dip must share a surface
@@ -78,16 +78,6 @@ class PatchTraces(NamedTuple):
     scale: float  # brings the samples to 1 at most, so that their powers fit float32
 
 
-@kernel
-def _copy(recorded: PatchTraces, margin: int, padded: Samples) -> None:
-    traces, rows, _, scale = recorded
-    for n in range(len(rows)):
-        trace = traces[rows[n]]
-        out = padded[n, margin:]
-        for sample in range(len(trace)):
-            out[sample] = np.float32(scale) * trace[sample]
-
-
 def exponents(present: Mask, degree: int) -> Indices:
     """Return (function, 4): the powers of the axes present, up to a degree; 1 and the linear ones first."""
     every = itertools.product(*(range(degree + 1 if here else 1) for here in present))
@@ -138,7 +128,9 @@ class Pursuit:
         self.functions = int(np.sum(self.powers.sum(axis=1) <= (effort.picking_degree or degree)))  # in use so far
         self.residual = np.zeros((len(live), self.samples + 2 * self.margin), np.float32)
         self.live = live + self.margin
-        _copy(recorded, self.margin, self.residual)
+        for batch in batches(len(live)):
+            inside = self.residual[batch, self.margin : -self.margin]
+            np.multiply(recorded.traces[recorded.rows[batch]], np.float32(recorded.scale), out=inside)
         self.basis = _basis(patch.recorded, self.powers)
         self.wanted_basis = _basis(patch.wanted, self.powers)
         self.azimuth = patch.azimuth_law and patch.azimuth_law(lambda places: _basis(places, self.powers))
@@ -150,18 +142,25 @@ class Pursuit:
         aliases = has_aliases(patch.recorded, patch.wanted, shifts * frequencies.max())
         self.scan = Scan(patch.recorded[picking], patch.weights[picking], shifts, frequencies, taper, aliases)
         self.significance = SIGNIFICANCE * np.log(self.scan.cells + 1)
-        self.traces = self._traces(picking)
-        self.rules = self._rules(picking)
+        self._fit_to(picking)
         self.starts = np.empty(self.span // self.gate + 1, np.float32)
+        self.spans = make_gates(self.traces, self.span)
         most = len(self.frames) * effort.rounds * effort.picks * len(self.starts)
         shape = most, self.functions
-        self.events = Events(np.zeros(shape, np.float32), np.zeros((*shape, self.gate), np.float32))
+        self.events = Events(np.zeros(shape, np.float32), np.zeros((*shape, rounded_up(self.gate, WIDTH)), np.float32))
         self.owners: list[int] = []  # the frame of each event
 
     def _traces(self, rows: slice) -> Traces:
         """Return these traces for the kernels. They share their samples with `residual`."""
         basis = self.basis[rows, : self.functions]
-        return make_traces(self.residual[rows], self.live[rows], self.patch.weights[rows], basis, self.span)
+        return make_traces(self.residual[rows], self.live[rows], self.patch.weights[rows], basis)
+
+    def _fit_to(self, rows: slice) -> None:
+        """From here on, events are fitted to these traces."""
+        self.traces = self._traces(rows)
+        self.gates = make_gates(self.traces, self.gate)
+        self.rules = self._rules(rows)
+        self.work = make_work(len(self.traces.samples), self.functions, self.gate)
 
     def _rules(self, rows: slice) -> Rules:
         period = self.period
@@ -173,13 +172,13 @@ class Pursuit:
         return Rules(
             period=float(period),
             roughness=_roughness(self.powers[: self.functions], self.patch.stiffness),
-            ramp=_ramp(self.gate, self.gate / 4) ** 2,
-            smoother=(smoother / smoother.sum(axis=0)).astype(np.float32),
+            ramp=as_matrix(_ramp(self.gate, self.gate / 4)[None] ** 2),
+            smoother=as_matrix(np.pad(smoother / smoother.sum(axis=0), (0, -self.gate % WIDTH))),
             chance=float(weights @ weights / weights.sum()),
             shrinkage=float(SHRINKAGE * self.significance),
             ridge=RIDGE,
-            rooted=rooted,
-            gram=rooted.T @ rooted,
+            rooted=as_matrix(rooted),
+            gram=as_matrix(rooted.T @ rooted),
         )
 
     def run(self) -> Samples:
@@ -192,9 +191,7 @@ class Pursuit:
             if not len(busy):
                 break
             power = self.scan.power(self.traces.samples, self.frames[busy])
-            # The loudest frame goes first, so that its neighbours do not pick what leaks from it.
-            order = np.argsort(-power.max(axis=(1, 2, 3, 4)), kind="stable")
-            busy = np.sort([busy[n] for n in order if self._pick(busy[n], power[n], least[busy[n]])]).astype(int)
+            busy = self._pick(busy, power, least)
             self._refit(busy)
             left = np.array([self._stack_energy(start) for start in self.frames[busy]])
             signal_left = np.minimum(energies[busy], UNEXPLAINED * (at_first[busy] - left))
@@ -205,8 +202,7 @@ class Pursuit:
         fitted = slice(self.effort.most_traces * (NOISY_TRACES if is_noisy else 1))
         self._subtract(slice(len(self.traces.samples), fitted.stop))
         self._raise_degree()
-        self.traces = self._traces(fitted)
-        self.rules = self._rules(fitted)
+        self._fit_to(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
             self._refit(np.arange(len(self.frames)))
         self._subtract(slice(len(self.traces.samples), None))
@@ -231,9 +227,12 @@ class Pursuit:
 
     def _subtract(self, rows: slice) -> None:
         """The events so far, from traces that have had no part in the fit."""
-        found = slice(len(self.owners))
         if len(self.residual[rows]):
-            evaluate(self._traces(rows), Events(self.events.surfaces[found], -self.events.waveforms[found]))
+            self._add_events(self._traces(rows), -1.0)
+
+    def _add_events(self, traces: Traces, sign: float) -> None:
+        found = Events(*(values[: len(self.owners)] for values in self.events))
+        evaluate(traces, make_gates(traces, self.gate), found, sign)
 
     def _stack_energy(self, start: int) -> float:
         """Return what a frame's weighted stack would have if all its traces were alike."""
@@ -242,35 +241,38 @@ class Pursuit:
         weights = weights[: len(frame)]
         return float(weights @ np.einsum("nk,nk->n", frame, frame) * weights.sum())
 
-    def _pick(self, frame: int, power: Floats, least: float) -> bool:
-        """Return whether the frame had new events, which are fitted and subtracted."""
+    def _pick(self, frames: Indices, power: Floats, least: Floats) -> Indices:
+        """Return the frames that had new events, which are fitted and subtracted. `least` is an energy by frame."""
         before = len(self.owners)
         present = self.patch.shifts > 0
-        limits = np.array([least, self.significance, SIBLING_GATES])
-        for slowness in self.scan.picks(power, self.effort.picks, self.effort.least_share):
-            surface = np.zeros(self.functions, np.float32)
-            surface[0] = self.frames[frame] + self.gate // 4
-            surface[1 : 1 + present.sum()] = slowness[present]
-            surface = self._turned(surface[None], PICK_LOYALTY)[0]
-            count = place_gates(self.traces, surface, self.span, self.rules, limits, self.starts)
-            new = len(self.owners) + np.arange(count)
-            self.events.surfaces[new] = surface
-            self.events.surfaces[new, 0] = self.starts[:count]
-            visit(self.traces, self.events, new, self.rules, SEARCHES)
-            self.owners += [frame] * count
-        return len(self.owners) > before
+        scanned, slownesses = self.scan.picks(power, self.effort.picks, self.effort.least_share)
+        surfaces = np.zeros((len(scanned), self.functions), np.float32)
+        surfaces[:, 0] = self.frames[frames[scanned]] + self.gate // 4
+        surfaces[:, 1 : 1 + present.sum()] = slownesses[:, present]
+        ramp = self.rules.ramp[0, : self.gate]
+        work = np.stack([matrix(1, self.span)] * 2)
+        for frame, surface in zip(frames[scanned].tolist(), self._turned(surfaces, PICK_LOYALTY), strict=True):
+            limits = float(least[frame]), float(self.significance * self.rules.chance), SIBLING_GATES
+            if count := place_gates(self.traces, self.spans, surface, ramp, limits, work, self.starts):
+                new = slice(len(self.owners), len(self.owners) + count)
+                self.events.surfaces[new] = surface
+                self.events.surfaces[new, 0] = self.starts[:count]
+                self._visit(np.arange(new.start, new.stop), SEARCHES)
+                self.owners += [frame] * count
+        return np.unique(self.owners[before:]).astype(int)
 
     def _refit(self, frames: Indices) -> None:
         """Frame by frame, so that the samples in use stay in the processor's cache."""
         owners = np.array(self.owners, int)
         order = np.argsort(owners, kind="stable")
-        visit(self.traces, self.events, order[np.isin(owners[order], frames)], self.rules, 0)
+        self._visit(order[np.isin(owners[order], frames)], 0)
+
+    def _visit(self, which: Indices, searches: int) -> None:
+        visit(self.traces, self.gates, self.events, which, self.rules, self.work, searches)
 
     def _evaluate(self) -> Samples:
         count = len(self.patch.wanted)
-        found = len(self.owners)
         samples = np.zeros((count, self.traces.samples.shape[1]), np.float32)
         everywhere = np.tile([0, self.samples], (count, 1)) + self.margin
-        wanted = make_traces(samples, everywhere, np.ones(count), self.wanted_basis, self.gate)
-        evaluate(wanted, Events(self.events.surfaces[:found], self.events.waveforms[:found]))
+        self._add_events(make_traces(samples, everywhere, np.ones(count), self.wanted_basis), 1.0)
         return samples[:, self.margin : -self.margin]

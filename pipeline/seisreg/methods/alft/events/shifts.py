@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Samples
-from seisreg.methods.alft.events.dense import whole_lanes
-from seisreg.numerics.compiled import inner_kernel, kernel
+from seisreg.methods.alft.events.dense import dot, matrix, product
+from seisreg.numerics.compiled import inner_kernel
 from seisreg.numerics.lanes import (
     ROWS,
     TAPS,
@@ -25,10 +25,10 @@ from seisreg.numerics.lanes import (
     load,
     multiply,
     prefetch,
+    repeat,
     repeat_real,
     rounded_up,
     store,
-    tile,
     zero,
 )
 from seisreg.signal.resample import SINC, STEPS
@@ -36,8 +36,9 @@ from seisreg.signal.resample import SINC, STEPS
 BLOCK = 48  # traces: a multiple of ROWS and of WIDTH
 BEFORE = TAPS // 2 - 1  # samples that the interpolator reads before its place
 OVERRUN = 2 * WIDTH + TAPS  # samples beyond either end of a gate that may be touched
-AHEAD = np.uint64(8)  # traces: their gates lie a page apart, which the processor does not foresee
+AHEAD = 8  # traces: their gates lie a page apart, which the processor does not foresee
 F = np.float32
+U = np.uint64  # an index that needs no test for a minus sign
 
 
 class Traces(NamedTuple):
@@ -48,158 +49,125 @@ class Traces(NamedTuple):
     stop: Indices  # the one after the last
     weights: Array  # (trace,), at most 1
     basis: Array  # (block, function, BLOCK): φ
-    gates: Samples  # scratch space for the gates of a block
 
 
-class _Places(NamedTuple):
-    """Of one gate in every trace."""
+class Gates(NamedTuple):
+    """Where one gate lies in every trace, once it is placed, and room for those of a block."""
 
+    length: int
+    times: Array  # τ
     starts: Indices  # the first of all samples that the interpolator reads
     taps: Indices  # where its weights begin in `SINC`
-    present: Array
+    present: Array  # 1 for a trace in which any of the gate was recorded, and else 0
+    read: Samples
+    made: Samples  # with WIDTH zeros after each gate, and a row of them in memory before the first
 
 
-def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats, longest: int) -> Traces:
-    """Return traces for the kernels. `basis` is (trace, function), and `longest` is the length of a gate."""
+def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats) -> Traces:
+    """Return traces for the kernels. `basis` is (trace, function)."""
     count, functions = basis.shape
-    spare = rounded_up(count, BLOCK) - count
-    blocks = aligned_zeros((count + spare) // BLOCK, rounded_up(functions, ROWS), BLOCK)
-    blocks[:, :functions] = np.pad(basis, ((0, spare), (0, 0))).reshape(-1, BLOCK, functions).transpose(0, 2, 1)
-    gates = aligned_zeros(BLOCK + 1, longest + OVERRUN)
-    first, stop = np.pad(live.T, ((0, 0), (0, spare))).astype(np.int32, order="C")
-    return Traces(samples, first, stop, np.pad(weights.astype(F), (0, spare)), blocks, gates)
+    filled = np.zeros((rounded_up(count, BLOCK), functions), F)
+    filled[:count] = basis
+    blocks = aligned_zeros(len(filled) // BLOCK, rounded_up(functions, ROWS), BLOCK)
+    blocks[:, :functions] = filled.reshape(-1, BLOCK, functions).transpose(0, 2, 1)
+    traces = Traces(samples, *np.zeros((2, len(filled)), np.int32), np.zeros(len(filled), F), blocks)
+    traces.first[:count], traces.stop[:count] = live.T
+    traces.weights[:count] = weights
+    return traces
 
 
-@kernel
-def arrivals(traces: Traces, surface: Array) -> Array:
-    """Return τ[n] = Σb φb[n] θ[b]."""
-    basis = traces.basis
-    times = np.empty(len(basis) * BLOCK, F)
-    for block in range(len(basis)):
-        for n in range(0, BLOCK, WIDTH):
-            total = zero()
-            at = block * basis.shape[1] * BLOCK + n
-            for b in range(len(surface)):
-                total = add(total, multiply(repeat_real(surface, b), load(basis, at + b * BLOCK)))
-            store(times, block * BLOCK + n, total)
-    return times
-
-
-@inner_kernel
-def presence(traces: Traces, times: Array, length: int) -> Array:
-    """Return 1 for a trace in which any of the gate was recorded, and else 0."""
-    first = traces.first
-    stop = traces.stop
-    present = np.empty(len(times), F)
-    for n in range(len(times)):
-        present[n] = (times[n] > F(first[n] - length)) & (times[n] < F(stop[n])) & (first[n] < stop[n])
-    return present
+def make_gates(traces: Traces, length: int) -> Gates:
+    count = len(traces.weights)
+    return Gates(
+        length=length,
+        times=np.zeros(count, F),
+        starts=np.zeros(count + AHEAD, np.int64),
+        taps=np.zeros(count, np.int32),
+        present=np.zeros(count, F),
+        read=matrix(BLOCK, length),
+        made=matrix(BLOCK + 1, length + WIDTH)[1:],
+    )
 
 
 @inner_kernel
-def _placed(traces: Traces, times: Array, length: int) -> _Places:
-    """Return where a gate lies. A trace without it is given the first trace's padding, which spares a branch."""
-    present = presence(traces, times, length)
-    stride = traces.samples.shape[1]
-    starts = np.zeros(len(times) + int(AHEAD), np.int64)
-    taps = np.empty(len(times), np.int32)
+def place(traces: Traces, surface: Array, gates: Gates) -> int:
+    """Return how many traces have any of the gate at τ[n] = Σb φb[n] θ[b], and put `gates` there.
+
+    A trace without it is given the first trace's padding, which spares a branch.
+    """
+    samples, first, stop, _, basis = traces
+    length, times, starts, taps, present, _, _ = gates
+    for n in range(0, len(times), WIDTH):
+        at = n // BLOCK * basis.shape[1] * BLOCK + n % BLOCK
+        total = zero()
+        for b in range(len(surface)):
+            total = add(total, multiply(repeat_real(surface, b), load(basis, at + b * BLOCK)))
+        store(times, n, total)
+    count = 0
     for n in range(len(times)):
-        time = times[n] if present[n] else F(0)
+        is_present = (times[n] > F(first[n] - np.int32(length))) & (times[n] < F(stop[n])) & (first[n] < stop[n])
+        time = times[n] if is_present else F(0)
         whole = np.int32(time)
-        starts[n] = n * stride + whole - BEFORE if present[n] else 0
+        starts[n] = (n * samples.shape[1] + whole - BEFORE) & -np.int64(is_present)
         taps[n] = TAPS * np.int32((time - F(whole)) * F(STEPS) + F(0.5))
-    return _Places(starts, taps, present)
+        present[n] = is_present
+        count += is_present
+    return count
 
 
 @inner_kernel
-def _read_gates(traces: Traces, places: _Places, block: int, power: Array) -> None:
-    """Fill `gates` with a block's weighted gates, each as wide as `power`, and add their power to it."""
-    samples = traces.samples
-    weights = traces.weights
-    gates = traces.gates
-    width = len(power)
-    starts, taps, present = places
+def project(traces: Traces, gates: Gates, functions: int, moments: Array, power: Array) -> None:
+    """Fill the moments m, (function, time), and the power Σn w[n] d[n](τ[n] + k)², (1, time)."""
+    samples, _, _, weights, basis = traces
+    length, _, starts, taps, present, read, _ = gates
+    width = read.shape[1]
     for k in range(0, width, WIDTH):
-        total = load(power, k)
+        store(power, k, zero())
+    for block in range(len(basis)):
         for row in range(BLOCK):
-            n = np.uint64(block * BLOCK + row)
-            prefetch(samples, starts[n + AHEAD] + k)
-            prefetch(samples, starts[n + AHEAD] + k + WIDTH + TAPS - 1)
-            values = convolved(samples, starts[n] + k, SINC, np.int64(taps[n]))
-            weighted = multiply(multiply(repeat_real(weights, n), repeat_real(present, n)), values)
-            store(gates, row * width + k, weighted)
-            total = add(total, multiply(weighted, values))
-        store(power, k, total)
+            n = U(block * BLOCK + row)
+            weight = repeat(weights[n] * present[n])
+            start = starts[n]
+            ahead = starts[n + U(AHEAD)]
+            tap = np.int64(taps[n])
+            prefetch(samples, ahead)
+            for k in range(0, width, WIDTH):
+                prefetch(samples, ahead + k + WIDTH + TAPS - 1)
+                values = convolved(samples, start + k, SINC, tap)
+                weighted = multiply(weight, values)
+                store(read, row * width + k, weighted)
+                store(power, k, add(load(power, k), multiply(weighted, values)))
+        product(basis, block * basis.shape[1] * BLOCK, (BLOCK, 1), read, BLOCK, moments, functions, block > 0)
+    for k in range(length, width):
+        power[0, U(k)] = 0
+        for b in range(functions):
+            moments[b, U(k)] = 0
 
 
 @inner_kernel
-def _add_gates(traces: Traces, places: _Places, block: int, length: int) -> None:
-    """Add `gates` to a block's samples. WIDTH zeros stand before and after every gate."""
-    samples = traces.samples
-    gates = traces.gates
-    width = whole_lanes(length)
-    starts, taps, present = places
-    for k in range(0, length + TAPS - 1, WIDTH):
+def deposit(traces: Traces, gates: Gates, waveforms: Array, sign: float) -> None:
+    """Add or subtract the waveforms c, (function, time), at the live samples: the adjoint of `project`."""
+    samples, first, stop, _, basis = traces
+    length, times, starts, taps, present, _, made = gates
+    functions = len(waveforms)
+    while functions and not dot(waveforms, functions - 1, waveforms, functions - 1):  # noise leaves a weak event few
+        functions -= 1
+    for block in range(len(basis) if functions else 0):
+        product(basis, block * basis.shape[1] * BLOCK, (1, BLOCK), waveforms, functions, made, BLOCK, False)
         for row in range(BLOCK):
-            n = np.uint64(block * BLOCK + row)
-            prefetch(samples, starts[n + AHEAD] + k + WIDTH - 1)
-            reversed_taps = TAPS * STEPS - np.int64(taps[n])
-            values = convolved(gates, row * (WIDTH + width) + WIDTH - (TAPS - 1) + k, SINC, reversed_taps)
-            store(samples, starts[n] + k, add(load(samples, starts[n] + k), multiply(repeat_real(present, n), values)))
-
-
-@inner_kernel
-def _restore_mutes(traces: Traces, places: _Places, length: int) -> None:
-    samples = traces.samples
-    first = traces.first
-    stop = traces.stop
-    starts, _, present = places
-    for n in range(len(samples)):
-        start = starts[n] - n * samples.shape[1]
-        if ((start < first[n]) | (start + length + TAPS > stop[n])) & (present[n] > 0):
-            samples[n, start : first[n]] = 0
-            samples[n, stop[n] : start + length + TAPS] = 0
-
-
-@kernel
-def project(traces: Traces, times: Array, functions: int, length: int) -> tuple[Array, Array]:
-    """Return the moments m, (function, length), and the power Σn w[n] d[n](τ[n] + k)², (length,)."""
-    basis = traces.basis
-    gates = traces.gates
-    width = whole_lanes(length)
-    moments = np.zeros((basis.shape[1], width), F)
-    power = np.zeros(width, F)
-    places = _placed(traces, times, length)
-    for block in range(len(basis)):
-        _read_gates(traces, places, block, power)
-        for first in range(0, functions, ROWS):
-            for k in range(0, width, WIDTH):
-                sums = tile(basis, (block * basis.shape[1] + first) * BLOCK, (BLOCK, 1), gates, k, width, BLOCK)
-                for row in range(ROWS):
-                    to = (first + row) * width + k
-                    store(moments, to, add(load(moments, to), sums[row]))
-    return moments[:functions, :length].copy(), power[:length]
-
-
-@kernel
-def deposit(traces: Traces, times: Array, waveforms: Array, sign: float) -> None:
-    """Add or subtract the waveforms c, (function, length), at the live samples: the adjoint of `project`."""
-    functions, length = waveforms.shape
-    basis = traces.basis
-    gates = traces.gates
-    width = whole_lanes(length)
-    signed = np.zeros((functions, width), F)
-    places = _placed(traces, times, length)
-    for b in range(functions):
-        for k in range(length):
-            signed[b, k] = sign * waveforms[b, k]
-    for row in range(BLOCK + 1):
-        store(gates, row * (WIDTH + width), zero())
-    for block in range(len(basis)):
-        for first in range(0, BLOCK, ROWS):
-            for k in range(0, width, WIDTH):
-                sums = tile(basis, block * basis.shape[1] * BLOCK + first, (1, BLOCK), signed, k, width, functions)
-                for row in range(ROWS):
-                    store(gates, (first + row) * (WIDTH + width) + WIDTH + k, sums[row])
-        _add_gates(traces, places, block, length)
-    _restore_mutes(traces, places, length)
+            n = U(block * BLOCK + row)
+            factor = repeat(F(sign) * present[n])
+            start = starts[n]
+            ahead = starts[n + U(AHEAD)]
+            reversed_tap = TAPS * STEPS - np.int64(taps[n])
+            prefetch(samples, ahead)
+            for k in range(0, length + TAPS - 1, WIDTH):
+                prefetch(samples, ahead + k + WIDTH - 1)
+                values = convolved(made, row * made.shape[1] - (TAPS - 1) + k, SINC, reversed_tap)
+                store(samples, start + k, add(load(samples, start + k), multiply(factor, values)))
+            begin = np.int64(times[n]) - BEFORE
+            if ((begin < first[n]) | (begin + length + TAPS > stop[n])) & (present[n] > 0):
+                for k in range(begin, first[n]):
+                    samples[n, U(k)] = 0
+                for k in range(stop[n], begin + length + TAPS):
+                    samples[n, U(k)] = 0

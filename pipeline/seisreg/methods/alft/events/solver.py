@@ -124,7 +124,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     live = window.live_ranges()
     weights = window.trace_weights()
     usable = ((live[:, 1] > live[:, 0]) & (weights > 0))[layout.rows]
-    layout = replace(layout, recorded=layout.recorded[usable], rows=layout.rows[usable])
+    layout = replace(layout, recorded=layout.recorded.T.compress(usable, axis=1).T, rows=layout.rows[usable])
     degree = settings.degree or DEGREE
     traces = np.ascontiguousarray(window.traces, np.float32)
 
@@ -259,7 +259,7 @@ def _patch(
     stiffness = effort.stiffness * np.maximum(THIN * size / np.maximum(extent, 1e-9), 1) ** 2
     stiffness[3] *= CROSS_STIFFNESS if layout.narrow else 1
     shifts = shifts * present * extent / size
-    order = np.argsort(shifts < 0.5, kind="stable")  # the scan takes its first two axes exactly
+    order = np.argsort(shifts < 0.5, kind="stable")  # the scan takes its first two axes finely
 
     def scaled(points: Points) -> Points:
         return np.where(present, 2 * (points - lowest) / np.maximum(extent, 1e-9) - 1, 0)[:, order]
