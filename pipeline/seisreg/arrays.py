@@ -15,6 +15,8 @@ Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Array = NDArray[Any]  # where the type is the caller's, or is checked by numba
+USUAL_SAMPLES = 1500  # of a trace
+FEWEST_SHARE = 1 / 8  # of the traces that are usually measured: however long, fewer would not span the offsets
 BATCH = 512  # traces, whose copies stay in the processor's cache
 
 
@@ -29,6 +31,11 @@ def subset(count: int, most: int) -> Indices:
     A stride would fall in step with a regular survey, and see one azimuth.
     """
     return np.random.default_rng(0).permutation(count)[:most]
+
+
+def some_rows(traces: Samples, most: int) -> Indices:
+    """Return a `subset` of the traces to measure by. Of a long record fewer have as many samples."""
+    return subset(len(traces), int(most * np.clip(USUAL_SAMPLES / max(traces.shape[1], 1), FEWEST_SHARE, 1)))
 
 
 def running_integral(values: Floats, places: Floats) -> Floats:

@@ -301,5 +301,5 @@ def rounded_up(count: int, multiple: int) -> int:
 def aligned_zeros(*shape: int) -> Samples:
     """Return zeros that begin on a cache line, so that no load at a multiple of WIDTH straddles two."""
     spare = np.zeros(math.prod(shape) + WIDTH, np.float32)
-    first = -spare.ctypes.data // spare.itemsize % WIDTH
+    first = -spare.__array_interface__["data"][0] // spare.itemsize % WIDTH
     return spare[first : first + math.prod(shape)].reshape(shape)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from seisreg.arrays import Floats, Samples, Spectra, subset
+from seisreg.arrays import Floats, Samples, Spectra, some_rows
 from seisreg.numerics.lanes import aligned_zeros
 
 SAMPLED_TRACES = 200
@@ -22,7 +22,7 @@ SKIRT = 0.15  # of a corner frequency, over which a filter falls
 
 def dominant_period(traces: Samples) -> float:
     """Return it in samples. The traces are levelled first, so that no first arrival, burst or hum decides."""
-    some = traces[subset(len(traces), SAMPLED_TRACES)].astype(float)
+    some = traces[some_rows(traces, SAMPLED_TRACES)].astype(float)
     level = uniform_filter1d(some**2, LEVELLING_SAMPLES, axis=1)
     means = level.mean(axis=1, keepdims=True)
     level = np.maximum(level, QUIETEST * np.maximum(means, FAINTEST * means.mean())) + 1e-300

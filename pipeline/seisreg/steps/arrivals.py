@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import uniform_filter1d
 
-from seisreg.arrays import Floats, Samples, subset
+from seisreg.arrays import Floats, Samples, some_rows
 from seisreg.methods.protocol import Estimate, Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import apply_mute
@@ -48,7 +48,7 @@ class FirstArrivals:
     @classmethod
     def of(cls, window: Window) -> FirstArrivals:
         """Return those of a window's traces."""
-        rows = window.counted[subset(len(window.counted), PICKED_TRACES)]
+        rows = window.counted[some_rows(window.traces[: len(window.counted)], PICKED_TRACES)]
         traces = window.traces[rows].astype(float)
         offsets = window.recorded.distance[rows]
         period = dominant_period(traces)
@@ -57,11 +57,10 @@ class FirstArrivals:
         picks = (power >= ONSET_POWER * peaks).argmax(axis=1)
         knots = offsets.min() + (np.ptp(offsets) + 1) * np.linspace(0, 1, OFFSET_KNOTS) ** 1.5  # closer near the source
         onsets = _robust_curve(knots, offsets, picks, 1.0)
-        after = (np.arange(window.axis.samples) - np.interp(offsets, knots, onsets)[:, None]) / period
-        early, late = (
-            np.sum(power / peaks, where=(after > start) & (after < start + CUT_PERIODS[0]))
-            for start in (0, CUT_PERIODS[1])
-        )
+        sums = np.pad((power / peaks).cumsum(axis=1), ((0, 0), (1, 0)))
+        lags = period * np.add.outer([0, CUT_PERIODS[1]], [0, CUT_PERIODS[0]]).ravel()
+        ends = np.ceil(np.interp(offsets, knots, onsets)[:, None] + lags).clip(0, window.axis.samples).astype(int)
+        early, _, late = np.diff(np.take_along_axis(sums, ends, axis=1).sum(axis=0))
         log_sizes = _robust_curve(knots, offsets, np.log(peaks[:, 0] + 1e-12 * peaks.max()) / 2, 0.1)
         return cls(
             knots, onsets, log_sizes, period, float(early / (late + 1e-30)), window.axis.delay / window.axis.interval

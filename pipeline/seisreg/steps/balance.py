@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from seisreg.arrays import Floats, Samples, subset
+from seisreg.arrays import Floats, Samples, some_rows
 from seisreg.methods.protocol import Window
 from seisreg.settings import Settings
 from seisreg.signal.axis import TimeAxis
@@ -78,7 +78,7 @@ def fit_balance(window: Window, always: bool = False) -> Balance | None:
 
 def _gate_levels(window: Window, arrivals: FirstArrivals, gate: int) -> tuple[Floats, Floats, Floats]:
     """Return the time, offset and level in dB of gates that are live, and lie below any loud first arrivals."""
-    rows = subset(len(window.traces), MEASURED_TRACES)
+    rows = some_rows(window.traces, MEASURED_TRACES)
     traces = window.traces[rows]
     offsets = window.recorded.distance[rows]
     first, stop = live_ranges(traces).T

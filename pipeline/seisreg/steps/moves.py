@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from seisreg.arrays import subset
+from seisreg.arrays import some_rows
 from seisreg.conditioning.pilot import pilot_for
 from seisreg.leakage.settings import LeakageScales
 from seisreg.methods.alft.candidates import is_gather
@@ -186,7 +186,7 @@ def leakage_scales(current: Pipeline, picks: Picks, is_noisy: bool, window: Wind
     """
     if is_gather(window):
         return None
-    window = _as_solved(current, window.with_recorded(subset(len(window.traces), 3 * SAMPLED_TRACES)))
+    window = _as_solved(current, window.with_recorded(some_rows(window.traces, 3 * SAMPLED_TRACES)))
     traces = window.traces
     period = dominant_period(traces)
     if window.is_stack and window.velocity is None:  # one that suits its bins serves
@@ -267,7 +267,7 @@ def _guessed(job: Method, current: Pipeline, window: Window, flatten: bool | Non
 def _agrees(picks: Picks, window: Window) -> bool:
     """Return whether two velocities give the window's energy much the same moveout."""
     assert window.velocity
-    rows = subset(len(window.traces), SAMPLED_TRACES)
+    rows = some_rows(window.traces, SAMPLED_TRACES)
     times = window.axis.times
     place = window.recorded.midpoint[:1]
     power = np.square(window.traces[rows], dtype=float)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from seisreg.arrays import Samples, batches, subset
+from seisreg.arrays import Samples, batches, some_rows
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import ramp
@@ -22,7 +22,7 @@ def coarsening(window: Window) -> int:
     """Return how many of the window's samples one can stand for."""
     sample = np.arange(window.axis.samples)
     taper = ramp(np.minimum(sample, sample[::-1]), END_TAPER * len(sample)).astype(float)
-    traces = window.traces[subset(len(window.traces), SAMPLED_TRACES)] * taper
+    traces = window.traces[some_rows(window.traces, SAMPLED_TRACES)] * taper
     beyond = np.cumsum(np.square(np.abs(scipy.fft.rfft(traces))).sum(axis=0)[::-1])[::-1]
     band = np.count_nonzero(beyond > NEGLIGIBLE * beyond[0]) / len(beyond)  # of the Nyquist frequency
     return max(int(BAND / band), 1) if band else 1

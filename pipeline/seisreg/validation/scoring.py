@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from seisreg.arrays import Floats, Indices, Mask, Samples
 from seisreg.signal.mute import untaper
 from seisreg.signal.quality import energies
+from seisreg.signal.spectrum import phasors
 from seisreg.validation import policy
 
 
@@ -49,22 +50,20 @@ def steady_shares(misfits: Samples, factors: Samples, interval: float) -> Floats
     """
     live = factors > 0
     width = max(round(policy.NOISE_GATE_SECONDS / interval), 2)
-    misfits = misfits * live / (np.abs(misfits * live).max(axis=1, keepdims=True) + 1e-35)
+    misfits = misfits * live
+    misfits /= np.abs(misfits).max(axis=1, keepdims=True) + 1e-35
     spectra = scipy.fft.rfft(misfits)
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape, np.float32))
-    found, steady = (
-        _quiet_share(traces * live, live, width)
-        for traces in (misfits, scipy.fft.irfft(spectra * phases, live.shape[1]))
-    )
+    phases = phasors(np.random.default_rng(0).random(spectra.shape, np.float32))
+    counts = np.maximum(uniform_filter1d(live.astype("f4"), width, mode="constant"), 1e-6)
+    steady = scipy.fft.irfft(spectra * phases, live.shape[1]) * live
+    found, steady = (_quiet_share(traces, live, counts, width) for traces in (misfits, steady))
     return found / (steady.mean() + 1e-30)
 
 
-def _quiet_share(traces: Samples, live: Mask, width: int) -> Floats:
-    """Return the power at the quiet times of each trace, over its mean."""
-    sums, counts = (
-        uniform_filter1d(values, width, mode="constant") for values in (np.square(traces), live.astype("f4"))
-    )
-    power = np.sort(np.where(live, sums / np.maximum(counts, 1e-6), np.inf), axis=1)
+def _quiet_share(traces: Samples, live: Mask, counts: Floats, width: int) -> Floats:
+    """Return the power at the quiet times of each trace, over its mean. `counts` is a running mean of `live`."""
+    sums = uniform_filter1d(np.square(traces), width, mode="constant")
+    power = np.sort(np.where(live, sums / counts, np.inf), axis=1)
     count = live.sum(axis=1)
     quiet = np.where(count, power[np.arange(len(power)), (policy.QUIET_TIMES * count).astype(int)], 0)
     return quiet * count / (energies(traces) + 1e-30)

@@ -76,7 +76,8 @@ def search(
 ) -> tuple[Candidate, list[Decision]]:
     """Return the candidate that no move improves, and what was decided on the way.
 
-    A proposer is asked until it has no winner, and again once the others have gained enough to change its mind.
+    A proposer is asked until it has no winner, and again once the others have gained enough to change its mind. Until
+    then, a move that has plainly lost is not tried again.
     """
     current = start
     held = {start}
@@ -85,11 +86,15 @@ def search(
     asked_at = [-np.inf] * len(proposers)
     while due := [number for number, then in enumerate(asked_at) if gained_db - then >= policy.RETRY_DB]:
         for number in due:
-            while moves := [move for move in proposers[number](current) if move.candidate not in held]:
+            hopeless: set[str] = set()
+            while moves := [
+                m for m in proposers[number](current) if m.candidate not in held and m.what not in hopeless
+            ]:
                 judged = judge(current, moves, trials_of, quality)
                 decisions += judged.values()
                 if not (winner := next((move for move, decision in judged.items() if decision.taken), None)):
                     break
+                hopeless |= {one.move for one in judged.values() if one.gain_db + one.standard_error_db < 0}
                 current = winner.candidate
                 held.add(current)
                 gained_db += max(judged[winner].gain_db, 0)

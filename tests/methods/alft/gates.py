@@ -1,6 +1,7 @@
 """The two hot loops of the event solver, which only kernels can call, as Python calls them."""
 
 import numba
+import numpy as np
 
 from seisreg.methods.alft.events.dense import as_matrix, matrix
 from seisreg.methods.alft.events.fit import Events, evaluate
@@ -20,4 +21,4 @@ def projected(traces, gates, surface):
 
 
 def deposited(traces, gates, surface, waveforms):
-    evaluate(traces, gates, Events(surface[None], as_matrix(waveforms)[None, : len(surface)]), 1.0)
+    evaluate(traces, gates, Events(surface[None], as_matrix(waveforms)[None, : len(surface)], np.zeros(1, "f4")), 1.0)

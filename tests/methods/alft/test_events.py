@@ -99,7 +99,7 @@ def test_an_event_follows_the_data_in_time_unless_its_variations_outweigh_it(var
         2,
         EFFORTS["standard", "area"],
     )
-    flat = Events(pursuit.events.surfaces[:1], pursuit.events.waveforms[:1])
+    flat = Events(*(values[:1] for values in pursuit.events))
     flat.surfaces[0, 0] = pursuit.margin + 40
     flat.waveforms[0, :2, : pursuit.gate] = np.outer([1, variation], ricker(np.arange(pursuit.gate) - 20, 0.1))
     evaluate(pursuit.traces, pursuit.gates, flat, -1.0)

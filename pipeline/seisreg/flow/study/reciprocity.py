@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from seisreg.arrays import subset
 from seisreg.flow.study.evaluator import Evaluator
 from seisreg.flow.study.trials import TrialSet
 from seisreg.geometry.positions import gaps
@@ -50,5 +51,8 @@ def _reliance(trials: TrialSet) -> tuple[float, float]:
 
 
 def _doublings(windows: list[Window]) -> float:
-    one_way, both_ways = (np.hstack([gaps(w.recorded, w.wanted, used) for w in windows]) for used in (False, True))
+    one_way, both_ways = (
+        np.hstack([gaps(w.recorded, w.wanted[subset(len(w.wanted), policy.PLACED_TRACES)], used) for w in windows])
+        for used in (False, True)
+    )
     return float(np.log2(one_way.mean() / both_ways.mean()))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Floats, Indices, subset
+from seisreg.arrays import Floats, Indices, some_rows
 from seisreg.methods.alft.events.patch import Effort
 from seisreg.methods.alft.events.solver import (
     DEGREE,
@@ -98,7 +98,7 @@ def _is_aliased(method: Alft, window: Window) -> bool:
 
 def _split_at(stretch: float, window: Window) -> tuple[Floats, Floats]:
     """Return the squares of some traces' samples: those that NMO would stretch more, and all."""
-    some = subset(len(window.traces), SAMPLED_TRACES)
+    some = some_rows(window.traces, SAMPLED_TRACES)
     squares = np.square(window.traces[some], dtype=float)
     if window.velocity is None:
         return 0 * squares, squares

@@ -28,7 +28,6 @@ from seisreg.numerics.lanes import (
 from seisreg.signal.resample import SINC, STEPS
 
 HOP = 12  # samples between blocks; the other four of a block fade into its neighbours
-LEAST_WEIGHT = 0.0  # of a trace's greatest
 F = np.float32
 TAPER = np.minimum((np.minimum(np.arange(WIDTH), np.arange(WIDTH)[::-1]) + 0.5) / (WIDTH - HOP), 1).astype(F)
 
@@ -51,7 +50,6 @@ class _Work(NamedTuple):
     totals: Array  # (block,): of those weights
     apart: Array  # (function, member): φ at the neighbours, less that at the trace
     shifts: Array  # (block, member): those two multiplied
-    kept: Indices  # (member,): the slots whose weights matter
     ticks: Indices  # (member,): where a block begins in each, in steps of the interpolator
 
 
@@ -80,18 +78,15 @@ def _summed(
     guide: Guide, basis: Array, times: Array, members: Indices, weights: Floats, work: _Work, out: Array
 ) -> None:
     """`out` is (wanted, 1, time) for the sums, or (wanted, member, time) for their terms, from half a block early."""
-    surfaces, totals, apart, shifts, kept, ticks = work
+    surfaces, totals, apart, shifts, ticks = work
     length = guide.residual.shape[1]
+    count = members.shape[1]
+    summed = count // out.shape[1]
     for wanted in range(len(members)):
         _block_surfaces(guide, times[wanted], surfaces, totals)
-        count = 0
-        for slot in range(members.shape[1]):
-            if weights[wanted, slot]:
-                for function in range(basis.shape[1]):
-                    apart[function, count] = guide.basis[members[wanted, slot], function] - basis[wanted, function]
-                kept[count] = slot
-                count += 1
-        summed = count // out.shape[1]
+        for slot in range(count):
+            for function in range(basis.shape[1]):
+                apart[function, slot] = guide.basis[members[wanted, slot], function] - basis[wanted, function]
         product(surfaces, 0, (surfaces.shape[1], 1), apart, basis.shape[1], shifts, len(totals), False)
         for block in range(len(totals)):
             unshifted = F(guide.margin + block * HOP - WIDTH // 2 - (TAPS // 2 - 1))
@@ -104,11 +99,10 @@ def _summed(
                 total = zero()
                 for slot in range(np.uint64(term * summed), np.uint64((term + 1) * summed)):
                     tick = np.uint32(ticks[slot])
-                    own = np.uint32(kept[slot])
-                    at = members[wanted, own] * length + np.int64(tick // np.uint32(STEPS))
+                    at = members[wanted, slot] * length + np.int64(tick // np.uint32(STEPS))
                     prefetch(guide.residual, at + 3 * WIDTH)
                     values = convolved(guide.residual, at, SINC, TAPS * np.int64(tick % np.uint32(STEPS)))
-                    total = add(total, multiply(repeat(weights[wanted, own]), values))
+                    total = add(total, multiply(repeat(weights[wanted, slot]), values))
                 to = (wanted * out.shape[1] + term) * out.shape[2] + block * HOP
                 store(out, to, add(load(out, to), multiply(total, load(TAPER, 0))))
 
@@ -131,7 +125,7 @@ def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, ter
         np.zeros(blocks, F),
         matrix(functions, count),
         matrix(blocks, count),
-        *np.zeros((2, count), np.int32),
+        np.zeros(count, np.int32),
     )
     out = np.zeros((len(members), terms, blocks * HOP + WIDTH), F)
     members = np.ascontiguousarray(members, np.int64)
@@ -141,8 +135,7 @@ def _aligned(guide: Guide, basis: Floats, members: Indices, weights: Floats, ter
 
 def aligned_sums(guide: Guide, basis: Floats, members: Indices, weights: Floats, times: slice) -> Samples:
     """Return (wanted, time), from φ at the wanted traces and their neighbours' rows and weights, (wanted, member)."""
-    matter = np.abs(weights) >= LEAST_WEIGHT * np.abs(weights).max(axis=1, keepdims=True)
-    return _aligned(guide, basis, members, weights * matter, 1, times)[:, 0]
+    return _aligned(guide, basis, members, weights, 1, times)[:, 0]
 
 
 def aligned_members(guide: Guide, basis: Floats, members: Indices) -> Samples:

@@ -29,6 +29,7 @@ FOUND, POWER, STACKS, SPARE, SLOPE, ENVELOPE, CHANGE = range(7)  # what each of 
 class Events(NamedTuple):
     surfaces: Array  # (event, function): θ, with the start of the gate as θ[0]
     waveforms: Array  # (event, function, time): c, with zeros after the gate up to whole vectors
+    changes: Array  # (event,): about the energy that its last visit took out of the residual
 
 
 class Rules(NamedTuple):
@@ -212,6 +213,9 @@ def visit(
         for at in range(0, waveforms.size, WIDTH):
             store(waveforms, at, add(load(waveforms, at), load(change, at)))
         deposit(traces, gates, waveforms if moved else change, -1.0)
+        events.changes[event] = np.inf if moved or searches else 0
+        for b in range(len(lags)):
+            events.changes[event] += gram[b, b] * dot(change, b, change, b)
 
 
 @kernel

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from seisreg.arrays import Floats, Indices, Points, subset
 from seisreg.geometry.positions import Positions
@@ -112,4 +113,5 @@ def _side_holding(count: int, places: Points) -> float:
     """Return the side of a box with so many places: the lower quartile, since one at an edge reaches further."""
     sample = places[subset(len(places), 24)]
     rank = min(count, len(places))
-    return 2 * float(np.percentile(cKDTree(places, balanced_tree=False).query(sample, [rank], p=np.inf)[0], 25))
+    distances = np.partition(cdist(sample, places, "chebyshev"), rank - 1, axis=1)[:, rank - 1]
+    return 2 * float(np.percentile(distances, 25))

@@ -35,6 +35,8 @@ NOISY_TRACES = 2  # times as many are then fitted, if the patch has them, since 
 # law, and may well move; a fitted event has been subtracted from the traces, and may not.
 PICK_LOYALTY = 0.3
 FITTED_LOYALTY = 30.0
+SETTLED = 0.003  # of what is left of a frame: an event that changed by less sits out a round of refits
+AGEING = 2  # and that change then counts so many times more, since others have changed around it
 UNEXPLAINED = 0.006  # of the explained energy: what is left beyond it may be noise, which must not hide a gain
 
 
@@ -96,8 +98,8 @@ def _worth_fitting(powers: Indices, stiffness: Floats) -> Indices:
 
 def _basis(places: Points, powers: Indices) -> Floats:
     """Return (trace, function): φ."""
-    factors = [legvander(places[:, axis], powers.max())[:, powers[:, axis]] for axis in range(AXES)]
-    return np.ascontiguousarray(np.prod(factors, axis=0), np.float32)
+    polynomials = legvander(places.T.astype(np.float32), powers.max()).transpose(0, 2, 1)  # (axis, degree, trace)
+    return np.ascontiguousarray(polynomials[np.arange(AXES), powers].prod(axis=1).T)
 
 
 def _ramp(length: int, edge: float) -> Floats:
@@ -147,7 +149,11 @@ class Pursuit:
         self.spans = make_gates(self.traces, self.span)
         most = len(self.frames) * effort.rounds * effort.picks * len(self.starts)
         shape = most, self.functions
-        self.events = Events(np.zeros(shape, np.float32), np.zeros((*shape, rounded_up(self.gate, WIDTH)), np.float32))
+        self.events = Events(
+            np.zeros(shape, np.float32),
+            np.zeros((*shape, rounded_up(self.gate, WIDTH)), np.float32),
+            np.zeros(most, np.float32),
+        )
         self.owners: list[int] = []  # the frame of each event
 
     def _traces(self, rows: slice) -> Traces:
@@ -192,7 +198,7 @@ class Pursuit:
                 break
             power = self.scan.power(self.traces.samples, self.frames[busy])
             busy = self._pick(busy, power, least)
-            self._refit(busy)
+            self._refit(self._unsettled(busy, energies))
             left = np.array([self._stack_energy(start) for start in self.frames[busy]])
             signal_left = np.minimum(energies[busy], UNEXPLAINED * (at_first[busy] - left))
             gained = energies[busy] - left > self.effort.least_gain * np.maximum(signal_left, 0)
@@ -204,7 +210,7 @@ class Pursuit:
         self._raise_degree()
         self._fit_to(fitted)
         for _ in range(self.effort.last_refits + is_noisy * self.effort.noisy_refits):
-            self._refit(np.arange(len(self.frames)))
+            self._refit(np.arange(len(self.owners)))
         self._subtract(slice(len(self.traces.samples), None))
         self.events.surfaces[:] = self._turned(self.events.surfaces, FITTED_LOYALTY)
         return self._evaluate()
@@ -220,10 +226,10 @@ class Pursuit:
         return Guide(self.residual, self.margin, self.basis, surfaces, energies, self.gate)
 
     def _raise_degree(self) -> None:
-        surfaces, waveforms = (values[: len(self.owners)] for values in self.events)
+        surfaces, waveforms, changes = (values[: len(self.owners)] for values in self.events)
         more = (0, len(self.powers) - self.functions)
         self.functions = len(self.powers)
-        self.events = Events(np.pad(surfaces, ((0, 0), more)), np.pad(waveforms, ((0, 0), more, (0, 0))))
+        self.events = Events(np.pad(surfaces, ((0, 0), more)), np.pad(waveforms, ((0, 0), more, (0, 0))), changes)
 
     def _subtract(self, rows: slice) -> None:
         """The events so far, from traces that have had no part in the fit."""
@@ -237,9 +243,8 @@ class Pursuit:
     def _stack_energy(self, start: int) -> float:
         """Return what a frame's weighted stack would have if all its traces were alike."""
         frame = self.traces.samples[:, start : start + self.hop + self.gate]
-        weights = self.traces.weights
-        weights = weights[: len(frame)]
-        return float(weights @ np.einsum("nk,nk->n", frame, frame) * weights.sum())
+        weights = self.traces.weights[: len(frame)]
+        return float(weights @ np.vecdot(frame, frame) * weights.sum())
 
     def _pick(self, frames: Indices, power: Floats, least: Floats) -> Indices:
         """Return the frames that had new events, which are fitted and subtracted. `least` is an energy by frame."""
@@ -261,11 +266,17 @@ class Pursuit:
                 self.owners += [frame] * count
         return np.unique(self.owners[before:]).astype(int)
 
-    def _refit(self, frames: Indices) -> None:
+    def _unsettled(self, frames: Indices, energies: Floats) -> Indices:
+        """Return the events of these frames that are due for a refit. `energies` are the stacks' of all frames."""
+        limits = np.full(len(self.frames), np.inf)
+        limits[frames] = SETTLED * energies[frames] / self.traces.weights.sum()
+        changes = self.events.changes[: len(self.owners)]
+        changes *= AGEING
+        return np.flatnonzero(changes > limits[self.owners])
+
+    def _refit(self, events: Indices) -> None:
         """Frame by frame, so that the samples in use stay in the processor's cache."""
-        owners = np.array(self.owners, int)
-        order = np.argsort(owners, kind="stable")
-        self._visit(order[np.isin(owners[order], frames)], 0)
+        self._visit(events[np.argsort(np.take(self.owners, events), kind="stable")], 0)
 
     def _visit(self, which: Indices, searches: int) -> None:
         visit(self.traces, self.gates, self.events, which, self.rules, self.work, searches)
