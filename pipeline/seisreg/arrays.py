@@ -18,11 +18,12 @@ Array = NDArray[Any]  # where the type is the caller's, or is checked by numba
 USUAL_SAMPLES = 1500  # of a trace
 FEWEST_SHARE = 1 / 8  # of the traces that are usually measured: however long, fewer would not span the offsets
 BATCH = 512  # traces, whose copies stay in the processor's cache
+SMALL_BATCH = 48  # the same for the cache of one core, where the work on each is too little to hide a slower one
 
 
-def batches(count: int) -> list[slice]:
+def batches(count: int, size: int = BATCH) -> list[slice]:
     """Return slices that cover so many traces. There is always one."""
-    return [slice(start, start + BATCH) for start in range(0, count or 1, BATCH)]
+    return [slice(start, start + size) for start in range(0, count or 1, size)]
 
 
 def subset(count: int, most: int) -> Indices:
@@ -36,6 +37,12 @@ def subset(count: int, most: int) -> Indices:
 def some_rows(traces: Samples, most: int) -> Indices:
     """Return a `subset` of the traces to measure by. Of a long record fewer have as many samples."""
     return subset(len(traces), int(most * np.clip(USUAL_SAMPLES / max(traces.shape[1], 1), FEWEST_SHARE, 1)))
+
+
+def add_rows(total: Samples, rows: Indices, traces: Samples, factors: Floats) -> None:
+    """Add the traces, each times its factor, to these distinct rows."""
+    for batch in batches(len(rows), SMALL_BATCH):
+        total[rows[batch]] += factors[batch, None].astype(np.float32) * traces[batch]
 
 
 def running_integral(values: Floats, places: Floats) -> Floats:

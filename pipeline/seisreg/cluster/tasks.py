@@ -44,6 +44,7 @@ GROWTH = 2  # of an adaptive cluster, at each of its steps
 LARGEST_BACKLOG = 2000  # bundles
 LOST = "The connection to the scheduler was lost. Run the job again to resume."
 CARRIED_BYTES = 1 << 15  # a smaller shared value travels with each task
+SHARED_VALUES = 2  # that a worker keeps: a study goes to and fro between its test areas and a pass over the survey
 TARGET_DURATION = "distributed.adaptive.target-duration"
 LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
 
@@ -72,7 +73,7 @@ def _stop_profiler() -> None:
         worker.loop.add_callback(sampler.stop)
 
 
-_unpacked = functools.lru_cache(maxsize=2)(pickle.loads)
+_unpacked = functools.lru_cache(maxsize=SHARED_VALUES)(pickle.loads)
 
 
 def forget_shared() -> None:
@@ -94,6 +95,21 @@ def _call(version: str, shared: bytes, bundle: bytes) -> tuple[list[Any], float]
     return [function(value, item) for function, item in calls], (time.perf_counter() - start) / len(calls)
 
 
+@dataclass(frozen=True)
+class _Sent:
+    """A shared value as tasks get it: packed, or if that is large, as a future of it."""
+
+    value: Any
+
+    @classmethod
+    def of(cls, client: Client, packed: bytes) -> _Sent:
+        if len(packed) <= CARRIED_BYTES:
+            return cls(packed)
+        # As a task rather than scattered data, it outlives the workers that hold it.
+        with dask.config.set({LARGE_GRAPH: 2 * len(packed)}):  # it is sent once, and Dask need not warn
+            return cls(client.submit(bytes, packed, key=f"settings-{uuid.uuid4().hex}"))
+
+
 class _Dispatcher:
     """The tasks that are with Dask, and those still to go. Tasks too quick for the scheduler go in bundles."""
 
@@ -110,11 +126,7 @@ class _Dispatcher:
         self.seconds = defaultdict[str, deque[float]](lambda: deque(maxlen=20))  # of each stage's latest tasks
         self.running: dict[Future[Any], list[Task]] = {}
         self.outcomes: queue.SimpleQueue[tuple[Future[Any], Any]] = queue.SimpleQueue()  # results, or errors
-        self.shared: Any = dumps(shared)
-        if len(self.shared) > CARRIED_BYTES:
-            # As a task rather than scattered data, it outlives the workers that hold it.
-            with dask.config.set({LARGE_GRAPH: 2 * len(self.shared)}):  # it is sent once, and Dask need not warn
-                self.shared = client.submit(bytes, self.shared, key=f"settings-{uuid.uuid4().hex}")
+        self.shared = shared if isinstance(shared, _Sent) else _Sent.of(client, dumps(shared))
 
     def top_up(self) -> None:
         if self.suspects and not self.running:
@@ -170,7 +182,9 @@ class _Dispatcher:
     def _submit(self, bundle: list[Task], priority: int) -> None:
         key = f"{bundle[0].stage}-{uuid.uuid4().hex}"
         work = dumps([(task.function, task.item) for task in bundle])
-        future = self.client.submit(_call, __version__, self.shared, work, key=key, retries=RETRIES, priority=priority)
+        future = self.client.submit(
+            _call, __version__, self.shared.value, work, key=key, retries=RETRIES, priority=priority
+        )
         self.running[future] = bundle
         asyncio.run_coroutine_threadsafe(self._fetch(future), self.client.loop.asyncio_loop)  # type: ignore[union-attr]
 
@@ -292,6 +306,12 @@ def each(
     tasks = [Task(stage, function, item) for item in items]
     execute(client, shared, tasks, {stage: len(tasks)}, lambda task, result: results.update({id(task): result}))
     return [results[id(task)] for task in tasks]
+
+
+def in_rounds(client: Client) -> Each:
+    """Return `each` for many short rounds. What they share stays on the workers, for as long as the result is kept."""
+    sent = functools.lru_cache(maxsize=SHARED_VALUES)(functools.partial(_Sent.of, client))
+    return lambda stage, function, shared, items: each(client, stage, function, sent(dumps(shared)), items)
 
 
 def each_here(stage: str, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> list[Any]:

@@ -44,7 +44,7 @@ class ResidualFit:
         self.space = space
         self.terms = OffsetBasis.over(positions.offset, 1, LEAST_TERM_SPREAD)
         self.sampling = TraceSampling(space, positions, self.terms)
-        self.scale = np.abs(traces).max() + np.float32(1e-30)  # so that powers fit single precision
+        self.scale = max(traces.max(), -traces.min()) + np.float32(1e-30)  # so that powers fit single precision
         self.left = space.analysed(traces)
         self.left /= self.scale
         self.gains = _gains(space, positions.midpoint, self.left, traces != 0)
@@ -66,14 +66,15 @@ class ResidualFit:
         return in_image, in_bodies, in_planes
 
     def fitted(self, steps: int, everywhere: bool = False) -> Spectra | None:
-        """Return the wavefield after so many steps, and take it out of `left`. None, if nothing stands out.
+        """Return the wavefield after so many steps. None, if nothing stands out.
 
-        `everywhere` fits the amplitude and its gradient whether they stand out or not, which is linear in the residual.
+        It uses up `left`. `everywhere` fits the amplitude and its gradient whether they stand out or not, which is
+        linear in the residual.
         """
         image_chance, body_chance, plane_chance = self.chance()
         model = previous = None
         in_image = in_bodies = in_planes = np.zeros((), np.float32)
-        for _ in range(steps):
+        for step in range(steps):
             stack = self.sampling.adjoint(self.left, self.gains)
             image = self.space.migrated(stack)
             in_image = np.maximum(in_image, standing_out(_power(image) / image_chance))
@@ -91,10 +92,11 @@ class ResidualFit:
             if previous:  # conjugate directions
                 overlap = np.float32(_dot(previous[1], change) / _dot(previous[1], previous[1]))
                 direction -= overlap * previous[0]
-                change -= overlap * previous[1]
+                _subtract(change, overlap, previous[1])
             previous = direction, change
             length = np.float32(_dot(change, self.left) / _dot(change, change))
-            self.left -= length * change
+            if step < steps - 1:
+                _subtract(self.left, length, change)
             model = length * direction if model is None else model + length * direction
         return model
 
@@ -143,6 +145,11 @@ def _power(values: Spectra) -> Floats:
     return np.square(np.abs(values))
 
 
+def _subtract(values: Spectra, factor: np.float32, others: Spectra) -> None:
+    for frame, other in zip(values, others, strict=True):  # which spares a copy of all
+        frame -= factor * other
+
+
 def _dot(left: Spectra, right: Spectra) -> float:
     return float(left.reshape(-1).view(np.float32) @ right.reshape(-1).view(np.float32)) + 1e-30
 
@@ -152,7 +159,9 @@ def _gains(space: ImageSpace, midpoints: Points, spectra: Spectra, live: Mask) -
     coverage = space.frames.coverage(live)
     coverage /= coverage.max(axis=1, keepdims=True) + np.float32(1e-30)
     counted = coverage > LEAST_COVERAGE
-    noise = np.array([_power(frame).sum(axis=1) for frame in spectra]) / np.maximum(coverage, LEAST_COVERAGE)
+    noise = np.array([np.vecdot(frame, frame) for frame in spectra.view(np.float32)]) / np.maximum(
+        coverage, LEAST_COVERAGE
+    )
     usual = [np.median(row[heard]) if heard.any() else 0 for row, heard in zip(noise, counted, strict=True)]
     noise /= np.array(usual, np.float32)[:, None] + 1e-6 * noise.mean() + np.float32(1e-30)
     of_trace = (noise * counted).sum(axis=0) / counted.sum(axis=0).clip(1)

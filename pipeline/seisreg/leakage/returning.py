@@ -48,7 +48,9 @@ def returned(
     for fit, times, taper in fits_by_time(scales, residuals, recorded, wanted, axis, velocity, threads):
         if (wavefield := fit.fitted(STEPS if scales.is_noisy or everywhere else CLEAN_STEPS, everywhere)) is not None:
             result = np.zeros((len(wanted), axis.samples), np.float32) if result is None else result
-            result[:, times] += taper.astype(np.float32) * fit.traces_at(wavefield, wanted)
+            traces = fit.traces_at(wavefield, wanted)
+            traces *= taper.astype(np.float32)
+            result[:, times] += traces
     return None if result is None else remove_nmo(result, wanted, velocity, axis, axis)
 
 

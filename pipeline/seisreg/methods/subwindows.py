@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisreg.arrays import Floats, Indices, Points
+from seisreg.arrays import Floats, Indices, Points, add_rows
 from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.signal.tapers import Partition
 
@@ -67,5 +67,7 @@ def in_own_windows(method: Method, window: Window, solve: Callable[[Window], Est
         inside = (np.abs(known - centre) <= np.array(shape.size) / 2 + shape.halo).all(axis=1)
         part = window.ignoring(~inside) if inside[window.counted].any() else window
         estimate = solve(replace(part, wanted=window.wanted[here], per_site=1, checks=checks))
-        traces[here] += taper[:, None].astype(np.float32) * estimate.traces
+        if len(here) == len(asked) and (taper == 1).all():
+            return Estimate(estimate.traces)
+        add_rows(traces, here, estimate.traces, taper)
     return Estimate(traces)

@@ -27,7 +27,7 @@ def apply_method(method: Method, window: Window) -> Estimate:
     window = method.guided(window)
     parts = [_apply_part(method, part, window) for part in method.blend]
     if len(parts) == 1 and not np.ptp(method.blend[0].weights.values):
-        return Estimate(parts[0] * np.float32(method.blend[0].weights.mean))
+        return Estimate(np.multiply(parts[0], np.float32(method.blend[0].weights.mean), out=parts[0]))
     widths = gaps(window.recorded[window.counted], window.wanted, True)
     places = Places(window.wanted.distance, widths, widths)  # no weight asks for more
     weighted = (
@@ -77,7 +77,7 @@ def flattened(window: Window, stretch: float, takes_mutes: bool = False) -> tupl
     """
     assert window.velocity is not None
     rows = window.counted
-    first, stop = np.vstack([live_ranges(window.traces[rows[batch]]) for batch in batches(len(rows))]).T
+    first, stop = live_ranges(window.traces)[rows].T
     first = np.where(stop, first, window.axis.samples)
     flattening = Flattening.of(window.velocity, window.axis, window.recorded[rows], first, stretch)
     traces = np.empty((len(rows), flattening.flat.samples), np.float32)
@@ -106,6 +106,6 @@ def _wrapped(method: Method, takes_mutes: bool, window: Window) -> Estimate:
 
 def _finite(method: Method, window: Window) -> Estimate:
     estimate = solve(method, window)
-    if not np.isfinite(estimate.traces).all():
+    if not all(np.isfinite(estimate.traces[batch]).all() for batch in batches(len(estimate.traces))):
         raise FloatingPointError(f"{method.name} gave samples that are not finite")
     return estimate

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from seisreg.arrays import Array, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.nmo import arrivals, inverted
 from seisreg.signal.resample import resample
@@ -27,25 +27,32 @@ KEPT_TAIL = 4  # of them are flattened too; the rest only serve the interpolator
 LEAD = 8  # samples before the earliest live one, for the interpolator and for new traces that begin earlier
 
 
+@inner_kernel
+def _lesser(first: np.float32, second: np.float32) -> np.float32:
+    """Return it in one step of the processor, where `min` takes three to look for a NaN."""
+    return first if first < second else second
+
+
 @kernel
-def _straighten(times: Array, zero: Array, stretch: float) -> None:
+def _straighten(times: Array, zero: Array, stretch: float, lowered: Array) -> None:
     """Change the NMO `times` of each t0, both in samples, to a slope of 1 / `stretch` at least, and 1 before t0 = 0."""
-    lowered = np.empty(len(zero), F)
     slope = F(1 / stretch)
+    last = len(zero) - 1
     for row in range(len(times)):
         # Upwards from the last sample: the hyperbolas where they do not cross, and a tangent where they are too flat.
-        hyperbola = times[row, -1]
-        tangent = hyperbola - slope * zero[-1]
-        for sample in range(len(zero) - 1, -1, -1):
-            hyperbola = min(hyperbola, times[row, sample])
-            tangent = min(tangent, hyperbola - slope * zero[sample])
+        hyperbola = times[row, last]
+        tangent = hyperbola - slope * zero[last]
+        for upwards in range(len(zero)):
+            sample = np.uint64(last - upwards)
+            hyperbola = _lesser(hyperbola, times[row, sample])
+            tangent = _lesser(tangent, hyperbola - slope * zero[sample])
             times[row, sample] = tangent + slope * zero[sample]
             lowered[sample] = hyperbola - times[row, sample]
         # The further that tangent has left the top hyperbolas, the more of its stretch is taken back.
         least = lowered[0]
-        for sample in range(len(zero)):
-            least = min(least, lowered[sample])
-            times[row, sample] -= F(stretch - 1) * least
+        for below in range(len(zero)):
+            least = _lesser(least, lowered[below])
+            times[row, below] -= F(stretch - 1) * least
 
 
 @kernel
@@ -68,15 +75,17 @@ def _counted(at: Array, live: Indices) -> Indices:
 def _continued(traces: Samples) -> Samples:
     """Return the traces with a predicted TAIL. An event that the record cuts off would ring when interpolated."""
     some = traces[subset(len(traces), SAMPLED_TRACES), -8 * PREDICTOR :].astype(float)
-    result = np.pad(traces.astype(F, copy=False), ((0, 0), (0, TAIL)))
+    result = np.hstack([traces, np.zeros((len(traces), TAIL), F)], dtype=F)
     if some.shape[1] <= PREDICTOR:
         return result
     runs = sliding_window_view(some, PREDICTOR + 1, axis=1).reshape(-1, PREDICTOR + 1)
     products = runs.T @ runs
     damping = (1e-5 * products[-1, -1] + 1e-300) * np.eye(PREDICTOR)
     predictor = np.linalg.solve(products[:-1, :-1] + damping, products[:-1, -1]).astype(F)
-    for sample in range(traces.shape[1], result.shape[1]):
-        result[:, sample] = result[:, sample - PREDICTOR : sample] @ predictor
+    steps = np.eye(PREDICTOR + TAIL, PREDICTOR, dtype=F)  # each sample of the tail, from the last recorded ones
+    for sample in range(PREDICTOR, len(steps)):
+        steps[sample] = predictor @ steps[sample - PREDICTOR : sample]
+    result[:, -TAIL:] = traces[:, -PREDICTOR:] @ steps[PREDICTOR:].T
     return result
 
 
@@ -104,7 +113,9 @@ class Flattening:
     def _times(self, positions: Positions) -> Array:
         """Return the recorded sample, fractional, that each flattened one comes from."""
         times = arrivals(positions, self.velocity, self.flat)
-        _straighten(times, (self.flat.times / self.flat.interval).astype(F), self.stretch)
+        _straighten(
+            times, (self.flat.times / self.flat.interval).astype(F), self.stretch, np.empty(self.flat.samples, F)
+        )
         times -= np.float32(self.axis.delay / self.axis.interval)
         return times
 
@@ -120,5 +131,5 @@ class Flattening:
         for batch in batches(len(traces)):
             times = self._times(positions[batch])
             at = inverted(times, np.zeros(len(times), np.int64), 0.0, self.axis.samples)
-            out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+            out[batch] = resample(traces[batch], at)
         return out

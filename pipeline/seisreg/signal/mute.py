@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import Array, Indices, Samples, batches, subset
+from seisreg.arrays import SMALL_BATCH, Array, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.numerics.compiled import kernel
 
@@ -79,7 +79,8 @@ def untaper(traces: Samples, taper: float) -> Indices:
     """Return the range of each trace that can be known, and undo the top mute's taper in place."""
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
-    sizes = [np.abs(traces[batch]).sum(axis=1) for batch in batches(len(traces))]
+    ones = np.ones(traces.shape[1], traces.dtype)
+    sizes = [np.abs(traces[batch]) @ ones for batch in batches(len(traces), SMALL_BATCH)]
     level = np.concatenate(sizes)[:, None] / np.maximum(np.diff(live), 1)
     # Zeros that a signal fades into are silence, and were recorded as such.
     muted = (edges > ABRUPT * level) | [bool(taper), False] | (level == 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Samples, batches
+from seisreg.arrays import Array, Floats, Indices, Samples, batches
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.numerics.compiled import kernel
@@ -13,6 +13,7 @@ from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.resample import resample
 
 LEAST_SLOPE = 0.25  # dt/dt0 below this, a stretch beyond four times, is muted
+ROUNDING = np.float32(1e-3)  # of a time in samples, in single precision
 
 
 def zero_offset_axis(axis: TimeAxis, longest_offset: float, velocity: VelocityField) -> TimeAxis:
@@ -25,17 +26,20 @@ def zero_offset_axis(axis: TimeAxis, longest_offset: float, velocity: VelocityFi
 def arrivals(positions: Positions, velocity: VelocityField, flat: TimeAxis) -> Array:
     """Return t in samples, (trace, t0), for every t0 of an axis. A t0 before zero counts as zero."""
     zero = (flat.times.clip(0) / flat.interval).astype(np.float32)
-    speeds = np.array(velocity.at(positions.midpoint, flat.times), order="C")
-    return _hyperbolas(zero, (positions.distance / flat.interval).astype(np.float32), speeds)
+    speeds = velocity.at(positions.midpoint[: len(positions) if len(velocity.points) > 1 else 1], flat.times)
+    times = np.empty((len(positions), flat.samples), np.float32)
+    _fill_hyperbolas(zero, (positions.distance / flat.interval).astype(np.float32), np.array(speeds, order="C"), times)
+    return times
 
 
 @kernel
-def _hyperbolas(zero: Array, offsets: Array, velocities: Floats) -> Array:
-    times = np.empty(velocities.shape, np.float32)
+def _fill_hyperbolas(zero: Array, offsets: Array, velocities: Floats, times: Array) -> None:
+    """One row of `velocities` may serve all traces."""
     for row in range(len(offsets)):
+        own = row % len(velocities)
         for sample in range(len(zero)):
-            times[row, sample] = np.sqrt(zero[sample] ** 2 + (offsets[row] / velocities[row, sample]) ** 2)
-    return times
+            delay = offsets[row] / velocities[own, sample]
+            times[row, sample] = np.sqrt(zero[sample] * zero[sample] + delay * delay)
 
 
 def below_stretch(times: Array, least_slope: float = LEAST_SLOPE) -> Array:
@@ -49,18 +53,34 @@ def below_stretch(times: Array, least_slope: float = LEAST_SLOPE) -> Array:
 
 
 @kernel
+def _invert(times: Floats, first: Array, start: np.float32, places: Indices, values: Floats, at: Floats) -> None:
+    """Each step of t0 gives the first recorded sample within it. Few steps hold more."""
+    count = at.shape[1] - 1  # the last column takes what has no place
+    for row in range(len(times)):
+        holds_more = False
+        for below in range(len(places)):
+            early = times[row, below] - start
+            late = times[row, below + 1] - start
+            sample = np.ceil(early - ROUNDING)
+            is_inside = (sample <= late + ROUNDING) & (sample >= 0) & (sample < count) & (late > early)
+            places[below] = np.int32(sample) if is_inside else np.int32(count)
+            values[below] = np.float32(below) + (sample - early) / (late - early)
+            holds_more |= sample + np.float32(1) < late - ROUNDING
+        for below in range(len(places) - 1, first[row] - 1, -1):  # where the times fold back, the earliest counts
+            at[row, np.uint32(places[np.uint64(below)])] = values[np.uint64(below)]
+            if holds_more:
+                early = times[row, below] - start
+                late = times[row, below + 1] - start
+                for later in range(np.int64(np.maximum(np.ceil(early), 0)), np.int64(np.minimum(late + 1, count))):
+                    at[row, later] = below + (later - early) / (late - early + ROUNDING * ROUNDING)
+
+
 def inverted(times: Floats, first: Array, start: float, count: int) -> Array:
     """Return the fractional sample of t0 for each of `count` recorded samples; -1 where there is none."""
-    at = np.full((len(times), count), -1.0, np.float32)
-    for row in range(len(times)):
-        below = first[row]
-        for sample in range(count):
-            time = start + sample
-            while below < times.shape[1] - 2 and times[row, below + 1] < time:
-                below += 1
-            if below < times.shape[1] - 1 and times[row, below] - 1e-3 <= time <= times[row, below + 1] + 1e-3:
-                at[row, sample] = below + (time - times[row, below]) / (times[row, below + 1] - times[row, below])
-    return at
+    at = np.full((len(times), count + 1), -1, np.float32)
+    steps = times.shape[1] - 1
+    _invert(times, first, np.float32(start), np.empty(steps, np.int32), np.empty(steps, np.float32), at)
+    return at[:, :count].copy()
 
 
 def apply_nmo(traces: Samples, positions: Positions, velocity: VelocityField, axis: TimeAxis, flat: TimeAxis) -> Array:
@@ -70,7 +90,7 @@ def apply_nmo(traces: Samples, positions: Positions, velocity: VelocityField, ax
         at = arrivals(positions[batch], velocity, flat)
         first = below_stretch(at)
         at -= np.float32(axis.delay / axis.interval)
-        out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
+        out[batch] = resample(traces[batch], at)
         apply_mute(out[batch], np.column_stack([first, np.full_like(first, flat.samples)]))
     return out
 
@@ -81,7 +101,8 @@ def remove_nmo(traces: Samples, positions: Positions, velocity: VelocityField, a
     for batch in batches(len(traces)):
         times = arrivals(positions[batch], velocity, flat)
         at = inverted(times, below_stretch(times), axis.delay / axis.interval, axis.samples)
-        first, stop = live_ranges(traces[batch]).T[:, :, None]  # a mute stays sharp, or it would pass for silence
-        out[batch] = resample(np.ascontiguousarray(traces[batch], np.float32), at)
-        out[batch] *= (at >= first - 0.5) & (at < stop - 0.5)
+        # A mute stays sharp, or it would pass for silence.
+        first, stop = (live_ranges(traces[batch]) - 0.5).astype(np.float32).T[:, :, None]
+        np.putmask(at, (at < first) | (at >= stop), -1)
+        out[batch] = resample(traces[batch], at)
     return out

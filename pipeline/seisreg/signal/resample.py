@@ -34,36 +34,32 @@ _EARLY, _LATE = (np.ascontiguousarray(half) for half in np.hsplit(LONG_SINC, 2))
 
 
 @kernel
-def resample_trace(trace: Array, at: Array, out: Array) -> None:
-    """out[i] = the trace at the fractional sample at[i], and 0 more than half a sample beyond its ends."""
-    count = len(trace)
+def _resample(traces: Samples, at: Array, padded: Array, starts: Indices, out: Array) -> None:
+    """`padded` has TAPS zeros before a trace's room, and three times as many after. `out` has WIDTH items to spare."""
+    count = traces.shape[1]
     silence = count + 2 * TAPS  # the place of as many zeros in `padded` as there are taps
-    padded = np.zeros(silence + 2 * TAPS, np.float32)
-    for sample in range(count):
-        padded[sample + TAPS] = trace[sample]
-    starts = np.zeros((2, len(at) + WIDTH), np.int32)
-    found = np.empty(len(at) + WIDTH, np.float32)
-    for sample in range(len(at)):
-        inside = (at[sample] >= F(-0.5)) & (at[sample] <= F(count - 0.5))
-        place = np.uint32(np.int32(at[sample] * F(STEPS) + F(STEPS + 0.5))) if inside else np.uint32(silence * STEPS)
-        starts[0, sample] = place // np.uint32(STEPS)
-        starts[1, sample] = TAPS * (place % np.uint32(STEPS))
     later = padded[TAPS:]
-    for sample in range(0, len(at), WIDTH):
-        store(
-            found, sample, add(interpolated(padded, _EARLY, starts, sample), interpolated(later, _LATE, starts, sample))
-        )
-    for sample in range(len(at)):
-        out[sample] = found[sample]
-
-
-@kernel
-def resample(traces: Samples, at: Array) -> Array:
-    """Return each of the float32 `traces` at its own row of fractional samples."""
-    out = np.empty(at.shape, np.float32)
     for row in range(len(traces)):
-        resample_trace(traces[row], at[row], out[row])
-    return out
+        for sample in range(count):
+            later[sample] = traces[row, sample]
+        for sample in range(at.shape[1]):
+            time = at[row, sample]
+            inside = (time >= F(-0.5)) & (time <= F(count - 0.5))
+            place = np.uint32(np.int32(time * F(STEPS) + F(STEPS + 0.5))) if inside else np.uint32(silence * STEPS)
+            starts[0, sample] = place // np.uint32(STEPS)
+            starts[1, sample] = TAPS * (place % np.uint32(STEPS))
+        for sample in range(0, at.shape[1], WIDTH):
+            values = add(interpolated(padded, _EARLY, starts, sample), interpolated(later, _LATE, starts, sample))
+            store(out, row * at.shape[1] + sample, values)
+
+
+def resample(traces: Samples, at: Array) -> Samples:
+    """Return each trace at its own row of fractional samples, and 0 more than half a sample beyond its ends."""
+    padded = np.zeros(traces.shape[1] + 4 * TAPS, F)
+    starts = np.zeros((2, at.shape[1] + WIDTH), np.int32)
+    out = np.empty(at.size + WIDTH, F)
+    _resample(np.ascontiguousarray(traces, F), np.ascontiguousarray(at, F), padded, starts, out)
+    return out[: at.size].reshape(at.shape)
 
 
 @kernel

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.ndimage import uniform_filter1d
 
 from seisreg.arrays import Floats, Samples, some_rows
@@ -80,7 +79,11 @@ class FirstArrivals:
         )
 
     def onset_at(self, offsets: Floats) -> Floats:
-        return make_interp_spline(self.offsets, self.onsets, k=1)(offsets)
+        """Return those on the broken line, which runs on straight beyond its ends."""
+        piece = (np.searchsorted(self.offsets, offsets) - 1).clip(0, len(self.offsets) - 2)
+        return (
+            self.onsets[piece] + (offsets - self.offsets[piece]) * (np.diff(self.onsets) / np.diff(self.offsets))[piece]
+        )
 
     def size_at(self, offsets: Floats) -> Floats:
         return np.exp(np.interp(offsets, self.offsets, self.log_sizes)).astype(np.float32)

@@ -42,8 +42,7 @@ def interpolated(traces: Samples, axis: TimeAxis, factor: int) -> Samples:
     places = (np.arange(axis.samples, dtype=np.float32) - (axis.samples - 1) % factor).clip(min=0) / np.float32(factor)
     result = np.empty((len(traces), axis.samples), np.float32)
     for batch in batches(len(traces)):
-        coarse = np.ascontiguousarray(traces[batch])
-        result[batch] = resample(coarse, np.tile(places, (len(coarse), 1)))
+        result[batch] = resample(traces[batch], np.tile(places, (len(traces[batch]), 1)))
     return result
 
 

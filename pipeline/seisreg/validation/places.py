@@ -36,7 +36,9 @@ class Surroundings:
     radius: Floats  # of the furthest that was looked at
 
     @classmethod
-    def of(cls, recorded: Positions, wanted: Positions, reciprocity: bool, longest_offset: float) -> Surroundings:
+    def of(
+        cls, recorded: Positions, wanted: Positions, reciprocity: bool, longest_offset: float, threads: int = 1
+    ) -> Surroundings:
         """Return those of the wanted traces. `longest_offset` is that of the whole survey."""
         known = np.vstack(
             [
@@ -46,7 +48,7 @@ class Surroundings:
         )
         asked = _coordinates(wanted, longest_offset, reciprocity)
         ranks = np.arange(min(SURROUNDING, len(known))) + 1
-        distances, nearest = cKDTree(known, balanced_tree=False).query(asked, ranks)
+        distances, nearest = cKDTree(known, leafsize=32, balanced_tree=False).query(asked, ranks, workers=threads)
         width = distances[:, :GAP_NEIGHBOURS].mean(axis=1) + 1e-9
         away = (known[nearest] - asked[:, None]) / np.maximum(width, 1e-3 * distances[:, -1])[:, None, None]
         centre = away.mean(axis=1, keepdims=True)

@@ -52,10 +52,11 @@ def steady_shares(misfits: Samples, factors: Samples, interval: float) -> Floats
     width = max(round(policy.NOISE_GATE_SECONDS / interval), 2)
     misfits = misfits * live
     misfits /= np.abs(misfits).max(axis=1, keepdims=True) + 1e-35
-    spectra = scipy.fft.rfft(misfits)
+    length = scipy.fft.next_fast_len(live.shape[1], real=True)
+    spectra = scipy.fft.rfft(misfits, length)
     phases = phasors(np.random.default_rng(0).random(spectra.shape, np.float32))
     counts = np.maximum(uniform_filter1d(live.astype("f4"), width, mode="constant"), 1e-6)
-    steady = scipy.fft.irfft(spectra * phases, live.shape[1]) * live
+    steady = scipy.fft.irfft(spectra * phases, length)[:, : live.shape[1]] * live
     found, steady = (_quiet_share(traces, live, counts, width) for traces in (misfits, steady))
     return found / (steady.mean() + 1e-30)
 

@@ -27,7 +27,7 @@ from seisreg.formats.tables import METRES
 from seisreg.formats.velocities import Picks
 from seisreg.geometry.positions import Positions
 from seisreg.signal.axis import TimeAxis
-from seisreg.signal.spectrum import dominant_period
+from seisreg.signal.spectrum import SAMPLED_TRACES, dominant_period
 from seisreg.store.survey import Survey
 
 FLAT = "flat"
@@ -107,10 +107,11 @@ def _vote(pairs: _Pairs, slowest: float, usual: float, fastest: float) -> str:
 
 def _without_hum(traces: Samples) -> Samples:
     """Return the traces without spectral lines, which are in step on all of them whatever their offset."""
-    spectra = scipy.fft.rfft(traces)
+    length = scipy.fft.next_fast_len(traces.shape[1], real=True)
+    spectra = scipy.fft.rfft(traces, length)
     sizes = np.abs(spectra).mean(axis=0) + np.finfo(np.float32).tiny
     usual = median_filter(sizes, int(HUM_WIDTH * len(sizes)) | 1, mode="mirror")
-    return scipy.fft.irfft(spectra * (sizes <= HUM * usual), traces.shape[1])
+    return scipy.fft.irfft(spectra * (sizes <= HUM * usual), length)[:, : traces.shape[1]]
 
 
 def _correlations(first: Samples, second: Samples, period: float) -> Array:
@@ -133,7 +134,7 @@ def _correlations(first: Samples, second: Samples, period: float) -> Array:
 def _stretches(traces: Samples, length: int) -> list[slice]:
     """Return stretches of this length, half overlapping, that hold more than silence."""
     starts = np.arange(0, max(traces.shape[1] - length // 2, 1), max(length // 2, 1))
-    power = np.median(np.square(traces), axis=0)
+    power = np.median(np.square(traces[subset(len(traces), SAMPLED_TRACES)]), axis=0)
     energies = np.array([power[start : start + length].sum() for start in starts])
     starts = starts[energies > QUIET * energies.max()]
     chosen = np.linspace(0, len(starts) - 1, min(STRETCHES, len(starts))).round().astype(int)

@@ -29,15 +29,19 @@ from seisreg.validation.weights import Weights
 def calibrated(recipe: Recipe, chosen: Pipeline, trials: TrialSet, job: Method, may_fade: bool) -> Recipe:
     """Return the recipe with what the trials of its pipeline showed."""
     reciprocity = chosen.method.reciprocal
-    trials.run([chosen], whole=True)
-    predicted = trials.predicted(chosen)
     is_live = energies(trials.truth) > 0
+    lone = is_live & trials.is_lone
+    has_sentinels = lone.sum() >= policy.LEAST_SENTINELS
+    stand_ins = [chosen.but(method=method) for method in chosen.method.stand_ins if has_sentinels]
+    baselines = trials.workers.ask(moves.baselines, chosen)
+    trials.finish(chosen, stand_ins, baselines)
+    predicted = trials.predicted(chosen)
     rows = is_live & ~trials.is_lone
     places = trials.places(reciprocity)
     q_db = trace_q_db(trials.truth[rows], (predicted * trials.factors)[rows], _noise(trials, predicted, is_live)[rows])
     trust = fit_expected_q(q_db, places[rows], trials.is_in_hole[rows])
-    if (lone := is_live & trials.is_lone).sum() >= policy.LEAST_SENTINELS:
-        trust = _with_sentinels(trust, trials, lone, chosen)
+    if has_sentinels:
+        trust = _with_sentinels(trust, trials, lone, chosen, stand_ins)
 
     # Where few traces are poor, a fade has little to gain, and much to lose if they are underrated.
     wanted = trials.workers.wanted_places(reciprocity)
@@ -48,7 +52,7 @@ def calibrated(recipe: Recipe, chosen: Pipeline, trials: TrialSet, job: Method, 
         fade = _fade(trust, trials, predicted, reciprocity) or (Weights() if has_remote else None)
     recipe = recipe.but(trust=trust, fade=fade)
     blind_db = trials.blind_db(recipe.faded(predicted.copy(), trials.axis, places, trust.expected(places)))
-    plain = _best_baseline(trials, chosen)
+    plain = _best_baseline(trials, baselines)
     recipe = recipe.but(
         fade=fade and fade.raised(trials.widening),
         expected_q_db=float(np.median(expected)),
@@ -121,14 +125,14 @@ def _noise(trials: TrialSet, predicted: Samples, is_live: Mask) -> Floats:
     return shares
 
 
-def _with_sentinels(trust: ExpectedQModel, trials: TrialSet, lone: Mask, chosen: Pipeline) -> ExpectedQModel:
+def _with_sentinels(
+    trust: ExpectedQModel, trials: TrialSet, lone: Mask, chosen: Pipeline, stand_ins: list[Pipeline]
+) -> ExpectedQModel:
     """Return the model with what lone traces score where all is as the study found it."""
     sentinels = _sentinels(trials, lone)
     predicted = trials.predicted(chosen)[lone]
     surprises = sentinels.q_db(predicted) - trust.expected(trials.places(chosen.method.reciprocal)[lone])
     bias = surprises.mean() - policy.USUAL_LOSS_DB * np.log2(trials.widening)
-    stand_ins = [chosen.but(method=method) for method in chosen.method.stand_ins]
-    trials.run(stand_ins)
     usual = sentinels.advantages_db(predicted, [trials.predicted(one)[lone] for one in stand_ins]).mean(axis=0)
     return trust.model_copy(update={"sentinel_db": round(float(bias), 2), "member_db": tuple(usual.round(2).tolist())})
 
@@ -146,11 +150,9 @@ def _fade(trust: ExpectedQModel, trials: TrialSet, predicted: Samples, reciproci
     return fade if margin(score.over(replace(score, error=energies(scored - truth)))) > 0 else None
 
 
-def _best_baseline(trials: TrialSet, chosen: Pipeline) -> Pipeline:
-    """Return the kind of plain interpolation that wins a race, scored on all probes."""
-    found = trials.workers.ask(moves.baselines, chosen)
-    trials.run(found, racing=chosen)
-    best = max(found, key=lambda one: trials.score(one).q_db)
+def _best_baseline(trials: TrialSet, raced: list[Pipeline]) -> Pipeline:
+    """Return the kind of plain interpolation that has won the race, scored on all probes."""
+    best = max(raced, key=lambda one: trials.score_with_noise(one).q_db)
     trials.run([best])
     return best
 
@@ -164,9 +166,11 @@ def _ranking(trials: TrialSet, chosen: Pipeline) -> tuple[Ranked, ...]:
 
 
 def _warnings(trials: TrialSet, job: Method, chosen: Pipeline, plain: Pipeline) -> list[str]:
+    if job.name == "auto" or job.separates:
+        return []
     gain = trials.score(plain).over(trials.score(chosen))
     # A trial at other frequencies says less.
-    if job.name == "auto" or job.separates or margin(gain, policy.PLAIN_WINS_DB * trials.widening) <= 0:
+    if margin(gain, policy.PLAIN_WINS_DB * trials.widening) <= 0:
         return []
     return [
         f"{chosen.method.title} predicts withheld traces {gain.db:.1f} dB worse than plain interpolation does, "

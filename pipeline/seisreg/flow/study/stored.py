@@ -8,13 +8,12 @@ import logging
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from distributed import Client
 
-from seisreg.cluster.tasks import each
+from seisreg.cluster.tasks import in_rounds
 from seisreg.conditioning.corrections import Corrections, Stations
 from seisreg.flow.study.journal import Arrays, Journal, is_journal
 from seisreg.flow.study.stage import study
@@ -60,7 +59,7 @@ def study_anew(client: Client, prepared: Prepared, plan: Plan, journal: Journal)
         contextlib.nullcontext(plan) if job.area == Area() else planned(client, whole, plan.survey) as on_survey,
         _quiet_progress(),
     ):
-        studied = study(partial(each, client), on_survey, job.conditioning, journal)
+        studied = study(in_rounds(client), on_survey, job.conditioning, journal)
     log.info("study: done in %.1f s", time.monotonic() - start)
     return replace(plan.following(studied.recipe), corrections=studied.corrections)
 

@@ -92,9 +92,23 @@ class TrialSet:
     def _errors(self, candidate: Pipeline) -> Floats:
         return energies((self._predicted[candidate] - self.recorded) * self.factors) * self.selection_weights
 
-    def run(self, candidates: Sequence[Pipeline], racing: Pipeline | None = None, whole: bool = False) -> None:
-        """Predict their probes, or those of a race. `whole` takes in the trials that have no say."""
-        work = [(one, piece) for one in self._members(candidates) for piece in self._left(one, racing, whole)]
+    def run(self, candidates: Sequence[Pipeline], racing: Pipeline | None = None) -> None:
+        """Predict their probes, or those of a race."""
+        self._predict(candidates, self._work(candidates, racing))
+
+    def finish(self, chosen: Pipeline, beside: Sequence[Pipeline], raced: Sequence[Pipeline]) -> None:
+        """Predict the chosen one's probes that have no say too. In the same round, run some others and race some."""
+        self.run([chosen])
+        work = self._work([chosen], None, whole=True) + self._work(beside, None) + self._work(raced, chosen)
+        once = {(candidate, piece.trial, int(piece.probes[0])): (candidate, piece) for candidate, piece in work}
+        self._predict([chosen, *beside, *raced], list(once.values()))
+
+    def _work(
+        self, candidates: Sequence[Pipeline], racing: Pipeline | None, whole: bool = False
+    ) -> list[tuple[Pipeline, _Piece]]:
+        return [(one, piece) for one in self._members(candidates) for piece in self._left(one, racing, whole)]
+
+    def _predict(self, candidates: Sequence[Pipeline], work: list[tuple[Pipeline, _Piece]]) -> None:
         work.sort(key=lambda task: -task[1].seconds)  # so that the workers finish together
         names = [self._name(*task) for task in work]
         found = [self.journal.get(name) for name in names]
@@ -172,18 +186,26 @@ class TrialSet:
         """Return its probes, unscaled as `recorded` is."""
         return self._predicted[candidate]
 
-    def score(self, candidate: Pipeline, like: Pipeline | None = None) -> Score:
-        """Return its score on the probes that have a say."""
-        misfits = self._as_faded(candidate) - self.recorded
-        done = self._done[candidate]
-        if candidate not in self._steady:
-            self._steady[candidate] = np.zeros(len(done))
-            self._steady[candidate][done] = steady_shares(misfits[done], self.factors[done], self.axis.interval)
-        rows = self._done[like or candidate] & done & (self.selection_weights > 0)
+    def score_with_noise(self, candidate: Pipeline, like: Pipeline | None = None) -> Score:
+        """Return its score on the probes that have a say, with their own noise counted as its error."""
+        rows = self._scored_rows(candidate, like)
         weights = self.selection_weights[rows]
-        errors = energies(misfits[rows] * self.factors[rows]) * weights
-        noise = noise_share(self._steady[candidate][rows] @ errors / (errors.sum() + 1e-300))
-        return Score(energies(self.truth[rows]) * weights, errors, self.groups[rows], float(noise))
+        errors = energies((self._as_faded(candidate)[rows] - self.recorded[rows]) * self.factors[rows]) * weights
+        return Score(energies(self.truth[rows]) * weights, errors, self.groups[rows])
+
+    def score(self, candidate: Pipeline, like: Pipeline | None = None) -> Score:
+        """Return the same with the share of that noise."""
+        if candidate not in self._steady:
+            done = self._done[candidate]
+            misfits = (self._as_faded(candidate) - self.recorded)[done]
+            self._steady[candidate] = np.zeros(len(done))
+            self._steady[candidate][done] = steady_shares(misfits, self.factors[done], self.axis.interval)
+        score = self.score_with_noise(candidate, like)
+        steady = self._steady[candidate][self._scored_rows(candidate, like)]
+        return replace(score, noise=float(noise_share(steady @ score.error / (score.error.sum() + 1e-300))))
+
+    def _scored_rows(self, candidate: Pipeline, like: Pipeline | None) -> Mask:
+        return self._done[like or candidate] & self._done[candidate] & (self.selection_weights > 0)
 
     def disagreement(self, candidate: Pipeline, current: Pipeline) -> float:
         """Return the energy of the difference between two predictions, over that of the current one's error."""

@@ -26,7 +26,13 @@ class Support:
 
     @classmethod
     def of(
-        cls, survey: Survey, wanted: Positions, reciprocity: bool, least_reach: float = 0.0, member: int | None = None
+        cls,
+        survey: Survey,
+        wanted: Positions,
+        reciprocity: bool,
+        least_reach: float = 0.0,
+        member: int | None = None,
+        threads: int = 1,
     ) -> Support:
         """Return the support by the traces of all surveys, or of one `member`.
 
@@ -41,7 +47,7 @@ class Support:
             rows = _rows_near(survey, wanted[open_rows], margin)
             is_all = len(rows) == survey.traces
             if len(rows := rows if member is None else rows[survey.members(rows) == member]):
-                values, neighbours, radius = _search(survey, rows, wanted[open_rows], reciprocity)
+                values, neighbours, radius = _search(survey, rows, wanted[open_rows], reciprocity, threads)
                 is_sure = is_all | (radius <= margin)
                 found[:, open_rows[is_sure]] = values[:, is_sure]
                 nearest[open_rows[is_sure]] = rows[neighbours[is_sure]]
@@ -70,13 +76,17 @@ def _rows_near(survey: Survey, wanted: Positions, margin: float) -> Indices:
     return rows_of(index.ranges(wanted.key(index.tiles.domain), beyond))
 
 
-def _search(survey: Survey, rows: Indices, wanted: Positions, reciprocity: bool) -> tuple[Floats, Indices, Floats]:
+def _search(
+    survey: Survey, rows: Indices, wanted: Positions, reciprocity: bool, threads: int
+) -> tuple[Floats, Indices, Floats]:
     """Return distance, gap and isolation, (3, wanted); the nearest traces; and how far the search went."""
     recorded = survey.positions(rows)
     known = np.vstack([recorded.table, recorded.swapped().table]) if reciprocity else recorded.table
     ranks = np.minimum(np.arange(GAP_NEIGHBOURS) + 1, len(known))
-    distances, nearest = cKDTree(known, balanced_tree=False).query(wanted.table, ranks)
+    distances, nearest = cKDTree(known, balanced_tree=False, compact_nodes=False).query(
+        wanted.table, ranks, workers=threads
+    )
     distances = distances / np.sqrt(2)
-    around = Surroundings.of(recorded, wanted, reciprocity, survey.longest_offset)
+    around = Surroundings.of(recorded, wanted, reciprocity, survey.longest_offset, threads)
     radius = np.maximum(distances[:, -1], around.radius) if len(known) >= SURROUNDING else np.full(len(wanted), np.inf)
     return np.array([distances[:, 0], distances.mean(axis=1) + 1e-9, around.isolation]), nearest % len(recorded), radius

@@ -91,7 +91,7 @@ def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]], thre
                 traces /= balance.gains(wanted.distance, coarse)
             traces = interpolated(traces, axis, plan.recipe.coarsening)
             traces = as_written(plan, traces, wanted, axis).reshape(len(sites), -1)
-            arrays[name] = weights.astype(np.float32)[:, None] * traces
+            arrays[name] = np.multiply(traces, weights.astype(np.float32)[:, None], out=traces)
     return arrays
 
 

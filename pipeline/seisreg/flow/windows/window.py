@@ -95,7 +95,7 @@ def working_axis(plan: Plan, longest_offset: float) -> TimeAxis:
     return plan.survey.axis.between(first - MARGIN_SECONDS, last + MARGIN_SECONDS)
 
 
-def support_of(plan: Plan, wanted: Positions) -> tuple[Support, Places, Mask]:
+def support_of(plan: Plan, wanted: Positions, threads: int = 1) -> tuple[Support, Places, Mask]:
     """Return the support of map positions, and whether each is near enough to the data to beat silence.
 
     In a time-lapse job every vintage must be: where one has no traces, nothing is known of a change.
@@ -103,7 +103,9 @@ def support_of(plan: Plan, wanted: Positions) -> tuple[Support, Places, Mask]:
     trust = plan.recipe.trust
     reach = plan.live.max_distance or 0.0
     members: Sequence[int | None] = range(plan.vintages) or [None]
-    support = Support.least([Support.of(plan.survey, wanted, plan.method.reciprocal, reach, one) for one in members])
+    support = Support.least(
+        [Support.of(plan.survey, wanted, plan.method.reciprocal, reach, one, threads) for one in members]
+    )
     bin_size = plan.result.grid.bin_size
     if trust:
         is_near = np.isfinite(support.distance) & trust.supports(support.places)
@@ -117,7 +119,7 @@ def estimate_window(plan: Plan, number: int, threads: int = 1) -> Solved:
     if not len(sites):
         return Solved({"sites": sites}, {}, sites, sites, {"rows": sites})
     method = plan.method
-    support, places, supported = support_of(plan, wanted)
+    support, places, supported = support_of(plan, wanted, threads)
     # What will be dead is not made, unless attributes are, which go bin by bin.
     solved = supported if plan.live.kills_unsupported and not method.volumes else np.ones(len(wanted), bool)
     # Each has its nearest recorded traces, wherever the window's halo ends.
@@ -199,6 +201,8 @@ def _written(
     """Return the result's arrays for all wanted traces, of which the window has those that were `solved`."""
 
     def of_all(values: Array) -> Array:
+        if solved.all():
+            return values.astype(np.float32, copy=False)
         whole = np.zeros((len(solved), *values.shape[1:]), np.float32)
         whole[solved] = values
         return whole

@@ -21,6 +21,7 @@ from seisreg.signal.tapers import Partition
 from seisreg.signal.wiener import wiener_gain, with_gain
 
 FEWEST_NEIGHBOURS = 16
+SLACK = 0.5  # the furthest neighbours weigh little, and may be this much further than others that the search skips
 TRACES_A_NEIGHBOUR = 30  # of the patch: a small one has few within reach
 
 
@@ -39,7 +40,7 @@ def carry(residual: Residual, wanted: Points, asked: int, basis: Floats, most: i
     def neighbours(aspect: float) -> tuple[Indices, Floats]:
         """Return the nearest traces, and their own noise. A check's own trace is all noise."""
         scale = np.array([1, 1, aspect, aspect])
-        nearest = cKDTree(residual.places / scale, balanced_tree=False).query(wanted / scale, count, eps=0.2)[1]
+        nearest = cKDTree(residual.places / scale, balanced_tree=False).query(wanted / scale, count, eps=SLACK)[1]
         noise = residual.own_noise(nearest, residual.usual_energy(nearest))
         noise[asked:, 0] += ABSENT * np.isclose(residual.places[nearest[asked:, 0]], wanted[asked:], rtol=0).all(axis=1)
         return nearest, noise
@@ -57,4 +58,5 @@ def carry(residual: Residual, wanted: Points, asked: int, basis: Floats, most: i
         sums = with_gain(sums, wiener_gain(interval.predicted, interval.truth))
         edges = [-np.inf, interval.start or -np.inf, interval.stop if interval.stop < samples else np.inf, np.inf]
         taper = Partition(np.array(edges), 2 * fade).taper(1, np.arange(times.start, times.stop) + 0.5)
-        out[:, times] += sums * taper.astype(np.float32)
+        sums *= taper.astype(np.float32)
+        out[:, times] += sums

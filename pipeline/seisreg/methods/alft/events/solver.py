@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisreg.arrays import Floats, Indices, Points, Samples, subset
+from seisreg.arrays import Floats, Indices, Points, Samples, add_rows, subset
 from seisreg.methods.alft.events.azimuth import AzimuthMoveout
 from seisreg.methods.alft.events.layout import THIN, PatchSpace, make_layout, natural_patch
 from seisreg.methods.alft.events.patch import Effort, Patch, PatchTraces, Pursuit
@@ -129,7 +129,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     traces = np.ascontiguousarray(window.traces, np.float32)
 
     def solved(box: PatchOutput) -> tuple[Samples, tuple[int, int]] | None:
-        """Return the wanted traces of one patch under its taper, and how many traces and events it fitted."""
+        """Return the wanted traces of one patch over the peak, and how many traces and events it fitted."""
         if not len(inside := nearby(layout.recorded, box.centre, size, window.is_line)):
             return None
         inside = inside[subset(len(inside), (RESIDUAL_TRACES if effort.neighbours else 1) * effort.most_traces)]
@@ -141,7 +141,6 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
         if effort.neighbours:
             residual = Residual(layout.recorded[inside], pursuit.guide(), weights[rows], rows)
             carry(residual, layout.wanted[box.rows], box.asked, pursuit.wanted_basis, effort.neighbours, found)
-        found *= (peak * box.taper[:, None]).astype(np.float32)
         return found, (min(len(inside), effort.most_traces), len(pursuit.owners))
 
     # A fit that carries no residual is only a pilot, whose seams nobody sees.
@@ -149,7 +148,7 @@ def solve(settings: Alft, window: Window, effort: Effort | None = None) -> Estim
     counts = []
     for box, outcome in zip(patches, in_order(solved, patches, window.threads), strict=True):
         if outcome:
-            result[box.rows] += outcome[0]
+            add_rows(result, box.rows, outcome[0], peak * box.taper)
             counts.append(outcome[1])
     if settings.band_hz:
         result = band_passed(result, window.axis.interval, settings.band_hz)
