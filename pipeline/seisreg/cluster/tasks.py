@@ -117,6 +117,7 @@ class _Dispatcher:
         self.client = client
         self.waiting = iter(tasks)
         self.threads = 0
+        self.first_places = deque[str]()  # workers, for the next tasks
         self.stage = stage
         self.unsent = count
         self.urgent = deque[Task]()  # which follow from finished ones
@@ -127,6 +128,13 @@ class _Dispatcher:
         self.running: dict[Future[Any], list[Task]] = {}
         self.outcomes: queue.SimpleQueue[tuple[Future[Any], Any]] = queue.SimpleQueue()  # results, or errors
         self.shared = shared if isinstance(shared, _Sent) else _Sent.of(client, dumps(shared))
+
+    def meet(self, threads: dict[str, int]) -> None:
+        """Note the workers. Dask would give all of a stage's first tasks to the one that has what they share."""
+        if not self.threads:
+            by_thread = sorted((thread, address) for address, count in threads.items() for thread in range(count))
+            self.first_places = deque([address for _, address in by_thread] * 2)
+        self.threads = sum(threads.values())
 
     def top_up(self) -> None:
         if self.suspects and not self.running:
@@ -182,9 +190,10 @@ class _Dispatcher:
     def _submit(self, bundle: list[Task], priority: int) -> None:
         key = f"{bundle[0].stage}-{uuid.uuid4().hex}"
         work = dumps([(task.function, task.item) for task in bundle])
-        future = self.client.submit(
-            _call, __version__, self.shared.value, work, key=key, retries=RETRIES, priority=priority
-        )
+        options: dict[str, Any] = {"key": key, "retries": RETRIES, "priority": priority}
+        if self.first_places and isinstance(self.shared.value, Future):
+            options |= {"workers": [self.first_places.popleft()], "allow_other_workers": True}
+        future = self.client.submit(_call, __version__, self.shared.value, work, **options)
         self.running[future] = bundle
         asyncio.run_coroutine_threadsafe(self._fetch(future), self.client.loop.asyncio_loop)  # type: ignore[union-attr]
 
@@ -271,7 +280,7 @@ def execute(
             while True:
                 if due := time.monotonic() >= next_tick:
                     unfinished = sum(totals.values()) - done.total()
-                    dispatcher.threads = count_threads(client, unfinished)
+                    dispatcher.meet(_threads_by_worker(client, unfinished))
                     tick(Load(unfinished, done.total() > done_before, dispatcher.awaited()))
                     done_before = done.total()
                     next_tick = time.monotonic() + TICK_SECONDS
@@ -291,10 +300,14 @@ def execute(
                 future.release()
 
 
-def count_threads(client: Client, unfinished: int = 1) -> int:
+def count_threads(client: Client) -> int:
+    return sum(_threads_by_worker(client, 1).values())
+
+
+def _threads_by_worker(client: Client, unfinished: int) -> dict[str, int]:
     with contextlib.suppress(OSError):
         if client.status == "running":
-            return sum(ask("the scheduler", client.nthreads, unfinished).values())
+            return ask("the scheduler", client.nthreads, unfinished)
     raise RunError(LOST)
 
 

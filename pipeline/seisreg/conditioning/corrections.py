@@ -76,12 +76,13 @@ class Corrections:
         return (2 * np.pi * hertz * delays) ** 2 + (np.log(10) / 20 * levels) ** 2
 
     def apply(self, traces: Samples, positions: Positions, surveys: Indices, interval: float) -> Samples:
-        """Return the traces at these map positions at zero residual statics and even coupling. Mutes move too."""
+        """Return the traces at these map positions at zero residual statics and even coupling, changed in place."""
         delays, levels = self.at(positions, surveys)
         gains = (10 ** (-levels / 20)).astype(np.float32)[:, None]
-        moved = advanced(traces, delays / interval) if delays.any() else traces.copy()
-        moved *= gains
-        return moved
+        for batch in batches(len(traces)):
+            moved = advanced(traces[batch], delays[batch] / interval) if delays.any() else traces[batch]
+            np.multiply(moved, gains[batch], out=traces[batch])
+        return traces
 
 
 def advanced(traces: Samples, samples: Floats) -> Samples:

@@ -68,7 +68,7 @@ def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool 
     if not window.velocity:
         return events.solve(pilot, without_mutes(own), effort).traces
     flat, flattening = flattened(own, pilot.stretch, takes_mutes=True)
-    return flattening.removed(events.solve(pilot, flat, effort).traces, positions)
+    return flattening.removed(events.solve(pilot, flat, effort).traces, positions, window.threads)
 
 
 def predict_recorded(pilot: Alft, window: Window, withheld: Window | None = None) -> Samples:

@@ -14,6 +14,7 @@ from seisreg.leakage.fit import ResidualFit
 from seisreg.leakage.sampling import shortest_wave
 from seisreg.leakage.settings import LeakageScales
 from seisreg.leakage.space import ImageSpace
+from seisreg.numerics.threads import on_threads
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import apply_mute, live_ranges
 from seisreg.signal.nmo import apply_nmo, arrivals, remove_nmo
@@ -51,7 +52,14 @@ def returned(
             traces = fit.traces_at(wavefield, wanted)
             traces *= taper.astype(np.float32)
             result[:, times] += traces
-    return None if result is None else remove_nmo(result, wanted, velocity, axis, axis)
+    if result is None:
+        return None
+
+    def unflatten(batch: slice) -> None:
+        result[batch] = remove_nmo(result[batch], wanted[batch], velocity, axis, axis)
+
+    on_threads(unflatten, batches(len(result)), threads)
+    return result
 
 
 def fits_by_time(

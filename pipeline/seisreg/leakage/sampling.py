@@ -20,7 +20,7 @@ from seisreg.arrays import Array, Floats, Indices, Points, Spectra, subset
 from seisreg.geometry.positions import Positions
 from seisreg.leakage.space import ImageSpace
 from seisreg.numerics.compiled import kernel
-from seisreg.numerics.threads import in_order
+from seisreg.numerics.threads import on_threads
 from seisreg.signal.spectrum import phasors
 
 MOVEOUT_DEGREE = 3  # of the polynomials in the offset's square: they follow about a cycle of dip moveout
@@ -201,7 +201,7 @@ class TraceSampling:
             reals = fields.reshape(-1, fields.shape[2]).view(np.float32)
             _gather(reals, self._corners, self._shares, self._basis, gains[frame], traces[frame].view(np.float32))
 
-        list(in_order(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads))
+        on_threads(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads)
         return traces
 
     def adjoint(self, traces: Spectra, gains: Floats) -> Spectra:
@@ -218,7 +218,7 @@ class TraceSampling:
             fields = fields.reshape(space.nodes, -1, space.frequencies)
             _over_offsets(fields, adjoints, self._cells[frame], wavefield[frame])
 
-        list(in_order(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads))
+        on_threads(fill, np.flatnonzero(gains.any(axis=1)).tolist(), space.threads)
         return wavefield
 
 

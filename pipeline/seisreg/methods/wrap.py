@@ -13,7 +13,7 @@ from seisreg.methods.auto.settings import Auto, BlendPart
 from seisreg.methods.dispatch import solve
 from seisreg.methods.protocol import Estimate, Method, Window
 from seisreg.methods.subwindows import in_own_windows
-from seisreg.numerics.threads import in_order
+from seisreg.numerics.threads import on_threads
 from seisreg.signal.flattening import Flattening
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at, untaper
 from seisreg.signal.records import mutes_within_records
@@ -90,7 +90,7 @@ def flattened(window: Window, stretch: float, takes_mutes: bool = False) -> tupl
         if has_gaps:
             apply_mute(traces[batch], live[batch])
 
-    list(in_order(fill, batches(len(rows)), window.threads))
+    on_threads(fill, batches(len(rows)), window.threads)
     flat = replace(window.without_samples().with_recorded(rows), traces=traces, axis=flattening.flat)
     return replace(flat, live=live if has_gaps else None, taper=0.0 if takes_mutes else window.taper), flattening
 
@@ -101,7 +101,7 @@ def _wrapped(method: Method, takes_mutes: bool, window: Window) -> Estimate:
     flat, flattening = flattened(window, method.stretch, takes_mutes)
     estimate = _finite(method, flat)
     volumes = {name: volume[:, flat.axis.place_of(window.axis)] for name, volume in estimate.volumes.items()}
-    return replace(estimate, traces=flattening.removed(estimate.traces, window.wanted), volumes=volumes)
+    return replace(estimate, traces=flattening.removed(estimate.traces, window.wanted, window.threads), volumes=volumes)
 
 
 def _finite(method: Method, window: Window) -> Estimate:

@@ -17,3 +17,9 @@ def in_order(function: Callable[[Part], Value], parts: Iterable[Part], threads: 
         return
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(function, parts)
+
+
+def on_threads(function: Callable[[Part], object], parts: Iterable[Part], threads: int) -> None:
+    """Call it for each part, which it writes to a place of its own."""
+    for _ in in_order(function, parts, threads):
+        pass

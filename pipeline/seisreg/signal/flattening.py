@@ -15,6 +15,7 @@ from seisreg.arrays import Array, Indices, Samples, batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
 from seisreg.numerics.compiled import inner_kernel, kernel
+from seisreg.numerics.threads import on_threads
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.nmo import arrivals, inverted
 from seisreg.signal.resample import resample
@@ -125,11 +126,14 @@ class Flattening:
         live = live + (live == self.axis.samples) * [0, KEPT_TAIL]
         return resample(_continued(traces), times), _counted(times, np.ascontiguousarray(live))
 
-    def removed(self, traces: Samples, positions: Positions) -> Samples:
+    def removed(self, traces: Samples, positions: Positions, threads: int = 1) -> Samples:
         """Return flattened traces back on the recorded axis."""
         out = np.empty((len(traces), self.axis.samples), np.float32)
-        for batch in batches(len(traces)):
+
+        def fill(batch: slice) -> None:
             times = self._times(positions[batch])
             at = inverted(times, np.zeros(len(times), np.int64), 0.0, self.axis.samples)
             out[batch] = resample(traces[batch], at)
+
+        on_threads(fill, batches(len(traces)), threads)
         return out

@@ -66,10 +66,15 @@ class Frames:
         """Return the same as (frame, frequency, trace)."""
         return np.ascontiguousarray(self.analyse_by_trace(traces, count).swapaxes(1, 2))
 
+    @cached_property
+    def _synthesis(self) -> Floats:
+        """(time, frequency), with real and imaginary parts in turn."""
+        twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
+        return (self._analysis * twice).astype(np.complex64).view(np.float32)
+
     def synthesize(self, spectra: Array) -> Samples:
         """Return the traces that `analyse` made these from. Frequencies that are left out count as zero."""
-        twice = np.r_[1, np.full(self.length // 2 - 1, 2), 1] * (1 - self.overlap / self.length)
-        waves = (self._analysis * twice)[:, : spectra.shape[1]].astype(np.complex64).view(np.float32)
+        waves = self._synthesis[:, : 2 * spectra.shape[1]]
         traces = np.zeros((spectra.shape[2], self.samples), np.float32)
         for batch in batches(len(traces)):
             for spectrum, start in zip(spectra, self.starts, strict=True):

@@ -20,8 +20,9 @@ INVERSION_COST = 5.0  # times as much where the velocity falls with time, as it 
 
 def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis, speeds: Floats, step: int) -> Floats:
     """Return (speed, time): the mean product of two levelled traces of a gather, at one zero-offset time in `step`."""
-    power = uniform_filter1d(np.square(traces, dtype=float), max(axis.samples // PICKS, 1), axis=1)
-    levelled = (traces / np.sqrt(np.maximum(power, 1e-3 * power.mean()) + 1e-300)).astype(np.float32)
+    traces = (traces / (np.abs(traces).max() + 1e-37)).astype(np.float32)
+    power = uniform_filter1d(np.square(traces), max(axis.samples // PICKS, 1), axis=1)
+    levelled = traces / np.sqrt(np.maximum(power, 1e-3 * power.mean()) + np.float32(1e-30))
     stack = csr_array((np.ones(len(gathers), np.float32), (gathers, np.arange(len(gathers)))))
     zero = (axis.times[::step] / axis.interval).astype(np.float32)
     panel = np.empty((len(speeds), len(zero)))

@@ -6,6 +6,8 @@ DB_PER_DOUBLING = {"standard": 0.5, "high": 0.05}  # of the job's cost
 GOOD_DB = {"standard": 30.0, "high": 60.0}  # the nearer a score is to this, the less is spent on trying to raise it
 RETRY_DB = 3.0  # once later moves have halved the error, an earlier choice may no longer hold
 RACED = 4  # a race is held on about one in so many of the withheld traces
+RACED_COST = 2 / 3  # of the whole trial: a race that costs more saves nothing
+RACED_ERROR = 1 / 8  # of all the error: a race on less may miss what a move mends
 # Of a job's cost, by its quality: so much may go on trying one kind of move.
 BUDGETS = {"standard": 2.0, "high": 6.0}
 LEAST_BUDGET = 3.0  # core-seconds, which nobody grudges, however near to good the score is

@@ -52,7 +52,9 @@ def study(each: Each, plan: Plan, condition: Condition, journal: Journal) -> Pla
     conditioner = Conditioner(evaluator, condition, troubles)
     pipeline = conditioner.with_demanded(start)
     decisions: list[Any] = []
-    if evaluator.trials_if_any(pipeline):
+    if trials := evaluator.trials_if_any(pipeline):
+        if plan.velocity and not plan.sampling.is_line and not (troubles and troubles.suspected):
+            trials.finish(pipeline, [], [])  # it will most likely stand, and so all its trials go side by side
         proposers = _proposers(evaluator, conditioner, given, tests_reciprocity)
         pipeline, decisions = search(pipeline, proposers, evaluator.trials, job.quality)
 

@@ -98,7 +98,7 @@ class TrialSet:
 
     def finish(self, chosen: Pipeline, beside: Sequence[Pipeline], raced: Sequence[Pipeline]) -> None:
         """Predict the chosen one's probes that have no say too. In the same round, run some others and race some."""
-        self.run([chosen])
+        self.run([chosen] if raced else [])
         work = self._work([chosen], None, whole=True) + self._work(beside, None) + self._work(raced, chosen)
         once = {(candidate, piece.trial, int(piece.probes[0])): (candidate, piece) for candidate, piece in work}
         self._predict([chosen, *beside, *raced], list(once.values()))
@@ -196,7 +196,7 @@ class TrialSet:
     def score(self, candidate: Pipeline, like: Pipeline | None = None) -> Score:
         """Return the same with the share of that noise."""
         if candidate not in self._steady:
-            done = self._done[candidate]
+            done = self._done[candidate] & ~self.is_in_strip
             misfits = (self._as_faded(candidate) - self.recorded)[done]
             self._steady[candidate] = np.zeros(len(done))
             self._steady[candidate][done] = steady_shares(misfits, self.factors[done], self.axis.interval)
@@ -237,14 +237,12 @@ class TrialSet:
         return decibels(energies(self.truth[rows]).sum(), energies(misfits).sum())
 
     def _left(self, candidate: Pipeline, racing: Pipeline | None, whole: bool = False) -> list[_Piece]:
-        """Return the pieces that are still to do. A race is held where the current candidate has most of its error."""
+        """Return the pieces that are still to do."""
         if candidate not in self._pieces:
             self._pieces[candidate] = [one for n in range(len(self.trials)) for one in self._cut(candidate, n)]
         pieces = [piece for piece in self._pieces[candidate] if whole or self.selection_weights[piece.rows].any()]
         if racing:
-            errors = self._errors(racing)
-            pieces.sort(key=lambda piece: -errors[piece.rows].sum() / (piece.seconds + 1e-9))
-            pieces = pieces[: -(-len(pieces) // policy.RACED)]
+            pieces = _for_race(pieces, self._errors(racing))
         return [piece for piece in pieces if candidate not in self._done or not self._done[candidate][piece.rows].all()]
 
     def _cut(self, candidate: Pipeline, number: int) -> list[_Piece]:
@@ -274,6 +272,15 @@ class TrialSet:
         if len(middle) >= policy.RACED_PROBES and (inner := piece(middle)).seconds < whole.seconds / 2:
             return [inner, piece(rest)]
         return [whole]
+
+
+def _for_race(pieces: list[_Piece], errors: Floats) -> list[_Piece]:
+    """Return those in which the current candidate has most error for their cost. The dearest is the last resort."""
+    most = policy.RACED_COST * sum(piece.seconds for piece in pieces)
+    cheap = [piece for piece in pieces if piece.seconds <= most]
+    is_enough = sum(errors[piece.rows].sum() for piece in cheap) > policy.RACED_ERROR * errors.sum()
+    ranked = sorted(cheap if is_enough else pieces, key=lambda one: -errors[one.rows].sum() / (one.seconds + 1e-9))
+    return ranked[: -(-len(pieces) // policy.RACED)]
 
 
 def _shaping(truth: Samples, interval: float, widening: float) -> Shaping:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisreg.arrays import Array, Indices, Samples
+from seisreg.arrays import Array, Indices, Samples, add_rows
 from seisreg.flow.windows.plan import Plan
 from seisreg.flow.windows.window import as_written, residuals_url, returned_url, working_axis
 from seisreg.formats import storage
@@ -56,10 +56,11 @@ def blended_residuals(parts: Iterable[dict[str, Array]]) -> tuple[Indices, Sampl
     while parts:
         part = parts.pop(0)
         at = np.searchsorted(rows, part["rows"])
-        sums[at] += part["weights"].astype(np.float32)[:, None] * part["left"]
+        add_rows(sums, at, part["left"], part["weights"])
         weights[at] += part["weights"]
     counted = weights > 0  # an edited trace has no weight
-    return rows[counted], sums[counted] / weights[counted, None]
+    sums /= np.where(counted, weights, 1)[:, None]
+    return (rows, sums) if counted.all() else (rows[counted], sums[counted])
 
 
 def estimate_tile(plan: Plan, tile: int, parts: Iterable[dict[str, Array]], threads: int = 1) -> dict[str, Array]:

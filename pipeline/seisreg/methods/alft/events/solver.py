@@ -25,8 +25,8 @@ from seisreg.signal.spectrum import band_passed, dominant_period
 # A weak pick is fitted while stronger events remain. Where traces cluster, as along roads, it can take the part of one
 # that a cluster holds, and is then wrong between the clusters. So picks are taken slowly: scans cost less than refits.
 _AREA = Effort(rounds=7, least_share=0.5, least_gain=0.15, last_refits=2, tolerance_db=44, frequencies=(0.3, 1.0, 4))
-# After NMO a line's residual is easily carried, and late picks would mostly be aliases. Before it, steep events take
-# more picks, and higher frequencies to tell them apart.
+# A line's residual is easily carried, and late picks would mostly be aliases. Before NMO they are so sooner, since
+# the scan is wider, and it takes higher frequencies to tell steep events apart.
 _FLAT_LINE = replace(
     _AREA,
     rounds=6,
@@ -37,7 +37,7 @@ _FLAT_LINE = replace(
     overlap=0.2,
     stiffness=10,
 )
-_RAW_LINE = replace(_FLAT_LINE, rounds=10, frequencies=(0.2, 1.6, 8), overlap=0.25)
+_RAW_LINE = replace(_FLAT_LINE, rounds=4, tolerance_db=41, frequencies=(0.2, 1.6, 8), overlap=0.25)
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
 # With an axis less, fewer traces tell the events apart, and surround a wanted one.
 # Cubic terms would let the first events take up parts of those that cross them, and be wrong in the holes.
