@@ -1,4 +1,7 @@
-"""The workers' side of a trial: a test area is read and conditioned once, and candidates predict its probes."""
+"""The workers' side of a trial: a test area is read and conditioned once, and candidates predict its probes.
+
+Probes go to the client at the rate that their band needs, and only down to where trials end.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +21,7 @@ from seisreg.signal.mute import taper_length
 from seisreg.signal.spectrum import filtered
 from seisreg.steps.arrivals import FirstArrivals
 from seisreg.steps.pipeline import Pipeline
+from seisreg.steps.rate import decimated
 from seisreg.validation import policy
 from seisreg.validation.places import Places
 from seisreg.validation.splits import Split
@@ -124,7 +128,8 @@ def _outline(areas: Areas, number: int) -> Window:
 def truth_of(areas: Areas, trial: Trial, steps: Pipeline) -> tuple[Samples, Floats, Samples]:
     """Return the probes, their weights, and how much each sample counts."""
     _, truth, clear = areas.conditioned(trial, steps)
-    return truth.traces, truth.trace_weights(), clear
+    traces, clear = (decimated(values, truth.axis, steps.coarsening)[0] for values in (truth.traces, clear))
+    return traces, truth.trace_weights(), clear
 
 
 def predict(
@@ -138,7 +143,7 @@ def predict(
     if shaping:
         traces = shaped(window.traces, window.axis.interval, shaping)
         window = replace(window, traces=traces, widening=trial.split.widening)
-    return candidate.predict_anywhere(window)
+    return decimated(candidate.predict_anywhere(window), window.axis, steps.coarsening)[0]
 
 
 def shaped(traces: Samples, interval: float, shaping: Shaping) -> Samples:

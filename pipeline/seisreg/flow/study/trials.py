@@ -15,6 +15,7 @@ from seisreg.flow.study.predicting import Shaping, Trial, Workers, predict, shap
 from seisreg.geometry.positions import Positions
 from seisreg.signal.quality import energies
 from seisreg.steps.pipeline import Pipeline
+from seisreg.steps.rate import coarsened
 from seisreg.validation import policy
 from seisreg.validation.gains import Knots
 from seisreg.validation.places import Places
@@ -53,7 +54,7 @@ class TrialSet:
             replace(window.with_recorded(~split.hidden), wanted=window.recorded[split.probes])
             for window, split in zip(windows, splits, strict=True)
         ]
-        self.axis = windows[0].axis
+        self.axis = coarsened(windows[0], steps.coarsening).axis
         self.widening = float(np.median([trial.split.widening for trial in in_holes]))
         self.positions = Positions.from_table(np.vstack([window.wanted.table for window in self.seen]))
         self.is_in_strip = np.arange(len(self.positions)) >= sum(len(trial.split.probes) for trial in in_holes)
@@ -64,7 +65,8 @@ class TrialSet:
         truths, by_trial, clear = zip(*workers.map(truth_of, [(trial, steps) for trial in self.trials]), strict=True)
         weights = np.concatenate(by_trial)
         self.recorded = np.vstack(truths)
-        self.factors = steps.score_factors(self.recorded, self.positions.distance, self.axis, weights > 0)
+        coarse = steps.but(mute_taper=steps.mute_taper / steps.coarsening)
+        self.factors = coarse.score_factors(self.recorded, self.positions.distance, self.axis, weights > 0)
         self.factors *= np.vstack(clear)
         self._shaping = None
         if self.widening > 1:
