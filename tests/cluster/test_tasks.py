@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 from seisreg import RunError
-from seisreg.cluster.tasks import Task, each, execute
+from seisreg.cluster.tasks import Task, each, execute, in_rounds
 
 
 def scaled(table, item):
@@ -68,3 +68,21 @@ def test_an_adaptive_cluster_grows_under_quick_tasks():
     ):
         cluster.adapt(minimum=1, maximum=6, interval="100ms", wait_count=100)
         assert len(set(each(client, "nap", nap, 0.03, range(600)))) >= 4  # Dask's own sizing stays at 2
+
+
+def its_worker(shared, item):
+    return get_worker().address
+
+
+def test_short_rounds_send_what_they_share_once_and_use_every_worker(monkeypatch):
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        submit, keys, rounds = client.submit, [], in_rounds(client)
+        monkeypatch.setattr(
+            client, "submit", lambda *given, key, **more: keys.append(key) or submit(*given, key=key, **more)
+        )
+        for _ in range(3):
+            assert len(set(rounds("study", its_worker, bytes(1 << 20), [0, 1]))) == 2
+        assert sum(key.startswith("settings") for key in keys) == 1

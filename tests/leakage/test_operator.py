@@ -7,7 +7,7 @@ import pytest
 
 from seisreg.geometry.positions import Positions
 from seisreg.geometry.velocity import VelocityField
-from seisreg.leakage.returning import returned
+from seisreg.leakage.returning import NODES_A_WAVELENGTH, _step, returned
 from seisreg.leakage.sampling import OffsetBasis, TraceSampling
 from seisreg.leakage.settings import LeakageScales
 from seisreg.leakage.space import ImageSpace
@@ -86,3 +86,15 @@ def test_a_long_record_is_fitted_in_blocks_that_join(monkeypatch):
         SCALES, model_traces(beds, recorded, AXIS) + noise_on(recorded, 0.3), recorded, wanted, AXIS, VELOCITY
     )
     assert quality_db(model_traces(beds, wanted, AXIS), found) > 12
+
+
+def test_long_offsets_get_a_coarser_image_that_gives_a_gentle_dip_back_as_well(monkeypatch):
+    axis, bed = TimeAxis(500, 0.004), Reflector(t0=1.5, velocity=SPEED, dip=6, dip_azimuth=30)
+    recorded, wanted = scattered(4000, side=700, longest_offset=4000), scattered(300, 500, 2000, seed=1)
+    scales = SCALES.model_copy(update={"wavelength": 60.0})
+    assert _step(scales, recorded, 2.0) > 1.5 * scales.wavelength / NODES_A_WAVELENGTH
+    given = scales, model_traces([bed], recorded, axis), recorded, wanted, axis, VELOCITY
+    coarse = returned(*given)
+    monkeypatch.setattr("seisreg.leakage.returning.MOVEOUT_NODES", np.inf)
+    truth = model_traces([bed], wanted, axis)
+    assert quality_db(truth, coarse) > max(quality_db(truth, returned(*given)) - 1, 10)

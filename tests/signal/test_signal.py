@@ -8,9 +8,9 @@ from seisreg.geometry.velocity import VelocityField
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.frames import Frames
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at
-from seisreg.signal.nmo import apply_nmo, remove_nmo, zero_offset_axis
+from seisreg.signal.nmo import apply_nmo, inverted, remove_nmo, zero_offset_axis
 from seisreg.signal.quality import quality_db
-from seisreg.signal.resample import LONG_SINC, STEPS, resample
+from seisreg.signal.resample import LONG_SINC, STEPS, resample, shifted
 from seisreg.signal.spectrum import dominant_period
 from seisreg.signal.tapers import Partition
 from seisreg.synthetic.earth import Reflector, model_traces, ricker
@@ -91,3 +91,29 @@ def test_hum_does_not_set_the_dominant_period():
     hum = 4 * traces.std() * np.sin(2 * np.pi * 50 * times + random.uniform(0, 7, (200, 1)))
     humming = traces + hum * (random.random((200, 1)) < 0.3)
     assert dominant_period(humming) == pytest.approx(dominant_period(traces), rel=0.1)
+
+
+def test_a_shift_moves_a_wavelet_by_any_part_of_a_sample_and_off_the_record():
+    lags, sample = np.array([-400, -7.3, -0.5, 0, 0.26, 21.9, 90]), np.arange(75)
+    traces = np.tile(ricker(sample - 40, 0.1), (len(lags), 1)).astype("f4")
+    np.testing.assert_allclose(shifted(traces, lags), ricker(sample + lags[:, None] - 40, 0.1), atol=2e-3)
+
+
+@pytest.mark.parametrize("steepest", [1.0, 6.0])
+def test_times_are_inverted_whatever_their_slope(steepest):
+    times = 12 + np.random.default_rng(0).uniform(0.2, steepest, (5, 60)).cumsum(axis=1).astype("f4")
+    first = np.array([0, 3, 9, 0, 20])
+    expected = [
+        np.interp(10 + np.arange(120), row[start:], np.arange(start, 60), left=-1, right=-1)
+        for row, start in zip(times, first, strict=True)
+    ]
+    np.testing.assert_allclose(inverted(times, first, 10.0, 120), expected, atol=0.01)
+
+
+def test_where_times_fold_back_the_earliest_t0_counts():
+    times = np.array([[0, 1, 2, 3, 2.5, 1.5, 2.5, 3.5, 4.5]], "f4")
+    np.testing.assert_allclose(inverted(times, np.zeros(1, int), 0.0, 6), [[0, 1, 2, 3, 7.5, -1]], atol=0.01)
+
+
+def test_a_trace_without_offset_keeps_its_last_sample():
+    np.testing.assert_allclose(inverted(np.arange(9, dtype="f4")[None], np.zeros(1, int), 0.0, 9), [np.arange(9)])

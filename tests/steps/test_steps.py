@@ -135,3 +135,14 @@ def test_traces_just_past_the_end_of_a_spread_are_live_and_right():
     traces = model_traces(layered_earth(1, end=1, events=6), shot, axis)
     found = seisreg.reconstruct(traces[kept], shot.table[kept], shot.table[~kept], interval=0.004, method="alft5d")
     assert quality_db(traces[[0, 1, -2, -1]], found[[0, 1, -2, -1]]) > 10
+
+
+def test_a_good_shot_far_from_the_others_is_not_taken_for_a_bad_one():
+    """The earth changes along the line, so traces are the less alike the further apart they are."""
+    shots = np.r_[np.arange(0.0, 300, 10), 600, 640, 680, 720, 760]
+    source = np.repeat(shots, 24)
+    recorded = on_line(source, source + np.tile(np.arange(24) * 4.0, len(shots)))
+    random = np.random.default_rng(0)
+    phases = np.outer(recorded.midpoint[:, 0], random.normal(0, 1 / 22, 40)) + random.uniform(0, 7, 40)
+    traces = np.cos(phases) @ ricker(AXIS.times - np.linspace(0.05, AXIS.times[-1] - 0.05, 40)[:, None], 40)
+    assert not in_bad_shots(Window(traces.astype("f4"), recorded, recorded, AXIS, (25, 25))).any()

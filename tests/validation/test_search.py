@@ -96,3 +96,13 @@ def test_an_early_choice_is_undone_once_a_later_one_has_gained_enough(with_stati
         return offering(f"{current.split('+')[0]}+statics")(current)
 
     assert searched(Known(table), flattening, statics)[0] == ends_at
+
+
+def test_a_move_that_plainly_lost_is_not_raced_again_after_another_wins():
+    trials = Known({"now": (10, 1), "worse": (8, 1), "better": (11, 1), "worse again": (9, 1)})
+
+    def variants(current):
+        return [Move("a longer patch", "worse" if current == "now" else "worse again"), Move("a shorter", "better")]
+
+    assert searched(trials, variants)[0] == "better"
+    assert "worse again" not in trials.done

@@ -28,7 +28,7 @@ from seisreg.methods.protocol import Window
 DAMPING = 0.05, 5.0  # the least and the most, in traces that say zero
 CURVED = 4  # the degree of polynomials that hold what the pilot misses of strong structure, such as a diffraction
 CHANCE = 4.0  # times the energy that random statics have in those wavelengths, which few patterns share
-CONVERGED = 1e-3  # the residual of a solve, as a share of its right side: far below the error of any measurement
+CONVERGED = 1e-4  # the residual of a solve, as a share of its right side: ten times as much can cost a decibel
 OUTLIER = 3.0  # median errors, beyond which a trace's weight falls
 
 

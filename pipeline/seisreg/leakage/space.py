@@ -102,9 +102,11 @@ class ImageSpace:
     def _framing(self) -> _Framing:
         steps = scipy.fft.next_fast_len(self.frequencies // 2 + SPARE_STEPS)
         times = self.frames.starts[0] + self.frames.overlap / steps * np.arange(self._hops * steps)
-        within = np.arange(2 * steps) / (2 * steps)
+        within = np.linspace(0, 1, 2 * steps, endpoint=False)
         taper = np.sin(np.pi * (within + 0.5 / self.frames.length)) / np.sqrt(2 * steps)
-        waves = (taper[:, None] * phasors(-np.outer(within, np.arange(self.frequencies)))).astype(np.complex64)
+        waves = (taper[:, None] * phasors(-np.outer(within, np.arange(self.frequencies, dtype=float)))).astype(
+            np.complex64
+        )
         return _Framing(
             phasors(self._record_hertz * (self.axis.delay + self.axis.interval * times[0])),
             ((times >= 0) & (times < self.axis.samples)).astype(np.float32),

@@ -19,7 +19,7 @@ def _gaussian(size: int, width: float, mode: str) -> Floats:
 
 def smoothed(values: Array, widths: Sequence[float], modes: Sequence[str]) -> Array:
     """Return `scipy.ndimage.gaussian_filter` of single-precision values. Complex ones keep their last axis as it is."""
-    result = np.ascontiguousarray(values).view(np.float32)
+    result: Array = np.ascontiguousarray(values).view(np.float32)
     shape = result.shape
     for axis, (size, width, mode) in enumerate(zip(shape, widths, modes, strict=True)):
         if not width or size == 1:

@@ -65,14 +65,15 @@ def _invert(times: Floats, first: Array, start: np.float32, places: Indices, val
             is_inside = (sample <= late + ROUNDING) & (sample >= 0) & (sample < count) & (late > early)
             places[below] = np.int32(sample) if is_inside else np.int32(count)
             values[below] = np.float32(below) + (sample - early) / (late - early)
-            holds_more |= sample + np.float32(1) < late - ROUNDING
+            holds_more |= sample + np.float32(1) <= late + ROUNDING
         for below in range(len(places) - 1, first[row] - 1, -1):  # where the times fold back, the earliest counts
             at[row, np.uint32(places[np.uint64(below)])] = values[np.uint64(below)]
-            if holds_more:
+            if holds_more and times[row, below + 1] > times[row, below]:
                 early = times[row, below] - start
                 late = times[row, below + 1] - start
-                for later in range(np.int64(np.maximum(np.ceil(early), 0)), np.int64(np.minimum(late + 1, count))):
-                    at[row, later] = below + (later - early) / (late - early + ROUNDING * ROUNDING)
+                stop = np.minimum(late + ROUNDING + 1, count)
+                for later in range(np.int64(np.maximum(np.ceil(early), 0)), np.int64(stop)):
+                    at[row, later] = below + (later - early) / (late - early)
 
 
 def inverted(times: Floats, first: Array, start: float, count: int) -> Array:

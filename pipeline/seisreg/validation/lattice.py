@@ -10,11 +10,17 @@ import numpy as np
 import scipy.fft
 
 from seisreg.arrays import Floats, Mask, Points
+from seisreg.validation import policy
 
 CELLS = 4096  # of the histogram along an axis, whose spectrum shows the lattice
 FFT_PADDING = 8  # places a peak to an eighth of a cycle across the histogram
 LEAST_STEPS = 6  # fewer are the outline of the midpoints, and no lattice
 REGULAR = 0.7  # the length of the midpoints' mean phasor: 1 on a perfect lattice, and 0 where they fill it evenly
+
+
+def aliasing_step(wavelength: float, tolerance: float) -> float:
+    """Return the step of the finest lattice that aliases. Positions within the `tolerance` are one."""
+    return max(policy.ALIASING_STEP * wavelength, tolerance)
 
 
 def chessboard(recorded: Points, wanted: Points, least_step: float) -> tuple[Mask, float] | None:

@@ -11,7 +11,7 @@ import numpy as np
 from seisreg.arrays import Floats, Indices, Mask, subset
 from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.validation import policy
-from seisreg.validation.lattice import chessboard
+from seisreg.validation.lattice import aliasing_step, chessboard
 from seisreg.validation.places import Surroundings
 from seisreg.validation.splits import Split, Units, decimated, holes, twins
 from seisreg.validation.strips import likest_strip
@@ -55,7 +55,7 @@ class LikeTheJob:
             turns = policy.TURNS if is_small else 1
             hidden = [decimated(units, step, turn * step // turns) for turn in range(turns)]
             return [split for one in hidden for split in _split(geometry, units, one, batches)]
-        least_step = max(policy.ALIASING_STEP * geometry.wavelength, geometry.tolerance)
+        least_step = aliasing_step(geometry.wavelength, geometry.tolerance)
         if not units.are_gathers and (board := chessboard(recorded.midpoint, wanted.midpoint, least_step)):
             return [replace(split, widening=board[1]) for split in _split(geometry, units, board[0], batches)]
         random = np.random.default_rng(0)

@@ -24,7 +24,7 @@ from seisreg.methods.subwindows import within_halo
 from seisreg.signal.nmo import arrivals, below_stretch
 from seisreg.signal.spectrum import SAMPLED_TRACES
 from seisreg.validation import policy
-from seisreg.validation.lattice import chessboard
+from seisreg.validation.lattice import aliasing_step, chessboard
 
 STRETCHES = 1.4, 5.0  # one that leaves refractions straight, and one that flattens a shallow sea floor to long offsets
 STRETCHED_SHARE = 0.01  # of the energy must lie where NMO stretches more than usual, for the stretch to matter
@@ -92,7 +92,7 @@ def _is_aliased(method: Alft, window: Window) -> bool:
     """Return whether the midpoints lie on a coarse lattice, with wanted ones between them."""
     assert method.dominant_hz
     length = wavelength(window, 1 / (method.dominant_hz * window.axis.interval))
-    least_step = max(policy.ALIASING_STEP * length, policy.TWIN_BINS * min(window.bin_size))
+    least_step = aliasing_step(length, policy.TWIN_BINS * min(window.bin_size))
     return not window.is_line and chessboard(window.recorded.midpoint, window.wanted.midpoint, least_step) is not None
 
 

@@ -112,7 +112,7 @@ def _shift(stacks: Array, noise: float, rules: Rules, slope: Array, lags: Array)
 
 
 @inner_kernel
-def _whitened(waveforms: Array, rules: Rules, work: Work) -> tuple[float, bool]:
+def _whitened(waveforms: Array, rules: Rules, work: Work) -> tuple[np.float32, np.bool_]:
     """Return the noise's power in a gate, and whether the event so far varies little enough over the patch to be moved.
 
     A step of the surface moves the other waveforms too, but reckons with the first alone. Where they far outweigh it,

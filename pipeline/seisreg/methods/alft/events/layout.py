@@ -86,10 +86,12 @@ def _folded(offsets: Points, asked: slice) -> Points:
     return min(choices, key=lambda folded: np.ptp(folded[asked], axis=0).prod())
 
 
-def natural_patch(layout: PatchSpace, flattened: bool, wavelength: float) -> tuple[float, float]:
+def natural_patch(
+    layout: PatchSpace, flattened: bool, wavelength: float, is_stack: bool = False
+) -> tuple[float, float]:
     """Return the lengths in midpoint and offset of a patch that holds enough traces."""
     across, along = np.sort(np.ptp(layout.recorded[:, :2], axis=0))
-    if not layout.recorded[:, 2:].any():
+    if is_stack:
         side = max(_side_holding(STACK_TRACES, layout.recorded), WAVELENGTHS * wavelength, 1e-3)
         return side, side
     if across < THIN * along:

@@ -192,7 +192,7 @@ class Pursuit:
         energies = np.array([self._stack_energy(start) for start in self.frames])
         at_first = energies.copy()
         least = np.maximum(energies, QUIET * energies.max(initial=0)) * 10 ** (-self.effort.tolerance_db / 10)
-        busy = np.flatnonzero(energies > least)
+        busy: Indices = np.flatnonzero(energies > least)
         for _ in range(self.effort.rounds):
             if not len(busy):
                 break

@@ -126,7 +126,7 @@ class Scan:
         for frequency in self.frequencies.tolist():
             waves = phasors(frequency * delays)
             alike |= np.abs(waves @ waves.conj().swapaxes(1, 2)) > ALIKE * len(self.sample)
-        return np.tril(alike, -1).any(axis=2)
+        return np.asarray(np.tril(alike, -1).any(axis=2))
 
 
 def _peaks(power: Floats, count: int) -> tuple[Indices, Floats]:

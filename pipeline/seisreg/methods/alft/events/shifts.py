@@ -70,10 +70,9 @@ def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats)
     filled[:count] = basis
     blocks = aligned_zeros(len(filled) // BLOCK, rounded_up(functions, ROWS), BLOCK)
     blocks[:, :functions] = filled.reshape(-1, BLOCK, functions).transpose(0, 2, 1)
-    traces = Traces(samples, *np.zeros((2, len(filled)), np.int32), np.zeros(len(filled), F), blocks)
-    traces.first[:count], traces.stop[:count] = live.T
-    traces.weights[:count] = weights
-    return traces
+    spare = len(filled) - count
+    first, stop = np.vstack([live, np.zeros((spare, 2), int)]).T.astype(np.int32, order="C")
+    return Traces(samples, first, stop, np.concatenate([weights, np.zeros(spare)], dtype=F), blocks)
 
 
 def make_gates(traces: Traces, length: int) -> Gates:

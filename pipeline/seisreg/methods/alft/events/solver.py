@@ -103,9 +103,8 @@ def measure(settings: Alft, window: Window) -> Alft:
     interval = window.axis.interval
     hertz = settings.dominant_hz or round(1 / (dominant_period(window.traces) * interval), 1)
     layout = layout_of(settings, window)
-    size = settings.patch or natural_patch(
-        layout, window.velocity is not None, wavelength(window, 1 / (hertz * interval))
-    )
+    length = wavelength(window, 1 / (hertz * interval))
+    size = settings.patch or natural_patch(layout, window.velocity is not None, length, window.is_stack)
     return settings.model_copy(update={"dominant_hz": hertz, "patch": tuple(float(f"{side:.3g}") for side in size)})
 
 
