@@ -10,7 +10,7 @@ from seisreg.signal.frames import Frames
 from seisreg.signal.mute import apply_mute, live_ranges, mutes_at
 from seisreg.signal.nmo import apply_nmo, inverted, remove_nmo, zero_offset_axis
 from seisreg.signal.quality import quality_db
-from seisreg.signal.resample import LONG_SINC, STEPS, resample, shifted
+from seisreg.signal.resample import LONG_SINC, STEPS, resample
 from seisreg.signal.spectrum import dominant_period
 from seisreg.signal.tapers import Partition
 from seisreg.synthetic.earth import Reflector, model_traces, ricker
@@ -91,12 +91,6 @@ def test_hum_does_not_set_the_dominant_period():
     hum = 4 * traces.std() * np.sin(2 * np.pi * 50 * times + random.uniform(0, 7, (200, 1)))
     humming = traces + hum * (random.random((200, 1)) < 0.3)
     assert dominant_period(humming) == pytest.approx(dominant_period(traces), rel=0.1)
-
-
-def test_a_shift_moves_a_wavelet_by_any_part_of_a_sample_and_off_the_record():
-    lags, sample = np.array([-400, -7.3, -0.5, 0, 0.26, 21.9, 90]), np.arange(75)
-    traces = np.tile(ricker(sample - 40, 0.1), (len(lags), 1)).astype("f4")
-    np.testing.assert_allclose(shifted(traces, lags), ricker(sample + lags[:, None] - 40, 0.1), atol=2e-3)
 
 
 @pytest.mark.parametrize("steepest", [1.0, 6.0])

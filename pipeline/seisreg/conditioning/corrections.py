@@ -9,7 +9,7 @@ import numpy as np
 from seisreg.arrays import Array, Floats, Indices, Points, Samples, batches
 from seisreg.geometry.positions import Positions
 from seisreg.signal.mute import apply_mute, live_ranges
-from seisreg.signal.resample import shifted
+from seisreg.signal.resample import resample
 
 DECIMALS = 1  # of the length unit, to which the positions of one station agree
 SURVEY_STEP = 1e-3  # a station that is occupied again in another survey has a static of its own
@@ -89,6 +89,7 @@ def advanced(traces: Samples, samples: Floats) -> Samples:
     """Return each trace moved earlier by its number of samples. What was zero at either end stays zero."""
     result = np.empty(traces.shape, np.float32)
     for batch in batches(len(traces)):
-        result[batch] = shifted(traces[batch], samples[batch])
+        at = np.arange(traces.shape[1], dtype=np.float32) + samples[batch, None].astype(np.float32)
+        result[batch] = resample(traces[batch], at)
         apply_mute(result[batch], live_ranges(traces[batch]) - np.rint(samples[batch, None]))
     return result

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices, Samples
+from seisreg.arrays import Array, Indices, Samples
 from seisreg.numerics.compiled import kernel
-from seisreg.numerics.lanes import TAPS, WIDTH, add, convolved, interpolated, rounded_up, store
+from seisreg.numerics.lanes import TAPS, WIDTH, add, interpolated, store
 
 STEPS = 1024
 BAND = 0.67  # of the Nyquist frequency: the error within it is about 50 dB down, and a wider band would raise that
@@ -60,24 +60,3 @@ def resample(traces: Samples, at: Array) -> Samples:
     out = np.empty(at.size + WIDTH, F)
     _resample(np.ascontiguousarray(traces, F), np.ascontiguousarray(at, F), padded, starts, out)
     return out[: at.size].reshape(at.shape)
-
-
-@kernel
-def _shift(padded: Samples, starts: Indices, taps: Indices, out: Samples) -> None:
-    for row in range(len(out)):
-        for k in range(0, out.shape[1], WIDTH):
-            at = row * padded.shape[1] + starts[row] + k
-            values = add(convolved(padded, at, _EARLY, taps[row]), convolved(padded, at + TAPS, _LATE, taps[row]))
-            store(out, row * out.shape[1] + k, values)
-
-
-def shifted(traces: Samples, samples: Floats) -> Samples:
-    """Return each trace moved earlier by its number of samples, which is far quicker than to `resample` it."""
-    count = traces.shape[1]
-    whole, fraction = np.divmod(np.rint(samples.clip(-count, count) * STEPS).astype(np.int64), STEPS)
-    margin = int(np.abs(whole).max(initial=0)) + TAPS
-    padded = np.zeros((len(traces), count + 2 * margin + 3 * WIDTH), F)
-    padded[:, margin : margin + count] = traces
-    out = np.empty((len(traces), rounded_up(count, WIDTH)), F)
-    _shift(padded, margin + whole - (TAPS - 1), TAPS * fraction, out)
-    return out[:, :count]

@@ -17,6 +17,7 @@ JOB_OVERHEAD = 4.0  # core-seconds of any job, in starting, reading and writing
 # What a move must gain beyond the rule, where the trial differs from the job.
 STEP_GAIN_DB = 1.0  # a step of conditioning alters recorded data, which a gain by chance does not justify
 USELESS_TRIAL_DB = 3.0  # below it stations seem to differ whether or not correcting them helps
+WIDER_GAPS_DB = 0.5  # for each doubling of the trial's gaps over the job's, which flatters a shorter patch
 RECIPROCAL_GAP_DB = 6.0  # for each doubling of the wanted traces' gaps that the loss of the reciprocals would bring
 LEAST_RELIANCE = 0.05  # doublings of the gaps without the reciprocals: with less, a trial cannot show their worth
 RECIPROCITY_TRUST = (0.0, 1.3, 3.0, 6.0), (0.0, -2.6, 0.0, 4.5)  # score, and the benefit of the doubt that it earns

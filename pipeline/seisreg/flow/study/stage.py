@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -84,6 +85,10 @@ def _proposers(evaluator: Evaluator, conditioner: Conditioner, job: Method, test
             return []  # which spares the scan for another velocity
         return evaluator.workers(current).ask(moves.flattening, job, current, evaluator.scan_velocity())
 
+    def variants(current: Pipeline) -> moves.Moves:
+        doubt_db = policy.WIDER_GAPS_DB * math.log2(evaluator.trials(current).widening)
+        return [replace(move, needed_db=doubt_db) for move in asking(moves.variants)(current)]
+
     return [
         partial(moves.standard_quality, job),
         flattening,
@@ -91,7 +96,7 @@ def _proposers(evaluator: Evaluator, conditioner: Conditioner, job: Method, test
         *([partial(reciprocity_moves, evaluator, job)] if tests_reciprocity else []),
         conditioner.station_moves,
         conditioner.trace_moves,
-        asking(moves.variants),
+        variants,
         partial(rival_moves, evaluator, job),
         partial(blend_moves, evaluator, job),
     ]

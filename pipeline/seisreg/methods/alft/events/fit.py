@@ -85,7 +85,7 @@ def _fill_gram(present: Array, count: int, absent: int, rules: Rules, work: Work
 
 
 @inner_kernel
-def _shift(stacks: Array, noise: float, rules: Rules, slope: Array, lags: Array) -> bool:
+def _shift(stacks: Array, noise: np.float32, rules: Rules, slope: Array, lags: Array) -> bool:
     """Return whether a Gauss-Newton step of the surface is worth taking, and fill `lags` with it.
 
     That part is taken out of `stacks`.
