@@ -41,7 +41,7 @@ def main():
     )
     source, offset = np.indices((30, 48)).reshape(2, -1) * [[50.0], [25.0]]
     line, between = on_line(source, source + offset + 50), on_line(source + 25, source + offset + 75)[480:960]
-    against_neighbours("A line of 20 s", line, between, TimeAxis(5000, 0.004))
+    against_neighbours("A line of 7 s", line, between, TimeAxis(1751, 0.004))
 
     land = land_geometry(3, side=700), scattered(20_000, side=600, longest_offset=1100)
     with tempfile.TemporaryDirectory() as kernels, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=kernels):
