@@ -18,12 +18,17 @@ Array = NDArray[Any]  # where the type is the caller's, or is checked by numba
 USUAL_SAMPLES = 1500  # of a trace
 FEWEST_SHARE = 1 / 8  # of the traces that are usually measured: however long, fewer would not span the offsets
 BATCH = 512  # traces, whose copies stay in the processor's cache
-SMALL_BATCH = 48  # the same for the cache of one core, where the work on each is too little to hide a slower one
+SMALL_BATCH = 1 << 15  # values: the same for one core, where the work on each is too little to hide a slower cache
 
 
 def batches(count: int, size: int = BATCH) -> list[slice]:
     """Return slices that cover so many traces. There is always one."""
     return [slice(start, start + size) for start in range(0, count or 1, size)]
+
+
+def small_batches(values: Array) -> list[slice]:
+    """Return slices that cover the rows of a table, a SMALL_BATCH of its values at a time."""
+    return batches(len(values), max(SMALL_BATCH // max(values.shape[1], 1), 1))
 
 
 def subset(count: int, most: int) -> Indices:
@@ -41,7 +46,7 @@ def some_rows(traces: Samples, most: int) -> Indices:
 
 def add_rows(total: Samples, rows: Indices, traces: Samples, factors: Floats) -> None:
     """Add the traces, each times its factor, to these distinct rows."""
-    for batch in batches(len(rows), SMALL_BATCH):
+    for batch in small_batches(traces):
         total[rows[batch]] += factors[batch, None].astype(np.float32) * traces[batch]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
-from seisreg.arrays import SMALL_BATCH, Array, Indices, Samples, batches, subset
+from seisreg.arrays import Array, Indices, Samples, batches, small_batches, subset
 from seisreg.geometry.positions import Positions
 from seisreg.numerics.compiled import kernel
 
@@ -80,7 +80,7 @@ def untaper(traces: Samples, taper: float) -> Indices:
     live = live_ranges(traces)
     edges = np.abs(np.take_along_axis(traces, (live - [0, 1]).clip(0), axis=1))
     ones = np.ones(traces.shape[1], traces.dtype)
-    sizes = [np.abs(traces[batch]) @ ones for batch in batches(len(traces), SMALL_BATCH)]
+    sizes = [np.abs(traces[batch]) @ ones for batch in small_batches(traces)]
     level = np.concatenate(sizes)[:, None] / np.maximum(np.diff(live), 1)
     # Zeros that a signal fades into are silence, and were recorded as such.
     muted = (edges > ABRUPT * level) | [bool(taper), False] | (level == 0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from seisreg.arrays import Array, Indices, Samples
@@ -42,7 +44,7 @@ def _resample(traces: Samples, at: Array, padded: Array, starts: Indices, out: A
     for row in range(len(traces)):
         for sample in range(count):
             later[sample] = traces[row, sample]
-        for sample in range(at.shape[1]):
+        for sample in range(at.shape[1] if row < len(at) else 0):
             time = at[row, sample]
             inside = (time >= F(-0.5)) & (time <= F(count - 0.5))
             place = np.uint32(np.int32(time * F(STEPS) + F(STEPS + 0.5))) if inside else np.uint32(silence * STEPS)
@@ -54,9 +56,10 @@ def _resample(traces: Samples, at: Array, padded: Array, starts: Indices, out: A
 
 
 def resample(traces: Samples, at: Array) -> Samples:
-    """Return each trace at its own row of fractional samples, and 0 more than half a sample beyond its ends."""
+    """Return each trace at its own row of fractional samples, or all at one. Half a sample beyond its ends it is 0."""
+    shape = len(traces), at.shape[1]
     padded = np.zeros(traces.shape[1] + 4 * TAPS, F)
     starts = np.zeros((2, at.shape[1] + WIDTH), np.int32)
-    out = np.empty(at.size + WIDTH, F)
+    out = np.empty(math.prod(shape) + WIDTH, F)
     _resample(np.ascontiguousarray(traces, F), np.ascontiguousarray(at, F), padded, starts, out)
-    return out[: at.size].reshape(at.shape)
+    return out[:-WIDTH].reshape(shape)

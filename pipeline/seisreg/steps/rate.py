@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from seisreg.arrays import Samples, batches, some_rows
+from seisreg.arrays import Samples, some_rows
 from seisreg.methods.protocol import Window
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.mute import ramp
@@ -40,10 +40,7 @@ def interpolated(traces: Samples, axis: TimeAxis, factor: int) -> Samples:
     if factor == 1:
         return traces
     places = (np.arange(axis.samples, dtype=np.float32) - (axis.samples - 1) % factor).clip(min=0) / np.float32(factor)
-    result = np.empty((len(traces), axis.samples), np.float32)
-    for batch in batches(len(traces)):
-        result[batch] = resample(traces[batch], np.tile(places, (len(traces[batch]), 1)))
-    return result
+    return resample(traces, places[None])
 
 
 def coarsened(window: Window, factor: int) -> Window:

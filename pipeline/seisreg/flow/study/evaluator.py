@@ -78,6 +78,9 @@ class Evaluator:
             workers = self.workers(pipeline, cell)
             in_holes, in_strips = self._split(workers, cell)
             trials = TrialSet(workers, in_holes, in_strips, truth, self.journal) if in_holes else None
+            for earlier in self._trials.values():
+                if trials and earlier and earlier.workers is workers:
+                    trials.take_over(pipeline, earlier)
             self._trials[key] = trials if trials and trials.truth[trials.selection_weights > 0].any() else None
         return self._trials[key]
 

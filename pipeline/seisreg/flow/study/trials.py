@@ -105,6 +105,12 @@ class TrialSet:
         once = {(candidate, piece.trial, int(piece.probes[0])): (candidate, piece) for candidate, piece in work}
         self._predict([chosen, *beside, *raced], list(once.values()))
 
+    def take_over(self, candidate: Pipeline, earlier: TrialSet) -> None:
+        """Keep what it has predicted in the same trials with another truth, unless that shaped the traces."""
+        if candidate in earlier._done and not self._shaping:
+            self._predicted[candidate] = earlier._predicted[candidate].copy()
+            self._done[candidate] = earlier._done[candidate].copy()
+
     def _work(
         self, candidates: Sequence[Pipeline], racing: Pipeline | None, whole: bool = False
     ) -> list[tuple[Pipeline, _Piece]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from seisreg.store.survey import Survey
 from seisreg.validation.places import SURROUNDING, Places, Surroundings
 
 MOST_POSITIONS = 500_000  # about so many are read for one window, which sets how far a search can reach
+LEAST_DOUBLINGS = 3  # from the first search to that reach; a small window begins with about twice its own side
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Support:
         found = np.full((3, len(wanted)), np.inf)
         nearest = np.full((len(wanted), GAP_NEIGHBOURS), -1)
         open_rows = np.arange(len(wanted))
-        margin = reach / 8
+        extent = max(float(np.ptp(wanted.midpoint, axis=0).max()), *survey.grid.bin_size)
+        margin = reach / 2 ** max(math.floor(math.log2(reach / extent)) - 1, LEAST_DOUBLINGS)
         while len(open_rows) and margin <= reach:
             rows = _rows_near(survey, wanted[open_rows], margin)
             is_all = len(rows) == survey.traces

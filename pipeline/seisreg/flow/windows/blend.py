@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from seisreg.arrays import Array, Floats, Indices, Mask, Samples
+from seisreg.arrays import Array, Floats, Indices, Mask, Samples, add_rows, small_batches
 from seisreg.errors import UserError
 from seisreg.flow.trust.outcome import CAUSES, Tally
 from seisreg.flow.windows.plan import Plan
@@ -47,7 +47,7 @@ def blend_sites(
             weights[at] += piece["weights"]
             share = (piece["weights"] / weights[at]).astype(np.float32)[:, None]
             for name, mean in means.items():
-                mean[at] += share * (piece[name] - mean[at])
+                _move_towards(mean, at, piece[name], share)
     if plan.tiles:
         _add_leakage(plan, sites, means, leakage)
     traces = means["amplitude"].reshape(*distance.shape, samples)
@@ -68,6 +68,12 @@ def blend_sites(
     return means | {"distance": distance, "live": causes == 0}, tally
 
 
+def _move_towards(mean: Floats, rows: Indices, values: Floats, share: Floats) -> None:
+    """Take new values into a running mean. Where the share is one, the mean is then exactly those values."""
+    for batch in small_batches(values):
+        mean[rows[batch]] += share[batch] * (values[batch] - mean[rows[batch]])
+
+
 def _add_leakage(plan: Plan, sites: Indices, means: dict[str, Array], leakage: Iterable[dict[str, Array]]) -> None:
     """Give the samples among the `means` what comes back to them, under their mute."""
     mutes = np.rint(means.pop("mute"))
@@ -77,7 +83,7 @@ def _add_leakage(plan: Plan, sites: Indices, means: dict[str, Array], leakage: I
         for name in piece.keys() & plan.result.samples_names if len(at) else ():
             returned = piece[name].reshape(-1, plan.result.axis.samples)
             apply_mute(returned, mutes[at].reshape(-1, 2), plan.recipe.mute_taper)
-            means[name][at] += sign * returned.reshape(len(at), -1)
+            add_rows(means[name], at, returned.reshape(len(at), -1), np.full(len(at), sign))
 
 
 def repeatability(plan: Plan, vintages: list[Samples], when: str) -> dict[str, Floats]:
