@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.spatial import cKDTree
 
-from seisreg.arrays import Floats, Samples
+from seisreg.arrays import Floats, Mask, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.methods.alft.events import solver as events
 from seisreg.methods.alft.events.patch import Effort
@@ -31,6 +32,7 @@ EFFORT = Effort(
     neighbours=0,
 )
 WIDER = 1.3  # than the method's own patch, since a pilot needs no halo
+LEAST_AROUND = 3000  # traces, since a patch grows in a hole
 OFFSET_NEIGHBOURS = 101
 LOUD = 2.0  # times the usual energy at its offset: a trace with more counts for less in the pilot
 
@@ -56,6 +58,16 @@ def period_of(pilot: Alft, interval: float) -> float:
     """Return the pilot's dominant period, in samples."""
     assert pilot.dominant_hz
     return 1 / (pilot.dominant_hz * interval)
+
+
+def around(pilot: Alft, window: Window, positions: Positions) -> Mask:
+    """Return the recorded traces that lie in a patch about any of these positions, or whose reciprocals do."""
+    assert pilot.patch
+    sides = np.repeat(pilot.patch, 2)
+    tree = cKDTree(np.hstack([positions.midpoint, positions.offset]) / sides)
+    ways = window.recorded, window.recorded.swapped()
+    away = np.min([tree.query(np.hstack([way.midpoint, way.offset]) / sides, p=np.inf)[0] for way in ways], axis=0)
+    return away <= max(1 / 2, np.sort(away)[:LEAST_AROUND][-1])
 
 
 def predict_at(pilot: Alft, window: Window, positions: Positions, closely: bool = False) -> Samples:

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Floats, Indices, Mask, Samples
 from seisreg.conditioning.comparison import REASONS, Likeness, faults, noise_weights, weighted_by_frequency
-from seisreg.conditioning.pilot import period_of, predict_recorded
+from seisreg.conditioning.pilot import around, period_of, predict_recorded
 from seisreg.conditioning.roll import clearness, ground_roll
 from seisreg.conditioning.shots import in_bad_shots
 from seisreg.methods.alft.settings import Alft
@@ -21,6 +21,7 @@ from seisreg.signal.quality import energies
 
 LEAST_MATCH = 0.45  # the median correlation of a prediction that can serve as a pilot
 EXPLAINED = 0.1  # of the misfit, at least, must be owed to lags or to levels for those to be solved for
+FEW_NEAR = 0.5  # of the traces: with more around the probes, a pilot of those alone saves nothing
 CLEAR_SECONDS = 0.3  # over which what a step removed is held against what it left
 
 
@@ -223,10 +224,13 @@ class Blind(NamedTuple):
     clear: Samples  # how much each of their samples counts: what a step left of strong noise is no truth
 
 
-def screen_blind(window: Window, hidden: Mask, probes: Indices, pilot: Alft | None, names: Set[str]) -> Blind:
+def screen_blind(
+    window: Window, hidden: Mask, probes: Indices, pilot: Alft | None, names: Set[str], by_patches: bool = False
+) -> Blind:
     """Return the steps fitted to the traces that are not hidden, and the hidden `probes` as a truth.
 
     The truth loses its ground roll too, and a bad or noisy trace of it counts for less, by a pilot that never saw it.
+    Where the probes lie close together, a method that works `by_patches` is left only the traces around them.
     """
     # A step heeds no weights. Without one, a copy of the area for every trial is spared.
     seen = without_pilot(window.with_recorded(~hidden), names) if names else window.ignoring(hidden)
@@ -235,5 +239,7 @@ def screen_blind(window: Window, hidden: Mask, probes: Indices, pilot: Alft | No
     clear = clearness(window.traces[probes] - truth.traces, truth.traces, gate)
     if pilot is None or not any(step.name in names and step.needs_pilot and not step.by_station for step in STEPS):
         return Blind(Fitted(seen, {}), truth, clear)
+    if by_patches and (is_near := around(pilot, seen, truth.recorded)).mean() < FEW_NEAR:
+        seen = seen.with_recorded(is_near)
     of_seen, of_truth = np.split(predict_recorded(pilot, seen, truth), [len(seen.traces)])
     return Blind(Fitted.of(seen, pilot, names, of_seen), Fitted.of(truth, pilot, names, of_truth).applied(names), clear)

@@ -76,7 +76,8 @@ class Pipeline(Settings):
         """Return the same without the split's hidden traces, and its probes as they are scored."""
         window = weighted_in_overlaps(window, self.matches, self.pilot)
         pilot = None if split.hidden.all() else self.pilot
-        blind = screen_blind(window, split.hidden, split.probes, pilot, self.condition.demanded)
+        by_patches = bool(self.method.patch_size) and not window.is_line
+        blind = screen_blind(window, split.hidden, split.probes, pilot, self.condition.demanded, by_patches)
         return blind._replace(clear=blind.clear * blind.truth.live_mask())
 
     def predict(self, window: Window) -> Estimate:
