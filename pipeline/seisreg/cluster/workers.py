@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from distributed import Client
+from distributed.comm import get_address_host
 
 from seisreg.cluster.tasks import Each, count_threads, each, each_here
 from seisreg.cluster.waiting import TICK_SECONDS, Load, ask, tick, watched
@@ -23,6 +24,15 @@ from seisreg.version import __version__
 log = logging.getLogger(__name__)
 VERSION = "seisreg.version:__version__"
 CHECKED_FILES = 16
+MOST_THREADS = 4  # of one task: each takes memory, and more would only wait for the interpreter
+
+
+def threads_for_each(client: Client, tasks: int) -> int:
+    """Return the threads of each of so many tasks. On one machine it may use the cores of the workers that get none."""
+    cores = ask("the scheduler", client.nthreads)
+    if len({get_address_host(address) for address in cores}) != 1:
+        return 1
+    return min(max(sum(cores.values()) // max(tasks, 1), 1), MOST_THREADS)
 
 
 def await_worker(client: Client, announce: bool) -> None:

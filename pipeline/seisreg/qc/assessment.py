@@ -15,6 +15,7 @@ from distributed import Client
 from seisreg.arrays import Points
 from seisreg.cluster.stores import require_sound
 from seisreg.cluster.tasks import each
+from seisreg.cluster.workers import threads_for_each
 from seisreg.errors import UserError
 from seisreg.flow.forecast import forecast
 from seisreg.flow.ingest.prepare import prepare
@@ -113,7 +114,8 @@ def assess(
         about = plan.result.folder.finished()
         chosen = about["chosen"] if about and about["key"] == prepared.result_key else None
         finished = chosen is not None
-        focus = Focus(scene_of(client, plan, finished), tested[0], _middle(plan, tested[0], inline, crossline))
+        middle = _middle(plan, tested[0], inline, crossline)
+        focus = Focus(scene_of(client, plan, finished), tested[0], middle, threads=threads_for_each(client, 1))
 
         baseline = Neighbours(reciprocity=plan.method.reciprocal)
         blind, plain = hold_out(client, plan, [plan.method, baseline], withheld)

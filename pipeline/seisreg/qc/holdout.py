@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from seisreg.arrays import Array, Indices
 from seisreg.cluster.tasks import each
+from seisreg.cluster.workers import threads_for_each
 from seisreg.errors import UserError
 from seisreg.flow.study.areas import core, owners, spread_windows
 from seisreg.flow.trust.checking import checked
@@ -186,7 +187,8 @@ def hold_out(client: Client, plan: Plan, methods: Sequence[Method], withheld: Wi
     fullest = np.argsort(-counts, kind="stable")
     shown = windows[fullest[: np.searchsorted(np.cumsum(counts[fullest]), SHOWN_TRACES / 2) + 1]].tolist()
     shared = plan, methods, withheld, shown
-    works = [WindowWork(window, (), plan.tiling.name(window)) for window in windows.tolist()]
+    threads = threads_for_each(client, len(windows))
+    works = [WindowWork(window, (), plan.tiling.name(window), threads) for window in windows.tolist()]
     parts = each(client, "hold-out", _hold_out, shared, works)
     return [Misfit.total(misfits) for misfits in zip(*parts, strict=True)]
 
@@ -200,7 +202,7 @@ def _hold_out(shared: tuple[Plan, Sequence[Method], Withheld, list[int]], work: 
     (split,) = withheld.splits(Geometry(recorded, withheld.positions[here], is_live, withheld.tolerance))
     # Removed ground roll is no error, so the truth is conditioned too, as the study's is.
     fitted, truth, clear = plan.recipe.conditioned_blind(window, split)
-    seen = replace(fitted.applied(plan.recipe.condition.demanded), wanted=truth.recorded)
+    seen = replace(fitted.applied(plan.recipe.condition.demanded), wanted=truth.recorded, threads=work.threads)
     written = window.axis.place_of(plan.result.axis)
     traces = truth.traces[:, written]
     factors = plan.recipe.score_factors(traces, truth.recorded.distance, plan.result.axis, truth.trace_weights() > 0)

@@ -92,6 +92,7 @@ class Focus:
     window: int  # of the job, whose traces show the wavelength
     middle: Points  # in bin coordinates
     area: Box | None = None  # once the job has chosen it
+    threads: int = 1  # of a task that works there
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def run_locally(shared: tuple[Focus, Plan], _: str) -> LocalRun | None:
     plan = sought
     area = focus.area or _area(focus, plan)
     line = area.line_through(focus.middle)
-    pieces, parts = _solved(plan, area, line, focus.middle)
+    pieces, parts = _solved(plan, area, line, focus)
     rows, residuals = blended_residuals(parts)
     if plan.vintages:  # the base stands for all
         is_base = plan.survey.members(rows) == 0
@@ -149,16 +150,16 @@ def _area(focus: Focus, plan: Plan) -> Box:
     return focus.scene.whole.around(focus.middle, np.minimum(side / np.array(plan.result.grid.bin_size), in_tile))
 
 
-def _solved(plan: Plan, area: Box, line: Box, middle: Points) -> tuple[Pieces, Pieces]:
+def _solved(plan: Plan, area: Box, line: Box, focus: Focus) -> tuple[Pieces, Pieces]:
     """Return each window's piece of the line, and its residuals in the area."""
     rows, recorded = find(plan, "input", area.edges)
     windows, members = np.unique(owners(plan, recorded), return_inverse=True)
-    away = np.hypot(*(plan.result.grid.to_bins(recorded.midpoint) - middle).T)
+    away = np.hypot(*(plan.result.grid.to_bins(recorded.midpoint) - focus.middle).T)
     nearest = np.argsort(np.bincount(members, away) / np.bincount(members), kind="stable")[:MOST_WINDOWS]
     pieces = []
     parts = []
     for window in np.sort(windows[nearest]).tolist():
-        solved = estimate_window(plan, window)
+        solved = estimate_window(plan, window, focus.threads)
         on_line = inside(plan, plan.wanted(window)[2][:: plan.result.per_site], line.edges, "midpoint")
         pieces.append({name: values[on_line] for name, values in solved.arrays.items()})
         in_area = np.isin(solved.residuals["rows"], rows)

@@ -46,7 +46,7 @@ def make_sections(request: tuple[Focus, Gate | None, float | None], _: str) -> S
     """Return them for a place, the user's gate of the AVO, and the time at which that is most in doubt."""
     focus, gate, time = request
     scene = focus.scene
-    images = make_preview(scene, focus.middle)
+    images = make_preview(scene, focus.middle, focus.threads)
     gather = _binned_gather(scene, focus.middle) if scene.plan.result.binned else _listed_gather(scene, focus.window)
     conditioned = _conditioned_shot(scene.plan, focus.window)
     offset_section = _common_offset(scene, images.line)

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 from distributed import Client
-from distributed.comm import get_address_host
 
 from seisreg.arrays import Array
 from seisreg.cluster.stores import finished_shards, tidy
 from seisreg.cluster.tasks import Task, execute
-from seisreg.cluster.waiting import ask
+from seisreg.cluster.workers import threads_for_each
 from seisreg.flow.trust.outcome import Tally
 from seisreg.flow.windows.blend import nothing_live
 from seisreg.flow.windows.listing import COLUMNS_STAGE
@@ -32,8 +31,6 @@ from seisreg.store.written import Written
 
 log = logging.getLogger(__name__)
 
-MOST_THREADS = 4  # of one window: each holds a patch in memory, and more would only wait for the interpreter
-
 
 def sweep(client: Client, plan: Plan, written: Written) -> None:
     """Fill the result store, or what is missing of it, and finish it. `written` are the files of earlier tasks."""
@@ -43,7 +40,7 @@ def sweep(client: Client, plan: Plan, written: Written) -> None:
     if done:
         log.info("Resuming: %d of %d shards are finished", len(done), result.shards)
     windows, tiles, merges = _works(plan, [shard for shard in range(result.shards) if shard not in done])
-    threads, tile_threads = (_threads_for_each(client, len(works)) for works in (windows, tiles))
+    threads, tile_threads = (threads_for_each(client, len(works)) for works in (windows, tiles))
     missing = {("leakage", number): len(work.windows) for number, work in tiles.items()}
     missing |= {("merge", shard): len(work.windows) + len(work.tiles) for shard, work in merges.items()}
 
@@ -108,14 +105,6 @@ def _works(plan: Plan, shards: list[int]) -> tuple[list[WindowWork], dict[int, T
         tiles,
         {shard: MergeWork(shard, tuple(windows_of[shard]), tuple(tiles_of[shard])) for shard in shards},
     )
-
-
-def _threads_for_each(client: Client, tasks: int) -> int:
-    """Return the threads of each of so many tasks. On one machine it may use the cores of the workers that get none."""
-    cores = ask("the scheduler", client.nthreads)
-    if len({get_address_host(address) for address in cores}) != 1:
-        return 1
-    return int(np.clip(sum(cores.values()) // max(tasks, 1), 1, MOST_THREADS))
 
 
 def _chosen(shards: Iterable[Done]) -> dict[str, Any]:

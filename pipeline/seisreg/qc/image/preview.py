@@ -9,6 +9,7 @@ import numpy as np
 
 from seisreg.arrays import Array
 from seisreg.imaging.footprint import amplitude_map
+from seisreg.numerics.threads import in_order
 from seisreg.qc.image.scene import Box, Scene
 from seisreg.qc.image.summing import gathers_in, migrated, stacked
 from seisreg.qc.reading import Side
@@ -65,20 +66,21 @@ class Preview:
         return [amplitude_map(stack, self.scene.plan.result.axis.interval) for stack in self.stack.views]
 
 
-def make_preview(scene: Scene, middle: Array) -> Preview:
+def make_preview(scene: Scene, middle: Array, threads: int = 1) -> Preview:
     """Return the images around a place in bin coordinates. Before a run there are only the input's."""
     samples = scene.plan.result.axis.samples
     bin_samples = scene.fold * samples
     area = _square(scene.whole, middle, min(STACKED_SAMPLES / bin_samples, MOST_BINS), WIDEST)
     line = area.line_through(middle)
-    stack = Pair.of([stacked(scene, gathers_in(scene, side, area), area) for side in scene.sides])
+    stack = Pair.of([*in_order(lambda side: stacked(scene, gathers_in(scene, side, area), area), scene.sides, threads)])
     power = [_power(scene, side, line) for side in scene.sides]
     preview = Preview(scene, area, stack, power, line, _strongest(stack.views[-1]), None, None)
     if not scene.aperture or len(area) == 1:
         return preview
     scene, sources = _affordable(scene, area, MIGRATED_SAMPLES / bin_samples)
     wanted = [(line, np.arange(samples)), (area, preview.samples)]
-    sections, slices = zip(*(migrated(scene, side, sources, wanted) for side in scene.sides), strict=True)
+    images = in_order(lambda side: migrated(scene, side, sources, wanted), scene.sides, threads)
+    sections, slices = zip(*images, strict=True)
     return replace(preview, scene=scene, section=Pair.of(sections).mapped(np.concatenate), slices=Pair.of(slices))
 
 
