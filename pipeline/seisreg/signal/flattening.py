@@ -57,9 +57,8 @@ def _straighten(times: Array, zero: Array, stretch: float, lowered: Array) -> No
 
 
 @kernel
-def _counted(at: Array, live: Indices) -> Indices:
-    """Return (trace, 2): how many samples come from before the live range, and how many from before its end."""
-    ranges = np.empty_like(live)
+def _move_ranges(at: Array, live: Indices) -> None:
+    """Change `live`, (trace, 2), to how many samples come from before that range, and how many from before its end."""
     for row in range(len(at)):
         earliest = np.float32(live[row, 0])
         latest = np.float32(live[row, 1] - 1)
@@ -68,9 +67,8 @@ def _counted(at: Array, live: Indices) -> Indices:
         for sample in range(at.shape[1]):
             before += at[row, sample] < earliest
             until += at[row, sample] <= latest
-        ranges[row, 0] = before
-        ranges[row, 1] = until
-    return ranges
+        live[row, 0] = before
+        live[row, 1] = until
 
 
 def _continued(traces: Samples) -> Samples:
@@ -123,8 +121,9 @@ class Flattening:
     def applied(self, traces: Samples, positions: Positions, live: Indices) -> tuple[Samples, Indices]:
         """Return a batch of traces flattened, and where their ranges of `live` samples, (trace, 2), then lie."""
         times = self._times(positions)
-        live = live + (live == self.axis.samples) * [0, KEPT_TAIL]
-        return resample(_continued(traces), times), _counted(times, np.ascontiguousarray(live))
+        live = np.add(live, (live == self.axis.samples) * [0, KEPT_TAIL], order="C")
+        _move_ranges(times, live)
+        return resample(_continued(traces), times), live
 
     def removed(self, traces: Samples, positions: Positions, threads: int = 1) -> Samples:
         """Return flattened traces back on the recorded axis."""

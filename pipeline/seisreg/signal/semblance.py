@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter1d
 from scipy.sparse import csr_array
 
-from seisreg.arrays import Floats, Indices, Samples
+from seisreg.arrays import Floats, Indices, Samples, batches
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.resample import resample
 
@@ -26,11 +26,12 @@ def semblance(traces: Samples, offsets: Floats, gathers: Indices, axis: TimeAxis
     stack = csr_array((np.ones(len(gathers), np.float32), (gathers, np.arange(len(gathers)))))
     zero = (axis.times[::step] / axis.interval).astype(np.float32)
     panel = np.empty((len(speeds), len(zero)))
-    for row, speed in enumerate(speeds):
-        delays = (offsets / speed / axis.interval).astype(np.float32)
-        times = np.sqrt(zero**2 + delays[:, None] ** 2)
-        flat = resample(levelled, np.where(times <= MOST_STRETCH * zero, times - zero[0], np.float32(-1)))
-        panel[row] = np.square(stack @ flat).sum(axis=0) - np.square(flat).sum(axis=0)
+    for batch in batches(len(speeds), max(step // 2, 1)):  # so that far more samples are made than are copied
+        delays = (offsets[:, None, None] / speeds[batch, None] / axis.interval).astype(np.float32)
+        times = np.sqrt(zero**2 + delays**2)
+        places = np.where(times <= MOST_STRETCH * zero, times - zero[0], np.float32(-1))
+        flat = resample(levelled, places.reshape(len(offsets), -1))
+        panel[batch] = (np.square(stack @ flat).sum(axis=0) - np.square(flat).sum(axis=0)).reshape(-1, len(zero))
     return panel
 
 

@@ -33,12 +33,12 @@ def test_the_band_algebra_is_that_of_dense_matrices():
         whole[window, start:stop] = atoms[window, : stop - start]
     inverse = np.linalg.inv(np.einsum("wia,waf,wja->fij", whole, power, whole.conj()) + 0.5 * np.eye(rows))
 
-    band, duals, forms = np.zeros((rows, 5, 2, frames), "f4"), split(data), np.zeros_like(power)
+    band, duals = np.zeros((rows, 5, 2, frames), "f4"), split(data)
     banded.add_covariance(band, split(atoms), spans, power)
     band[:, 0, 0] += 0.5
     banded.factor(band, np.zeros((rows, frames), "f4"))
     banded.solve(band, duals)
-    banded.add_forms(forms, split(atoms), spans, banded.inverse(band))
+    forms = banded.forms(split(atoms), spans, banded.inverse(band))
 
     np.testing.assert_allclose(duals, split(np.einsum("fij,jf->if", inverse, data)), atol=1e-4)
     np.testing.assert_allclose(forms, np.einsum("wia,fij,wja->waf", whole.conj(), inverse, whole).real, rtol=1e-3)

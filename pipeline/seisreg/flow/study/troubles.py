@@ -23,6 +23,7 @@ from seisreg.flow.windows.window import WindowWork, read_window, working_axis
 from seisreg.methods.alft.settings import PATCH_REACH
 from seisreg.methods.protocol import Window, WindowShape
 from seisreg.steps.arrivals import FirstArrivals, without_first_arrivals
+from seisreg.steps.rate import coarsened, coarsening
 from seisreg.validation import policy
 
 Value = TypeVar("Value")
@@ -121,6 +122,7 @@ def _scan_cell(shared: tuple[Plan, Set[str]], work: WindowWork) -> list[float]:
     if not (found := read_cell(plan, work.number, whole=False)):
         return [*[0.0] * len(STEPS), np.nan]
     window, patch = found
+    window = coarsened(window, coarsening(window))
     symptoms = {}
     for step in STEPS:
         if not step.needs_pilot and step.name in names:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from seisreg.arrays import Floats, Indices, Mask, Points, Samples, subset
-from seisreg.methods.alft.events.aligned import aligned_members
+from seisreg.arrays import Floats, Indices, Mask, Points, Samples, batches, subset
+from seisreg.methods.alft.events.aligned import aligned_members, aligned_sums
 from seisreg.methods.alft.events.residual import Residual
 from seisreg.numerics.kriging import ABSENT, Covariance, kriging_weights
 
@@ -25,6 +25,7 @@ RANGES = 1.0, 2.0, 4.0  # times the distance to the third neighbour
 NUGGETS = 0.0005, 0.02, 0.8
 INTERVAL_GATES = 4  # of an event, at least, in an interval of time with ranges of its own: fewer choose by chance
 OWN_GAIN = 0.2  # of an interval's error, that its own ranges must save over those of the whole record
+ALIGNED_SAMPLES = 1 << 18  # at once, so that they are summed while they are in the cache
 LEAST_GAIN = 0.02  # of the left-out energy; a residual that is less predictable is noise
 
 
@@ -52,14 +53,12 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class _Tried:
-    """The candidates of one aspect."""
+class _Candidates:
+    """Those of one aspect, at the left-out traces."""
 
     ranges: list[Ranges]
-    errors: Floats  # (candidate, interval)
-    energies: Floats  # (candidate, interval): of the left-out traces
+    nearest: Indices  # (probe, neighbour)
     weights: Floats  # (probe, candidate, neighbour)
-    around: Samples  # (probe, neighbour, time)
     counts: Floats  # (probe,): how much each counts
 
 
@@ -76,8 +75,7 @@ def _left_out(residual: Residual, wanted: Points, count: int) -> tuple[Indices, 
     return probes, (apart < radii[:, None]) | (residual.rows == residual.rows[probes, None])
 
 
-def _tried_at(aspect: float, residual: Residual, probes: Indices, hidden: Mask, count: int, length: int) -> _Tried:
-    """Return how each range and nugget predicts the probes, in intervals of this `length`."""
+def _candidates(aspect: float, residual: Residual, probes: Indices, hidden: Mask, count: int) -> _Candidates:
     places = residual.places / [1, 1, aspect, aspect]
     apart = np.where(hidden, np.inf, cdist(places[probes], places))
     nearest = np.argpartition(apart, count - 1, axis=1)[:, :count]
@@ -94,27 +92,35 @@ def _tried_at(aspect: float, residual: Residual, probes: Indices, hidden: Mask, 
     noise = (nuggets[:, None] / residual.weights[nearest][:, None] + noise[:, None]).reshape(-1, count)
     members = np.arange(noise.size).reshape(noise.shape)
     weights = kriging_weights(away.reshape(-1, 4), np.zeros((len(noise), 4)), members, noise, Covariance.FADING)
-    weights = weights.reshape(len(probes), len(ranges), count)
-
-    around = aligned_members(residual.guide, residual.guide.basis[probes], nearest)
-    truth = residual.traces[probes, None]
-    misfits = weights @ around
-    misfits -= truth
-    errors, energies = (np.tensordot(counts, _energies(traces, length), 1) for traces in (misfits, truth))
     candidates = [Ranges(reach, aspect, nugget) for reach, nugget in zip(ranges, nuggets, strict=True)]
-    return _Tried(candidates, errors, np.broadcast_to(energies, errors.shape), weights, around, counts)
+    return _Candidates(candidates, nearest, weights.reshape(len(probes), len(ranges), count), counts)
+
+
+def _tried(by_aspect: list[_Candidates], residual: Residual, probes: Indices, length: int) -> tuple[Floats, Floats]:
+    """Return the errors and the probes' energies, each (candidate of any aspect, interval of this `length`)."""
+    nearest = np.hstack([one.nearest for one in by_aspect])
+    weights = np.stack([one.weights for one in by_aspect], axis=1)
+    truth = residual.traces[probes, None, None]
+    errors = []
+    for batch in batches(len(probes), max(ALIGNED_SAMPLES // (nearest.shape[1] * truth.shape[-1]), 1)):
+        around = aligned_members(residual.guide, residual.guide.basis[probes[batch]], nearest[batch])
+        misfits = weights[batch] @ around.reshape(len(around), len(by_aspect), -1, around.shape[2])
+        misfits -= truth[batch]
+        errors.append(_energies(misfits, length))
+    counts = np.column_stack([one.counts for one in by_aspect])[..., None, None]
+    sums = ((counts * values).sum(axis=0) for values in (np.vstack(errors), _energies(truth, length)))
+    missed, whole = (values.reshape(-1, values.shape[2]) for values in np.broadcast_arrays(*sums))
+    return missed, whole + 1e-30
 
 
 def _energies(traces: Samples, length: int) -> Floats:
-    """Return (probe, candidate, interval). The few samples beyond the last whole interval have no say."""
-    whole = traces[..., : traces.shape[2] // length * length].reshape(*traces.shape[:2], -1, length)
-    return np.einsum("pcik,pcik->pci", whole, whole)
+    """Return them by interval. The few samples beyond the last whole one have no say."""
+    whole = traces[..., : traces.shape[-1] // length * length].reshape(*traces.shape[:-1], -1, length)
+    return np.vecdot(whole, whole)
 
 
-def _chosen(tried: list[_Tried]) -> Indices:
+def _chosen(errors: Floats, energies: Floats) -> Indices:
     """Return for each interval the number of a candidate, or -1 where none predicts anything."""
-    errors = np.vstack([one.errors for one in tried])
-    energies = np.vstack([one.energies for one in tried]) + 1e-30
     overall = np.argmin(errors.sum(axis=1) / energies.sum(axis=1))
     left = errors / energies
     chosen = np.where(left.min(axis=0) < (1 - OWN_GAIN) * left[overall], left.argmin(axis=0), overall)
@@ -128,11 +134,13 @@ def predictable_intervals(residual: Residual, wanted: Points, count: int, fade: 
     """
     traces, samples = residual.traces.shape
     probes, hidden = _left_out(residual, wanted[subset(len(wanted), int(np.clip(traces // 8, *LEFT_OUT)))], count)
+    basis = residual.guide.basis[probes]
     intervals = max(samples // (INTERVAL_GATES * residual.guide.gate), 1)
     length = samples // intervals
     edges = [*range(0, intervals * length, length), samples]
-    tried = [_tried_at(aspect, residual, probes, hidden, min(count, NEIGHBOURS), length) for aspect in ASPECTS]
-    for number, group in itertools.groupby(range(intervals), key=_chosen(tried).__getitem__):
+    by_aspect = [_candidates(aspect, residual, probes, hidden, min(count, NEIGHBOURS)) for aspect in ASPECTS]
+    chosen = _chosen(*_tried(by_aspect, residual, probes, length))
+    for number, group in itertools.groupby(range(intervals), key=chosen.__getitem__):
         if number < 0:
             continue
         alike = list(group)
@@ -140,7 +148,7 @@ def predictable_intervals(residual: Residual, wanted: Points, count: int, fade: 
         stop = edges[alike[-1] + 1]
         times = slice(max(start - fade, 0), stop + fade)
         aspect, candidate = divmod(number, len(RANGES) * len(NUGGETS))
-        best = tried[aspect]
+        best = by_aspect[aspect]
         roots = np.sqrt(best.counts[:, None]).astype(np.float32)
-        predicted = (best.weights[:, candidate, None] @ best.around[..., times])[:, 0]
+        predicted = aligned_sums(residual.guide, basis, best.nearest, best.weights[:, candidate], times)
         yield Interval(start, stop, best.ranges[candidate], roots * predicted, roots * residual.traces[probes, times])

@@ -48,7 +48,7 @@ class Traces(NamedTuple):
     first: Indices  # (trace,): the first sample that was recorded
     stop: Indices  # the one after the last
     weights: Array  # (trace,), at most 1
-    basis: Array  # (block, function, BLOCK): φ
+    basis: Array  # (block, function · BLOCK): φ
 
 
 class Gates(NamedTuple):
@@ -72,7 +72,9 @@ def make_traces(samples: Samples, live: Indices, weights: Floats, basis: Floats)
     blocks[:, :functions] = filled.reshape(-1, BLOCK, functions).transpose(0, 2, 1)
     spare = len(filled) - count
     first, stop = np.vstack([live, np.zeros((spare, 2), int)]).T.astype(np.int32, order="C")
-    return Traces(samples, first, stop, np.concatenate([weights, np.zeros(spare)], dtype=F), blocks)
+    return Traces(
+        samples, first, stop, np.concatenate([weights, np.zeros(spare)], dtype=F), blocks.reshape(len(blocks), -1)
+    )
 
 
 def make_gates(traces: Traces, length: int) -> Gates:
@@ -97,7 +99,7 @@ def place(traces: Traces, surface: Array, gates: Gates) -> int:
     samples, first, stop, _, basis = traces
     length, times, starts, taps, present, _, _ = gates
     for n in range(0, len(times), WIDTH):
-        at = n // BLOCK * basis.shape[1] * BLOCK + n % BLOCK
+        at = n // BLOCK * basis.shape[1] + n % BLOCK
         total = zero()
         for b in range(len(surface)):
             total = add(total, multiply(repeat_real(surface, b), load(basis, at + b * BLOCK)))
@@ -136,7 +138,7 @@ def project(traces: Traces, gates: Gates, functions: int, moments: Array, power:
                 weighted = multiply(weight, values)
                 store(read, row * width + k, weighted)
                 store(power, k, add(load(power, k), multiply(weighted, values)))
-        product(basis, block * basis.shape[1] * BLOCK, (BLOCK, 1), read, BLOCK, moments, functions, block > 0)
+        product(basis, block * basis.shape[1], (BLOCK, 1), read, BLOCK, moments, functions, block > 0)
     for k in range(length, width):
         power[0, U(k)] = 0
         for b in range(functions):
@@ -152,7 +154,7 @@ def deposit(traces: Traces, gates: Gates, waveforms: Array, sign: float) -> None
     while functions and not dot(waveforms, functions - 1, waveforms, functions - 1):  # noise leaves a weak event few
         functions -= 1
     for block in range(len(basis) if functions else 0):
-        product(basis, block * basis.shape[1] * BLOCK, (1, BLOCK), waveforms, functions, made, BLOCK, False)
+        product(basis, block * basis.shape[1], (1, BLOCK), waveforms, functions, made, BLOCK, False)
         for row in range(BLOCK):
             n = U(block * BLOCK + row)
             factor = repeat(F(sign) * present[n])

@@ -82,7 +82,7 @@ class Process:
                 inverse *= weight
                 for number, atoms in enumerate(solved.atoms):
                     found[number] += np.abs(self._matches(solved, number)) ** 2 * weight
-                    banded.add_forms(expected[number], _split(atoms), self.atoms[number].spans, inverse)
+                    expected[number] += banded.forms(_split(atoms), self.atoms[number].spans, inverse)
             self._learn_powers(found, expected)
 
     def _slices(self, frequencies: range) -> Iterator[_Slice]:

@@ -12,12 +12,13 @@ from scipy.ndimage import correlate1d
 from seisreg.arrays import Array
 from seisreg.methods.radon.spread import Spread, framed
 from seisreg.methods.subwindows import tiles
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.signal.spectrum import phasors
 
 MOST_SLOPES = 400
 PASSES = 5
 FRAME_PERIODS = 8
+SMALLEST_PIVOT = 1e-6  # of its diagonal element; below it float32 sums are rounding
 WIDTH = 10  # traces in a patch
 
 
@@ -94,7 +95,7 @@ def _likelier_noise(noise: Array, parts: Array, solution: Array, pivots: Array) 
     return np.clip(0.7 * noise * ratio, 5e-4, 10)
 
 
-@kernel
+@inner_kernel
 def _take_product(target: Array, at: int, left: Array, of_left: int, right: Array, of_right: int, sign: float) -> None:
     """target[at] -= left[of_left] right[of_right] for (2, row, system), with `left` conjugated if `sign` is -1."""
     for system in range(target.shape[2]):
@@ -105,7 +106,7 @@ def _take_product(target: Array, at: int, left: Array, of_left: int, right: Arra
         target[0, at, system] -= first
 
 
-@kernel
+@inner_kernel
 def _scale(target: Array, at: int, factors: Array) -> None:
     for system in range(len(factors)):
         target[0, at, system] *= factors[system]
@@ -119,12 +120,15 @@ def cholesky_solve(lower: Array, right: Array) -> None:
     `lower` is (batch, 2, n (n + 1) / 2, system): the real and imaginary parts of K's lower triangle, row after row.
     `right` is (batch, 2, n, system) and becomes x. Both are float32. The diagonal is left as the inverse pivots.
     """
+    least = np.empty(lower.shape[3], np.float32)
     for batch in range(len(lower)):
         factor = lower[batch]
         x = right[batch]
         for i in range(right.shape[2]):
             row = i * (i + 1) // 2
-            least = np.float32(1e-6) * factor[0, row + i]
+            diagonal = factor[0, row + i]
+            for system in range(len(least)):
+                least[system] = np.float32(SMALLEST_PIVOT) * diagonal[system]
             for j in range(i + 1):
                 other = j * (j + 1) // 2
                 for k in range(j):
@@ -132,8 +136,9 @@ def cholesky_solve(lower: Array, right: Array) -> None:
                 if j < i:
                     _scale(factor, row + j, factor[0, other + j])
                     _take_product(x, i, factor, row + j, x, j, 1)
-            factor[0, row + i] = np.float32(1) / np.sqrt(np.maximum(factor[0, row + i], least))
-            _scale(x, i, factor[0, row + i])
+            for system in range(len(least)):
+                diagonal[system] = np.float32(1) / np.sqrt(np.maximum(diagonal[system], least[system]))
+            _scale(x, i, diagonal)
         for i in range(right.shape[2] - 1, -1, -1):
             row = i * (i + 1) // 2
             _scale(x, i, factor[0, row + i])

@@ -14,7 +14,7 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil
 from seisreg.methods.alft.waves.kernels.transform import Workspace, analyse, cell_energies, expand, synthesize
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 
 # A cell is weighed by its share of the strongest cell's power, raised to a greed that falls from pass to pass. Early
 # picks carry most of the energy and must not go to leakage; late ones are small, and many at once converge faster.
@@ -44,7 +44,7 @@ def inner(weights: Array, left: Array, right: Array) -> np.float32:
     return result
 
 
-@kernel
+@inner_kernel
 def add_scaled(target: Array, scale: float, source: Array) -> None:
     """target += scale source, for contiguous float32 or complex64 vectors."""
     a = target.view(np.float32)
@@ -54,7 +54,7 @@ def add_scaled(target: Array, scale: float, source: Array) -> None:
         a[n] += factor * b[n]
 
 
-@kernel
+@inner_kernel
 def weigh(weights: Array, values: Array, out: Array) -> None:
     a = values.view(np.float32)
     b = out.view(np.float32)
@@ -88,15 +88,15 @@ def _strongest(scores: Array, cells: Array, octaves: float) -> int:
 
 @kernel
 def _pick(
-    coefficients: Array, favour: Array, term_favour: Array, leakage: float, greed: float, rules: StopRules
+    coefficients: Array, cells: Array, favour: Array, term_favour: Array, leakage: float, greed: float, rules: StopRules
 ) -> bool:
     """Return whether any coefficient is significant, and if so turn the transform into picks, in place."""
-    count = len(favour)
+    count = len(cells)
     terms = coefficients.shape[1]
     power = np.empty((count, terms), np.float32)
     peaks = np.empty(count, np.float32)
     compact = rules.compact
-    strongest = np.float32(0)
+    strongest = loudest = np.float32(0)
     threshold = np.float32(rules.shrinkage * leakage)
     for c in range(count):
         real = coefficients[2 * c]
@@ -109,14 +109,15 @@ def _pick(
         for j in range(terms):
             highest = max(highest, bits[j])
         peaks.view(np.int32)[c] = highest
-        strongest = max(strongest, peaks[c] * favour[c])
-    if not peaks.max() > rules.significance * leakage:
+        strongest = max(strongest, peaks[c] * favour[cells[c]])
+        loudest = max(loudest, peaks[c])
+    if not loudest > rules.significance * leakage:
         return False
     for c in range(count):
         real = coefficients[2 * c]
         imaginary = coefficients[2 * c + 1]
         row = power[c]
-        scale = np.float32((max(peaks[c] * favour[c] / strongest, 1e-3)) ** greed)
+        scale = np.float32((max(peaks[c] * favour[cells[c]] / strongest, 1e-3)) ** greed)
         inverse = np.float32(1 / (peaks[c] + 1e-30))
         least = max(threshold, np.float32(0.1 if compact else 0.01) * peaks[c], np.float32(1e-30))
         for j in range(terms):
@@ -165,7 +166,8 @@ def pursue(
         weigh(weights, residual, weighted)
         analyse(work, stencil, weighted)
         cell_energies(work.table, energies)
-        scores *= favour
+        for cell in range(len(scores)):
+            scores[cell] *= favour[cell]
         greed = LAST_GREED + FIRST_GREED * GREED_DECAY**done
         chosen = cells[starts[done] :][: rules.cells]
         chosen = chosen[: _strongest(scores, chosen, 1 + 5 / greed)]  # weaker cells would get no weight
@@ -174,7 +176,7 @@ def pursue(
         shape = shapes[done]
         expand(work, chosen, picked)
         leakage = float(np.vdot(weighted, weighted).real)
-        if not _pick(picked, favour[chosen], term_prior, leakage, greed, rules):
+        if not _pick(picked, chosen, favour, term_prior, leakage, greed, rules):
             break
         synthesize(work, stencil, chosen, picked, shape)
         for earlier in range(done):
@@ -193,13 +195,13 @@ def pursue(
     for later in range(done - 1, 0, -1):  # from steps along the orthogonal shapes to steps along the picks
         for earlier in range(later):
             steps[earlier] -= steps[later] * overlaps[later, earlier]
-    used, model = _summed(cells[: starts[done]], picks, np.repeat(steps[:done], np.diff(starts)[:done]), prior.size)
+    used, model = _summed(cells[: starts[done]], picks, starts, steps[:done], prior.size)
     return used, model, done
 
 
 @kernel
-def _summed(cells: Array, picks: Array, steps: Array, all_cells: int) -> tuple[Array, Array]:
-    """Return the distinct cells, and in each the sum of its picks times their steps."""
+def _summed(cells: Array, picks: Array, starts: Array, steps: Array, all_cells: int) -> tuple[Array, Array]:
+    """Return the distinct cells, and in each the sum of its picks times the steps of their passes."""
     slots = np.full(all_cells, -1)
     used = np.empty_like(slots)
     count = 0
@@ -209,8 +211,9 @@ def _summed(cells: Array, picks: Array, steps: Array, all_cells: int) -> tuple[A
             used[count] = cell
             count += 1
     model = np.zeros((2 * count, picks.shape[1]), np.float32)
-    for row in range(2 * len(cells)):
-        add_scaled(model[2 * slots[cells[row // 2]] + row % 2], steps[row // 2], picks[row])
+    for turn in range(len(steps)):
+        for row in range(2 * starts[turn], 2 * starts[turn + 1]):
+            add_scaled(model[2 * slots[cells[row // 2]] + row % 2], steps[turn], picks[row])
     return used[:count], model
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from seisreg.arrays import Array
 from seisreg.methods.alft.waves.kernels.gridding import Stencil, collect, spread
 from seisreg.methods.alft.waves.kernels.operator import BandTransform, Waves
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import WIDTH, add, aligned_zeros, load, multiply, subtract, times_i, total, zero
 
 
@@ -50,7 +50,7 @@ def analyse(work: Workspace, stencil: Stencil, values: Array) -> None:
         np.dot(work.waves.x, work.halfway[row], work.table[row])
 
 
-@kernel
+@inner_kernel
 def _sum_and_difference(first: Array, second: Array, added: Array, subtracted: Array) -> None:
     for term in range(len(first)):
         added[term] = first[term] + second[term]
@@ -85,7 +85,7 @@ def synthesize(work: Workspace, stencil: Stencil, cells: Array, coefficients: Ar
     collect(stencil, work.nodes, work.sums, values)
 
 
-@kernel
+@inner_kernel
 def _plus_squares(first: Any, second: Any, even: Any, odd: Any) -> Any:
     value = subtract(even, odd)
     mirror = add(even, odd)
@@ -115,7 +115,7 @@ def cell_energies(table: Array, energies: Array) -> None:
             energies[my + ky, mx - kx] = sum(total(y_only))
 
 
-@kernel
+@inner_kernel
 def _locate(table: Array, cell: int) -> tuple[int, int, np.float32, np.float32]:
     """Return the cos-cos entry of a cell, and the signs of its wavenumbers."""
     ky = cell // (table.shape[1] - 1) - (table.shape[0] // 2 - 1)
@@ -123,7 +123,7 @@ def _locate(table: Array, cell: int) -> tuple[int, int, np.float32, np.float32]:
     return 2 * abs(ky), 2 * abs(kx), np.float32(np.sign(ky)), np.float32(np.sign(kx))
 
 
-@kernel
+@inner_kernel
 def read_cells(table: Array, cells: Array, vectors: Array) -> None:
     """The rank-long vector of each cell, as rows of real and of imaginary parts: `vectors` is (2 cells, rank)."""
     for c in range(len(cells)):
