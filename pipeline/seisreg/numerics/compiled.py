@@ -29,6 +29,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "
 # depends on what the process has compiled and what it has loaded, unless the caller holds it inline.
 _OPTIONS["forceinline"] = True
 _OPTIONS["no_cfunc_wrapper"] = True  # no kernel is passed as a value, and every wrapper takes time to compile
+INNER_LEVEL = 1  # of optimization, for a kernel that is optimized in full again within each caller
 _HOME = Path(__file__).parents[2]
 IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)  # seisreg has no relative imports
 SHARED_FILE_SYSTEMS = (
@@ -131,30 +132,42 @@ def _one_at_a_time(compiling: Callable[[Any], Any], lock: Path) -> Callable[[Any
     return waiting
 
 
+@contextlib.contextmanager
+def _configured(name: str, value: object) -> Iterator[None]:
+    """Yield with one of numba's settings changed."""
+    before = getattr(numba.config, name)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, before)
+
+
 def inner_kernel(function: Function) -> Function:
     """Return a kernel that only other kernels can call, and that makes no array. It compiles sooner."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
     compiled: Any = numba.njit(**options)(function)
     for_types = compiled.compile
-    # Else it would be compiled again for each constant that it is called with.
-    compiled.compile = lambda signature: for_types(tuple(map(numba.types.unliteral, signature)))
+
+    def lightly(signature: Any) -> Any:
+        with _configured("OPT", INNER_LEVEL):
+            return for_types(tuple(map(numba.types.unliteral, signature)))  # or once for each constant that it is given
+
+    compiled.compile = lightly
     return compiled
 
 
 def kernel(function: Function) -> Function:
     """Return it compiled at its first call. It may call any other kernel of the package."""
     config: Any = numba.config
-    given = config.CACHE_DIR
     file = Path(inspect.getfile(function)).absolute()
-    folder = cache_folder(Path(__file__).resolve().parent, given)
+    folder = cache_folder(Path(__file__).resolve().parent, config.CACHE_DIR)
     compiled: Any
-    config.CACHE_DIR = os.path.join(folder, _edition(file, function.__module__)) if folder else ""
-    try:
-        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere can be written to
-        compiled = numba.njit(**_OPTIONS)(function)
-    finally:
-        config.CACHE_DIR = given
+    with _configured("CACHE_DIR", os.path.join(folder, _edition(file, function.__module__)) if folder else ""):
+        try:
+            compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        except RuntimeError:  # nowhere can be written to
+            compiled = numba.njit(**_OPTIONS)(function)
     if kept_in := compiled.stats.cache_path:  # numba takes another folder if ours cannot be written to
         compiled.compile = _one_at_a_time(compiled.compile, Path(kept_in, f"{file.stem}.{function.__name__}.lock"))
     return compiled

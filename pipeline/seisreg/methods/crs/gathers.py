@@ -10,7 +10,7 @@ from seisreg.arrays import Array, Indices
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.recording import Binned
 from seisreg.methods.crs.settings import Aperture
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 
 TIE = 1e-4  # distances this close, as a ratio, count as equal
 AXES = 5  # two of midpoint, three of offset
@@ -50,7 +50,7 @@ class Variogram:
         return np.stack(columns, axis=1, dtype=np.float32)
 
 
-@kernel
+@inner_kernel
 def _bound(values: Array, count: int, slack: int, guess: float) -> float:
     """Return a bound on between `count` and `count` + `slack` of the values, or on more where they tie."""
     low = np.float32(0)
@@ -69,7 +69,7 @@ def _bound(values: Array, count: int, slack: int, guess: float) -> float:
     return float(high)
 
 
-@kernel
+@inner_kernel
 def _super_gather(starts: Array, columns: int, bins: Array, reach: tuple[int, int], least: int, out: Array) -> int:
     """Return how many traces lie within `reach` of a bin, and put their rows in `out`. It widens to hold `least`."""
     rows = (len(starts) - 1) // columns

@@ -11,7 +11,7 @@ from seisreg.arrays import Array, Floats, Indices, Samples
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.surfaces import HOP, Lattice
 from seisreg.methods.protocol import Window
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import TAPS, WIDTH, convolved
 from seisreg.signal.axis import TimeAxis
 from seisreg.signal.resample import SINC, STEPS
@@ -92,14 +92,14 @@ def _fill(padded: Array, traces: Samples, order: Array, scale: np.float32) -> No
             target[sample] = value if abs(value) > np.float32(1e-12) else np.float32(0)  # subnormal products are slow
 
 
-@kernel
+@inner_kernel
 def tick(sample: np.float32, length: int) -> np.int32:
     """Return where `block` finds the block centred on this fractional sample of a trace of this padded length."""
     first = min(max(np.float32(0), sample + np.float32(PAD - HOP - TAPS // 2 + 1)), np.float32(length - 2 * WIDTH))
     return np.int32(first * np.float32(PHASES) + np.float32(0.5))
 
 
-@kernel
+@inner_kernel
 def block(padded: Array, row: int, tick: int) -> object:
     """Return WIDTH samples of a trace, by the windowed sinc, as SIMD lanes. The centre is lane HOP."""
     return convolved(padded, row * padded.shape[1] + (tick >> PHASE_BITS), _SINC, (tick & PHASES - 1) * TAPS)

@@ -12,7 +12,7 @@ from seisreg.arrays import Array, Floats, Indices
 from seisreg.geometry.positions import Positions
 from seisreg.methods.crs.recording import Recording, block, tick
 from seisreg.methods.crs.surfaces import HOP, TERMS, Surfaces, places, terms
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel, kernel
 from seisreg.numerics.lanes import WIDTH, add, load, multiply, repeat_real, store
 
 PATCH = 8  # bins
@@ -24,7 +24,7 @@ Source = tuple[Array, float, int, Array]  # of a recording: `padded`, `start`, `
 Stencils = tuple[Array, Indices, Floats]  # the places of the wanted traces, and the members and weights of their sums
 
 
-@kernel
+@inner_kernel
 def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, out: Array) -> None:
     """Fill out[:TERMS, block] with the mean θ, by strength, of the surfaces through a wanted trace's blocks."""
     cells, centres, theta, strength, t0, (slowness, latest) = model
@@ -63,7 +63,7 @@ def _passing(model: Model, places: Array, wanted: int, start: float, hop: int, o
             out[term, at] /= out[TERMS, at]
 
 
-@kernel
+@inner_kernel
 def _arrival(theta: Array, at: int, time: float, own: tuple[float, ...], other: tuple[float, ...]) -> float:
     """Return when the surface that passes one trace at this time passes another: t'² = t² + θ·(φ' - φ)."""
     square = time * time

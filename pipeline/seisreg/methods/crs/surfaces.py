@@ -13,7 +13,7 @@ import numpy as np
 
 from seisreg.arrays import Array, Points
 from seisreg.geometry.positions import Positions
-from seisreg.numerics.compiled import kernel
+from seisreg.numerics.compiled import inner_kernel
 from seisreg.signal.axis import TimeAxis
 
 HOP = 8  # samples between the nodes at which surfaces are held
@@ -107,7 +107,7 @@ def places(positions: Positions, lattice: Lattice) -> Array:
     return np.hstack([positions.midpoint - lattice.origin, positions.offset / 2], dtype=np.float32)
 
 
-@kernel
+@inner_kernel
 def terms(places: Array, row: int, x: float, y: float) -> tuple[float, ...]:
     """Return φ of one trace, for the surface centred at (x, y)."""
     dx = places[row, 0] - x
