@@ -152,7 +152,7 @@ def test_the_report_shows_the_same_images_and_a_tight_budget_cuts_its_aperture(l
     prepared = prepare(load_job(land[0]))
     plan, middle = make_plan(prepared, Survey.open(prepared.survey.url)), np.array([11, 8])
     scene = scene_of(client, plan, True)
-    whole = preview.make_preview(scene, middle)
+    whole = preview.make_preview(scene, middle, threads=2)
     for side, stack, migration in zip(("before", "after"), land[1][:2], land[1][2:], strict=True):
         np.testing.assert_allclose(np.nan_to_num(getattr(whole.stack, side)), stack, atol=1e-5)
         np.testing.assert_allclose(getattr(whole.section, side), migration[8], atol=2e-3 * migration.max())

@@ -51,6 +51,8 @@ def test_resampling_equals_the_plain_sum_up_to_the_ends_and_is_zero_beyond(count
     plain = (around * LONG_SINC[fraction]).sum(axis=2) * (np.abs(at / STEPS - 9.5) <= 10)
     np.testing.assert_allclose(resample(traces, (at / STEPS).astype("f4")), plain, atol=1e-5)
     assert not resample(traces, np.resize(np.array([np.nan, np.inf, -1e20], "f4"), at.shape)).any()
+    shared = (at[:1] / STEPS).astype("f4")
+    np.testing.assert_array_equal(resample(traces, shared), resample(traces, np.tile(shared, (40, 1))))
 
 
 def test_live_ranges_are_what_a_mute_leaves_within_the_trace():

@@ -74,6 +74,20 @@ def test_screening_does_not_see_the_withheld_traces():
     np.testing.assert_array_equal(first.weights, second.weights)
 
 
+def test_probes_that_lie_together_are_screened_among_the_traces_around_them():
+    recorded = scattered(12_000, 300, 1500)
+    window = window_for(recorded, WANTED)
+    pilot = pilot_for(True, window).model_copy(update={"patch": (300.0, 600.0)})
+    is_probe = np.abs(recorded.offset - [900, 0]).max(axis=1) < 80
+    offsets = np.minimum(*(np.abs(recorded.offset - [way, 0]).max(axis=1) for way in (900, -900)))
+    spoilt = np.flatnonzero(~is_probe & (offsets < 200))[:5]
+    window.traces[spoilt] *= -1
+    seen = screen_blind(window, is_probe, np.flatnonzero(is_probe), pilot, {"edit"}, True).seen.applied({"edit"})
+    kept = recorded.tree.query(seen.recorded.table)[1]
+    assert set(np.flatnonzero(~is_probe & (offsets < 300))) <= set(kept) and offsets[kept].max() < 900
+    assert not seen.weights[np.isin(kept, spoilt)].any() and seen.weights.mean() > 0.95
+
+
 def test_a_shot_lost_where_shots_are_sparse_opens_no_wide_hole_where_they_are_dense():
     shots = np.r_[np.arange(120) * 10.0, 1300 + np.arange(30) * 100.0]
     shot, channel = np.divmod(np.arange(150 * 12), 12)

@@ -113,7 +113,7 @@ def _tried(by_aspect: list[_Candidates], residual: Residual, probes: Indices, le
     return missed, whole + 1e-30
 
 
-def _energies(traces: Samples, length: int) -> Floats:
+def _energies(traces: Floats, length: int) -> Floats:
     """Return them by interval. The few samples beyond the last whole one have no say."""
     whole = traces[..., : traces.shape[-1] // length * length].reshape(*traces.shape[:-1], -1, length)
     return np.vecdot(whole, whole)
