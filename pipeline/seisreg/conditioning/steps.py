@@ -177,6 +177,7 @@ class Weigh(Step):
 
 STEPS: tuple[Step, ...] = BadShots(), GroundRoll(), Statics(), Gains(), Edit(), Weigh()
 STATION_STEPS = tuple(step for step in STEPS if step.by_station)
+BY_TRACE = frozenset(step.name for step in STEPS if step.needs_pilot and not step.by_station)  # fitted in each window
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,7 @@ class Fitted:
 
     @classmethod
     def of(cls, window: Window, pilot: Alft | None, names: Set[str], predicted: Samples | None = None) -> Fitted:
-        steps = [step for step in STEPS if step.name in names and step.needs_pilot and not step.by_station]
+        steps = [step for step in STEPS if step.name in names & BY_TRACE]
         if pilot is None or not steps:
             return cls(window, {})
         predicted = predict_recorded(pilot, window) if predicted is None else predicted
@@ -224,22 +225,27 @@ class Blind(NamedTuple):
     clear: Samples  # how much each of their samples counts: what a step left of strong noise is no truth
 
 
-def screen_blind(
-    window: Window, hidden: Mask, probes: Indices, pilot: Alft | None, names: Set[str], by_patches: bool = False
-) -> Blind:
-    """Return the steps fitted to the traces that are not hidden, and the hidden `probes` as a truth.
-
-    The truth loses its ground roll too, and a bad or noisy trace of it counts for less, by a pilot that never saw it.
-    Where the probes lie close together, a method that works `by_patches` is left only the traces around them.
-    """
+def screen_blind(window: Window, hidden: Mask, probes: Indices, names: Set[str]) -> Blind:
+    """Return the traces that are not hidden, and the hidden `probes` as a truth, after the steps that need no pilot."""
     # A step heeds no weights. Without one, a copy of the area for every trial is spared.
     seen = without_pilot(window.with_recorded(~hidden), names) if names else window.ignoring(hidden)
     truth = without_pilot(window, names).with_recorded(probes)
     gate = max(round(CLEAR_SECONDS / window.axis.interval), 1)
     clear = clearness(window.traces[probes] - truth.traces, truth.traces, gate)
-    if pilot is None or not any(step.name in names and step.needs_pilot and not step.by_station for step in STEPS):
-        return Blind(Fitted(seen, {}), truth, clear)
+    return Blind(Fitted(seen, {}), truth, clear * truth.live_mask())
+
+
+def with_pilot(blind: Blind, pilot: Alft | None, names: Set[str], by_patches: bool = False) -> Blind:
+    """Return it with the other steps fitted. A bad or noisy probe counts for less, by a pilot that never saw it.
+
+    Where the probes lie close together, a method that works `by_patches` is left only the traces around them.
+    """
+    seen = blind.seen.window
+    truth = blind.truth
+    if pilot is None or not len(seen.traces) or not names & BY_TRACE:
+        return blind
     if by_patches and (is_near := around(pilot, seen, truth.recorded)).mean() < FEW_NEAR:
         seen = seen.with_recorded(is_near)
     of_seen, of_truth = np.split(predict_recorded(pilot, seen, truth), [len(seen.traces)])
-    return Blind(Fitted.of(seen, pilot, names, of_seen), Fitted.of(truth, pilot, names, of_truth).applied(names), clear)
+    truth = Fitted.of(truth, pilot, names, of_truth).applied(names)
+    return Blind(Fitted.of(seen, pilot, names, of_seen), truth, blind.clear)

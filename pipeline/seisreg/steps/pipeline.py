@@ -18,7 +18,7 @@ from pydantic import BeforeValidator, SerializeAsAny
 from seisreg.arrays import Array, Floats, Mask, Samples
 from seisreg.conditioning.matching import Match, weighted_in_overlaps
 from seisreg.conditioning.settings import Condition
-from seisreg.conditioning.steps import Blind, screen, screen_blind
+from seisreg.conditioning.steps import Blind, screen, screen_blind, with_pilot
 from seisreg.methods.alft.settings import Alft6d
 from seisreg.methods.auto.candidates import cost, reaching
 from seisreg.methods.protocol import Estimate, Method, Window
@@ -74,11 +74,16 @@ class Pipeline(Settings):
 
     def conditioned_blind(self, window: Window, split: Split) -> Blind:
         """Return the same without the split's hidden traces, and its probes as they are scored."""
+        return self.piloted(self.screened_blind(window, split))
+
+    def screened_blind(self, window: Window, split: Split) -> Blind:
+        """Return the first half of that: after the steps that need no pilot."""
         window = weighted_in_overlaps(window, self.matches, self.pilot)
-        pilot = None if split.hidden.all() else self.pilot
-        by_patches = bool(self.method.patch_size) and not window.is_line
-        blind = screen_blind(window, split.hidden, split.probes, pilot, self.condition.demanded, by_patches)
-        return blind._replace(clear=blind.clear * blind.truth.live_mask())
+        return screen_blind(window, split.hidden, split.probes, self.condition.demanded)
+
+    def piloted(self, blind: Blind) -> Blind:
+        by_patches = bool(self.method.patch_size) and not blind.truth.is_line
+        return with_pilot(blind, self.pilot, self.condition.demanded, by_patches)
 
     def predict(self, window: Window) -> Estimate:
         """Return the wanted traces of a conditioned window, without a mute or a fade."""

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from seisreg.conditioning.pilot import pilot_for
-from seisreg.conditioning.steps import screen_blind
+from seisreg.conditioning.steps import screen_blind, with_pilot
 from seisreg.geometry.positions import Positions, nearest_distance
 from seisreg.methods.neighbours.settings import Neighbours
 from seisreg.methods.protocol import Window
@@ -67,9 +67,9 @@ def test_a_trial_is_held_where_every_gap_would_swallow_all_its_traces():
 def test_screening_does_not_see_the_withheld_traces():
     window, steps = window_for(scattered(1200, 300, 400), WANTED), {"edit", "weights"}
     (trial,), pilot = pose(window), pilot_for(True, window)
-    first = screen_blind(window, trial.hidden, trial.probes, pilot, steps)[0].applied(steps)
+    first = with_pilot(screen_blind(window, trial.hidden, trial.probes, steps), pilot, steps).seen.applied(steps)
     window.traces[trial.hidden] *= -50
-    second = screen_blind(window, trial.hidden, trial.probes, pilot, steps)[0].applied(steps)
+    second = with_pilot(screen_blind(window, trial.hidden, trial.probes, steps), pilot, steps).seen.applied(steps)
     np.testing.assert_array_equal(first.traces, second.traces)
     np.testing.assert_array_equal(first.weights, second.weights)
 
@@ -82,7 +82,8 @@ def test_probes_that_lie_together_are_screened_among_the_traces_around_them():
     offsets = np.minimum(*(np.abs(recorded.offset - [way, 0]).max(axis=1) for way in (900, -900)))
     spoilt = np.flatnonzero(~is_probe & (offsets < 200))[:5]
     window.traces[spoilt] *= -1
-    seen = screen_blind(window, is_probe, np.flatnonzero(is_probe), pilot, {"edit"}, True).seen.applied({"edit"})
+    blind = screen_blind(window, is_probe, np.flatnonzero(is_probe), {"edit"})
+    seen = with_pilot(blind, pilot, {"edit"}, by_patches=True).seen.applied({"edit"})
     kept = recorded.tree.query(seen.recorded.table)[1]
     assert set(np.flatnonzero(~is_probe & (offsets < 300))) <= set(kept) and offsets[kept].max() < 900
     assert not seen.weights[np.isin(kept, spoilt)].any() and seen.weights.mean() > 0.95

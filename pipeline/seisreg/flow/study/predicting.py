@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from seisreg.arrays import Floats, Indices, Samples, subset
 from seisreg.cluster.tasks import Each
-from seisreg.conditioning.steps import Blind
+from seisreg.conditioning.steps import BY_TRACE, Blind
 from seisreg.flow.study.areas import TestArea
 from seisreg.flow.windows.plan import Plan
 from seisreg.methods.protocol import Window
@@ -67,8 +67,10 @@ class Areas:
 
     def conditioned(self, trial: Trial, steps: Pipeline) -> Blind:
         """Return what a candidate may see, and the probes as they are scored."""
-        conditioning = partial(steps.conditioned_blind, self.tried_part(trial.area), trial.split)
-        return self._cached((trial.area, trial.split.probes.tobytes(), steps.condition, steps.pilot), conditioning)
+        key = trial.area, trial.split.probes.tobytes(), steps.pilot
+        screening = partial(steps.screened_blind, self.tried_part(trial.area), trial.split)
+        screened = self._cached((*key, *sorted(steps.condition.demanded - BY_TRACE)), screening)  # ground roll is dear
+        return self._cached((*key, steps.condition), partial(steps.piloted, screened))
 
 
 def tried_samples(window: Window) -> int:
