@@ -38,6 +38,8 @@ _FLAT_LINE = replace(
     stiffness=10,
 )
 _RAW_LINE = replace(_FLAT_LINE, rounds=4, tolerance_db=41, frequencies=(0.2, 1.6, 8), overlap=0.25)
+# A stack has its diffractions side by side, and its wanted traces too far from the recorded to carry them there.
+_PLANE = replace(_RAW_LINE, rounds=10, tolerance_db=_AREA.tolerance_db)
 # Streamers leave holes between sail lines, which a patch must bridge rather than end in.
 # With an axis less, fewer traces tell the events apart, and surround a wanted one.
 # Cubic terms would let the first events take up parts of those that cross them, and be wrong in the holes.
@@ -56,15 +58,18 @@ _HIGH = replace(
 )
 _HIGH_LINE = replace(_HIGH, overlap=0.4, stiffness=10)
 _HIGH_AREA = replace(_HIGH, least_share=_AREA.least_share, frequencies=(0.25, 1.3, 7), overlap=0.25)
+_HIGH_RAW = replace(_HIGH_LINE, rounds=20, frequencies=(0.2, 1.9, 12))
 EFFORTS = {
     ("standard", "area"): replace(_AREA, noisy_refits=2),
     ("standard", "narrow"): replace(_NARROW, noisy_refits=2),
     ("standard", "flat line"): _FLAT_LINE,
     ("standard", "raw line"): _RAW_LINE,
+    ("standard", "plane"): _PLANE,
     ("high", "area"): _HIGH_AREA,
     ("high", "narrow"): _HIGH_AREA,
     ("high", "flat line"): replace(_HIGH_LINE, rounds=7, last_refits=2, frequencies=(0.2, 1.3, 9)),
-    ("high", "raw line"): replace(_HIGH_LINE, rounds=20, frequencies=(0.2, 1.9, 12)),
+    ("high", "raw line"): _HIGH_RAW,
+    ("high", "plane"): _HIGH_RAW,
 }
 LEAST_TRACES = {False: 500, True: 220}  # of a patch, by whether on a line: with fewer it goes astray beyond them
 RESIDUAL_TRACES = 4  # times as many as the events are fitted to: the residual changes faster, and costs far less
@@ -160,7 +165,8 @@ def effort_for(settings: Alft, layout: PatchSpace, window: Window) -> Effort:
     assert settings.patch
     kind = "narrow" if layout.narrow else "area"
     if (np.ptp(layout.recorded, axis=0) > THIN * np.repeat(settings.patch, 2)).sum() <= 2:
-        kind = "raw line" if window.velocity is None and not window.is_flat else "flat line"
+        raw = "raw line" if window.is_line else "plane"
+        kind = raw if window.velocity is None and not window.is_flat else "flat line"
     effort = EFFORTS[settings.quality, kind]
     if window.is_line:  # also a crooked one, whose traces leave most of a patch empty
         effort = replace(effort, stiffness=_FLAT_LINE.stiffness)
